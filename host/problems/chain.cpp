@@ -1,0 +1,115 @@
+#include "host/problems/chain.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "host/problems/sparse_system.hpp"
+
+namespace lyapsim {
+namespace {
+
+// In the order of their distance from `start`.
+std::vector<int> reachable(const std::vector<std::vector<int>>& links, int start) {
+  std::vector<bool> seen(links.size());
+  std::vector<int> found{start};
+  seen[start] = true;
+  for (std::size_t k = 0; k < found.size(); ++k) {
+    for (const int next : links[found[k]]) {
+      if (!seen[next]) found.push_back(next);
+      seen[next] = true;
+    }
+  }
+  return found;
+}
+
+// A set of modes that the chain can enter and never leave, all of which then recur.
+std::vector<int> closed_class(const Chain& chain) {
+  std::vector<std::vector<int>> forward(chain.modes());
+  std::vector<std::vector<int>> backward(chain.modes());
+  for (const Chain::Event& event : chain.events) {
+    forward[event.from].push_back(event.to);
+    backward[event.to].push_back(event.from);
+  }
+  for (int root = 0;;) {
+    std::vector<int> ahead = reachable(forward, root);
+    std::vector<bool> returns(chain.modes());
+    for (const int mode : reachable(backward, root)) returns[mode] = true;
+    const auto escape = std::find_if(ahead.rbegin(), ahead.rend(), [&](int mode) { return !returns[mode]; });
+    if (escape == ahead.rend()) return ahead;
+    root = *escape;
+  }
+}
+
+}  // namespace
+
+Chain make_chain(const Mdp& mdp, Sampling sampling) {
+  Chain chain{.sampling = sampling, .first_event = {0}};
+  // Adds to the mode under construction: pairs first, …, last − 1, each drawn with this probability.
+  const auto offer = [&](int first, int last, double probability, auto next_mode) {
+    for (int k = mdp.first_outcome[first]; k < mdp.first_outcome[last]; ++k) {
+      chain.events.push_back({chain.modes(), next_mode(mdp.outcomes[k]), probability * mdp.outcomes[k].probability, k});
+    }
+  };
+  const auto close_mode = [&] { chain.first_event.push_back(static_cast<int>(chain.events.size())); };
+  const int d = mdp.dimension();
+
+  if (sampling == Sampling::iid) {
+    offer(0, d, 1.0 / d, [](const Mdp::Outcome& /*outcome*/) { return 0; });
+    close_mode();
+  } else if (sampling == Sampling::clock) {
+    for (int pair = 0; pair < d; ++pair) {
+      offer(pair, pair + 1, 1, [&](const Mdp::Outcome& /*outcome*/) { return (pair + 1) % d; });
+      close_mode();
+    }
+  } else {
+    std::vector<int> live_states;
+    std::vector<int> mode_of(mdp.state_count());
+    for (int state = 0; state < mdp.state_count(); ++state) {
+      mode_of[state] = static_cast<int>(live_states.size());
+      if (mdp.action_count(state) > 0) live_states.push_back(state);
+    }
+    const int restart = static_cast<int>(live_states.size());
+    const auto act_in = [&](int state, double probability) {
+      offer(mdp.first_pair[state], mdp.first_pair[state + 1], probability / mdp.action_count(state),
+            [&](const Mdp::Outcome& outcome) { return outcome.ends ? restart : mode_of[outcome.next_state]; });
+    };
+    for (const int state : live_states) {
+      act_in(state, 1);
+      close_mode();
+    }
+    if (std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends)) {
+      for (const int state : live_states) act_in(state, 1.0 / restart);
+      close_mode();
+    }
+  }
+  return chain;
+}
+
+std::vector<int> transient_pairs(const Mdp& mdp, const Chain& chain) {
+  std::vector<bool> recurs(mdp.dimension());
+  for (const int mode : closed_class(chain)) {
+    for (const Chain::Event& event : chain.events_from(mode)) recurs[mdp.outcomes[event.outcome].pair] = true;
+  }
+  std::vector<int> transient;
+  for (int pair = 0; pair < mdp.dimension(); ++pair) {
+    if (!recurs[pair]) transient.push_back(pair);
+  }
+  return transient;
+}
+
+// In proportion to the expected visits of an excursion from one recurrent mode.
+std::vector<double> stationary_law(const Chain& chain) {
+  const int root = closed_class(chain).front();
+  std::vector<SparseEntry> flows;
+  for (const Chain::Event& event : chain.events) {
+    if (event.to != root) flows.push_back({event.to, event.from, event.probability});
+  }
+  std::vector<double> source(chain.modes());
+  source[root] = 1;
+  std::vector<double> law = solve_fixed_point(flows, source);
+  const double total = std::accumulate(law.begin(), law.end(), 0.0);
+  for (double& share : law) share /= total;
+  return law;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "lyapsim/problem.hpp"
+
+namespace lyapsim {
+
+// A finite, discounted Markov decision process. Pairs are ordered by state, then action. A terminal state has none.
+struct Mdp {
+  struct Outcome {
+    int pair;
+    int next_state;
+    double probability;
+    double reward;  // always to be maximised: a cost is negated
+    bool ends;      // the episode: the transition says so, or the next state is terminal
+  };
+
+  std::vector<std::string> states;
+  std::vector<int> first_pair;       // of each state, and then the dimension
+  std::vector<std::string> actions;  // of each pair
+  std::vector<int> first_outcome;    // of each pair, and then their number
+  std::vector<Outcome> outcomes;
+  double discount = 0;
+  Objective objective = Objective::maximise_reward;
+
+  [[nodiscard]] int dimension() const { return first_pair.back(); }
+  [[nodiscard]] int state_count() const { return static_cast<int>(states.size()); }
+  [[nodiscard]] int action_count(int state) const { return first_pair[state + 1] - first_pair[state]; }
+  [[nodiscard]] double discount_after(const Outcome& outcome) const { return outcome.ends ? 0 : discount; }
+  [[nodiscard]] std::span<const Outcome> outcomes_of(int pair) const {
+    return std::span(outcomes).subspan(first_outcome[pair], first_outcome[pair + 1] - first_outcome[pair]);
+  }
+  // Turns a value of the maximised reward into the user's own terms. The zero keeps −0 out of results.
+  [[nodiscard]] double in_users_sign(double x) const { return objective == Objective::minimise_cost ? 0 - x : x; }
+  // "(state, action)"
+  [[nodiscard]] std::string label(int pair) const;
+};
+
+}  // namespace lyapsim

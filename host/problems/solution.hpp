@@ -1,0 +1,26 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "host/problems/mdp.hpp"
+
+namespace lyapsim {
+
+struct Solution {
+  std::vector<double> q;       // Q*
+  std::vector<double> values;  // of each state; 0 if terminal
+  std::vector<int> best_pair;  // of each state; −1 if terminal
+  double rounding = 0;         // differences of Q* below this are ties
+
+  // The temporal difference at Q*: the noise Δ that this outcome brings.
+  [[nodiscard]] double noise(const Mdp& mdp, const Mdp::Outcome& outcome) const;
+};
+
+// The state's first pair within `rounding` of its best, or −1 if it is terminal.
+int greedy_pair(const Mdp& mdp, std::span<const double> q, int state, double rounding);
+
+// By policy iteration, so exactly but for rounding.
+Solution solve(const Mdp& mdp);
+
+}  // namespace lyapsim

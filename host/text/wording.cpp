@@ -1,0 +1,51 @@
+#include "host/text/wording.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace lyapsim {
+
+std::string quote(std::string_view text) {
+  constexpr std::size_t kLongest = 120;
+  std::size_t length = std::min(text.size(), kLongest);
+  while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;  // inside a UTF-8 character
+  std::string shown(text.substr(0, length));
+  std::replace_if(
+      shown.begin(), shown.end(), [](unsigned char c) { return c < ' ' || c == 0x7F; }, '?');
+  return fmt::format("'{}{}'", shown, length < text.size() ? "..." : "");
+}
+
+std::string listing(const std::vector<std::string>& items, std::size_t most) {
+  const std::size_t shown = std::min(items.size(), most);
+  std::string text;
+  for (std::size_t k = 0; k < shown; ++k) {
+    if (k > 0) text += k + 1 == items.size() ? " and " : ", ";
+    text += items[k];
+  }
+  return shown == items.size() ? text : fmt::format("{} and {} more", text, items.size() - shown);
+}
+
+std::string figure(double x) {
+  if (!(std::abs(x) >= 99.95 && std::abs(x) < 1e12)) return fmt::format("{:.3g}", x);
+  std::string digits = fmt::format("{:.0f}", std::abs(x));
+  for (auto at = std::ssize(digits) - 3; at > 0; at -= 3) digits.insert(at, ",");
+  return x < 0 ? "-" + digits : digits;
+}
+
+std::string byte_size(double bytes) {
+  constexpr std::array kUnits{"bytes", "kB", "MB", "GB", "TB", "PB"};
+  std::size_t unit = 0;
+  for (; bytes >= 1000 && unit + 1 < kUnits.size(); ++unit) bytes /= 1000;
+  return figure(bytes) + " " + kUnits.at(unit);
+}
+
+std::string duration(double seconds) {
+  if (seconds < 10) return fmt::format("{:.1f} s", seconds);
+  if (seconds < 120) return fmt::format("{:.0f} s", seconds);
+  if (seconds < 2 * 3600) return fmt::format("{:.0f} min", seconds / 60);
+  if (seconds < 48 * 3600) return fmt::format("{:.1f} h", seconds / 3600);
+  return figure(seconds / 86400) + " days";
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "lyapsim/error.hpp"
+
+// Pieces of the sentences that users read.
+namespace lyapsim {
+
+template <class... Arguments>
+[[noreturn]] void refuse(fmt::format_string<Arguments...> message, Arguments&&... arguments) {
+  throw InputError(fmt::format(message, std::forward<Arguments>(arguments)...));
+}
+
+// A user's text in quotes, cut short and without control characters.
+std::string quote(std::string_view text);
+
+// "a, b and c", or "a, b and 7 more".
+std::string listing(const std::vector<std::string>& items, std::size_t most = 12);
+
+// Three or more significant digits, with thousands apart: 572,173 or 0.0312 or 1.2e+30.
+std::string figure(double x);
+
+std::string byte_size(double bytes);
+std::string duration(double seconds);
+
+}  // namespace lyapsim

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "host/problems/solution.hpp"
+#include "lyapsim/result.hpp"
+
+// Predictions linearise at the optimal policy. These say, in a sentence, where a run may follow another.
+namespace lyapsim {
+
+// States with more than one optimal action.
+std::optional<std::string> tied_actions(const Mdp& mdp, const Solution& solution);
+
+// States where, at this iteration, the predicted bias or spread often makes another action greedy. The bias is that of
+// the maximised reward.
+std::optional<std::string> unsettled_actions(const Mdp& mdp, const Solution& solution, const Prediction& prediction,
+                                             std::int64_t iterations);
+
+}  // namespace lyapsim

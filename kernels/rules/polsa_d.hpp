@@ -1,0 +1,33 @@
+#pragma once
+
+#include "kernels/rules/rule.hpp"
+
+namespace lyapsim {
+
+// Δθ_n = (I + ζD̂_nÂ_n) Δθ_{n−1} + α_n ζ D̂_n f_n(θ_{n−1}), where n·Â_n = A_1 + … + A_n and D̂_n is diagonal
+struct PolsaD : MomentumDefaults {
+  static constexpr std::string_view kName = "polsa-d";
+  static constexpr std::string_view kSummary = "PolSA with each pair's row scaled by n / visits";
+  static constexpr bool kKeepsMatrix = true;
+
+  template <class Space>
+  struct Update : Iterate<Space> {
+    ScalarOf<Space> zeta;
+    VectorOf<Space> delta;
+    typename Space::ScaledSum sum;
+
+    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const Parameters& parameters, ArenaOf<Space>& arena)
+        : Iterate<Space>(model, arena), zeta(parameters.zeta), delta(arena.take(model.dimension)), sum(model, arena) {}
+
+    LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
+      const auto [f, A] = this->linearise(sample);
+      sum.add(A);
+      const auto D = sum.scaling();  // D̂_n / n
+      delta += zeta * (D * (sum * delta));
+      delta += zeta * step.alpha * step.n * (D * f);
+      return this->move_by(delta);
+    }
+  };
+};
+
+}  // namespace lyapsim

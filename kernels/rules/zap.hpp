@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cmath>
+
+#include "kernels/rules/rule.hpp"
+
+namespace lyapsim {
+
+// Δθ_n = −α_n Â_n⁻¹ f_n(θ_{n−1}), where Â_n = Â_{n−1} + γ_n (A_n − Â_{n−1}), γ_n = (n + 1)^−0.85 and Â_0 = −I
+struct Zap : RuleDefaults {
+  static constexpr std::string_view kName = "zap";
+  static constexpr std::string_view kSummary = "Zap Q-learning: snr with a matrix estimate that forgets";
+  static constexpr bool kKeepsMatrix = true;
+  static constexpr double kMatrixExponent = 0.85;
+
+  // γ_n / (1 − γ_n)
+  static double weight(const Parameters& /*parameters*/, double n) {
+    return 1 / (std::pow(n + 1, kMatrixExponent) - 1);
+  }
+
+  template <class Space>
+  struct Update : Iterate<Space> {
+    typename Space::Inverse estimate;
+
+    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const Parameters& /*parameters*/, ArenaOf<Space>& arena)
+        : Iterate<Space>(model, arena), estimate(model, arena) {}
+
+    LYAPSIM_PORTABLE void start() const { estimate.start(-1); }
+
+    LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
+      const auto [f, A] = this->linearise(sample);
+      estimate.blend(A, step.weight);
+      return this->move_by(estimate.solve(-step.alpha * f));
+    }
+  };
+};
+
+}  // namespace lyapsim

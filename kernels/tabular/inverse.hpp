@@ -1,0 +1,97 @@
+#pragma once
+
+#include "kernels/tabular/sum.hpp"
+
+namespace lyapsim {
+
+// A weighted sum S of the A_n, kept as its inverse by the Sherman–Morrison formula. With a negative multiple of I to
+// start from, S is diagonally dominant for good: it is never singular, and elimination needs no pivoting.
+template <class Team>
+class TabularInverse {
+  using Real = typename Team::Real;
+  using Scalar = typename Team::Scalar;
+
+ public:
+  LYAPSIM_PORTABLE TabularInverse(const TabularModel<Scalar>& model, Arena<Team>& arena)
+      : size_(model.dimension),
+        inverse_(arena.take(std::int64_t{size_} * size_)),
+        column_(arena.take(size_)),
+        row_(arena.take(size_)) {}
+
+  // S = diagonal·I, given slots that are still zero.
+  LYAPSIM_PORTABLE void start(Scalar diagonal) const {
+    Team::each(size_, [&](int k) { inverse_.store(k * size_ + k, 1 / diagonal); });
+  }
+
+  // S ← S + A.
+  LYAPSIM_PORTABLE void add(const TabularMatrix<Team>& A) const {
+    prepare(A, 1, 1);
+    subtract_outer_product();
+  }
+
+  // S ← (S + odds·A) / (1 + odds), which is S + γ(A − S) for odds = γ / (1 − γ).
+  LYAPSIM_PORTABLE void blend(const TabularMatrix<Team>& A, Scalar odds) const {
+    const Real growth = 1 + odds;
+    prepare(A, odds, growth);
+    Team::each_entry(size_, [&](int i) {
+      return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
+        row.store(j, Team::fma(c, row_[j], growth * row[j]));
+      };
+    });
+  }
+
+  // S⁻¹f, for the f of the sample added last: the update has left that column of the inverse at hand.
+  LYAPSIM_PORTABLE auto solve(const Spike<Team>& f) const { return f.value * column_; }
+
+  // S⁻¹x for any x. The result lasts until the next call of any other member.
+  LYAPSIM_PORTABLE Vector<Team> solve(const Vector<Team>& x) const {
+    Team::each(size_, [&](int i) {
+      Real sum = 0;
+      for (int j = 0; j < size_; ++j) sum = Team::fma(inverse_[i * size_ + j], x[j], sum);
+      column_.store(i, sum);
+    });
+    return column_;
+  }
+
+  // S = sum − prior·I, inverted afresh by Gauss–Jordan elimination.
+  LYAPSIM_PORTABLE void rebuild(const TabularSum<Team>& sum, Scalar prior) const {
+    sum.expand(inverse_, prior);
+    for (int p = 0; p < size_; ++p) {
+      const Vector<Team> pivot_row = inverse_.from(p * size_);
+      const Real scale = Real(1) / pivot_row[p];
+      Team::each(size_, [&](int j) { row_.store(j, j == p ? scale : scale * pivot_row[j]); });
+      Team::each(size_, [&](int i) {
+        column_.store(i, inverse_[i * size_ + p]);
+        inverse_.store(i * size_ + p, 0);
+      });
+      subtract_outer_product();
+      Team::each(size_, [&](int j) { pivot_row.store(j, row_[j]); });
+    }
+  }
+
+ private:
+  // For A = u vᵀ: row = weight·vᵀS⁻¹ and column = growth·S⁻¹u / (1 + row·u).
+  LYAPSIM_PORTABLE void prepare(const TabularMatrix<Team>& A, Real weight, Real growth) const {
+    const typename Team::Index next_row = A.next * size_;
+    const typename Team::Index own_row = A.pair * size_;
+    Team::each(size_, [&](int j) {
+      const Vector<Team> column = inverse_.from(j);
+      row_.store(j, weight * (A.discount * column.gather(next_row) - column.gather(own_row)));
+    });
+    const Real scale = growth / (Real(1) + row_.gather(A.pair));
+    Team::each(size_, [&](int i) { column_.store(i, scale * inverse_.from(i * size_).gather(A.pair)); });
+  }
+
+  LYAPSIM_PORTABLE void subtract_outer_product() const {
+    Team::each_entry(size_, [&](int i) {
+      return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
+        row.store(j, Team::fma(c, row_[j], row[j]));
+      };
+    });
+  }
+
+  int size_;
+  Vector<Team> inverse_, column_, row_;
+};
+
+}  // namespace lyapsim
