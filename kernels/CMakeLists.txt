@@ -1,12 +1,13 @@
-target_sources(lyapsim_library PRIVATE plan.cpp cpu/simulator.cpp)
+target_sources(lyapsim_library PRIVATE plan.cpp cpu/simulator.cpp reference/reference.cpp)
 target_link_libraries(lyapsim_library PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 
 # Compiles the CPU kernels for one instruction set. They are optimised in every build type, since only inlining keeps
-# their instructions out of functions that the linker shares.
+# their instructions out of functions that the linker shares. The automatic vectoriser would only move addresses out
+# of the scalar registers that need them.
 function(add_cpu_kernels name)
   add_library(lyapsim_${name} OBJECT cpu/kernels.cpp)
   target_compile_definitions(lyapsim_${name} PRIVATE LYAPSIM_KERNELS=${name}_kernels ${processor})
-  target_compile_options(lyapsim_${name} PRIVATE ${ARGN} $<IF:$<BOOL:${LYAPSIM_SANITIZE}>,-O1,-O3>)
+  target_compile_options(lyapsim_${name} PRIVATE ${ARGN} -fno-tree-vectorize $<IF:$<BOOL:${LYAPSIM_SANITIZE}>,-O1,-O3>)
   target_link_libraries(lyapsim_${name} PRIVATE lyapsim_internal hwy::hwy)
   target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_${name}>)
 endfunction()

@@ -27,8 +27,8 @@ class Simulator {
 
   virtual void advance(std::int64_t steps) = 0;
 
-  // Advances `steps` steps and records θ at the last one. Replication r records its increment r mod `steps` steps before
-  // that, which lets a caller spread the replications over the positions of a clock.
+  // Advances `steps` steps and records θ at the last one. Replication r records its increment r mod `steps` steps
+  // before that, which lets a caller spread the replications over the positions of a clock.
   virtual void observe(std::int64_t steps) = 0;
 
   // What the last `observe` recorded.

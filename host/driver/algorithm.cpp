@@ -26,8 +26,9 @@ constexpr std::array kFields{
     Field{{"exponent", "below 1, covariances are scaled by n^exponent, but for an average", 0,
            [](double x) { return x > 0 && x <= 1; }, "a number above 0, up to 1"},
           &Parameters::exponent},
-    Field{{"zeta", "the weight of the matrix in the momentum I + zeta*A", 0, is_positive, "a number above 0, up to 1e15"},
-          &Parameters::zeta},
+    Field{
+        {"zeta", "the weight of the matrix in the momentum I + zeta*A", 0, is_positive, "a number above 0, up to 1e15"},
+        &Parameters::zeta},
     Field{{"burn-in", "how many first iterates the average leaves out", 0,
            [](double x) { return x >= 0 && x <= 1e15 && x == std::floor(x); }, "a whole number from 0 to 1e15"},
           &Parameters::burn_in}};

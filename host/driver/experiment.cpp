@@ -107,8 +107,10 @@ class Study {
     for (const Algorithm& algorithm : algorithms_) {
       const Algorithm::Definition& definition = algorithm.definition();
       Prediction prediction = theory.predict(definition.method);
-      prediction.caveat = unsettled_actions(mdp_, solution, prediction, settings.iterations).value_or(ties.value_or(""));
-      if (!prediction.reason.empty() && prediction.reason != problem.reason) warn(definition.label + ": " + prediction.reason);
+      prediction.caveat =
+          unsettled_actions(mdp_, solution, prediction, settings.iterations).value_or(ties.value_or(""));
+      if (!prediction.reason.empty() && prediction.reason != problem.reason)
+        warn(definition.label + ": " + prediction.reason);
       result_.algorithms.push_back(
           {definition.label, std::string(definition.info().name), definition.parameters, std::move(prediction)});
     }
@@ -127,9 +129,10 @@ class Study {
                                   .magnitude = magnitude});
     const Checkpoint& worst = *std::ranges::max_element(checkpoints, {}, &Checkpoint::overflowed);
     if (worst.overflowed == 0) return;
-    warn(fmt::format("{}: {} of {} replications had overflowed at iteration {}. A checkpoint's statistics leave out "
-                     "those that have.",
-                     algorithm.label, worst.overflowed, result_.settings.replications, worst.iteration));
+    warn(
+        fmt::format("{}: {} of {} replications had overflowed at iteration {}. A checkpoint's statistics leave out "
+                    "those that have.",
+                    algorithm.label, worst.overflowed, result_.settings.replications, worst.iteration));
   }
 
   Result finish() {

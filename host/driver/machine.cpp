@@ -27,7 +27,8 @@ double memory_limit() {
   for (std::string line; std::getline(groups, line);) {
     if (!line.starts_with("0::/")) continue;
     std::filesystem::path group = "/sys/fs/cgroup";
-    for (const std::filesystem::path& level : std::filesystem::path(line.substr(4))) obey((group /= level) / "memory.max");
+    for (const std::filesystem::path& level : std::filesystem::path(line.substr(4)))
+      obey((group /= level) / "memory.max");
   }
   return limit;
 }

@@ -37,9 +37,10 @@ std::vector<Method> methods_of(const std::vector<Algorithm>& algorithms, int dim
   std::vector<Method> methods;
   for (const Algorithm& algorithm : algorithms) {
     if (algorithm.definition().info().keeps_matrix && dimension > kLargestWithMatrix) {
-      refuse("{} keeps a matrix in every replication, which is too large for memory in {} dimensions; the limit is {}. "
-             "Use -a watkins or -a nesa, which keep none.",
-             quote(algorithm.label()), figure(dimension), figure(kLargestWithMatrix));
+      refuse(
+          "{} keeps a matrix in every replication, which is too large for memory in {} dimensions; the limit is {}. "
+          "Use -a watkins or -a nesa, which keep none.",
+          quote(algorithm.label()), figure(dimension), figure(kLargestWithMatrix));
     }
     methods.push_back(algorithm.definition().method);
   }
@@ -78,16 +79,18 @@ void Simulation::choose_batch_size() {
   // A checkpoint has four sums, then four results, which are copied once more when they are saved.
   double numbers = 0;
   for (std::size_t k = 0; k < schedule_.checkpoints.size(); ++k) numbers += 8 * d * (has_covariances(k, false) ? d : 2);
-  const double finals = std::min(static_cast<double>(settings_.replications) * d * sizeof(double), 1.0 * kFinalParameterBytes);
+  const double finals =
+      std::min(static_cast<double>(settings_.replications) * d * sizeof(double), 1.0 * kFinalParameterBytes);
   const double fixed = methods * (numbers * sizeof(double) + 2 * finals);
   const double each = simulator_->bytes_per_replication() + 2 * d * sizeof(double);
 
   const double limit = 0.9 * memory_limit();
   const auto fewest = static_cast<double>(std::min(kChunk, (settings_.replications + 7) / 8 * 8));
   if (fixed + fewest * each > limit) {
-    refuse("The run needs {} of memory, and {} are available. Run fewer algorithms at once, use those that keep no "
-           "matrix (watkins, sa, averaged and nesa), or take a smaller model.",
-           byte_size(fixed + fewest * each), byte_size(limit));
+    refuse(
+        "The run needs {} of memory, and {} are available. Run fewer algorithms at once, use those that keep no "
+        "matrix (watkins, sa, averaged and nesa), or take a smaller model.",
+        byte_size(fixed + fewest * each), byte_size(limit));
   }
   // Small enough to stay lean, but with work for every thread if memory allows.
   const double wanted = std::max(std::min(kBatchBytes / each, 1.0 * kLargestBatch), 16.0 * settings_.threads);
@@ -125,8 +128,9 @@ void Simulation::run(const std::vector<double>& theta_star, std::vector<Algorith
     const std::int64_t count = std::min(batch_size_, settings_.replications - first);
     const auto report = [&](std::int64_t step) {
       if (!monitor.on_progress) return;
-      monitor.on_progress(static_cast<double>(first) * iterations + static_cast<double>(count) * static_cast<double>(step),
-                          static_cast<double>(settings_.replications) * iterations);
+      monitor.on_progress(
+          static_cast<double>(first) * iterations + static_cast<double>(count) * static_cast<double>(step),
+          static_cast<double>(settings_.replications) * iterations);
     };
     simulator_->start(first, count);
     std::int64_t step = 0;
@@ -138,14 +142,16 @@ void Simulation::run(const std::vector<double>& theta_star, std::vector<Algorith
       for (std::size_t a = 0; a < algorithms.size(); ++a) {
         const Snapshot snapshot = simulator_->snapshot(static_cast<int>(a));
         recorders[a][k].add(snapshot);
-        if (step == settings_.iterations) keep_final_parameters(snapshot, theta_star.size(), algorithms[a].final_parameters);
+        if (step == settings_.iterations)
+          keep_final_parameters(snapshot, theta_star.size(), algorithms[a].final_parameters);
       }
     }
   }
   simulator_.reset();
   for (std::size_t a = 0; a < algorithms.size(); ++a) {
     for (std::size_t k = 0; k < checkpoints.size(); ++k) {
-      algorithms[a].checkpoints.push_back(recorders[a][k].finish(checkpoints[k], algorithms[a].prediction.scaling_exponent));
+      algorithms[a].checkpoints.push_back(
+          recorders[a][k].finish(checkpoints[k], algorithms[a].prediction.scaling_exponent));
     }
     recorders[a].clear();
   }

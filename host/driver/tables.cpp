@@ -62,7 +62,8 @@ void add_pattern(const Mdp& mdp, TabularTables& tables) {
     const std::span<TabularOutcome<double>> outcomes =
         std::span(tables.outcomes).subspan(mdp.first_outcome[pair], mdp.outcomes_of(pair).size());
     std::map<int, int> position;  // in the row, of the first pair of each following state
-    for (const TabularOutcome<double>& outcome : outcomes) position[outcome.next_pair] = static_cast<int>(outcome.next_actions);
+    for (const TabularOutcome<double>& outcome : outcomes)
+      position[outcome.next_pair] = static_cast<int>(outcome.next_actions);
     std::vector<std::int32_t> columns;
     for (auto& [first, slot] : position) {
       const int actions = std::exchange(slot, static_cast<int>(columns.size()));
@@ -89,8 +90,8 @@ TabularTables make_model(const Mdp& mdp) {
     for (int k = mdp.first_outcome[mdp.first_pair[state]]; k < mdp.first_outcome[mdp.first_pair[state + 1]]; ++k) {
       const Mdp::Outcome& outcome = mdp.outcomes[k];
       const int next = outcome.ends ? state : outcome.next_state;
-      tables.outcomes.push_back({outcome.reward, mdp.discount_after(outcome), static_cast<double>(mdp.action_count(next)),
-                                 outcome.pair, mdp.first_pair[next], 0});
+      tables.outcomes.push_back({outcome.reward, mdp.discount_after(outcome),
+                                 static_cast<double>(mdp.action_count(next)), outcome.pair, mdp.first_pair[next], 0});
     }
   }
   return tables;
@@ -107,14 +108,17 @@ SamplerTables make_sampler(const Chain& chain) {
   }
   SamplerTables sampler{std::vector<AliasCell>(total), modes.front()};
   for (int mode = 0; mode < chain.modes(); ++mode) {
-    fill_cells(chain.events_from(mode), modes, std::span(sampler.cells).subspan(modes[mode].first_cell, cells_of(mode)));
+    fill_cells(chain.events_from(mode), modes,
+               std::span(sampler.cells).subspan(modes[mode].first_cell, cells_of(mode)));
   }
   return sampler;
 }
 
 Plan make_plan(const Mdp& mdp, const Chain& chain, std::vector<Method> methods, std::uint64_t seed) {
   Plan plan{make_model(mdp), make_sampler(chain), std::move(methods), std::vector<double>(mdp.dimension()), seed};
-  const auto keeps_matrix = [](const Method& m) { return std::visit([](auto rule) { return rule.kKeepsMatrix; }, m.rule); };
+  const auto keeps_matrix = [](const Method& m) {
+    return std::visit([](auto rule) { return rule.kKeepsMatrix; }, m.rule);
+  };
   if (std::ranges::any_of(plan.methods, keeps_matrix)) add_pattern(mdp, plan.model);
   return plan;
 }

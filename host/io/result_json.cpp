@@ -36,10 +36,14 @@ Json encode(const std::optional<Value>& value) {
 Json text_or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
 
 Json encode(const Settings& s, bool simulated) {
-  Json settings{{"replications", s.replications}, {"iterations", s.iterations},
-                {"seed", s.seed},                 {"sampling", name(s.sampling.value_or(Sampling::online))},
-                {"tolerance", s.tolerance},       {"full_theory", s.full_theory}};
-  if (simulated) settings.update({{"backend", name(s.backend)}, {"simd", name(s.instructions)}, {"threads", s.threads}});
+  Json settings{{"replications", s.replications},
+                {"iterations", s.iterations},
+                {"seed", s.seed},
+                {"sampling", name(s.sampling.value_or(Sampling::online))},
+                {"tolerance", s.tolerance},
+                {"full_theory", s.full_theory}};
+  if (simulated)
+    settings.update({{"backend", name(s.backend)}, {"simd", name(s.instructions)}, {"threads", s.threads}});
   return settings;
 }
 

@@ -29,7 +29,8 @@ void check_writable(const fs::path& directory) {
   if (error) cannot(error.message());
   if (!fs::is_directory(existing, error)) cannot(quote(existing.string()) + " is not a folder");
   for (const char* name : {kArrays, kDocument}) {
-    if (fs::is_directory(fs::symlink_status(directory / name, error))) cannot(fmt::format("{} is a folder there", name));
+    if (fs::is_directory(fs::symlink_status(directory / name, error)))
+      cannot(fmt::format("{} is a folder there", name));
   }
   try {
     Staging(existing).stage_text(kDocument, "a trial, which a full disk refuses");
@@ -47,10 +48,10 @@ void save(const Result& result, const fs::path& directory) {
     staging.stage_text(kDocument, to_json(result));
     staging.commit();
   } catch (const std::runtime_error& failure) {
-    throw std::runtime_error(
-        fmt::format("Results could not be written to {}: {}. Any earlier result there is unchanged. Free some space, or "
-                    "choose another --out folder.",
-                    quote(directory.string()), failure.what()));
+    throw std::runtime_error(fmt::format(
+        "Results could not be written to {}: {}. Any earlier result there is unchanged. Free some space, or "
+        "choose another --out folder.",
+        quote(directory.string()), failure.what()));
   }
 }
 

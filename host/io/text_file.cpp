@@ -64,7 +64,8 @@ std::string decode_text(std::string bytes, std::string_view name) {
   if (!text && wide == nullptr) text = to_utf8(bytes, "WINDOWS-1252");
   if (!text && wide == nullptr) text = to_utf8(bytes, "ISO-8859-1");
   if (!text || text->find('\0') != std::string::npos) {
-    refuse("{} is not a text file, or is damaged. If it is a spreadsheet or an archive, export the table as CSV.", name);
+    refuse("{} is not a text file, or is damaged. If it is a spreadsheet or an archive, export the table as CSV.",
+           name);
   }
   constexpr std::string_view kByteOrderMark = "\xEF\xBB\xBF";
   while (text->starts_with(kByteOrderMark)) text->erase(0, kByteOrderMark.size());

@@ -96,7 +96,8 @@ std::map<Column, std::size_t> find_columns(const Table& table, const std::string
     if (columns.contains(column)) continue;
     refuse("{} has no {} column, only {}. Name the columns {}.", source, name, listing(all), kExpectedHeader);
   }
-  if (!ignored.empty()) warnings.push_back(fmt::format("These columns of {} were not used: {}.", source, listing(ignored)));
+  if (!ignored.empty())
+    warnings.push_back(fmt::format("These columns of {} were not used: {}.", source, listing(ignored)));
   return columns;
 }
 
@@ -139,7 +140,8 @@ Mdp read_transition_table(const std::filesystem::path& path, std::optional<doubl
                  .place = table.line()});
   }
   table.check_decimal_mark();
-  Mdp mdp = std::move(builder).build(*discount, costs ? Objective::minimise_cost : Objective::maximise_reward, warnings);
+  Mdp mdp =
+      std::move(builder).build(*discount, costs ? Objective::minimise_cost : Objective::maximise_reward, warnings);
   for (int state = 0; state < mdp.state_count(); ++state) {
     if (mdp.action_count(state) > 0 || !mdp.states[state].starts_with('#')) continue;
     refuse("{}: the state {} has no rows, and lines that start with # are comments. Rename it, or put it in quotes.",

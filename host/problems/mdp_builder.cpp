@@ -128,8 +128,8 @@ Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::str
   mdp.first_pair.assign(mdp.states.size() + 1, 0);
   std::vector<int> renormalised;
   for (auto first = entries_.begin(); first != entries_.end();) {
-    const auto last = std::find_if(first, entries_.end(),
-                                   [&](const Entry& e) { return e.state != first->state || e.action != first->action; });
+    const auto last = std::find_if(
+        first, entries_.end(), [&](const Entry& e) { return e.state != first->state || e.action != first->action; });
     const int pair = static_cast<int>(mdp.actions.size());
     const double sum = checked_sum({first, last});
     if (std::abs(sum - 1) > 1e-9) renormalised.push_back(pair);
@@ -149,8 +149,8 @@ Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::str
     std::vector<std::string> labels;
     labels.reserve(renormalised.size());
     for (const int pair : renormalised) labels.push_back(mdp.label(pair));
-    warnings.push_back(fmt::format("The probabilities of {} miss 1 by a rounding error, and were renormalised.",
-                                   listing(labels, 5)));
+    warnings.push_back(
+        fmt::format("The probabilities of {} miss 1 by a rounding error, and were renormalised.", listing(labels, 5)));
   }
   std::vector<std::string> terminal;
   for (int state = 0; state < mdp.state_count(); ++state) {

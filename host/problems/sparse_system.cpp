@@ -16,7 +16,8 @@ std::vector<double> solve_fixed_point(const std::vector<SparseEntry>& matrix, co
   system.setFromTriplets(triplets.begin(), triplets.end());
   const Eigen::VectorXd b = Eigen::Map<const Eigen::VectorXd>(constant.data(), size);
 
-  // Large chains that mix fast fill their LU factors in, but suit a Krylov method. Those that mix slowly are the reverse.
+  // Large chains that mix fast fill their LU factors in, but suit a Krylov method. Those that mix slowly are the
+  // reverse.
   constexpr int kLargestDirect = 1000;
   if (size > kLargestDirect) {
     Eigen::BiCGSTAB<Eigen::SparseMatrix<double>> krylov(system);

@@ -19,9 +19,11 @@ std::string catalogue() {
   std::vector<std::vector<std::string>> problems;
   for (const BuiltIn& problem : built_in_problems()) {
     problems.push_back({std::string(problem.name), std::string(problem.summary)});
-    for (const ParameterInfo& p : problem.parameters) problems.push_back({"  " + with_default(p), std::string(p.meaning)});
+    for (const ParameterInfo& p : problem.parameters)
+      problems.push_back({"  " + with_default(p), std::string(p.meaning)});
   }
-  problems.push_back({"FILE.csv", "columns state, action, next_state, probability, and reward or cost; needs --discount"});
+  problems.push_back(
+      {"FILE.csv", "columns state, action, next_state, probability, and reward or cost; needs --discount"});
 
   std::vector<std::vector<std::string>> algorithms;
   std::vector<std::vector<std::string>> parameters;

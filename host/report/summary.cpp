@@ -35,9 +35,11 @@ std::string heading(const Result& result) {
                         figure(static_cast<double>(s.replications)), figure(static_cast<double>(s.iterations)), s.seed,
                         duration(result.seconds), name(s.instructions), s.threads, s.threads == 1 ? "" : "s");
   }
-  const bool rescaled = std::ranges::any_of(result.algorithms, [](const auto& a) { return a.prediction.scaling_exponent != 1; });
+  const bool rescaled =
+      std::ranges::any_of(result.algorithms, [](const auto& a) { return a.prediction.scaling_exponent != 1; });
   text += fmt::format("Traces are of {} Cov(theta_n).", rescaled ? "n^exponent" : "n");
-  if (problem.optimal_covariance) text += fmt::format(" The optimal one is {}.", cell(problem.optimal_covariance->trace()));
+  if (problem.optimal_covariance)
+    text += fmt::format(" The optimal one is {}.", cell(problem.optimal_covariance->trace()));
   return text + "\n\n";
 }
 

@@ -11,10 +11,10 @@ namespace {
 
 constexpr std::int64_t kFewestForRate = 30;
 constexpr std::int64_t kFewestForCovariance = 50;
-constexpr double kWidestNoise = 2;    // of a whitened eigenvalue: with more, a factor of 2 would go unseen
-constexpr double kSignificant = 3;    // standard deviations
-constexpr double kHugeError = 100;    // times the magnitude
-constexpr double kTinyError = 1e-8;   // times the magnitude
+constexpr double kWidestNoise = 2;   // of a whitened eigenvalue: with more, a factor of 2 would go unseen
+constexpr double kSignificant = 3;   // standard deviations
+constexpr double kHugeError = 100;   // times the magnitude
+constexpr double kTinyError = 1e-8;  // times the magnitude
 
 std::string joined(std::string first, const std::string& second) {
   return second.empty() ? first : first.append(" ").append(second);
@@ -53,11 +53,13 @@ class Judge {
                                   figure(static_cast<double>(e_.last.overflowed)), count()));
     }
     if (root_mean_square_error() > kHugeError * e_.magnitude && comparison_.measured_rate > 0) {
-      return diverged(fmt::format("The root-mean-square error is {}, and still growing.", figure(root_mean_square_error())));
+      return diverged(
+          fmt::format("The root-mean-square error is {}, and still growing.", figure(root_mean_square_error())));
     }
     if (prediction_.status == PredictionStatus::infinite) return infinite();
     if (!prediction_.covariance || !prediction_.bias) return with(Verdict::no_prediction, prediction_.reason);
-    return finite(Whitener(*prediction_.covariance, *prediction_.bias, prediction_.scaling_exponent), *prediction_.bias);
+    return finite(Whitener(*prediction_.covariance, *prediction_.bias, prediction_.scaling_exponent),
+                  *prediction_.bias);
   }
 
  private:
@@ -79,14 +81,16 @@ class Judge {
 
   Comparison diverged(std::string what) {
     const bool foreseen = prediction_.status == PredictionStatus::unstable;
-    return with(Verdict::diverged,
-                joined(std::move(what), foreseen ? "As predicted, " + prediction_.reason
-                                                 : "Shorten the first steps with an offset, or a smaller gain or zeta."));
+    return with(
+        Verdict::diverged,
+        joined(std::move(what), foreseen ? "As predicted, " + prediction_.reason
+                                         : "Shorten the first steps with an offset, or a smaller gain or zeta."));
   }
 
   Comparison inconclusive(std::int64_t needed, std::string_view subject) {
-    return with(Verdict::inconclusive, fmt::format("{} replications are too few to judge {}; use --replications {} or more.",
-                                                   count(), subject, needed));
+    return with(Verdict::inconclusive,
+                fmt::format("{} replications are too few to judge {}; use --replications {} or more.", count(), subject,
+                            needed));
   }
 
   Comparison infinite() {
@@ -94,9 +98,10 @@ class Judge {
     const std::string measured =
         comparison_.measured_rate ? fmt::format("it went as n^{:.2f} over the last decade", *comparison_.measured_rate)
                                   : "the run gives no rate";
-    return with(Verdict::infinite,
-                fmt::format("Theory has the mean-square error fall as n^{:.2f}, too slowly for a covariance, and {}. {}",
-                            prediction_.rate.value_or(0), measured, prediction_.reason));
+    return with(
+        Verdict::infinite,
+        fmt::format("Theory has the mean-square error fall as n^{:.2f}, too slowly for a covariance, and {}. {}",
+                    prediction_.rate.value_or(0), measured, prediction_.reason));
   }
 
   Comparison finite(const Whitener& whitener, const std::vector<double>& bias) {
@@ -112,28 +117,29 @@ class Judge {
     }
     const bool matches = covariance_matches(now, noise) && now.offset <= 1;
     comparison_.matches = matches;
-    const std::string figures =
-        fmt::format("whitened eigenvalues {} to {} (noise explains {:.2f} to {:.2f}), and the mean {} standard deviations "
-                    "from its predicted limit",
-                    figure(now.eigenvalues.minCoeff()), figure(now.eigenvalues.maxCoeff()), noise.lower, noise.upper,
-                    now.offset < 10 ? fmt::format("{:.2f}", now.offset) : figure(now.offset));
+    const std::string figures = fmt::format(
+        "whitened eigenvalues {} to {} (noise explains {:.2f} to {:.2f}), and the mean {} standard deviations "
+        "from its predicted limit",
+        figure(now.eigenvalues.minCoeff()), figure(now.eigenvalues.maxCoeff()), noise.lower, noise.upper,
+        now.offset < 10 ? fmt::format("{:.2f}", now.offset) : figure(now.offset));
     const std::string caveat = matches ? "" : prediction_.caveat;
 
     if (const double distance = whitener.in_deviations(view(bias), e_.last.iteration); distance > 1) {
       const std::string_view outcome =
           matches ? "matches that limit and its covariance" : "does not match that limit and its covariance";
-      return with(Verdict::biased,
-                  joined(joined(fmt::format("Theory has it converge, but not to the solution: up to {} away, or {} standard "
-                                            "deviations. The run {}: {}.",
-                                            figure(view(bias).cwiseAbs().maxCoeff()), figure(distance), outcome, figures),
-                                caveat),
-                         "--sampling clock or iid has no bias."));
+      return with(
+          Verdict::biased,
+          joined(joined(fmt::format("Theory has it converge, but not to the solution: up to {} away, or {} standard "
+                                    "deviations. The run {}: {}.",
+                                    figure(view(bias).cwiseAbs().maxCoeff()), figure(distance), outcome, figures),
+                        caveat),
+                 "--sampling clock or iid has no bias."));
     }
     if (matches) return with(Verdict::agrees, fmt::format("Covariance and mean are as predicted: {}.", figures));
     if (gap_shrank(whitener, now)) {
       return with(Verdict::transient,
-                  joined(joined(fmt::format("Not at its limit yet, but the gap shrank over the last decade: {}{}.", figures,
-                                            lagging(now, noise)),
+                  joined(joined(fmt::format("Not at its limit yet, but the gap shrank over the last decade: {}{}.",
+                                            figures, lagging(now, noise)),
                                 caveat),
                          "Run more iterations, or try an offset to calm the first steps."));
     }
@@ -149,7 +155,8 @@ class Judge {
     if (!enough(0, e_.replications)) return inconclusive(replications_needed(0), "a run");
     const double error = root_mean_square_error();
     comparison_.matches = error <= kTinyError * e_.magnitude;
-    const std::string facts = fmt::format("There is no noise at the solution, and the root-mean-square error is {}", figure(error));
+    const std::string facts =
+        fmt::format("There is no noise at the solution, and the root-mean-square error is {}", figure(error));
     if (*comparison_.matches) return with(Verdict::agrees, facts + ", which is negligible.");
     // n^ρ times the mean-square error must be on its way to zero.
     if (comparison_.measured_rate.value_or(0) < -prediction_.scaling_exponent) {

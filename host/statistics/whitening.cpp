@@ -56,7 +56,8 @@ Whitened Whitener::whiten(const Checkpoint& checkpoint, std::int64_t replication
   const MatrixXd W = half * transform_.transpose();
   const Eigen::SelfAdjointEigenSolver<MatrixXd> spectrum(W);
   const VectorXd miss = view(checkpoint.mean_error) - bias_;
-  const VectorXd mean = std::pow(static_cast<double>(checkpoint.iteration), scaling_exponent_ / 2) * (transform_ * miss);
+  const VectorXd mean =
+      std::pow(static_cast<double>(checkpoint.iteration), scaling_exponent_ / 2) * (transform_ * miss);
   const Eigen::ArrayXd lambda = spectrum.eigenvalues().cwiseMax(1e-12);
   const auto n = static_cast<double>(replications - checkpoint.overflowed);
   const auto d = static_cast<double>(rank());

@@ -11,14 +11,19 @@ using Eigen::MatrixXd;
 
 double dot(const MatrixXd& a, const MatrixXd& b) { return a.cwiseProduct(b).sum(); }
 
-// BiCGSTAB for apply(x) = b. Restarts from the true residual recover from breakdowns and from drift.
-std::optional<MatrixXd> bicgstab(const std::function<MatrixXd(const MatrixXd&)>& apply, const MatrixXd& b) {
+// BiCGSTAB for Ax = b, where apply(x, y) sets y = Ax. Restarts from the true residual recover from breakdowns and
+// drift.
+std::optional<MatrixXd> bicgstab(const std::function<void(const MatrixXd&, MatrixXd&)>& apply, const MatrixXd& b,
+                                 double tolerance) {
   constexpr int kRestarts = 20;
   constexpr int kStepsPerRestart = 1000;
   MatrixXd x = MatrixXd::Zero(b.rows(), b.cols());
-  const auto goal = [&] { return 1e-13 * b.norm() + 2e-15 * x.norm(); };
+  MatrixXd v = x;
+  MatrixXd t = x;
+  const auto goal = [&] { return tolerance * b.norm() + 2e-15 * x.norm(); };
   for (int restart = 0; restart < kRestarts; ++restart) {
-    MatrixXd r = b - apply(x);
+    apply(x, v);
+    MatrixXd r = b - v;
     if (!r.allFinite()) break;
     if (r.norm() <= goal()) return x;
     // The residuals here are sparse at first, and so often orthogonal to each other. A dense shadow is not.
@@ -28,12 +33,12 @@ std::optional<MatrixXd> bicgstab(const std::function<MatrixXd(const MatrixXd&)>&
     double rho = dot(shadow, r);
     const double target = goal() / 4;
     for (int step = 0; step < kStepsPerRestart && r.norm() > target; ++step) {
-      const MatrixXd v = apply(p);
+      apply(p, v);
       const double alpha = rho / dot(shadow, v);
       if (!std::isfinite(alpha)) break;
       x += alpha * p;
       r -= alpha * v;
-      const MatrixXd t = apply(r);
+      apply(r, t);
       const double omega = dot(t, r) / t.squaredNorm();
       if (!std::isfinite(omega) || omega == 0) break;
       x += omega * r;
@@ -85,29 +90,43 @@ void ModeEquations::sweep(Product product, const MatrixXd& guess, MatrixXd& X) c
   }
 }
 
-MatrixXd ModeEquations::feedback_of(const MatrixXd& X) const {
-  const Eigen::Index width = X.cols() / linear_.modes();
-  MatrixXd part(X.rows(), std::ssize(feedback_modes_) * width);
-  for (const int mode : feedback_modes_) {
-    part.middleCols(feedback_position_[mode] * width, width) = X.middleCols(mode * width, width);
-  }
-  return part;
-}
-
-std::optional<MatrixXd> ModeEquations::solve(Product product, const MatrixXd& B) const {
+std::optional<MatrixXd> ModeEquations::solve(Product product, const MatrixXd& B, double tolerance) const {
+  const Eigen::Index width = B.cols() / linear_.modes();
   MatrixXd X = B;
-  sweep(product, 0 * feedback_of(B), X);
-  const MatrixXd constant = feedback_of(X);
-  const auto identity_less_sweep = [&](const MatrixXd& guess) -> MatrixXd {
-    X.setZero();
+  // How far a sweep from X moves the guess.
+  const auto shortfall = [&](const MatrixXd& guess, MatrixXd& difference) {
     sweep(product, guess, X);
-    return guess - feedback_of(X);
+    for (const int mode : feedback_modes_) {
+      const Eigen::Index first = feedback_position_[mode] * width;
+      difference.middleCols(first, width) = guess.middleCols(first, width) - X.middleCols(mode * width, width);
+    }
   };
-  const std::optional<MatrixXd> feedback = bicgstab(identity_less_sweep, constant);
+  MatrixXd at_zero(B.rows(), std::ssize(feedback_modes_) * width);
+  shortfall(MatrixXd::Zero(at_zero.rows(), at_zero.cols()), at_zero);
+  const auto linear_part = [&](const MatrixXd& guess, MatrixXd& difference) {
+    X.setZero();
+    shortfall(guess, difference);
+  };
+  const std::optional<MatrixXd> feedback = bicgstab(linear_part, -at_zero, tolerance);
   if (!feedback) return std::nullopt;
   X = B;
   sweep(product, *feedback, X);
   return X;
+}
+
+bool ModeEquations::explodes() const {
+  constexpr int kSweeps = 300;
+  const Eigen::Index d = linear_.dimension();
+  MatrixXd guess = MatrixXd::Identity(d, d).replicate(1, std::ssize(feedback_modes_));
+  MatrixXd X(d, d * linear_.modes());
+  for (int k = 0; k < kSweeps; ++k) {
+    X.setZero();
+    sweep(Product::both_sides, guess, X);
+    for (const int mode : feedback_modes_)
+      guess.middleCols(feedback_position_[mode] * d, d) = X.middleCols(mode * d, d);
+    if (!(guess.norm() < 1e12)) return true;
+  }
+  return false;
 }
 
 double ModeEquations::sweep_cost() const {

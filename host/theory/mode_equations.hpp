@@ -19,8 +19,13 @@ class ModeEquations {
 
   ModeEquations(const Linearisation& linear, double zeta);
 
-  // Nothing if the iteration does not converge.
-  [[nodiscard]] std::optional<Eigen::MatrixXd> solve(Product product, const Eigen::MatrixXd& B) const;
+  // Nothing if the relative residual does not come down to the tolerance.
+  [[nodiscard]] std::optional<Eigen::MatrixXd> solve(Product product, const Eigen::MatrixXd& B,
+                                                     double tolerance = 1e-12) const;
+
+  // Whether plain iteration of the two-sided equation grows 10¹²-fold within a few hundred sweeps. That shows a
+  // gross instability far sooner than a solve would.
+  [[nodiscard]] bool explodes() const;
 
   // Multiply-adds in one sweep over d×d matrices, and how many of those a solve holds.
   [[nodiscard]] double sweep_cost() const;
@@ -34,7 +39,6 @@ class ModeEquations {
 
   // Adds the sums to X, reading the modes that feed back from `guess`.
   void sweep(Product product, const Eigen::MatrixXd& guess, Eigen::MatrixXd& X) const;
-  [[nodiscard]] Eigen::MatrixXd feedback_of(const Eigen::MatrixXd& X) const;
 
   const Linearisation& linear_;
   double zeta_;

@@ -65,7 +65,10 @@ std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta) {
   if (zeta <= 1) return true;
   const Index d = linear.dimension();
   const MatrixXd identities = MatrixXd::Identity(d, d).replicate(1, linear.modes());
-  const std::optional<MatrixXd> X = ModeEquations(linear, zeta).solve(Product::both_sides, identities);
+  const ModeEquations equations(linear, zeta);
+  if (equations.explodes()) return false;
+  // Any residual that leaves the constant positive definite gives the same answer.
+  const std::optional<MatrixXd> X = equations.solve(Product::both_sides, identities, 1e-3 / identities.norm());
   if (!X) return std::nullopt;
   for (Index first = 0; first < X->cols(); first += d) {
     if (Eigen::LLT<MatrixXd>(symmetrised(X->middleCols(first, d))).info() != Eigen::Success) return false;

@@ -116,11 +116,11 @@ class Theory::Predictor {
   [[nodiscard]] std::optional<Prediction> over_budget(std::string_view what, double seconds, double matrices) const {
     const double bytes = matrices * d_ * d_ * sizeof(double);
     if (seconds <= budget_.seconds && bytes <= budget_.bytes) return std::nullopt;
-    return missing(PredictionStatus::skipped,
-                   fmt::format("{} would take about {} and {}, so it was skipped; {}.", what, duration(seconds),
-                               byte_size(bytes),
-                               std::isfinite(budget_.seconds) ? "--full-theory asks for it if memory allows"
-                                                              : "it needs a machine with more memory"));
+    return missing(
+        PredictionStatus::skipped,
+        fmt::format("{} would take about {} and {}, so it was skipped; {}.", what, duration(seconds), byte_size(bytes),
+                    std::isfinite(budget_.seconds) ? "--full-theory asks for it if memory allows"
+                                                   : "it needs a machine with more memory"));
   }
 
   [[nodiscard]] std::optional<Prediction> lyapunov_over_budget() const {
@@ -197,9 +197,10 @@ class Theory::Predictor {
     const double limit = (-2 * eigenvalues.real() / eigenvalues.abs2()).minCoeff(&worst);  // |1 + ζλ| < 1 below it
     if (p.zeta >= limit * (1 - kEdge)) {
       const std::complex<double> lambda = eigenvalues[worst];
-      return unstable(fmt::format("zeta={} is unstable: the eigenvalue {:.4g}{} needs zeta below {:.4g}", p.zeta,
-                                  lambda.real(), lambda.imag() == 0 ? "" : fmt::format("{:+.4g}i", lambda.imag()), limit),
-                      two_digits(limit / 2));
+      return unstable(
+          fmt::format("zeta={} is unstable: the eigenvalue {:.4g}{} needs zeta below {:.4g}", p.zeta, lambda.real(),
+                      lambda.imag() == 0 ? "" : fmt::format("{:+.4g}i", lambda.imag()), limit),
+          two_digits(limit / 2));
     }
     prediction.increment_covariance =
         to_matrix(solver(power).discrete(p.zeta, std::pow(p.gain * p.zeta, 2) * scaled_noise(power)));
@@ -222,9 +223,10 @@ Theory::~Theory() = default;
 void Theory::describe(ProblemResult& problem) const { predictor_->describe(problem); }
 
 Prediction Theory::predict(const Method& method) {
-  Prediction prediction = predictor_->unavailable()
-                              ? *predictor_->unavailable()
-                              : std::visit([&](auto rule) { return (*predictor_)(rule, method.parameters); }, method.rule);
+  Prediction prediction =
+      predictor_->unavailable()
+          ? *predictor_->unavailable()
+          : std::visit([&](auto rule) { return (*predictor_)(rule, method.parameters); }, method.rule);
   // An average moves by 1/n, whatever the steps of the run that it averages.
   prediction.scaling_exponent = std::holds_alternative<Averaged>(method.rule) ? 1 : method.parameters.exponent;
   return prediction;

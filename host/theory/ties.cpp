@@ -52,8 +52,8 @@ std::optional<std::string> unsettled_actions(const Mdp& mdp, const Solution& sol
     });
   };
   if (const std::string states = within(0); !states.empty()) {
-    return fmt::format("At the biased limit the greedy action is not optimal in {}, so the linearisation does not hold.",
-                       states);
+    return fmt::format(
+        "At the biased limit the greedy action is not optimal in {}, so the linearisation does not hold.", states);
   }
   const std::string states = within(3);
   if (states.empty()) return std::nullopt;

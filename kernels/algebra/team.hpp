@@ -14,6 +14,7 @@
 //
 // and the operations of SoloTeam below. A team of several threads splits `each` and `each_entry` between them, so a
 // turn of these loops must not touch a slot that another turn writes. Outside them, every thread does the same.
+// Locals that hold a Real or an Index are not declared const, since GCC then keeps their lanes out of registers.
 namespace lyapsim {
 
 // Arithmetic for teams that run one replication.

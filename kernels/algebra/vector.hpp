@@ -75,7 +75,7 @@ class Vector {
 
   // Adds x to one coordinate, and returns the sum.
   LYAPSIM_PORTABLE Real add_at(const Index& at, Real x) const {
-    const Real sum = gather(at) + x;
+    Real sum = gather(at) + x;
     scatter(at, sum);
     return sum;
   }

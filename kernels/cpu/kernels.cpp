@@ -33,19 +33,19 @@ struct Entries {
   }
 
   [[gnu::flatten]] static void start(const Job& job, const double* initial_theta) {
-    const Update<Space> update = attach(job);
+    Update<Space> update = attach(job);
     update.theta.assign(lazy<LaneTeam>([&](int k) { return initial_theta[k]; }));
     update.start();
   }
 
   [[gnu::flatten]] static void advance(const Job& job, const Draws* path, const Step<double>* steps, int count) {
-    const Update<Space> update = attach(job);
+    Update<Space> update = attach(job);
     for (int k = 0; k < count; ++k) update.step(sample_of(path[k]), steps[k]);
   }
 
   [[gnu::flatten]] static void observe(const Job& job, const Draws& draws, const Step<double>& step, Slot* theta,
                                        Slot* increment) {
-    const Update<Space> update = attach(job);
+    Update<Space> update = attach(job);
     const Vector<LaneTeam> delta(increment, job.model.dimension);
     if constexpr (requires { update.observe(sample_of(draws), step, delta); }) {
       update.observe(sample_of(draws), step, delta);

@@ -3,8 +3,8 @@
 #include <memory>
 #include <vector>
 
-#include "kernels/simulator.hpp"
 #include "kernels/plan.hpp"
+#include "kernels/simulator.hpp"
 #include "lyapsim/settings.hpp"
 
 namespace lyapsim::cpu {

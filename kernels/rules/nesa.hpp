@@ -18,7 +18,7 @@ struct Nesa : MomentumDefaults {
         : Iterate<Space>(model, arena), zeta(parameters.zeta), delta(arena.take(model.dimension)) {}
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
-      const auto [f, A] = this->linearise(sample);
+      auto [f, A] = this->linearise(sample);
       delta += zeta * (A * delta + step.alpha * f);
       return this->move_by(delta);
     }

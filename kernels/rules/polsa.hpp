@@ -20,7 +20,7 @@ struct Polsa : MomentumDefaults {
         : Iterate<Space>(model, arena), zeta(parameters.zeta), delta(arena.take(model.dimension)), sum(model, arena) {}
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
-      const auto [f, A] = this->linearise(sample);
+      auto [f, A] = this->linearise(sample);
       sum.add(A);
       delta += zeta * step.weight * (sum * delta);
       delta += zeta * step.alpha * f;

@@ -20,7 +20,7 @@ struct PolsaD : MomentumDefaults {
         : Iterate<Space>(model, arena), zeta(parameters.zeta), delta(arena.take(model.dimension)), sum(model, arena) {}
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
-      const auto [f, A] = this->linearise(sample);
+      auto [f, A] = this->linearise(sample);
       sum.add(A);
       const auto D = sum.scaling();  // D̂_n / n
       delta += zeta * (D * (sum * delta));

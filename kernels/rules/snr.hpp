@@ -22,7 +22,7 @@ struct Snr : RuleDefaults {
     LYAPSIM_PORTABLE void start() const { sum.start(-kPrior); }
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
-      const auto [f, A] = this->linearise(sample);
+      auto [f, A] = this->linearise(sample);
       sum.add(A);
       return this->move_by(sum.solve(-step.alpha * step.n * f));
     }

@@ -70,9 +70,9 @@ class FrozenSnr {
 
   LYAPSIM_PORTABLE void count(const SampleOf<Space>& sample, Scalar n) const {
     const auto next = Team::look_up(plain_.model.outcomes, sample, &Space::Outcome::next_pair);
-    const auto [f, A] =
+    auto [f, A] =
         Space::linearise(plain_.model, sample, frozen_, {best_value_.gather(next), best_action_.gather(next)});
-    const Real visits = sum_.add(A);
+    Real visits = sum_.add(A);
     if (!Team::all(control_[kAllowance] * visits >= Team::abs(residual_.add_at(f.at, f.value)))) thaw(n);
   }
 
@@ -114,7 +114,7 @@ class FrozenSnr {
         action = Team::select(better, Real(a), action);
       }
       for (int a = 0; a < actions; ++a) {
-        const Real behind = best - theta[first + a];
+        Real behind = best - theta[first + a];
         gap = Team::select(action != Real(a) && gap > behind, behind, gap);
       }
       Team::each(1, [&](int /*k*/) {

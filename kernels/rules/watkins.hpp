@@ -23,9 +23,9 @@ struct Watkins : RuleDefaults {
           visits(arena.take(model.dimension)) {}
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& /*step*/) const {
-      const auto f = this->linearise(sample).f;
-      const Real n = visits.add_at(f.at, 1) + Real(offset);
-      const Real alpha = Real(gain) / (exponent == 1 ? n : Space::Team::pow(n, exponent));
+      auto f = this->linearise(sample).f;
+      Real n = visits.add_at(f.at, 1) + Real(offset);
+      Real alpha = Real(gain) / (exponent == 1 ? n : Space::Team::pow(n, exponent));
       return this->move_by(alpha * f);
     }
   };

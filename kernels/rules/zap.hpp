@@ -28,7 +28,7 @@ struct Zap : RuleDefaults {
     LYAPSIM_PORTABLE void start() const { estimate.start(-1); }
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
-      const auto [f, A] = this->linearise(sample);
+      auto [f, A] = this->linearise(sample);
       estimate.blend(A, step.weight);
       return this->move_by(estimate.solve(-step.alpha * f));
     }

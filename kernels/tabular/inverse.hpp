@@ -31,7 +31,7 @@ class TabularInverse {
 
   // S ← (S + odds·A) / (1 + odds), which is S + γ(A − S) for odds = γ / (1 − γ).
   LYAPSIM_PORTABLE void blend(const TabularMatrix<Team>& A, Scalar odds) const {
-    const Real growth = 1 + odds;
+    Real growth = 1 + odds;
     prepare(A, odds, growth);
     Team::each_entry(size_, [&](int i) {
       return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
@@ -58,7 +58,7 @@ class TabularInverse {
     sum.expand(inverse_, prior);
     for (int p = 0; p < size_; ++p) {
       const Vector<Team> pivot_row = inverse_.from(p * size_);
-      const Real scale = Real(1) / pivot_row[p];
+      Real scale = Real(1) / pivot_row[p];
       Team::each(size_, [&](int j) { row_.store(j, j == p ? scale : scale * pivot_row[j]); });
       Team::each(size_, [&](int i) {
         column_.store(i, inverse_[i * size_ + p]);
@@ -72,21 +72,20 @@ class TabularInverse {
  private:
   // For A = u vᵀ: row = weight·vᵀS⁻¹ and column = growth·S⁻¹u / (1 + row·u).
   LYAPSIM_PORTABLE void prepare(const TabularMatrix<Team>& A, Real weight, Real growth) const {
-    const typename Team::Index next_row = A.next * size_;
-    const typename Team::Index own_row = A.pair * size_;
+    typename Team::Index next_row = A.next * size_;
+    typename Team::Index own_row = A.pair * size_;
     Team::each(size_, [&](int j) {
       const Vector<Team> column = inverse_.from(j);
       row_.store(j, weight * (A.discount * column.gather(next_row) - column.gather(own_row)));
     });
-    const Real scale = growth / (Real(1) + row_.gather(A.pair));
+    Real scale = growth / (Real(1) + row_.gather(A.pair));
     Team::each(size_, [&](int i) { column_.store(i, scale * inverse_.from(i * size_).gather(A.pair)); });
   }
 
   LYAPSIM_PORTABLE void subtract_outer_product() const {
     Team::each_entry(size_, [&](int i) {
-      return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
-        row.store(j, Team::fma(c, row_[j], row[j]));
-      };
+      return
+          [&, row = inverse_.from(i * size_), c = -column_[i]](int j) { row.store(j, Team::fma(c, row_[j], row[j])); };
     });
   }
 

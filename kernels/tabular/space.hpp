@@ -40,12 +40,12 @@ struct TabularSpace {
 
   // The best action in the sample's next state. Ties go to the lowest.
   static LYAPSIM_PORTABLE Greedy greedy(const Model& model, const Sample& sample, const Vector<Team>& theta) {
-    const Index first = Team::look_up(model.outcomes, sample, &Outcome::next_pair);
-    const Real actions = Team::look_up(model.outcomes, sample, &Outcome::next_actions);
+    Index first = Team::look_up(model.outcomes, sample, &Outcome::next_pair);
+    Real actions = Team::look_up(model.outcomes, sample, &Outcome::next_actions);
     Greedy best{theta.gather(first), 0};
     Real action = 1;
     for (int a = 1, end = Team::widest(actions, model.max_actions); a < end; ++a, action = action + Real(1)) {
-      const Real value = theta.from(a).gather(first);
+      Real value = theta.from(a).gather(first);
       const auto better = (value > best.value) && (actions > action);
       best = {Team::select(better, value, best.value), Team::select(better, action, best.action)};
     }
@@ -55,9 +55,9 @@ struct TabularSpace {
   static LYAPSIM_PORTABLE Linearisation linearise(const Model& model, const Sample& sample, const Vector<Team>& theta,
                                                   const Greedy& next) {
     const auto field = [&](auto member) { return Team::look_up(model.outcomes, sample, member); };
-    const Index pair = field(&Outcome::pair);
-    const Index action = Team::to_index(next.action);
-    const Real discount = field(&Outcome::discount);
+    Index pair = field(&Outcome::pair);
+    Index action = Team::to_index(next.action);
+    Real discount = field(&Outcome::discount);
     return {{pair, Team::fma(discount, next.value, field(&Outcome::reward)) - theta.gather(pair)},
             {pair, field(&Outcome::next_pair) + action, field(&Outcome::entry) + action, discount}};
   }

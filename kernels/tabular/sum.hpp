@@ -60,7 +60,7 @@ class TabularSum {
     const Vector<Team> counts = counts_.from(block.first_entry);
     const std::int32_t* columns = model_.columns + block.first_column;
     for (int c = 0; c < block.width; ++c) {
-      const Real x_c = x[columns[c]];
+      Real x_c = x[columns[c]];
       for (int r = 0; r < kHeight; ++r) sums[r] = Team::fma(counts.from(r * block.width)[c], x_c, sums[r]);
     }
     for (int r = 0; r < kHeight; ++r) product_.store(block.first_row + r, sums[r]);

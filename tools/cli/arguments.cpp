@@ -88,7 +88,8 @@ void add_experiment_options(CLI::App& command, Request& request, std::vector<std
   options.choice("--simd", e.instructions, std::vector{automatic, avx512, avx2, sse4, portable},
                  "The CPU's instruction set (auto)");
   options.count("--threads", e.threads, "Results do not depend on it (every core)");
-  options.add("--out", "DIR", "Write result.json and result.npz there", [&](const std::string& text) { request.out = text; });
+  options.add("--out", "DIR", "Write result.json and result.npz there",
+              [&](const std::string& text) { request.out = text; });
   command.add_flag("--json", request.json, "Print the result document, and nothing else, on standard output");
 }
 

@@ -42,7 +42,8 @@ void serve(const Request& request) {
   }
   std::cout << (request.json ? to_json(result) : summary(result)) << std::flush;
   if (unsaved) std::rethrow_exception(unsaved);
-  if (request.out && !request.json) std::cout << "\nSaved result.json and result.npz in " << request.out->string() << '\n';
+  if (request.out && !request.json)
+    std::cout << "\nSaved result.json and result.npz in " << request.out->string() << '\n';
 }
 
 int fail(int status, const char* message) {

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <initializer_list>
+#include <string>
+#include <vector>
+
+#include "lyapsim/lyapsim.hpp"
+
+namespace lyapsim::test {
+
+std::string data_file(const std::string& name);
+
+Problem uneven();
+
+// With uneven action sets, repeated next states, and every pair recurrent online.
+std::vector<Transition> random_transitions(std::uint64_t seed, int states, int most_actions, bool episodic = false);
+
+Experiment experiment_with(std::initializer_list<const char*> algorithms);
+
+// The message of the InputError that `action` throws, or a text that says it threw none.
+std::string refusal(const std::function<void()>& action);
+
+// A folder that goes with its object.
+class Scratch {
+ public:
+  Scratch();
+  ~Scratch();
+  Scratch(const Scratch&) = delete;
+  Scratch& operator=(const Scratch&) = delete;
+
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  [[nodiscard]] std::string write(const std::string& name, const std::string& bytes) const;
+
+ private:
+  std::filesystem::path path_;
+};
+
+}  // namespace lyapsim::test

@@ -1,0 +1,80 @@
+import json
+import resource
+import unittest
+
+import numpy as np
+from program import DATA, SMALL, UNEVEN, ProgramTest, document, lyapsim
+
+SAMPLE = DATA / "format-1"
+SAMPLE_ARGUMENTS = ["run", *UNEVEN, "--replications", "70", "--iterations", "100", "-a", "nesa", "-a", "watkins"]
+
+
+class Results(ProgramTest):
+    def files(self):
+        return {path.name: path.read_bytes() for path in self.folder.iterdir()}
+
+    def test_the_files_agree_with_each_other_and_with_numpy(self):
+        printed = document("run", *UNEVEN, *SMALL, "--out", self.folder)
+        self.assertEqual(json.loads((self.folder / "result.json").read_text()), printed)
+        self.assertEqual([a["label"] for a in printed["algorithms"]], ["snr", "polsa-d", "nesa"])
+        with np.load(self.folder / "result.npz") as arrays:
+            self.assertEqual(arrays["iterations"][-1], 2000)
+            for k, algorithm in enumerate(printed["algorithms"]):
+                errors = arrays[f"algorithm{k}/final_parameters"] - arrays["theta_star"]
+                empirical = algorithm["empirical"]
+                self.assertEqual(len(errors), 70)
+                np.testing.assert_allclose(empirical["mean_error"], errors.mean(axis=0), atol=1e-13)
+                np.testing.assert_allclose(empirical["covariance"], 2000 * np.cov(errors.T), atol=1e-9)
+                for key in ("mean_error", "covariance", "increment_covariance", "covariance_margin"):
+                    self.assertEqual(len(arrays[f"algorithm{k}/{key}"]), len(arrays["iterations"]))
+                    np.testing.assert_array_equal(arrays[f"algorithm{k}/{key}"][-1], empirical[key])
+
+    def test_the_archive_has_the_same_bytes_for_any_number_of_threads(self):
+        archives = set()
+        for threads in (1, 2, 5):
+            lyapsim("run", "six-state", *SMALL, "--threads", threads, "--out", self.folder)
+            archives.add(self.files()["result.npz"])
+        self.assertEqual(len(archives), 1)
+
+    def test_what_is_infinite_or_unknown_is_null_with_a_reason(self):
+        slow, wild = document("run", *UNEVEN, *SMALL, "-a", "sa", "-a", "nesa:zeta=30")["algorithms"]
+        self.assertEqual((slow["verdict"], slow["prediction"]["covariance"]), ("infinite", None))
+        self.assertIn("gain", slow["prediction"]["reason"])
+        self.assertEqual((wild["verdict"], wild["empirical"]["covariance"]), ("diverged", None))
+        self.assertIn("overflow", wild["empirical"]["reason"])
+
+    def test_a_failed_run_leaves_the_earlier_result(self):
+        lyapsim("predict", *UNEVEN, "--out", self.folder)
+        earlier = self.files()
+        self.assertEqual(sorted(earlier), ["result.json", "result.npz"])
+        self.assert_refused(["run", "six-state", "-a", "nessa", "--out", self.folder])
+        done = lyapsim("run", "six-state", *SMALL, "--out", self.folder, limit=(resource.RLIMIT_FSIZE, 50_000))
+        self.assertEqual(done.returncode, 1)
+        self.assertIn("earlier result there is unchanged", done.stderr)
+        self.assertIn("verdict", done.stdout)
+        self.assertEqual(self.files(), earlier)
+
+    def assert_extends(self, now, then, place=""):
+        """Every key of a released document is still there, and every number the same to rounding."""
+        if isinstance(then, dict):
+            for key, value in then.items():
+                self.assertIn(key, now, place)
+                if key not in ("seconds", "threads", "simd", "backend"):
+                    self.assert_extends(now[key], value, f"{place}/{key}")
+        elif isinstance(then, list) and place != "/warnings":
+            self.assertEqual(len(now), len(then), place)
+            for pair in zip(now, then, strict=True):
+                self.assert_extends(*pair, place)
+        elif isinstance(then, int | float):
+            np.testing.assert_allclose(now, then, rtol=1e-7, atol=1e-9, err_msg=place)
+
+    def test_format_one_keeps_its_keys_and_its_seeds(self):
+        now = document(*SAMPLE_ARGUMENTS, "--backend", "cpu", "--out", self.folder)
+        self.assert_extends(now, json.loads((SAMPLE / "result.json").read_text()))
+        with np.load(SAMPLE / "result.npz") as then, np.load(self.folder / "result.npz") as arrays:
+            for name in then:
+                np.testing.assert_allclose(arrays[name], then[name], rtol=1e-7, atol=1e-7, err_msg=name)
+
+
+if __name__ == "__main__":
+    unittest.main()
