@@ -1,7 +1,10 @@
 cmake_minimum_required(VERSION 3.25)
-project(lyapsim VERSION 0.1.0 LANGUAGES CXX
+project(lyapsim VERSION 0.1.0 LANGUAGES C CXX
         DESCRIPTION "Monte Carlo covariances of stochastic approximation, set against Lyapunov theory")
 
+option(LYAPSIM_CUDA "Build the CUDA back end, if nvcc is there" ON)
+option(LYAPSIM_MPI "Build the support for clusters, if MPI is there" ON)
+option(LYAPSIM_MATLAB "Build the reader of MATLAB files, if matio is there" ON)
 option(LYAPSIM_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(LYAPSIM_WARNINGS_ARE_ERRORS "Stop the build at a warning" OFF)
 option(LYAPSIM_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
@@ -14,44 +17,41 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
+include(GNUInstallDirs)
+include(cmake/dependencies.cmake)
 find_package(Boost 1.74 REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
-find_package(fmt REQUIRED)
-find_package(hwy REQUIRED)
 find_package(nlohmann_json 3.11 REQUIRED)
-find_package(OpenMP REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(LIBZIP REQUIRED IMPORTED_TARGET libzip)
+find_path(CEREAL_INCLUDE_DIR cereal/cereal.hpp REQUIRED)
 
-# How the project's own code is compiled. Multiply-adds are fused only where the source says so, and Eigen stays on one
-# thread, so that results repeat to the bit.
-add_library(lyapsim_internal INTERFACE)
-target_include_directories(lyapsim_internal INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
-target_compile_definitions(lyapsim_internal INTERFACE EIGEN_DONT_PARALLELIZE)
-target_compile_options(lyapsim_internal INTERFACE
-  -ffp-contract=off -Wall -Wextra -Wpedantic -Wno-missing-field-initializers
-  $<$<BOOL:${LYAPSIM_WARNINGS_ARE_ERRORS}>:-Werror>)
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
-  target_compile_options(lyapsim_internal INTERFACE -Wno-restrict)  # false alarms in std::string: GCC bug 105329
+if(LYAPSIM_CUDA)
+  find_package(CUDAToolkit 12 QUIET)
 endif()
-target_link_libraries(lyapsim_internal INTERFACE fmt::fmt Eigen3::Eigen)
-if(LYAPSIM_SANITIZE)
-  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
-  add_link_options(-fsanitize=address,undefined)
+if(CUDAToolkit_FOUND AND CUDAToolkit_NVCC_EXECUTABLE AND NOT LYAPSIM_SANITIZE)
+  set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE} CACHE FILEPATH "")
+  set(CMAKE_CUDA_ARCHITECTURES 75)
+  enable_language(CUDA)
+  set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)  # which CMake 3.25 does not know
+  set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
+  set(CMAKE_CUDA_STANDARD 20)
 endif()
 
+include(cmake/targets.cmake)
 add_library(lyapsim_library STATIC)
 add_library(lyapsim::lyapsim ALIAS lyapsim_library)
-set_target_properties(lyapsim_library PROPERTIES OUTPUT_NAME lyapsim)
-target_include_directories(lyapsim_library PUBLIC include)
+set_target_properties(lyapsim_library PROPERTIES OUTPUT_NAME lyapsim EXPORT_NAME lyapsim LINKER_LANGUAGE CXX)
+target_include_directories(lyapsim_library PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(lyapsim_library PUBLIC cxx_std_20)
-target_link_libraries(lyapsim_library PRIVATE lyapsim_internal)
+target_link_libraries(lyapsim_library PRIVATE fmt::fmt)
+add_custom_target(lyapsim_modules ALL)
 
 add_subdirectory(kernels)
 add_subdirectory(host)
 add_subdirectory(tools)
-add_subdirectory(examples)
+add_subdirectory(examples EXCLUDE_FROM_ALL)
+include(cmake/install.cmake)
 if(LYAPSIM_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -1,37 +1,47 @@
 find_package(GTest REQUIRED)
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
 include(GoogleTest)
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
 add_executable(lyapsim_tests ${sources})
-target_compile_definitions(lyapsim_tests PRIVATE LYAPSIM_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
-target_link_libraries(lyapsim_tests PRIVATE
-  lyapsim::lyapsim lyapsim_internal GTest::gmock_main nlohmann_json::nlohmann_json)
-# Tests that simulate the paper's experiment at full size are too slow under the sanitizers.
-gtest_discover_tests(lyapsim_tests TEST_FILTER "-Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
-gtest_discover_tests(lyapsim_tests TEST_FILTER "Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS long)
+add_dependencies(lyapsim_tests lyapsim_modules machine_repair)
+set_target_properties(lyapsim_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9 RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(stand_in ${CMAKE_CURRENT_BINARY_DIR}/stand_in/liblyapsim_stand_in.so)
+target_compile_definitions(lyapsim_tests PRIVATE LYAPSIM_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data"
+  LYAPSIM_STAND_IN_MODULE="${stand_in}" LYAPSIM_REAL_MODULE="${PROJECT_BINARY_DIR}/liblyapsim_cuda.so")
+target_compile_options(lyapsim_tests PRIVATE -O0)  # their time goes in the library
+target_link_libraries(lyapsim_tests PRIVATE lyapsim::lyapsim lyapsim_internal GTest::gmock_main nlohmann_json::nlohmann_json)
+# Tests with Long in their names are too slow under the sanitizers.
+gtest_discover_tests(lyapsim_tests TEST_FILTER "-*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
+gtest_discover_tests(lyapsim_tests TEST_FILTER "*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS long)
 
-find_package(CUDAToolkit QUIET)
 if(CUDAToolkit_FOUND)
   target_compile_definitions(lyapsim_tests PRIVATE LYAPSIM_HAS_CURAND)
   target_include_directories(lyapsim_tests SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
-  add_test(NAME Rules.CompileForTheGpu
-           COMMAND ${CUDAToolkit_NVCC_EXECUTABLE} -std=c++20 -arch=sm_75 --fmad=false -Werror all-warnings -ptx
-                   -I${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR}/kernels/rules_on_gpu.cu -o rules_on_gpu.ptx)
-  set_tests_properties(Rules.CompileForTheGpu PROPERTIES LABELS long)
+  add_subdirectory(stand_in)
+  add_dependencies(lyapsim_tests lyapsim_stand_in)
 endif()
 
-add_test(NAME Example.MachineRepair COMMAND machine_repair)
-set_tests_properties(Example.MachineRepair PROPERTIES PASS_REGULAR_EXPRESSION "snr[^\n]*agrees" LABELS long)
-
 if(NOT LYAPSIM_SANITIZE)
+  add_test(NAME Example.MachineRepair COMMAND machine_repair)
+  set_tests_properties(Example.MachineRepair PROPERTIES PASS_REGULAR_EXPRESSION "snr[^\n]*agrees")
   add_test(NAME Kernels.ShareNoSymbolsBetweenInstructionSets
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/kernels/check_symbols $<TARGET_FILE:lyapsim_library>)
 endif()
 
+function(has_numpy result candidate)
+  execute_process(COMMAND ${candidate} -c "import numpy" RESULT_VARIABLE status OUTPUT_QUIET ERROR_QUIET)
+  if(status)
+    set(${result} FALSE PARENT_SCOPE)
+  endif()
+endfunction()
+find_program(LYAPSIM_PYTHON python3 VALIDATOR has_numpy REQUIRED)
+
 file(GLOB scripts CONFIGURE_DEPENDS tools/test_*.py)
 foreach(script ${scripts})
   cmake_path(GET script STEM name)
-  add_test(NAME CommandLine.${name} COMMAND Python3::Interpreter -B ${script})
-  set_tests_properties(CommandLine.${name} PROPERTIES ENVIRONMENT LYAPSIM=$<TARGET_FILE:lyapsim>)
+  add_test(NAME CommandLine.${name} COMMAND ${LYAPSIM_PYTHON} -B ${script})
+  set_tests_properties(CommandLine.${name} PROPERTIES ENVIRONMENT "LYAPSIM=$<TARGET_FILE:lyapsim>;LYAPSIM_STAND_IN_MODULE=${stand_in}")
+  if(NOT name MATCHES "containers|results")
+    set_tests_properties(CommandLine.${name} PROPERTIES LABELS long)
+  endif()
 endforeach()

@@ -14,19 +14,27 @@ struct RuleInfo {
   Rule rule;
   std::string_view name;
   std::string_view summary;
-  bool keeps_matrix;
   std::vector<ParameterInfo> parameters;
 };
 
-// In the order of the Rule variant.
+// The rules that users can name.
 const std::vector<RuleInfo>& rule_catalogue();
+
+// The words that stand for a gain matrix.
+inline constexpr std::string_view kIdentityGain = "identity";
+inline constexpr std::string_view kNewtonGain = "newton";
 
 struct Algorithm::Definition {
   std::string label;
-  Method method;
-  ParameterValues parameters;
+  const RuleInfo& info;
+  ParsedParameters given;
+  Parameters parameters;
+  Matrices matrices;  // by the text that names each
 
-  [[nodiscard]] const RuleInfo& info() const { return rule_catalogue()[method.rule.index()]; }
+  // Empty if the parameter is a number, or not this rule's.
+  [[nodiscard]] std::string text_of(const std::string& parameter) const {
+    return given.texts.contains(parameter) ? given.texts.at(parameter) : "";
+  }
 };
 
 }  // namespace lyapsim

@@ -1,19 +1,26 @@
 #include "host/driver/schedule.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace lyapsim {
 
-Schedule::Schedule(std::int64_t iterations) {
-  constexpr double kPerDecade = 4;
-  constexpr double kNearest = 1.2;  // a checkpoint closer to the last than this would say nothing new
-  for (int k = 0;; ++k) {
-    const double n = std::round(std::pow(10, k / kPerDecade));
-    if (n * kNearest > static_cast<double>(iterations)) break;
-    if (n * 10 <= static_cast<double>(iterations)) decade_before = checkpoints.size();
-    checkpoints.push_back(static_cast<std::int64_t>(n));
+std::vector<std::int64_t> schedule(std::int64_t iterations, int per_decade) {
+  const double nearest = 1 + 0.8 / per_decade;  // a checkpoint closer to the last than this would say nothing new
+  std::vector<std::int64_t> checkpoints;
+  for (double k = 0;; ++k) {
+    const std::int64_t n = std::llround(std::pow(10, k / per_decade));
+    if (static_cast<double>(n) * nearest > static_cast<double>(iterations)) break;
+    if (checkpoints.empty() || n > checkpoints.back()) checkpoints.push_back(n);
   }
   checkpoints.push_back(iterations);
+  return checkpoints;
+}
+
+std::optional<std::size_t> decade_before(const std::vector<std::int64_t>& checkpoints) {
+  const auto later = std::ranges::upper_bound(checkpoints, checkpoints.back() / 10);
+  if (later == checkpoints.begin()) return std::nullopt;
+  return later - checkpoints.begin() - 1;
 }
 
 }  // namespace lyapsim

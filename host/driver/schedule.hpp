@@ -4,15 +4,13 @@
 #include <optional>
 #include <vector>
 
+// The iterations at which a run takes statistics.
 namespace lyapsim {
 
-// The iterations at which a run takes statistics: 1, 2, 3, 6, 10, 18, 32, 56, 100, …, and the last.
-struct Schedule {
-  explicit Schedule(std::int64_t iterations);
+// With four a decade: 1, 2, 3, 6, 10, 18, 32, 56, 100, …, and the last.
+std::vector<std::int64_t> schedule(std::int64_t iterations, int per_decade);
 
-  std::vector<std::int64_t> checkpoints;
-  // The latest checkpoint that is a decade or more before the last.
-  std::optional<std::size_t> decade_before;
-};
+// The latest checkpoint that is a decade or more before the last.
+std::optional<std::size_t> decade_before(const std::vector<std::int64_t>& checkpoints);
 
 }  // namespace lyapsim

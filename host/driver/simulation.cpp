@@ -1,160 +1,173 @@
 #include "host/driver/simulation.hpp"
 
 #include <algorithm>
-#include <chrono>
+#include <cmath>
 
-#include "host/driver/algorithm.hpp"
-#include "host/driver/machine.hpp"
-#include "host/driver/tables.hpp"
-#include "host/statistics/recorder.hpp"
+#include "host/driver/schedule.hpp"
+#include "host/system/machine.hpp"
 #include "host/text/wording.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "lyapsim/error.hpp"
 
 namespace lyapsim {
 namespace {
 
-constexpr int kLargestWithMatrix = 30'000;       // dimension whose square kernels can index
-constexpr int kLargestWithAllCovariances = 200;  // above it, most checkpoints keep variances alone
+constexpr int kLargestWithAllCovariances = 128;  // above it, most checkpoints keep variances alone
 constexpr int kLargestUnpredicted = 1000;        // above it, even the last does, unless there is a prediction to judge
-constexpr double kBatchBytes = 64e6;
-constexpr std::int64_t kLargestBatch = 16'384;
-constexpr std::int64_t kLongestStride = 32'768;
-constexpr std::size_t kFinalParameterBytes = 64U << 20U;
-
-void choose_hardware(Settings& settings) {
-  if (settings.backend == Backend::cuda) refuse("This build has no CUDA back end. Use --backend cpu.");
-  settings.backend = Backend::cpu;
-  const std::vector<InstructionSet> available = cpu::instruction_sets();
-  if (settings.instructions == InstructionSet::automatic) settings.instructions = available.front();
-  if (std::ranges::find(available, settings.instructions) == available.end()) {
-    refuse("This processor does not run {}. Its widest instruction set is {}, which --simd auto takes.",
-           name(settings.instructions), name(available.front()));
-  }
-  if (settings.threads == 0) settings.threads = cpu::default_threads();
-}
-
-std::vector<Method> methods_of(const std::vector<Algorithm>& algorithms, int dimension) {
-  std::vector<Method> methods;
-  for (const Algorithm& algorithm : algorithms) {
-    if (algorithm.definition().info().keeps_matrix && dimension > kLargestWithMatrix) {
-      refuse(
-          "{} keeps a matrix in every replication, which is too large for memory in {} dimensions; the limit is {}. "
-          "Use -a watkins or -a nesa, which keep none.",
-          quote(algorithm.label()), figure(dimension), figure(kLargestWithMatrix));
-    }
-    methods.push_back(algorithm.definition().method);
-  }
-  return methods;
-}
-
-void keep_final_parameters(const Snapshot& snapshot, std::size_t dimension, Matrix& kept) {
-  const std::size_t room = kFinalParameterBytes / sizeof(double) / dimension - kept.rows;
-  const std::size_t rows = std::min(room, snapshot.theta.size() / dimension);
-  kept.values.insert(kept.values.end(), snapshot.theta.data(), snapshot.theta.data() + rows * dimension);
-  kept.rows += rows;
-  kept.columns = dimension;
-}
+constexpr std::int64_t kFinalParameterBytes = 32 << 20;
+constexpr std::int64_t kFinalParameterRows = 65'536;
+constexpr std::int64_t kBellmanRows = 16'384;
+constexpr std::chrono::milliseconds kBetweenPauses(250);
 
 }  // namespace
 
-Simulation::Simulation(const Mdp& mdp, const Chain& chain, const std::vector<Algorithm>& algorithms, Settings& settings)
-    : schedule_(settings.iterations) {
-  choose_hardware(settings);
-  settings_ = settings;
-  plan_ = make_plan(mdp, chain, methods_of(algorithms, mdp.dimension()), settings.seed);
-  simulator_ = cpu::make_simulator(plan_, settings.instructions, settings.threads);
+Simulation::Simulation(const Plan& plan, std::unique_ptr<Simulator> simulator, const Settings& settings,
+                       Progress& progress, Journal* journal, const Monitor& monitor)
+    : plan_(plan),
+      simulator_(std::move(simulator)),
+      capacity_(simulator_->capacity()),
+      settings_(settings),
+      progress_(progress),
+      journal_(journal),
+      monitor_(monitor) {}
+
+void Simulation::begin() {
+  progress_.aim_at(settings_, plan_.methods.size(), capacity_.chunk, plan_.dimension());
   choose_batch_size();
+  store();
 }
 
-bool Simulation::has_covariances(std::size_t checkpoint, bool predicted) const {
-  const bool judged = checkpoint + 1 == schedule_.checkpoints.size() || checkpoint == schedule_.decade_before;
+Detail Simulation::detail_at(std::size_t checkpoint, bool predicted) const {
+  const bool judged =
+      checkpoint + 1 == progress_.checkpoints.size() || checkpoint == decade_before(progress_.checkpoints);
   const int d = plan_.dimension();
-  return d <= kLargestWithAllCovariances || (judged && (predicted || d <= kLargestUnpredicted));
+  const bool full = d <= kLargestWithAllCovariances || (judged && (predicted || d <= kLargestUnpredicted));
+  return full ? Detail::covariances : Detail::variances;
+}
+
+std::int64_t Simulation::final_rows() const {
+  const std::int64_t fitting = kFinalParameterBytes / (plan_.dimension() * std::int64_t{sizeof(double)});
+  return std::max<std::int64_t>(std::min(kFinalParameterRows, fitting), settings_.trajectories);
+}
+
+Matrix Simulation::final_parameters(std::size_t algorithm) const {
+  const std::vector<double>& rows = progress_.records[algorithm].back().theta;
+  const std::size_t d = plan_.dimension();
+  return {rows.size() / d, d, rows};
 }
 
 void Simulation::choose_batch_size() {
-  constexpr std::int64_t kChunk = Simulator::kChunk;
   const double d = plan_.dimension();
-  const auto methods = static_cast<double>(plan_.methods.size());
-  // A checkpoint has four sums, then four results, which are copied once more when they are saved.
-  double numbers = 0;
-  for (std::size_t k = 0; k < schedule_.checkpoints.size(); ++k) numbers += 8 * d * (has_covariances(k, false) ? d : 2);
-  const double finals =
-      std::min(static_cast<double>(settings_.replications) * d * sizeof(double), 1.0 * kFinalParameterBytes);
-  const double fixed = methods * (numbers * sizeof(double) + 2 * finals);
-  const double each = simulator_->bytes_per_replication() + 2 * d * sizeof(double);
+  const auto replications = static_cast<double>(settings_.replications);
+  // A checkpoint has four sums at each level of its tree, then four results, which are copied once more to be saved.
+  const double copies = 4 * (std::log2(1 + replications / Simulator::kSmallestChunk) + 1) + 8;
+  double numbers = 3 * d * std::min(replications, static_cast<double>(final_rows()));
+  for (std::size_t k = 0; k < progress_.checkpoints.size(); ++k) {
+    numbers += copies * d * (detail_at(k, false) == Detail::covariances ? d : 2) + 3 * d * settings_.trajectories;
+  }
+  const bool keeps = journal_ != nullptr && journal_->keeps_state(replications * capacity_.state_bytes);
+  const double fixed = static_cast<double>(plan_.methods.size()) * numbers * sizeof(double) +
+                       (keeps ? 2 * replications * capacity_.state_bytes : 0);
+  const double each = capacity_.host_bytes + (journal_ != nullptr ? capacity_.state_bytes : 0) + 1;
 
   const double limit = 0.9 * memory_limit();
-  const auto fewest = static_cast<double>(std::min(kChunk, (settings_.replications + 7) / 8 * 8));
+  const auto fewest = static_cast<double>(std::min(capacity_.chunk, (settings_.replications + 7) / 8 * 8));
   if (fixed + fewest * each > limit) {
     refuse(
         "The run needs {} of memory, and {} are available. Run fewer algorithms at once, use those that keep no "
         "matrix (watkins, sa, averaged and nesa), or take a smaller model.",
         byte_size(fixed + fewest * each), byte_size(limit));
   }
-  // Small enough to stay lean, but with work for every thread if memory allows.
-  const double wanted = std::max(std::min(kBatchBytes / each, 1.0 * kLargestBatch), 16.0 * settings_.threads);
-  batch_size_ = std::max(static_cast<std::int64_t>(std::min(wanted, (limit - fixed) / each)) / kChunk * kChunk, kChunk);
+  const auto fitting =
+      static_cast<std::int64_t>(std::min((limit - fixed) / each, static_cast<double>(capacity_.batch)));
+  capacity_.batch = std::max(fitting / capacity_.chunk, std::int64_t{1}) * capacity_.chunk;
 }
 
-void Simulation::advance(std::int64_t& step, std::int64_t target, const std::function<void(std::int64_t)>& report) {
-  using namespace std::chrono_literals;
-  while (step < target) {
-    const std::int64_t steps = std::min(stride_, target - step);
-    const auto start = std::chrono::steady_clock::now();
-    simulator_->advance(steps);
-    const auto elapsed = std::chrono::steady_clock::now() - start;
-    if (elapsed < 100ms && steps == stride_) stride_ = std::min(2 * stride_, kLongestStride);
-    if (elapsed > 400ms) stride_ = std::max<std::int64_t>(steps / 2, 1);
-    report(step += steps);
-  }
-}
-
-void Simulation::run(const std::vector<double>& theta_star, std::vector<AlgorithmResult>& algorithms,
-                     const Monitor& monitor) {
-  const std::vector<std::int64_t>& checkpoints = schedule_.checkpoints;
-  std::vector<std::vector<Recorder>> recorders(algorithms.size());
-  for (std::size_t a = 0; a < algorithms.size(); ++a) {
-    for (std::size_t k = 0; k < checkpoints.size(); ++k) {
-      const bool full = has_covariances(k, algorithms[a].prediction.covariance.has_value());
-      recorders[a].emplace_back(theta_star, full ? Detail::covariances : Detail::variances);
+void Simulation::run(const std::vector<bool>& predicted) {
+  for (std::size_t a = 0; a < predicted.size(); ++a) {
+    for (std::size_t k = 0; k < progress_.checkpoints.size(); ++k) {
+      Record& record = progress_.records[a][k];
+      if (record.nodes.empty()) record.detail = detail_at(k, predicted[a]);
     }
   }
+  const auto unfinished = [&](const BatchState& range) { return range.steps < settings_.iterations; };
+  for (auto next = progress_.ranges.begin();
+       (next = std::ranges::find_if(progress_.ranges, unfinished)) != progress_.ranges.end();) {
+    const std::size_t range = next - progress_.ranges.begin();
+    cut_batch(range);
+    run_batch(range);
+    progress_.join_to_previous(range);
+  }
+}
+
+void Simulation::cut_batch(std::size_t range) {
+  BatchState& whole = progress_.ranges[range];
+  const std::int64_t astray = whole.first % capacity_.chunk;  // after another back end, with smaller chunks
+  const std::int64_t size = astray == 0 ? capacity_.batch : capacity_.chunk - astray;
+  if (whole.count <= size) return;
+  BatchState rest = whole.slice(size, whole.count);
+  whole = whole.slice(0, size);
+  progress_.ranges.insert(progress_.ranges.begin() + static_cast<std::ptrdiff_t>(range) + 1, std::move(rest));
+}
+
+void Simulation::run_batch(std::size_t range) {
+  BatchState& batch = progress_.ranges[range];
+  simulator_->start(batch);
+  batch = {batch.first, batch.count, batch.steps};
   // At a given n, every replication is at the same position of a clock. The predictions average over the positions.
-  const std::int64_t positions = settings_.sampling == Sampling::clock ? plan_.dimension() : 1;
-  const auto iterations = static_cast<double>(settings_.iterations);
+  const std::int64_t positions = settings_.sampling == Sampling::clock ? plan_.sampler.modes : 1;
+  Pace pace(kBetweenPauses, std::int64_t{1} << 40U);
+  const std::vector<std::int64_t>& checkpoints = progress_.checkpoints;
+  for (std::size_t k = std::ranges::upper_bound(checkpoints, batch.steps) - checkpoints.begin(); k < checkpoints.size();
+       ++k) {
+    const std::int64_t window = std::min({positions, checkpoints[k] - batch.steps, batch.first + batch.count});
+    for (pause(range); batch.steps < checkpoints[k] - window; pause(range)) {
+      const std::int64_t steps = std::min(pace.steps(), checkpoints[k] - window - batch.steps);
+      const auto start = Pace::Clock::now();
+      simulator_->advance(steps);
+      pace.record(steps, Pace::Clock::now() - start);
+      batch.steps += steps;
+    }
+    simulator_->observe(window);
+    batch.steps += window;
+    MeasureRequest request{.theta_rows = k + 1 == checkpoints.size() ? final_rows() : settings_.trajectories,
+                           .bellman_rows = plan_.bellman.pairs.empty() ? 0 : kBellmanRows};
+    for (const std::vector<Record>& records : progress_.records) request.details.push_back(records[k].detail);
+    simulator_->measure(request,
+                        [this, k](Measurement&& chunk) { progress_.records[chunk.method][k].add(std::move(chunk)); });
+  }
+  simulator_->flush();
+  if (journal_ != nullptr &&
+      journal_->keeps_state(static_cast<double>(settings_.replications) * capacity_.state_bytes)) {
+    batch = simulator_->save();
+  }
+  report();
+}
 
-  for (std::int64_t first = 0; first < settings_.replications; first += batch_size_) {
-    const std::int64_t count = std::min(batch_size_, settings_.replications - first);
-    const auto report = [&](std::int64_t step) {
-      if (!monitor.on_progress) return;
-      monitor.on_progress(
-          static_cast<double>(first) * iterations + static_cast<double>(count) * static_cast<double>(step),
-          static_cast<double>(settings_.replications) * iterations);
-    };
-    simulator_->start(first, count);
-    std::int64_t step = 0;
-    for (std::size_t k = 0; k < checkpoints.size(); ++k) {
-      const std::int64_t window = std::min({positions, checkpoints[k] - step, settings_.replications});
-      advance(step, checkpoints[k] - window, report);
-      simulator_->observe(window);
-      report(step += window);
-      for (std::size_t a = 0; a < algorithms.size(); ++a) {
-        const Snapshot snapshot = simulator_->snapshot(static_cast<int>(a));
-        recorders[a][k].add(snapshot);
-        if (step == settings_.iterations)
-          keep_final_parameters(snapshot, theta_star.size(), algorithms[a].final_parameters);
-      }
-    }
+void Simulation::report() const {
+  if (!monitor_.on_progress) return;
+  monitor_.on_progress(progress_.steps_done(),
+                       static_cast<double>(settings_.replications) * static_cast<double>(settings_.iterations));
+}
+
+void Simulation::pause(std::size_t range) {
+  report();
+  const bool stop = monitor_.should_stop && monitor_.should_stop();
+  if (journal_ != nullptr && (stop || journal_->is_due())) {
+    simulator_->flush();
+    BatchState& batch = progress_.ranges[range];
+    if (batch.steps > 0) batch = simulator_->save();
+    store();
+    batch = {batch.first, batch.count, batch.steps};
   }
-  simulator_.reset();
-  for (std::size_t a = 0; a < algorithms.size(); ++a) {
-    for (std::size_t k = 0; k < checkpoints.size(); ++k) {
-      algorithms[a].checkpoints.push_back(
-          recorders[a][k].finish(checkpoints[k], algorithms[a].prediction.scaling_exponent));
-    }
-    recorders[a].clear();
-  }
+  if (stop) throw Interrupted("The run was stopped.");
+}
+
+void Simulation::store() {
+  const auto now = Pace::Clock::now();
+  progress_.seconds += std::chrono::duration<double>(now - std::exchange(counted_until_, now)).count();
+  if (journal_ == nullptr) return;
+  journal_->write(settings_, progress_);
+  if (monitor_.on_checkpoint) monitor_.on_checkpoint();
 }
 
 }  // namespace lyapsim

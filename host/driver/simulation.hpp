@@ -1,40 +1,63 @@
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
-#include "host/driver/schedule.hpp"
-#include "host/problems/chain.hpp"
-#include "kernels/plan.hpp"
+#include "host/driver/progress.hpp"
+#include "kernels/pace.hpp"
 #include "kernels/simulator.hpp"
 #include "lyapsim/experiment.hpp"
 
 namespace lyapsim {
 
+// Where a run stores its progress.
+class Journal {
+ public:
+  virtual ~Journal() = default;
+  [[nodiscard]] virtual bool keeps_state(double bytes) const = 0;
+  [[nodiscard]] virtual bool is_due() const = 0;
+  // The settings are those that the progress is aimed at.
+  virtual void write(const Settings& settings, const Progress& progress) = 0;
+};
+
 // Takes a back end through all batches and checkpoints, and gathers the statistics.
 class Simulation {
  public:
-  // Fills in the settings' back end, instruction set and threads. Throws InputError if the run cannot be done.
-  Simulation(const Mdp& mdp, const Chain& chain, const std::vector<Algorithm>& algorithms, Settings& settings);
+  // The settings may grow between calls. The journal may be null. Throws InputError if the run cannot be done.
+  Simulation(const Plan& plan, std::unique_ptr<Simulator> simulator, const Settings& settings, Progress& progress,
+             Journal* journal, const Monitor& monitor);
 
-  [[nodiscard]] const Schedule& schedule() const { return schedule_; }
+  // Aims the progress at the settings, and stores it.
+  void begin();
 
-  // Adds checkpoints and final parameters to algorithms that have their predictions. Like those, they are in terms of
-  // the maximised reward.
-  void run(const std::vector<double>& theta_star, std::vector<AlgorithmResult>& algorithms, const Monitor& monitor);
+  // Does all that is left. `predicted` says which algorithms have a covariance to be held to.
+  void run(const std::vector<bool>& predicted);
+
+  // θ of the first replications at the last checkpoint.
+  [[nodiscard]] Matrix final_parameters(std::size_t algorithm) const;
 
  private:
-  [[nodiscard]] bool has_covariances(std::size_t checkpoint, bool predicted) const;
+  [[nodiscard]] Detail detail_at(std::size_t checkpoint, bool predicted) const;
+  [[nodiscard]] std::int64_t final_rows() const;
   void choose_batch_size();
-  // Calls report(step) several times a second.
-  void advance(std::int64_t& step, std::int64_t target, const std::function<void(std::int64_t)>& report);
+  // Splits off what the simulator takes at once.
+  void cut_batch(std::size_t range);
+  void run_batch(std::size_t range);
+  void report() const;
+  // Reports, and stores the progress or stops if it is time to.
+  void pause(std::size_t range);
+  void store();
 
-  Settings settings_;
-  Schedule schedule_;
-  Plan plan_;
+  const Plan& plan_;
   std::unique_ptr<Simulator> simulator_;
-  std::int64_t batch_size_ = 0;
-  std::int64_t stride_ = 16;  // steps between reports
+  Capacity capacity_;
+  const Settings& settings_;
+  Progress& progress_;
+  Journal* journal_;
+  const Monitor& monitor_;
+  Pace::Clock::time_point counted_until_ = Pace::Clock::now();
 };
 
 }  // namespace lyapsim

@@ -1,75 +1,42 @@
 #include "host/driver/tables.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <map>
 #include <utility>
 
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/problems/probability.hpp"
+#include "host/text/wording.hpp"
+
 namespace lyapsim {
 namespace {
 
-constexpr std::int64_t kWords = std::int64_t{1} << 32U;
+constexpr int kLargestWithMatrix = 30'000;  // dimension whose square kernels can index
 
-// Rounding the running sum, not each term, makes the weights add up exactly.
-std::vector<std::int64_t> integer_weights(std::span<const Chain::Event> events) {
-  std::vector<std::int64_t> weights;
-  long double cumulative = 0;
-  std::int64_t given = 0;
-  for (const Chain::Event& event : events) {
-    cumulative += event.probability;
-    const std::int64_t due =
-        &event == &events.back() ? kWords : std::min<std::int64_t>(std::llround(cumulative * kWords), kWords);
-    weights.push_back(due - given);
-    given = due;
-  }
-  return weights;
-}
-
-// Vose's alias method, in integers.
-void fill_cells(std::span<const Chain::Event> events, const std::vector<Mode>& modes, std::span<AliasCell> cells) {
-  const std::int64_t capacity = kWords / std::ssize(cells);
-  std::vector<std::int64_t> weights = integer_weights(events);
-  weights.resize(cells.size());
-  std::vector<int> light;
-  std::vector<int> heavy;
-  for (int k = 0; k < std::ssize(cells); ++k) (weights[k] < capacity ? light : heavy).push_back(k);
-  const auto fill = [&](int cell, int alias) {
-    const Chain::Event& above = events[alias];
-    const Chain::Event& below = weights[cell] > 0 ? events[cell] : above;
-    const std::int64_t cut = cell == alias ? 0 : cell * capacity + weights[cell];
-    cells[cell] = {{modes[below.to], modes[above.to]}, {below.outcome, above.outcome}, static_cast<std::uint32_t>(cut)};
-  };
-  while (!light.empty()) {
-    const int cell = light.back();
-    const int donor = heavy.back();
-    light.pop_back();
-    fill(cell, donor);
-    weights[donor] -= capacity - weights[cell];
-    if (weights[donor] < capacity) {
-      heavy.pop_back();
-      light.push_back(donor);
-    }
-  }
-  for (const int cell : heavy) fill(cell, cell);
+// The state whose actions follow an outcome. One that ends the episode has no weight on any, and takes its own.
+int following_state(const Mdp& mdp, const Mdp::Outcome& outcome) {
+  return outcome.ends ? mdp.state_of(outcome.pair) : outcome.next_state;
 }
 
 // A row has a column for every pair of every state that can follow, since any of them may be greedy at some time.
 // An outcome that ends the episode adds zero to some entry of its row, so it counts its own state as following.
-void add_pattern(const Mdp& mdp, TabularTables& tables) {
+template <class Number>
+void add_pattern(const Mdp& mdp, TabularTables<Number>& tables) {
   std::map<int, int> previous;
   for (int pair = 0; pair < mdp.dimension(); ++pair) {
-    const std::span<TabularOutcome<double>> outcomes =
+    const std::span<TabularOutcome<Number>> outcomes =
         std::span(tables.outcomes).subspan(mdp.first_outcome[pair], mdp.outcomes_of(pair).size());
     std::map<int, int> position;  // in the row, of the first pair of each following state
-    for (const TabularOutcome<double>& outcome : outcomes)
+    for (const TabularOutcome<Number>& outcome : outcomes)
       position[outcome.next_pair] = static_cast<int>(outcome.next_actions);
     std::vector<std::int32_t> columns;
     for (auto& [first, slot] : position) {
       const int actions = std::exchange(slot, static_cast<int>(columns.size()));
       for (int a = 0; a < actions; ++a) columns.push_back(first + a);
     }
-    for (TabularOutcome<double>& outcome : outcomes) outcome.entry = tables.entries + position[outcome.next_pair];
+    for (TabularOutcome<Number>& outcome : outcomes) outcome.entry = tables.entries + position[outcome.next_pair];
     const auto width = static_cast<std::int32_t>(columns.size());
     if (position == previous && tables.blocks.back().height < RowBlock::kMaxHeight) {
       ++tables.blocks.back().height;
@@ -82,45 +49,109 @@ void add_pattern(const Mdp& mdp, TabularTables& tables) {
   }
 }
 
-TabularTables make_model(const Mdp& mdp) {
-  TabularTables tables{.first_pair = mdp.first_pair, .discount = mdp.discount};
+template <class Number>
+TabularTables<Number> tabular_tables(const DecisionProblem& problem, bool keeps_matrix) {
+  constexpr bool kCentred = std::is_same_v<Number, float>;
+  const auto& [mdp, solution, features, lambda] = problem;
+  TabularTables<Number> tables{
+      .first_pair = mdp.first_pair, .max_actions = mdp.most_actions(), .discount = static_cast<Number>(mdp.discount)};
   tables.outcomes.reserve(mdp.outcomes.size());
-  for (int state = 0; state < mdp.state_count(); ++state) {
-    tables.max_actions = std::max(tables.max_actions, mdp.action_count(state));
-    for (int k = mdp.first_outcome[mdp.first_pair[state]]; k < mdp.first_outcome[mdp.first_pair[state + 1]]; ++k) {
-      const Mdp::Outcome& outcome = mdp.outcomes[k];
-      const int next = outcome.ends ? state : outcome.next_state;
-      tables.outcomes.push_back({outcome.reward, mdp.discount_after(outcome),
-                                 static_cast<double>(mdp.action_count(next)), outcome.pair, mdp.first_pair[next], 0});
+  for (const Mdp::Outcome& outcome : mdp.outcomes) {
+    const int next = following_state(mdp, outcome);
+    tables.outcomes.push_back({static_cast<Number>(kCentred ? solution.noise(mdp, outcome) : outcome.reward),
+                               static_cast<Number>(mdp.discount_after(outcome)),
+                               static_cast<Number>(mdp.action_count(next)), outcome.pair, mdp.first_pair[next], 0});
+  }
+  for (int pair = 0; kCentred && pair < mdp.dimension(); ++pair) {
+    tables.advantage.push_back(
+        static_cast<Number>(solution.q[pair] - solution.q[solution.best_pair[mdp.state_of(pair)]]));
+  }
+  if (keeps_matrix) add_pattern(mdp, tables);
+  return tables;
+}
+
+ModelTables tables_of(const DecisionProblem& problem, Precision precision, bool keeps_matrix) {
+  if (precision == Precision::single_precision) return tabular_tables<float>(problem, keeps_matrix);
+  if (!problem.features) return tabular_tables<double>(problem, keeps_matrix);
+  const Mdp& mdp = problem.mdp;
+  const auto d = static_cast<int>(problem.features->columns);
+  FeatureTables tables{{}, problem.features->values, d, mdp.most_actions(), problem.lambda};
+  tables.features.resize(tables.features.size() + static_cast<std::size_t>(d) * tables.max_actions);
+  for (const Mdp::Outcome& outcome : mdp.outcomes) {
+    const int next = following_state(mdp, outcome);
+    tables.outcomes.push_back({outcome.reward, mdp.discount_after(outcome), static_cast<double>(mdp.action_count(next)),
+                               outcome.pair * d, mdp.first_pair[next] * d});
+  }
+  return tables;
+}
+
+ModelTables tables_of(const Regression& regression, Precision /*precision*/, bool /*keeps_matrix*/) {
+  const auto d = static_cast<int>(regression.x.columns);
+  FeatureTables tables{
+      {}, regression.x.values, d, 1, 0, regression.loss == Loss::squared ? Target::linear : Target::logistic};
+  for (int row = 0; row < std::ssize(regression.y); ++row)
+    tables.outcomes.push_back({regression.y[row], 0, 1, row * d, row * d});
+  return tables;
+}
+
+ModelTables tables_of(const LinearSystem& system, Precision /*precision*/, bool /*keeps_matrix*/) {
+  LinearTables tables{.vectors = system.b.values, .dimension = static_cast<int>(system.b.columns)};
+  const auto append = [](const Eigen::MatrixXd& matrix, std::vector<double>& table) {
+    table.insert(table.end(), matrix.data(), matrix.data() + matrix.size());
+  };
+  for (const Matrix& A : system.A) append(view(A), tables.matrices);
+  if (system.noise_covariance) append(square_root(view(*system.noise_covariance)).factor, tables.noise_factor);
+  return tables;
+}
+
+BellmanTables bellman_tables(const DecisionProblem& problem) {
+  const auto& [mdp, solution, features, lambda] = problem;
+  BellmanTables tables{mdp.first_pair, {}, {}, features ? features->values : std::vector<double>()};
+  for (int pair = 0; pair < mdp.dimension(); ++pair) {
+    double reward = 0;
+    for (const Mdp::Outcome& o : mdp.outcomes_of(pair)) {
+      reward += o.probability * o.reward;
+      if (!o.ends) tables.links.push_back({o.probability * mdp.discount, o.next_state});
     }
+    const bool optimal = solution.ties(solution.best_pair[mdp.state_of(pair)], pair);
+    tables.pairs.push_back({reward, static_cast<std::int32_t>(tables.links.size()), optimal ? 1 : 0});
   }
   return tables;
 }
 
 }  // namespace
 
-SamplerTables make_sampler(const Chain& chain) {
-  const auto cells_of = [&](int mode) { return std::bit_ceil(chain.events_from(mode).size()); };
-  std::vector<Mode> modes;
-  std::size_t total = 0;
-  for (int mode = 0; mode < chain.modes(); total += cells_of(mode++)) {
-    modes.push_back({static_cast<std::int32_t>(total), 32 - std::countr_zero(cells_of(mode))});
+std::vector<double> initial_theta(const Problem::Definition& problem, const Settings& settings) {
+  std::vector<double> theta = settings.initial_theta;
+  const std::size_t d = problem.dimension();
+  if (theta.size() <= 1) theta.assign(d, theta.empty() ? 0.0 : double{theta[0]});
+  if (theta.size() != d || !(view(theta).array().abs() <= kLargestEntry).all()) {
+    refuse("--initial has {} numbers, and the problem has {} coordinates. Give one for each, or one for all, up to {}.",
+           theta.size(), d, kLargestEntry);
   }
-  SamplerTables sampler{std::vector<AliasCell>(total), modes.front()};
-  for (int mode = 0; mode < chain.modes(); ++mode) {
-    fill_cells(chain.events_from(mode), modes,
-               std::span(sampler.cells).subspan(modes[mode].first_cell, cells_of(mode)));
-  }
-  return sampler;
+  problem.flip_if_cost(theta);
+  return theta;
 }
 
-Plan make_plan(const Mdp& mdp, const Chain& chain, std::vector<Method> methods, std::uint64_t seed) {
-  Plan plan{make_model(mdp), make_sampler(chain), std::move(methods), std::vector<double>(mdp.dimension()), seed};
-  const auto keeps_matrix = [](const Method& m) {
-    return std::visit([](auto rule) { return rule.kKeepsMatrix; }, m.rule);
-  };
-  if (std::ranges::any_of(plan.methods, keeps_matrix)) add_pattern(mdp, plan.model);
-  return plan;
+Plan make_plan(const Instance& instance, std::vector<Method> methods, const Settings& settings) {
+  const Problem::Definition& problem = instance.problem;
+  const bool keeps_matrix =
+      std::ranges::any_of(methods, [](const Method& m) { return cost_of(m.kernel) == Cost::matrix; });
+  if (keeps_matrix && problem.dimension() > kLargestWithMatrix) {
+    refuse(
+        "snr, zap and the polsa rules keep a matrix in every replication, which is too large for memory in {} "
+        "dimensions; the limit is {}. Use -a watkins or -a nesa, which keep none.",
+        figure(problem.dimension()), figure(kLargestWithMatrix));
+  }
+  return {
+      std::visit([&](const auto& model) { return tables_of(model, settings.precision, keeps_matrix); }, problem.model),
+      make_sampler(instance.chain),
+      problem.decision() != nullptr ? bellman_tables(*problem.decision()) : BellmanTables{},
+      std::move(methods),
+      initial_theta(problem, settings),
+      instance.theta_star,
+      settings.seed,
+      settings.iterations};
 }
 
 }  // namespace lyapsim

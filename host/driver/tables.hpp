@@ -1,10 +1,10 @@
 #pragma once
 
-#include <cstdint>
 #include <vector>
 
-#include "host/problems/chain.hpp"
+#include "host/problems/instance.hpp"
 #include "kernels/plan.hpp"
+#include "lyapsim/settings.hpp"
 
 // From a problem to the tables that kernels read.
 namespace lyapsim {
@@ -12,7 +12,10 @@ namespace lyapsim {
 // Each mode's probabilities are rounded to multiples of 2⁻³², which the table then gives exactly.
 SamplerTables make_sampler(const Chain& chain);
 
-// θ_0 is zero.
-Plan make_plan(const Mdp& mdp, const Chain& chain, std::vector<Method> methods, std::uint64_t seed);
+// θ_0 in full, for the maximised reward. Throws InputError.
+std::vector<double> initial_theta(const Problem::Definition& problem, const Settings& settings);
+
+// Throws InputError if the kernels cannot hold the problem.
+Plan make_plan(const Instance& instance, std::vector<Method> methods, const Settings& settings);
 
 }  // namespace lyapsim

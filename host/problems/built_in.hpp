@@ -1,10 +1,12 @@
 #pragma once
 
+#include <cmath>
+#include <cstdint>
 #include <optional>
 #include <span>
 #include <string_view>
 
-#include "host/problems/mdp.hpp"
+#include "host/problems/definition.hpp"
 #include "host/text/specification.hpp"
 
 namespace lyapsim {
@@ -13,9 +15,20 @@ struct BuiltIn {
   std::string_view name;
   std::string_view summary;
   std::span<const ParameterInfo> parameters;
-  Mdp (*build)(const ParameterValues& parameters, std::optional<double> discount);
+  // The discount is the user's, if there is one.
+  Model (*build)(const ParameterValues& parameters, std::optional<double> discount);
 };
 
-std::span<const BuiltIn> built_in_problems();
+std::vector<BuiltIn> built_in_problems();
+
+// The first of them.
+std::span<const BuiltIn> graph_problems();
+
+inline constexpr ParameterInfo kSeedParameter{"seed", "picks the model", 1,
+                                              [](double x) { return x >= 0 && x < 0x1p53 && x == std::floor(x); },
+                                              "a whole number from 0 to 2^53 - 1"};
+
+// Models draw from subsequences that are far from those of the replications, which may have the same seed.
+inline constexpr std::uint64_t kModelSubsequence = std::uint64_t{1} << 63U;
 
 }  // namespace lyapsim

@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/problems/sparse_system.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/algebra/sparse_system.hpp"
 
 namespace lyapsim {
 namespace {
@@ -30,7 +31,7 @@ std::vector<int> closed_class(const Chain& chain) {
     forward[event.from].push_back(event.to);
     backward[event.to].push_back(event.from);
   }
-  for (int root = 0;;) {
+  for (int root = chain.start;;) {
     std::vector<int> ahead = reachable(forward, root);
     std::vector<bool> returns(chain.modes());
     for (const int mode : reachable(backward, root)) returns[mode] = true;
@@ -70,35 +71,68 @@ Chain make_chain(const Mdp& mdp, Sampling sampling) {
     }
     const int restart = static_cast<int>(live_states.size());
     const auto act_in = [&](int state, double probability) {
-      offer(mdp.first_pair[state], mdp.first_pair[state + 1], probability / mdp.action_count(state),
-            [&](const Mdp::Outcome& outcome) { return outcome.ends ? restart : mode_of[outcome.next_state]; });
+      for (int pair = mdp.first_pair[state]; pair < mdp.first_pair[state + 1]; ++pair) {
+        const double chance =
+            mdp.policy.empty() ? probability / mdp.action_count(state) : probability * mdp.policy[pair];
+        if (chance == 0) continue;
+        offer(pair, pair + 1, chance,
+              [&](const Mdp::Outcome& outcome) { return outcome.ends ? restart : mode_of[outcome.next_state]; });
+      }
     };
     for (const int state : live_states) {
       act_in(state, 1);
       close_mode();
     }
-    if (std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends)) {
-      for (const int state : live_states) act_in(state, 1.0 / restart);
+    if (!mdp.start.empty()) chain.start = restart;
+    if (!mdp.start.empty() || std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends)) {
+      for (const int state : live_states) act_in(state, mdp.start.empty() ? 1.0 / restart : mdp.start[state]);
       close_mode();
     }
   }
   return chain;
 }
 
-std::vector<int> transient_pairs(const Mdp& mdp, const Chain& chain) {
-  std::vector<bool> recurs(mdp.dimension());
-  for (const int mode : closed_class(chain)) {
-    for (const Chain::Event& event : chain.events_from(mode)) recurs[mdp.outcomes[event.outcome].pair] = true;
+Chain independent_chain(std::span<const double> law) {
+  Chain chain{.sampling = Sampling::iid};
+  for (int k = 0; k < std::ssize(law); ++k) {
+    if (law[k] > 0) chain.events.push_back({0, 0, law[k], k});
   }
+  chain.first_event = {0, static_cast<int>(chain.events.size())};
+  return chain;
+}
+
+Chain markov_chain(const Matrix& transition) {
+  Chain chain{.first_event = {0}};
+  const auto size = static_cast<int>(transition.rows);
+  for (int from = 0; from < size; ++from) {
+    for (int to = 0; to < size; ++to) {
+      if (transition(from, to) > 0) chain.events.push_back({from, to, transition(from, to), from});
+    }
+    chain.first_event.push_back(static_cast<int>(chain.events.size()));
+  }
+  return chain;
+}
+
+std::vector<bool> recurrent_outcomes(const Chain& chain, std::size_t outcomes) {
+  std::vector<bool> recurs(outcomes);
+  for (const int mode : closed_class(chain)) {
+    for (const Chain::Event& event : chain.events_from(mode)) recurs[event.outcome] = true;
+  }
+  return recurs;
+}
+
+std::vector<int> transient_pairs(const Mdp& mdp, const Chain& chain) {
+  const std::vector<bool> recurs = recurrent_outcomes(chain, mdp.outcomes.size());
   std::vector<int> transient;
   for (int pair = 0; pair < mdp.dimension(); ++pair) {
-    if (!recurs[pair]) transient.push_back(pair);
+    if (!recurs[mdp.first_outcome[pair]]) transient.push_back(pair);
   }
   return transient;
 }
 
 // In proportion to the expected visits of an excursion from one recurrent mode.
 std::vector<double> stationary_law(const Chain& chain) {
+  if (chain.modes() == 1) return {1};
   const int root = closed_class(chain).front();
   std::vector<SparseEntry> flows;
   for (const Chain::Event& event : chain.events) {
@@ -106,9 +140,9 @@ std::vector<double> stationary_law(const Chain& chain) {
   }
   std::vector<double> source(chain.modes());
   source[root] = 1;
-  std::vector<double> law = solve_fixed_point(flows, source);
+  std::vector<double> law = to_vector(solve_fixed_point(flows, view(source)));
   const double total = std::accumulate(law.begin(), law.end(), 0.0);
-  for (double& share : law) share /= total;
+  for (double& share : law) share = std::max(share / total, 0.0);
   return law;
 }
 

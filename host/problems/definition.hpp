@@ -1,6 +1,8 @@
 #pragma once
 
+#include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "host/problems/mdp.hpp"
@@ -9,11 +11,57 @@
 
 namespace lyapsim {
 
-struct Problem::Definition {
-  std::string name;
-  std::vector<std::string> warnings;
+// The most coordinates of a problem that is not tabular, whose solution takes dense algebra.
+inline constexpr int kLargestDense = 2000;
+
+// Q-learning, or TD(λ) if there are features and no state has a choice.
+struct DecisionProblem {
   Mdp mdp;
   Solution solution;
+  std::optional<Matrix> features;  // a row for each pair
+  double lambda = 0;
 };
+
+struct Regression {
+  Matrix x;
+  std::vector<double> y;
+  Loss loss = Loss::squared;
+  std::vector<std::string> labels;
+};
+
+// f_n(θ) = A_k θ − b_k + Gaussian noise, for k drawn independently or by a chain.
+struct LinearSystem {
+  std::vector<Matrix> A;  // one for each k, or one for all
+  Matrix b;               // a row for each k
+  Matrix law;             // of k: one row, or a row for each k before
+  std::optional<Matrix> noise_covariance;
+};
+
+using Model = std::variant<DecisionProblem, Regression, LinearSystem>;
+
+// What a reader has to say about a model.
+struct Remarks {
+  std::vector<std::string> notes;  // how it was read
+  std::vector<std::string> warnings;
+};
+
+struct Problem::Definition {
+  std::string name;
+  Remarks remarks;
+  Model model;
+
+  [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }
+  [[nodiscard]] ProblemKind kind() const;
+  [[nodiscard]] int dimension() const;
+  // Of θ's coordinates.
+  [[nodiscard]] std::vector<std::string> labels() const;
+  // Between θ for the maximised reward, with which all work is done, and the user's own terms.
+  void flip_if_cost(std::vector<double>& theta) const;
+};
+
+// These check what no reader can vouch for, and throw InputError. `source` is what messages call the model.
+DecisionProblem decision_problem(Mdp mdp, std::optional<Matrix> features = std::nullopt, double lambda = 0);
+Regression checked(Regression regression, const std::string& source);
+LinearSystem checked(LinearSystem system, const std::string& source, Remarks& remarks);
 
 }  // namespace lyapsim

@@ -4,9 +4,18 @@
 
 namespace lyapsim {
 
+int Mdp::state_of(int pair) const {
+  return static_cast<int>(std::ranges::upper_bound(first_pair, pair) - first_pair.begin() - 1);
+}
+
+int Mdp::most_actions() const {
+  int most = 0;
+  for (int state = 0; state < state_count(); ++state) most = std::max(most, action_count(state));
+  return most;
+}
+
 std::string Mdp::label(int pair) const {
-  const auto state = std::ranges::upper_bound(first_pair, pair) - first_pair.begin() - 1;
-  return "(" + states[state] + ", " + actions[pair] + ")";
+  return "(" + states[state_of(pair)] + ", " + action_names[actions[pair]] + ")";
 }
 
 }  // namespace lyapsim

@@ -8,7 +8,7 @@
 
 namespace lyapsim {
 
-// A finite, discounted Markov decision process. Pairs are ordered by state, then action. A terminal state has none.
+// A finite Markov decision process. Pairs are ordered by state, then action. A terminal state has none.
 struct Mdp {
   struct Outcome {
     int pair;
@@ -19,10 +19,13 @@ struct Mdp {
   };
 
   std::vector<std::string> states;
-  std::vector<int> first_pair;       // of each state, and then the dimension
-  std::vector<std::string> actions;  // of each pair
-  std::vector<int> first_outcome;    // of each pair, and then their number
+  std::vector<int> first_pair;  // of each state, and then the dimension
+  std::vector<std::string> action_names;
+  std::vector<int> actions;        // of each pair, among those
+  std::vector<int> first_outcome;  // of each pair, and then their number
   std::vector<Outcome> outcomes;
+  std::vector<double> policy;  // the chance of each pair in its state, online; uniform if empty
+  std::vector<double> start;   // the law of the state that begins each episode, if one is given
   double discount = 0;
   Objective objective = Objective::maximise_reward;
 
@@ -35,6 +38,8 @@ struct Mdp {
   }
   // Turns a value of the maximised reward into the user's own terms. The zero keeps −0 out of results.
   [[nodiscard]] double in_users_sign(double x) const { return objective == Objective::minimise_cost ? 0 - x : x; }
+  [[nodiscard]] int state_of(int pair) const;
+  [[nodiscard]] int most_actions() const;
   // "(state, action)"
   [[nodiscard]] std::string label(int pair) const;
 };

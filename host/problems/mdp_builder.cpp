@@ -6,13 +6,12 @@
 #include <numeric>
 #include <tuple>
 
+#include "host/problems/probability.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
 namespace {
-
-constexpr double kLargestReward = 1e30;  // leaves room below the size at which a replication counts as overflowed
 
 // Programs write the id 1 as "1", "+1", "1.0" or "1.000e+00", even within one file.
 std::string usual_spelling(std::string_view name) {
@@ -20,15 +19,6 @@ std::string usual_spelling(std::string_view name) {
   const std::optional<double> number = parse_decimal(name);
   if (!number || std::abs(*number) >= 0x1p53) return std::string(name);
   return *number == std::floor(*number) ? std::to_string(static_cast<std::int64_t>(*number)) : std::string(name);
-}
-
-// Whether probabilities that were rounded for printing can miss 1 by this much. One decimal explains too much:
-// 0.5 and 0.4 are a slip, not 0.55 and 0.45.
-bool rounding_explains(double miss, std::size_t terms, int decimals) {
-  constexpr double kAlwaysAccepted = 1e-4;
-  constexpr double kNeverAccepted = 0.025;
-  const double rounding = decimals < 2 ? 0 : static_cast<double>(terms) * 0.5 * std::pow(10.0, -decimals);
-  return miss <= kAlwaysAccepted + 1e-12 || miss < std::min(rounding, kNeverAccepted) - 1e-12;
 }
 
 }  // namespace
@@ -67,8 +57,12 @@ std::vector<int> MdpBuilder::Names::sort(const std::string& source, std::string_
   return position;
 }
 
+std::string MdpBuilder::place_name(std::int64_t place) const {
+  return unit_.empty() ? source_ : fmt::format("{}, {} {}", source_, unit_, place);
+}
+
 void MdpBuilder::add(const Row& row) {
-  const auto where = [&] { return fmt::format("{}, {} {}", source_, unit_, row.place); };
+  const auto where = [&] { return place_name(row.place); };
   const auto pair = [&] { return fmt::format("state {}, action {}", quote(row.state), quote(row.action)); };
   if (row.state.empty() || row.action.empty() || row.next_state.empty()) {
     refuse("{}: the {} is empty. Every transition needs its state, action and next state.", where(),
@@ -78,9 +72,9 @@ void MdpBuilder::add(const Row& row) {
     refuse("{}: {} has the probability {}. Give a number from 0 to 1, or a percentage with its % sign.", where(),
            pair(), row.probability);
   }
-  if (!(std::abs(row.reward) <= kLargestReward)) {
+  if (!(std::abs(row.reward) <= kLargestEntry)) {
     refuse("{}: {} has the reward or cost {}, and the limit is {}. Rescale, or leave out an action that is forbidden.",
-           where(), pair(), row.reward, kLargestReward);
+           where(), pair(), row.reward, kLargestEntry);
   }
   if (entries_.size() == kMaxTransitions) {
     refuse("{} has more than {} transitions, which is the limit. Use a smaller model.", source_,
@@ -99,16 +93,16 @@ double MdpBuilder::checked_sum(std::span<const Entry> entries) const {
   }
   if (!rounding_explains(std::abs(sum - 1), entries.size(), decimals)) {
     const Entry& first = *std::ranges::min_element(entries, {}, &Entry::place);
-    refuse("{}, {} {}: the probabilities of state {}, action {} sum to {:.10g}, not 1. Correct them, or look for {}.",
-           source_, unit_, first.place, quote(states_.names[first.state]), quote(actions_.names[first.action]), sum,
+    refuse("{}: the probabilities of state {}, action {} sum to {:.10g}, not 1. Correct them, or look for {}.",
+           place_name(first.place), quote(states_.names[first.state]), quote(actions_.names[first.action]), sum,
            sum < 1 ? "a missing transition" : "a transition given twice");
   }
   return sum;
 }
 
 Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::string>& warnings) && {
-  if (!(discount >= 0 && discount < 1)) {
-    refuse("The discount must be at least 0 and below 1, not {}. Try --discount 0.9.", discount);
+  if (!(discount >= 0 && discount <= 1)) {
+    refuse("The discount must be from 0 to 1, not {}. Try --discount 0.9.", discount);
   }
   if (entries_.empty()) refuse("{} has no transitions. Give one for each outcome of each state and action.", source_);
   const std::vector<int> state_position = states_.sort(source_, "state");
@@ -124,7 +118,7 @@ Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::str
     return std::tie(e.state, e.action, e.next_state, e.reward, e.probability, e.terminated);
   });
 
-  Mdp mdp{.states = states_.names, .discount = discount, .objective = objective};
+  Mdp mdp{.states = states_.names, .action_names = actions_.names, .discount = discount, .objective = objective};
   mdp.first_pair.assign(mdp.states.size() + 1, 0);
   std::vector<int> renormalised;
   for (auto first = entries_.begin(); first != entries_.end();) {
@@ -132,9 +126,9 @@ Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::str
         first, entries_.end(), [&](const Entry& e) { return e.state != first->state || e.action != first->action; });
     const int pair = static_cast<int>(mdp.actions.size());
     const double sum = checked_sum({first, last});
-    if (std::abs(sum - 1) > 1e-9) renormalised.push_back(pair);
+    if (std::abs(sum - 1) > kNoticeableMiss) renormalised.push_back(pair);
     ++mdp.first_pair[first->state + 1];
-    mdp.actions.push_back(actions_.names[first->action]);
+    mdp.actions.push_back(first->action);
     mdp.first_outcome.push_back(static_cast<int>(mdp.outcomes.size()));
     for (; first != last; ++first) {
       if (first->probability == 0) continue;
@@ -156,7 +150,7 @@ Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::str
   for (int state = 0; state < mdp.state_count(); ++state) {
     if (mdp.action_count(state) == 0) terminal.push_back(quote(mdp.states[state]));
   }
-  if (!terminal.empty()) {
+  if (!terminal.empty() && !expects_terminal_) {
     warnings.push_back(
         fmt::format("States with no transitions of their own are terminal, with value 0: {}.", listing(terminal)));
   }

@@ -24,8 +24,14 @@ class MdpBuilder {
     std::int64_t place = 0;  // where messages say that it is
   };
 
-  // Messages read "<source>, <unit> <place>: ...".
+  // Messages read "<source>, <unit> <place>: ...", or name the source alone if there is no unit.
   MdpBuilder(std::string source, std::string unit) : source_(std::move(source)), unit_(std::move(unit)) {}
+
+  // Names that no row need mention.
+  void add_state(std::string_view name) { states_.id(name); }
+  void add_action(std::string_view name) { actions_.id(name); }
+  // Spares the user a warning of them.
+  void expect_terminal_states() { expects_terminal_ = true; }
 
   void add(const Row& row);
   Mdp build(double discount, Objective objective, std::vector<std::string>& warnings) &&;
@@ -51,12 +57,14 @@ class MdpBuilder {
     std::int64_t place;
   };
 
+  [[nodiscard]] std::string place_name(std::int64_t place) const;
   // Of one pair's entries. It must be 1, but for rounding.
   [[nodiscard]] double checked_sum(std::span<const Entry> entries) const;
 
   std::string source_, unit_;
   Names states_, actions_;
   std::vector<Entry> entries_;
+  bool expects_terminal_ = false;
 };
 
 }  // namespace lyapsim

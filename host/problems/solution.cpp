@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/problems/sparse_system.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/algebra/sparse_system.hpp"
+#include "host/problems/episodes.hpp"
 
 namespace lyapsim {
 namespace {
@@ -26,7 +28,7 @@ std::vector<double> evaluate(const Mdp& mdp, const std::vector<int>& policy) {
       if (!o.ends) transitions.push_back({state, o.next_state, o.probability * mdp.discount});
     }
   }
-  return solve_fixed_point(transitions, rewards);
+  return to_vector(solve_fixed_point(transitions, view(rewards)));
 }
 
 // Relative to the values, not to all of Q: one heavily penalised action must not make the others tie.
@@ -55,7 +57,9 @@ Solution solve(const Mdp& mdp) {
   Solution s{.values = std::vector<double>(mdp.state_count()), .best_pair = std::vector<int>(mdp.state_count())};
   // Cheap sweeps of value iteration carry rewards along long chains, which spares most of the linear solves.
   constexpr int kSweeps = 50;
-  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+  const bool undiscounted = mdp.discount == 1;
+  if (undiscounted) s.best_pair = ending_policy(mdp);
+  for (int sweep = 0; !undiscounted && sweep < kSweeps; ++sweep) {
     s.q = q_given(mdp, s.values);
     for (int state = 0; state < mdp.state_count(); ++state) {
       s.best_pair[state] = greedy_pair(mdp, s.q, state, 0);
@@ -64,6 +68,7 @@ Solution solve(const Mdp& mdp) {
   }
   // The margin grows with the rounds, so that rounding errors cannot make tied actions trade places for ever.
   for (int round = 1, changed = 1; changed > 0; ++round) {
+    if (undiscounted) check_ends(mdp, s.best_pair);
     s.values = evaluate(mdp, s.best_pair);
     s.q = q_given(mdp, s.values);
     s.rounding = rounding_of(s.values);
@@ -74,6 +79,10 @@ Solution solve(const Mdp& mdp) {
       s.best_pair[state] = best;
       ++changed;
     }
+  }
+  if (undiscounted) {  // the lowest of the tied actions may never end the episode
+    check_ending_is_best(mdp, s);
+    return s;
   }
   for (int state = 0; state < mdp.state_count(); ++state) s.best_pair[state] = greedy_pair(mdp, s.q, state, s.rounding);
   return s;

@@ -13,6 +13,8 @@ struct Solution {
   std::vector<int> best_pair;  // of each state; −1 if terminal
   double rounding = 0;         // differences of Q* below this are ties
 
+  [[nodiscard]] bool ties(int best, int other) const { return q[best] - q[other] <= 1000 * rounding; }
+
   // The temporal difference at Q*: the noise Δ that this outcome brings.
   [[nodiscard]] double noise(const Mdp& mdp, const Mdp::Outcome& outcome) const;
 };
@@ -20,7 +22,7 @@ struct Solution {
 // The state's first pair within `rounding` of its best, or −1 if it is terminal.
 int greedy_pair(const Mdp& mdp, std::span<const double> q, int state, double rounding);
 
-// By policy iteration, so exactly but for rounding.
+// By policy iteration, so exactly but for rounding. Throws InputError if a discount of 1 leaves Q* infinite.
 Solution solve(const Mdp& mdp);
 
 }  // namespace lyapsim

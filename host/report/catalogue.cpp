@@ -10,7 +10,9 @@ namespace lyapsim {
 namespace {
 
 std::string with_default(const ParameterInfo& parameter) {
-  return fmt::format("{}={}", parameter.name, parameter.fallback);
+  return fmt::format(
+      "{}={}", parameter.name,
+      parameter.accepts != nullptr ? fmt::format("{}", parameter.fallback) : std::string(parameter.fallback_text));
 }
 
 }  // namespace
@@ -24,6 +26,10 @@ std::string catalogue() {
   }
   problems.push_back(
       {"FILE.csv", "columns state, action, next_state, probability, and reward or cost; needs --discount"});
+  problems.push_back({"", "or a table of data, with --response COLUMN"});
+  problems.push_back(
+      {"FILE.npz|mat|json", "arrays P and R, with features for TD; or A and b; or a Gymnasium dictionary"});
+  problems.push_back({"FILE.toml", "an experiment: a problem, algorithms and settings"});
 
   std::vector<std::vector<std::string>> algorithms;
   std::vector<std::vector<std::string>> parameters;
@@ -35,10 +41,10 @@ std::string catalogue() {
       parameters.push_back({std::string(p.name), fmt::format("{} ({})", p.meaning, p.range)});
     }
     algorithms.push_back({std::string(rule.name), std::string(rule.summary)});
-    algorithms.push_back({"", "  " + defaults});
+    if (!defaults.empty()) algorithms.push_back({"", "  " + defaults});
   }
   return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
-         "\nAlgorithms, as -a NAME or -a NAME:key=value,key=value, with their defaults\n" +
+         "\nAlgorithms, as -a NAME or -a NAME:key=value,key=value, with their defaults; key=1/2/4 sweeps\n" +
          columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ");
 }
 

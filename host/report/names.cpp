@@ -19,9 +19,17 @@ std::string_view name(Sampling sampling) { return pick(sampling, "online", "iid"
 
 std::string_view name(Backend backend) { return pick(backend, "auto", "cpu", "cuda"); }
 
-std::string_view name(InstructionSet instructions) {
-  return pick(instructions, "auto", "avx512", "avx2", "sse4", "portable");
+std::string_view name(InstructionSet instructions) { return pick(instructions, "auto", "avx512", "avx2", "portable"); }
+
+std::string_view name(Precision precision) { return pick(precision, "double", "single"); }
+
+std::string_view name(ProblemKind kind) {
+  return pick(kind, "tabular", "q-features", "td", "linear", "least-squares", "logistic");
 }
+
+std::string_view name(Loss loss) { return pick(loss, "squared", "logistic"); }
+
+std::string_view name(Axes axes) { return pick(axes, "action-state-next", "state-action-next", "state-next-action"); }
 
 std::string_view name(PredictionStatus status) {
   return pick(status, "finite", "infinite", "unstable", "unknown", "skipped");

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <limits>
 
-#include "host/theory/dense.hpp"
+#include "host/algebra/dense.hpp"
 
 namespace lyapsim {
 namespace {
@@ -15,77 +15,77 @@ using Eigen::VectorXd;
 
 constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
 // Below this count, measured fourth moments run low, and intervals are at least as wide as a Gaussian sample's.
-constexpr std::int64_t kFewest = 100;
+constexpr std::int64_t kFewestForFourths = 100;
+
+// As a whole matrix, or its diagonal as one column.
+MatrixXd unpacked(const std::vector<double>& products, Eigen::Index d) {
+  const Eigen::Map<const MatrixXd> stored(products.data(), d, std::ssize(products) / d);
+  return stored.cols() == 1 ? MatrixXd(stored) : MatrixXd(stored.selfadjointView<Eigen::Lower>());
+}
+
+VectorXd diagonal_of(const MatrixXd& products) {
+  return products.cols() == 1 ? VectorXd(products) : VectorXd(products.diagonal());
+}
 
 }  // namespace
 
-Moments::Moments(Eigen::Index dimension, Detail detail)
-    : detail_(detail),
-      mean_(VectorXd::Zero(dimension)),
-      second_(MatrixXd::Zero(dimension, detail == Detail::covariances ? dimension : 1)),
-      fourth_(second_) {}
-
-MatrixXd Moments::products(const MatrixXd& columns) const {
-  if (detail_ == Detail::variances) return columns.rowwise().squaredNorm();
-  MatrixXd sum = MatrixXd::Zero(columns.rows(), columns.rows());
-  sum.selfadjointView<Eigen::Lower>().rankUpdate(columns);
-  return sum.selfadjointView<Eigen::Lower>();
-}
-
-VectorXd Moments::diagonal_of(const MatrixXd& products) const {
-  if (detail_ == Detail::variances) return products;
-  return products.diagonal();
-}
-
 // Chan, Golub and LeVeque's pairwise update.
-void Moments::add(const MatrixXd& chunk) {
-  if (chunk.cols() == 0) return;
-  const auto added = static_cast<double>(chunk.cols());
-  const auto before = static_cast<double>(count_);
-  // From the first observation, so that equal observations have a variance of exactly zero.
-  const MatrixXd shifted = chunk.colwise() - chunk.col(0);
-  const VectorXd shifted_mean = shifted.rowwise().mean();
-  const MatrixXd centred = shifted.colwise() - shifted_mean;
-  const VectorXd difference = chunk.col(0) + shifted_mean - mean_;
-  second_ += products(centred) + before * added / (before + added) * products(difference);
-  mean_ += added / (before + added) * difference;
-  count_ += chunk.cols();
-  if (chunk.cols() < 2) return;
-  const MatrixXd squares = centred.cwiseAbs2() * (added / (added - 1));
-  fourth_ += products(squares);
-  fourth_of_norm_ += squares.colwise().sum().squaredNorm();
-  fourth_count_ += chunk.cols();
+void merge(MomentSums& sums, const MomentSums& next) {
+  if (sums.count == 0)
+    sums = next;
+  else if (next.count > 0) {
+    const std::size_t d = sums.mean.size();
+    const double share = static_cast<double>(next.count) / static_cast<double>(sums.count + next.count);
+    const double weight = static_cast<double>(sums.count) * share;
+    const VectorXd difference = view(next.mean) - view(sums.mean);
+    const bool diagonal = sums.second.size() == d;
+    for (std::size_t j = 0; j < d; ++j) {
+      for (std::size_t i = j; i < (diagonal ? j + 1 : d); ++i) {
+        const std::size_t k = diagonal ? j : j * d + i;
+        sums.second[k] += next.second[k] + weight * difference[i] * difference[j];
+        sums.fourth[k] += next.fourth[k];
+      }
+      sums.mean[j] += share * difference[j];
+    }
+    sums.count += next.count;
+    sums.fourth_count += next.fourth_count;
+    sums.fourth_of_norm += next.fourth_of_norm;
+  }
 }
 
-double Moments::quantile() const {
-  if (count_ < 2) return kUnknown;
-  return boost::math::quantile(boost::math::students_t(static_cast<double>(count_ - 1)), 0.975);
+double interval_quantile(std::int64_t count) {
+  if (count < 2) return kUnknown;
+  return boost::math::quantile(boost::math::students_t(static_cast<double>(count - 1)), 0.975);
 }
 
-std::vector<double> Moments::mean() const {
-  return count_ > 0 ? to_vector(mean_) : std::vector<double>(mean_.size(), kUnknown);
+std::vector<double> mean_of(const MomentSums& sums) {
+  return sums.count > 0 ? sums.mean : std::vector<double>(sums.mean.size(), kUnknown);
 }
 
-std::vector<double> Moments::mean_margin() const {
-  const auto n = static_cast<double>(count_);
-  return to_vector(quantile() * (diagonal_of(second_) / (n * (n - 1))).cwiseSqrt());
+std::vector<double> mean_margin_of(const MomentSums& sums) {
+  const auto n = static_cast<double>(sums.count);
+  const VectorXd second = diagonal_of(unpacked(sums.second, std::ssize(sums.mean)));
+  return to_vector(interval_quantile(sums.count) * (second / (n * (n - 1))).cwiseSqrt());
 }
 
-Spread Moments::spread(double scale) const {
-  const auto n = static_cast<double>(count_);
-  const auto fourths = static_cast<double>(std::max<std::int64_t>(fourth_count_, 1));
-  const MatrixXd covariance = second_ * (count_ < 2 ? kUnknown : 1 / (n - 1));
+Spread spread_of(const MomentSums& sums, Detail detail, double scale) {
+  const Eigen::Index d = std::ssize(sums.mean);
+  const auto n = static_cast<double>(sums.count);
+  const auto fourths = static_cast<double>(std::max<std::int64_t>(sums.fourth_count, 1));
+  const MatrixXd covariance = unpacked(sums.second, d) * (sums.count < 2 ? kUnknown : 1 / (n - 1));
   const VectorXd variance = diagonal_of(covariance);
   const double trace = variance.sum();
 
   // An entry is a mean of products y_i y_j, and the trace a mean of |y|². Their variances give the intervals.
-  MatrixXd product_variance = (fourth_ / fourths - covariance.cwiseAbs2()).cwiseMax(0);
-  double norm_variance = std::max(fourth_of_norm_ / fourths - trace * trace, 0.0);
-  if (count_ < kFewest) {
-    product_variance = product_variance.cwiseMax(products(variance) + covariance.cwiseAbs2());
+  MatrixXd product_variance = (unpacked(sums.fourth, d) / fourths - covariance.cwiseAbs2()).cwiseMax(0);
+  double norm_variance = std::max(sums.fourth_of_norm / fourths - trace * trace, 0.0);
+  if (sums.count < kFewestForFourths) {
+    const MatrixXd independent =
+        covariance.cols() == 1 ? MatrixXd(variance.cwiseAbs2()) : variance * variance.transpose();
+    product_variance = product_variance.cwiseMax(independent + covariance.cwiseAbs2());
     norm_variance = std::max(norm_variance, 2 * covariance.squaredNorm());
   }
-  const double per_deviation = quantile() / std::sqrt(n);
+  const double per_deviation = interval_quantile(sums.count) / std::sqrt(n);
   const MatrixXd margin = scale * per_deviation * product_variance.cwiseSqrt();
   // On a log scale, where a variance's estimate is less skewed and the interval stays positive.
   const double factor = trace == 0 ? 1 : std::exp(per_deviation * std::sqrt(norm_variance) / trace);
@@ -93,7 +93,7 @@ Spread Moments::spread(double scale) const {
   Spread spread{.trace = {scale * trace, {scale * trace / factor, scale * trace * factor}},
                 .variance = to_vector(scale * variance),
                 .variance_margin = to_vector(diagonal_of(margin))};
-  if (detail_ == Detail::covariances) {
+  if (detail == Detail::covariances) {
     spread.covariance = to_matrix(scale * covariance);
     spread.covariance_margin = to_matrix(margin);
   }

@@ -2,9 +2,9 @@
 
 #include <cmath>
 
+#include "host/algebra/dense.hpp"
 #include "host/statistics/whitening.hpp"
 #include "host/text/wording.hpp"
-#include "host/theory/dense.hpp"
 
 namespace lyapsim {
 namespace {
@@ -41,9 +41,11 @@ class Judge {
                           std::log(static_cast<double>(e_.last.iteration) / static_cast<double>(e_.earlier->iteration));
       if (std::isfinite(rate)) comparison_.measured_rate = rate;
     }
-    if (const double predicted = prediction_.covariance ? prediction_.covariance->trace() : 0; predicted > 0) {
-      const auto& [trace, interval] = e_.last.error.trace;
-      comparison_.trace_ratio = {trace / predicted, {interval.lower / predicted, interval.upper / predicted}};
+    if (prediction_.covariance && prediction_.covariance->trace() > 0) {
+      comparison_.trace_ratio = trace_ratio(*prediction_.covariance);
+    }
+    if (!prediction_.finite_n.empty() && e_.last.overflowed == 0) {
+      comparison_.matches_finite_n = matches_exactly(prediction_.finite_n.back());
     }
   }
 
@@ -52,7 +54,8 @@ class Judge {
       return diverged(fmt::format("{} of {} replications overflowed, and the statistics leave them out.",
                                   figure(static_cast<double>(e_.last.overflowed)), count()));
     }
-    if (root_mean_square_error() > kHugeError * e_.magnitude && comparison_.measured_rate > 0) {
+    if (root_mean_square_error() > kHugeError * std::max(e_.magnitude, predicted_deviation()) &&
+        comparison_.measured_rate > 0) {
       return diverged(
           fmt::format("The root-mean-square error is {}, and still growing.", figure(root_mean_square_error())));
     }
@@ -66,7 +69,42 @@ class Judge {
   Comparison with(Verdict verdict, std::string sentence) {
     comparison_.verdict = verdict;
     comparison_.sentence = std::move(sentence);
+    if (comparison_.matches_finite_n.has_value() && verdict != Verdict::agrees && verdict != Verdict::inconclusive) {
+      comparison_.sentence += *comparison_.matches_finite_n
+                                  ? " The run matches the exact moments at this n."
+                                  : " The run misses the exact moments at this n too, as happens when rare, wild "
+                                    "replications carry the variance.";
+    }
     return std::move(comparison_);
+  }
+
+  [[nodiscard]] Estimate trace_ratio(const Matrix& covariance) const {
+    const auto& [trace, interval] = e_.last.error.trace;
+    const double predicted = covariance.trace();
+    return {trace / predicted, {interval.lower / predicted, interval.upper / predicted}};
+  }
+
+  // The mean has no transient to be excused for, so it is held to its sampling noise and the tolerance.
+  [[nodiscard]] std::optional<bool> matches_exactly(const ExactMoments& exact) const {
+    if (!e_.last.error.covariance) return std::nullopt;
+    const Whitener whitener(exact.covariance, exact.mean_error, prediction_.scaling_exponent);
+    if (!enough(whitener.rank(), e_.replications)) return std::nullopt;
+    if (whitener.rank() == 0) {
+      return (view(e_.last.mean_error) - view(exact.mean_error)).norm() <=
+             1e-6 * view(exact.mean_error).norm() + kTinyError * e_.magnitude;
+    }
+    const Whitened now = whitener.whiten(e_.last, e_.replications);
+    return covariance_matches(now, noise_range(whitener.rank(), e_.replications), trace_ratio(exact.covariance)) &&
+           now.offset <= e_.tolerance + 4 / std::sqrt(static_cast<double>(e_.replications));
+  }
+
+  [[nodiscard]] std::string settling() const {
+    if (!prediction_.settling) return "Run more iterations.";
+    const auto [n, extrapolated] = *prediction_.settling;
+    if (n <= static_cast<double>(e_.last.iteration))
+      return "Those are just within tolerance of it; run a little longer.";
+    return fmt::format("They come within tolerance of it at about n = {}{}.", figure(two_digits(n)),
+                       extrapolated ? ", by extrapolation" : "");
   }
 
   [[nodiscard]] std::string count() const { return figure(static_cast<double>(e_.replications)); }
@@ -79,11 +117,16 @@ class Judge {
     return std::sqrt(mean_square_error(e_.last) / static_cast<double>(e_.last.mean_error.size()));
   }
 
+  [[nodiscard]] double predicted_deviation() const {
+    const double trace = prediction_.covariance ? prediction_.covariance->trace() : 0;
+    return std::sqrt(trace / std::pow(static_cast<double>(e_.last.iteration), prediction_.scaling_exponent));
+  }
+
   Comparison diverged(std::string what) {
     const bool foreseen = prediction_.status == PredictionStatus::unstable;
     return with(
         Verdict::diverged,
-        joined(std::move(what), foreseen ? "As predicted, " + prediction_.reason
+        joined(std::move(what), foreseen ? "That is as predicted: " + prediction_.reason
                                          : "Shorten the first steps with an offset, or a smaller gain or zeta."));
   }
 
@@ -115,7 +158,8 @@ class Judge {
       return inconclusive(replications_needed(whitener.rank()),
                           fmt::format("a covariance in {} dimensions", whitener.rank()));
     }
-    const bool matches = covariance_matches(now, noise) && now.offset <= 1;
+    const bool matches =
+        covariance_matches(now, noise, comparison_.trace_ratio.value_or(Estimate{})) && now.offset <= 1;
     comparison_.matches = matches;
     const std::string figures = fmt::format(
         "whitened eigenvalues {} to {} (noise explains {:.2f} to {:.2f}), and the mean {} standard deviations "
@@ -133,9 +177,13 @@ class Judge {
                                     "deviations. The run {}: {}.",
                                     figure(view(bias).cwiseAbs().maxCoeff()), figure(distance), outcome, figures),
                         caveat),
-                 "--sampling clock or iid has no bias."));
+                 "Independent samples (--sampling iid) have no bias."));
     }
     if (matches) return with(Verdict::agrees, fmt::format("Covariance and mean are as predicted: {}.", figures));
+    if (comparison_.matches_finite_n.value_or(false)) {
+      return with(Verdict::transient, fmt::format("Not at its limit yet, and nor are the exact moments: {}{}. {}",
+                                                  figures, lagging(now, noise), settling()));
+    }
     if (gap_shrank(whitener, now)) {
       return with(Verdict::transient,
                   joined(joined(fmt::format("Not at its limit yet, but the gap shrank over the last decade: {}{}.",
@@ -158,6 +206,7 @@ class Judge {
     const std::string facts =
         fmt::format("There is no noise at the solution, and the root-mean-square error is {}", figure(error));
     if (*comparison_.matches) return with(Verdict::agrees, facts + ", which is negligible.");
+    if (comparison_.matches_finite_n.value_or(false)) return with(Verdict::transient, facts + ". Run more iterations.");
     // n^ρ times the mean-square error must be on its way to zero.
     if (comparison_.measured_rate.value_or(0) < -prediction_.scaling_exponent) {
       return with(Verdict::transient, facts + ", and falling faster than noise would. Run more iterations.");
@@ -167,13 +216,13 @@ class Judge {
 
   // The extremes catch one wrong direction, and the mean eigenvalue a small error in all. The trace also sees variance
   // outside the prediction's range.
-  [[nodiscard]] bool covariance_matches(const Whitened& now, const Interval& noise) const {
+  [[nodiscard]] bool covariance_matches(const Whitened& now, const Interval& noise, const Estimate& trace) const {
     const auto allowed = [&](double lower, double upper) {
       return lower <= 1 + e_.tolerance && upper >= 1 / (1 + e_.tolerance);
     };
     const double samples = static_cast<double>(now.eigenvalues.size()) * static_cast<double>(e_.replications - 1);
     const double mean_noise = std::exp(kSignificant * std::sqrt(2 / samples));
-    const auto [ratio, interval] = comparison_.trace_ratio.value_or(Estimate{});
+    const auto [ratio, interval] = trace;
     const double trace_noise = std::pow(interval.upper / ratio, kSignificant / 1.96);
     return allowed(now.eigenvalues.maxCoeff() / noise.upper, now.eigenvalues.minCoeff() / noise.lower) &&
            allowed(now.eigenvalues.mean() / mean_noise, now.eigenvalues.mean() * mean_noise) &&
@@ -181,7 +230,7 @@ class Judge {
   }
 
   [[nodiscard]] bool gap_shrank(const Whitener& whitener, const Whitened& now) const {
-    if (e_.earlier == nullptr) return false;
+    if (e_.earlier == nullptr || !e_.earlier->error.covariance) return false;
     if (e_.earlier->overflowed > 0) return true;
     const Whitened before = whitener.whiten(*e_.earlier, e_.replications);
     return before.gap - now.gap > kSignificant * std::sqrt(before.gap_variance + now.gap_variance);

@@ -1,21 +1,15 @@
 #include "host/statistics/whitening.hpp"
 
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 
-#include "host/theory/dense.hpp"
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
 
 namespace lyapsim {
-namespace {
 
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
-
-// Variances below this share of the largest are within the rounding of the prediction.
-constexpr double kNegligible = 1e-10;
-
-}  // namespace
 
 // The Tracy–Widom laws of a Wishart matrix's extreme eigenvalues (Johnstone, 2001).
 Interval noise_range(Eigen::Index rank, std::int64_t replications) {
@@ -32,13 +26,10 @@ Interval noise_range(Eigen::Index rank, std::int64_t replications) {
 
 Whitener::Whitener(const Matrix& covariance, const std::vector<double>& bias, double scaling_exponent)
     : bias_(view(bias)), diagonal_(view(covariance).diagonal()), scaling_exponent_(scaling_exponent) {
-  const Eigen::SelfAdjointEigenSolver<MatrixXd> prediction{MatrixXd(view(covariance))};
-  const double floor = kNegligible * std::max(prediction.eigenvalues().maxCoeff(), 0.0);
-  const Eigen::Index rank = (prediction.eigenvalues().array() > floor).count();
-  variances_ = prediction.eigenvalues().tail(rank);
-  transform_ = prediction.eigenvectors().rightCols(rank).transpose();
-  transform_.array().colwise() /= variances_.array().sqrt();
-  diagonal_ = (diagonal_.array() > kNegligible * diagonal_.maxCoeff()).select(diagonal_, 0);
+  Whitening whitening = whitening_of(view(covariance));
+  variances_ = std::move(whitening.variances);
+  transform_ = std::move(whitening.transform);
+  diagonal_ = (diagonal_.array() > kNegligibleVariance * diagonal_.maxCoeff()).select(diagonal_, 0);
 }
 
 VectorXd Whitener::deviations(std::int64_t iteration) const {
@@ -54,18 +45,18 @@ Whitened Whitener::whiten(const Checkpoint& checkpoint, std::int64_t replication
   const MatrixXd measured = view(checkpoint.error.covariance.value());  // NOLINT(bugprone-unchecked-optional-access)
   const MatrixXd half = transform_ * measured;
   const MatrixXd W = half * transform_.transpose();
-  const Eigen::SelfAdjointEigenSolver<MatrixXd> spectrum(W);
+  const Spectrum spectrum = symmetric_spectrum(W);
   const VectorXd miss = view(checkpoint.mean_error) - bias_;
   const VectorXd mean =
       std::pow(static_cast<double>(checkpoint.iteration), scaling_exponent_ / 2) * (transform_ * miss);
-  const Eigen::ArrayXd lambda = spectrum.eigenvalues().cwiseMax(1e-12);
+  const Eigen::ArrayXd lambda = spectrum.values.cwiseMax(1e-12);
   const auto n = static_cast<double>(replications - checkpoint.overflowed);
   const auto d = static_cast<double>(rank());
   // The gap's variance by the delta method, and the part that remains when the prediction is exact.
   const double slope_part = (2 * (lambda - 1).square().sum() + 4 * mean.dot(W * mean)) / n;
   const double null_part = d * (d + 3) / (n * n);
-  const VectorXd shares = spectrum.eigenvectors().cwiseAbs2().transpose() * variances_;
-  return {.eigenvalues = spectrum.eigenvalues().cwiseMax(0),
+  const VectorXd shares = spectrum.vectors.cwiseAbs2().transpose() * variances_;
+  return {.eigenvalues = spectrum.values.cwiseMax(0),
           .shares = shares / variances_.sum(),
           .offset = in_deviations(miss, checkpoint.iteration),
           .gap = (lambda - lambda.log() - 1).sum() + mean.squaredNorm(),

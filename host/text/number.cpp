@@ -52,6 +52,30 @@ std::optional<double> parse_number(std::string_view text) {
   return value && percent ? *value / 100 : value;
 }
 
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return lower;
+}
+
+std::optional<double> parse_word_value(std::string_view text) {
+  if (text.empty() || is_digit(text.back())) return std::nullopt;
+  const std::string word = lower_case(trim(text));
+  if (word == "true" || word == "yes") return 1;
+  if (word == "false" || word == "no") return 0;
+  const std::optional<double> value = parse_whole_text<double>(word);
+  return value && !std::isfinite(*value) ? value : std::nullopt;
+}
+
+std::optional<double> parse_any_value(std::string_view text) {
+  if (const std::optional<double> word = parse_word_value(text)) return word;
+  const std::size_t slash = text.find('/');
+  const std::optional<double> top = parse_number(trim(text.substr(0, slash)));
+  const std::optional<double> bottom =
+      slash == std::string_view::npos ? 1 : parse_decimal(trim(text.substr(slash + 1)));
+  return top && bottom && *bottom != 0 ? std::optional(*top / *bottom) : std::nullopt;
+}
+
 std::optional<std::uint64_t> parse_count(std::string_view text) {
   const std::string plain = ungrouped(trim(text));
   if (const auto exact = parse_whole_text<std::uint64_t>(plain)) return exact;

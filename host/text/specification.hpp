@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 // "name" or "name:key=value,key=value": how users give a built-in problem or an algorithm.
 namespace lyapsim {
@@ -12,15 +13,25 @@ struct ParameterInfo {
   std::string_view name;
   std::string_view meaning;
   double fallback;
-  bool (*accepts)(double value);
-  std::string_view range;  // what `accepts` accepts, to follow "must be"
+  bool (*accepts)(double value);  // null if it takes no number
+  std::string_view range;         // all that it takes, to follow "must be"
+  bool (*accepts_text)(std::string_view text) = nullptr;
+  std::string_view fallback_text{};  // if it takes no number
 };
 
 using ParameterValues = std::map<std::string, double>;
 
+struct ParsedParameters {
+  ParameterValues numbers;
+  std::map<std::string, std::string> texts;
+};
+
 std::string_view specification_name(std::string_view specification);
 
 // The value of every declared parameter, given or not. Throws InputError.
-ParameterValues parse_parameters(std::string_view specification, std::span<const ParameterInfo> declared);
+ParsedParameters parse_parameters(std::string_view specification, std::span<const ParameterInfo> declared);
+
+// One specification for each combination of the values that slashes part, as in zeta=0.5/1. Throws InputError.
+std::vector<std::string> expand_sweeps(std::string_view specification, std::span<const ParameterInfo> declared);
 
 }  // namespace lyapsim

@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <cmath>
+
+#include "host/text/number.hpp"
 
 namespace lyapsim {
 
@@ -16,6 +19,16 @@ std::string quote(std::string_view text) {
   return fmt::format("'{}{}'", shown, length < text.size() ? "..." : "");
 }
 
+std::string shell_word(std::string_view text) {
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 || std::string_view("_-+./:,=%@").find(static_cast<char>(c)) != std::string_view::npos;
+  };
+  if (!text.empty() && std::ranges::all_of(text, is_plain)) return std::string(text);
+  std::string word = "'";
+  for (const char c : text) word += c == '\'' ? std::string(R"('\'')") : std::string(1, c);
+  return word + "'";
+}
+
 std::string listing(const std::vector<std::string>& items, std::size_t most) {
   const std::size_t shown = std::min(items.size(), most);
   std::string text;
@@ -26,12 +39,20 @@ std::string listing(const std::vector<std::string>& items, std::size_t most) {
   return shown == items.size() ? text : fmt::format("{} and {} more", text, items.size() - shown);
 }
 
+std::string shape_text(const std::vector<std::size_t>& shape) {
+  std::string text;
+  for (const std::size_t size : shape) text += fmt::format("{}{}", text.empty() ? "" : ", ", size);
+  return "(" + text + ")";
+}
+
 std::string figure(double x) {
   if (!(std::abs(x) >= 99.95 && std::abs(x) < 1e12)) return fmt::format("{:.3g}", x);
   std::string digits = fmt::format("{:.0f}", std::abs(x));
   for (auto at = std::ssize(digits) - 3; at > 0; at -= 3) digits.insert(at, ",");
   return x < 0 ? "-" + digits : digits;
 }
+
+double two_digits(double x) { return parse_decimal(fmt::format("{:.2g}", x)).value_or(x); }
 
 std::string byte_size(double bytes) {
   constexpr std::array kUnits{"bytes", "kB", "MB", "GB", "TB", "PB"};

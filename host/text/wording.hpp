@@ -20,11 +20,20 @@ template <class... Arguments>
 // A user's text in quotes, cut short and without control characters.
 std::string quote(std::string_view text);
 
+// As a shell takes it for one word.
+std::string shell_word(std::string_view text);
+
 // "a, b and c", or "a, b and 7 more".
 std::string listing(const std::vector<std::string>& items, std::size_t most = 12);
 
+// "(2, 3)"
+std::string shape_text(const std::vector<std::size_t>& shape);
+
 // Three or more significant digits, with thousands apart: 572,173 or 0.0312 or 1.2e+30.
 std::string figure(double x);
+
+// Rounded to two significant digits.
+double two_digits(double x);
 
 std::string byte_size(double bytes);
 std::string duration(double seconds);

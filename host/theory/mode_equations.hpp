@@ -8,14 +8,24 @@
 
 namespace lyapsim {
 
-// Solves X_j = B_j + Σ_e p_e M_e X_i, or the same with M_e X_i M_eᵀ, where M_e = I + ζA_e and the events e lead from
-// mode i to mode j. The matrices of all modes stand side by side in one. No d²×d² matrix is formed.
+// The events of a chain, by the modes that they join.
+struct ModeLink {
+  int from;
+  double probability;
+  std::vector<Chain::Event> events;
+};
+
+// Those into each mode.
+std::vector<std::vector<ModeLink>> links_into_modes(const Chain& chain);
+
+// Solves X_j = B_j + Σ_e p_e X_i M_eᵀ, or the same with M_e X_i M_eᵀ for symmetric B_j, where M_e = I + ζA_e and the
+// events e lead from mode i to mode j. The matrices of all modes stand side by side in one. No d²×d² matrix is formed.
 //
 // A Gauss–Seidel sweep over the modes leaves unknown only those that feed back to an earlier mode or themselves: one of
 // the d on a clock, where a Krylov method alone would stall. BiCGSTAB finds them.
 class ModeEquations {
  public:
-  enum class Product : std::uint8_t { left, both_sides };
+  enum class Product : std::uint8_t { right, both_sides };
 
   ModeEquations(const Linearisation& linear, double zeta);
 
@@ -32,18 +42,12 @@ class ModeEquations {
   [[nodiscard]] double matrices_held() const;
 
  private:
-  struct Link {
-    int from;
-    double probability;
-  };
-
   // Adds the sums to X, reading the modes that feed back from `guess`.
   void sweep(Product product, const Eigen::MatrixXd& guess, Eigen::MatrixXd& X) const;
 
   const Linearisation& linear_;
   double zeta_;
-  std::vector<std::vector<Link>> links_into_;
-  std::vector<std::vector<const Linearisation::Event*>> events_into_;
+  std::vector<std::vector<ModeLink>> links_into_;
   std::vector<int> feedback_modes_;
   std::vector<int> feedback_position_;  // of each mode among those
 };

@@ -1,9 +1,8 @@
 #include "host/theory/nesa.hpp"
 
-#include <Eigen/Cholesky>
-#include <Eigen/LU>
-
-#include "host/theory/dense.hpp"
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/algebra/krylov.hpp"
 
 namespace lyapsim {
 namespace {
@@ -11,7 +10,6 @@ namespace {
 using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
-using Event = Linearisation::Event;
 using Product = ModeEquations::Product;
 
 MatrixXd sum_over_modes(const MatrixXd& X) {
@@ -24,9 +22,24 @@ MatrixXd sum_over_modes(const MatrixXd& X) {
 // m_j = E[w·1{j}], a column each. It is zero unless the next mode says something about the noise.
 std::optional<MatrixXd> first_moments(const Linearisation& linear, const ModeEquations& equations, double zeta) {
   MatrixXd B = MatrixXd::Zero(linear.dimension(), linear.modes());
-  if (linear.sampling != Sampling::online) return B;
-  for (const Event& e : linear.events) B(e.pair, e.to) += e.probability * linear.stationary[e.from] * zeta * e.noise;
-  return equations.solve(Product::left, B);
+  double size = 0;
+  for (const Chain::Event& e : linear.chain.events) {
+    const VectorXd v = linear.weight(e) * zeta * linear.noise_of(e.outcome);
+    B.col(e.to) += v;
+    size += v.norm();
+  }
+  const bool tabular_clock =
+      linear.chain.sampling == Sampling::clock && linear.memory == Linearisation::Memory::uncorrelated;
+  if (linear.modes() == 1 || tabular_clock || B.norm() <= 1e-12 * size) return 0 * B;
+  const std::optional<MatrixXd> row = equations.solve(Product::right, B.reshaped().transpose());
+  return row ? std::optional<MatrixXd>(row->reshaped(B.rows(), B.cols())) : std::nullopt;
+}
+
+// X += scale·x Δᵀ, where Δ is often sparse.
+void add_outer_product(const VectorXd& x, const VectorXd& delta, double scale, Linearisation::Block X) {
+  for (Index k = 0; k < delta.size(); ++k) {
+    if (delta[k] != 0) X.col(k) += scale * delta[k] * x;
+  }
 }
 
 // S_j = E[wwᵀ·1{j}]
@@ -34,35 +47,37 @@ std::optional<MatrixXd> second_moments(const Linearisation& linear, const ModeEq
                                        const MatrixXd& m) {
   const Index d = linear.dimension();
   MatrixXd B = MatrixXd::Zero(d, d * linear.modes());
-  for (const Event& e : linear.events) {
-    const double v = zeta * e.noise;
-    VectorXd moved = m.col(e.from);  // M_e m_i
-    moved[e.pair] += zeta * (e.discount * m(e.next, e.from) - m(e.pair, e.from));
-    auto B_j = B.middleCols(e.to * d, d);
-    B_j.col(e.pair) += e.probability * v * moved;
-    B_j.row(e.pair) += e.probability * v * moved.transpose();
-    B_j(e.pair, e.pair) += e.probability * linear.stationary[e.from] * v * v;
+  for (const Chain::Event& e : linear.chain.events) {
+    const VectorXd v = zeta * linear.noise_of(e.outcome);
+    const MatrixXd before = m.col(e.from).transpose();
+    MatrixXd moved = before;  // (M_e m_i)ᵀ
+    linear.add_product(e.outcome, zeta, before, moved);
+    add_outer_product(2 * moved.transpose() + linear.instance.stationary[e.from] * v, v, e.probability,
+                      B.middleCols(e.to * d, d));
+  }
+  for (int j = 0; j < linear.modes(); ++j) {
+    B.middleCols(j * d, d) = symmetrised(B.middleCols(j * d, d));
+    if (linear.gaussian.size() > 0)
+      B.middleCols(j * d, d) += linear.instance.stationary[j] * zeta * zeta * linear.gaussian;
   }
   return equations.solve(Product::both_sides, B);
 }
 
 // h_j, a column each: the sum over all lags of how far w's past is from its mean, given the mode.
 MatrixXd lagged_means(const Linearisation& linear, const MatrixXd& m, const VectorXd& bias) {
-  const VectorXd& pi = linear.stationary;
+  const VectorXd pi = view(linear.instance.stationary);
   MatrixXd system = MatrixXd::Identity(pi.size(), pi.size());  // (I − P + 1πᵀ)ᵀ
   system.colwise() += pi;
-  for (const Event& e : linear.events) system(e.to, e.from) -= e.probability;
-  const MatrixXd centred = m.transpose() - pi * bias.transpose();
-  const MatrixXd h = system.partialPivLu().solve(centred);
-  return h.transpose();
+  for (const Chain::Event& e : linear.chain.events) system(e.to, e.from) -= e.probability;
+  return solve(system, m.transpose() - pi * bias.transpose()).transpose();
 }
 
 }  // namespace
 
 // The second-moment operator L is positive, so its spectral radius is below 1 just when X = L(X) + I has a positive
-// definite solution. For ζ ≤ 1, every I + ζA_n is substochastic, and their products shrink as all pairs recur.
+// definite solution. For ζ ≤ 1, a tabular I + ζA_n is substochastic, and their products shrink as all pairs recur.
 std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta) {
-  if (zeta <= 1) return true;
+  if (zeta <= 1 && linear.frequency.size() > 0) return true;
   const Index d = linear.dimension();
   const MatrixXd identities = MatrixXd::Identity(d, d).replicate(1, linear.modes());
   const ModeEquations equations(linear, zeta);
@@ -71,12 +86,12 @@ std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta) {
   const std::optional<MatrixXd> X = equations.solve(Product::both_sides, identities, 1e-3 / identities.norm());
   if (!X) return std::nullopt;
   for (Index first = 0; first < X->cols(); first += d) {
-    if (Eigen::LLT<MatrixXd>(symmetrised(X->middleCols(first, d))).info() != Eigen::Success) return false;
+    if (!is_positive_definite(symmetrised(X->middleCols(first, d)))) return false;
   }
   return true;
 }
 
-std::optional<NesaLimit> nesa_limit(const Linearisation& linear, double zeta) {
+std::optional<Limit> nesa_limit(const Linearisation& linear, double zeta) {
   const Index d = linear.dimension();
   const ModeEquations equations(linear, zeta);
   const std::optional<MatrixXd> m = first_moments(linear, equations, zeta);
@@ -86,16 +101,36 @@ std::optional<NesaLimit> nesa_limit(const Linearisation& linear, double zeta) {
   const VectorXd bias = m->rowwise().sum();
   const MatrixXd C0 = symmetrised(sum_over_modes(*S) - bias * bias.transpose());
 
-  // T_j sums E[w_n (w_{n−k} − bias)ᵀ·1{j}] over the lags k ≥ 0.
+  // T_j sums E[(w_{n−k} − bias) w_nᵀ·1{j}] over the lags k ≥ 0.
   MatrixXd B = std::move(*S);
-  const MatrixXd h = lagged_means(linear, *m, bias);
-  for (int j = 0; j < linear.modes(); ++j) B.middleCols(j * d, d) -= m->col(j) * bias.transpose();
-  for (const Event& e : linear.events) {
-    B.middleCols(e.to * d, d).row(e.pair) += e.probability * zeta * e.noise * h.col(e.from).transpose();
+  if (!m->isZero(0)) {
+    const MatrixXd h = lagged_means(linear, *m, bias);
+    for (int j = 0; j < linear.modes(); ++j) add_outer_product(bias, m->col(j), -1, B.middleCols(j * d, d));
+    for (const Chain::Event& e : linear.chain.events) {
+      add_outer_product(h.col(e.from), linear.noise_of(e.outcome), e.probability * zeta, B.middleCols(e.to * d, d));
+    }
   }
-  const std::optional<MatrixXd> T = equations.solve(Product::left, B);
+  const std::optional<MatrixXd> T = equations.solve(Product::right, B);
   if (!T) return std::nullopt;
-  return NesaLimit{bias, 2 * symmetrised(sum_over_modes(*T)) - C0, C0};
+  return Limit{bias, 2 * symmetrised(sum_over_modes(*T)) - C0, C0};
+}
+
+// A sweep is one independent sample, whose matrix has a row from each pair's own outcome. Two rows are independent, so
+// E[M S Mᵀ] differs from its value at the mean M only on the diagonal.
+std::optional<Limit> speedy_limit(const Linearisation& linear) {
+  const Index d = linear.dimension();
+  const auto pairs = static_cast<double>(d);
+  const MatrixXd A = pairs * linear.mean_matrix();
+  const LinearMap apply = [&](const MatrixXd& S, MatrixXd& difference) {
+    const MatrixXd AS = A * S;
+    MatrixXd ASA = AS * A.transpose();
+    ASA.diagonal().setZero();
+    for (const Chain::Event& e : linear.chain.events) linear.add_sandwich(e.outcome, e.probability, S, ASA);
+    difference = -(AS + S * A.transpose() + ASA);
+  };
+  const std::optional<MatrixXd> S = bicgstab(apply, pairs * linear.noise().instant, 1e-13);
+  if (!S) return std::nullopt;
+  return Limit{VectorXd::Zero(d), -pairs * symmetrised(*S + 2 * solve(A, *S)), pairs * pairs * symmetrised(*S)};
 }
 
 }  // namespace lyapsim

@@ -8,16 +8,20 @@
 // NeSA with α_n = 1/n is the running mean of w_n = (I + ζA_n) w_{n−1} + ζΔ_n. docs/mathematics.md has the equations.
 namespace lyapsim {
 
-struct NesaLimit {
-  Eigen::VectorXd bias;                  // E[w]
-  Eigen::MatrixXd covariance;            // the long-run covariance of w
-  Eigen::MatrixXd increment_covariance;  // Cov(w)
+// For NeSA these are E[w], the long-run covariance of w, and Cov(w).
+struct Limit {
+  Eigen::VectorXd bias;
+  Eigen::MatrixXd covariance;
+  Eigen::MatrixXd increment_covariance;
 };
 
 // Whether w has bounded second moments. Nothing if the solver cannot tell.
 std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta);
 
 // For a stable ζ. Nothing if the solver does not converge.
-std::optional<NesaLimit> nesa_limit(const Linearisation& linear, double zeta);
+std::optional<Limit> nesa_limit(const Linearisation& linear, double zeta);
+
+// Speedy Q-learning is NeSA with ζ = 1 on whole sweeps of a clock.
+std::optional<Limit> speedy_limit(const Linearisation& linear);
 
 }  // namespace lyapsim

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/algebra/dense.hpp"
+#include "host/problems/rank_one.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
@@ -23,32 +25,46 @@ std::string contested_states(const Mdp& mdp, const Solution& solution, Rivals ri
   return names.empty() ? "" : (names.size() == 1 ? "state " : "states ") + listing(names);
 }
 
-bool tie(const Solution& solution, int best, int other) {
-  return solution.q[best] - solution.q[other] <= 1000 * solution.rounding;
+// Q at θ*, if there are actions to choose from.
+std::optional<Solution> greedy_solution(const Instance& instance) {
+  const DecisionProblem* problem = instance.problem.decision();
+  if (problem == nullptr || problem->mdp.most_actions() == 1) return std::nullopt;
+  return problem->features ? approximation(*problem, view(instance.theta_star)) : problem->solution;
 }
 
 }  // namespace
 
-std::optional<std::string> tied_actions(const Mdp& mdp, const Solution& solution) {
-  const std::string states =
-      contested_states(mdp, solution, [&](int best, int other) { return tie(solution, best, other); });
+std::optional<std::string> tied_actions(const Instance& instance) {
+  const std::optional<Solution> solution = greedy_solution(instance);
+  if (!solution) return std::nullopt;
+  const std::string states = contested_states(instance.problem.decision()->mdp, *solution,
+                                              [&](int best, int other) { return solution->ties(best, other); });
   if (states.empty()) return std::nullopt;
   return fmt::format(
-      "Optimal actions tie in {}. Predictions take the lowest, and the Gaussian limit that they describe may not hold.",
+      "Optimal actions tie in {}. Predictions take one of them, and the Gaussian limit that they describe may not "
+      "hold.",
       states);
 }
 
-std::optional<std::string> unsettled_actions(const Mdp& mdp, const Solution& solution, const Prediction& prediction,
+std::optional<std::string> unsettled_actions(const Instance& instance, const Prediction& prediction,
                                              std::int64_t iterations) {
-  if (!prediction.covariance || !prediction.bias) return std::nullopt;
+  const std::optional<Solution> solution = greedy_solution(instance);
+  if (!solution || !prediction.covariance || !prediction.bias) return std::nullopt;
+  const DecisionProblem& problem = *instance.problem.decision();
   const Matrix& covariance = *prediction.covariance;
   const std::vector<double>& bias = *prediction.bias;
+  // The bias and variance of Q(a) − Q(b).
+  const auto moments = [&](int a, int b) -> std::pair<double, double> {
+    if (!problem.features) return {bias[a] - bias[b], covariance(a, a) + covariance(b, b) - 2 * covariance(a, b)};
+    const Eigen::VectorXd contrast = view(*problem.features).row(a) - view(*problem.features).row(b);
+    return {contrast.dot(view(bias)), contrast.dot(view(covariance) * contrast)};
+  };
   const double scale = std::pow(static_cast<double>(iterations), prediction.scaling_exponent);
   const auto within = [&](double deviations) {
-    return contested_states(mdp, solution, [&](int a, int b) {
-      const double variance = std::max(0.0, covariance(a, a) + covariance(b, b) - 2 * covariance(a, b)) / scale;
-      const double gap = solution.q[a] + bias[a] - solution.q[b] - bias[b];
-      return !tie(solution, a, b) && gap < deviations * std::sqrt(variance);
+    return contested_states(problem.mdp, *solution, [&](int a, int b) {
+      const auto [shift, variance] = moments(a, b);
+      const double gap = solution->q[a] - solution->q[b] + shift;
+      return !solution->ties(a, b) && gap < deviations * std::sqrt(std::max(variance, 0.0) / scale);
     });
   };
   if (const std::string states = within(0); !states.empty()) {

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <filesystem>
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -14,8 +16,14 @@ namespace lyapsim {
 /// An update rule with its parameters.
 class Algorithm {
  public:
+  /// A parameter that takes a matrix names one of these, or a file, or writes it out as in [[1,0],[0,1]].
+  using Matrices = std::map<std::string, Matrix>;
+
   /// A name with optional parameters, such as "nesa:zeta=0.5,offset=200". Throws InputError.
-  explicit Algorithm(const std::string& specification);
+  explicit Algorithm(const std::string& specification, const Matrices& matrices = {});
+
+  /// One algorithm for each value, or each combination of values, as in "polsa:zeta=0.5/1/1.5".
+  static std::vector<Algorithm> sweep(const std::string& specification, const Matrices& matrices = {});
 
   [[nodiscard]] const std::string& label() const;
 
@@ -31,11 +39,15 @@ struct Experiment : Settings {
   std::vector<Algorithm> algorithms{Algorithm("snr"), Algorithm("polsa-d"), Algorithm("nesa")};
 };
 
-/// Both are optional, and are called on the caller's thread. An exception from either ends the run.
+/// All are optional, and are called on the caller's thread. An exception from one ends the run.
 struct Monitor {
   std::function<void(const std::string& warning)> on_warning;
   /// Counts the steps of all replications together, several times a second.
   std::function<void(double steps_done, double steps_in_all)> on_progress;
+  /// Asked as often. If it says yes, the run saves its state, where it has a RunFolder, and throws Interrupted.
+  std::function<bool()> should_stop;
+  /// A RunFolder now holds a state to resume from.
+  std::function<void()> on_checkpoint;
 };
 
 /// Theory alone. Throws InputError.
@@ -43,5 +55,25 @@ Result predict(const Problem& problem, const Experiment& experiment = {}, const 
 
 /// Predicts, simulates and compares. Throws InputError before the simulation starts.
 Result run(const Problem& problem, const Experiment& experiment = {}, const Monitor& monitor = {});
+
+/// What was read and how, the solution, and what will be hard, as text for a person. Throws InputError.
+std::string inspect(const Problem& problem, const Experiment& experiment = {});
+
+/// A TOML file that describes an experiment and its problem.
+class ExperimentFile {
+ public:
+  /// Throws InputError.
+  explicit ExperimentFile(const std::filesystem::path& path);
+
+  /// As the file sets them. A caller may change them.
+  Experiment experiment;
+  ProblemOptions problem_options;
+  Algorithm::Matrices matrices;
+
+  [[nodiscard]] Problem load_problem() const { return load_(problem_options); }
+
+ private:
+  std::function<Problem(const ProblemOptions&)> load_;
+};
 
 }  // namespace lyapsim

@@ -1,8 +1,10 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "lyapsim/result.hpp"
 
@@ -22,7 +24,19 @@ std::string to_json(const Result& result);
 /// Throws InputError unless save() could write there. It leaves nothing behind.
 void check_writable(const std::filesystem::path& directory);
 
-/// Writes result.json and result.npz. If it throws, an earlier result in the directory is as it was.
+/// Writes result.json, result.npz and summary.csv. If it throws, an earlier result in the directory is as it was.
 void save(const Result& result, const std::filesystem::path& directory);
+
+/// What save() wrote, in this release or an earlier one. Throws InputError.
+Result load(const std::filesystem::path& directory);
+
+/// The positions of coordinates that are named by their labels, or by their positions from 0. Throws InputError.
+std::vector<std::size_t> find_coordinates(const std::vector<std::string>& labels,
+                                          const std::vector<std::string>& names);
+
+/// Writes report.html, and its figures as SVG and PDF files. It shows these coordinates, or else the most telling.
+/// If gnuplot cannot draw, the page has no figures, and this returns why and what to do.
+std::optional<std::string> write_report(const Result& result, const std::filesystem::path& directory,
+                                        const std::vector<std::size_t>& coordinates = {});
 
 }  // namespace lyapsim

@@ -1,14 +1,32 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
+
+#include "lyapsim/matrix.hpp"
 
 namespace lyapsim {
 
+enum class ProblemKind : std::uint8_t {
+  tabular,
+  q_with_features,
+  temporal_difference,
+  linear,
+  least_squares,
+  logistic
+};
+
 enum class Objective : std::uint8_t { maximise_reward, minimise_cost };
+
+enum class Loss : std::uint8_t { squared, logistic };
+
+/// The order of the axes of an array of transition probabilities.
+enum class Axes : std::uint8_t { action_state_next, state_action_next, state_next_action };
 
 /// One outcome of a state-action pair. Names that are numbers are ordered as numbers.
 struct Transition {
@@ -20,12 +38,24 @@ struct Transition {
   bool terminated = false;  ///< the episode ends here, whatever the next state
 };
 
+/// An option that does not apply to the problem is refused.
 struct ProblemOptions {
-  /// Needed for a transition table; replaces a built-in problem's own.
+  /// These two replace the model's own.
   std::optional<double> discount;
+  std::optional<double> lambda;
+  /// Needed only where shapes and row sums leave it open.
+  std::optional<Axes> layout;
+  /// Where to find an array, such as "P" or "features": under another name in the model file, or in a file of its own.
+  std::map<std::string, std::string> arrays;
+  /// The column to predict, which makes a table a regression problem.
+  std::optional<std::string> response;
+  std::vector<std::string> columns;  ///< to predict from; by default all the others
+  std::optional<Loss> loss;          ///< squared by default
+  bool intercept = false;
+  bool standardise = false;
 };
 
-/// A model, solved exactly. Copies are cheap. The factories throw InputError.
+/// A model. Copies are cheap. The factories throw InputError.
 class Problem {
  public:
   /// A built-in problem with optional parameters, such as "graph:nodes=25,seed=3", or the path of a model file.
@@ -34,15 +64,27 @@ class Problem {
   static Problem from_transitions(const std::vector<Transition>& transitions, double discount,
                                   Objective objective = Objective::maximise_reward);
 
+  /// Arrays with the names that a model file gives them.
+  static Problem from_arrays(const std::map<std::string, Array>& arrays, const ProblemOptions& options = {});
+
+  /// An observation in each row of `x`.
+  static Problem from_data(const Matrix& x, const std::vector<double>& response, Loss loss = Loss::squared);
+
   [[nodiscard]] int dimension() const;
+  /// Of θ's coordinates.
+  [[nodiscard]] std::vector<std::string> labels() const;
 
   /// The library's own view, which is not part of the API.
   struct Definition;
+  explicit Problem(Definition definition);
   [[nodiscard]] const Definition& definition() const { return *definition_; }
 
  private:
-  explicit Problem(Definition definition);
   std::shared_ptr<const Definition> definition_;
 };
+
+std::string_view name(ProblemKind kind);
+std::string_view name(Loss loss);
+std::string_view name(Axes axes);
 
 }  // namespace lyapsim

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 #include "kernels/portable.hpp"
@@ -67,8 +68,13 @@ class Vector {
 
   LYAPSIM_PORTABLE int size() const { return size_; }
   LYAPSIM_PORTABLE Vector from(int first) const { return {Team::skip(slots_, first), size_ - first}; }
+  LYAPSIM_PORTABLE Vector first(int size) const { return {slots_, size}; }
   LYAPSIM_PORTABLE Real operator[](int k) const { return Team::load(slots_, k); }
+  // `store` is for a turn of `each`, and `set` for outside it.
   LYAPSIM_PORTABLE void store(int k, Real x) const { Team::store(slots_, k, x); }
+  LYAPSIM_PORTABLE void set(int k, Real x) const {
+    Team::each(1, [&](int /*turn*/) { store(k, x); });
+  }
   LYAPSIM_PORTABLE Real gather(const Index& at) const { return Team::gather(slots_, at); }
   LYAPSIM_PORTABLE void scatter(const Index& at, Real x) const { Team::scatter(slots_, at, x); }
   LYAPSIM_PORTABLE typename Team::Scalar shared(int k) const { return Team::shared(slots_, k); }

@@ -3,9 +3,8 @@
 #include <cstdint>
 #include <variant>
 
-#include "kernels/random/alias.hpp"
-#include "kernels/rules/registry.hpp"
-#include "kernels/tabular/model.hpp"
+#include "kernels/plan.hpp"
+#include "kernels/state.hpp"
 
 // The entry points of kernels.cpp, which is compiled once for each instruction set.
 namespace lyapsim::cpu {
@@ -33,31 +32,65 @@ struct PathRequest {
   int steps;
 };
 
+// Consecutive steps of a group.
+template <class Number>
+struct Stretch {
+  const Draws* path;
+  Slot* noise;  // d slots a step, if the problem has Gaussian noise
+  const Step<Number>* steps;
+  int count;
+};
+
+// Where a kernel writes θ and Δθ after a step, less the plan's origin, and the count of samples left out.
+struct Observation {
+  Slot* theta;
+  Slot* increment;
+  Slot* guarded;
+};
+
 // One method on one group.
+template <class Tables>
 struct Job {
-  TabularModel<double> model;
-  Parameters parameters;
+  using Number = typename Tables::Number;
+  PlacedModel<Tables> model;
+  Setup<Number> setup;
   Slot* state;
+  std::int64_t slots;
 };
 
+enum class Layout : std::uint8_t {
+  lanes,  // slot by slot
+  rows,   // replication by replication, in the plan's precision
+};
+
+template <class Tables>
 struct RuleKernel {
-  std::int64_t (*slots)(const TabularModel<double>& model);
-  void (*start)(const Job& job, const double* initial_theta);
-  void (*advance)(const Job& job, const Draws* path, const Step<double>* steps, int count);
-  void (*observe)(const Job& job, const Draws& draws, const Step<double>& step, Slot* theta, Slot* increment);
+  Form form;
+  Layout layout;
+  std::int64_t (*slots)(const PlacedModel<Tables>& model);
+  void (*start)(const Job<Tables>& job, const double* initial_theta);
+  // A stretch that is observed has one step.
+  void (*advance)(const Job<Tables>& job, const Stretch<typename Tables::Number>& stretch, const Observation* out);
 };
 
-struct Kernels {
+// In the order of the Rule variant. Those that do not run on these tables are null.
+template <class Tables>
+struct RuleKernels {
+  RuleKernel<Tables> rules[std::variant_size_v<Rule>];
+};
+
+struct Kernels : RuleKernels<TabularTables<double>>,
+                 RuleKernels<TabularTables<float>>,
+                 RuleKernels<FeatureTables>,
+                 RuleKernels<LinearTables> {
   void (*draw_path)(const PathRequest& request, Mode* modes, Draws* path);
-  RuleKernel rules[std::variant_size_v<Rule>];
-  RuleKernel frozen_snr;
+  // `scratch` has room for a step's Gaussians, rounded up to whole blocks.
+  void (*draw_noise)(const PathRequest& request, const LinearModel& model, Slot* scratch, Slot* noise);
+  RuleKernel<TabularTables<double>> frozen_snr;
 };
 
 extern const Kernels portable_kernels;
-#ifdef LYAPSIM_X86
-extern const Kernels sse4_kernels;
 extern const Kernels avx2_kernels;
 extern const Kernels avx512_kernels;
-#endif
 
 }  // namespace lyapsim::cpu

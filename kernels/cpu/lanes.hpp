@@ -9,6 +9,13 @@
 
 #include "kernels/cpu/kernels.hpp"
 
+// Inlining everything under the sanitizers takes the compiler many minutes.
+#ifdef __SANITIZE_ADDRESS__
+#define LYAPSIM_FLATTEN
+#else
+#define LYAPSIM_FLATTEN [[gnu::flatten]]
+#endif
+
 // The team of a group of replications, one in each SIMD lane. See kernels/algebra/team.hpp for what a team does.
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
@@ -104,12 +111,21 @@ struct LaneTeam {
   using Index = LaneIndex;
   using Mask = LaneMask;
   using Array = Slot*;
+  static constexpr int kRowsAtOnce = kWidth;  // which gives eight chains of multiply-adds
+  static constexpr int kTallestBlock = RowBlock::kMaxHeight;
 
   static Real fma(const Real& a, const Real& b, const Real& c) {
     return by_part([&](int p) { return hn::MulAdd(a.part[p], b.part[p], c.part[p]); });
   }
   static Real pow(const Real& base, double exponent) {
     return by_part([&](int p) { return hn::Exp(Tag(), hn::Set(Tag(), exponent) * hn::Log(Tag(), base.part[p])); });
+  }
+  static Real exp(const Real& x) {
+    constexpr double kLargestArgument = 700;
+    return by_part([&](int p) { return hn::Exp(Tag(), hn::Min(x.part[p], hn::Set(Tag(), kLargestArgument))); });
+  }
+  static Real sqrt(const Real& x) {
+    return by_part([&](int p) { return hn::Sqrt(x.part[p]); });
   }
   static Real abs(const Real& x) {
     return by_part([&](int p) { return hn::Abs(x.part[p]); });
@@ -139,6 +155,9 @@ struct LaneTeam {
   static Real look_up(const Row* table, const Index& row, double Row::*field) {
     return merge([&](int l) { return hn::Set(Tag(), table[row.lane[l]].*field); });
   }
+  static Real look_up(const double* table, const Index& row) {
+    return merge([&](int l) { return hn::Set(Tag(), table[row.lane[l]]); });
+  }
 
   static Array skip(Array array, std::int64_t slots) { return array + slots; }
   static Real load(Array array, int slot) {
@@ -165,9 +184,9 @@ struct LaneTeam {
   static void each(int count, Body body) {
     for (int k = 0; k < count; ++k) body(k);
   }
-  template <class RowBody>
-  static void each_entry(int size, RowBody row_body) {
-    for (int row = 0; row < size; ++row) each(size, row_body(row));
+  template <class LineBody>
+  static void each_entry(int size, LineBody line_body) {
+    for (int line = 0; line < size; ++line) each(size, line_body(line));
   }
 
  private:

@@ -5,99 +5,144 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
+#include <mutex>
 #include <utility>
 
-#include "kernels/algebra/team.hpp"
 #include "kernels/cpu/kernels.hpp"
-#include "kernels/rules/snr_frozen.hpp"
-#include "kernels/tabular/space.hpp"
+#include "kernels/cpu/measure.hpp"
+#include "kernels/cpu/parallel.hpp"
+#include "kernels/random/normal.hpp"
 
 namespace lyapsim::cpu {
 namespace {
 
-struct Target {
+struct Build {
   InstructionSet instructions;
   std::int64_t highway_bit;  // 0 if every processor has it
   const Kernels* kernels;
 };
 
-constexpr std::array kTargets{
-#ifdef LYAPSIM_X86
-    Target{InstructionSet::avx512, HWY_AVX3, &avx512_kernels},
-    Target{InstructionSet::avx2, HWY_AVX2, &avx2_kernels},
-    Target{InstructionSet::sse4, HWY_SSE4, &sse4_kernels},
+constexpr std::array kBuilds{
+#ifdef LYAPSIM_HAS_AVX512
+    Build{InstructionSet::avx512, HWY_AVX3, &avx512_kernels},
 #endif
-    Target{InstructionSet::portable, 0, &portable_kernels},
+#ifdef LYAPSIM_HAS_AVX2
+    Build{InstructionSet::avx2, HWY_AVX2, &avx2_kernels},
+#endif
+    Build{InstructionSet::portable, 0, &portable_kernels},
 };
 
-const RuleKernel& kernel_for(const Kernels& kernels, const Method& method) {
-  const bool frozen =
-      std::holds_alternative<Snr>(method.rule) && FrozenSnr<TabularSpace<SoloTeam<double>>>::applies(method.parameters);
-  return frozen ? kernels.frozen_snr : kernels.rules[method.rule.index()];
-}
+constexpr std::int64_t kLongestWalk = 32'768;  // steps whose sizes are tabulated at once
+constexpr int kNoiseSlots = 256;               // drawn at once, which stay in the first cache
+constexpr double kBatchBytes = 64e6;
+constexpr double kLargestBatch = 16'384;
 
-class LaneSimulator final : public Simulator {
+template <class Tables>
+class GroupSimulator final : public Simulator {
+  using Number = typename Tables::Number;
+
  public:
-  LaneSimulator(const Plan& plan, const Kernels& kernels, int threads)
-      : plan_(plan), model_(plan.model.view()), kernels_(kernels), threads_(threads) {
-    const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
+  GroupSimulator(const Plan& plan, const Tables& tables, const Kernels& kernels, int threads)
+      : plan_(plan), kernels_(kernels), threads_(threads), d_(plan.dimension()) {
     for (const Method& method : plan.methods) {
-      const RuleKernel& kernel = kernel_for(kernels, method);
-      layouts_.push_back({kernel, take(kernel.slots(model_)), take(model_.dimension), take(model_.dimension)});
+      parts_.push_back({{tables.place(placer_), place_setup<Number>(plan, method, placer_, Division::fast)}});
     }
-    scratch_ = take(model_.dimension);
+    lay_out({});
   }
 
-  [[nodiscard]] double bytes_per_replication() const override {
-    return static_cast<double>(group_slots_) * sizeof(double);
+  [[nodiscard]] Capacity capacity() const override {
+    const auto bytes = static_cast<double>(group_slots_ * sizeof(double));
+    const std::int64_t busy = std::int64_t{2} * kLanes * threads_;
+    // Small enough to stay lean, but with work for every thread.
+    const double wanted = std::max(std::min(kBatchBytes / bytes, kLargestBatch), static_cast<double>(busy));
+    const std::int64_t chunks = std::max<std::int64_t>(static_cast<std::int64_t>(wanted) / kSmallestChunk, 1);
+    return {kSmallestChunk, chunks * kSmallestChunk, busy, bytes, bytes};
   }
 
   // A last group that is not full simulates further replications, and drops them.
-  void start(std::int64_t first, std::int64_t count) override {
-    first_ = first;
-    count_ = count;
-    steps_done_ = 0;
-    groups_.resize((count + kLanes - 1) / kLanes);
-    for (Group& group : groups_) group.slots.reserve(group_slots_);  // no exception may leave a parallel loop
-    for_each_group([&](Group& group, std::int64_t /*first_replication*/) {
-      group.slots.assign(group_slots_, Slot{});
-      group.modes.fill(plan_.sampler.start);
-      for (std::size_t m = 0; m < layouts_.size(); ++m) {
-        layouts_[m].kernel.start(job(group, m), plan_.initial_theta.data());
-      }
+  void start(const BatchState& batch) override {
+    first_ = batch.first;
+    count_ = batch.count;
+    steps_done_ = batch.steps;
+    lay_out(batch.methods);
+    groups_.resize((count_ + kLanes - 1) / kLanes);
+    const std::vector<double> theta = plan_.start_from_origin();
+    in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
+      groups_[g].slots.assign(group_slots_, Slot{});
+      groups_[g].modes.fill(plan_.sampler.start);
+      for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), theta.data());
     });
+    for (std::size_t r = 0; r < batch.modes.size(); ++r) groups_[r / kLanes].modes.at(r % kLanes) = batch.modes[r];
+    for (std::size_t m = 0; m < batch.methods.size(); ++m) {
+      const MethodState& saved = batch.methods[m];
+      load(parts_[m],
+           saved.form == parts_[m].kernel.form ? saved : in_plain_form(plan_, plan_.methods[m], saved, steps_done_));
+    }
+  }
+
+  [[nodiscard]] BatchState save() override {
+    BatchState batch{first_, count_, steps_done_};
+    for (const Group& group : groups_) batch.modes.insert(batch.modes.end(), group.modes.begin(), group.modes.end());
+    for (const Part& part : parts_) {
+      MethodState& saved = batch.methods.emplace_back(MethodState{part.kernel.form, part.job.slots});
+      saved.values.reserve(batch.modes.size() * saved.slots);
+      each_number(part, std::ssize(batch.modes), [&](const std::byte* at) {
+        Number x = 0;
+        std::memcpy(&x, at, sizeof x);
+        saved.values.push_back(x);
+      });
+    }
+    return batch;
   }
 
   void advance(std::int64_t steps) override {
-    walk(steps, [&](Group& group, std::int64_t /*first_replication*/, std::size_t m, const Stretch& stretch) {
-      layouts_[m].kernel.advance(job(group, m), stretch.path, stretch.steps, stretch.count);
-    });
+    for (; steps > 0; steps -= kLongestWalk) {
+      walk(std::min(steps, kLongestWalk),
+           [&](Group& group, const Part& part, const Stretch<Number>& stretch, std::int64_t /*first_replication*/,
+               std::int64_t /*offset*/) { part.kernel.advance(job(group, part), stretch, nullptr); });
+    }
   }
 
   void observe(std::int64_t steps) override {
-    walk(steps, [&](Group& group, std::int64_t first_replication, std::size_t m, const Stretch& stretch) {
-      const Layout& layout = layouts_[m];
-      Slot* latest = &group.slots[scratch_];
+    walk(steps, [&](Group& group, const Part& part, const Stretch<Number>& stretch, std::int64_t first_replication,
+                    std::int64_t offset) {
+      const Observation out{&group.slots[part.theta], &group.slots[scratch_], &group.slots[part.guarded]};
       for (int k = 0; k < stretch.count; ++k) {
-        layout.kernel.observe(job(group, m), stretch.path[k], stretch.steps[k], &group.slots[layout.theta], latest);
-        const std::int64_t steps_left = steps - 1 - (stretch.offset + k);
+        Slot* noise = stretch.noise != nullptr ? stretch.noise + k * d_ : nullptr;
+        part.kernel.advance(job(group, part), {stretch.path + k, noise, stretch.steps + k, 1}, &out);
+        const std::int64_t steps_left = steps - 1 - (offset + k);
         for (int l = 0; l < kLanes; ++l) {
           if ((first_replication + l) % steps != steps_left) continue;
-          for (int i = 0; i < model_.dimension; ++i) group.slots[layout.increment + i].lane[l] = latest[i].lane[l];
+          for (int i = 0; i < d_; ++i) group.slots[part.increment + i].lane[l] = out.increment[i].lane[l];
         }
       }
     });
   }
 
-  [[nodiscard]] Snapshot snapshot(int method) const override {
-    return {rows_at(layouts_[method].theta), rows_at(layouts_[method].increment)};
+  void measure(const MeasureRequest& request, const MeasurementSink& sink) override {
+    const std::int64_t methods = std::ssize(parts_);
+    std::mutex one_at_a_time;
+    in_parallel((count_ + kSmallestChunk - 1) / kSmallestChunk * methods, threads_, [&](std::int64_t task) {
+      const std::int64_t offset = task / methods * kSmallestChunk;
+      Measurement chunk{static_cast<int>(task % methods), first_ + offset, std::min(kSmallestChunk, count_ - offset)};
+      const int partner = plan_.methods[chunk.method].partner;
+      const Snapshot partners = partner >= 0 ? rows(parts_[partner], offset, chunk.count) : Snapshot{};
+      measure_chunk(plan_, request, rows(parts_[chunk.method], offset, chunk.count), partner >= 0 ? &partners : nullptr,
+                    chunk);
+      const std::scoped_lock lock(one_at_a_time);
+      sink(std::move(chunk));
+    });
   }
 
+  [[nodiscard]] Snapshot snapshot(int method) override { return rows(parts_[method], 0, count_); }
+
  private:
-  // Where a method's parts begin among a group's slots.
-  struct Layout {
-    RuleKernel kernel;
-    std::int64_t state, theta, increment;
+  // A method, and where its arrays begin among a group's slots.
+  struct Part {
+    Job<Tables> job;
+    RuleKernel<Tables> kernel{};
+    std::int64_t state = 0, theta = 0, increment = 0, guarded = 0;
   };
 
   struct alignas(64) Group {
@@ -105,40 +150,86 @@ class LaneSimulator final : public Simulator {
     std::vector<Slot> slots;
   };
 
-  // Consecutive steps, `offset` steps into a walk.
-  struct Stretch {
-    const Draws* path;
-    const Step<double>* steps;
-    std::int64_t offset;
-    int count;
-  };
-
-  Job job(Group& group, std::size_t m) const {
-    return {model_, plan_.methods[m].parameters, &group.slots[layouts_[m].state]};
+  [[nodiscard]] RuleKernel<Tables> plain_kernel(const Method& method) const {
+    return static_cast<const RuleKernels<Tables>&>(kernels_).rules[method.kernel.index()];
   }
 
+  [[nodiscard]] RuleKernel<Tables> fastest_kernel(const Method& method) const {
+    if constexpr (std::is_same_v<Tables, TabularTables<double>>) {
+      if (may_freeze(plan_, method)) return kernels_.frozen_snr;
+    }
+    return plain_kernel(method);
+  }
+
+  // A state that another kernel saved goes on under the plain rule.
+  void lay_out(const std::vector<MethodState>& saved) {
+    group_slots_ = 0;
+    const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
+    for (std::size_t m = 0; m < parts_.size(); ++m) {
+      Part& part = parts_[m];
+      part.kernel = fastest_kernel(plan_.methods[m]);
+      if (!saved.empty() && saved[m].form != part.kernel.form) part.kernel = plain_kernel(plan_.methods[m]);
+      part.job.slots = part.kernel.slots(part.job.model);
+      part.state = take(part.job.slots);
+      part.theta = take(d_);
+      part.increment = take(d_);
+      part.guarded = take(1);
+    }
+    scratch_ = take(d_);
+  }
+
+  static Job<Tables> job(Group& group, const Part& part) {
+    return {part.job.model, part.job.setup, &group.slots[part.state], part.job.slots};
+  }
+
+  // Calls body(address) for each slot of each of the first replications.
   template <class Body>
-  void for_each_group(Body body) {
-    const std::int64_t groups = std::ssize(groups_);
-#pragma omp parallel for schedule(dynamic) num_threads(threads_)
-    for (std::int64_t g = 0; g < groups; ++g) body(groups_[g], first_ + g * kLanes);
+  void each_number(const Part& part, std::int64_t replications, Body body) {
+    const std::int64_t slots = part.job.slots;
+    const bool by_lane = part.kernel.layout == Layout::lanes;
+    for (std::int64_t r = 0; r < replications; ++r) {
+      auto* state = reinterpret_cast<std::byte*>(&groups_[r / kLanes].slots[part.state]);
+      const std::int64_t lane = r % kLanes;
+      for (std::int64_t k = 0; k < slots; ++k)
+        body(state + sizeof(Number) * (by_lane ? k * kLanes + lane : lane * slots + k));
+    }
+  }
+
+  void load(const Part& part, const MethodState& saved) {
+    if (saved.slots != part.job.slots) throw std::runtime_error("The saved state does not fit its algorithm.");
+    auto next = saved.values.begin();
+    each_number(part, std::ssize(saved.values) / saved.slots, [&](std::byte* at) {
+      const auto x = static_cast<Number>(*next++);
+      std::memcpy(at, &x, sizeof x);
+    });
   }
 
   // Draws each group's path a stretch at a time, and hands every stretch to all methods while it is in the cache.
   template <class Body>
   void walk(std::int64_t steps, Body body) {
-    std::vector<std::vector<Step<double>>> tables;
-    for (const Method& method : plan_.methods) tables.push_back(tabulate_steps(method, steps_done_ + 1, steps));
-    for_each_group([&](Group& group, std::int64_t first_replication) {
-      std::array<Draws, PathRequest::kMaxSteps> path;  // NOLINT(*-member-init): draw_path fills it
+    std::vector<std::vector<Step<Number>>> sizes(parts_.size());
+    in_parallel(std::ssize(parts_), steps > 1000 ? threads_ : 1,
+                [&](std::int64_t m) { sizes[m] = tabulate_steps<Number>(plan_.methods[m], steps_done_ + 1, steps); });
+    const int rank = plan_.noise_rank();
+    const int longest = rank > 0 ? std::max(kNoiseSlots / d_, 1) : PathRequest::kMaxSteps;
+    in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
+      Group& group = groups_[g];
+      std::array<Draws, PathRequest::kMaxSteps> path;  // draw_path fills it
+      std::vector<Slot> normals(4 * normal::blocks(rank));
+      std::vector<Slot> noise(rank > 0 ? longest * d_ : 0);
       std::array<Mode, kLanes> modes = group.modes;
-      for (std::int64_t offset = 0; offset < steps; offset += PathRequest::kMaxSteps) {
-        const auto count = static_cast<int>(std::min<std::int64_t>(PathRequest::kMaxSteps, steps - offset));
-        kernels_.draw_path({plan_.sampler.cells.data(), plan_.seed, static_cast<std::uint64_t>(first_replication),
-                            static_cast<std::uint64_t>(steps_done_ + offset), count},
-                           modes.data(), path.data());
-        for (std::size_t m = 0; m < tables.size(); ++m) {
-          body(group, first_replication, m, Stretch{path.data(), &tables[m][offset], offset, count});
+      for (std::int64_t offset = 0; offset < steps; offset += longest) {
+        const auto count = static_cast<int>(std::min<std::int64_t>(longest, steps - offset));
+        const PathRequest request{plan_.sampler.cells.data(), plan_.seed,
+                                  static_cast<std::uint64_t>(first_ + g * kLanes),
+                                  static_cast<std::uint64_t>(steps_done_ + offset), count};
+        kernels_.draw_path(request, modes.data(), path.data());
+        if constexpr (std::is_same_v<Tables, LinearTables>) {
+          if (rank > 0) kernels_.draw_noise(request, parts_.front().job.model, normals.data(), noise.data());
+        }
+        for (std::size_t m = 0; m < parts_.size(); ++m) {
+          body(group, parts_[m], Stretch<Number>{path.data(), noise.data(), &sizes[m][offset], count},
+               first_ + g * kLanes, offset);
         }
       }
       group.modes = modes;
@@ -146,23 +237,27 @@ class LaneSimulator final : public Simulator {
     steps_done_ += steps;
   }
 
-  [[nodiscard]] std::vector<double> rows_at(std::int64_t first_slot) const {
-    std::vector<double> rows;
-    rows.reserve(count_ * model_.dimension);
-    for (std::int64_t r = 0; r < count_; ++r) {
-      const Slot* slots = &groups_[r / kLanes].slots[first_slot];
-      for (int i = 0; i < model_.dimension; ++i) rows.push_back(slots[i].lane[r % kLanes]);
+  [[nodiscard]] Snapshot rows(const Part& part, std::int64_t offset, std::int64_t count) const {
+    const std::vector<double> origin = plan_.origin();
+    Snapshot rows{std::vector<double>(count * d_), std::vector<double>(count * d_), std::vector<double>(count)};
+    for (std::int64_t r = 0; r < count; ++r) {
+      const std::vector<Slot>& slots = groups_[(offset + r) / kLanes].slots;
+      const std::int64_t lane = (offset + r) % kLanes;
+      for (int i = 0; i < d_; ++i) {
+        rows.theta[r * d_ + i] = origin[i] + slots[part.theta + i].lane[lane];
+        rows.increment[r * d_ + i] = slots[part.increment + i].lane[lane];
+      }
+      rows.guarded[r] = slots[part.guarded].lane[lane];
     }
     return rows;
   }
 
   const Plan& plan_;
-  TabularModel<double> model_;
   const Kernels& kernels_;
-  int threads_;
-  std::vector<Layout> layouts_;
-  std::int64_t scratch_ = 0;
-  std::int64_t group_slots_ = 0;
+  int threads_, d_;
+  HostPlacer placer_;
+  std::vector<Part> parts_;
+  std::int64_t scratch_ = 0, group_slots_ = 0;
   std::vector<Group> groups_;
   std::int64_t first_ = 0, count_ = 0, steps_done_ = 0;
 };
@@ -171,8 +266,8 @@ class LaneSimulator final : public Simulator {
 
 std::vector<InstructionSet> instruction_sets() {
   std::vector<InstructionSet> sets;
-  for (const Target& target : kTargets) {
-    if ((hwy::SupportedTargets() & target.highway_bit) == target.highway_bit) sets.push_back(target.instructions);
+  for (const Build& build : kBuilds) {
+    if ((hwy::SupportedTargets() & build.highway_bit) == build.highway_bit) sets.push_back(build.instructions);
   }
   return sets;
 }
@@ -180,9 +275,14 @@ std::vector<InstructionSet> instruction_sets() {
 int default_threads() { return omp_get_max_threads(); }
 
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, InstructionSet instructions, int threads) {
-  const auto* target = std::find_if(kTargets.begin(), kTargets.end(),
-                                    [&](const Target& candidate) { return candidate.instructions == instructions; });
-  return std::make_unique<LaneSimulator>(plan, *kTargets.at(target - kTargets.begin()).kernels, threads);
+  const auto* build = std::find_if(kBuilds.begin(), kBuilds.end(),
+                                   [&](const Build& candidate) { return candidate.instructions == instructions; });
+  const Kernels& kernels = *kBuilds.at(build - kBuilds.begin()).kernels;
+  return std::visit(
+      [&]<class Tables>(const Tables& tables) -> std::unique_ptr<Simulator> {
+        return std::make_unique<GroupSimulator<Tables>>(plan, tables, kernels, threads);
+      },
+      plan.model);
 }
 
 }  // namespace lyapsim::cpu

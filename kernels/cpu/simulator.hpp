@@ -3,7 +3,6 @@
 #include <memory>
 #include <vector>
 
-#include "kernels/plan.hpp"
 #include "kernels/simulator.hpp"
 #include "lyapsim/settings.hpp"
 

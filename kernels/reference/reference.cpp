@@ -2,7 +2,9 @@
 
 #include <Eigen/LU>
 #include <cmath>
+#include <optional>
 
+#include "kernels/random/normal.hpp"
 #include "kernels/random/philox.hpp"
 
 namespace lyapsim {
@@ -11,97 +13,229 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-class Reference {
+MatrixXd matrix_at(const std::vector<double>& table, std::int64_t first, std::int64_t rows, std::int64_t columns) {
+  return Eigen::Map<const MatrixXd>(table.data() + first, rows, columns);
+}
+
+// One replication's samples, as f_n(θ) and A_n at any θ.
+class Path {
  public:
-  Reference(const Plan& plan, const Method& method)
-      : method_(method),
-        p_(method.parameters),
-        identity_(MatrixXd::Identity(plan.dimension(), plan.dimension())),
-        theta_(Eigen::Map<const VectorXd>(plan.initial_theta.data(), plan.dimension())),
-        delta_(0 * theta_),
-        inner_(theta_),
-        inner_sum_(delta_),
-        visits_(delta_),
-        sum_(0 * identity_),
-        zap_(-identity_) {}
+  struct Value {
+    VectorXd f;
+    MatrixXd A;
+  };
 
-  void step(const TabularOutcome<double>& outcome) {
-    n_ += 1;
-    const VectorXd& at = std::holds_alternative<Averaged>(method_.rule) ? inner_ : theta_;
-    pair_ = outcome.pair;
-    A_ = 0 * identity_;
-    A_(pair_, greedy(at, outcome)) += outcome.discount;
-    A_(pair_, pair_) -= 1;
-    f_ = A_ * at + outcome.reward * identity_.col(pair_);
-    sum_ += A_;
-    visits_[pair_] += 1;
-    delta_ = std::visit([&](auto rule) { return increment(rule); }, method_.rule);
-    theta_ += delta_;
+  Path(const Plan& plan, std::int64_t replication)
+      : plan_(plan),
+        replication_(replication),
+        d_(plan.dimension()),
+        mode_(plan.sampler.start),
+        trace_(VectorXd::Zero(d_)),
+        visits_(trace_) {}
+
+  void next() {
+    outcome_ = draw(plan_.sampler.cells.data(), mode_, philox::word(plan_.seed, replication_, steps_));
+    if (const auto* features = std::get_if<FeatureTables>(&plan_.model)) {
+      const FeatureOutcome& outcome = features->outcomes[outcome_];
+      trace_ = decay_ * trace_ + matrix_at(features->features, outcome.own, d_, 1);
+      decay_ = features->lambda * outcome.discount;
+    }
+    if (tabular()) visits_[pair()] += 1;
+    ++steps_;
   }
 
-  [[nodiscard]] ReferenceRun state() const {
-    return {{theta_.begin(), theta_.end()}, {delta_.begin(), delta_.end()}, met_tie_};
+  Value at(const VectorXd& theta) {
+    if (const auto* features = std::get_if<FeatureTables>(&plan_.model)) return at(*features, theta);
+    if (const auto* linear = std::get_if<LinearTables>(&plan_.model)) return at(*linear, theta);
+    return at(std::get<TabularTables<double>>(plan_.model), theta);
   }
+
+  [[nodiscard]] bool tabular() const { return std::holds_alternative<TabularTables<double>>(plan_.model); }
+  [[nodiscard]] int pair() const { return std::get<TabularTables<double>>(plan_.model).outcomes[outcome_].pair; }
+  [[nodiscard]] const VectorXd& visits() const { return visits_; }
+  [[nodiscard]] bool met_tie() const { return met_tie_; }
 
  private:
-  int greedy(const VectorXd& q, const TabularOutcome<double>& outcome) {
-    const int last = outcome.next_pair + static_cast<int>(outcome.next_actions);
-    int best = outcome.next_pair;
-    for (int pair = best; pair < last; ++pair) best = q[pair] > q[best] ? pair : best;
-    for (int pair = outcome.next_pair; pair < last && outcome.discount != 0; ++pair) {
-      const bool untouched = visits_[pair] == 0 && visits_[best] == 0;  // such values are exact in any form of a rule
-      if (pair != best && !untouched && q[best] - q[pair] <= 1e-9 * q.cwiseAbs().maxCoeff()) met_tie_ = true;
+  int greedy(const VectorXd& q, double scale) {
+    int best = 0;
+    for (int a = 1; a < q.size(); ++a) best = q[a] > q[best] ? a : best;
+    for (int a = 0; a < q.size(); ++a) {
+      const bool untouched = q[a] == 0 && q[best] == 0;  // such values are exact in any form of a rule
+      if (a != best && !untouched && q[best] - q[a] <= 1e-9 * scale) met_tie_ = true;
     }
     return best;
   }
 
-  [[nodiscard]] double alpha(double count) const { return p_.gain / std::pow(count + p_.offset, p_.exponent); }
-
-  [[nodiscard]] VectorXd momentum(const MatrixXd& matrix, const VectorXd& f) const {
-    return (identity_ + p_.zeta * matrix) * delta_ + alpha(n_) * p_.zeta * f;
+  Value at(const TabularTables<double>& tables, const VectorXd& theta) {
+    const TabularOutcome<double>& o = tables.outcomes[outcome_];
+    MatrixXd A = MatrixXd::Zero(d_, d_);
+    if (o.discount != 0) {
+      const VectorXd q = theta.segment(o.next_pair, static_cast<int>(o.next_actions));
+      A(o.pair, o.next_pair + greedy(q, theta.cwiseAbs().maxCoeff())) += o.discount;
+    }
+    A(o.pair, o.pair) -= 1;
+    return {A * theta + o.reward * VectorXd::Unit(d_, o.pair), A};
   }
 
-  [[nodiscard]] VectorXd newton(const MatrixXd& matrix) const { return -alpha(n_) * matrix.partialPivLu().solve(f_); }
+  Value at(const FeatureTables& tables, const VectorXd& theta) {
+    const FeatureOutcome& o = tables.outcomes[outcome_];
+    const VectorXd phi = matrix_at(tables.features, o.own, d_, 1);
+    if (tables.target == Target::logistic) {
+      const double chance = 1 / (1 + std::exp(-phi.dot(theta)));
+      return {(o.reward - chance) * phi, -chance * (1 - chance) * phi * phi.transpose()};
+    }
+    VectorXd slope = -phi;
+    if (o.discount != 0) {
+      const MatrixXd next = matrix_at(tables.features, o.next, d_, static_cast<int>(o.next_actions));
+      slope += o.discount * next.col(greedy(next.transpose() * theta, theta.cwiseAbs().maxCoeff()));
+    }
+    return {(o.reward + slope.dot(theta)) * trace_, trace_ * slope.transpose()};
+  }
 
-  VectorXd increment(Sa /*rule*/) { return alpha(n_) * f_; }
-  VectorXd increment(Watkins /*rule*/) { return alpha(visits_[pair_]) * f_; }
-  VectorXd increment(Snr /*rule*/) { return newton((sum_ - 1e-6 * identity_) / n_); }
-  VectorXd increment(Zap /*rule*/) { return newton(zap_ += std::pow(n_ + 1, -0.85) * (A_ - zap_)); }
-  VectorXd increment(Polsa /*rule*/) { return momentum(sum_ / n_, f_); }
-  VectorXd increment(Nesa /*rule*/) { return momentum(A_, f_); }
+  [[nodiscard]] Value at(const LinearTables& tables, const VectorXd& theta) const {
+    const MatrixXd A = matrix_at(tables.matrices, tables.one_matrix() ? 0 : outcome_ * d_ * d_, d_, d_);
+    VectorXd f = A * theta - matrix_at(tables.vectors, outcome_ * d_, d_, 1);
+    const int rank = tables.noise_rank();
+    for (int k = 0; k < rank; ++k) {
+      const std::uint64_t word = 4 * normal::first_block(steps_ - 1, rank) + k / 2 * 2;
+      const normal::Pair xi = normal::from_words(philox::word(plan_.seed, replication_, word),
+                                                 philox::word(plan_.seed, replication_, word + 1));
+      f += (k % 2 == 0 ? xi.first : xi.second) * matrix_at(tables.noise_factor, k * d_, d_, 1);
+    }
+    return {f, A};
+  }
+
+  const Plan& plan_;
+  std::int64_t replication_, d_;
+  Mode mode_;
+  std::int64_t steps_ = 0;
+  int outcome_ = 0;
+  VectorXd trace_, visits_;
+  double decay_ = 0;
+  bool met_tie_ = false;
+};
+
+class Reference {
+ public:
+  Reference(const Plan& plan, const Method& method, std::int64_t replication)
+      : path_(plan, replication),
+        method_(method),
+        p_(method.parameters),
+        identity_(MatrixXd::Identity(plan.dimension(), plan.dimension())),
+        theta_(matrix_at(plan.initial_theta, 0, plan.dimension(), 1)),
+        delta_(0 * theta_),
+        inner_(theta_),
+        gathered_(delta_),
+        sum_(0 * identity_) {}
+
+  void step() {
+    n_ += 1;
+    path_.next();
+    now_ = path_.at(named<Averaged>(method_) ? inner_ : theta_);
+    sum_ += now_.A;
+    const bool difference = runs_as<NesaDifference>(method_);
+    const std::optional<VectorXd> moved =
+        std::visit([&](auto rule) -> std::optional<VectorXd> { return increment(rule); },
+                   difference ? method_.kernel : method_.rule);
+    if (moved) theta_ += delta_ = *moved;
+  }
+
+  [[nodiscard]] ReferenceRun state() const {
+    return {{theta_.begin(), theta_.end()}, {delta_.begin(), delta_.end()}, guarded_, path_.met_tie()};
+  }
+
+ private:
+  [[nodiscard]] double alpha(double count) const { return p_.gain / std::pow(count + p_.offset, p_.exponent); }
+
+  [[nodiscard]] MatrixXd given(const std::vector<double>& matrix, double fallback) const {
+    return matrix.empty() ? fallback * identity_ : matrix_at(matrix, 0, theta_.size(), theta_.size());
+  }
+
+  [[nodiscard]] VectorXd momentum(const MatrixXd& matrix, const VectorXd& f) const {
+    return (p_.mu * identity_ + p_.zeta * matrix) * delta_ + alpha(n_) * p_.zeta * f;
+  }
+
+  // The estimate, which starts from −prior·I, becomes (estimate + weight·A_n) / growth.
+  VectorXd newton(double prior, double weight, double growth, double scale) {
+    if (n_ == 1) estimate_ = -prior * identity_;
+    const MatrixXd trial = estimate_ + weight * now_.A;
+    if (!path_.tabular() &&
+        std::abs(MatrixXd(estimate_.partialPivLu().solve(trial)).determinant()) < kSmallestDeterminantRatio) {
+      guarded_ += 1;
+      return 0 * theta_;
+    }
+    estimate_ = trial / growth;
+    const VectorXd step = -alpha(n_) * scale * estimate_.partialPivLu().solve(now_.f);
+    // Pivoting leaves specks of rounding on pairs that no sample has reached, which would break their ties.
+    return path_.tabular() ? (path_.visits().array() > 0).select(step, 0) : step;
+  }
+
+  VectorXd increment(Sa /*rule*/) { return alpha(n_) * (given(method_.gain_matrix, 1) * now_.f); }
+  VectorXd increment(MatrixSa /*rule*/) { return increment(Sa{}); }
+  VectorXd increment(SnrIdeal /*rule*/) { return increment(Sa{}); }
+  VectorXd increment(Watkins /*rule*/) { return alpha(path_.visits()[path_.pair()]) * now_.f; }
+  VectorXd increment(Snr /*rule*/) { return newton(p_.prior, 1, 1, n_); }
+  VectorXd increment(Polsa /*rule*/) { return momentum(sum_ / n_, now_.f); }
+  VectorXd increment(PolsaIdeal /*rule*/) {
+    return given(method_.momentum_matrix, 0) * delta_ + alpha(n_) * p_.zeta * now_.f;
+  }
+  VectorXd increment(Nesa /*rule*/) { return momentum(now_.A, now_.f); }
+  VectorXd increment(HeavyBall /*rule*/) {
+    return given(method_.momentum_matrix, p_.momentum) * delta_ + increment(Sa{});
+  }
+
+  VectorXd increment(Zap /*rule*/) {
+    const double gamma = std::pow(n_ + 1, -0.85);
+    return newton(1, gamma / (1 - gamma), 1 / (1 - gamma), 1);
+  }
 
   VectorXd increment(PolsaD /*rule*/) {
-    const VectorXd D = (visits_.array() > 0).select(n_ / visits_.array(), 0);
-    return momentum(D.asDiagonal() * sum_ / n_, D.cwiseProduct(f_));
+    const Eigen::ArrayXd share = (path_.tabular() ? path_.visits() : VectorXd(-sum_.diagonal())) / n_;
+    const VectorXd D = (share != 0).select(1 / share, 0);
+    return momentum(D.asDiagonal() * sum_ / n_, D.cwiseProduct(now_.f));
+  }
+
+  VectorXd increment(NesaDifference /*rule*/) {
+    return p_.mu * delta_ + p_.zeta * (now_.f - path_.at(theta_ - delta_).f) + alpha(n_) * p_.zeta * now_.f;
   }
 
   VectorXd increment(Averaged /*rule*/) {
-    inner_ += increment(Watkins{});
+    inner_ += path_.tabular() ? increment(Watkins{}) : increment(Sa{});
     if (n_ <= p_.burn_in) return inner_ - theta_;
-    inner_sum_ += inner_;
-    return inner_sum_ / (n_ - p_.burn_in) - theta_;
+    gathered_ += inner_;
+    return gathered_ / (n_ - p_.burn_in) - theta_;
   }
 
-  Method method_;
+  // Nothing until a sweep ends. inner_ is Q_{k−2}.
+  std::optional<VectorXd> increment(Speedy /*rule*/) {
+    const int i = path_.pair();
+    const double k = path_.visits()[i];
+    const double TQ = theta_[i] + now_.f[i];
+    const double TQ_before = inner_[i] + path_.at(inner_).f[i];
+    gathered_[i] = (TQ_before - theta_[i]) / k + (1 - 1 / k) * (TQ - TQ_before);
+    if (i + 1 < theta_.size()) return std::nullopt;
+    inner_ = theta_;
+    return gathered_;
+  }
+
+  Path path_;
+  const Method& method_;
   Parameters p_;
   MatrixXd identity_;
-  VectorXd theta_, delta_, inner_, inner_sum_, visits_, f_;
-  MatrixXd sum_, zap_, A_;
-  double n_ = 0;
-  int pair_ = 0;
-  bool met_tie_ = false;
+  VectorXd theta_, delta_, inner_, gathered_;
+  MatrixXd sum_, estimate_;
+  Path::Value now_;
+  double n_ = 0, guarded_ = 0;
 };
 
 }  // namespace
 
 std::vector<ReferenceRun> run_reference(const Plan& plan, int method, std::int64_t replication,
                                         const std::vector<std::int64_t>& steps) {
-  Reference reference(plan, plan.methods[method]);
-  Mode mode = plan.sampler.start;
+  Reference reference(plan, plan.methods[method], replication);
   std::vector<ReferenceRun> states;
   for (std::int64_t n = 1; states.size() < steps.size(); ++n) {
-    reference.step(
-        plan.model.outcomes[draw(plan.sampler.cells.data(), mode, philox::word(plan.seed, replication, n - 1))]);
+    reference.step();
     if (n == steps[states.size()]) states.push_back(reference.state());
   }
   return states;

@@ -12,6 +12,7 @@ namespace lyapsim {
 struct ReferenceRun {
   std::vector<double> theta;
   std::vector<double> increment;
+  double guarded = 0;
   // Whether a greedy choice was within rounding of another, after which two correct runs may part for good.
   bool met_tie = false;
 };

@@ -8,7 +8,7 @@ namespace lyapsim {
 struct Polsa : MomentumDefaults {
   static constexpr std::string_view kName = "polsa";
   static constexpr std::string_view kSummary = "PolSA: Polyak's heavy ball with matrix momentum, and no inverse";
-  static constexpr bool kKeepsMatrix = true;
+  static constexpr Cost kCost = Cost::matrix;
 
   template <class Space>
   struct Update : Iterate<Space> {
@@ -16,8 +16,8 @@ struct Polsa : MomentumDefaults {
     VectorOf<Space> delta;
     typename Space::Sum sum;
 
-    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const Parameters& parameters, ArenaOf<Space>& arena)
-        : Iterate<Space>(model, arena), zeta(parameters.zeta), delta(arena.take(model.dimension)), sum(model, arena) {}
+    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
+        : Iterate<Space>(model, arena), zeta(setup.zeta), delta(arena.take(model.dimension)), sum(model, arena) {}
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
       auto [f, A] = this->linearise(sample);

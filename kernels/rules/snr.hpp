@@ -4,22 +4,24 @@
 
 namespace lyapsim {
 
-// Δθ_n = −α_n Â_n⁻¹ f_n(θ_{n−1}), where n·Â_n = −εI + A_1 + … + A_n
+// Δθ_n = −α_n Â_n⁻¹ f_n(θ_{n−1}), where n·Â_n = −εI + A_1 + … + A_n. The prior ε makes the first sums invertible.
 struct Snr : RuleDefaults {
   static constexpr std::string_view kName = "snr";
   static constexpr std::string_view kSummary = "stochastic Newton-Raphson: the gain inverts the mean of the A_n";
-  static constexpr bool kKeepsMatrix = true;
-  // ε makes the first sums invertible. It is tiny because a prior of weight 1 still shifts the mean at n = 10⁶.
-  static constexpr double kPrior = 1e-6;
+  static constexpr Cost kCost = Cost::matrix;
+  static constexpr std::string_view kSingleFault =
+      "its inverse starts a million times too large, and too few digits are left once that has cancelled";
 
   template <class Space>
   struct Update : Iterate<Space> {
+    ScalarOf<Space> prior;
     typename Space::Inverse sum;
 
-    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const Parameters& /*parameters*/, ArenaOf<Space>& arena)
-        : Iterate<Space>(model, arena), sum(model, arena) {}
+    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
+        : Iterate<Space>(model, arena), prior(setup.prior), sum(model, arena) {}
 
-    LYAPSIM_PORTABLE void start() const { sum.start(-kPrior); }
+    LYAPSIM_PORTABLE void start() const { sum.start(-prior); }
+    LYAPSIM_PORTABLE auto guarded() const { return sum.guarded(); }
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
       auto [f, A] = this->linearise(sample);

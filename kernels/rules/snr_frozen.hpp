@@ -20,12 +20,10 @@ class FrozenSnr {
   Plain plain_;
 
  public:
-  VectorOf<Space> theta;  // θ_n, after `observe`
+  VectorOf<Space> theta;  // θ_n, after an observed step
 
-  static bool applies(const Parameters& p) { return p.gain == 1 && p.offset == 0 && p.exponent == 1; }
-
-  LYAPSIM_PORTABLE FrozenSnr(const ModelOf<Space>& model, const Parameters& parameters, ArenaOf<Space>& arena)
-      : plain_(model, parameters, arena),
+  LYAPSIM_PORTABLE FrozenSnr(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
+      : plain_(model, setup, arena),
         theta(plain_.theta),
         sum_(model, arena),
         frozen_(arena.take(model.dimension)),
@@ -39,23 +37,26 @@ class FrozenSnr {
     take_plain_steps_after(0);
   }
 
-  LYAPSIM_PORTABLE void step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
-    if (step.n > control_.shared(kPlainUntil)) return count(sample, step.n);
-    sum_.add(plain_.linearise(sample).A);
-    plain_.step(sample, step);
-    if (step.n == control_.shared(kPlainUntil)) freeze(step.n);
+  LYAPSIM_PORTABLE Real guarded() const { return 0; }
+
+  // An observed step also writes its increment, and leaves θ_n in `theta`. Later iterates do not depend on that, to
+  // the bit.
+  LYAPSIM_PORTABLE void step(const SampleOf<Space>& sample, const StepOf<Space>& step, bool observed,
+                             const VectorOf<Space>& increment) const {
+    const bool frozen = step.n > control_.shared(kPlainUntil);
+    if (observed || !frozen) {
+      frozen ? settle(step.n - 1) : void(sum_.add(plain_.linearise(sample).A));
+      const auto moved = plain_.step(sample, step);
+      if (observed) increment.assign(moved);
+      set(kSolvedAt, step.n);
+    }
+    const bool refreeze = frozen ? !count(sample) && thaw(step.n) : step.n == control_.shared(kPlainUntil);
+    if (refreeze) freeze(step.n);
   }
 
-  // A step that also writes its increment and leaves θ_n in `theta`. Later iterates do not depend on it, to the bit.
-  LYAPSIM_PORTABLE void observe(const SampleOf<Space>& sample, const StepOf<Space>& step,
-                                const VectorOf<Space>& increment) const {
-    const bool frozen = step.n > control_.shared(kPlainUntil);
-    if (!frozen) sum_.add(plain_.linearise(sample).A);
-    if (frozen && control_.shared(kSolvedAt) != step.n - 1) solve();
-    increment.assign(plain_.step(sample, step));
-    set(kSolvedAt, step.n);
-    if (frozen) count(sample, step.n);
-    if (!frozen && step.n == control_.shared(kPlainUntil)) freeze(step.n);
+  // Brings the plain rule's state, whose slots come first, up to step n.
+  LYAPSIM_PORTABLE void settle(Scalar n) const {
+    if (n > control_.shared(kPlainUntil) && control_.shared(kSolvedAt) != n) solve();
   }
 
  private:
@@ -64,31 +65,29 @@ class FrozenSnr {
   // A solve costs about d plain steps. Credit is the steps saved, less that cost, and is kept within this many solves.
   static constexpr int kPatience = 16;
 
-  LYAPSIM_PORTABLE void set(Control control, Real x) const {
-    Team::each(1, [&](int /*k*/) { control_.store(control, x); });
-  }
+  LYAPSIM_PORTABLE void set(Control control, Real x) const { control_.set(control, x); }
 
-  LYAPSIM_PORTABLE void count(const SampleOf<Space>& sample, Scalar n) const {
-    const auto next = Team::look_up(plain_.model.outcomes, sample, &Space::Outcome::next_pair);
-    auto [f, A] =
-        Space::linearise(plain_.model, sample, frozen_, {best_value_.gather(next), best_action_.gather(next)});
+  // Returns whether the greedy policy is still certain.
+  LYAPSIM_PORTABLE bool count(const SampleOf<Space>& sample) const {
+    auto next = plain_.space.field(sample, &Space::Outcome::next_pair);
+    auto [f, A] = plain_.space.linearise(sample, frozen_, {best_value_.gather(next), best_action_.gather(next)});
     Real visits = sum_.add(A);
-    if (!Team::all(control_[kAllowance] * visits >= Team::abs(residual_.add_at(f.at, f.value)))) thaw(n);
+    return Team::all(control_[kAllowance] * visits >= Team::abs(residual_.add_at(f.at, f.value)));
   }
 
-  // Brings the plain rule's state up to date.
   LYAPSIM_PORTABLE void solve() const {
-    plain_.sum.rebuild(sum_, Snr::kPrior);
+    plain_.sum.rebuild(sum_, plain_.prior);
     theta.assign(frozen_ - plain_.sum.solve(residual_));
   }
 
-  LYAPSIM_PORTABLE void thaw(Scalar n) const {
+  // Returns whether freezing again is likely to pay.
+  LYAPSIM_PORTABLE bool thaw(Scalar n) const {
     solve();
+    set(kSolvedAt, n);
     const Scalar cost = theta.size();
     const Scalar credit = control_.shared(kCredit) + (n - control_.shared(kFrozenAt)) - cost;
-    if (credit < 0) return take_plain_steps_after(n);
-    set(kCredit, credit < kPatience * cost ? credit : kPatience * cost);
-    freeze(n);
+    credit < 0 ? take_plain_steps_after(n) : set(kCredit, credit < kPatience * cost ? credit : kPatience * cost);
+    return credit >= 0;
   }
 
   LYAPSIM_PORTABLE void take_plain_steps_after(Scalar n) const {
@@ -98,7 +97,7 @@ class FrozenSnr {
   }
 
   LYAPSIM_PORTABLE void freeze(Scalar n) const {
-    const ModelOf<Space>& model = plain_.model;
+    const ModelOf<Space>& model = plain_.space.model();
     frozen_.assign(theta);
     residual_.fill(0);
     Real gap = static_cast<Scalar>(1e30);

@@ -10,7 +10,7 @@ namespace lyapsim {
 struct Zap : RuleDefaults {
   static constexpr std::string_view kName = "zap";
   static constexpr std::string_view kSummary = "Zap Q-learning: snr with a matrix estimate that forgets";
-  static constexpr bool kKeepsMatrix = true;
+  static constexpr Cost kCost = Cost::matrix;
   static constexpr double kMatrixExponent = 0.85;
 
   // γ_n / (1 − γ_n)
@@ -22,10 +22,11 @@ struct Zap : RuleDefaults {
   struct Update : Iterate<Space> {
     typename Space::Inverse estimate;
 
-    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const Parameters& /*parameters*/, ArenaOf<Space>& arena)
+    LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& /*setup*/, ArenaOf<Space>& arena)
         : Iterate<Space>(model, arena), estimate(model, arena) {}
 
     LYAPSIM_PORTABLE void start() const { estimate.start(-1); }
+    LYAPSIM_PORTABLE auto guarded() const { return estimate.guarded(); }
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
       auto [f, A] = this->linearise(sample);

@@ -35,13 +35,19 @@ class TabularInverse {
     prepare(A, odds, growth);
     Team::each_entry(size_, [&](int i) {
       return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
-        row.store(j, Team::fma(c, row_[j], growth * row[j]));
+        if constexpr (kSingle<Team>) {  // where 1 + odds would keep few digits of the odds
+          row.store(j, row[j] + Team::fma(c, row_[j], odds * row[j]));
+        } else {
+          row.store(j, Team::fma(c, row_[j], growth * row[j]));
+        }
       };
     });
   }
 
   // S⁻¹f, for the f of the sample added last: the update has left that column of the inverse at hand.
   LYAPSIM_PORTABLE auto solve(const Spike<Team>& f) const { return f.value * column_; }
+
+  LYAPSIM_PORTABLE Real guarded() const { return 0; }
 
   // S⁻¹x for any x. The result lasts until the next call of any other member.
   LYAPSIM_PORTABLE Vector<Team> solve(const Vector<Team>& x) const {

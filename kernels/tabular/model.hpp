@@ -32,6 +32,9 @@ struct TabularModel {
   const std::int32_t* first_pair;  // of each state, and then the dimension
   const RowBlock* blocks;          // the pattern: every (pair, next pair) that a sample can give
   const std::int32_t* columns;
+  // Single precision alone: Q* less its state's value, for each pair. Rewards are then temporal differences at Q*, so
+  // that the usual formula for f_n holds in terms of θ − θ*.
+  const Number* advantage;
   std::int32_t dimension;
   std::int32_t states;
   std::int32_t max_actions;

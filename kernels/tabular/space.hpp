@@ -9,13 +9,13 @@ namespace lyapsim {
 // A space is a kind of problem on a team. It gives the update rules f_n(θ) and A_n in types that keep their structure,
 // and the containers that accumulate A_n. This one is tabular Q-learning, where f_n has one non-zero and A_n two.
 template <class OwnTeam>
-struct TabularSpace {
+class TabularSpace {
+ public:
   using Team = OwnTeam;
   using Real = typename Team::Real;
   using Index = typename Team::Index;
   using Model = TabularModel<typename Team::Scalar>;
   using Outcome = TabularOutcome<typename Team::Scalar>;
-  using Sample = Index;  // into Model::outcomes
   using Sum = TabularSum<Team>;
   using ScaledSum = TabularScaledSum<Team>;
   using Inverse = TabularInverse<Team>;
@@ -31,40 +31,64 @@ struct TabularSpace {
     Real action;
   };
 
-  // θ, padded so that a team can scan max_actions pairs from the first of any state.
-  static LYAPSIM_PORTABLE Vector<Team> take_theta(const Model& model, Arena<Team>& arena) {
-    const Vector<Team> theta = arena.take(model.dimension);
-    arena.take(model.max_actions - 1);
-    return theta;
+  // Slots that must follow θ, so that a team can scan max_actions pairs from the first of any state.
+  static LYAPSIM_PORTABLE int padding(const Model& model) { return model.max_actions - 1; }
+
+  LYAPSIM_PORTABLE TabularSpace(const Model& model, Arena<Team>& /*arena*/) : model_(model) {}
+
+  LYAPSIM_PORTABLE const Model& model() const { return model_; }
+
+  template <class Field>
+  LYAPSIM_PORTABLE auto field(const Sample<Team>& sample, Field Outcome::*member) const {
+    return Team::look_up(model_.outcomes, sample.outcome, member);
   }
 
   // The best action in the sample's next state. Ties go to the lowest.
-  static LYAPSIM_PORTABLE Greedy greedy(const Model& model, const Sample& sample, const Vector<Team>& theta) {
-    Index first = Team::look_up(model.outcomes, sample, &Outcome::next_pair);
-    Real actions = Team::look_up(model.outcomes, sample, &Outcome::next_actions);
-    Greedy best{theta.gather(first), 0};
+  LYAPSIM_PORTABLE Greedy greedy(const Sample<Team>& sample, const Vector<Team>& theta) const {
+    Index first = field(sample, &Outcome::next_pair);
+    Real actions = field(sample, &Outcome::next_actions);
+    Greedy best{value_of(theta, first, 0), 0};
     Real action = 1;
-    for (int a = 1, end = Team::widest(actions, model.max_actions); a < end; ++a, action = action + Real(1)) {
-      Real value = theta.from(a).gather(first);
-      const auto better = (value > best.value) && (actions > action);
+    for (int a = 1, end = Team::widest(actions, model_.max_actions); a < end; ++a, action = action + Real(1)) {
+      Real value = value_of(theta, first, a);
+      const auto better = (less_rounding(value, theta, first, a) > best.value) && (actions > action);
       best = {Team::select(better, value, best.value), Team::select(better, action, best.action)};
     }
     return best;
   }
 
-  static LYAPSIM_PORTABLE Linearisation linearise(const Model& model, const Sample& sample, const Vector<Team>& theta,
-                                                  const Greedy& next) {
-    const auto field = [&](auto member) { return Team::look_up(model.outcomes, sample, member); };
-    Index pair = field(&Outcome::pair);
+  LYAPSIM_PORTABLE Linearisation linearise(const Sample<Team>& sample, const Vector<Team>& theta,
+                                           const Greedy& next) const {
+    Index pair = field(sample, &Outcome::pair);
     Index action = Team::to_index(next.action);
-    Real discount = field(&Outcome::discount);
-    return {{pair, Team::fma(discount, next.value, field(&Outcome::reward)) - theta.gather(pair)},
-            {pair, field(&Outcome::next_pair) + action, field(&Outcome::entry) + action, discount}};
+    Real discount = field(sample, &Outcome::discount);
+    return {{pair, Team::fma(discount, next.value, field(sample, &Outcome::reward)) - theta.gather(pair)},
+            {pair, field(sample, &Outcome::next_pair) + action, field(sample, &Outcome::entry) + action, discount}};
   }
 
-  static LYAPSIM_PORTABLE Linearisation linearise(const Model& model, const Sample& sample, const Vector<Team>& theta) {
-    return linearise(model, sample, theta, greedy(model, sample, theta));
+  LYAPSIM_PORTABLE Linearisation linearise(const Sample<Team>& sample, const Vector<Team>& theta) const {
+    return linearise(sample, theta, greedy(sample, theta));
   }
+
+  // f_n at any θ.
+  LYAPSIM_PORTABLE Spike<Team> evaluate(const Sample<Team>& sample, const Vector<Team>& theta) const {
+    return linearise(sample, theta).f;
+  }
+
+ private:
+  // Values that are equal, as they are at θ_0 = 0, differ in their last bits once Q* is taken out and put back.
+  static LYAPSIM_PORTABLE Real less_rounding(Real value, const Vector<Team>& theta, const Index& first, int action) {
+    if constexpr (kSingle<Team>) value -= 3e-7F * (Team::abs(value) + Team::abs(theta.from(action).gather(first)));
+    return value;
+  }
+
+  LYAPSIM_PORTABLE Real value_of(const Vector<Team>& theta, const Index& first, int action) const {
+    Real value = theta.from(action).gather(first);
+    if constexpr (kSingle<Team>) value = value + Team::look_up(model_.advantage + action, first);
+    return value;
+  }
+
+  Model model_;
 };
 
 }  // namespace lyapsim

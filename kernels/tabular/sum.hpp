@@ -1,5 +1,7 @@
 #pragma once
 
+#include "kernels/algebra/running_sum.hpp"
+#include "kernels/setup.hpp"
 #include "kernels/tabular/model.hpp"
 #include "kernels/tabular/sample_matrix.hpp"
 
@@ -14,8 +16,8 @@ class TabularSum {
  public:
   LYAPSIM_PORTABLE TabularSum(const Model& model, Arena<Team>& arena)
       : model_(model),
-        counts_(arena.take(model.entries)),
-        visits_(arena.take(model.dimension)),
+        counts_(arena, model.entries),
+        visits_(arena, model.dimension),
         product_(arena.take(model.dimension)) {}
 
   // Returns the visits of the sample's pair, this one included.
@@ -28,7 +30,7 @@ class TabularSum {
   LYAPSIM_PORTABLE Vector<Team> operator*(const Vector<Team>& x) const {
     Team::each(model_.block_count, [&](int b) {
       const RowBlock block = model_.blocks[b];
-      if (block.height == 1) return multiply<1>(block, x);
+      if (Team::kTallestBlock == 1 || block.height == 1) return multiply<1>(block, x);
       if (block.height == 2) return multiply<2>(block, x);
       if (block.height == 3) return multiply<3>(block, x);
       return multiply<RowBlock::kMaxHeight>(block, x);
@@ -67,23 +69,26 @@ class TabularSum {
   }
 
   Model model_;
-  Vector<Team> counts_, visits_, product_;
+  RunningSum<Team> counts_, visits_;
+  Vector<Team> product_;
 };
 
 // The sum S with PolSA-D's gain D̂/n = diag(1 / visits), which is 0 for a pair not yet visited.
 template <class Team>
 class TabularScaledSum {
  public:
-  LYAPSIM_PORTABLE TabularScaledSum(const TabularModel<typename Team::Scalar>& model, Arena<Team>& arena)
-      : sum_(model, arena), per_visit_(arena.take(model.dimension)) {}
+  LYAPSIM_PORTABLE TabularScaledSum(const TabularModel<typename Team::Scalar>& model,
+                                    const Setup<typename Team::Scalar>& setup, Arena<Team>& arena)
+      : reciprocal_(setup.per_visit), sum_(model, arena), per_visit_(arena.take(model.dimension)) {}
 
   LYAPSIM_PORTABLE void add(const TabularMatrix<Team>& A) const {
-    per_visit_.scatter(A.pair, typename Team::Real(1) / sum_.add(A));
+    per_visit_.scatter(A.pair, reciprocal_.template at<Team>(sum_.add(A)));
   }
   LYAPSIM_PORTABLE Vector<Team> operator*(const Vector<Team>& x) const { return sum_ * x; }
   LYAPSIM_PORTABLE Diagonal<Team> scaling() const { return {per_visit_}; }
 
  private:
+  VisitSteps<typename Team::Scalar> reciprocal_;
   TabularSum<Team> sum_;
   Vector<Team> per_visit_;
 };

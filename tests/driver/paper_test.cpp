@@ -25,7 +25,15 @@ void expect_reading(const Comparison& c, Verdict verdict, double trace_ratio) {
   EXPECT_NEAR(c.trace_ratio->value, trace_ratio, 0.1 * trace_ratio);
 }
 
-TEST(LongPaper, SnrAndPolsaDAreOptimalAndOnlineNesaIsBiased) {
+// These take minutes, so they run on request. CI runs the first from the installed package.
+class LongPaper : public testing::Test {
+ protected:
+  void SetUp() override {
+    if (!full_tests()) GTEST_SKIP() << "Run tools/test --full.";
+  }
+};
+
+TEST_F(LongPaper, SnrAndPolsaDAreOptimalAndOnlineNesaIsBiased) {
   const auto c = compare("six-state", Sampling::online, {"snr", "polsa-d", "nesa"});
   expect_reading(c[0], Verdict::agrees, 1.04);
   expect_reading(c[1], Verdict::agrees, 0.98);
@@ -35,32 +43,24 @@ TEST(LongPaper, SnrAndPolsaDAreOptimalAndOnlineNesaIsBiased) {
   EXPECT_THAT(c[2].sentence, HasSubstr("nearly tie in state 4"));
 }
 
-TEST(LongPaper, NesaAgreesOnAClock) {
+TEST_F(LongPaper, NesaAgreesOnAClock) {
   expect_reading(compare("six-state", Sampling::clock, {"nesa"})[0], Verdict::agrees, 1.04);
 }
 
-TEST(LongPaper, NesaMatchesItsBiasOnceTheNearTieIsGone) {
+TEST_F(LongPaper, NesaMatchesItsBiasOnceTheNearTieIsGone) {
   const Comparison c = compare("six-state:reward-4-5=-100", Sampling::online, {"nesa:offset=200"})[0];
   expect_reading(c, Verdict::biased, 0.99);
   EXPECT_EQ(c.matches, true);
 }
 
-// The rest of the table takes minutes, so it runs on request: tools/test --full.
-class LongPaperInFull : public testing::Test {
- protected:
-  void SetUp() override {
-    if (std::getenv("LYAPSIM_FULL_TESTS") == nullptr) GTEST_SKIP() << "Run tools/test --full.";
-  }
-};
-
-TEST_F(LongPaperInFull, ZapAndPolsaAreOptimal) {
+TEST_F(LongPaper, ZapAndPolsaAreOptimal) {
   const auto c = compare("six-state", Sampling::online, {"zap", "polsa"});
   expect_reading(c[0], Verdict::agrees, 1.04);
   EXPECT_THAT(c[1].verdict, AnyOf(Verdict::agrees, Verdict::transient));
   EXPECT_NEAR(c[1].trace_ratio->value, 1.04, 0.1);
 }
 
-TEST_F(LongPaperInFull, ScalarGainsAndAveragingAreSlowToSettle) {
+TEST_F(LongPaper, ScalarGainsAndAveragingAreSlowToSettle) {
   const auto c = compare("six-state", Sampling::online, {"sa:gain=150,offset=150", "sa:gain=70,offset=70", "averaged"});
   expect_reading(c[0], Verdict::agrees, 1.02);
   expect_reading(c[1], Verdict::transient, 1.40);
@@ -72,7 +72,7 @@ TEST_F(LongPaperInFull, ScalarGainsAndAveragingAreSlowToSettle) {
   EXPECT_NEAR(*c[2].offset, 3.4, 0.25);
 }
 
-TEST_F(LongPaperInFull, AnOffsetCuresTheHeavyTailOfNesa) {
+TEST_F(LongPaper, AnOffsetCuresTheHeavyTailOfNesa) {
   const auto c = compare("six-state", Sampling::iid, {"nesa", "nesa:offset=200"});
   EXPECT_EQ(c[0].verdict, Verdict::transient);
   EXPECT_GT(c[0].trace_ratio->value, 2);

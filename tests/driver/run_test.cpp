@@ -17,11 +17,11 @@ Experiment sized(Experiment experiment, std::int64_t replications, std::int64_t 
 }
 
 TEST(Schedule, HasFourCheckpointsADecadeAndEndsAtTheLastIteration) {
-  const Schedule schedule(110);
-  EXPECT_THAT(schedule.checkpoints, ElementsAre(1, 2, 3, 6, 10, 18, 32, 56, 110));
-  EXPECT_EQ(schedule.decade_before, 4);
-  EXPECT_THAT(Schedule(1).checkpoints, ElementsAre(1));
-  EXPECT_FALSE(Schedule(9).decade_before);
+  EXPECT_THAT(schedule(110, 4), ElementsAre(1, 2, 3, 6, 10, 18, 32, 56, 110));
+  EXPECT_EQ(decade_before(schedule(110, 4)), 4);
+  EXPECT_THAT(schedule(1, 4), ElementsAre(1));
+  EXPECT_THAT(schedule(5, 40), ElementsAre(1, 2, 3, 4, 5));
+  EXPECT_FALSE(decade_before(schedule(9, 4)));
 }
 
 TEST(Run, IsBitIdenticalForOneTwoAndFiveThreads) {
@@ -53,6 +53,39 @@ TEST(Run, StatisticsAreThoseOfTheFinalParameters) {
   const Checkpoint& last = result.algorithms[0].checkpoints.back();
   EXPECT_NEAR(last.mean_error[1], mean[1] - result.problem.theta_star[1], 1e-11);
   EXPECT_NEAR((*last.error.covariance)(0, 1), 30 * covariance, 1e-10);
+}
+
+// By hand, from the trajectories, which are all of the replications here.
+TEST(Run, MeasuresTheBellmanErrorThePolicyAndTheCoupling) {
+  const Problem problem =
+      Problem::from_transitions({{"0", "a", "0", 0.5, 3}, {"0", "a", "0", 0.5, -1}, {"0", "b", "0", 1, 0.8}}, 0.5);
+  Experiment experiment = sized(experiment_with({"watkins", "snr"}), 101, 40);
+  experiment.trajectories = 101;
+  const Result result = run(problem, experiment);
+  const Checkpoint& own = result.algorithms[0].checkpoints[5];
+  const Matrix& q = own.trajectories;
+  const Matrix& snr = result.algorithms[1].checkpoints[5].trajectories;
+  std::vector<double> errors;
+  double optimal = 0;
+  double distance = 0;
+  for (int r = 0; r < 101; ++r) {
+    const double next = 0.5 * std::max(q(r, 0), q(r, 1));
+    errors.push_back(std::max(std::abs(1 + next - q(r, 0)), std::abs(0.8 + next - q(r, 1))));
+    optimal += q(r, 0) >= q(r, 1) ? 1 : 0;
+    distance += std::pow(q(r, 0) - snr(r, 0), 2) + std::pow(q(r, 1) - snr(r, 1), 2);
+  }
+  std::sort(errors.begin(), errors.end());
+  EXPECT_THAT(own.bellman_error, testing::Pointwise(testing::DoubleNear(1e-12),
+                                                    {errors[5], errors[25], errors[50], errors[75], errors[95]}));
+  EXPECT_EQ(own.optimal_share, optimal / 101);
+  EXPECT_NEAR(own.coupling->value, 18 * 18 * distance / 101, 1e-10);
+  EXPECT_EQ(result.algorithms[0].coupled_to, "snr");
+}
+
+TEST(Run, ARuleThatDoesNotApplySaysWhy) {
+  EXPECT_THAT(refusal([] { run(Problem::load("td"), experiment_with({"watkins"})); }), HasSubstr("not tabular"));
+  EXPECT_THAT(refusal([] { run(uneven(), experiment_with({"speedy"})); }), HasSubstr("--sampling clock"));
+  EXPECT_THAT(refusal([] { run(uneven(), experiment_with({"sa:matrix=[[1,0],[0,1]]"})); }), HasSubstr("needs (6, 6)"));
 }
 
 TEST(Run, CostsMirrorRewards) {
@@ -108,10 +141,13 @@ TEST(LongRun, EveryRuleReachesItsPredictionUnderEverySampling) {
   const Problem problem = Problem::from_transitions(random_transitions(4, 3, 2, true), 0.5);
   for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) {
     Experiment experiment =
-        sized(experiment_with({"sa:gain=25,offset=25", "sa:exponent=0.7", "watkins:gain=3", "watkins:exponent=0.7",
-                               "snr", "snr:gain=2", "zap", "polsa", "polsa-d:zeta=0.5", "nesa:offset=20"}),
-              1000, 20'000);
+        sized(experiment_with({"sa:gain=25,offset=25", "sa:exponent=0.7,gain=4,offset=10", "watkins:gain=3",
+                               "watkins:exponent=0.7", "snr", "snr:gain=2", "zap", "polsa", "polsa-d:zeta=0.5",
+                               "nesa:offset=20", "snr-ideal:offset=20", "polsa-ideal:offset=20",
+                               "heavy-ball:momentum=0.5,gain=12,offset=25", "sa:exponent=0,gain=0.01"}),
+              600, 20'000);
     experiment.sampling = sampling;
+    if (sampling == Sampling::clock) experiment.algorithms.emplace_back("speedy");
     for (const AlgorithmResult& algorithm : run(problem, experiment).algorithms) {
       SCOPED_TRACE(algorithm.label + " " + std::string(name(sampling)));
       EXPECT_EQ(algorithm.comparison->matches, true) << algorithm.comparison->sentence;

@@ -68,7 +68,7 @@ TEST(Alias, TablesGiveEveryProbabilityToOneWord) {
   for (int seed = 0; seed < 30; ++seed) {
     const Problem problem = Problem::from_transitions(random_transitions(seed, 1 + seed, 5, seed % 2 == 0), 0.5);
     for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) {
-      const Chain chain = make_chain(problem.definition().mdp, sampling);
+      const Chain chain = make_chain(problem.definition().decision()->mdp, sampling);
       const SamplerTables sampler = make_sampler(chain);
       // Follows a path, so that the table's next modes are checked against the chain's too.
       Mode mode = sampler.start;
@@ -86,7 +86,7 @@ TEST(Alias, TablesGiveEveryProbabilityToOneWord) {
 
 TEST(Alias, ASureOutcomeTakesEveryWord) {
   const Problem problem = Problem::from_transitions({{"0", "0", "0", 1, 1}, {"0", "0", "0", 0, 2}}, 0.5);
-  const SamplerTables sampler = make_sampler(make_chain(problem.definition().mdp, Sampling::online));
+  const SamplerTables sampler = make_sampler(make_chain(problem.definition().decision()->mdp, Sampling::online));
   EXPECT_EQ(exact_law(sampler, sampler.start), (std::map<int, double>{{0, 1.0}}));
 }
 

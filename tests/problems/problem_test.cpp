@@ -18,8 +18,8 @@ using testing::HasSubstr;
 using testing::Pointwise;
 
 double bellman_residual(const Problem& problem) {
-  const Mdp& mdp = problem.definition().mdp;
-  const std::vector<double>& q = problem.definition().solution.q;
+  const Mdp& mdp = problem.definition().decision()->mdp;
+  const std::vector<double>& q = problem.definition().decision()->solution.q;
   std::vector<double> residual = q;
   for (const Mdp::Outcome& o : mdp.outcomes) {
     const double next =
@@ -41,17 +41,17 @@ TEST(Problem, QStarSolvesBellmansEquation) {
 
 TEST(Problem, SixStateIsThePublishedTable) {
   const Problem table = Problem::load(data_file("six-state.csv"), {.discount = 0.8});
-  EXPECT_THAT(Problem::load("six-state").definition().solution.q,
-              Pointwise(DoubleNear(1e-10), table.definition().solution.q));
+  EXPECT_THAT(Problem::load("six-state").definition().decision()->solution.q,
+              Pointwise(DoubleNear(1e-10), table.definition().decision()->solution.q));
 }
 
 TEST(Problem, SixStateCanChargeTheMoveFromFourToFive) {
   const Problem plain = Problem::load("six-state");
   const Problem charged = Problem::load("six-state:reward-4-5=-100");
-  const Mdp& mdp = charged.definition().mdp;
+  const Mdp& mdp = charged.definition().decision()->mdp;
   for (std::size_t k = 0; k < mdp.outcomes.size(); ++k) {
     const bool is_charged = mdp.label(mdp.outcomes[k].pair) == "(4, 5)";
-    EXPECT_EQ(mdp.outcomes[k].reward, is_charged ? -100 : plain.definition().mdp.outcomes[k].reward);
+    EXPECT_EQ(mdp.outcomes[k].reward, is_charged ? -100 : plain.definition().decision()->mdp.outcomes[k].reward);
   }
 }
 
@@ -61,8 +61,8 @@ TEST(Problem, AGraphHasItsPathAndEachOtherEdgeWithProbabilityP) {
   // 19,701 optional edges at p = 0.02: 394 on average, with a standard deviation of 19.6.
   const int edges = (Problem::load("graph:nodes=200,p=0.02").dimension() - 200) / 2 - 199;
   EXPECT_NEAR(edges, 394, 4 * 19.6);
-  EXPECT_NE(Problem::load("graph:seed=1").definition().mdp.actions,
-            Problem::load("graph:seed=2").definition().mdp.actions);
+  EXPECT_NE(Problem::load("graph:seed=1").definition().decision()->mdp.actions,
+            Problem::load("graph:seed=2").definition().decision()->mdp.actions);
 }
 
 TEST(Problem, CostsAreMinimisedAndKeepTheirSign) {
@@ -82,7 +82,7 @@ TEST(Problem, RepeatedRowsStaySeparateOutcomes) {
 TEST(Problem, NamesAreOrderedAsNumbersThenAsWords) {
   std::vector<Transition> transitions;
   for (const char* state : {"s10", "10", "s2", "-1", "9.0", "2.5"}) transitions.push_back({state, "a", "+9", 1, 0});
-  EXPECT_THAT(Problem::from_transitions(transitions, 0.5).definition().mdp.states,
+  EXPECT_THAT(Problem::from_transitions(transitions, 0.5).definition().decision()->mdp.states,
               ElementsAre("-1", "2.5", "9", "10", "s2", "s10"));
 }
 

@@ -4,8 +4,8 @@
 
 #include <random>
 
-#include "host/statistics/recorder.hpp"
-#include "host/theory/dense.hpp"
+#include "host/algebra/dense.hpp"
+#include "tests/support/samples.hpp"
 
 namespace lyapsim {
 namespace {
@@ -43,14 +43,13 @@ class Synthetic {
 
   Checkpoint sample(const Truth& truth, std::int64_t replications, std::int64_t iteration) {
     MatrixXd z(root_.cols(), replications);
-    for (double& x : z.reshaped()) x = std::sqrt(truth.all / static_cast<double>(iteration)) * normal_(random_);
+    const double spread = std::sqrt(truth.all / static_cast<double>(iteration));
+    std::generate_n(z.data(), z.size(), [&] { return spread * normal_(random_); });
     z.row(static_cast<Eigen::Index>(random_() % z.rows())) *= std::sqrt(truth.one);
     MatrixXd errors = root_ * z;
     errors.row(0).array() += truth.shift * deviation(iteration);
     const std::vector<double> rows(errors.data(), errors.data() + errors.size());
-    Recorder recorder(std::vector<double>(kDimension), Detail::covariances);
-    recorder.add({rows, rows});
-    return recorder.finish(iteration, 1);
+    return test::checkpoint_of(rows, rows, std::vector<double>(kDimension), iteration);
   }
 
   Comparison compare(const Truth& now, const Truth& before, std::int64_t replications = 1000, double tolerance = 0.1) {
@@ -99,9 +98,9 @@ TEST(Verdict, TwentyReplicationsAreInconclusive) {
   for (const Truth& truth : {Truth{}, {.all = 5}}) {
     const Comparison comparison = Synthetic(1).compare(truth, truth, 20);
     EXPECT_EQ(comparison.verdict, Verdict::inconclusive);
-    EXPECT_THAT(comparison.sentence, HasSubstr("--replications 160 or more"));
+    EXPECT_THAT(comparison.sentence, HasSubstr("--replications 150 or more"));
   }
-  EXPECT_EQ(Synthetic(1).compare({}, {}, 160).verdict, Verdict::agrees);
+  EXPECT_EQ(Synthetic(1).compare({}, {}, 150).verdict, Verdict::agrees);
 }
 
 TEST(Verdict, AShrinkingGapIsTransient) {

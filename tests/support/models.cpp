@@ -6,7 +6,14 @@
 
 namespace lyapsim::test {
 
+bool full_tests() { return std::getenv("LYAPSIM_FULL_TESTS") != nullptr; }
+
 std::string data_file(const std::string& name) { return LYAPSIM_TEST_DATA "/" + name; }
+
+std::string read_bytes(const std::filesystem::path& path) {
+  std::ifstream file(path, std::ios::binary);
+  return {std::istreambuf_iterator<char>(file), {}};
+}
 
 Problem uneven() { return Problem::load(data_file("uneven.csv"), {.discount = 0.6}); }
 

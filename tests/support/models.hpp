@@ -11,7 +11,12 @@
 
 namespace lyapsim::test {
 
+// Whether to run the tests that take minutes.
+bool full_tests();
+
 std::string data_file(const std::string& name);
+
+std::string read_bytes(const std::filesystem::path& path);
 
 Problem uneven();
 

@@ -4,6 +4,7 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
+#include "host/driver/study.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {
@@ -15,7 +16,8 @@ using testing::HasSubstr;
 Prediction prediction_for(const Problem& problem, const std::string& algorithm, Sampling sampling = Sampling::online) {
   Experiment experiment = experiment_with({algorithm.c_str()});
   experiment.sampling = sampling;
-  return predict(problem, experiment).algorithms[0].prediction;
+  const Monitor silent;
+  return Study(problem, experiment, silent).predict({.search_seconds = 0}).algorithms[0].prediction;
 }
 
 // Relative to the largest entry, or to 1 for a bias of zero.
@@ -36,15 +38,19 @@ void expect_figures_of(const std::string& file, const Problem& problem) {
   for (const auto& [key, value] : expected.items()) {
     SCOPED_TRACE(key);
     const bool is_nesa = key.starts_with("nesa, ");
-    Experiment experiment = experiment_with({is_nesa || value.is_array() ? "nesa" : key.c_str()});
+    const std::size_t finite = key.find(", from zero, n=");
+    Experiment experiment = experiment_with({is_nesa || value.is_array() ? "nesa" : key.substr(0, finite).c_str()});
+    experiment.iterations = finite == std::string::npos ? 1 : std::stoi(key.substr(key.rfind('=') + 1));
     if (key == "nesa, iid sampling") experiment.sampling = Sampling::iid;
     if (key == "nesa, clock sampling") experiment.sampling = Sampling::clock;
     const json document = json::parse(to_json(predict(problem, experiment)));
     if (value.is_array()) {
       expect_close(document["problem"][key], value);
     } else {
-      for (const auto& [part, numbers] : value.items())
-        expect_close(document["algorithms"][0]["prediction"][part], numbers);
+      const json& prediction = document["algorithms"][0]["prediction"];
+      for (const auto& [part, numbers] : value.items()) {
+        expect_close((finite == std::string::npos ? prediction : prediction["finite_n"])[part], numbers);
+      }
     }
   }
 }
@@ -54,6 +60,16 @@ TEST(Prediction, MatchesTheIndependentFiguresForSixState) {
 }
 
 TEST(Prediction, MatchesTheIndependentFiguresForAnUnevenModel) { expect_figures_of("uneven-expected.json", uneven()); }
+
+TEST(Prediction, MatchesTheIndependentFiguresForALinearMixtureAndForTd) {
+  for (const std::string model : {"linear-mixture", "td-three-state"}) {
+    expect_figures_of(model + "-expected.json", Problem::load(data_file(model + ".json")));
+  }
+}
+
+TEST(Prediction, GivesTheTraceOfSpeedyQLearning) {
+  EXPECT_NEAR(prediction_for(Problem::load("six-state"), "speedy", Sampling::clock).covariance->trace(), 849'917, 0.5);
+}
 
 TEST(Prediction, GivesTheOptimalTraceOfTheLargeGraph) {
   const Problem problem = Problem::load(data_file("graph-117.csv"), {.discount = 0.8});

@@ -1,17 +1,18 @@
 import json
 import resource
+import shutil
 import unittest
 
 import numpy as np
 from program import DATA, SMALL, UNEVEN, ProgramTest, document, lyapsim
 
 SAMPLE = DATA / "format-1"
-SAMPLE_ARGUMENTS = ["run", *UNEVEN, "--replications", "70", "--iterations", "100", "-a", "nesa", "-a", "watkins"]
+SAMPLE_ARGUMENTS = ["run", *UNEVEN, "--replications", "70", "--iterations", "100", "-a", "nesa", "-a", "snr"]
 
 
 class Results(ProgramTest):
     def files(self):
-        return {path.name: path.read_bytes() for path in self.folder.iterdir()}
+        return {path.name: path.read_bytes() for path in self.folder.glob("[rs]*")}
 
     def test_the_files_agree_with_each_other_and_with_numpy(self):
         printed = document("run", *UNEVEN, *SMALL, "--out", self.folder)
@@ -46,7 +47,7 @@ class Results(ProgramTest):
     def test_a_failed_run_leaves_the_earlier_result(self):
         lyapsim("predict", *UNEVEN, "--out", self.folder)
         earlier = self.files()
-        self.assertEqual(sorted(earlier), ["result.json", "result.npz"])
+        self.assertEqual(sorted(earlier), ["report.html", "result.json", "result.npz", "summary.csv"])
         self.assert_refused(["run", "six-state", "-a", "nessa", "--out", self.folder])
         done = lyapsim("run", "six-state", *SMALL, "--out", self.folder, limit=(resource.RLIMIT_FSIZE, 50_000))
         self.assertEqual(done.returncode, 1)
@@ -59,7 +60,7 @@ class Results(ProgramTest):
         if isinstance(then, dict):
             for key, value in then.items():
                 self.assertIn(key, now, place)
-                if key not in ("seconds", "threads", "simd", "backend"):
+                if key not in ("seconds", "threads", "simd", "backend", "version"):
                     self.assert_extends(now[key], value, f"{place}/{key}")
         elif isinstance(then, list) and place != "/warnings":
             self.assertEqual(len(now), len(then), place)
@@ -74,6 +75,14 @@ class Results(ProgramTest):
         with np.load(SAMPLE / "result.npz") as then, np.load(self.folder / "result.npz") as arrays:
             for name in then:
                 np.testing.assert_allclose(arrays[name], then[name], rtol=1e-7, atol=1e-7, err_msg=name)
+
+    def test_a_result_of_format_one_opens(self):
+        shutil.copytree(SAMPLE, self.folder, dirs_exist_ok=True)
+        self.assertEqual(lyapsim("report", self.folder).returncode, 0)
+        sentence = json.loads((SAMPLE / "result.json").read_text())["algorithms"][0]["comparison"]["sentence"]
+        self.assertIn(sentence, (self.folder / "report.html").read_text())
+        (self.folder / "result.json").write_text('{"format": 2}')
+        self.assert_refused(["report", self.folder], "newer lyapsim")
 
 
 if __name__ == "__main__":

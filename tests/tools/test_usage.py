@@ -22,7 +22,7 @@ class Usage(ProgramTest):
         for example in examples:
             example = example.replace("my-model.csv", str(DATA / "uneven.csv")).replace("results", str(self.folder))
             arguments = shlex.split(re.sub(r"--(iterations|replications) \S+", "", example))
-            done = lyapsim(*arguments, *(SMALL if arguments[0] == "run" else []))
+            done = lyapsim(*arguments, *(SMALL if arguments[0] in ("run", "resume") else []))
             self.assertEqual(done.returncode, 0, done.stderr)
 
     def test_the_summary_has_a_row_and_a_sentence_for_each_algorithm(self):
@@ -31,6 +31,11 @@ class Usage(ProgramTest):
         self.assertRegex(done.stdout, r"\nwatkins +infinite .* infinite\n")
         self.assertIn("gain above 1.25", done.stderr)
         self.assertNotIn("\r", done.stderr)
+
+    def test_the_self_test_passes(self):
+        done = lyapsim("selftest", "--backend", "cpu")
+        self.assertEqual(done.returncode, 0, done.stdout)
+        self.assertRegex(done.stdout, r"\n  speedy +agrees ")
 
     def test_counts_take_every_spelling(self):
         for text in ("1e6", "1_000_000", "1000000", "1.0E+6"):
@@ -82,7 +87,15 @@ class BadInput(ProgramTest):
             ("run six-state --seed 1e30", "whole number"),
             ("run six-state --threads 99999", "--threads"),
             ("run six-state --tolerance 10", "10%"),
-            ("run six-state --discount 1.2", "below 1"),
+            ("run six-state --discount 1.2", "from 0 to 1"),
+            ("run six-state --backend cuda --device 99", "GPU"),
+            ("run six-state --initial 1,2", "18 coordinates"),
+            ("run six-state --intercept", "--response"),
+            ("run six-state --until-error 2", "2%"),
+            ("run six-state --overwrite", "--out"),
+            ("run linear --discount 0.5", "--discount applies"),
+            ("run logistic --sampling clock", "independently"),
+            (f"resume {self.folder}", "no checkpoint"),
             ("run six-state --sampling often", "online|iid|clock"),
             (f"run {DATA}/uneven.csv", "needs a discount", "--discount"),
             (f"run {DATA} --discount 0.5", "folder"),

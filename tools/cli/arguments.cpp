@@ -2,9 +2,8 @@
 
 #include <CLI/CLI.hpp>
 #include <algorithm>
-#include <limits>
+#include <array>
 
-#include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim::cli {
@@ -14,102 +13,131 @@ constexpr const char* kExamples = R"(Examples:
   lyapsim run six-state
   lyapsim run six-state -a zap -a nesa:offset=200 --sampling iid --iterations 1e5
   lyapsim run my-model.csv --discount 0.9 --replications 2000 --out results
-  lyapsim predict graph:nodes=25,p=0.08,seed=3 -a watkins:gain=5 -a polsa:zeta=2
+  lyapsim resume results --replications 4000
+  lyapsim run linear -a snr-ideal -a polsa:zeta=0.5/1/1.5/1.9
+  lyapsim predict graph:nodes=12,p=0.08,seed=3 -a watkins:gain=5 -a polsa:zeta=2
+  lyapsim inspect my-model.csv --discount 0.9
   lyapsim list
 
 Exit status: 0 for a finished run whatever its verdicts, 2 for bad input, 1 for any other failure.)";
 
-// Adds options whose values are checked here, so that every message names the option and what it takes.
-class Options {
- public:
-  explicit Options(CLI::App& command) : command_(command) {}
+using Group = Option::Group;
 
-  template <class Whole>
-  void count(const std::string& flag, Whole& target, const std::string& help) {
-    add(flag, "N", help, [flag, &target](const std::string& text) {
-      const std::optional<std::uint64_t> value = parse_count(text);
-      if (!value || *value > static_cast<std::uint64_t>(std::numeric_limits<Whole>::max())) {
-        refuse("{} takes a whole number that is neither negative nor huge, such as 4, 1e6 or 1_000, not {}.", flag,
-               quote(text));
-      }
-      target = static_cast<Whole>(*value);
-    });
+void add_shared(CLI::App& command, Request& request, std::initializer_list<Group> groups) {
+  constexpr std::array kTitles{"The problem", "The experiment", "Its size", "The hardware"};
+  for (const Option& option : shared_options()) {
+    if (std::find(groups.begin(), groups.end(), option.group) == groups.end()) continue;
+    const auto take = [&](const std::vector<std::string>& values) {
+      for (const std::string& value : values) request.options.emplace_back(&option, value);
+    };
+    CLI::Option* added =
+        option.takes.empty()
+            ? command.add_flag_callback(
+                  "--" + option.name, [take] { take({"true"}); }, option.help)
+            : command.add_option_function<std::vector<std::string>>("--" + option.name, take, option.help)
+                  ->type_name(option.takes)
+                  ->expected(1)
+                  ->allow_extra_args(false)
+                  ->take_all();
+    added->group(kTitles.at(static_cast<std::size_t>(option.group)));
   }
+}
 
-  template <class Target>
-  void number(const std::string& flag, Target& target, const std::string& help) {
-    add(flag, "X", help, [flag, &target](const std::string& text) {
-      const std::optional<double> value = parse_number(text);
-      if (!value) refuse("{} takes a number, such as 0.5 or 50%, not {}.", flag, quote(text));
-      target = *value;
-    });
+CLI::Option* add_text(CLI::App& command, const std::string& name, const std::string& takes, const std::string& help,
+                      const std::function<void(const Option::Text&)>& take) {
+  return command
+      .add_option_function<std::string>(
+          name,
+          [=](const std::string& value) {
+            take({name, value});
+          },
+          help)
+      ->type_name(takes);
+}
+
+void add_list(CLI::App& command, const std::string& name, const std::string& takes, const std::string& help,
+              std::vector<std::string>& list) {
+  command.add_option(name, list, help)->type_name(takes)->expected(1)->allow_extra_args(false)->take_all();
+}
+
+void add_options(CLI::App& app, Command command, Request& request) {
+  using enum Command;
+  const auto among = [&](std::initializer_list<Command> some) {
+    return std::find(some.begin(), some.end(), command) != some.end();
+  };
+  const auto set_folder = [&request](const Option::Text& text) { request.folder = text.value; };
+  if (among({run, predict, inspect})) {
+    app.add_option("PROBLEM", request.problem,
+                   "A built-in problem (see `lyapsim list`), a model file or an experiment file")
+        ->required()
+        ->type_name("");
+    add_list(app, "-a,--algorithm", "SPEC", "NAME[:key=value,...], once for each (snr, polsa-d, nesa)",
+             request.algorithms);
+    add_shared(app, request, {Group::problem, Group::experiment});
   }
-
-  template <class Target, class Choice>
-  void choice(const std::string& flag, Target& target, std::vector<Choice> choices, const std::string& help) {
-    std::string names;
-    for (const Choice one : choices) names.append(names.empty() ? "" : "|").append(name(one));
-    add(flag, names, help, [flag, &target, choices, names](const std::string& text) {
-      const auto found = std::find_if(choices.begin(), choices.end(), [&](Choice one) { return name(one) == text; });
-      if (found == choices.end()) refuse("{} takes one of {}, not {}.", flag, names, quote(text));
-      target = *found;
-    });
+  if (among({resume, report})) add_text(app, "DIR", "", "The --out folder of a run", set_folder)->required();
+  if (among({run, predict, inspect, resume})) {
+    add_shared(app, request, {Group::size, Group::hardware});
+    app.add_flag("--json", request.json, "Print the result document, and nothing else, on standard output");
   }
-
-  void add(const std::string& flag, const std::string& type, const std::string& help,
-           const std::function<void(const std::string&)>& take) {
-    command_.add_option_function<std::string>(flag, take, help)->type_name(type);
+  if (among({selftest})) add_shared(app, request, {Group::hardware});
+  if (among({run, predict}))
+    add_text(app, "--out", "DIR", "Keep the results, the report and the checkpoints there", set_folder);
+  if (among({run, predict, resume, report})) {
+    add_list(app, "--coordinate", "LABEL|N", "One for the report to show, once for each (the most telling)",
+             request.coordinates);
   }
-
- private:
-  CLI::App& command_;
-};
-
-void add_experiment_options(CLI::App& command, Request& request, std::vector<std::string>& algorithms) {
-  Experiment& e = request.experiment;
-  command.add_option("PROBLEM", request.problem, "A built-in problem (see `lyapsim list`) or a CSV transition table")
-      ->required()
-      ->type_name("");
-  command.add_option("-a,--algorithm", algorithms, "NAME[:key=value,...], once for each (snr, polsa-d, nesa)")
-      ->type_name("SPEC")
-      ->allow_extra_args(false);
-  Options options(command);
-  options.number("--discount", request.problem_options.discount, "At least 0 and below 1; a table needs one");
-  options.choice("--sampling", e.sampling, std::vector{Sampling::online, Sampling::iid, Sampling::clock},
-                 "One trajectory, independent pairs, or pairs in turn (online)");
-  options.count("--replications", e.replications, "Independent runs of each algorithm (1000)");
-  options.count("--iterations", e.iterations, "Sampled transitions in each (1e6)");
-  options.count("--seed", e.seed, "Picks the sample paths (1)");
-  options.number("--tolerance", e.tolerance, "How far beyond sampling noise a covariance still agrees (10%)");
-  command.add_flag("--full-theory", e.full_theory, "Compute even predictions that take many minutes or gigabytes");
-  options.choice("--backend", e.backend, std::vector{Backend::automatic, Backend::cpu, Backend::cuda},
-                 "Where to simulate (auto)");
-  using enum InstructionSet;
-  options.choice("--simd", e.instructions, std::vector{automatic, avx512, avx2, sse4, portable},
-                 "The CPU's instruction set (auto)");
-  options.count("--threads", e.threads, "Results do not depend on it (every core)");
-  options.add("--out", "DIR", "Write result.json and result.npz there",
-              [&](const std::string& text) { request.out = text; });
-  command.add_flag("--json", request.json, "Print the result document, and nothing else, on standard output");
+  FolderOptions& folder = request.folder_options;
+  if (among({run, resume})) {
+    add_text(app, "--checkpoint-interval", "SECONDS", "How often the state is saved (60)",
+             [&](const auto& text) { folder.checkpoint_seconds = number_in(text); });
+    add_text(app, "--keep-state", "yes|no", "Keep what more iterations need (yes, up to 64 MiB)",
+             [&](const auto& text) { folder.keep_state = flag_in(text); });
+  }
+  if (among({run})) app.add_flag("--overwrite", folder.overwrite, "Replace an unfinished run in the --out folder");
 }
 
 }  // namespace
 
+void Request::apply(ProblemOptions& problem_options, Experiment& experiment) const {
+  for (const auto& [option, value] : options) option->set({"--" + option->name, value}, problem_options, experiment);
+}
+
+bool Request::gives(std::string_view option) const {
+  return std::ranges::any_of(options, [&](const auto& given) { return given.first->name == option; });
+}
+
+std::string Request::command_line() const {
+  std::string line = std::string(command == Command::run ? "lyapsim run " : "lyapsim predict ") + shell_word(problem);
+  for (const std::string& algorithm : algorithms) line += " -a " + shell_word(algorithm);
+  for (const auto& [option, value] : options) {
+    if (option->group == Group::size || option->group == Group::hardware) continue;
+    line +=
+        " --" + option->name + (option->takes.empty() ? "" : (value.starts_with('-') ? "=" : " ") + shell_word(value));
+  }
+  return line;
+}
+
 std::optional<Request> parse_arguments(int argc, const char* const* argv) {
   Request request;
-  std::vector<std::string> algorithms;
   CLI::App app("Measures how noisy a stochastic approximation algorithm's answer is, and whether theory gets it right.",
                "lyapsim");
   app.get_formatter()->column_width(32);
   app.footer(kExamples);
   app.set_version_flag("--version", "lyapsim " + std::string(version()));
   app.require_subcommand(0, 1);
-  const auto add_command = [&](Command command, const std::string& name, const std::string& help) -> CLI::App& {
-    return *app.add_subcommand(name, help)->callback([&request, command] { request.command = command; });
+  const auto add_command = [&](Command command, const std::string& name, const std::string& help) {
+    add_options(*app.add_subcommand(name, help)->callback([&request, command] { request.command = command; }), command,
+                request);
   };
-  add_experiment_options(add_command(Command::run, "run", "Simulate, and compare with theory"), request, algorithms);
-  add_experiment_options(add_command(Command::predict, "predict", "Theory alone"), request, algorithms);
+  add_command(Command::run, "run", "Simulate, and compare with theory");
+  add_command(Command::predict, "predict", "Theory alone");
+  add_command(Command::inspect, "inspect", "What was read and how, the solution, and what will be hard");
+  add_command(Command::resume, "resume", "Finish a stopped run, or extend a finished one");
+  add_command(Command::report, "report", "Make the report and its figures again, from stored results");
   add_command(Command::list, "list", "The built-in problems, the algorithms and their parameters");
+  add_command(Command::devices, "devices", "This machine's processor and GPUs");
+  add_command(Command::selftest, "selftest", "Check every rule on each back end against a reference, and time it");
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& answer) {
@@ -120,7 +148,11 @@ std::optional<Request> parse_arguments(int argc, const char* const* argv) {
     refuse("{}. See `lyapsim {}--help`.", error.what(), given.empty() ? "" : given.front()->get_name() + " ");
   }
   if (app.get_subcommands().empty()) refuse("No command is given. Try `lyapsim run six-state`, or `lyapsim --help`.");
-  if (!algorithms.empty()) request.experiment.algorithms = std::vector<Algorithm>(algorithms.begin(), algorithms.end());
+  const FolderOptions& folder = request.folder_options;
+  if (!request.folder &&
+      (folder.checkpoint_seconds || folder.keep_state || folder.overwrite || !request.coordinates.empty())) {
+    refuse("--checkpoint-interval, --keep-state, --overwrite and --coordinate apply to a folder. Add --out DIR.");
+  }
   return request;
 }
 

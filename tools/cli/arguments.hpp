@@ -4,20 +4,31 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <utility>
+#include <vector>
 
+#include "host/input/options.hpp"
 #include "lyapsim/lyapsim.hpp"
 
 namespace lyapsim::cli {
 
-enum class Command : std::uint8_t { predict, run, list };
+enum class Command : std::uint8_t { run, predict, inspect, resume, report, list, devices, selftest };
 
 struct Request {
   Command command = Command::list;
   std::string problem;
-  ProblemOptions problem_options;
-  Experiment experiment;
-  std::optional<std::filesystem::path> out;
+  std::vector<std::string> algorithms;
+  std::vector<std::pair<const Option*, std::string>> options;  // as typed, to go over those of an experiment file
+  std::optional<std::filesystem::path> folder;
+  FolderOptions folder_options;
+  std::vector<std::string> coordinates;
   bool json = false;
+
+  // Throws InputError.
+  void apply(ProblemOptions& problem_options, Experiment& experiment) const;
+  [[nodiscard]] bool gives(std::string_view option) const;
+  // The words that say what the experiment is, but not how large or where.
+  [[nodiscard]] std::string command_line() const;
 };
 
 // Nothing if the arguments ask for help or the version, which it prints. Throws InputError.

@@ -1,0 +1,28 @@
+include(CMakePackageConfigHelpers)
+
+set(package ${CMAKE_INSTALL_LIBDIR}/cmake/lyapsim)
+install(TARGETS lyapsim)
+install(TARGETS lyapsim_library EXPORT lyapsim-targets)
+install(EXPORT lyapsim-targets NAMESPACE lyapsim:: DESTINATION ${package})
+write_basic_package_version_file(lyapsim-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES cmake/lyapsim-config.cmake cmake/dependencies.cmake ${PROJECT_BINARY_DIR}/lyapsim-config-version.cmake
+        DESTINATION ${package})
+install(DIRECTORY include/lyapsim TYPE INCLUDE)
+install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DATADIR}/lyapsim)
+install(DIRECTORY docs TYPE DOC)
+install(FILES README.md LICENSE TYPE DOC)
+install(FILES ${PROJECT_BINARY_DIR}/lyapsim.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(FILES tools/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME lyapsim)
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR DEB)
+  set(CPACK_PACKAGE_CONTACT "The lyapsim authors")
+  set(CPACK_STRIP_FILES ON)
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_SECTION science)
+  set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
+      "Runs thousands of replications of Q-learning, TD and other algorithms, on a\nGPU or the CPU's vector units, and sets their covariance against theory.")
+  set(CPACK_BUILD_FOLDER ${PROJECT_BINARY_DIR})
+  set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_SOURCE_DIR}/cmake/debian.cmake)
+  include(CPack)
+endif()

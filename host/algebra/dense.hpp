@@ -1,0 +1,32 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "lyapsim/matrix.hpp"
+
+// Between Eigen and the plain types of the public API.
+namespace lyapsim {
+
+using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+inline Eigen::Map<const RowMajorMatrix> view(const Matrix& matrix) {
+  return {matrix.values.data(), static_cast<Eigen::Index>(matrix.rows), static_cast<Eigen::Index>(matrix.columns)};
+}
+
+inline Eigen::Map<const Eigen::VectorXd> view(const std::vector<double>& vector) {
+  return {vector.data(), std::ssize(vector)};
+}
+
+inline Matrix to_matrix(const Eigen::MatrixXd& source) {
+  Matrix matrix{static_cast<std::size_t>(source.rows()), static_cast<std::size_t>(source.cols()),
+                std::vector<double>(source.size())};
+  Eigen::Map<RowMajorMatrix>(matrix.values.data(), source.rows(), source.cols()) = source;
+  return matrix;
+}
+
+inline std::vector<double> to_vector(const Eigen::VectorXd& source) { return {source.begin(), source.end()}; }
+
+inline Eigen::MatrixXd symmetrised(const Eigen::MatrixXd& x) { return (x + x.transpose()) / 2; }
+
+}  // namespace lyapsim

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+
+namespace lyapsim {
+
+// All that lyapsim needs of MPI. The module that links MPI implements it.
+class Communicator {
+ public:
+  virtual ~Communicator() = default;
+
+  virtual void send(int to, const std::string& bytes) const = 0;
+  [[nodiscard]] virtual std::string receive(int from) const = 0;
+  virtual void finalize() const = 0;
+
+  int rank = 0, size = 1;
+  int local_rank = 0;  // among the ranks of this machine
+  int cores = 1;       // this rank's share of that machine's
+};
+
+}  // namespace lyapsim

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <sstream>
+#include <string>
+#include <vector>
+
+#include "host/checkpoint/fields.hpp"
+#include "kernels/simulator.hpp"
+
+// The leader sends each worker an order, mostly a call of its Simulator, and gets a reply. An empty message dismisses
+// it.
+namespace lyapsim {
+
+struct Order {
+  enum class Kind : std::uint8_t { prepare, start, save, advance, observe, measure, flush };
+
+  Kind kind = Kind::prepare;
+  std::int64_t steps = 0;
+  BatchState batch;
+  MeasureRequest request;
+  std::optional<Description> description;
+  Hardware hardware;
+};
+
+struct Reply {
+  std::string failure;
+  bool bad_input = false;
+  Capacity capacity;
+  BatchState batch;
+  std::vector<Measurement> measurements;
+};
+
+void serialize(auto& io, Order& x) {
+  io(x.kind, x.steps, x.batch, x.request.details, x.request.theta_rows, x.request.bellman_rows, x.description,
+     x.hardware.backend, x.hardware.instructions, x.hardware.threads, x.hardware.device, x.hardware.steps_per_launch);
+}
+void serialize(auto& io, Measurement& x) { io(x.method, x.first, x.count, x.sums, x.theta, x.bellman_errors); }
+void serialize(auto& io, Reply& x) {
+  io(x.failure, x.bad_input, x.capacity.chunk, x.capacity.batch, x.batch, x.measurements);
+}
+
+template <class Message>
+std::string packed(const Message& message) {
+  std::ostringstream bytes;
+  cereal::PortableBinaryOutputArchive{bytes}(message);
+  return std::move(bytes).str();
+}
+
+template <class Message>
+Message unpacked(std::string bytes) {
+  std::istringstream stream(std::move(bytes));
+  Message message;
+  cereal::PortableBinaryInputArchive{stream}(message);
+  return message;
+}
+
+// Carries out an order that is a call of the simulator. Measurements go to the sink, now or at a later call.
+void carry_out(const Order& order, Simulator& simulator, const MeasurementSink& sink, Reply& reply);
+
+}  // namespace lyapsim

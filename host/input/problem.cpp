@@ -1,0 +1,134 @@
+#include "host/input/problem.hpp"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "host/input/containers.hpp"
+#include "host/input/gymnasium.hpp"
+#include "host/input/regression_table.hpp"
+#include "host/input/text_file.hpp"
+#include "host/input/transition_table.hpp"
+#include "host/problems/built_in.hpp"
+#include "host/problems/mdp_builder.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+namespace {
+
+// Reads a model with the file's arrays and any more, and sees that every option has had its effect.
+template <class Read>
+Problem assemble(const std::string& name, Container container, const Container& more, const ProblemOptions& options,
+                 Read read) {
+  container.arrays.insert(container.arrays.end(), more.arrays.begin(), more.arrays.end());
+  Problem::Definition definition{name};
+  NamedArrays arrays(std::move(container), options, definition.remarks);
+  definition.model = read(arrays);
+  arrays.report_unused();
+  const auto check = [&](bool given, bool applies, std::string_view option, std::string_view what) {
+    if (given && !applies) refuse("{} applies to {} alone, and {} is not one. Drop it.", option, what, quote(name));
+  };
+  const bool decides = definition.decision() != nullptr;
+  const bool own_data = std::holds_alternative<Regression>(definition.model) && !is_built_in(name);
+  check(options.discount.has_value(), decides, "--discount", "an MDP or a chain");
+  check(options.lambda.has_value(), decides, "--lambda", "a chain with features");
+  check(options.layout.has_value(), decides, "--layout", "an MDP");
+  check(options.response || options.loss || options.intercept || options.standardise || !options.columns.empty(),
+        own_data, "Each of --response, --columns, --loss, --intercept and --standardise",
+        "a table of data with a --response");
+  return Problem(std::move(definition));
+}
+
+Model build(const BuiltIn& built_in, const std::string& specification, NamedArrays& arrays) {
+  Model model = built_in.build(parse_parameters(specification, built_in.parameters).numbers,
+                               arrays.scalar(Role::discount, arrays.options.discount));
+  auto* own = std::get_if<DecisionProblem>(&model);
+  const bool amended = arrays.has(Role::start) || arrays.has(Role::policy) || arrays.has(Role::features);
+  if (own == nullptr || !(amended || arrays.has(Role::lambda) || arrays.options.lambda)) return model;
+  return complete(std::move(*own), arrays);
+}
+
+Problem load_json(const std::string& path, const std::string& text, const Container& more,
+                  const ProblemOptions& options) {
+  const auto tree = std::make_shared<const Tree>(parse_json(text, path));
+  const Tree* dictionary = find_gymnasium(*tree);
+  if (dictionary == nullptr) return assemble(path, container_of(tree, path, "P"), more, options, read_model);
+  return assemble(path, dictionary == tree.get() ? Container{path} : container_of(tree, path, "P"), more, options,
+                  [&](NamedArrays& arrays) { return complete({read_gymnasium(*dictionary, arrays)}, arrays); });
+}
+
+}  // namespace
+
+bool is_built_in(const std::string& specification) {
+  return std::ranges::any_of(built_in_problems(),
+                             [&](const BuiltIn& one) { return one.name == specification_name(specification); });
+}
+
+Problem load_problem(const std::string& specification, Container more, const ProblemOptions& options) try {
+  if (specification.empty() && !more.source.empty()) return assemble(more.source, more, {}, options, read_model);
+  std::vector<std::string> names;
+  for (const BuiltIn& built_in : built_in_problems()) {
+    names.emplace_back(built_in.name);
+    if (built_in.name != specification_name(specification)) continue;
+    return assemble(specification, {specification}, more, options,
+                    [&](NamedArrays& arrays) { return build(built_in, specification, arrays); });
+  }
+  std::error_code error;
+  if (std::filesystem::status(specification, error).type() == std::filesystem::file_type::not_found) {
+    refuse("Unknown problem {}: no such file, and the built-in problems are {}. Check the name or the path.",
+           quote(specification), listing(names));
+  }
+  if (std::optional<Container> container = open_binary(specification, "P")) {
+    return assemble(specification, std::move(*container), more, options, read_model);
+  }
+  std::string text = read_text_file(specification);
+  if (looks_like_json(specification, text)) return load_json(specification, text, more, options);
+  return assemble(specification, {specification}, more, options, [&](NamedArrays& arrays) -> Model {
+    if (options.response) return read_regression_table(std::move(text), specification, options, arrays.remarks);
+    return complete({read_transition_table(std::move(text), arrays)}, arrays);
+  });
+} catch (const std::bad_alloc&) {
+  refuse("{} does not fit in memory. Use a smaller model.", quote(specification));
+}
+
+Problem::Problem(Definition definition) : definition_(std::make_shared<const Definition>(std::move(definition))) {}
+
+Problem Problem::load(const std::string& specification, const ProblemOptions& options) {
+  return load_problem(specification, {}, options);
+}
+
+Problem Problem::from_transitions(const std::vector<Transition>& transitions, double discount, Objective objective) {
+  MdpBuilder builder("the list of transitions", "index");
+  std::int64_t index = 0;
+  for (const Transition& t : transitions) {
+    builder.add({t.state, t.action, t.next_state, t.probability, t.reward, t.terminated, 0, index++});
+  }
+  Definition definition{.name = "transitions"};
+  definition.model = decision_problem(std::move(builder).build(discount, objective, definition.remarks.warnings));
+  return Problem(std::move(definition));
+}
+
+Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const ProblemOptions& options) {
+  Container container{"arrays"};
+  for (const auto& [name, array] : arrays) {
+    if (element_count(array.shape) != static_cast<double>(array.values.size())) {
+      refuse("The array {} has the shape {}, but {} values. Make them agree.", quote(name), shape_text(array.shape),
+             array.values.size());
+    }
+    container.arrays.push_back({name, array.shape, "", [&dense = array] {
+                                  SparseArray sparse{dense.shape};
+                                  for (std::size_t k = 0; k < dense.values.size(); ++k) sparse.add(k, dense.values[k]);
+                                  return sparse;
+                                }});
+  }
+  return load_problem("", std::move(container), options);
+}
+
+Problem Problem::from_data(const Matrix& x, const std::vector<double>& response, Loss loss) {
+  return from_arrays({{"X", {{x.rows, x.columns}, x.values}}, {"y", {{response.size()}, response}}}, {.loss = loss});
+}
+
+int Problem::dimension() const { return definition_->dimension(); }
+
+std::vector<std::string> Problem::labels() const { return definition_->labels(); }
+
+}  // namespace lyapsim

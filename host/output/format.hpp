@@ -1,0 +1,31 @@
+#pragma once
+
+#include <array>
+#include <string>
+#include <utility>
+
+#include "lyapsim/result.hpp"
+
+// What result.json and result.npz share.
+namespace lyapsim {
+
+// Keys may be added within a format. None may go, or change its meaning.
+inline constexpr int kResultFormat = 1;
+
+inline bool has_states(const ProblemResult& problem) { return !problem.states.empty(); }
+
+// One that gives the same result again. Empty if the result does not say how it was asked for.
+inline std::string command_of(const Result& result) {
+  const Settings& s = result.settings;
+  if (s.command.empty()) return "";
+  return s.command + " --replications " + std::to_string(s.replications) + " --iterations " +
+         std::to_string(s.iterations);
+}
+
+// Each spread of a checkpoint, with the prefix of its keys.
+auto spreads_of(auto& checkpoint) {
+  return std::array{std::pair{std::string(), &checkpoint.error},
+                    std::pair{std::string("increment_"), &checkpoint.increment}};
+}
+
+}  // namespace lyapsim

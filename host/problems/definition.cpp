@@ -1,0 +1,136 @@
+#include "host/problems/definition.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/problems/probability.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+namespace {
+
+void check_dense(std::size_t dimension, const std::vector<double>& values, std::string_view what) {
+  constexpr std::size_t kMostNumbers = 200'000'000;
+  if (dimension == 0) refuse("There are no {}. Give at least one.", what);
+  if (dimension > kLargestDense || values.size() > kMostNumbers) {
+    refuse("There are {} {} and {} numbers, and the limits are {} and {}. Use a smaller model.", dimension, what,
+           figure(static_cast<double>(values.size())), figure(kLargestDense), figure(kMostNumbers));
+  }
+}
+
+void check_magnitudes(const std::vector<double>& values, const std::string& what) {
+  const auto wild = std::ranges::find_if(values, [](double x) { return !(std::abs(x) <= kLargestEntry); });
+  if (wild == values.end()) return;
+  refuse("{} holds {}. Give finite numbers up to {}.", what, *wild, kLargestEntry);
+}
+
+void check_covariance(const Matrix& covariance, const std::string& source) {
+  check_magnitudes(covariance.values, source + ": noise_covariance");
+  const Eigen::MatrixXd S = view(covariance);
+  const double size = S.cwiseAbs().maxCoeff();
+  Eigen::Index i = 0;
+  Eigen::Index j = 0;
+  // Room for a matrix that was saved in single precision.
+  if ((S - S.transpose()).cwiseAbs().maxCoeff(&i, &j) > 1e-6 * size) {
+    refuse(
+        "{}: noise_covariance is not symmetric: entry ({}, {}) is {} and ({}, {}) is {}. If it is a factor L, give L "
+        "L^T.",
+        source, i, j, S(i, j), j, i, S(j, i));
+  }
+  if (const double lowest = symmetric_spectrum(symmetrised(S)).values[0]; lowest < -1e-6 * size) {
+    refuse("{}: noise_covariance is not positive semidefinite: it has the eigenvalue {:.6g}. Correct its entries.",
+           source, lowest);
+  }
+}
+
+}  // namespace
+
+ProblemKind Problem::Definition::kind() const {
+  if (const auto* regression = std::get_if<Regression>(&model)) {
+    return regression->loss == Loss::squared ? ProblemKind::least_squares : ProblemKind::logistic;
+  }
+  if (decision() == nullptr) return ProblemKind::linear;
+  if (!decision()->features) return ProblemKind::tabular;
+  return decision()->mdp.most_actions() == 1 ? ProblemKind::temporal_difference : ProblemKind::q_with_features;
+}
+
+int Problem::Definition::dimension() const {
+  if (const auto* regression = std::get_if<Regression>(&model)) return static_cast<int>(regression->x.columns);
+  if (const auto* system = std::get_if<LinearSystem>(&model)) return static_cast<int>(system->b.columns);
+  const auto& [mdp, solution, features, lambda] = *decision();
+  return features ? static_cast<int>(features->columns) : mdp.dimension();
+}
+
+std::vector<std::string> Problem::Definition::labels() const {
+  if (const auto* regression = std::get_if<Regression>(&model)) return regression->labels;
+  const bool tabular = kind() == ProblemKind::tabular;
+  std::vector<std::string> labels(dimension());
+  for (int k = 0; k < std::ssize(labels); ++k)
+    labels[k] = tabular ? decision()->mdp.label(k) : fmt::format("theta[{}]", k);
+  return labels;
+}
+
+void Problem::Definition::flip_if_cost(std::vector<double>& theta) const {
+  if (decision() == nullptr) return;
+  for (double& x : theta) x = decision()->mdp.in_users_sign(x);
+}
+
+DecisionProblem decision_problem(Mdp mdp, std::optional<Matrix> features, double lambda) {
+  if (!(lambda >= 0 && lambda <= 1)) refuse("lambda must be from 0 to 1, not {}.", lambda);
+  if (lambda > 0 && (!features || mdp.most_actions() > 1)) {
+    refuse("lambda applies to TD alone: a chain with features and no choice of action. Drop it.");
+  }
+  if (features) {
+    check_dense(features->columns, features->values, "features");
+    check_magnitudes(features->values, "The array of features");
+  }
+  Solution solution = solve(mdp);
+  return {std::move(mdp), std::move(solution), std::move(features), lambda};
+}
+
+Regression checked(Regression regression, const std::string& source) {
+  const auto& [x, y, loss, labels] = regression;
+  check_dense(x.columns, x.values, "columns to predict from");
+  if (x.rows == 0) refuse("{} has no rows of data. Give one for each observation.", source);
+  if (x.rows != y.size() || x.values.size() != x.rows * x.columns) {
+    refuse("{} has {} rows of data and {} responses. Give one response for each row.", source, x.rows, y.size());
+  }
+  check_magnitudes(x.values, source);
+  check_magnitudes(y, source);
+  const auto odd = std::ranges::find_if(y, [](double value) { return value < 0 || value > 1; });
+  if (loss == Loss::logistic && odd != y.end()) {
+    refuse(
+        "{}: observation {} has the response {}, but logistic regression needs 0 or 1. Recode it, or use --loss "
+        "squared.",
+        source, odd - y.begin() + 1, *odd);
+  }
+  return regression;
+}
+
+LinearSystem checked(LinearSystem system, const std::string& source, Remarks& remarks) {
+  check_dense(system.b.columns, system.b.values, "coordinates");
+  check_magnitudes(system.b.values, source + ": b");
+  for (const Matrix& A : system.A) check_magnitudes(A.values, source + ": A");
+  if (system.noise_covariance) {
+    check_covariance(*system.noise_covariance, source);
+    // Theory and simulation both get the matrix that the factor gives.
+    const auto [variances, directions] = symmetric_spectrum(symmetrised(view(*system.noise_covariance)));
+    const Eigen::MatrixXd root = directions * variances.cwiseMax(0).cwiseSqrt().asDiagonal();
+    const bool exact = variances[0] >= -1e-14 * variances.cwiseAbs().maxCoeff();
+    system.noise_covariance =
+        to_matrix(symmetrised(exact ? Eigen::MatrixXd(view(*system.noise_covariance)) : root * root.transpose()));
+  }
+  Matrix& law = system.law;
+  bool rounded = false;
+  for (std::size_t row = 0; row < law.rows; ++row) {
+    const std::string what =
+        law.rows == 1 ? source + ": probability" : fmt::format("{}: row {} of transition", source, row);
+    rounded = normalise(std::span(law.values).subspan(row * law.columns, law.columns), what) || rounded;
+  }
+  if (rounded) remarks.warnings.emplace_back("The probabilities miss 1 by a rounding error, and were renormalised.");
+  return system;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,120 @@
+#include "host/problems/instance.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/problems/rank_one.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+namespace {
+
+// With features, a policy may leave actions out, so long as every state recurs.
+std::vector<std::string> lost_online(const DecisionProblem& problem, const Chain& chain) {
+  const Mdp& mdp = problem.mdp;
+  const std::vector<int> pairs = transient_pairs(mdp, chain);
+  std::vector<std::string> labels;
+  for (int state = 0; problem.features && state < mdp.state_count(); ++state) {
+    const auto lost = std::ranges::lower_bound(pairs, mdp.first_pair[state + 1]) -
+                      std::ranges::lower_bound(pairs, mdp.first_pair[state]);
+    if (lost > 0 && lost == mdp.action_count(state)) labels.push_back("state " + mdp.states[state]);
+  }
+  for (std::size_t k = 0; !problem.features && k < pairs.size(); ++k) labels.push_back(mdp.label(pairs[k]));
+  return labels;
+}
+
+Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampling, const Warn& warn) {
+  const Mdp& mdp = problem.mdp;
+  if (problem.lambda > 0 && sampling.value_or(Sampling::online) != Sampling::online) {
+    refuse("TD with lambda above 0 follows one trajectory. Use --sampling online, or --lambda 0.");
+  }
+  Chain chain = make_chain(mdp, sampling.value_or(Sampling::online));
+  if (const std::vector<std::string> lost = lost_online(problem, chain); !lost.empty()) {
+    const std::string cause = fmt::format("Online, the trajectory can stop visiting {} for good", listing(lost));
+    if (problem.features && mdp.most_actions() == 1) {
+      refuse("The chain is reducible. {}. Mark absorbing states as terminal, or use --sampling iid.", cause);
+    }
+    if (sampling) refuse("{}, so Q cannot converge there. Use --sampling iid or clock.", cause);
+    warn(cause + ", so the sampling is iid.");
+    chain = make_chain(mdp, Sampling::iid);
+  }
+  if (!mdp.policy.empty() && chain.sampling != Sampling::online) {
+    warn("The behaviour policy is not used: it applies to online sampling alone.");
+  }
+  return chain;
+}
+
+void require_independent(std::optional<Sampling> sampling, std::string_view what) {
+  if (sampling.value_or(Sampling::iid) == Sampling::iid) return;
+  refuse("--sampling {} does not apply: {} independently. Drop it.", name(*sampling), what);
+}
+
+Chain choose_chain(const Regression& regression, std::optional<Sampling> sampling, const Warn& /*warn*/) {
+  require_independent(sampling, "the rows of a data table are drawn");
+  return independent_chain(std::vector<double>(regression.y.size(), 1.0 / static_cast<double>(regression.y.size())));
+}
+
+Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling, const Warn& /*warn*/) {
+  if (system.law.rows == 1) {
+    require_independent(sampling, "this linear problem's samples are drawn");
+    return independent_chain(system.law.values);
+  }
+  if (sampling == Sampling::clock) refuse("--sampling clock applies to pairs of an MDP alone. Use online or iid.");
+  Chain chain = markov_chain(system.law);
+  const std::vector<bool> recurs = recurrent_outcomes(chain, system.law.rows);
+  std::vector<std::string> lost;
+  for (std::size_t k = 0; k < recurs.size(); ++k) {
+    if (!recurs[k]) lost.push_back(std::to_string(k));
+  }
+  if (!lost.empty()) {
+    refuse(
+        "The chain is reducible: it can stop visiting the entries {} for good. Give a transition matrix under which "
+        "each entry leads to every other.",
+        listing(lost));
+  }
+  return sampling == Sampling::iid ? independent_chain(stationary_law(chain)) : chain;
+}
+
+std::vector<double> solve_linear(const LinearSystem& system, const Instance& instance) {
+  std::vector<double> weights(system.b.rows);
+  for (const Chain::Event& e : instance.chain.events) weights[e.outcome] += instance.stationary[e.from] * e.probability;
+  Eigen::MatrixXd A = Eigen::MatrixXd::Zero(system.b.columns, system.b.columns);
+  Eigen::VectorXd b = Eigen::VectorXd::Zero(A.rows());
+  for (std::size_t k = 0; k < weights.size(); ++k) {
+    A += weights[k] * view(system.A[k % system.A.size()]);
+    b += weights[k] * view(system.b).row(k).transpose();
+  }
+  const std::optional<Eigen::MatrixXd> theta = solve_if_regular(A, b);
+  if (!theta) {
+    refuse(
+        "The mean of A is singular: it has the eigenvalue 0, so A theta = b has no single solution. Remove the "
+        "redundant coordinates, or subtract a small multiple of I from A.");
+  }
+  return to_vector(*theta);
+}
+
+}  // namespace
+
+Instance::Instance(const Problem::Definition& definition, std::optional<Sampling> sampling, const Warn& warn)
+    : problem(definition),
+      chain(std::visit([&](const auto& model) { return choose_chain(model, sampling, warn); }, definition.model)),
+      stationary(stationary_law(chain)) {
+  if (problem.kind() == ProblemKind::tabular) {
+    theta_star = problem.decision()->solution.q;
+  } else if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
+    theta_star = solve_linear(*system, *this);
+  } else {
+    theta_star = solve_with_features(*this);
+  }
+}
+
+double Instance::magnitude() const {
+  double size = view(theta_star).cwiseAbs().maxCoeff();
+  if (problem.kind() != ProblemKind::tabular) return size > 0 ? size : 1;
+  for (const Mdp::Outcome& outcome : problem.decision()->mdp.outcomes) size = std::max(size, std::abs(outcome.reward));
+  return size;
+}
+
+}  // namespace lyapsim

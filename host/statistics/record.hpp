@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <vector>
+
+#include "kernels/measure/measurement.hpp"
+#include "lyapsim/result.hpp"
+
+namespace lyapsim {
+
+// What is known of one algorithm at one checkpoint.
+//
+// Chunks merge along a binary tree that the replications' numbers fix: two neighbours of one size become one, if it
+// would start at a multiple of its size. So the bits of the result do not depend on the order in which they arrive,
+// and chunks that arrive in order take little room.
+struct Record {
+  struct Node {
+    std::int64_t count = 0;
+    ChunkSums sums;
+  };
+
+  // What a problem has to report, besides its errors.
+  struct Extras {
+    double scaling_exponent = 1;
+    bool has_choice = false;
+    std::size_t trajectories = 0;
+  };
+
+  void add(Measurement&& chunk);
+
+  // The last boundary between nodes that is not past this replication.
+  [[nodiscard]] std::int64_t boundary_before(std::int64_t replication) const;
+  // Forgets the replications from such a boundary on.
+  void truncate(std::int64_t boundary, std::int64_t dimension);
+
+  [[nodiscard]] Checkpoint finish(std::int64_t iteration, const Extras& extras) const;
+
+  Detail detail = Detail::covariances;
+  std::map<std::int64_t, Node> nodes;  // by their first replication
+  // Of the first replications, one by one.
+  std::vector<double> theta, bellman_errors;
+};
+
+}  // namespace lyapsim

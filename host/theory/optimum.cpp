@@ -1,0 +1,86 @@
+#include <boost/math/tools/minima.hpp>
+#include <cmath>
+
+#include "host/text/wording.hpp"
+#include "host/theory/theory.hpp"
+
+namespace lyapsim {
+namespace {
+
+using TraceAt = std::function<double(double)>;
+
+Optimum minimise(std::string parameter, const TraceAt& trace, double lowest, double highest) {
+  constexpr int kBits = 14;
+  std::uintmax_t most_tries = 40;
+  const auto [log_value, log_trace] = boost::math::tools::brent_find_minima(
+      [&](double x) { return std::log(trace(std::exp(x))); }, std::log(lowest), std::log(highest), kBits, most_tries);
+  return {std::move(parameter), std::exp(log_value), std::exp(log_trace)};
+}
+
+// Walks from ζ = 1 by factors of two while the trace falls. An unstable ζ has a huge one.
+Optimum best_zeta(const TraceAt& trace, double unstable) {
+  constexpr int kMostHalvings = 7;
+  double zeta = 1;
+  double best = trace(zeta);
+  for (int k = 0; k < 60 && best == unstable; ++k) best = trace(zeta /= 2);
+  const double factor = trace(zeta / 2) < best ? 0.5 : 2;
+  for (int k = 0; k < kMostHalvings; ++k) {
+    const double next = trace(zeta * factor);
+    if (!(next < best)) return minimise("zeta", trace, zeta / 2, zeta * 2);
+    best = next;
+    zeta *= factor;
+  }
+  return {"zeta", zeta, best, true};
+}
+
+}  // namespace
+
+void Theory::add_optimum(const Method& method, Prediction& prediction) {
+  constexpr double kHuge = 1e300;
+  constexpr double kTries = 15;
+  const bool by_zeta = runs_as<Nesa, NesaDifference>(method);
+  std::string& reason = prediction.optimum_reason;
+  if (runs_as<Averaged, Speedy>(method) || method.parameters.exponent != 1) {
+    reason = method.parameters.exponent != 1 && !runs_as<Averaged>(method)
+                 ? "With an exponent below 1, a smaller gain always has a smaller trace."
+                 : "The trace depends on no parameter.";
+    return;
+  }
+  if (!prediction.bias && !prediction.stable_zeta) {
+    reason = "There is no prediction to minimise.";
+    return;
+  }
+  if (!(optimal_.trace() > 0)) {
+    reason = "There is no noise, so every trace is zero.";
+    return;
+  }
+  if (!by_zeta && !named<Sa, Watkins, HeavyBall>(method)) {
+    prediction.optimum = {"gain", 1, optimal_.trace()};  // Σ*·gain² / (2·gain − 1), for any stable ζ
+    return;
+  }
+  if (const double seconds = kTries * (by_zeta ? nesa_seconds() : lyapunov_seconds());
+      seconds > budget_.search_seconds) {
+    reason =
+        fmt::format("The search would take about {}, so it was skipped; --full-theory asks for it.", duration(seconds));
+    return;
+  }
+  Method trial = method;
+  const auto at = [&](double value) {
+    (by_zeta ? trial.parameters.zeta : trial.parameters.gain) = value;
+    return predict(trial);
+  };
+  const TraceAt trace = [&](double value) {
+    const Prediction p = at(value);
+    return p.covariance ? p.covariance->trace() : kHuge;
+  };
+  const double threshold = by_zeta ? 0 : at(1e-300).minimum_gain.value_or(1);
+  const Optimum best =
+      by_zeta ? best_zeta(trace, kHuge) : minimise("gain", trace, 1.000001 * threshold, 100 * threshold);
+  if (best.trace < kHuge / 2) {
+    prediction.optimum = best;
+  } else {
+    reason = "No value that was tried gives a finite trace.";
+  }
+}
+
+}  // namespace lyapsim

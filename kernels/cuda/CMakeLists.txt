@@ -1,0 +1,20 @@
+set(LYAPSIM_CUDA_ARCHITECTURES 75 80 90 100 120 CACHE STRING "GPU code to build; each serves its later minor versions too")
+if(CMAKE_CUDA_COMPILER_VERSION VERSION_LESS 12.8)
+  list(REMOVE_ITEM LYAPSIM_CUDA_ARCHITECTURES 100 120)
+endif()
+list(TRANSFORM LYAPSIM_CUDA_ARCHITECTURES PREPEND sm_ OUTPUT_VARIABLE code)
+list(JOIN code "," code)
+
+add_lyapsim_module(lyapsim_cuda module.cpp simulator.cpp rules.cu runtime.cu statistics.cu)
+# All code comes from one PTX, which ships too, for later GPUs.
+set_target_properties(lyapsim_cuda PROPERTIES CUDA_ARCHITECTURES OFF CUDA_VISIBILITY_PRESET hidden)
+set(nvcc_options --fmad=false "--generate-code=arch=compute_75,code=[${code},compute_75]"
+                 --ptxas-options=--warn-on-spills --compiler-options=-ffp-contract=off,-O1)
+if(LYAPSIM_WARNINGS_ARE_ERRORS)
+  list(APPEND nvcc_options --Werror=all-warnings)  # and so a kernel that spills registers stops the build
+endif()
+target_compile_options(lyapsim_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${nvcc_options}>")
+target_include_directories(lyapsim_cuda PRIVATE platform)
+target_link_libraries(lyapsim_cuda PRIVATE lyapsim_plan CUDA::cublas)
+set_target_properties(lyapsim_cuda PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+ship_module(lyapsim_cuda)

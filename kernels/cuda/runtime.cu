@@ -1,0 +1,72 @@
+#include <thrust/device_malloc_allocator.h>
+#include <thrust/device_vector.h>
+
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+#include "kernels/cuda/runtime.hpp"
+
+namespace lyapsim::cuda {
+
+// Says why an allocation fails, and launches no kernel to fill the memory.
+struct CheckedAllocator : thrust::device_malloc_allocator<unsigned char> {
+  static pointer allocate(size_type bytes) {
+    void* data = nullptr;
+    check(cudaMalloc(&data, bytes), "allocating memory");
+    return pointer(static_cast<unsigned char*>(data));
+  }
+  // A destructor cannot report, and a fault that this would show has already ended the run.
+  static void deallocate(pointer data, size_type /*bytes*/) noexcept { cudaFree(data.get()); }
+};
+
+void check(cudaError_t status, const char* doing) {
+  if (status == cudaSuccess) return;
+  throw std::runtime_error(std::string("The GPU failed while ") + doing + ": " + cudaGetErrorString(status) + ". " +
+                           (status == cudaErrorMemoryAllocation
+                                ? "Stop other programs that use it, or run fewer algorithms at once"
+                                : "Run `lyapsim selftest` to check it") +
+                           "; --backend cpu does without it.");
+}
+
+struct Buffer::Owner {
+  thrust::device_vector<unsigned char, CheckedAllocator> bytes;
+};
+
+Buffer::Buffer(std::size_t bytes) : owner_(std::make_unique<Owner>()), bytes_(bytes) {
+  owner_->bytes.reserve(bytes);
+  data_ = thrust::raw_pointer_cast(owner_->bytes.data());
+}
+
+Buffer::~Buffer() = default;
+Buffer::Buffer(Buffer&& other) noexcept = default;
+Buffer& Buffer::operator=(Buffer&& other) noexcept = default;
+
+Stream::Stream(Priority priority) {
+  int least = 0;
+  int greatest = 0;
+  check(cudaDeviceGetStreamPriorityRange(&least, &greatest), "making a stream");
+  cudaStream_t stream = nullptr;
+  check(cudaStreamCreateWithPriority(&stream, cudaStreamNonBlocking, priority == Priority::high ? greatest : least),
+        "making a stream");
+  handle_.reset(stream);
+}
+
+void Stream::wait() const { check(cudaStreamSynchronize(handle()), "running a kernel"); }
+
+void Stream::zero(void* device, std::size_t bytes) const {
+  check(cudaMemsetAsync(device, 0, bytes, handle()), "clearing memory");
+}
+
+void Stream::copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
+  if (bytes > 0) check(cudaMemcpyAsync(to, from, bytes, kind, handle()), "copying");
+}
+
+const void* DevicePlacer::copy(std::span<const std::byte> bytes) {
+  auto* table = tables_.emplace_back(bytes.size()).as<std::byte>();
+  stream_.upload(bytes, table);
+  stream_.wait();
+  return table;
+}
+
+}  // namespace lyapsim::cuda

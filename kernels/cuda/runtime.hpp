@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "kernels/plan.hpp"
+
+// The CUDA runtime, with owners for its handles and a check on every result.
+namespace lyapsim::cuda {
+
+// Throws, with what was being done and the remedy.
+void check(cudaError_t status, const char* doing);
+
+// Memory on the current device, which starts out with any content.
+class Buffer {
+ public:
+  explicit Buffer(std::size_t bytes = 0);
+  ~Buffer();
+  Buffer(Buffer&& other) noexcept;
+  Buffer& operator=(Buffer&& other) noexcept;
+
+  // Room for at least this many, which loses the content if the buffer has to grow.
+  template <class Entry>
+  Entry* room_for(std::int64_t count) {
+    if (count * sizeof(Entry) > bytes_) {
+      *this = Buffer();
+      *this = Buffer(count * sizeof(Entry));
+    }
+    return as<Entry>();
+  }
+  template <class Entry>
+  [[nodiscard]] Entry* as() const {
+    return static_cast<Entry*>(data_);
+  }
+
+ private:
+  struct Owner;
+  std::unique_ptr<Owner> owner_;
+  void* data_ = nullptr;
+  std::size_t bytes_ = 0;
+};
+
+// Work that runs in order, beside that of other streams.
+class Stream {
+ public:
+  enum class Priority : std::uint8_t { normal, high };
+  explicit Stream(Priority priority = Priority::normal);
+
+  [[nodiscard]] cudaStream_t handle() const { return handle_.get(); }
+  void wait() const;
+  void zero(void* device, std::size_t bytes) const;
+
+  // The host's copy is free again when this returns.
+  template <class Entry>
+  void upload(std::span<const Entry> host, Entry* device) const {
+    copy(device, host.data(), host.size_bytes(), cudaMemcpyHostToDevice);
+  }
+  // Waits for the stream's work.
+  template <class Entry>
+  std::vector<Entry> download(const Entry* device, std::int64_t count) const {
+    std::vector<Entry> host(count);
+    copy(host.data(), device, count * sizeof(Entry), cudaMemcpyDeviceToHost);
+    wait();
+    return host;
+  }
+
+ private:
+  void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const;
+
+  std::unique_ptr<CUstream_st, cudaError_t (*)(cudaStream_t)> handle_{nullptr, cudaStreamDestroy};
+};
+
+class DevicePlacer final : public Placer {
+  const void* copy(std::span<const std::byte> bytes) override;
+
+  Stream stream_;
+  std::vector<Buffer> tables_;
+};
+
+}  // namespace lyapsim::cuda

@@ -1,0 +1,244 @@
+#include <thrust/execution_policy.h>
+#include <thrust/reduce.h>
+#include <thrust/tabulate.h>
+
+#include <platform.cuh>
+#include <stdexcept>
+#include <string>
+
+#include "kernels/cuda/statistics.hpp"
+#include "kernels/simulator.hpp"
+
+namespace lyapsim::cuda {
+namespace {
+
+constexpr unsigned kThreads = 128;
+constexpr int kLargestWithLongChunks = 128;  // dimension. Above it, a batch may be small.
+constexpr std::int64_t kLongChunk = 1024;
+constexpr std::int64_t kProductNumbers = 4 << 20;  // that cross to the host at once
+
+void check_blas(cublasStatus_t status, const char* doing) {
+  if (status == CUBLAS_STATUS_SUCCESS) return;
+  throw std::runtime_error(std::string("cuBLAS failed while ") + doing + ": " + cublasGetStatusString(status) +
+                           ". Run `lyapsim selftest` to check the GPU; --backend cpu does without it.");
+}
+
+template <class Argument>
+void for_each_thread(void (*kernel)(Argument), std::int64_t count, const Stream& stream, const Argument& argument) {
+  const auto blocks = static_cast<unsigned>((count + kThreads - 1) / kThreads);
+  check(launch_kernel(kernel, blocks, kThreads, 0, stream.handle(), argument), "launching a kernel");
+}
+
+__device__ __forceinline__ std::int64_t thread_number() { return std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x; }
+
+// The replications of a batch, in chunks.
+struct Chunks {
+  std::int64_t size, replications;
+
+  [[nodiscard]] LYAPSIM_PORTABLE std::int64_t count() const { return (replications + size - 1) / size; }
+  [[nodiscard]] LYAPSIM_PORTABLE std::int64_t begin(std::int64_t chunk) const {
+    return chunk * size < replications ? chunk * size : replications;
+  }
+};
+
+struct Inspection {
+  DeviceSnapshot snapshot;
+  BellmanModel model;
+  std::int64_t count;
+  double* values;
+  Tally* tallies;
+  double* bellman_errors;
+};
+
+// A thread for each replication.
+__global__ void inspect(const Inspection job) {
+  const std::int64_t r = thread_number();
+  if (r >= job.count) return;
+  const auto& [theta, increment, guarded, partner] = job.snapshot;
+  const std::int64_t row = r * job.model.dimension;
+  job.tallies[r] = tally_of({theta + row, increment + row, partner != nullptr ? partner + row : nullptr, guarded[r]},
+                            job.model, job.values + r, job.count, job.bellman_errors[r]);
+}
+
+struct Centring {
+  const double* rows;
+  const double* origin;  // or null
+  const Tally* tallies;
+  Chunks chunks;
+  int d;
+  double *centred, *squares;  // y and s of MomentSums, which are 0 for a replication that has overflowed
+  double* means;
+  double* diagonals;  // if not null: Σy² and then Σs², for each chunk
+};
+
+// A thread for each coordinate of each chunk, so that neighbours read neighbours.
+__global__ void centre(const Centring job) {
+  const std::int64_t chunk = thread_number() / job.d;
+  const std::int64_t i = thread_number() % job.d;
+  if (chunk >= job.chunks.count()) return;
+  const double origin = job.origin != nullptr ? job.origin[i] : 0;
+  double kept = 0;
+  double base = 0;  // the first observation, so that equal observations have a variance of exactly zero
+  double shift = 0;
+  for (std::int64_t r = job.chunks.begin(chunk); r < job.chunks.begin(chunk + 1); ++r) {
+    if (job.tallies[r].overflowed > 0) continue;
+    const double x = job.rows[r * job.d + i] - origin;
+    if (kept == 0) base = x;
+    shift += x - base;
+    kept += 1;
+  }
+  shift = kept > 0 ? shift / kept : 0;
+  job.means[chunk * job.d + i] = base + shift;
+  const double correction = kept > 1 ? kept / (kept - 1) : 0;
+  double second = 0;
+  double fourth = 0;
+  for (std::int64_t r = job.chunks.begin(chunk); r < job.chunks.begin(chunk + 1); ++r) {
+    const double y = job.tallies[r].overflowed > 0 ? 0 : job.rows[r * job.d + i] - origin - base - shift;
+    const double s = y * y * correction;
+    job.centred[r * job.d + i] = y;
+    job.squares[r * job.d + i] = s;
+    second += y * y;
+    fourth += s * s;
+  }
+  if (job.diagonals == nullptr) return;
+  job.diagonals[2 * chunk * job.d + i] = second;
+  job.diagonals[(2 * chunk + 1) * job.d + i] = fourth;
+}
+
+// Each chunk is reduced in sequence, which repeats to the bit.
+struct ChunkTally {
+  const Tally* tallies;
+  Chunks chunks;
+
+  LYAPSIM_PORTABLE Tally operator()(std::int64_t chunk) const {
+    return thrust::reduce(thrust::seq, tallies + chunks.begin(chunk), tallies + chunks.begin(chunk + 1), Tally{});
+  }
+};
+
+struct ChunkNorm {
+  const double* squares;
+  Chunks chunks;
+  int d;
+
+  LYAPSIM_PORTABLE double operator()(std::int64_t chunk) const {
+    double sum = 0;
+    for (std::int64_t r = chunks.begin(chunk); r < chunks.begin(chunk + 1); ++r) {
+      const double norm = thrust::reduce(thrust::seq, squares + r * d, squares + (r + 1) * d, 0.0);
+      sum += norm * norm;
+    }
+    return sum;
+  }
+};
+
+}  // namespace
+
+DeviceStatistics::DeviceStatistics(const Plan& plan, DevicePlacer& placer)
+    : d_(plan.dimension()),
+      chunk_(d_ <= kLargestWithLongChunks ? kLongChunk : Simulator::kSmallestChunk),
+      bellman_(plan.bellman.place(placer, d_)),
+      theta_star_(placer(plan.theta_star)) {
+  cublasHandle_t handle = nullptr;
+  check_blas(cublasCreate(&handle), "starting");
+  cublas_.reset(handle);
+  check_blas(cublasSetStream(handle, stream_.handle()), "starting");
+}
+
+double DeviceStatistics::bytes_per_replication() const {
+  return sizeof(Tally) + sizeof(double) * (2.0 + bellman_.states + 3.0 * d_);
+}
+
+std::int64_t DeviceStatistics::chunks_at_once() const {
+  return std::max<std::int64_t>(kProductNumbers / (2 * std::int64_t{d_} * d_), 1);
+}
+
+void DeviceStatistics::reserve(std::int64_t count) {
+  const std::int64_t chunks = Chunks{chunk_, count}.count();
+  const std::int64_t at_once = std::min(chunks, chunks_at_once());
+  tallies_.room_for<Tally>(count);
+  bellman_errors_.room_for<double>(count);
+  values_.room_for<double>(count * std::max(bellman_.states, 1));
+  chunk_tallies_.room_for<Tally>(chunks);
+  for (Buffer* rows : {&centred_, &squares_}) rows->room_for<double>(std::min(count, at_once * chunk_) * d_);
+  means_.room_for<double>(at_once * d_);
+  norms_.room_for<double>(at_once);
+  products_.room_for<double>(std::min(2 * at_once * d_ * d_, kProductNumbers));
+}
+
+void DeviceStatistics::measure(const Measurement& batch, const DeviceSnapshot& snapshot, const MeasureRequest& request,
+                               const MeasurementSink& sink) {
+  const Chunks chunks{chunk_, batch.count};
+  for_each_thread(inspect, batch.count, stream_,
+                  Inspection{snapshot, bellman_, batch.count, values_.as<double>(), tallies_.as<Tally>(),
+                             bellman_errors_.as<double>()});
+  auto* chunk_tallies = chunk_tallies_.as<Tally>();
+  thrust::tabulate(LYAPSIM_THRUST_ON(stream_.handle()), chunk_tallies, chunk_tallies + chunks.count(),
+                   ChunkTally{tallies_.as<Tally>(), chunks});
+  const std::vector<Tally> tallies = stream_.download(chunk_tallies, chunks.count());
+
+  for (std::int64_t first = 0; first < chunks.count(); first += chunks_at_once()) {
+    const std::int64_t end = std::min(first + chunks_at_once(), chunks.count());
+    std::vector<Measurement> parts;
+    for (std::int64_t c = first; c < end; ++c) {
+      const std::int64_t offset = chunks.begin(c);
+      Measurement& part = parts.emplace_back(
+          Measurement{batch.method, batch.first + offset, chunks.begin(c + 1) - offset, {tallies[c]}});
+      if (const std::int64_t rows = rows_below(request.theta_rows, part); rows > 0)
+        part.theta = stream_.download(snapshot.theta + offset * d_, rows * d_);
+      if (const std::int64_t rows = rows_below(request.bellman_rows, part); rows > 0)
+        part.bellman_errors = stream_.download(bellman_errors_.as<double>() + offset, rows);
+    }
+    for (const auto member : {&ChunkSums::error, &ChunkSums::increment}) {
+      const bool errors = member == &ChunkSums::error;
+      sum_moments(errors ? snapshot.theta : snapshot.increment, errors ? theta_star_ : nullptr, first,
+                  chunks.begin(end) - chunks.begin(first), request.details[batch.method],
+                  [&](std::int64_t c, MomentSums sums) {
+                    sums.count = parts[c].count - parts[c].sums.tally.overflowed;
+                    sums.fourth_count = sums.count < 2 ? 0 : sums.count;
+                    parts[c].sums.*member = std::move(sums);
+                  });
+    }
+    for (Measurement& part : parts) sink(std::move(part));
+  }
+}
+
+void DeviceStatistics::sum_moments(const double* rows, const double* origin, std::int64_t first_chunk,
+                                   std::int64_t count, Detail detail,
+                                   const std::function<void(std::int64_t, MomentSums)>& take) {
+  const Chunks chunks{chunk_, count};
+  const std::int64_t offset = first_chunk * chunk_;
+  const bool full = detail == Detail::covariances;
+  const std::int64_t size = full ? std::int64_t{d_} * d_ : d_;  // of a product
+  auto* products = products_.room_for<double>(2 * chunks.count() * size);
+  stream_.zero(products, 2 * chunks.count() * size * sizeof(double));  // cuBLAS leaves the upper triangles alone
+  for_each_thread(centre, chunks.count() * d_, stream_,
+                  Centring{rows + offset * d_, origin, tallies_.as<Tally>() + offset, chunks, d_, centred_.as<double>(),
+                           squares_.as<double>(), means_.as<double>(), full ? nullptr : products});
+  // A replication's row is a column to cuBLAS, so that YYᵀ is the sum of the yyᵀ.
+  const double one = 1;
+  const double zero = 0;
+  for (std::int64_t k = 0; full && k < 2 * chunks.count(); ++k) {
+    const double* columns = (k % 2 == 0 ? centred_ : squares_).as<double>() + chunks.begin(k / 2) * d_;
+    const auto width = static_cast<int>(chunks.begin(k / 2 + 1) - chunks.begin(k / 2));
+    check_blas(cublasDsyrk(cublas_.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_N, d_, width, &one, columns, d_, &zero,
+                           products + k * size, d_),
+               "forming a covariance");
+  }
+  auto* norms = norms_.as<double>();
+  thrust::tabulate(LYAPSIM_THRUST_ON(stream_.handle()), norms, norms + chunks.count(),
+                   ChunkNorm{squares_.as<double>(), chunks, d_});
+
+  const std::vector<double> means = stream_.download(means_.as<double>(), chunks.count() * d_);
+  const std::vector<double> sums = stream_.download(products, 2 * chunks.count() * size);
+  const std::vector<double> fourths = stream_.download(norms, chunks.count());
+  for (std::int64_t c = 0; c < chunks.count(); ++c) {
+    const double* own = &sums[2 * c * size];
+    take(c, {0,
+             {means.data() + c * d_, means.data() + (c + 1) * d_},
+             {own, own + size},
+             0,
+             {own + size, own + 2 * size},
+             fourths[c]});
+  }
+}
+
+}  // namespace lyapsim::cuda

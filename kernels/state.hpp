@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "kernels/plan.hpp"
+
+// The state of replications in the middle of a run, in a shape that belongs to no back end.
+namespace lyapsim {
+
+// How a method's slots are to be read. Checkpoints store these numbers, so none may change.
+enum class Form : std::uint8_t {
+  plain = 0,         // as the rule's Update lays them out
+  frozen_alone = 1,  // FrozenSnr
+  frozen_lanes = 2,  // FrozenSnr, with groups of eight freezing together
+};
+
+struct MethodState {
+  Form form = Form::plain;
+  std::int64_t slots = 0;
+  std::vector<double> values;  // a row of slots for each replication
+};
+
+// Replications first, …, first + count − 1, all after the same number of steps. The rows go on to a multiple of
+// eight if a back end keeps those, and there are none before the first step.
+struct BatchState {
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+  std::int64_t steps = 0;
+  std::vector<Mode> modes;
+  std::vector<MethodState> methods;
+
+  // The replications from `offset` on, `size` of them or fewer.
+  [[nodiscard]] BatchState slice(std::int64_t offset, std::int64_t size) const;
+  // Adds the replications that follow these.
+  void append(const BatchState& next);
+};
+
+// The same state as the plain rule holds it, from which any back end can go on.
+MethodState in_plain_form(const Plan& plan, const Method& method, const MethodState& state, std::int64_t steps);
+
+// Whether FrozenSnr can run the method.
+bool may_freeze(const Plan& plan, const Method& method);
+
+}  // namespace lyapsim

@@ -1,0 +1,54 @@
+#pragma once
+
+// In place of the CUDA back end's platform.cuh: lets g++ compile the shipped kernels, for the host to run.
+#include <cuda_runtime.h>
+#define QUALIFIERS static inline
+#include <curand_kernel.h>
+
+#include <functional>
+
+#undef __launch_bounds__
+#define __launch_bounds__(...)
+#define LYAPSIM_THRUST_ON(stream) (stand_in::drain(stream), thrust::device)
+
+namespace stand_in {
+
+extern uint3 thread_index, block_index;
+extern dim3 block_size;
+
+void* shared_memory();
+void block_barrier();
+void warp_barrier();
+unsigned shuffle(unsigned mask, unsigned value, int lane);
+
+// Thrust's host system runs at once, so what the stream holds must run first.
+void drain(cudaStream_t stream);
+
+cudaError_t launch(const void* kernel, unsigned blocks, unsigned threads, std::size_t shared_bytes, cudaStream_t stream,
+                   std::function<void()> body);
+
+}  // namespace stand_in
+
+#define threadIdx stand_in::thread_index
+#define blockIdx stand_in::block_index
+#define blockDim stand_in::block_size
+#define __syncthreads stand_in::block_barrier
+#define __syncwarp stand_in::warp_barrier
+#define __shfl_sync stand_in::shuffle
+
+namespace lyapsim::cuda {
+
+template <class Number>
+Number* shared_memory() {
+  return static_cast<Number*>(stand_in::shared_memory());
+}
+
+template <class Argument>
+cudaError_t launch_kernel(void (*kernel)(Argument), unsigned blocks, unsigned threads, std::size_t shared_bytes,
+                          cudaStream_t stream, Argument argument) {
+  static_assert(sizeof(Argument) <= 4096 && std::is_trivially_copyable_v<Argument>);
+  return stand_in::launch(reinterpret_cast<const void*>(kernel), blocks, threads, shared_bytes, stream,
+                          [=] { kernel(argument); });
+}
+
+}  // namespace lyapsim::cuda

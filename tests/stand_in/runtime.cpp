@@ -1,0 +1,239 @@
+// A stand-in for the CUDA runtime and cuBLAS, for tests alone. It is strict where a GPU is: it enforces the documented
+// launch limits, fills new memory with NaNs, checks the two ends of each copy, and runs nothing before it must, so
+// that a missing wait shows.
+//
+// LYAPSIM_STAND_IN sets it up, as "key=value key=value": see Machine.
+#include <cblas.h>
+#include <cublas_v2.h>
+
+#include <cstdlib>
+#include <cstring>
+#include <deque>
+#include <map>
+#include <platform.cuh>
+#include <set>
+#include <sstream>
+#include <string>
+#include <vector>
+
+#include "tests/stand_in/grid.hpp"
+
+struct CUstream_st {
+  std::deque<std::function<void()>> work;
+};
+
+struct cublasContext {
+  cudaStream_t stream = nullptr;
+};
+
+namespace stand_in {
+namespace {
+
+class Machine {
+ public:
+  void configure() {
+    values_ = {
+        {"sm", 75},      {"multiprocessors", 40}, {"megabytes", 4000}, {"devices", 1},     {"driver", CUDART_VERSION},
+        {"reversed", 0}, {"fail_allocation", 0},  {"fail_launch", 0},  {"fail_kernel", 0}, {"fail_syrk", 0},
+        {"corrupt", 0},  {"threads", 0}};
+    const char* text = std::getenv("LYAPSIM_STAND_IN");
+    std::istringstream words(text != nullptr ? text : "");
+    for (std::string word; words >> word;)
+      values_.at(word.substr(0, word.find('='))) = std::stol(word.substr(word.find('=') + 1));
+    fault = cudaSuccess;
+  }
+
+  long operator[](const std::string& key) const { return values_.at(key); }
+  // Whether this is the call that `key` counts down to.
+  bool fails(const std::string& key) { return --values_.at(key) == 0; }
+
+  [[nodiscard]] std::size_t most_shared() const { return ((*this)["sm"] >= 90 ? 227U : 64U) << 10U; }
+  [[nodiscard]] std::size_t free_bytes() const {
+    std::size_t bytes = (*this)["megabytes"] * 1'000'000;
+    for (const auto& [start, size] : allocations) bytes -= std::min(size, bytes);
+    return bytes;
+  }
+  [[nodiscard]] bool holds(const void* data, std::size_t bytes) const {
+    auto owner = allocations.upper_bound(static_cast<const char*>(data));
+    return owner != allocations.begin() &&
+           (--owner, static_cast<const char*>(data) + bytes <= owner->first + owner->second);
+  }
+
+  std::map<const char*, std::size_t> allocations;
+  std::map<const void*, std::size_t> shared_allowed;  // to kernels that have asked for more than 48 KiB
+  std::set<cudaStream_t> streams;
+  cudaError_t fault = cudaSuccess;  // of a kernel, which sticks
+
+ private:
+  std::map<std::string, long> values_;
+} machine;
+
+cudaError_t enqueue(cudaStream_t stream, bool valid, std::function<void()> work) {
+  if (!valid || !machine.streams.contains(stream)) return cudaErrorInvalidValue;
+  stream->work.push_back(std::move(work));
+  return machine.fault;
+}
+
+}  // namespace
+
+void drain(cudaStream_t stream) {
+  for (; !stream->work.empty(); stream->work.pop_front()) {
+    if (machine.fault == cudaSuccess) stream->work.front()();
+  }
+}
+
+cudaError_t launch(const void* kernel, unsigned blocks, unsigned threads, std::size_t shared_bytes, cudaStream_t stream,
+                   std::function<void()> body) {
+  if (kernel == nullptr) return cudaErrorInvalidDeviceFunction;
+  if (blocks == 0 || blocks > 0x7FFFFFFFU || threads == 0 || threads > 1024) return cudaErrorInvalidConfiguration;
+  if (machine.fails("fail_launch")) return cudaErrorLaunchOutOfResources;
+  const std::size_t allowed = machine.shared_allowed.contains(kernel) ? machine.shared_allowed.at(kernel) : 48U << 10U;
+  return enqueue(stream, shared_bytes <= allowed, [=, body = std::move(body)] {
+    if (machine.fails("fail_kernel") || !run_grid(blocks, threads, shared_bytes, machine["reversed"] != 0, body)) {
+      machine.fault = cudaErrorLaunchFailure;
+    }
+  });
+}
+
+}  // namespace stand_in
+
+using stand_in::machine;
+
+cudaError_t cudaDriverGetVersion(int* version) {
+  machine.configure();
+  *version = static_cast<int>(machine["driver"]);
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDeviceCount(int* count) {
+  if (machine["driver"] / 1000 < CUDART_VERSION / 1000) return cudaErrorInsufficientDriver;
+  if (machine["devices"] == 0) return cudaErrorNoDevice;
+  *count = static_cast<int>(machine["devices"]);
+  return cudaSuccess;
+}
+
+cudaError_t cudaSetDevice(int device) {
+  machine.configure();
+  return device >= 0 && device < machine["devices"] ? cudaSuccess : cudaErrorInvalidDevice;
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* p, int device) {
+  *p = {};
+  ("host stand-in " + std::to_string(device)).copy(p->name, sizeof p->name - 1);
+  p->major = static_cast<int>(machine["sm"] / 10);
+  p->minor = static_cast<int>(machine["sm"] % 10);
+  p->multiProcessorCount = static_cast<int>(machine["multiprocessors"]);
+  p->maxThreadsPerMultiProcessor =
+      machine["threads"] > 0 ? static_cast<int>(machine["threads"]) : (p->major >= 9 ? 2048 : 1024);
+  p->sharedMemPerBlockOptin = machine.most_shared();
+  p->sharedMemPerMultiprocessor = machine.most_shared() + (p->major >= 9 ? 1024 : 0);
+  p->totalGlobalMem = machine["megabytes"] * 1'000'000;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  *free = machine.free_bytes();
+  *total = machine["megabytes"] * 1'000'000;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMalloc(void** data, std::size_t bytes) {
+  if (machine.fails("fail_allocation") || bytes > machine.free_bytes()) return cudaErrorMemoryAllocation;
+  *data = std::memset(std::aligned_alloc(32, (bytes + 31) / 32 * 32), 0xFF, bytes);
+  machine.allocations[static_cast<char*>(*data)] = bytes;
+  return machine.fault;
+}
+
+cudaError_t cudaFree(void* data) {
+  for (cudaStream_t stream : machine.streams) stand_in::drain(stream);
+  if (machine.allocations.erase(static_cast<char*>(data)) == 0) std::abort();
+  std::free(data);
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+  const bool up = kind == cudaMemcpyHostToDevice;
+  if (!machine.holds(up ? to : from, bytes) || machine.holds(up ? from : to, 1)) return cudaErrorInvalidValue;
+  if (up) {
+    const auto* first = static_cast<const char*>(from);
+    return stand_in::enqueue(stream, true, [to, staged = std::vector(first, first + bytes)] {
+      std::memcpy(to, staged.data(), staged.size());
+    });
+  }
+  return stand_in::enqueue(stream, kind == cudaMemcpyDeviceToHost, [=] {
+    std::memcpy(to, from, bytes);
+    if (machine["corrupt"] != 0) *static_cast<double*>(to) += 1;
+  });
+}
+
+cudaError_t cudaMemsetAsync(void* data, int value, std::size_t bytes, cudaStream_t stream) {
+  return stand_in::enqueue(stream, machine.holds(data, bytes), [=] { std::memset(data, value, bytes); });
+}
+
+cudaError_t cudaDeviceGetStreamPriorityRange(int* least, int* greatest) {
+  *least = 0;
+  *greatest = -5;
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamCreateWithPriority(cudaStream_t* stream, unsigned /*flags*/, int /*priority*/) {
+  machine.streams.insert(*stream = new CUstream_st);
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  stand_in::drain(stream);
+  return machine.fault;
+}
+
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  stand_in::drain(stream);
+  machine.streams.erase(stream);
+  delete stream;
+  return cudaSuccess;
+}
+
+cudaError_t cudaFuncSetAttribute(const void* kernel, cudaFuncAttribute attribute, int value) {
+  if (attribute != cudaFuncAttributeMaxDynamicSharedMemorySize ||
+      static_cast<std::size_t>(value) > machine.most_shared()) {
+    return cudaErrorInvalidValue;
+  }
+  machine.shared_allowed[kernel] = value;
+  return cudaSuccess;
+}
+
+const char* cudaGetErrorString(cudaError_t error) {
+  if (error == cudaErrorMemoryAllocation) return "out of memory";
+  if (error == cudaErrorLaunchOutOfResources) return "too many resources requested for launch";
+  return error == cudaErrorLaunchFailure ? "unspecified launch failure" : "invalid argument";
+}
+
+cublasStatus_t cublasCreate(cublasHandle_t* handle) {
+  *handle = new cublasContext;
+  return CUBLAS_STATUS_SUCCESS;
+}
+
+cublasStatus_t cublasDestroy(cublasHandle_t handle) {
+  delete handle;
+  return CUBLAS_STATUS_SUCCESS;
+}
+
+cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
+  handle->stream = stream;
+  return CUBLAS_STATUS_SUCCESS;
+}
+
+const char* cublasGetStatusString(cublasStatus_t /*status*/) { return "an invalid value was given"; }
+
+cublasStatus_t cublasDsyrk(cublasHandle_t handle, cublasFillMode_t uplo, cublasOperation_t trans, int n, int k,
+                           const double* alpha, const double* A, int lda, const double* beta, double* C, int ldc) {
+  const bool plain = trans == CUBLAS_OP_N;
+  const bool valid = !machine.fails("fail_syrk") && lda >= (plain ? n : k) && ldc >= n &&
+                     machine.holds(A, sizeof(double) * lda * (plain ? k : n)) &&
+                     machine.holds(C, sizeof(double) * ldc * n);
+  const cudaError_t status = stand_in::enqueue(handle->stream, valid, [=, a = *alpha, b = *beta] {
+    cblas_dsyrk(CblasColMajor, uplo == CUBLAS_FILL_MODE_LOWER ? CblasLower : CblasUpper,
+                plain ? CblasNoTrans : CblasTrans, n, k, a, A, lda, b, C, ldc);
+  });
+  return status == cudaSuccess ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_INVALID_VALUE;
+}

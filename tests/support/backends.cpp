@@ -1,0 +1,69 @@
+#include "tests/support/backends.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <random>
+
+#include "host/driver/algorithm.hpp"
+#include "host/driver/backends.hpp"
+#include "host/driver/self_test.hpp"
+
+namespace lyapsim::test {
+
+CudaModule::CudaModule(const std::optional<std::string>& stand_in) {
+  setenv("LYAPSIM_CUDA_MODULE", stand_in ? LYAPSIM_STAND_IN_MODULE : LYAPSIM_REAL_MODULE, 1);
+  setenv("LYAPSIM_STAND_IN", stand_in.value_or("").c_str(), 1);
+}
+
+CudaModule::~CudaModule() { unsetenv("LYAPSIM_CUDA_MODULE"); }
+
+std::optional<std::string> CudaModule::absence() {
+  const cuda::Devices devices = find_devices();
+  return devices.list.empty() ? std::optional(devices.cause) : std::nullopt;
+}
+
+std::vector<std::string> every_variant() {
+  const std::map<std::string_view, double> changed{{"gain", 1.3},   {"offset", 7}, {"exponent", 0.8}, {"zeta", 0.6},
+                                                   {"burn-in", 20}, {"mu", 0.97},  {"momentum", 0.4}};
+  std::vector<std::string> algorithms = every_algorithm();
+  for (const RuleInfo& rule : rule_catalogue()) {
+    std::string text(rule.name);
+    for (const ParameterInfo& p : rule.parameters) {
+      if (p.accepts != nullptr)
+        text += fmt::format("{}{}={}", text == rule.name ? ':' : ',', p.name, changed.at(p.name));
+    }
+    if (text != rule.name) algorithms.push_back(text);
+  }
+  algorithms.insert(algorithms.end(), {"nesa:form=difference,mu=0.9,zeta=0.5", "sa:exponent=0,gain=0.05"});
+  return algorithms;
+}
+
+Plan plan_of(const Problem& problem, const Recipe& recipe) {
+  Experiment experiment;
+  experiment.algorithms = std::vector<Algorithm>(recipe.algorithms.begin(), recipe.algorithms.end());
+  experiment.sampling = recipe.sampling;
+  experiment.seed = recipe.seed;
+  experiment.precision = recipe.precision;
+  experiment.iterations = 60;  // so that longer runs pass the end of the tables by visit count
+  std::mt19937_64 random(recipe.seed);
+  for (int k = 0; recipe.start == Start::random && k < problem.dimension(); ++k) {
+    experiment.initial_theta.push_back(std::normal_distribution(0.0, 2.0)(random));
+  }
+  return plan_for(problem, experiment);
+}
+
+std::vector<Snapshot> snapshots(Simulator& simulator, const Plan& plan) {
+  std::vector<Snapshot> all;
+  all.reserve(plan.methods.size());
+  for (int m = 0; m < std::ssize(plan.methods); ++m) all.push_back(simulator.snapshot(m));
+  return all;
+}
+
+bool same_bits(const std::vector<Snapshot>& a, const std::vector<Snapshot>& b) {
+  return std::ranges::equal(
+      a, b, [](const Snapshot& x, const Snapshot& y) { return x.theta == y.theta && x.increment == y.increment; });
+}
+
+}  // namespace lyapsim::test

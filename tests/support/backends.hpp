@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "kernels/reference/expectation.hpp"
+#include "lyapsim/lyapsim.hpp"
+
+namespace lyapsim::test {
+
+// Points the library at the real CUDA module, or at the stand-in as these words set it up, while it lives.
+class CudaModule {
+ public:
+  explicit CudaModule(const std::optional<std::string>& stand_in);
+  ~CudaModule();
+  CudaModule(const CudaModule&) = delete;
+  CudaModule& operator=(const CudaModule&) = delete;
+
+  // Why there is no GPU, if there is none.
+  [[nodiscard]] static std::optional<std::string> absence();
+};
+
+// Each rule with its defaults, and with every number changed.
+std::vector<std::string> every_variant();
+
+enum class Start : std::uint8_t { zero, random };
+
+struct Recipe {
+  std::vector<std::string> algorithms;  // of which those that do not apply are left out
+  std::optional<Sampling> sampling;
+  Start start = Start::random;
+  std::uint64_t seed = 7;
+  Precision precision = Precision::double_precision;
+};
+
+Plan plan_of(const Problem& problem, const Recipe& recipe);
+
+// Snapshots of every method.
+std::vector<Snapshot> snapshots(Simulator& simulator, const Plan& plan);
+bool same_bits(const std::vector<Snapshot>& a, const std::vector<Snapshot>& b);
+
+}  // namespace lyapsim::test

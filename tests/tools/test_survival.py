@@ -1,0 +1,145 @@
+"""Runs that are killed, stopped, spread over ranks, or short of disk."""
+
+import os
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import time
+import unittest
+from pathlib import Path
+
+import numpy as np
+from program import DATA, NO_FIGURES, PROGRAM, SMALL, UNEVEN, ProgramTest, document, lyapsim, need_module, need_program
+
+JOB = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "5e4"]
+ENDLESS = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "1e12"]
+MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_plm": "isolated",
+}
+
+
+class Survival(ProgramTest):
+    def start(self, *arguments, launcher=()):
+        process = subprocess.Popen(
+            [*launcher, PROGRAM, *map(str, arguments)],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | NO_FIGURES | MPI,
+        )
+        self.addCleanup(process.__exit__, None, None, None)
+        self.addCleanup(process.terminate)
+        return process
+
+    def wait_for(self, pattern, process):
+        while not any(self.folder.glob(pattern)) and process.poll() is None:
+            time.sleep(0.0005)
+
+    def arrays(self, *arguments, **options):
+        done = lyapsim(*arguments, *(["--out", self.folder / "other"] if arguments[0] == "run" else []), **options)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return (self.folder / ("other" if arguments[0] == "run" else "") / "result.npz").read_bytes()
+
+
+class OneProcess(Survival):
+    def test_a_run_killed_twenty_times_gives_the_same_bits(self):
+        dice = random.Random(1)
+        kills = in_a_write = 0
+        process = self.start(*JOB, "--out", self.folder, "--checkpoint-interval", 0)
+        self.wait_for("checkpoint", process)
+        while kills < 20:
+            time.sleep(dice.uniform(0.02, 0.12))
+            if kills % 2:
+                self.wait_for(".lyapsim-*/checkpoint", process)
+            process.kill()
+            self.assertIn(process.wait(), (0, -signal.SIGKILL), process.stderr.read())
+            kills += 1
+            in_a_write += any(self.folder.glob(".lyapsim-*"))
+            process = self.start(
+                "resume", self.folder, "--checkpoint-interval", 0, "--threads", 1 + kills % 3, "--backend", "cpu"
+            )
+        process.kill()
+        process.wait()
+        self.assertGreater(in_a_write, 0)
+        self.assertEqual(self.arrays("resume", self.folder, "--backend", "cpu"), self.arrays(*JOB))
+        self.assertEqual([path.name for path in self.folder.glob("*checkpoint*")], ["checkpoint.finished"])
+
+    def test_a_signal_saves_and_says_how_to_go_on(self):
+        for number in (signal.SIGINT, signal.SIGTERM):
+            process = self.start(*ENDLESS, "--out", self.folder, "--overwrite")
+            self.assertIn("would take hours", process.stderr.readline())
+            time.sleep(0.7)
+            self.assert_refused([*JOB, "--out", self.folder], "busy")
+            before = (self.folder / "checkpoint").stat().st_size
+            process.send_signal(number)
+            self.assertIn(f"lyapsim resume {self.folder}\n", process.stderr.read())
+            self.assertEqual(process.wait(), 1)
+            self.assertGreater((self.folder / "checkpoint").stat().st_size, before)
+            self.assert_refused([*JOB, "--out", self.folder], "unfinished run", "--overwrite")
+
+    def test_a_full_disk_leaves_the_last_good_state(self):
+        done = lyapsim(*JOB, "--out", self.folder, "--checkpoint-interval", 0, limit=(resource.RLIMIT_FSIZE, 2_800_000))
+        self.assertEqual(done.returncode, 1)
+        self.assertIn("checkpoint could not be written", done.stderr)
+        self.assertEqual(self.arrays("resume", self.folder, "--backend", "cpu"), self.arrays(*JOB))
+
+    def test_a_failed_gpu_leaves_no_result_and_the_cpu_goes_on(self):
+        module = os.environ["LYAPSIM_STAND_IN_MODULE"]
+        if not Path(module).exists():
+            self.skipTest("The CUDA toolkit is not installed")
+        failing = NO_FIGURES | {"LYAPSIM_CUDA_MODULE": module, "LYAPSIM_STAND_IN": "fail_kernel=60"}
+        done = lyapsim(
+            "run", *UNEVEN, *SMALL, "--backend", "cuda", "--out", self.folder, "--checkpoint-interval", 0, env=failing
+        )
+        self.assertEqual((done.returncode, done.stdout), (1, ""))
+        self.assertIn("The GPU failed", done.stderr)
+        self.assertEqual(list(self.folder.glob("result*")), [])
+        self.assertEqual(
+            document("resume", self.folder, "--backend", "cpu")["algorithms"][0]["empirical"]["iteration"], 2000
+        )
+
+    def test_a_checkpoint_of_format_one_resumes_without_its_model_file(self):
+        for sample in sorted((DATA / "checkpoint-1").iterdir()):
+            with self.subTest(sample.name):
+                shutil.copy(sample / "checkpoint", self.folder)
+                self.arrays("resume", self.folder)
+                with np.load(self.folder / "result.npz") as now, np.load(sample / "finals.npz") as then:
+                    for name in then:
+                        np.testing.assert_allclose(now[name], then[name], rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+class Ranks(Survival):
+    def on(self, ranks):
+        need_module("mpi")
+        return [need_program("mpirun"), "--oversubscribe", "--quiet", "-n", str(ranks)]
+
+    def test_any_number_of_ranks_gives_the_same_bits(self):
+        for replications, rank_counts in ((200, (1, 2, 3)), (70, (3,))):
+            job = [*JOB[:4], "--replications", replications, "--iterations", 3000]
+            expected = self.arrays(*job)
+            for ranks in rank_counts:
+                self.assertEqual(self.arrays(*job, launcher=self.on(ranks), env=NO_FIGURES | MPI), expected)
+                self.assertIn(f'"ranks": {ranks}', (self.folder / "other/result.json").read_text())
+
+    def test_a_killed_rank_ends_the_job_and_other_ranks_finish_it(self):
+        process = self.start(*JOB, "--out", self.folder, "--checkpoint-interval", 0, launcher=self.on(3))
+        self.wait_for("checkpoint.previous", process)
+        ranks = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        os.kill(int(ranks[-1]), signal.SIGKILL)
+        self.assertNotEqual(process.wait(60), 0)
+        self.assertFalse((self.folder / "result.json").exists())
+        resumed = self.arrays("resume", self.folder, "--backend", "cpu", launcher=self.on(2), env=NO_FIGURES | MPI)
+        self.assertEqual(resumed, self.arrays(*JOB))
+
+    def test_bad_input_gives_one_message(self):
+        done = lyapsim("run", "seven-state", launcher=self.on(3), env=MPI)
+        self.assertEqual((done.returncode, done.stderr.count("Unknown problem")), (2, 1))
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,122 @@
+#include "tools/cli/commands.hpp"
+
+#include <algorithm>
+#include <csignal>
+#include <iostream>
+
+#include "host/text/number.hpp"
+#include "host/text/wording.hpp"
+#include "tools/cli/progress_bar.hpp"
+#include "tools/cli/signals.hpp"
+
+namespace lyapsim::cli {
+namespace {
+
+// The problem and the experiment that a request describes: its flags go over an experiment file's settings.
+std::pair<Problem, Experiment> describe(const Request& request) {
+  std::optional<ExperimentFile> file;
+  if (lower_case(request.problem).ends_with(".toml")) file.emplace(request.problem);
+  ProblemOptions options;
+  Experiment experiment = file ? file->experiment : Experiment();
+  request.apply(file ? file->problem_options : options, experiment);
+  if (!request.algorithms.empty()) experiment.algorithms.clear();
+  for (const std::string& specification : request.algorithms) {
+    for (const Algorithm& one : Algorithm::sweep(specification, file ? file->matrices : Algorithm::Matrices()))
+      experiment.algorithms.push_back(one);
+  }
+  experiment.command = request.command_line();
+  return {file ? file->load_problem() : Problem::load(request.problem, options), std::move(experiment)};
+}
+
+Resumption changes_in(const Request& request) {
+  ProblemOptions unused;
+  Experiment given;
+  request.apply(unused, given);
+  Resumption changes{static_cast<const Hardware&>(given), {}, {}, given.until_error};
+  if (request.gives("replications")) changes.replications = given.replications;
+  if (request.gives("iterations")) changes.iterations = given.iterations;
+  if (request.gives("max-replications")) changes.max_replications = given.max_replications;
+  return changes;
+}
+
+Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
+  ProgressBar bar;
+  const std::string farewell =
+      "Stopped, and the work is saved. To go on: lyapsim resume " + shell_word(request.folder.value_or("").string());
+  const Monitor monitor{.on_warning =
+                            [&](const std::string& warning) {
+                              bar.clear();
+                              std::cerr << "warning: " << warning << '\n';
+                            },
+                        .on_progress = [&](double done, double total) { bar.show(done, total); },
+                        .should_stop = signals::stop_requested,
+                        .on_checkpoint = [&] { signals::arm(farewell); }};
+  try {
+    if (request.command == Command::resume) {
+      Resumption changes = changes_in(request);
+      changes.cluster = &cluster;
+      return folder->resume(changes, monitor);
+    }
+    auto [problem, experiment] = describe(request);
+    experiment.cluster = &cluster;
+    find_coordinates(problem.labels(), request.coordinates);
+    if (request.command != Command::run) return predict(problem, experiment, monitor);
+    return folder != nullptr ? folder->run(problem, experiment, monitor) : run(problem, experiment, monitor);
+  } catch (const Interrupted&) {
+    throw std::runtime_error(farewell);
+  }
+}
+
+void report(const Request& request, const Result& result) {
+  const std::vector<std::size_t> shown = find_coordinates(result.problem.labels, request.coordinates);
+  if (const auto failure = write_report(result, request.folder.value(), shown))
+    std::cerr << "warning: " << *failure << '\n';
+  if (!request.json) std::cout << "The report is " << (request.folder.value() / "report.html").string() << '\n';
+}
+
+void experiment(const Request& request, Cluster& cluster) {
+  std::signal(SIGXFSZ, SIG_IGN);
+  std::optional<RunFolder> folder;
+  if (request.folder) folder.emplace(*request.folder, request.folder_options);
+  const Result result = compute(request, folder ? &*folder : nullptr, cluster);
+  // Neither a closed pipe nor a full disk may cost the other copy of the result.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::exception_ptr unsaved;
+  try {
+    if (folder) folder->save(result);
+  } catch (const std::exception& failure) {
+    unsaved = std::make_exception_ptr(std::runtime_error(failure.what()));
+  }
+  std::cout << (request.json ? to_json(result) : summary(result)) << std::flush;
+  if (unsaved) std::rethrow_exception(unsaved);
+  if (!folder) return;
+  if (!request.json) std::cout << "\nSaved result.json, result.npz and summary.csv. ";
+  report(request, result);
+}
+
+void test_self(const Request& request) {
+  const std::vector<SelfTest> tests = self_test(changes_in(request));
+  std::cout << describe_devices() << '\n' << summary(tests) << std::flush;
+  if (!std::ranges::all_of(tests, &SelfTest::agrees)) throw std::runtime_error("The self-test failed.");
+}
+
+}  // namespace
+
+void serve(const Request& request, Cluster& cluster) {
+  if (request.command == Command::list) {
+    std::cout << catalogue();
+  } else if (request.command == Command::devices) {
+    std::cout << describe_devices();
+  } else if (request.command == Command::selftest) {
+    test_self(request);
+  } else if (request.command == Command::report) {
+    report(request, load(request.folder.value()));
+  } else if (request.command == Command::inspect && !request.json) {
+    const auto [problem, experiment] = describe(request);
+    std::cout << inspect(problem, experiment);
+  } else {
+    experiment(request, cluster);
+  }
+}
+
+}  // namespace lyapsim::cli
