@@ -1,8 +1,7 @@
 #include "kernels/state.hpp"
 
 #include <algorithm>
-
-#include "kernels/rules/snr_frozen.hpp"
+#include <stdexcept>
 
 namespace lyapsim {
 namespace {
@@ -33,27 +32,16 @@ void BatchState::append(const BatchState& next) {
   }
 }
 
-bool may_freeze(const Plan& plan, const Method& method) {
+Form form_of(const Plan& plan, const Method& method) {
   const auto* tables = std::get_if<TabularTables<double>>(&plan.model);
   const Parameters& p = method.parameters;
-  return tables != nullptr && tables->discount < 1 && runs_as<Snr>(method) && p.gain == 1 && p.offset == 0 &&
-         p.exponent == 1;
+  if (tables == nullptr || p.exponent != 1) return Form::plain;
+  if (runs_as<Nesa>(method) && p.mu == 1) return Form::drifting;
+  return runs_as<Snr>(method) && tables->discount < 1 && p.gain == 1 && p.offset == 0 ? Form::frozen : Form::plain;
 }
 
-MethodState in_plain_form(const Plan& plan, const Method& method, const MethodState& state, std::int64_t steps) {
-  if (state.form == Form::plain) return state;
-  using Team = SoloTeam<double>;
-  const auto& tables = std::get<TabularTables<double>>(plan.model);
-  HostPlacer placer;
-  const Setup<double> setup = place_setup<double>(plan, method, placer, Division::fast);
-  MethodState plain{Form::plain, count_slots<Snr::Update, TabularTables<double>>(tables.place(placer))};
-  for (auto row = state.values.begin(); row != state.values.end(); row += state.slots) {
-    std::vector<double> slots(row, row + state.slots);
-    Arena<Team> arena(slots.data());
-    FrozenSnr<TabularSpace<Team>>(tables.place(placer), setup, arena).settle(static_cast<double>(steps));
-    plain.values.insert(plain.values.end(), slots.begin(), slots.begin() + plain.slots);
-  }
-  return plain;
+void MethodState::check(Form own_form, std::int64_t own_slots) const {
+  if (form != own_form || slots != own_slots) throw std::runtime_error("The saved state does not fit its algorithm.");
 }
 
 }  // namespace lyapsim

@@ -10,15 +10,21 @@ namespace lyapsim {
 
 // How a method's slots are to be read. Checkpoints store these numbers, so none may change.
 enum class Form : std::uint8_t {
-  plain = 0,         // as the rule's Update lays them out
-  frozen_alone = 1,  // FrozenSnr
-  frozen_lanes = 2,  // FrozenSnr, with groups of eight freezing together
+  plain = 0,     // as the rule's Update lays them out
+  frozen = 1,    // FrozenSnr
+  drifting = 2,  // DriftingNesa
 };
+
+// The form in which every back end runs the method.
+Form form_of(const Plan& plan, const Method& method);
 
 struct MethodState {
   Form form = Form::plain;
   std::int64_t slots = 0;
   std::vector<double> values;  // a row of slots for each replication
+
+  // Throws unless it is of this form and size.
+  void check(Form own_form, std::int64_t own_slots) const;
 };
 
 // Replications first, …, first + count − 1, all after the same number of steps. The rows go on to a multiple of
@@ -35,11 +41,5 @@ struct BatchState {
   // Adds the replications that follow these.
   void append(const BatchState& next);
 };
-
-// The same state as the plain rule holds it, from which any back end can go on.
-MethodState in_plain_form(const Plan& plan, const Method& method, const MethodState& state, std::int64_t steps);
-
-// Whether FrozenSnr can run the method.
-bool may_freeze(const Plan& plan, const Method& method);
 
 }  // namespace lyapsim

@@ -71,10 +71,7 @@ void Progress::aim_at(const Settings& settings, std::size_t algorithms, std::int
 void Progress::join_to_previous(std::size_t range) {
   if (range == 0) return;
   BatchState& previous = ranges[range - 1];
-  if (previous.steps != ranges[range].steps ||
-      !std::ranges::equal(previous.methods, ranges[range].methods, {}, &MethodState::form, &MethodState::form)) {
-    return;
-  }
+  if (previous.steps != ranges[range].steps || previous.methods.size() != ranges[range].methods.size()) return;
   previous.append(ranges[range]);
   ranges.erase(ranges.begin() + static_cast<std::ptrdiff_t>(range));
 }

@@ -3,10 +3,11 @@
 #include <cstdint>
 #include <variant>
 
+#include "kernels/cpu/rows/tables.hpp"
 #include "kernels/plan.hpp"
 #include "kernels/state.hpp"
 
-// The entry points of kernels.cpp, which is compiled once for each instruction set.
+// The entry points of kernels.cpp and rows/kernels.cpp, which are compiled once for each instruction set.
 namespace lyapsim::cpu {
 
 // Replications run in groups of this many on every instruction set: one AVX-512 vector, or several narrower ones,
@@ -24,7 +25,7 @@ struct alignas(32) Draws {
 };
 
 struct PathRequest {
-  static constexpr int kMaxSteps = 256;
+  static constexpr int kMaxSteps = 512;
   const AliasCell* cells;
   std::uint64_t seed;
   std::uint64_t first_replication;
@@ -39,6 +40,7 @@ struct Stretch {
   Slot* noise;  // d slots a step, if the problem has Gaussian noise
   const Step<Number>* steps;
   int count;
+  Slot* scratch;  // d slots, or as many as the kernel asks for
 };
 
 // Where a kernel writes θ and Δθ after a step, less the plan's origin, and the count of samples left out.
@@ -54,6 +56,7 @@ struct Job {
   using Number = typename Tables::Number;
   PlacedModel<Tables> model;
   Setup<Number> setup;
+  RowModel rows;
   Slot* state;
   std::int64_t slots;
 };
@@ -71,9 +74,16 @@ struct RuleKernel {
   void (*start)(const Job<Tables>& job, const double* initial_theta);
   // A stretch that is observed has one step.
   void (*advance)(const Job<Tables>& job, const Stretch<typename Tables::Number>& stretch, const Observation* out);
+  // If not null, a faster way through a stretch that is not observed, with the same bits.
+  void (*sprint)(const Job<Tables>& job, const Stretch<typename Tables::Number>& stretch) = nullptr;
+  std::int64_t (*scratch)(const Job<Tables>& job) = nullptr;
 };
 
-// In the order of the Rule variant. Those that do not run on these tables are null.
+struct RowKernels {
+  RuleKernel<TabularTables<double>> sa, watkins, drifting_nesa, polsa, polsa_d, snr, frozen_snr, zap;
+};
+
+// In the order of the Rule variant. Those that do not run on these tables, or that run in rows, are null.
 template <class Tables>
 struct RuleKernels {
   RuleKernel<Tables> rules[std::variant_size_v<Rule>];
@@ -86,11 +96,14 @@ struct Kernels : RuleKernels<TabularTables<double>>,
   void (*draw_path)(const PathRequest& request, Mode* modes, Draws* path);
   // `scratch` has room for a step's Gaussians, rounded up to whole blocks.
   void (*draw_noise)(const PathRequest& request, const LinearModel& model, Slot* scratch, Slot* noise);
-  RuleKernel<TabularTables<double>> frozen_snr;
+  const RowKernels* rows;
 };
 
 extern const Kernels portable_kernels;
 extern const Kernels avx2_kernels;
 extern const Kernels avx512_kernels;
+extern const RowKernels portable_row_kernels;
+extern const RowKernels avx2_row_kernels;
+extern const RowKernels avx512_row_kernels;
 
 }  // namespace lyapsim::cpu

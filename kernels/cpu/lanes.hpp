@@ -117,6 +117,10 @@ struct LaneTeam {
   static Real fma(const Real& a, const Real& b, const Real& c) {
     return by_part([&](int p) { return hn::MulAdd(a.part[p], b.part[p], c.part[p]); });
   }
+  // c − ab
+  static Real subtract_product(const Real& c, const Real& a, const Real& b) {
+    return by_part([&](int p) { return hn::NegMulAdd(a.part[p], b.part[p], c.part[p]); });
+  }
   static Real pow(const Real& base, double exponent) {
     return by_part([&](int p) { return hn::Exp(Tag(), hn::Set(Tag(), exponent) * hn::Log(Tag(), base.part[p])); });
   }
@@ -160,7 +164,7 @@ struct LaneTeam {
   }
 
   static Array skip(Array array, std::int64_t slots) { return array + slots; }
-  static Real load(Array array, int slot) {
+  static Real load(const Slot* array, int slot) {
     return by_part([&](int p) { return hn::Load(Tag(), &array[slot].lane[first_lane(p)]); });
   }
   static void store(Array array, int slot, const Real& x) {

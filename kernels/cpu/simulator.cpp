@@ -34,6 +34,7 @@ constexpr std::array kBuilds{
 };
 
 constexpr std::int64_t kLongestWalk = 32'768;  // steps whose sizes are tabulated at once
+constexpr int kShortestSprint = 8;             // that repays copying a state in and out
 constexpr int kNoiseSlots = 256;               // drawn at once, which stay in the first cache
 constexpr double kBatchBytes = 64e6;
 constexpr double kLargestBatch = 16'384;
@@ -41,14 +42,22 @@ constexpr double kLargestBatch = 16'384;
 template <class Tables>
 class GroupSimulator final : public Simulator {
   using Number = typename Tables::Number;
+  static constexpr bool kHasRows = std::is_same_v<Tables, TabularTables<double>>;
 
  public:
   GroupSimulator(const Plan& plan, const Tables& tables, const Kernels& kernels, int threads)
-      : plan_(plan), kernels_(kernels), threads_(threads), d_(plan.dimension()) {
+      : plan_(plan), kernels_(kernels), threads_(threads), d_(plan.dimension()), scratch_slots_(d_) {
+    const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
+    Job<Tables> job{tables.place(placer_)};
+    if constexpr (kHasRows) job.rows = place_rows(tables, placer_);
     for (const Method& method : plan.methods) {
-      parts_.push_back({{tables.place(placer_), place_setup<Number>(plan, method, placer_, Division::fast)}});
+      job.setup = place_setup<Number>(plan, method, placer_, Division::fast);
+      const RuleKernel<Tables> kernel = kernel_for(method, job);
+      job.slots = kernel.slots(job.model);
+      parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1)});
+      if (kernel.scratch != nullptr) scratch_slots_ = std::max(scratch_slots_, kernel.scratch(job));
     }
-    lay_out({});
+    latest_ = take(d_);
   }
 
   [[nodiscard]] Capacity capacity() const override {
@@ -65,7 +74,6 @@ class GroupSimulator final : public Simulator {
     first_ = batch.first;
     count_ = batch.count;
     steps_done_ = batch.steps;
-    lay_out(batch.methods);
     groups_.resize((count_ + kLanes - 1) / kLanes);
     const std::vector<double> theta = plan_.start_from_origin();
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
@@ -74,11 +82,7 @@ class GroupSimulator final : public Simulator {
       for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), theta.data());
     });
     for (std::size_t r = 0; r < batch.modes.size(); ++r) groups_[r / kLanes].modes.at(r % kLanes) = batch.modes[r];
-    for (std::size_t m = 0; m < batch.methods.size(); ++m) {
-      const MethodState& saved = batch.methods[m];
-      load(parts_[m],
-           saved.form == parts_[m].kernel.form ? saved : in_plain_form(plan_, plan_.methods[m], saved, steps_done_));
-    }
+    for (std::size_t m = 0; m < batch.methods.size(); ++m) load(parts_[m], batch.methods[m]);
   }
 
   [[nodiscard]] BatchState save() override {
@@ -98,19 +102,22 @@ class GroupSimulator final : public Simulator {
 
   void advance(std::int64_t steps) override {
     for (; steps > 0; steps -= kLongestWalk) {
-      walk(std::min(steps, kLongestWalk),
-           [&](Group& group, const Part& part, const Stretch<Number>& stretch, std::int64_t /*first_replication*/,
-               std::int64_t /*offset*/) { part.kernel.advance(job(group, part), stretch, nullptr); });
+      walk(std::min(steps, kLongestWalk), [&](Group& group, const Part& part, const Stretch<Number>& stretch,
+                                              std::int64_t /*first_replication*/, std::int64_t /*offset*/) {
+        if (part.kernel.sprint != nullptr && stretch.count >= kShortestSprint)
+          return part.kernel.sprint(job(group, part), stretch);
+        part.kernel.advance(job(group, part), stretch, nullptr);
+      });
     }
   }
 
   void observe(std::int64_t steps) override {
     walk(steps, [&](Group& group, const Part& part, const Stretch<Number>& stretch, std::int64_t first_replication,
                     std::int64_t offset) {
-      const Observation out{&group.slots[part.theta], &group.slots[scratch_], &group.slots[part.guarded]};
+      const Observation out{&group.slots[part.theta], &group.slots[latest_], &group.slots[part.guarded]};
       for (int k = 0; k < stretch.count; ++k) {
         Slot* noise = stretch.noise != nullptr ? stretch.noise + k * d_ : nullptr;
-        part.kernel.advance(job(group, part), {stretch.path + k, noise, stretch.steps + k, 1}, &out);
+        part.kernel.advance(job(group, part), {stretch.path + k, noise, stretch.steps + k, 1, stretch.scratch}, &out);
         const std::int64_t steps_left = steps - 1 - (offset + k);
         for (int l = 0; l < kLanes; ++l) {
           if ((first_replication + l) % steps != steps_left) continue;
@@ -150,36 +157,25 @@ class GroupSimulator final : public Simulator {
     std::vector<Slot> slots;
   };
 
-  [[nodiscard]] RuleKernel<Tables> plain_kernel(const Method& method) const {
-    return static_cast<const RuleKernels<Tables>&>(kernels_).rules[method.kernel.index()];
-  }
-
-  [[nodiscard]] RuleKernel<Tables> fastest_kernel(const Method& method) const {
-    if constexpr (std::is_same_v<Tables, TabularTables<double>>) {
-      if (may_freeze(plan_, method)) return kernels_.frozen_snr;
+  [[nodiscard]] RuleKernel<Tables> kernel_for(const Method& method, const Job<Tables>& job) const {
+    RuleKernel<Tables> kernel = static_cast<const RuleKernels<Tables>&>(kernels_).rules[method.kernel.index()];
+    if constexpr (kHasRows) {
+      const RowKernels& rows = *kernels_.rows;
+      if (runs_as<Sa, Watkins>(method)) kernel = runs_as<Sa>(method) ? rows.sa : rows.watkins;
+      if (runs_as<Polsa, PolsaD>(method)) kernel = runs_as<Polsa>(method) ? rows.polsa : rows.polsa_d;
+      if (runs_as<Snr, Zap>(method)) kernel = runs_as<Snr>(method) ? rows.snr : rows.zap;
+      if (const Form form = form_of(plan_, method); form != Form::plain)
+        kernel = form == Form::frozen ? rows.frozen_snr : rows.drifting_nesa;
+      const bool tabulated = runs_as<Polsa, PolsaD>(method) ? job.rows.counts.panels > 0 : job.rows.outcomes != nullptr;
+      if (!tabulated) kernel.sprint = nullptr, kernel.scratch = nullptr;
     }
-    return plain_kernel(method);
-  }
-
-  // A state that another kernel saved goes on under the plain rule.
-  void lay_out(const std::vector<MethodState>& saved) {
-    group_slots_ = 0;
-    const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
-    for (std::size_t m = 0; m < parts_.size(); ++m) {
-      Part& part = parts_[m];
-      part.kernel = fastest_kernel(plan_.methods[m]);
-      if (!saved.empty() && saved[m].form != part.kernel.form) part.kernel = plain_kernel(plan_.methods[m]);
-      part.job.slots = part.kernel.slots(part.job.model);
-      part.state = take(part.job.slots);
-      part.theta = take(d_);
-      part.increment = take(d_);
-      part.guarded = take(1);
-    }
-    scratch_ = take(d_);
+    return kernel;
   }
 
   static Job<Tables> job(Group& group, const Part& part) {
-    return {part.job.model, part.job.setup, &group.slots[part.state], part.job.slots};
+    Job<Tables> job = part.job;
+    job.state = &group.slots[part.state];
+    return job;
   }
 
   // Calls body(address) for each slot of each of the first replications.
@@ -196,7 +192,7 @@ class GroupSimulator final : public Simulator {
   }
 
   void load(const Part& part, const MethodState& saved) {
-    if (saved.slots != part.job.slots) throw std::runtime_error("The saved state does not fit its algorithm.");
+    saved.check(part.kernel.form, part.job.slots);
     auto next = saved.values.begin();
     each_number(part, std::ssize(saved.values) / saved.slots, [&](std::byte* at) {
       const auto x = static_cast<Number>(*next++);
@@ -217,6 +213,7 @@ class GroupSimulator final : public Simulator {
       std::array<Draws, PathRequest::kMaxSteps> path;  // draw_path fills it
       std::vector<Slot> normals(4 * normal::blocks(rank));
       std::vector<Slot> noise(rank > 0 ? longest * d_ : 0);
+      const auto scratch = std::make_unique_for_overwrite<Slot[]>(scratch_slots_);
       std::array<Mode, kLanes> modes = group.modes;
       for (std::int64_t offset = 0; offset < steps; offset += longest) {
         const auto count = static_cast<int>(std::min<std::int64_t>(longest, steps - offset));
@@ -228,7 +225,7 @@ class GroupSimulator final : public Simulator {
           if (rank > 0) kernels_.draw_noise(request, parts_.front().job.model, normals.data(), noise.data());
         }
         for (std::size_t m = 0; m < parts_.size(); ++m) {
-          body(group, parts_[m], Stretch<Number>{path.data(), noise.data(), &sizes[m][offset], count},
+          body(group, parts_[m], Stretch<Number>{path.data(), noise.data(), &sizes[m][offset], count, scratch.get()},
                first_ + g * kLanes, offset);
         }
       }
@@ -257,7 +254,8 @@ class GroupSimulator final : public Simulator {
   int threads_, d_;
   HostPlacer placer_;
   std::vector<Part> parts_;
-  std::int64_t scratch_ = 0, group_slots_ = 0;
+  std::int64_t scratch_slots_;
+  std::int64_t latest_ = 0, group_slots_ = 0;
   std::vector<Group> groups_;
   std::int64_t first_ = 0, count_ = 0, steps_done_ = 0;
 };

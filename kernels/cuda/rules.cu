@@ -2,6 +2,7 @@
 #include "kernels/cuda/rules.hpp"
 #include "kernels/cuda/teams.cuh"
 #include "kernels/cuda/words.cuh"
+#include "kernels/rules/nesa_drifting.hpp"
 #include "kernels/rules/snr_frozen.hpp"
 
 namespace lyapsim::cuda {
@@ -86,7 +87,7 @@ __global__ void __launch_bounds__(kThreadsOf<kCrew>, kResidentThreads / kThreads
 template <template <class> class Update, class Tables, Cost kCost>
 RuleKernels<Tables> kernels_for(Form form) {
   constexpr bool kTabular = Tables::template Space<SoloTeam<typename Tables::Number>>::kTabular;
-  RuleKernels<Tables> kernels{form, count_slots<Update, Tables>, {}};
+  RuleKernels<Tables> kernels{form, kCost, count_slots<Update, Tables>, {}};
   const auto of = [&](Crew crew) -> auto& { return kernels.by_crew[static_cast<int>(crew)]; };
   if constexpr (kCost != Cost::matrix) of(Crew::thread) = advance<Update, Tables, Crew::thread>;
   if constexpr (kCost != Cost::constant && kTabular) of(Crew::warp) = advance<Update, Tables, Crew::warp>;
@@ -106,17 +107,17 @@ RuleKernels<Tables> kernels_of_one(OneRule /*rule*/) {
 }  // namespace
 
 template <class Tables>
-RuleKernels<Tables> kernels_of(const Rule& rule) {
+RuleKernels<Tables> kernels_of(const Rule& rule, [[maybe_unused]] Form form) {
+  if constexpr (std::is_same_v<Tables, TabularTables<double>>) {
+    if (form == Form::frozen) return kernels_for<FrozenSnr, Tables, Cost::matrix>(form);
+    if (form == Form::drifting) return kernels_for<DriftingNesa, Tables, Cost::constant>(form);
+  }
   return std::visit([](auto one) { return kernels_of_one<Tables>(one); }, rule);
 }
 
-template RuleKernels<TabularTables<double>> kernels_of(const Rule&);
-template RuleKernels<TabularTables<float>> kernels_of(const Rule&);
-template RuleKernels<FeatureTables> kernels_of(const Rule&);
-template RuleKernels<LinearTables> kernels_of(const Rule&);
-
-RuleKernels<TabularTables<double>> frozen_snr_kernels() {
-  return kernels_for<FrozenSnr, TabularTables<double>, Cost::matrix>(Form::frozen_alone);
-}
+template RuleKernels<TabularTables<double>> kernels_of(const Rule&, Form);
+template RuleKernels<TabularTables<float>> kernels_of(const Rule&, Form);
+template RuleKernels<FeatureTables> kernels_of(const Rule&, Form);
+template RuleKernels<LinearTables> kernels_of(const Rule&, Form);
 
 }  // namespace lyapsim::cuda

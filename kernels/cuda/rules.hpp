@@ -44,13 +44,12 @@ inline std::int64_t kernel_slots(int dimension, int noise_rank) {
 template <class Tables>
 struct RuleKernels {
   Form form;
+  Cost cost;
   std::int64_t (*slots)(const PlacedModel<Tables>& model);
   void (*by_crew[3])(Launch<Tables>);  // null for a crew that choose_shape never gives the rule
 };
 
 template <class Tables>
-RuleKernels<Tables> kernels_of(const Rule& rule);
-
-RuleKernels<TabularTables<double>> frozen_snr_kernels();
+RuleKernels<Tables> kernels_of(const Rule& rule, Form form);
 
 }  // namespace lyapsim::cuda

@@ -60,9 +60,13 @@ class DeviceSimulator final : public Simulator {
       launch.model.block_count = tables.blocks.empty() ? 0 : d_;
     }
     for (std::size_t m = 0; m < parts_.size(); ++m) {
-      parts_[m].launch = launch;
-      parts_[m].launch.setup = place_setup<Number>(plan, plan.methods[m], placer_, Division::slow);
-      choose_kernel(m, std::nullopt);
+      const Method& method = plan.methods[m];
+      Part& part = parts_[m];
+      part.kernels = kernels_of<Tables>(method.kernel, form_of(plan, method));
+      part.rule_slots = part.kernels.slots(launch.model);
+      part.launch = launch;
+      part.launch.setup = place_setup<Number>(plan, method, placer_, Division::slow);
+      part.launch.slots = static_cast<int>(part.rule_slots + kernel_slots(d_, plan.noise_rank()));
     }
     find_capacity();
   }
@@ -77,8 +81,7 @@ class DeviceSimulator final : public Simulator {
     const std::vector<Mode> modes = batch.modes.empty() ? std::vector(batch.count, plan_.sampler.start) : batch.modes;
     for (std::size_t m = 0; m < parts_.size(); ++m) {
       Part& part = parts_[m];
-      choose_kernel(m, batch.methods.empty() ? std::nullopt : std::optional(batch.methods[m].form));
-      allocate(part, plan_.methods[m]);
+      allocate(part);
       part.stream.upload(std::span(modes).first(batch.count), part.launch.modes);
       if (batch.methods.empty()) {
         part.stream.zero(part.launch.state, state_size(part) * sizeof(Number));
@@ -86,9 +89,7 @@ class DeviceSimulator final : public Simulator {
         first.start_theta = start_theta_;
         enqueue(part, first);
       } else {
-        const MethodState& saved = batch.methods[m];
-        load(part,
-             saved.form == part.kernels.form ? saved : in_plain_form(plan_, plan_.methods[m], saved, batch.steps));
+        load(part, batch.methods[m]);
       }
     }
     for (const Part& part : parts_) part.stream.wait();
@@ -148,18 +149,6 @@ class DeviceSimulator final : public Simulator {
     Buffer state, modes, steps, theta, increment, guarded;
   };
 
-  // A state that another kernel saved goes on under the plain rule.
-  void choose_kernel(std::size_t m, std::optional<Form> saved) {
-    Part& part = parts_[m];
-    part.kernels = kernels_of<Tables>(plan_.methods[m].kernel);
-    if constexpr (std::is_same_v<Tables, TabularTables<double>>) {
-      if (may_freeze(plan_, plan_.methods[m]) && saved.value_or(Form::frozen_alone) == Form::frozen_alone)
-        part.kernels = frozen_snr_kernels();
-    }
-    part.rule_slots = part.kernels.slots(part.launch.model);
-    part.launch.slots = static_cast<int>(part.rule_slots + kernel_slots(d_, plan_.noise_rank()));
-  }
-
   void find_capacity() {
     double state_bytes = 0;
     double device_bytes = statistics_.bytes_per_replication();
@@ -187,10 +176,10 @@ class DeviceSimulator final : public Simulator {
     return (batch_.count + kWarp - 1) / kWarp * kWarp * part.launch.slots;
   }
 
-  void allocate(Part& part, const Method& method) {
+  void allocate(Part& part) {
     Launch<Tables>& launch = part.launch;
     part.shape = choose_shape(
-        limits_, {cost_of(method.kernel), kTabular, d_, launch.slots * std::int64_t{sizeof(Number)}, batch_.count});
+        limits_, {part.kernels.cost, kTabular, d_, launch.slots * std::int64_t{sizeof(Number)}, batch_.count});
     launch.first = batch_.first;
     launch.count = static_cast<int>(batch_.count);
     launch.in_shared = part.shape.shared_bytes > 0;
@@ -225,7 +214,7 @@ class DeviceSimulator final : public Simulator {
   }
 
   void load(const Part& part, const MethodState& saved) const {
-    if (saved.slots != part.rule_slots) throw std::runtime_error("The saved state does not fit its algorithm.");
+    saved.check(part.kernels.form, part.rule_slots);
     std::vector<Number> state(state_size(part));
     auto next = saved.values.begin();
     each_place(part, [&](std::int64_t place) { state[place] = static_cast<Number>(*next++); });

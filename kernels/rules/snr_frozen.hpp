@@ -54,16 +54,16 @@ class FrozenSnr {
     if (refreeze) freeze(step.n);
   }
 
-  // Brings the plain rule's state, whose slots come first, up to step n.
-  LYAPSIM_PORTABLE void settle(Scalar n) const {
-    if (n > control_.shared(kPlainUntil) && control_.shared(kSolvedAt) != n) solve();
-  }
-
- private:
+ protected:
   // All but the allowance, which bounds |R_i| / visits_i, are the same for the whole team.
   enum Control : std::uint8_t { kAllowance, kPlainUntil, kFrozenAt, kSolvedAt, kCredit, kControls };
   // A solve costs about d plain steps. Credit is the steps saved, less that cost, and is kept within this many solves.
   static constexpr int kPatience = 16;
+
+  // Brings the plain rule's state up to step n.
+  LYAPSIM_PORTABLE void settle(Scalar n) const {
+    if (n > control_.shared(kPlainUntil) && control_.shared(kSolvedAt) != n) solve();
+  }
 
   LYAPSIM_PORTABLE void set(Control control, Real x) const { control_.set(control, x); }
 

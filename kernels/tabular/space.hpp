@@ -43,8 +43,9 @@ class TabularSpace {
     return Team::look_up(model_.outcomes, sample.outcome, member);
   }
 
-  // The best action in the sample's next state. Ties go to the lowest.
-  LYAPSIM_PORTABLE Greedy greedy(const Sample<Team>& sample, const Vector<Team>& theta) const {
+  // The best action in the sample's next state. Ties go to the lowest. θ is a Vector, or has its `from` and `gather`.
+  template <class Theta>
+  LYAPSIM_PORTABLE Greedy greedy(const Sample<Team>& sample, const Theta& theta) const {
     Index first = field(sample, &Outcome::next_pair);
     Real actions = field(sample, &Outcome::next_actions);
     Greedy best{value_of(theta, first, 0), 0};
@@ -57,8 +58,8 @@ class TabularSpace {
     return best;
   }
 
-  LYAPSIM_PORTABLE Linearisation linearise(const Sample<Team>& sample, const Vector<Team>& theta,
-                                           const Greedy& next) const {
+  template <class Theta>
+  LYAPSIM_PORTABLE Linearisation linearise(const Sample<Team>& sample, const Theta& theta, const Greedy& next) const {
     Index pair = field(sample, &Outcome::pair);
     Index action = Team::to_index(next.action);
     Real discount = field(sample, &Outcome::discount);
@@ -66,7 +67,8 @@ class TabularSpace {
             {pair, field(sample, &Outcome::next_pair) + action, field(sample, &Outcome::entry) + action, discount}};
   }
 
-  LYAPSIM_PORTABLE Linearisation linearise(const Sample<Team>& sample, const Vector<Team>& theta) const {
+  template <class Theta>
+  LYAPSIM_PORTABLE Linearisation linearise(const Sample<Team>& sample, const Theta& theta) const {
     return linearise(sample, theta, greedy(sample, theta));
   }
 
@@ -77,12 +79,14 @@ class TabularSpace {
 
  private:
   // Values that are equal, as they are at θ_0 = 0, differ in their last bits once Q* is taken out and put back.
-  static LYAPSIM_PORTABLE Real less_rounding(Real value, const Vector<Team>& theta, const Index& first, int action) {
+  template <class Theta>
+  static LYAPSIM_PORTABLE Real less_rounding(Real value, const Theta& theta, const Index& first, int action) {
     if constexpr (kSingle<Team>) value -= 3e-7F * (Team::abs(value) + Team::abs(theta.from(action).gather(first)));
     return value;
   }
 
-  LYAPSIM_PORTABLE Real value_of(const Vector<Team>& theta, const Index& first, int action) const {
+  template <class Theta>
+  LYAPSIM_PORTABLE Real value_of(const Theta& theta, const Index& first, int action) const {
     Real value = theta.from(action).gather(first);
     if constexpr (kSingle<Team>) value = value + Team::look_up(model_.advantage + action, first);
     return value;

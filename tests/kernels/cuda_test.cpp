@@ -52,7 +52,7 @@ class StandIn : public testing::Test {
 };
 
 TEST_F(StandIn, ResultsDoNotDependOnShapesBatchesOrLaunches) {
-  experiment.algorithms = experiment_with({"nesa", "heavy-ball", "watkins"}).algorithms;
+  experiment.algorithms = experiment_with({"nesa:mu=0.9", "heavy-ball", "watkins"}).algorithms;
   experiment.replications = 2100;
   experiment.iterations = 4;
   const std::string expected = to_json(run_on("sm=90"));
@@ -66,7 +66,7 @@ TEST_F(StandIn, ResultsDoNotDependOnShapesBatchesOrLaunches) {
 
 TEST_F(StandIn, AThousandDimensionsRunFromGlobalMemory) {
   const CudaModule module("sm=75");
-  const Plan plan = plan_of(Problem::load("garnet:states=250,actions=4"), {{"zap", "polsa-d", "nesa"}});
+  const Plan plan = plan_of(Problem::load("garnet:states=250,actions=4"), {{"zap", "polsa-d", "nesa:mu=0.9"}});
   std::vector<std::vector<Snapshot>> both;
   for (Hardware hardware : {Hardware{Backend::cuda}, Hardware{Backend::cpu}}) {
     choose_hardware(hardware, ProblemKind::tabular, Precision::double_precision, {});
