@@ -33,7 +33,7 @@ if(LYAPSIM_MPI AND MPI_C_FOUND)
   ship_module(lyapsim_mpi)
 endif()
 
-pkg_check_modules(MATIO QUIET IMPORTED_TARGET matio)
+pkg_check_modules(MATIO QUIET IMPORTED_TARGET matio hdf5)
 if(LYAPSIM_MATLAB AND MATIO_FOUND)
   add_lyapsim_module(lyapsim_matlab modules/matlab.cpp)
   target_link_libraries(lyapsim_matlab PRIVATE PkgConfig::MATIO)

@@ -5,3 +5,12 @@ add_dependencies(lyapsim lyapsim_modules)
 set_target_properties(lyapsim PROPERTIES UNITY_BUILD ON RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_custom_command(TARGET lyapsim POST_BUILD BYPRODUCTS ${PROJECT_BINARY_DIR}/lyapsim.1
                    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/manual $<TARGET_FILE:lyapsim> ${PROJECT_BINARY_DIR}/lyapsim.1)
+
+find_package(benchmark QUIET)
+if(benchmark_FOUND AND PROJECT_IS_TOP_LEVEL)
+  add_executable(lyapsim_kernels EXCLUDE_FROM_ALL benchmark/kernels.cpp)
+  target_link_libraries(lyapsim_kernels PRIVATE lyapsim::lyapsim benchmark::benchmark)
+  target_include_directories(lyapsim_kernels PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_options(lyapsim_kernels PRIVATE -march=native -ffp-contract=fast)
+  set_target_properties(lyapsim_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()

@@ -44,6 +44,24 @@ std::vector<std::size_t> predictors_of(const Table& table, std::size_t response,
   return columns;
 }
 
+// A column that never holds a number, such as one of names or remarks. It takes a copy, to read ahead in.
+void drop_text_columns(Table table, std::vector<std::size_t>& columns, Remarks& remarks) {
+  std::vector<std::size_t> text = columns;
+  bool any_row = false;
+  for (; !text.empty() && table.next_row(); any_row = true) {
+    std::erase_if(text, [&](std::size_t column) {
+      std::string cell = table.cell(column);
+      std::ranges::replace(cell, ',', '.');
+      return parse_any_value(cell).has_value();
+    });
+  }
+  for (const std::size_t column : any_row&& text.size() < columns.size() ? text : std::vector<std::size_t>()) {
+    std::erase(columns, column);
+    remarks.warnings.push_back(
+        fmt::format("The column {} holds no numbers, and was not used.", quote(table.header()[column])));
+  }
+}
+
 double value_at(Table& table, std::size_t column) {
   const std::optional<double> word = parse_word_value(table.cell(column));
   if (word && std::isfinite(*word)) return *word;
@@ -115,7 +133,8 @@ Regression read_regression_table(std::string text, const std::string& source, co
                                   return cells.size() > 1 && !cells[1].empty();
                                 }).header());
   }
-  const std::vector<std::size_t> columns = predictors_of(table, *response, source, options, remarks);
+  std::vector<std::size_t> columns = predictors_of(table, *response, source, options, remarks);
+  if (options.columns.empty()) drop_text_columns(table, columns, remarks);
   Regression data{{0, columns.size()}};
   for (const std::size_t column : columns) data.labels.push_back(table.header()[column]);
   for (; table.next_row(); ++data.x.rows) {

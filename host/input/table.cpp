@@ -14,6 +14,14 @@ constexpr int kLongestPreamble = 1000;  // lines
 
 bool is_empty(const std::string& cell) { return cell.empty(); }
 
+// Such as #DIV/0!, #NAME? or #N/A, in any language. Its row is a fault to report, not a comment to pass over.
+bool starts_with_spreadsheet_error(std::string_view line) {
+  const std::string_view cell = line.substr(0, line.find_first_of(",;\t|\n"));
+  if (cell == "#N/A" || cell == "#NV") return true;
+  return (cell.ends_with('!') || cell.ends_with('?')) &&
+         cell.find_first_of(" abcdefghijklmnopqrstuvwxyz") == std::string_view::npos;
+}
+
 int printed_decimals(std::string_view text) {
   const std::size_t exponent_at = std::min(text.find_first_of("eE"), text.size());
   const std::size_t point_at = text.find('.');
@@ -108,7 +116,7 @@ void Table::find_header(const std::function<bool(const Cells&)>& is_header) {
 bool Table::next_row() {
   while (position_ < text_.size()) {
     const std::size_t first = std::min(text_.find_first_not_of(' ', position_), text_.size());
-    if (text_[first] == '#') {
+    if (text_[first] == '#' && !starts_with_spreadsheet_error(std::string_view(text_).substr(first, 20))) {
       position_ = std::min(text_.find('\n', first), text_.size()) + 1;
       ++next_line_;
       continue;

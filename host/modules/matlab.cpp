@@ -1,7 +1,12 @@
 // Reads MATLAB's v6, v7 and v7.3 files. It is a module, since HDF5 and all that it links would slow every start.
+#include <hdf5.h>
 #include <matio.h>
+#include <unistd.h>
 
+#include <array>
 #include <cstring>
+#include <filesystem>
+#include <fstream>
 #include <memory>
 
 #include "host/input/array.hpp"
@@ -117,12 +122,75 @@ SparseArray decode(const matvar_t* v) {
   return array;
 }
 
+// matio passes over a last variable that is cut short, and all that followed it.
+bool is_whole(const std::string& path) {
+  std::ifstream file(path, std::ios::binary);
+  const std::uint64_t size = std::filesystem::file_size(path);
+  const bool big_endian = file.seekg(126).get() == 'M';
+  std::uint64_t at = 128;
+  for (std::array<char, 4> bytes{};
+       at < size && file.seekg(static_cast<std::streamoff>(at + 4)).read(bytes.data(), 4);) {
+    std::uint64_t length = 0;
+    for (int k = 0; k < 4; ++k) length = length * 256 + static_cast<unsigned char>(bytes.at(big_endian ? k : 3 - k));
+    at += 8 + length;
+  }
+  return at == size;
+}
+
+// Writers that use h5py pad a class's name where MATLAB terminates it, and matio then loses its last letter.
+herr_t terminate_class_name(hid_t file, const char* object, const H5L_info_t* /*link*/, void* /*unused*/) {
+  constexpr const char* kClass = "MATLAB_class";
+  if (H5Aexists_by_name(file, object, kClass, H5P_DEFAULT) <= 0) return 0;
+  const hid_t owner = H5Oopen(file, object, H5P_DEFAULT);
+  hid_t attribute = H5Aopen(owner, kClass, H5P_DEFAULT);
+  const hid_t type = H5Aget_type(attribute);
+  const hid_t space = H5Aget_space(attribute);
+  std::array<char, 64> name{};
+  if (H5Tis_variable_str(type) == 0 && H5Tget_size(type) < name.size() && H5Sget_simple_extent_npoints(space) == 1 &&
+      H5Aread(attribute, type, name.data()) >= 0 && H5Tset_strpad(type, H5T_STR_NULLTERM) >= 0) {
+    H5Aclose(attribute);
+    H5Adelete(owner, kClass);
+    attribute = H5Acreate2(owner, kClass, type, space, H5P_DEFAULT, H5P_DEFAULT);
+    H5Awrite(attribute, type, name.data());
+  }
+  H5Aclose(attribute);
+  H5Sclose(space);
+  H5Tclose(type);
+  H5Oclose(owner);
+  return 0;
+}
+
+std::shared_ptr<mat_t> open_file(const std::string& path) {
+  const auto open = [](const std::string& name) {
+    mat_t* opened = Mat_Open(name.c_str(), MAT_ACC_RDONLY);
+    if (opened == nullptr)
+      fail("it is damaged, or is no MATLAB file. Save it again with save('model.mat', 'P', 'R', '-v7')");
+    return std::shared_ptr<mat_t>(opened, Mat_Close);
+  };
+  H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+  std::shared_ptr<mat_t> file = open(path);
+  if (Mat_GetVersion(file.get()) == MAT_FT_MAT5 && !is_whole(path)) fail();
+  if (Mat_GetVersion(file.get()) != MAT_FT_MAT73) return file;
+  bool understood = true;
+  while (const Variable info{Mat_VarReadNextInfo(file.get()), Mat_VarFree})
+    understood = understood && info->class_type != MAT_C_EMPTY;
+  Mat_Rewind(file.get());
+  if (understood) return file;
+
+  std::string copy = (std::filesystem::temp_directory_path() / "lyapsim-XXXXXX").string();
+  close(mkstemp(copy.data()));
+  const std::unique_ptr<const char, int (*)(const char*)> remover(copy.c_str(), unlink);
+  std::ofstream(copy, std::ios::binary) << std::ifstream(path, std::ios::binary).rdbuf();
+  const hid_t mended = H5Fopen(copy.c_str(), H5F_ACC_RDWR, H5P_DEFAULT);
+  H5Lvisit(mended, H5_INDEX_NAME, H5_ITER_NATIVE, terminate_class_name, nullptr);
+  H5Fclose(mended);
+  return open(copy);
+}
+
 Container open_matlab(const std::string& path) {
   Mat_LogInitFunc("lyapsim", [](int /*level*/, char* /*message*/) {});
-  mat_t* opened = Mat_Open(path.c_str(), MAT_ACC_RDONLY);
-  if (opened == nullptr)
-    fail("it is damaged, or is no MATLAB file. Save it again with save('model.mat', 'P', 'R', '-v7')");
-  const std::shared_ptr<mat_t> file(opened, Mat_Close);
+  const std::shared_ptr<mat_t> file = open_file(path);
+  mat_t* const opened = file.get();
   Container container{path, {}, 1};
   while (const Variable info{Mat_VarReadNextInfo(opened), Mat_VarFree}) {
     if (info->name == nullptr) continue;

@@ -110,6 +110,16 @@ std::string style_of(const Series& series) {
                      series.colour);
 }
 
+// gnuplot escapes an ampersand in SVG, unless it begins a hexadecimal entity.
+Figure with_entities_escaped(Figure figure) {
+  std::vector<std::string*> texts{&figure.title, &figure.x.label, &figure.y.label};
+  for (Series& series : figure.series) texts.push_back(&series.title);
+  for (std::string* text : texts) {
+    for (std::size_t at = 0; (at = text->find("&#x", at)) != std::string::npos; at += 6) text->insert(at + 1, "#x26;");
+  }
+  return figure;
+}
+
 std::string script_of(const Figure& figure, const std::filesystem::path& file) {
   std::size_t entries = 0;
   std::size_t longest = 0;
@@ -190,7 +200,9 @@ std::optional<std::string> draw(const std::vector<const Figure*>& figures, const
   for (const std::string extension : {".svg", ".pdf"}) {
     std::ofstream script(place / (extension + ".gp"));
     script << "set encoding utf8\n";
-    for (const Figure* figure : figures) script << script_of(*figure, place / (figure->name + extension));
+    for (const Figure* figure : figures)
+      script << script_of(extension == ".svg" ? with_entities_escaped(*figure) : *figure,
+                          place / (figure->name + extension));
     script.close();
     if (const std::optional<pid_t> child = start_gnuplot(place / (extension + ".gp"), place / "log"))
       children.push_back(*child);

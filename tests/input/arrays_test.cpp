@@ -93,8 +93,8 @@ TEST(Regression, SeparableDataAreRefused) {
 }
 
 TEST(Regression, ATableIsReadAsPeopleSaveIt) {
-  for (const char* text :
-       {"x,y\n0.5,2\n1,3\n3,7\n", "Data for y\n\n;Y;x\r\n0;2;0,5\r\n1;3;1\r\n2;7;3", "# x y\n1/2 2\n1 3\n3 7\n"}) {
+  for (const char* text : {"x,y\n0.5,2\n1,3\n3,7\n", "Data for y\n\n;Y;x\r\n0;2;0,5\r\n1;3;1\r\n2;7;3",
+                           "# x y\n1/2 2\n1 3\n3 7\n", "x,name,y\n0.5,a1,2\n1,,3\n3,c,7\n"}) {
     const ProblemResult problem = predict_file("d.csv", text, {.response = "y", .intercept = true}).problem;
     EXPECT_THAT(problem.theta_star, testing::Pointwise(testing::DoubleNear(1e-12), {1.0, 2.0})) << text;
   }
@@ -104,6 +104,7 @@ TEST(Regression, ATableIsReadAsPeopleSaveIt) {
   EXPECT_THAT(refusal([] { predict_file("d.csv", "x,y\nNA,1\n", {.response = "y"}); }),
               HasSubstr("line 2: the column 'x' holds 'NA'"));
   EXPECT_THAT(refusal([] { predict_file("d.csv", "x,y\n1,1\n", {.response = "z"}); }), HasSubstr("only 'x' and 'y'"));
+  EXPECT_THAT(refusal([] { predict_file("d.csv", "x,y\n1,1\n#DIV/0!,2\n", {.response = "y"}); }), HasSubstr("line 3"));
 }
 
 TEST(ExperimentFiles, HoldSettingsArraysAndPaths) {

@@ -173,6 +173,26 @@ TEST_P(EachBackend, LongFastPathsEqualTheReferenceThroughPolicyChanges) {
   }
 }
 
+// Dense and sparse, with few actions and with more than a sprint takes, so that every kind of panel is used.
+TEST_P(EachBackend, SprintsGiveTheBitsOfTheRule) {
+  if (!on_cpu()) GTEST_SKIP() << "They are the CPU's.";
+  for (const char* problem : {"six-state", "garnet:states=10,actions=5,branching=10", "garnet:states=30,actions=2",
+                              "garnet:states=2,actions=13,branching=2", "garnet:states=1,actions=17,branching=1"}) {
+    const Plan plan = plan_of(Problem::load(problem), {{"sa", "watkins", "watkins:exponent=0.7", "nesa:zeta=0.8",
+                                                        "polsa", "polsa-d:zeta=0.9", "snr", "snr:offset=1", "zap"},
+                                                       {},
+                                                       Start::zero});
+    const auto sprinting = simulator(plan);
+    const auto observed = simulator(plan);
+    for (Simulator* one : {sprinting.get(), observed.get()}) one->start({0, 8});
+    const std::int64_t steps = plan.dimension() < 20 ? 1100 : 45;
+    sprinting->advance(steps);
+    observed->observe(steps);
+    for (Simulator* one : {sprinting.get(), observed.get()}) one->observe(1);
+    EXPECT_TRUE(same_bits(snapshots(*sprinting, plan), snapshots(*observed, plan))) << problem;
+  }
+}
+
 TEST_P(EachBackend, ObservingSplittingAndSavingDoNotChangeABit) {
   for (const Problem& problem : {uneven(), Problem::load("td:lambda=0.5"), Problem::load("linear")}) {
     const Plan plan = plan_of(problem, {every_algorithm(), {}, Start::zero});

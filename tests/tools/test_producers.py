@@ -11,8 +11,6 @@ import numpy as np
 from program import document, lyapsim, need_module, need_package
 from test_containers import ORDERS, Models, random_model, table_rows
 
-os.environ["NUMBA_DISABLE_JIT"] = "1"  # QuantEcon would compile for many seconds
-
 
 class Producers(Models):
     def test_matlab_files_from_scipy(self):
@@ -100,8 +98,8 @@ class Producers(Models):
                     max(sum(p * (r + 0.8 * (not end) * values[t]) for p, t, r, end in row) for row in table[s].values())
                     for s in range(len(table))
                 ]
-            result = document("run", self.folder / "m.json", "--discount", 0.8, "-a", "watkins", "-a", "nesa", "--iterations", 300,
-                              limit=(resource.RLIMIT_DATA, 10**9))  # fmt: skip
+            lean = ["--discount", 0.8, "-a", "watkins", "-a", "nesa", "--iterations", 300]
+            result = document("run", self.folder / "m.json", *lean, limit=(resource.RLIMIT_DATA, 10**9))
             np.testing.assert_allclose(result["problem"]["values"], values, atol=1e-6)
             self.assertEqual(len(result["algorithms"][1]["empirical"]["variance"]), len(table) * len(table[0]))
         self.assertIn(

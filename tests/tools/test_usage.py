@@ -71,7 +71,7 @@ class BadInput(ProgramTest):
             ("run graph:p=2", "from 0 to 1"),
             ("run graph:nodes=9000,p=0.5", "limit", "Lower"),
             ("run six-state -a nessa", "'nessa'", "nesa"),
-            ("run six-state -a sa:zeta=1", "unknown parameter 'zeta'", "gain, offset and exponent"),
+            ("run six-state -a sa:zeta=1", "unknown parameter 'zeta'", "gain, offset, exponent and matrix"),
             ("run six-state -a sa:gain", "key=value"),
             ("run six-state -a sa:gain=1,gain=2", "twice"),
             ("run six-state -a sa:gain=0", "above 0"),

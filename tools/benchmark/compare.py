@@ -1,0 +1,199 @@
+"""Times lyapsim beside a plain C++ loop and beside Numba, JAX and NumPy, on the same cores, in doubles."""
+
+import argparse
+import importlib
+import json
+import math
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from model import DISCOUNT, Model, write_garnet
+
+ROOT = Path(__file__).resolve().parent.parent.parent
+PROGRAM = ROOT / "build" / "lyapsim"
+DEFAULT = ("snr", "polsa-d", "nesa")
+ALL = ("watkins", "nesa", "polsa-d", "snr", "zap")
+ITERATIONS = 10**6
+CORES = len(os.sched_getaffinity(0))
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Path
+    algorithms: tuple[str, ...]
+    replications: int
+    iterations: int = ITERATIONS
+
+    @property
+    def steps(self) -> int:
+        return self.replications * self.iterations
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    traces: tuple[float, ...]  # of the scaled covariances
+
+
+Runner = Callable[[], Timing]
+
+
+def timed(command: list[object]) -> tuple[float, str]:
+    start = time.perf_counter()
+    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+    return time.perf_counter() - start, output
+
+
+def lyapsim(job: Job, *options: object) -> Runner:
+    """The whole process, less the theory. A run of one step measures that without `predict`'s search."""
+    command: list[object] = [PROGRAM, "run", job.model, "--discount", DISCOUNT, "--backend", "cpu", "--json", *options]
+    command += [word for algorithm in job.algorithms for word in ("-a", algorithm)]
+    theory = min(timed([*command, "--replications", 2, "--iterations", 1])[0] for _ in range(2))
+
+    def run() -> Timing:
+        seconds, output = timed([*command, "--replications", job.replications, "--iterations", job.iterations])
+        return Timing(
+            seconds - theory, tuple(a["empirical"]["trace"]["value"] for a in json.loads(output)["algorithms"])
+        )
+
+    return run
+
+
+def yardstick(job: Job, program: Path) -> Runner:
+    def run() -> Timing:
+        lines = [
+            timed([program, job.model, DISCOUNT, a, job.replications, job.iterations])[1].split()
+            for a in job.algorithms
+        ]
+        return Timing(sum(float(words[2]) for words in lines), tuple(float(words[6]) for words in lines))
+
+    return run
+
+
+def peer(job: Job, name: str) -> Runner:
+    prepare = importlib.import_module(f"peer_{name}").prepare
+    compiled = [prepare(Model.read(job.model), a, job.replications, job.iterations) for a in job.algorithms]
+
+    def run() -> Timing:
+        start = time.perf_counter()
+        finals = [simulate() for simulate in compiled]
+        return Timing(time.perf_counter() - start, tuple(job.iterations * q.var(axis=0, ddof=1).sum() for q in finals))
+
+    return run
+
+
+def build_yardstick(path: Path, *flags: str) -> Path:
+    timed(
+        [
+            "g++",
+            "-O3",
+            "-march=native",
+            "-ffast-math",
+            "-fopenmp",
+            *flags,
+            Path(__file__).with_name("plain.cpp"),
+            "-o",
+            path,
+        ]
+    )
+    return path
+
+
+def check_agreement(model: Path, plain: Path, peers: list[str]) -> None:
+    """A trace from 128 replications has a standard error of at most 12.5 %, and two differ by under four of theirs."""
+    job = Job(model, ALL, 128, 20_000)
+    expected = lyapsim(job)().traces
+    for name, runner in {"yardstick": yardstick(job, plain), **{name: peer(job, name) for name in peers}}.items():
+        ratios = [trace / own for trace, own in zip(runner().traces, expected, strict=True)]
+        print(
+            f"Traces of {name} over lyapsim's: " + ", ".join(f"{a} {r:.2f}" for a, r in zip(ALL, ratios, strict=True))
+        )
+        if max(abs(math.log(ratio)) for ratio in ratios) > 4 * math.sqrt(2) * 0.125:
+            raise SystemExit(f"{name} does not estimate the same covariance.")
+
+
+def measure(contenders: dict[str, tuple[Job, Runner]], repeats: int) -> dict[str, list[float]]:
+    """Nanoseconds a step. The contenders take turns, so that a busy spell of the machine falls on all."""
+    times: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(repeats):
+        for name, (job, runner) in contenders.items():
+            times[name].append(1e9 * runner().seconds / job.steps)
+    return times
+
+
+def row(title: str, times: dict[str, list[float]]) -> str:
+    median = {name: statistics.median(values) for name, values in times.items()}
+
+    def cell(name: str) -> str:
+        return f"{median[name]:,.3g} ({min(times[name]):,.3g} to {max(times[name]):,.3g})".replace("e+03", "k")
+
+    peers = sorted((name for name in times if name not in ("lyapsim", "yardstick")), key=median.__getitem__)
+    cells = [title, cell("lyapsim"), cell("yardstick"), f"{median['yardstick'] / median['lyapsim']:.1f}x"]
+    cells += [", ".join(f"{name} {median[name]:,.0f}" for name in peers)]
+    cells += [f"{median[peers[0]] / median['lyapsim']:.1f}x" if peers else ""]
+    return "| " + " | ".join(cells) + " |"
+
+
+def replications_for(model: Path, algorithm: str) -> int:
+    """Enough to last about a second: the time of a step does not depend on their number."""
+    d = Model.read(model).dimension
+    return 8 * CORES * max(1, round(200 / (15 if algorithm in ("watkins", "nesa") else d * d / 5)))
+
+
+def compare(job: Job, plain: Path, peers: list[str], repeats: int, *options: object) -> dict[str, list[float]]:
+    dense = not set(job.algorithms) <= {"watkins", "nesa"}
+    work = Model.read(job.model).dimension ** 2 if dense else 50
+    # The others' steps all cost the same, so they run fewer. Those that batch keep 1,000 replications where they can.
+    few = replace(job, replications=4 * CORES, iterations=min(ITERATIONS, 10**8 // work))
+    wide = replace(job, replications=1000 if work < 3000 else 100, iterations=500)
+    contenders = {"lyapsim": (job, lyapsim(job, *options)), "yardstick": (few, yardstick(few, plain))}
+    for name in peers:
+        contenders[name] = (own := few if name == "numba" else wide, peer(own, name))
+    return measure(contenders, repeats)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peers", nargs="*", default=["numba", "jax", "numpy"])
+    parser.add_argument("--only", default="", help="the rows whose titles hold this")
+    parser.add_argument("--replications", type=int, default=1000, help="of lyapsim's default run")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        plain = build_yardstick(folder / "plain")
+        six = ROOT / "tests" / "data" / "six-state.csv"
+        garnet, dense = write_garnet(folder / "garnet.csv", 20, 3, 3), write_garnet(folder / "dense.csv", 10, 5, 10)
+        if not options.only:
+            check_agreement(write_garnet(folder / "small.csv", 3, 2, 3), plain, options.peers)
+        default = Job(six, DEFAULT, options.replications)
+        jobs = {"six-state, default run": default}
+        for model, algorithms in ((six, ALL), (six.with_name("graph-117.csv"), DEFAULT), (garnet, ALL), (dense, ALL)):
+            jobs |= {f"{model.stem}, {a}": Job(model, (a,), replications_for(model, a)) for a in algorithms}
+        print(f"\nNanoseconds a step on {CORES} cores: the median of {options.repeats}, and its range.\n")
+        print("| work | lyapsim | yardstick | ratio | Python peers | ratio |\n" + "| --- " * 6 + "|")
+        for title, job in jobs.items():
+            if options.only in title:
+                print(row(title, compare(job, plain, options.peers, options.repeats)), flush=True)
+        if options.only in (title := "six-state, default run, AVX2 on both sides"):
+            narrow = build_yardstick(folder / "narrow", "-mno-avx512f")
+            print(
+                row(
+                    title,
+                    compare(replace(default, replications=32 * CORES), narrow, [], options.repeats, "--simd", "avx2"),
+                )
+            )
+        if options.only in "threads":
+            job = replace(default, replications=32)
+            times = measure({str(n): (job, lyapsim(job, "--threads", n)) for n in (1, 2)}, options.repeats)
+            print(f"\nTwo threads give {statistics.median(times['1']) / statistics.median(times['2']):.2f} times one.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+// Single kernels on one core, beside the naive reference and the processor's peak.
+#include <benchmark/benchmark.h>
+
+#include <array>
+#include <cmath>
+
+#include "host/driver/self_test.hpp"
+#include "kernels/cpu/simulator.hpp"
+#include "kernels/reference/reference.hpp"
+
+namespace {
+
+using namespace lyapsim;
+
+Plan plan_of(const char* problem, const char* algorithm) {
+  Experiment experiment;
+  experiment.algorithms = {Algorithm(algorithm)};
+  return plan_for(Problem::load(problem), experiment);
+}
+
+void count(benchmark::State& state, const char* what, double each_turn) {
+  state.counters[what] = {each_turn, benchmark::Counter::kIsIterationInvariantRate};
+}
+
+// `multiply_adds` are those of a step's matrix products.
+void tuned(benchmark::State& state, const char* problem, const char* algorithm, double multiply_adds) {
+  constexpr std::int64_t kSteps = 1024;
+  const Plan plan = plan_of(problem, algorithm);
+  const auto simulator = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
+  simulator->start({0, 8});
+  for ([[maybe_unused]] const auto turn : state) simulator->advance(kSteps);
+  count(state, "steps", 8 * kSteps);
+  if (multiply_adds > 0) count(state, "multiply-adds", 8 * kSteps * multiply_adds);
+}
+
+void reference(benchmark::State& state, const char* problem, const char* algorithm) {
+  const Plan plan = plan_of(problem, algorithm);
+  for ([[maybe_unused]] const auto turn : state) benchmark::DoNotOptimize(run_reference(plan, 0, 0, {1000}));
+  count(state, "steps", 1000);
+}
+
+// Twelve independent chains on the widest vectors. This file alone is built for the machine that it runs on.
+void peak(benchmark::State& state) {
+#ifdef __AVX512F__
+  constexpr int kWidth = 8;
+#else
+  constexpr int kWidth = 4;
+#endif
+  using Wide [[gnu::vector_size(kWidth * sizeof(double))]] = double;
+  Wide sums[12]{};
+  Wide factor = Wide{} + 0.5;
+  benchmark::DoNotOptimize(factor);
+  for (int k = 0; k < 12; ++k) sums[k] += k;
+  for ([[maybe_unused]] const auto turn : state) {
+    for (int round = 0; round < 10'000; ++round) {
+#pragma GCC unroll 12
+      for (Wide& sum : sums) sum = sum * factor + factor;
+    }
+  }
+  benchmark::DoNotOptimize(sums);
+  count(state, "multiply-adds", 10'000.0 * 12 * kWidth);
+}
+
+BENCHMARK(peak);
+BENCHMARK_CAPTURE(tuned, six_state_sa, "six-state", "sa", 0);
+BENCHMARK_CAPTURE(tuned, six_state_watkins, "six-state", "watkins", 0);
+BENCHMARK_CAPTURE(tuned, six_state_nesa, "six-state", "nesa", 0);
+BENCHMARK_CAPTURE(tuned, six_state_snr, "six-state", "snr", 0);
+BENCHMARK_CAPTURE(tuned, six_state_polsa_d, "six-state", "polsa-d", 188);
+BENCHMARK_CAPTURE(tuned, six_state_zap, "six-state", "zap", 18 * 18);
+BENCHMARK_CAPTURE(tuned, graph_117_zap, "graph:seed=23", "zap", 117 * 117);
+// Aθ, (I + ζA)Δθ and Lξ.
+BENCHMARK_CAPTURE(tuned, linear_64_polsa, "linear:dimension=64", "polsa", 3 * 64 * 64);
+BENCHMARK_CAPTURE(tuned, linear_16_polsa, "linear:dimension=16", "polsa", 3 * 16 * 16);
+BENCHMARK_CAPTURE(reference, linear_16_polsa, "linear:dimension=16", "polsa");
+BENCHMARK_CAPTURE(tuned, linear_16_nesa, "linear:dimension=16", "nesa", 3 * 16 * 16);
+BENCHMARK_CAPTURE(reference, linear_16_nesa, "linear:dimension=16", "nesa");
+BENCHMARK_CAPTURE(tuned, mixture_16_nesa, "mixture:dimension=16", "nesa:zeta=0.5", 2 * 16 * 16);
+BENCHMARK_CAPTURE(reference, mixture_16_nesa, "mixture:dimension=16", "nesa:zeta=0.5");
+
+}  // namespace
+
+BENCHMARK_MAIN();
