@@ -3,19 +3,20 @@ add_library(lyapsim_plan OBJECT plan.cpp state.cpp)
 target_link_libraries(lyapsim_plan PRIVATE lyapsim_internal)
 target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_plan>)
 
-add_layer(cpu cpu/simulator.cpp cpu/measure.cpp cpu/rows/tables.cpp reference/expectation.cpp reference/reference.cpp)
+add_layer(cpu cpu/simulator.cpp cpu/edges.cpp cpu/measure.cpp cpu/sprints/tables.cpp reference/expectation.cpp reference/reference.cpp)
 target_link_libraries(lyapsim_cpu PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 target_link_libraries(lyapsim_library PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 
 # Compiles the CPU kernels for one instruction set. They are optimised in every build type, since only inlining keeps
-# their instructions out of functions that the linker shares. The automatic vectoriser would only move addresses out
-# of the scalar registers that need them.
+# their instructions out of functions that the linker shares. Vectorising straight code would only move addresses
+# out of the scalar registers that need them.
 function(add_cpu_kernels name optimisation)
-  add_library(lyapsim_${name} OBJECT cpu/kernels.cpp cpu/rows/kernels.cpp)
+  add_library(lyapsim_${name} OBJECT cpu/kernels.cpp cpu/path.cpp cpu/sprints/kernels.cpp)
   string(TOUPPER LYAPSIM_HAS_${name} built)
   target_compile_definitions(lyapsim_cpu PRIVATE ${built})
-  target_compile_definitions(lyapsim_${name} PRIVATE LYAPSIM_KERNELS=${name}_kernels LYAPSIM_ROW_KERNELS=${name}_row_kernels)
-  target_compile_options(lyapsim_${name} PRIVATE ${ARGN} -fno-tree-vectorize $<IF:$<BOOL:${LYAPSIM_SANITIZE}>,-Og,${optimisation}>)
+  target_compile_definitions(lyapsim_${name} PRIVATE LYAPSIM_KERNELS=${name}_kernels LYAPSIM_ROW_KERNELS=${name}_row_kernels
+                             LYAPSIM_PATH_KERNELS=${name}_path_kernels)
+  target_compile_options(lyapsim_${name} PRIVATE ${ARGN} -fno-tree-slp-vectorize $<IF:$<BOOL:${LYAPSIM_SANITIZE}>,-Og,${optimisation}>)
   target_link_libraries(lyapsim_${name} PRIVATE lyapsim_internal hwy::hwy)
   target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_${name}>)
 endfunction()

@@ -3,7 +3,6 @@
 #include "kernels/cpu/kernels.hpp"
 
 #include "kernels/cpu/one_by_one.hpp"
-#include "kernels/cpu/path.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 namespace {
@@ -41,8 +40,9 @@ struct OnLanes {
 template <class OneRule, class Tables>
 constexpr RuleKernel<Tables> kernel_of() {
   using Team = SoloTeam<typename Tables::Number>;
-  constexpr bool kInRows = std::is_same_v<Tables, TabularTables<double>> && OneRule::kCost != Cost::vector &&
-                           !std::is_same_v<OneRule, Speedy>;
+  constexpr bool kInRows = std::is_same_v<Tables, TabularTables<double>> &&
+                           (OneRule::kCost == Cost::constant || std::is_same_v<OneRule, Snr> ||
+                            std::is_same_v<OneRule, Zap>)&&!std::is_same_v<OneRule, Speedy>;
   if constexpr (!RunsOn<OneRule, typename Tables::template Space<Team>> || kInRows) {
     return {};
   } else if constexpr (kSingle<Team>) {
@@ -62,8 +62,7 @@ constexpr Kernels kKernels{kernels_of<TabularTables<double>>(Rule{}),
                            kernels_of<TabularTables<float>>(Rule{}),
                            kernels_of<FeatureTables>(Rule{}),
                            kernels_of<LinearTables>(Rule{}),
-                           draw_path,
-                           draw_noise,
+                           &LYAPSIM_PATH_KERNELS,
                            &LYAPSIM_ROW_KERNELS};
 
 }  // namespace

@@ -3,35 +3,13 @@
 #include <cstdint>
 #include <variant>
 
-#include "kernels/cpu/rows/tables.hpp"
+#include "kernels/cpu/path.hpp"
+#include "kernels/cpu/sprints/tables.hpp"
 #include "kernels/plan.hpp"
 #include "kernels/state.hpp"
 
-// The entry points of kernels.cpp and rows/kernels.cpp, which are compiled once for each instruction set.
+// The entry points of kernels.cpp, path.cpp and sprints/kernels.cpp, which are compiled once for each instruction set.
 namespace lyapsim::cpu {
-
-// Replications run in groups of this many on every instruction set: one AVX-512 vector, or several narrower ones,
-// whose independent work hides each other's latency.
-inline constexpr int kLanes = 8;
-
-// One number of each replication of a group.
-struct alignas(64) Slot {
-  double lane[kLanes];
-};
-
-// One step's outcome for each replication of a group.
-struct alignas(32) Draws {
-  std::int32_t lane[kLanes];
-};
-
-struct PathRequest {
-  static constexpr int kMaxSteps = 512;
-  const AliasCell* cells;
-  std::uint64_t seed;
-  std::uint64_t first_replication;
-  std::uint64_t steps_done;
-  int steps;
-};
 
 // Consecutive steps of a group.
 template <class Number>
@@ -40,7 +18,7 @@ struct Stretch {
   Slot* noise;  // d slots a step, if the problem has Gaussian noise
   const Step<Number>* steps;
   int count;
-  Slot* scratch;  // d slots, or as many as the kernel asks for
+  Slot* scratch;  // d slots, or as many as a sprint asks for
 };
 
 // Where a kernel writes θ and Δθ after a step, less the plan's origin, and the count of samples left out.
@@ -66,6 +44,16 @@ enum class Layout : std::uint8_t {
   rows,   // replication by replication, in the plan's precision
 };
 
+// A faster way through steps that are not observed, with the same bits. It has a scratch of its own, and may keep
+// the state there from `enter` to `leave`.
+template <class Tables>
+struct Sprint {
+  std::int64_t (*scratch)(const Job<Tables>& job) = nullptr;
+  void (*run)(const Job<Tables>& job, const Stretch<typename Tables::Number>& stretch) = nullptr;
+  void (*enter)(const Job<Tables>& job, Slot* scratch) = nullptr;
+  void (*leave)(const Job<Tables>& job, Slot* scratch) = nullptr;
+};
+
 template <class Tables>
 struct RuleKernel {
   Form form;
@@ -74,13 +62,14 @@ struct RuleKernel {
   void (*start)(const Job<Tables>& job, const double* initial_theta);
   // A stretch that is observed has one step.
   void (*advance)(const Job<Tables>& job, const Stretch<typename Tables::Number>& stretch, const Observation* out);
-  // If not null, a faster way through a stretch that is not observed, with the same bits.
-  void (*sprint)(const Job<Tables>& job, const Stretch<typename Tables::Number>& stretch) = nullptr;
-  std::int64_t (*scratch)(const Job<Tables>& job) = nullptr;
+  Sprint<Tables> sprint{};
 };
 
 struct RowKernels {
-  RuleKernel<TabularTables<double>> sa, watkins, drifting_nesa, polsa, polsa_d, snr, frozen_snr, zap;
+  RuleKernel<TabularTables<double>> sa, harmonic_watkins, watkins, drifting_nesa, dense_polsa, dense_polsa_d, snr,
+      frozen_snr, zap;
+  RuleKernel<TabularTables<double>> sparse_polsa,
+      sparse_polsa_d;  // what replaces parts of the kernels on lanes, if not null
 };
 
 // In the order of the Rule variant. Those that do not run on these tables, or that run in rows, are null.
@@ -93,15 +82,16 @@ struct Kernels : RuleKernels<TabularTables<double>>,
                  RuleKernels<TabularTables<float>>,
                  RuleKernels<FeatureTables>,
                  RuleKernels<LinearTables> {
-  void (*draw_path)(const PathRequest& request, Mode* modes, Draws* path);
-  // `scratch` has room for a step's Gaussians, rounded up to whole blocks.
-  void (*draw_noise)(const PathRequest& request, const LinearModel& model, Slot* scratch, Slot* noise);
+  const PathKernels* paths;
   const RowKernels* rows;
 };
 
 extern const Kernels portable_kernels;
 extern const Kernels avx2_kernels;
 extern const Kernels avx512_kernels;
+extern const PathKernels portable_path_kernels;
+extern const PathKernels avx2_path_kernels;
+extern const PathKernels avx512_path_kernels;
 extern const RowKernels portable_row_kernels;
 extern const RowKernels avx2_row_kernels;
 extern const RowKernels avx512_row_kernels;

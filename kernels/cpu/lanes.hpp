@@ -9,6 +9,7 @@
 
 #include "kernels/cpu/kernels.hpp"
 
+// GCC does not flatten through a function that is always inlined, so the helpers here are merely inline.
 // Inlining everything under the sanitizers takes the compiler many minutes.
 #ifdef __SANITIZE_ADDRESS__
 #define LYAPSIM_FLATTEN
@@ -25,9 +26,25 @@ using Tag = hn::CappedTag<double, kLanes>;
 inline constexpr int kWidth = static_cast<int>(hn::MaxLanes(Tag()));
 inline constexpr int kParts = kLanes / kWidth;
 
+// One thread, as a type of this instruction set's own, so that no code that is compiled for it is shared with another.
+template <class Number>
+struct OwnTeam : SoloTeam<Number> {
+  template <class Body>
+  static void each(int count, Body body) {
+#ifndef __clang__
+#pragma GCC ivdep
+#endif
+    for (int k = 0; k < count; ++k) body(k);
+  }
+  template <class LineBody>
+  static void each_entry(int size, LineBody line_body) {
+    for (int line = 0; line < size; ++line) each(size, line_body(line));
+  }
+};
+
 // Calls body(0), …, body(kCount − 1) with no loop, so that small arrays stay in registers.
 template <int kCount, class Body>
-HWY_INLINE void unrolled(Body body) {
+inline void unrolled(Body body) {
   if constexpr (kCount > 0) {
     unrolled<kCount - 1>(body);
     body(kCount - 1);
@@ -55,7 +72,7 @@ struct LaneReal {
 };
 
 template <class Result = LaneReal, class Part>
-HWY_INLINE Result by_part(Part part) {
+inline Result by_part(Part part) {
   Result result;
   unrolled<kParts>([&](int p) { result.part[p] = part(p); });
   return result;
@@ -92,7 +109,7 @@ struct LaneIndex {
 };
 
 template <class Lane>
-HWY_INLINE LaneIndex by_lane(Lane lane) {
+inline LaneIndex by_lane(Lane lane) {
   LaneIndex index;
   unrolled<kLanes>([&](int l) { index.lane[l] = lane(l); });
   return index;
@@ -172,6 +189,16 @@ struct LaneTeam {
   }
   static double shared(Array array, int slot) { return array[slot].lane[0]; }
 
+  // Takes lane l from source(l).
+  template <class Source>
+  static Real merge(Source source) {
+    return by_part([&](int p) {
+      hn::Vec<Tag> merged = source(first_lane(p));
+      unrolled<kWidth - 1>([&](int l) { merged = hn::IfThenElse(only(l + 1), source(first_lane(p) + l + 1), merged); });
+      return merged;
+    });
+  }
+
   // Gather and scatter move whole vectors and blend in one lane. That beats the hardware's gather, and a vector store,
   // unlike a scalar one, forwards to the vector load that soon follows.
   static Real gather(Array array, const Index& at) {
@@ -196,16 +223,9 @@ struct LaneTeam {
  private:
   static constexpr int first_lane(int part) { return part * kWidth; }
   static double* part_of(Slot& slot, int lane) { return &slot.lane[first_lane(lane / kWidth)]; }
-  static hn::Mask<Tag> only(int lane) { return hn::Eq(hn::Iota(Tag(), 0), hn::Set(Tag(), lane % kWidth)); }
-
-  // Takes lane l from source(l).
-  template <class Source>
-  static Real merge(Source source) {
-    return by_part([&](int p) {
-      hn::Vec<Tag> merged = source(first_lane(p));
-      unrolled<kWidth - 1>([&](int l) { merged = hn::IfThenElse(only(l + 1), source(first_lane(p) + l + 1), merged); });
-      return merged;
-    });
+  static hn::Mask<Tag> only(int lane) {
+    const std::uint8_t bits[8]{static_cast<std::uint8_t>(1U << (lane % kWidth))};
+    return hn::LoadMaskBits(Tag(), bits);
   }
 };
 

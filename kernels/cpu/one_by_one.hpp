@@ -4,10 +4,6 @@
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
-// A type of this instruction set's own, so that no code that is compiled for it is shared with another.
-template <class Number>
-struct OwnTeam : SoloTeam<Number> {};
-
 template <template <class> class Update, class Tables>
 LYAPSIM_FLATTEN std::int64_t slots_of(const PlacedModel<Tables>& model) {
   return count_slots<Update, Tables>(model);

@@ -34,7 +34,7 @@ constexpr std::array kBuilds{
 };
 
 constexpr std::int64_t kLongestWalk = 32'768;  // steps whose sizes are tabulated at once
-constexpr int kShortestSprint = 8;             // that repays copying a state in and out
+constexpr int kShortestSprint = 8;             // that repays copying a state in and out, and at least d / 16
 constexpr int kNoiseSlots = 256;               // drawn at once, which stay in the first cache
 constexpr double kBatchBytes = 64e6;
 constexpr double kLargestBatch = 16'384;
@@ -46,16 +46,20 @@ class GroupSimulator final : public Simulator {
 
  public:
   GroupSimulator(const Plan& plan, const Tables& tables, const Kernels& kernels, int threads)
-      : plan_(plan), kernels_(kernels), threads_(threads), d_(plan.dimension()), scratch_slots_(d_) {
+      : plan_(plan),
+        kernels_(kernels),
+        threads_(threads),
+        d_(plan.dimension()),
+        edges_(place_edges(plan.sampler, placer_)) {
     const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
     Job<Tables> job{tables.place(placer_)};
-    if constexpr (kHasRows) job.rows = place_rows(tables, placer_);
+    if constexpr (kHasRows) job.rows = place_rows(plan, tables, placer_);
     for (const Method& method : plan.methods) {
       job.setup = place_setup<Number>(plan, method, placer_, Division::fast);
       const RuleKernel<Tables> kernel = kernel_for(method, job);
       job.slots = kernel.slots(job.model);
-      parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1)});
-      if (kernel.scratch != nullptr) scratch_slots_ = std::max(scratch_slots_, kernel.scratch(job));
+      parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_});
+      scratch_slots_ += std::max<std::int64_t>(kernel.sprint.scratch != nullptr ? kernel.sprint.scratch(job) : 0, d_);
     }
     latest_ = take(d_);
   }
@@ -102,11 +106,16 @@ class GroupSimulator final : public Simulator {
 
   void advance(std::int64_t steps) override {
     for (; steps > 0; steps -= kLongestWalk) {
-      walk(std::min(steps, kLongestWalk), [&](Group& group, const Part& part, const Stretch<Number>& stretch,
-                                              std::int64_t /*first_replication*/, std::int64_t /*offset*/) {
-        if (part.kernel.sprint != nullptr && stretch.count >= kShortestSprint)
-          return part.kernel.sprint(job(group, part), stretch);
-        part.kernel.advance(job(group, part), stretch, nullptr);
+      const std::int64_t length = std::min(steps, kLongestWalk);
+      walk(length, [&](Group& group, const Part& part, const Stretch<Number>& stretch,
+                       std::int64_t /*first_replication*/, std::int64_t offset) {
+        const Job<Tables> own = job(group, part);
+        const Sprint<Tables>& sprint = part.kernel.sprint;
+        if (sprint.run == nullptr || length < std::max(kShortestSprint, d_ / 16))
+          return part.kernel.advance(own, stretch, nullptr);
+        if (sprint.enter != nullptr && offset == 0) sprint.enter(own, stretch.scratch);
+        sprint.run(own, stretch);
+        if (sprint.leave != nullptr && offset + stretch.count == length) sprint.leave(own, stretch.scratch);
       });
     }
   }
@@ -150,6 +159,7 @@ class GroupSimulator final : public Simulator {
     Job<Tables> job;
     RuleKernel<Tables> kernel{};
     std::int64_t state = 0, theta = 0, increment = 0, guarded = 0;
+    std::int64_t scratch = 0;  // among a thread's
   };
 
   struct alignas(64) Group {
@@ -161,13 +171,19 @@ class GroupSimulator final : public Simulator {
     RuleKernel<Tables> kernel = static_cast<const RuleKernels<Tables>&>(kernels_).rules[method.kernel.index()];
     if constexpr (kHasRows) {
       const RowKernels& rows = *kernels_.rows;
-      if (runs_as<Sa, Watkins>(method)) kernel = runs_as<Sa>(method) ? rows.sa : rows.watkins;
-      if (runs_as<Polsa, PolsaD>(method)) kernel = runs_as<Polsa>(method) ? rows.polsa : rows.polsa_d;
+      if (runs_as<Sa>(method)) kernel = rows.sa;
+      if (runs_as<Watkins>(method)) kernel = job.setup.per_visit.exponent == 1 ? rows.harmonic_watkins : rows.watkins;
+      const bool sprints = job.model.max_actions <= kMostSprintActions;
+      if (runs_as<Polsa, PolsaD>(method) && job.rows.lanes != nullptr) {
+        const RuleKernel<Tables>& sparse = runs_as<Polsa>(method) ? rows.sparse_polsa : rows.sparse_polsa_d;
+        if (sparse.advance != nullptr) kernel.advance = sparse.advance, kernel.sprint = sparse.sprint;
+      } else if (runs_as<Polsa, PolsaD>(method) && sprints) {
+        kernel = runs_as<Polsa>(method) ? rows.dense_polsa : rows.dense_polsa_d;
+      }
       if (runs_as<Snr, Zap>(method)) kernel = runs_as<Snr>(method) ? rows.snr : rows.zap;
       if (const Form form = form_of(plan_, method); form != Form::plain)
         kernel = form == Form::frozen ? rows.frozen_snr : rows.drifting_nesa;
-      const bool tabulated = runs_as<Polsa, PolsaD>(method) ? job.rows.counts.panels > 0 : job.rows.outcomes != nullptr;
-      if (!tabulated) kernel.sprint = nullptr, kernel.scratch = nullptr;
+      if (!sprints) kernel.sprint = {};
     }
     return kernel;
   }
@@ -217,15 +233,15 @@ class GroupSimulator final : public Simulator {
       std::array<Mode, kLanes> modes = group.modes;
       for (std::int64_t offset = 0; offset < steps; offset += longest) {
         const auto count = static_cast<int>(std::min<std::int64_t>(longest, steps - offset));
-        const PathRequest request{plan_.sampler.cells.data(), plan_.seed,
-                                  static_cast<std::uint64_t>(first_ + g * kLanes),
+        const PathRequest request{edges_, plan_.seed, static_cast<std::uint64_t>(first_ + g * kLanes),
                                   static_cast<std::uint64_t>(steps_done_ + offset), count};
-        kernels_.draw_path(request, modes.data(), path.data());
+        kernels_.paths->draw_path(request, modes.data(), path.data());
         if constexpr (std::is_same_v<Tables, LinearTables>) {
-          if (rank > 0) kernels_.draw_noise(request, parts_.front().job.model, normals.data(), noise.data());
+          if (rank > 0) kernels_.paths->draw_noise(request, parts_.front().job.model, normals.data(), noise.data());
         }
         for (std::size_t m = 0; m < parts_.size(); ++m) {
-          body(group, parts_[m], Stretch<Number>{path.data(), noise.data(), &sizes[m][offset], count, scratch.get()},
+          body(group, parts_[m],
+               Stretch<Number>{path.data(), noise.data(), &sizes[m][offset], count, &scratch[parts_[m].scratch]},
                first_ + g * kLanes, offset);
         }
       }
@@ -253,9 +269,9 @@ class GroupSimulator final : public Simulator {
   const Kernels& kernels_;
   int threads_, d_;
   HostPlacer placer_;
+  Edges edges_;
   std::vector<Part> parts_;
-  std::int64_t scratch_slots_;
-  std::int64_t latest_ = 0, group_slots_ = 0;
+  std::int64_t scratch_slots_ = 0, latest_ = 0, group_slots_ = 0;
   std::vector<Group> groups_;
   std::int64_t first_ = 0, count_ = 0, steps_done_ = 0;
 };

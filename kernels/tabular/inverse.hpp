@@ -6,6 +6,7 @@ namespace lyapsim {
 
 // A weighted sum S of the A_n, kept as its inverse by the Sherman–Morrison formula. With a negative multiple of I to
 // start from, S is diagonally dominant for good: it is never singular, and elimination needs no pivoting.
+// The inverse is `unit_` times what is stored, so that forgetting costs no pass over the matrix.
 template <class Team>
 class TabularInverse {
   using Real = typename Team::Real;
@@ -16,11 +17,13 @@ class TabularInverse {
       : size_(model.dimension),
         inverse_(arena.take(std::int64_t{size_} * size_)),
         column_(arena.take(size_)),
-        row_(arena.take(size_)) {}
+        row_(arena.take(size_)),
+        unit_(arena.take(1)) {}
 
   // S = diagonal·I, given slots that are still zero.
   LYAPSIM_PORTABLE void start(Scalar diagonal) const {
     Team::each(size_, [&](int k) { inverse_.store(k * size_ + k, 1 / diagonal); });
+    unit_.set(0, 1);
   }
 
   // S ← S + A.
@@ -31,25 +34,32 @@ class TabularInverse {
 
   // S ← (S + odds·A) / (1 + odds), which is S + γ(A − S) for odds = γ / (1 − γ).
   LYAPSIM_PORTABLE void blend(const TabularMatrix<Team>& A, Scalar odds) const {
-    Real growth = 1 + odds;
-    prepare(A, odds, growth);
-    Team::each_entry(size_, [&](int i) {
-      return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
-        if constexpr (kSingle<Team>) {  // where 1 + odds would keep few digits of the odds
+    if constexpr (kSingle<Team>) {  // where 1 + odds would keep few digits of the odds
+      prepare(A, odds, 1 + odds);
+      Team::each_entry(size_, [&](int i) {
+        return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
           row.store(j, row[j] + Team::fma(c, row_[j], odds * row[j]));
-        } else {
-          row.store(j, Team::fma(c, row_[j], growth * row[j]));
-        }
-      };
-    });
+        };
+      });
+    } else {
+      const Scalar factor = rescaling(unit_.shared(0));
+      const Scalar unit = unit_.shared(0) * (factor == 1 ? 1 : 1 / kLargestUnit);
+      if (factor != 1) inverse_.assign(factor * inverse_);
+      prepare(A, odds * unit, 1);
+      subtract_outer_product();
+      unit_.set(0, unit + odds * unit);
+    }
   }
 
+  // What to move from the unit into the stored matrix. It is a power of two, so doing that at any time changes no bit.
+  static LYAPSIM_PORTABLE Scalar rescaling(Scalar unit) { return unit > kLargestUnit ? kLargestUnit : 1; }
+
   // S⁻¹f, for the f of the sample added last: the update has left that column of the inverse at hand.
-  LYAPSIM_PORTABLE auto solve(const Spike<Team>& f) const { return f.value * column_; }
+  LYAPSIM_PORTABLE auto solve(const Spike<Team>& f) const { return f.value * unit_[0] * column_; }
 
   LYAPSIM_PORTABLE Real guarded() const { return 0; }
 
-  // S⁻¹x for any x. The result lasts until the next call of any other member.
+  // S⁻¹x for any x, if nothing was forgotten. The result lasts until the next call of any other member.
   LYAPSIM_PORTABLE Vector<Team> solve(const Vector<Team>& x) const {
     Team::each(size_, [&](int i) {
       Real sum = 0;
@@ -76,6 +86,8 @@ class TabularInverse {
   }
 
  private:
+  static constexpr Scalar kLargestUnit = 1 << 12;
+
   // For A = u vᵀ: row = weight·vᵀS⁻¹ and column = growth·S⁻¹u / (1 + row·u).
   LYAPSIM_PORTABLE void prepare(const TabularMatrix<Team>& A, Real weight, Real growth) const {
     typename Team::Index next_row = A.next * size_;
@@ -90,13 +102,14 @@ class TabularInverse {
 
   LYAPSIM_PORTABLE void subtract_outer_product() const {
     Team::each_entry(size_, [&](int i) {
-      return
-          [&, row = inverse_.from(i * size_), c = -column_[i]](int j) { row.store(j, Team::fma(c, row_[j], row[j])); };
+      return [&, row = inverse_.from(i * size_), c = -column_[i]](int j) {
+        if (c != 0) row.store(j, Team::fma(c, row_[j], row[j]));
+      };
     });
   }
 
   int size_;
-  Vector<Team> inverse_, column_, row_;
+  Vector<Team> inverse_, column_, row_, unit_;
 };
 
 }  // namespace lyapsim

@@ -173,7 +173,7 @@ TEST_P(EachBackend, LongFastPathsEqualTheReferenceThroughPolicyChanges) {
   }
 }
 
-// Dense and sparse, with few actions and with more than a sprint takes, so that every kind of panel is used.
+// Dense and sparse, with few actions and with more than a sprint takes, so that every kind of sprint is used.
 TEST_P(EachBackend, SprintsGiveTheBitsOfTheRule) {
   if (!on_cpu()) GTEST_SKIP() << "They are the CPU's.";
   for (const char* problem : {"six-state", "garnet:states=10,actions=5,branching=10", "garnet:states=30,actions=2",
@@ -183,13 +183,13 @@ TEST_P(EachBackend, SprintsGiveTheBitsOfTheRule) {
                                                        {},
                                                        Start::zero});
     const auto sprinting = simulator(plan);
-    const auto observed = simulator(plan);
-    for (Simulator* one : {sprinting.get(), observed.get()}) one->start({0, 8});
-    const std::int64_t steps = plan.dimension() < 20 ? 1100 : 45;
+    const auto stepping = simulator(plan);
+    for (Simulator* one : {sprinting.get(), stepping.get()}) one->start({0, 8});
+    const std::int64_t steps = plan.dimension() < 20 ? 1100 : 300;
     sprinting->advance(steps);
-    observed->observe(steps);
-    for (Simulator* one : {sprinting.get(), observed.get()}) one->observe(1);
-    EXPECT_TRUE(same_bits(snapshots(*sprinting, plan), snapshots(*observed, plan))) << problem;
+    for (std::int64_t k = 0; k < steps; ++k) stepping->advance(1);
+    for (Simulator* one : {sprinting.get(), stepping.get()}) one->observe(1);
+    EXPECT_TRUE(same_bits(snapshots(*sprinting, plan), snapshots(*stepping, plan))) << problem;
   }
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/cpu/rows/newton_sprint.hpp"
+#include "kernels/cpu/sprints/newton.hpp"
 #include "kernels/rules/snr_frozen.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
@@ -12,7 +12,17 @@ class FrozenSprint : FrozenSnr<TabularSpace<OwnTeam<double>>> {
  public:
   using FrozenSnr::FrozenSnr;
 
-  void run(const TabularJob& job, int lane, const Stretch<double>& stretch) const {
+  static std::int64_t scratch(const TabularJob& job) { return NewtonSprint<false>::scratch(job); }
+
+  LYAPSIM_FLATTEN static void run(const TabularJob& job, const Stretch<double>& stretch) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      Arena<Team> arena(row_of(job, lane));
+      FrozenSprint(job.model, job.setup, arena).take(job, lane, stretch);
+    }
+  }
+
+ private:
+  void take(const TabularJob& job, int lane, const Stretch<double>& stretch) const {
     for (int k = 0; k < stretch.count; ++k) {
       const double plain_left = control_[kPlainUntil] - stretch.steps[k].n;  // but for the last, which freezes
       if (plain_left < 0) {
@@ -22,16 +32,14 @@ class FrozenSprint : FrozenSnr<TabularSpace<OwnTeam<double>>> {
         step({stretch.path[k].lane[lane], nullptr}, stretch.steps[k], false, theta);
       } else {
         const int end = static_cast<int>(std::min<double>(stretch.count, k + plain_left));
-        with_fours(job.model.max_actions, [&](auto fours) {
-          NewtonSprint<false>(job, stretch.scratch)
-              .run<fours>(lane, stretch, k, end, [&](const RowOutcome& o, int action) { note(o, action); });
+        NewtonSprint<false>(job, stretch.scratch, lane).take(stretch, k, end, [&](const RowOutcome& o, int action) {
+          note(o, action);
         });
         k = end - 1;
       }
     }
   }
 
- private:
   double note(const RowOutcome& o, int action) const {  // NOLINT(modernize-use-nodiscard)
     return sum_.add({o.pair, o.next_pair + action, o.entry + action, o.discount});
   }
@@ -50,12 +58,5 @@ class FrozenSprint : FrozenSnr<TabularSpace<OwnTeam<double>>> {
     return k;
   }
 };
-
-LYAPSIM_FLATTEN inline void sprint_frozen(const TabularJob& job, const Stretch<double>& stretch) {
-  for (int lane = 0; lane < kLanes; ++lane) {
-    Arena<OwnTeam<double>> arena(job.state->lane + lane * job.slots);
-    FrozenSprint(job.model, job.setup, arena).run(job, lane, stretch);
-  }
-}
 
 }  // namespace lyapsim::cpu::HWY_NAMESPACE

@@ -1,0 +1,135 @@
+// Compiled once for each instruction set.
+#include "kernels/cpu/path.hpp"
+
+#include "kernels/cpu/lanes.hpp"
+#include "kernels/random/normal.hpp"
+#include "kernels/random/philox.hpp"
+
+namespace lyapsim::cpu::HWY_NAMESPACE {
+namespace {
+
+// One random word of each replication, in the low half of its lane.
+struct alignas(64) Words {
+  std::uint64_t lane[kLanes];
+};
+
+// Writes philox::block(seed, first_replication + lane, index + b) to words[4b], …, words[4b + 3], for b < kBlocks.
+template <int kBlocks>
+void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uint64_t index, Words* words) {
+#if HWY_TARGET == HWY_SCALAR
+  for (int k = 0; k < kBlocks * kLanes; ++k) {
+    const philox::Block block = philox::block(seed, first_replication + k % kLanes, index + k / kLanes);
+    for (int w = 0; w < 4; ++w) words[k / kLanes * 4 + w].lane[k % kLanes] = block.word[w];
+  }
+#else
+  // The widening multiply reads the low half of each 64-bit lane, so the high halves may hold anything.
+  const hn::Rebind<std::uint64_t, Tag> wide;
+  const hn::Repartition<std::uint32_t, Tag> narrow;
+  hn::Vec<decltype(wide)> x[kBlocks * kParts][4];
+  unrolled<kBlocks * kParts>([&](int p) {
+    const auto replication = hn::Iota(wide, 0) + hn::Set(wide, first_replication + p % kParts * std::uint64_t{kWidth});
+    x[p][0] = hn::Set(wide, index) + hn::Set(wide, p / kParts);
+    x[p][1] = hn::ShiftRight<32>(x[p][0]);
+    x[p][2] = replication;
+    x[p][3] = hn::ShiftRight<32>(replication);
+  });
+  unrolled<philox::kRounds>([&](std::uint32_t round) {
+    const auto key0 = hn::BitCast(wide, hn::Set(narrow, philox::low(seed) + round * philox::kKeyStep0));
+    const auto key1 = hn::BitCast(wide, hn::Set(narrow, philox::high(seed) + round * philox::kKeyStep1));
+    unrolled<kBlocks * kParts>([&](int p) {
+      const auto a = hn::MulEven(hn::BitCast(narrow, x[p][0]), hn::Set(narrow, philox::kMultiplier0));
+      const auto b = hn::MulEven(hn::BitCast(narrow, x[p][2]), hn::Set(narrow, philox::kMultiplier1));
+      x[p][0] = hn::Xor(hn::ShiftRight<32>(b), hn::Xor(x[p][1], key0));
+      x[p][1] = b;
+      x[p][2] = hn::Xor(hn::ShiftRight<32>(a), hn::Xor(x[p][3], key1));
+      x[p][3] = a;
+    });
+  });
+  unrolled<kBlocks * kParts>([&](int p) {
+    unrolled<4>(
+        [&](int w) { hn::Store(x[p][w], wide, &words[p / kParts * 4 + w].lane[p % kParts * std::ptrdiff_t{kWidth}]); });
+  });
+#endif
+}
+
+// The edge that a word takes.
+inline std::uint64_t follow(const Edges& edges, std::uint64_t origin, std::int32_t shift, std::uint64_t word) {
+  const std::uint64_t placed = philox::low(word) + origin;
+  return (placed + edges.lift[placed >> shift]) >> 32U;
+}
+
+// Alone in its function, the loop has registers for the edges of all the lanes.
+[[gnu::noinline]] LYAPSIM_FLATTEN void follow_words(const Edges edges, const Words* words, const Words* end,
+                                                    std::uint64_t* last, Draws* path) {
+  std::uint64_t edge[kLanes];
+  unrolled<kLanes>([&](int l) { edge[l] = last[l]; });
+  for (; words != end; ++words, ++path) {
+    unrolled<kLanes>([&](int l) {
+      edge[l] = follow(edges, edges.origin[edge[l]], edges.next[edge[l]].shift, words->lane[l]);
+      path->lane[l] = edges.next[edge[l]].outcome;
+    });
+  }
+  unrolled<kLanes>([&](int l) { last[l] = edge[l]; });
+}
+
+// The lanes' form of `draw`.
+LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* path) {
+  constexpr int kBlocks = kParts == 1 ? 2 : 1;  // made together, to hide each other's latency
+  constexpr int kBatch = 64;                    // of steps, whose words stay in the first cache
+  const auto [edges, seed, first_replication, steps_done, steps] = request;
+  Words words[kBatch];
+  std::uint64_t edge[kLanes];
+  for (int k = 0; k < steps;) {
+    const int skipped = static_cast<int>((steps_done + k) % 4);
+    const int count = steps - k < kBatch - skipped ? steps - k : kBatch - skipped;
+    for (int w = 0; w < skipped + count; w += 4 * kBlocks)
+      philox_blocks<kBlocks>(seed, first_replication, (steps_done + k + w) / 4, words + w);
+    const int first = k == 0 ? 1 : 0;  // the first step has modes to start from, and the others have edges
+    for (int l = 0; l < first * kLanes; ++l) {
+      edge[l] = follow(edges, origin_of(modes[l]), modes[l].shift, words[skipped].lane[l]);
+      path->lane[l] = edges.next[edge[l]].outcome;
+    }
+    follow_words(edges, words + skipped + first, words + skipped + count, edge, path + k + first);
+    k += count;
+  }
+  for (int l = 0; steps > 0 && l < kLanes; ++l) {
+    const std::int32_t shift = edges.next[edge[l]].shift;
+    modes[l] = {static_cast<std::int32_t>(edges.origin[edge[l]] >> shift), shift};
+  }
+}
+
+// (word + ½) / 2³², by way of the bits of 2⁵² + word.
+hn::Vec<Tag> uniform(const Words& words, int part) {
+  const hn::Rebind<std::uint64_t, Tag> wide;
+  const auto word = hn::And(hn::Load(wide, words.lane + std::ptrdiff_t{kWidth} * part), hn::Set(wide, 0xFFFFFFFFU));
+  const auto biased = hn::Or(hn::BitCast(Tag(), word), hn::Set(Tag(), 0x1p52));
+  return (biased - hn::Set(Tag(), 0x1p52 - 0.5)) * hn::Set(Tag(), normal::kWordScale);
+}
+
+// The lanes' form of normal::from_words, and then Lξ.
+LYAPSIM_FLATTEN void draw_noise(const PathRequest& request, const LinearModel& model, Slot* scratch, Slot* noise) {
+  const int rank = model.noise_rank;
+  for (int k = 0; k < request.steps; ++k) {
+    for (int first = 0; first < rank; first += 4) {
+      Words words[4];
+      philox_blocks<1>(request.seed, request.first_replication,
+                       normal::first_block(request.steps_done + k, rank) + first / 4, words);
+      for (int w = 0; w < 4 && first + w < rank; w += 2) {
+        for (int p = 0; p < kParts; ++p) {
+          const auto radius = hn::Sqrt(hn::Set(Tag(), -2) * hn::Log(Tag(), uniform(words[w], p)));
+          const auto angle = hn::Set(Tag(), normal::kTurn) * uniform(words[w + 1], p);
+          hn::Store(radius * hn::Cos(Tag(), angle), Tag(), &scratch[first + w].lane[p * kWidth]);
+          hn::Store(radius * hn::Sin(Tag(), angle), Tag(), &scratch[first + w + 1].lane[p * kWidth]);
+        }
+      }
+    }
+    const SharedMatrix<LaneTeam> L{model.noise_factor, rank, {noise + k * model.dimension, model.dimension}};
+    [[maybe_unused]] const Vector<LaneTeam> written = L * Vector<LaneTeam>(scratch, rank);
+  }
+}
+
+}  // namespace
+}  // namespace lyapsim::cpu::HWY_NAMESPACE
+
+constinit const lyapsim::cpu::PathKernels lyapsim::cpu::LYAPSIM_PATH_KERNELS{HWY_NAMESPACE::draw_path,
+                                                                             HWY_NAMESPACE::draw_noise};

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/cpu/group.hpp"
+#include "kernels/plan.hpp"
+
+// What the sprints of a tabular problem read, besides its model.
+namespace lyapsim::cpu {
+
+// A sprint compares the actions of a state four at a time, up to this many.
+inline constexpr int kMostSprintActions = 16;
+
+struct alignas(32) RowOutcome {
+  double reward, discount;
+  std::int32_t pair, next_pair, entry;
+  std::int32_t missing_actions;  // kMostSprintActions less those of the next state
+};
+
+// Rules whose step costs O(1) keep a couple of numbers for each pair. A slot holds those of four actions of a state in
+// one replication. The slots of the group's other replications follow it, and then those of the next four actions.
+struct alignas(32) CoupleOutcome {
+  double reward, discount;
+  std::int64_t own, next;  // where the first replication has the pair's couple, and the next state's first
+};
+
+constexpr std::int64_t couple_offset(std::int64_t action) { return action / 4 * kLanes * kLanes + action % 4 * 2; }
+constexpr std::int64_t fours_of(int actions) { return (actions + 3) / 4; }
+constexpr std::int64_t first_couple(std::int64_t state, int max_actions) {
+  return couple_offset(4 * state * fours_of(max_actions));
+}
+
+// Sparse PolSA keeps this many slots for each pair, one after another: an odd number, which spreads them
+// over the sets of the cache.
+inline constexpr std::int64_t kSlotsOfPair = 9;
+
+struct alignas(32) LaneOutcome {
+  double reward, discount;
+  std::int64_t entry;      // these three count numbers, not slots
+  std::int32_t own, next;  // to the slots of the pair, and of the next state's first
+};
+
+struct RowModel {
+  const RowOutcome* outcomes = nullptr;
+  const CoupleOutcome* couples = nullptr;
+  const LaneOutcome* lanes = nullptr;
+  const std::int32_t* lane_columns = nullptr;  // as LaneOutcome::own
+};
+
+// Each is left out if no method reads it, and all if a state has too many actions.
+RowModel place_rows(const Plan& plan, const TabularTables<double>& tables, Placer& at);
+
+// Whether PolSA does better with one replication's dense matrix than with the pattern of a whole group's.
+bool is_dense(const TabularTables<double>& tables);
+
+}  // namespace lyapsim::cpu
