@@ -26,6 +26,8 @@ class TabularSum {
     return visits_.add_at(A.pair, 1);
   }
 
+  LYAPSIM_PORTABLE const Vector<Team>& visits() const { return visits_; }
+
   // The result lasts until the next product.
   LYAPSIM_PORTABLE Vector<Team> operator*(const Vector<Team>& x) const {
     Team::each(model_.block_count, [&](int b) {

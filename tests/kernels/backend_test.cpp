@@ -190,6 +190,7 @@ TEST_P(EachBackend, SprintsGiveTheBitsOfTheRule) {
     for (std::int64_t k = 0; k < steps; ++k) stepping->advance(1);
     for (Simulator* one : {sprinting.get(), stepping.get()}) one->observe(1);
     EXPECT_TRUE(same_bits(snapshots(*sprinting, plan), snapshots(*stepping, plan))) << problem;
+    expect_reference(Problem::load(problem), {{"watkins", "nesa", "polsa", "polsa-d", "snr", "zap"}}, 0, 2, {1, 2, 90});
   }
 }
 

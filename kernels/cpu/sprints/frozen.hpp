@@ -27,16 +27,14 @@ class FrozenSprint : FrozenSnr<TabularSpace<OwnTeam<double>>> {
       const double plain_left = control_[kPlainUntil] - stretch.steps[k].n;  // but for the last, which freezes
       if (plain_left < 0) {
         k = count_while_certain(job, lane, stretch, k);
-        if (k < stretch.count && thaw(stretch.steps[k].n)) freeze(stretch.steps[k].n);
-      } else if (plain_left == 0) {
-        step({stretch.path[k].lane[lane], nullptr}, stretch.steps[k], false, theta);
-      } else {
+      } else if (plain_left > 0) {
         const int end = static_cast<int>(std::min<double>(stretch.count, k + plain_left));
         NewtonSprint<false>(job, stretch.scratch, lane).take(stretch, k, end, [&](const RowOutcome& o, int action) {
           note(o, action);
         });
-        k = end - 1;
+        k = end;
       }
+      if (k < stretch.count) step({stretch.path[k].lane[lane], nullptr}, stretch.steps[k], false, theta);
     }
   }
 
@@ -44,17 +42,21 @@ class FrozenSprint : FrozenSnr<TabularSpace<OwnTeam<double>>> {
     return sum_.add({o.pair, o.next_pair + action, o.entry + action, o.discount});
   }
 
-  // Returns the step after which the greedy policy is no longer certain, or the end.
+  // Returns the first step whose greedy action is not certain, or the end.
   [[nodiscard]] int count_while_certain(const TabularJob& job, int lane, const Stretch<double>& stretch, int k) const {
-    const double allowance = control_[kAllowance];
+    double bound = control_[kBound];
     const RowOutcome* const outcomes = job.rows.outcomes;
     const Draws* const path = stretch.path;
     for (const int end = stretch.count; k < end; ++k) {
       const RowOutcome& o = outcomes[path[k].lane[lane]];
+      if (!(allowance_[o.next_pair] >= bound)) break;
       const double f = std::fma(o.discount, best_value_[o.next_pair], o.reward) - frozen_[o.pair];
       const double visits = note(o, static_cast<int>(best_action_[o.next_pair]));
-      if (!(allowance * visits >= std::abs(residual_.add_at(o.pair, f)))) break;
+      const double size = std::abs(residual_.add_at(o.pair, f));
+      if (size > bound * visits) [[unlikely]]
+        bound = size / visits;
     }
+    set(kBound, bound);
     return k;
   }
 };

@@ -2,7 +2,7 @@
 //
 // Here a replication's state is a row of its own, so a step costs what it touches. Observed steps run the rule itself.
 // The stretches between them run a sprint, which does the rule's arithmetic in the rule's order, less operations on
-// zeros, and so gives the same bits.
+// zeros, and so gives the same bits. SparsePolsa alone keeps its lanes, and takes the observed steps too.
 #include "kernels/cpu/one_by_one.hpp"
 #include "kernels/rules/nesa_drifting.hpp"
 #include "kernels/rules/snr_frozen.hpp"
