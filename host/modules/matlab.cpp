@@ -143,7 +143,8 @@ herr_t terminate_class_name(hid_t file, const char* object, const H5L_info_t* /*
   if (H5Aexists_by_name(file, object, kClass, H5P_DEFAULT) <= 0) return 0;
   const hid_t owner = H5Oopen(file, object, H5P_DEFAULT);
   hid_t attribute = H5Aopen(owner, kClass, H5P_DEFAULT);
-  const hid_t type = H5Aget_type(attribute);
+  const hid_t stored_type = H5Aget_type(attribute);
+  const hid_t type = H5Tcopy(stored_type);  // since that is read-only
   const hid_t space = H5Aget_space(attribute);
   std::array<char, 64> name{};
   if (H5Tis_variable_str(type) == 0 && H5Tget_size(type) < name.size() && H5Sget_simple_extent_npoints(space) == 1 &&
@@ -156,6 +157,7 @@ herr_t terminate_class_name(hid_t file, const char* object, const H5L_info_t* /*
   H5Aclose(attribute);
   H5Sclose(space);
   H5Tclose(type);
+  H5Tclose(stored_type);
   H5Oclose(owner);
   return 0;
 }

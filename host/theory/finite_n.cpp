@@ -88,7 +88,9 @@ std::optional<Settling> find_settling(Stepper& stepper, const Distance& distance
   if (earlier == curve.rend()) return std::nullopt;
   const double rate = std::log(earlier->second / miss) / std::log(last / earlier->first);
   const double n = last * std::pow(miss, 1 / rate);
-  return rate > 0 && std::isfinite(n) ? std::optional(Settling{n, true}) : std::nullopt;
+  if (!(rate > 0 && std::isfinite(n))) return std::nullopt;
+  const double unit = std::pow(10, std::floor(std::log10(n)) - 1);  // an estimate deserves two digits, rounded up
+  return Settling{std::ceil(n / unit) * unit, true};
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <type_traits>
+
 #include "kernels/algebra/vector.hpp"
 
 // Dense products. Every team adds the terms in the same order, so the shape of a GPU launch changes no bit.
@@ -23,15 +25,21 @@ LYAPSIM_PORTABLE void multiply_rows(int first, int columns, Entry entry, const X
   for (int r = 0; r < kRows; ++r) product.store(first + r, sums[r]);
 }
 
+// Calls body(first row, a constant count of rows) for blocks of kRows, then of a quarter as many, and so on.
+template <int kRows, class Body>
+LYAPSIM_PORTABLE void in_blocks(int first, int end, Body body) {
+  for (; first + kRows <= end; first += kRows) body(first, std::integral_constant<int, kRows>());
+  if constexpr (kRows > 1) in_blocks<(kRows + 3) / 4>(first, end, body);
+}
+
 // product = Mx, where entry(i, r, j) is M's entry in row i + r and column j. The row comes in two parts so that the
 // second, a constant, can go into an instruction's address.
-template <class Team, class Entry, Dense X>
+template <int kRows, class Team, class Entry, Dense X>
 LYAPSIM_PORTABLE Vector<Team> multiply(int columns, Entry entry, const X& x, const Vector<Team>& product) {
-  constexpr int kRows = Team::kRowsAtOnce;
-  const int blocks = product.size() / kRows;
-  Team::each(blocks, [&](int b) { multiply_rows<kRows>(b * kRows, columns, entry, x, product); });
-  if constexpr (kRows > 1) {
-    for (int i = blocks * kRows; i < product.size(); ++i) multiply_rows<1>(i, columns, entry, x, product);
+  if constexpr (kRows == 1) {
+    Team::each(product.size(), [&](int i) { multiply_rows<1>(i, columns, entry, x, product); });
+  } else {
+    in_blocks<kRows>(0, product.size(), [&](int i, auto rows) { multiply_rows<rows>(i, columns, entry, x, product); });
   }
   return product;
 }
@@ -46,7 +54,7 @@ struct SharedMatrix {
   template <Dense X>
   LYAPSIM_PORTABLE Vector<Team> operator*(const X& x) const {
     const std::ptrdiff_t rows = product.size();
-    return multiply(
+    return multiply<Team::kSharedRowsAtOnce>(
         columns, [&](int i, int r, int j) { return typename Team::Real((entries + j * rows + i)[r]); }, x, product);
   }
   LYAPSIM_PORTABLE auto operator*(const Spike<Team>& x) const {

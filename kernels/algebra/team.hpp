@@ -30,8 +30,9 @@ struct SoloTeam {
   using Index = std::int32_t;
   using Mask = bool;
   using Array = Number*;
-  static constexpr int kRowsAtOnce = 1;    // of a matrix product; more than one only on a single thread
-  static constexpr int kTallestBlock = 4;  // of the rows of a sparse product, likewise
+  static constexpr int kRowsAtOnce = 1;        // of a matrix product; more than one only on a single thread
+  static constexpr int kSharedRowsAtOnce = 1;  // likewise, where all replications have one matrix
+  static constexpr int kTallestBlock = 4;      // of the rows of a sparse product, likewise
 
   static LYAPSIM_PORTABLE Real fma(Real a, Real b, Real c) { return std::fma(a, b, c); }
   static LYAPSIM_PORTABLE Real pow(Real base, Scalar exponent) { return std::pow(base, exponent); }

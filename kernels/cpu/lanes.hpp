@@ -128,7 +128,8 @@ struct LaneTeam {
   using Index = LaneIndex;
   using Mask = LaneMask;
   using Array = Slot*;
-  static constexpr int kRowsAtOnce = kWidth;  // which gives eight chains of multiply-adds
+  static constexpr int kRowsAtOnce = kWidth;                                // which gives eight chains of multiply-adds
+  static constexpr int kSharedRowsAtOnce = kWidth == kLanes ? 16 : kWidth;  // half of the vector registers
   static constexpr int kTallestBlock = RowBlock::kMaxHeight;
 
   static Real fma(const Real& a, const Real& b, const Real& c) {

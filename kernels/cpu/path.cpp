@@ -106,26 +106,40 @@ hn::Vec<Tag> uniform(const Words& words, int part) {
   return (biased - hn::Set(Tag(), 0x1p52 - 0.5)) * hn::Set(Tag(), normal::kWordScale);
 }
 
-// The lanes' form of normal::from_words, and then Lξ.
+// The lanes' form of normal::from_words. Each stage is a loop of its own, so that the turns' long chains overlap.
+void draw_normals(const PathRequest& request, std::uint64_t first_block, int blocks, Slot* normals) {
+  constexpr int kBlocks = kParts == 1 ? 2 : 1;
+  constexpr int kBatch = 32;  // of words
+  Words words[kBatch];
+  for (int done = 0; done < 4 * blocks; done += kBatch) {
+    const int count = 4 * blocks - done < kBatch ? 4 * blocks - done : kBatch;
+    for (int w = 0; w < count; w += 4 * kBlocks)
+      philox_blocks<kBlocks>(request.seed, request.first_replication, first_block + (done + w) / 4, words + w);
+    Slot* const out = normals + done;
+    for (int w = 0; w < count; w += 2)
+      LaneTeam::store(out, w, by_part([&](int p) { return hn::Log(Tag(), uniform(words[w], p)); }));
+    for (int w = 0; w < count; w += 2) {
+      LaneReal radius = LaneTeam::sqrt(-2 * LaneTeam::load(out, w));
+      LaneReal angle = normal::kTurn * by_part([&](int p) { return uniform(words[w + 1], p); });
+      LaneTeam::store(out, w, radius * by_part([&](int p) { return hn::Cos(Tag(), angle.part[p]); }));
+      LaneTeam::store(out, w + 1, radius * by_part([&](int p) { return hn::Sin(Tag(), angle.part[p]); }));
+    }
+  }
+}
+
+// Lξ. L is zero above its diagonal.
 LYAPSIM_FLATTEN void draw_noise(const PathRequest& request, const LinearModel& model, Slot* scratch, Slot* noise) {
   const int rank = model.noise_rank;
-  for (int k = 0; k < request.steps; ++k) {
-    for (int first = 0; first < rank; first += 4) {
-      Words words[4];
-      philox_blocks<1>(request.seed, request.first_replication,
-                       normal::first_block(request.steps_done + k, rank) + first / 4, words);
-      for (int w = 0; w < 4 && first + w < rank; w += 2) {
-        for (int p = 0; p < kParts; ++p) {
-          const auto radius = hn::Sqrt(hn::Set(Tag(), -2) * hn::Log(Tag(), uniform(words[w], p)));
-          const auto angle = hn::Set(Tag(), normal::kTurn) * uniform(words[w + 1], p);
-          hn::Store(radius * hn::Cos(Tag(), angle), Tag(), &scratch[first + w].lane[p * kWidth]);
-          hn::Store(radius * hn::Sin(Tag(), angle), Tag(), &scratch[first + w + 1].lane[p * kWidth]);
-        }
-      }
+  const int d = model.dimension;
+  const int blocks = normal::blocks(rank);
+  draw_normals(request, normal::first_block(request.steps_done, rank), request.steps * blocks, scratch);
+  const auto entry = [L = model.noise_factor, d](int i, int r, std::ptrdiff_t j) { return (L + j * d + i)[r]; };
+  in_blocks<LaneTeam::kSharedRowsAtOnce>(0, d, [&](int first, auto rows) {
+    for (int k = 0; k < request.steps; ++k) {
+      multiply_rows<rows>(first, first + rows < rank ? first + rows : rank, entry,
+                          Vector<LaneTeam>(scratch + k * 4 * blocks, rank), Vector<LaneTeam>(noise + k * d, d));
     }
-    const SharedMatrix<LaneTeam> L{model.noise_factor, rank, {noise + k * model.dimension, model.dimension}};
-    [[maybe_unused]] const Vector<LaneTeam> written = L * Vector<LaneTeam>(scratch, rank);
-  }
+  });
 }
 
 }  // namespace

@@ -223,11 +223,11 @@ class GroupSimulator final : public Simulator {
     in_parallel(std::ssize(parts_), steps > 1000 ? threads_ : 1,
                 [&](std::int64_t m) { sizes[m] = tabulate_steps<Number>(plan_.methods[m], steps_done_ + 1, steps); });
     const int rank = plan_.noise_rank();
-    const int longest = rank > 0 ? std::max(kNoiseSlots / d_, 1) : PathRequest::kMaxSteps;
+    const int longest = rank > 0 ? std::max(kNoiseSlots / std::max(d_, 4), 1) : PathRequest::kMaxSteps;
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
       Group& group = groups_[g];
       std::array<Draws, PathRequest::kMaxSteps> path;  // draw_path fills it
-      std::vector<Slot> normals(4 * normal::blocks(rank));
+      std::vector<Slot> normals(4 * normal::blocks(rank) * longest);
       std::vector<Slot> noise(rank > 0 ? longest * d_ : 0);
       const auto scratch = std::make_unique_for_overwrite<Slot[]>(scratch_slots_);
       std::array<Mode, kLanes> modes = group.modes;

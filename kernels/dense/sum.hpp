@@ -23,7 +23,7 @@ class DenseSum {
 
   // The result lasts until the next product.
   LYAPSIM_PORTABLE Vector<Team> operator*(const Vector<Team>& x) const {
-    return multiply(
+    return multiply<Team::kRowsAtOnce>(
         size_, [&](int i, int r, int j) { return entries_.from(j * size_ + i)[r]; }, x, product_);
   }
 

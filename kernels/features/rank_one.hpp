@@ -63,9 +63,9 @@ class RankOneInverse {
 
  private:
   LYAPSIM_PORTABLE void update(const RankOne<Team>& A, Scalar weight, Scalar wanted_growth) const {
-    multiply(
+    multiply<Team::kRowsAtOnce>(
         size_, [&](int i, int r, int j) { return inverse_.from(j * size_ + i)[r]; }, A.u, column_);
-    multiply(
+    multiply<Team::kRowsAtOnce>(
         size_, [&](int i, int r, int j) { return inverse_[(i + r) * size_ + j]; }, A.v, row_);
     Real ratio = Team::fma(weight, dot(row_, A.u), 1);
     const auto admitted = guard_.admits(ratio);

@@ -27,7 +27,7 @@ class LinearSpace {
     LYAPSIM_PORTABLE Vector<Team> operator*(const Vector<Team>& x) const {
       const int size = product.size();
       if (shared) return SharedMatrix<Team>{table, size, product} * x;
-      return multiply(
+      return multiply<Team::kRowsAtOnce>(
           size, [&](int i, int r, int j) { return Team::look_up(table + (j * size + i) + r, first); }, x, product);
     }
     LYAPSIM_PORTABLE auto column(int j) const {
