@@ -131,7 +131,9 @@ def row(title: str, times: dict[str, list[float]]) -> str:
     median = {name: statistics.median(values) for name, values in times.items()}
 
     def cell(name: str) -> str:
-        return f"{median[name]:,.3g} ({min(times[name]):,.3g} to {max(times[name]):,.3g})".replace("e+03", "k")
+        digits = 1 if median[name] < 100 else 0
+        middle, low, high = (f"{x:,.{digits}f}" for x in (median[name], min(times[name]), max(times[name])))
+        return f"{middle} ({low} to {high})"
 
     peers = sorted((name for name in times if name not in ("lyapsim", "yardstick")), key=median.__getitem__)
     cells = [title, cell("lyapsim"), cell("yardstick"), f"{median['yardstick'] / median['lyapsim']:.1f}x"]
@@ -190,7 +192,7 @@ def main() -> None:
                 )
             )
         if options.only in "threads":
-            job = replace(default, replications=32)
+            job = replace(default, replications=128)
             times = measure({str(n): (job, lyapsim(job, "--threads", n)) for n in (1, 2)}, options.repeats)
             print(f"\nTwo threads give {statistics.median(times['1']) / statistics.median(times['2']):.2f} times one.")
 

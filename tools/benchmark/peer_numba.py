@@ -49,14 +49,14 @@ def prepare(model: Model, algorithm: str, replications: int, iterations: int) ->
                     for a in range(d):
                         q[a] += step[a]
                 elif polsa:
-                    matrix[i, j] += DISCOUNT
+                    matrix[j, i] += DISCOUNT  # transposed, since Numba vectorises this order of the product
                     visits[i] += 1
                     per_visit[i] = 1 / visits[i]
-                    for a in range(d):
-                        total = 0.0
-                        for b in range(d):
-                            total += matrix[a, b] * step[b]
-                        row[a] = total
+                    row[:] = 0
+                    for b in range(d):
+                        moved = step[b]
+                        for a in range(d):
+                            row[a] += matrix[b, a] * moved
                     row[i] += td
                     for a in range(d):
                         step[a] = row[a] * per_visit[a]
