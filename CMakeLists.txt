@@ -5,6 +5,7 @@ project(lyapsim VERSION 0.1.0 LANGUAGES C CXX
 option(LYAPSIM_CUDA "Build the CUDA back end, if nvcc is there" ON)
 option(LYAPSIM_MPI "Build the support for clusters, if MPI is there" ON)
 option(LYAPSIM_MATLAB "Build the reader of MATLAB files, if matio is there" ON)
+option(LYAPSIM_SIMD "Build the kernels for AVX2 and AVX-512" ON)
 option(LYAPSIM_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(LYAPSIM_WARNINGS_ARE_ERRORS "Stop the build at a warning" OFF)
 option(LYAPSIM_SANITIZE "Build with AddressSanitizer and UBSan" OFF)

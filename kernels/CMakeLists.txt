@@ -23,8 +23,10 @@ endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(avx2 -msse4.2 -mpclmul -maes -mavx2 -mbmi -mbmi2 -mfma -mf16c)
-  add_cpu_kernels(avx2 -O3 ${avx2})
-  if(NOT LYAPSIM_SANITIZE)
+  if(LYAPSIM_SIMD)
+    add_cpu_kernels(avx2 -O3 ${avx2})
+  endif()
+  if(LYAPSIM_SIMD AND NOT LYAPSIM_SANITIZE)
     add_cpu_kernels(avx512 -O3 ${avx2} -mavx512f -mavx512vl -mavx512dq -mavx512bw)
   endif()
   add_cpu_kernels(portable -O1)  # for processors that are too old to be fast

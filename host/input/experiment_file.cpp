@@ -47,7 +47,7 @@ class ExperimentReader {
   }
 
   // A path counts from the file's own folder. Other text stays as it is.
-  [[nodiscard]] std::string beside(std::string text) const {
+  [[nodiscard]] std::string beside(const std::string& text) const {
     std::string path = text;
     std::ranges::replace(path, '\\', '/');
     std::error_code error;

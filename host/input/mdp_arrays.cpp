@@ -74,6 +74,7 @@ Axes infer_axes(const NamedArray& P, std::optional<Axes> given) {
   const std::vector<Axes>& best = by_faults.begin()->second;
   if (best.size() == 1) return best[0];
   std::vector<std::string> options;
+  options.reserve(best.size());
   for (const Axes axes : best) {
     options.push_back(
         fmt::format("--layout {} ({})", name(axes),

@@ -91,7 +91,7 @@ Matrix features_of(const Mdp& mdp, const NamedArray& features) {
 }  // namespace
 
 DecisionProblem complete(DecisionProblem problem, NamedArrays& arrays) {
-  auto& [mdp, solution, features, lambda] = problem;
+  auto [mdp, solution, features, lambda] = std::move(problem);
   if (const auto start = arrays.take(Role::start)) mdp.start = start_of(mdp, *start);
   if (const auto policy = arrays.take(Role::policy)) mdp.policy = policy_of(mdp, *policy);
   if (const auto given = arrays.take(Role::features)) features = features_of(mdp, *given);

@@ -83,7 +83,7 @@ double number_in(const Text& text) {
 }
 
 bool flag_in(const Text& text) {
-  const std::optional<double> value = parse_any_value(text.value);
+  const double value = parse_any_value(text.value).value_or(-1);
   if (value != 0 && value != 1) refuse("{} takes yes or no, not {}.", text.where, quote(text.value));
   return value == 1;
 }

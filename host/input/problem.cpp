@@ -63,7 +63,7 @@ bool is_built_in(const std::string& specification) {
                              [&](const BuiltIn& one) { return one.name == specification_name(specification); });
 }
 
-Problem load_problem(const std::string& specification, Container more, const ProblemOptions& options) try {
+Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options) try {
   if (specification.empty() && !more.source.empty()) return assemble(more.source, more, {}, options, read_model);
   std::vector<std::string> names;
   for (const BuiltIn& built_in : built_in_problems()) {

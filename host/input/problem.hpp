@@ -8,7 +8,7 @@
 namespace lyapsim {
 
 // As Problem::load, with more arrays, which are the whole model if the specification is empty. Throws InputError.
-Problem load_problem(const std::string& specification, Container more, const ProblemOptions& options);
+Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options);
 
 bool is_built_in(const std::string& specification);
 

@@ -104,7 +104,7 @@ std::map<Column, std::size_t> find_columns(const Table& table, const std::string
 }
 
 bool read_flag(const Table& table, std::size_t column) {
-  const std::optional<double> number = table.cell(column).empty() ? 0 : parse_any_value(table.cell(column));
+  const double number = table.cell(column).empty() ? 0 : parse_any_value(table.cell(column)).value_or(-1);
   if (number == 0 || number == 1) return number == 1;
   refuse("{}: the column {} holds {}. Write true or false, or 1 or 0.", table.where(), quote(table.header()[column]),
          quote(table.cell(column)));

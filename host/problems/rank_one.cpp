@@ -60,6 +60,7 @@ void check_independent(const Instance& instance, const RankOneSamples& samples) 
   if (dependent.empty()) return;
   std::vector<std::string> names;
   const std::vector<std::string> labels = instance.problem.labels();
+  names.reserve(dependent.size());
   for (const int k : dependent) names.push_back(quote(labels[k]));
   const Eigen::VectorXcd eigenvalues = LyapunovSolver(samples.mean_matrix).eigenvalues();
   const double growth = eigenvalues.real().maxCoeff();

@@ -133,8 +133,8 @@ class ScaledErrors {
       const std::optional<Matrix>& S =
           predicted ? prediction_.covariance : algorithm_.checkpoints.back().error.covariance;
       const std::string which = predicted ? "predicted" : "measured";
-      const Axis axis{"coordinate", false, Interval{-0.5, static_cast<double>((d + block - 1) / block * block) - 0.5},
-                      true};
+      const auto covered = (d + block - 1) / block * block;
+      const Axis axis{"coordinate", false, Interval{-0.5, static_cast<double>(covered) - 0.5}, true};
       Figure& figure = figures.emplace_back(begin(
           which, fmt::format("The {} covariance.", which), axis, axis,
           predicted

@@ -24,7 +24,7 @@ class FrozenSnr {
 
   LYAPSIM_PORTABLE FrozenSnr(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
       : plain_(model, setup, arena),
-        theta(plain_.theta),
+        theta(plain_.theta.first(model.dimension)),
         sum_(model, arena),
         frozen_(arena.take(model.dimension)),
         residual_(arena.take(model.dimension)),
@@ -122,7 +122,7 @@ class FrozenSnr {
 
   LYAPSIM_PORTABLE void take_plain_steps_after(Scalar n) const {
     const Scalar d = theta.size();
-    const Scalar until = n + kPatience * d + static_cast<Scalar>(static_cast<std::int64_t>(n) / kPatience);
+    const Scalar until = n + kPatience * d + std::floor(n / kPatience);
     set(kPlainUntil, until);
     set(kPaidUntil, until - 2 * d);
   }

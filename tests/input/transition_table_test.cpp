@@ -35,8 +35,8 @@ TEST(TransitionTable, EveryUsualWayOfSavingGivesTheSameModel) {
           "# " + kHeader + "0.0,0.0,0.0,2.5e-01,1.5e+00\n0,0,+1,0.75,-2\n0,1,1.0,1,0\n1.000e+00,0,0,1,3",
           "State;Action;Next State;Probability;Reward\r\n0;0;0;0,25;1,5\r\n0;0;1;0,75;-2\r\n0;1;1;1;0\r\n1;0;0;1;3\r\n",
           "reward\tP\tto\ta\tfrom\r3\t1\t0\t0\t1\r0\t100%\t1\t1\t0\r\u22122\t3/4\t1\t0\t0\r1.5\t25 %\t0\t0\t0\r",
-          ",\"s\",\"a\",\"to\",\"prob\",\"reward\",\n0, \"0\" "
-          ",0,0,0.25,1.5,\n1,0,0,1,.75,-2\n2,0,1,1,1,0\n3,1,0,0,1,3\n",
+          std::string(R"(,"s","a","to","prob","reward",)") +
+              "\n0, \"0\" ,0,0,0.25,1.5,\n1,0,0,1,.75,-2\n2,0,1,1,1,0\n3,1,0,0,1,3\n",
           "idstatefrom idaction  idstateto probability reward\n 0 0 0 0.25 1.5 \n0 0 1 0.75 -2\n0 1 1 1 0\n1 0 0 1 3\n",
       }) {
     const Problem problem = load(text);

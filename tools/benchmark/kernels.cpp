@@ -70,10 +70,10 @@ BENCHMARK_CAPTURE(tuned, six_state_polsa_d, "six-state", "polsa-d", 188);
 BENCHMARK_CAPTURE(tuned, six_state_zap, "six-state", "zap", 18 * 18);
 BENCHMARK_CAPTURE(tuned, graph_117_zap, "graph:seed=23", "zap", 117 * 117);
 // Aθ, (I + ζA)Δθ and the triangular Lξ.
-BENCHMARK_CAPTURE(tuned, linear_64_polsa, "linear:dimension=64", "polsa", 2 * 64 * 64 + 64 * 65 / 2);
-BENCHMARK_CAPTURE(tuned, linear_16_polsa, "linear:dimension=16", "polsa", 2 * 16 * 16 + 16 * 17 / 2);
+BENCHMARK_CAPTURE(tuned, linear_64_polsa, "linear:dimension=64", "polsa", 2 * 64 * 64 + 32 * 65);
+BENCHMARK_CAPTURE(tuned, linear_16_polsa, "linear:dimension=16", "polsa", 2 * 16 * 16 + 8 * 17);
 BENCHMARK_CAPTURE(reference, linear_16_polsa, "linear:dimension=16", "polsa");
-BENCHMARK_CAPTURE(tuned, linear_16_nesa, "linear:dimension=16", "nesa", 2 * 16 * 16 + 16 * 17 / 2);
+BENCHMARK_CAPTURE(tuned, linear_16_nesa, "linear:dimension=16", "nesa", 2 * 16 * 16 + 8 * 17);
 BENCHMARK_CAPTURE(reference, linear_16_nesa, "linear:dimension=16", "nesa");
 BENCHMARK_CAPTURE(tuned, mixture_16_nesa, "mixture:dimension=16", "nesa:zeta=0.5", 2 * 16 * 16);
 BENCHMARK_CAPTURE(reference, mixture_16_nesa, "mixture:dimension=16", "nesa:zeta=0.5");
