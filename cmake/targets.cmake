@@ -18,13 +18,15 @@ set(light_optimisation $<$<CONFIG:Release>:-O1>)
 if(LYAPSIM_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=address,undefined)
+  # These checks double the time that Eigen takes to compile, and AddressSanitizer catches most of their faults.
+  set(light_checks -fno-sanitize=null,alignment,vptr,pointer-overflow,object-size -fno-sanitize-address-use-after-scope)
 endif()
 
 # A part of the library. Its files are compiled as one, which instantiates Eigen's templates only once.
 function(add_layer name)
   add_library(lyapsim_${name} OBJECT ${ARGN})
   set_target_properties(lyapsim_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  target_compile_options(lyapsim_${name} PRIVATE $<$<CONFIG:Release>:-O2>)
+  target_compile_options(lyapsim_${name} PRIVATE $<$<CONFIG:Release>:-O2> ${light_checks})
   target_link_libraries(lyapsim_${name} PRIVATE lyapsim_internal)
   target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_${name}>)
 endfunction()

@@ -8,7 +8,7 @@ set_target_properties(lyapsim_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_
 set(stand_in ${CMAKE_CURRENT_BINARY_DIR}/stand_in/liblyapsim_stand_in.so)
 target_compile_definitions(lyapsim_tests PRIVATE LYAPSIM_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data"
   LYAPSIM_STAND_IN_MODULE="${stand_in}" LYAPSIM_REAL_MODULE="${PROJECT_BINARY_DIR}/liblyapsim_cuda.so")
-target_compile_options(lyapsim_tests PRIVATE -O0)  # their time goes in the library
+target_compile_options(lyapsim_tests PRIVATE -O0 ${light_checks})  # their time goes in the library
 if(NOT LYAPSIM_SANITIZE)  # but for that of drawing millions of Gaussians
   set_source_files_properties(statistics/verdict_test.cpp PROPERTIES COMPILE_OPTIONS -O1)
 endif()

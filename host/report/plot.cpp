@@ -81,9 +81,13 @@ std::string axis_commands(const Figure& figure, char name) {
   std::string text = fmt::format("set {0}label {1} offset {2}\nset {0}range [{3:.17e}:{4:.17e}]\n", name,
                                  label(axis.label), name == 'x' ? "0,0.3" : "0.5,0", lower, upper);
   if (axis.logarithmic) {
-    const double decades = std::ceil(std::log10(upper / lower) / 7.5);
-    return text + fmt::format("set logscale {0}\nset {0}tics 1e{1:.0f}\nset format {0} '10^{{%T}}'\nunset m{0}tics\n",
-                              name, decades);
+    // Listed one by one, since gnuplot would count them from the axis's end, which is no power of ten.
+    const int stride = static_cast<int>(std::ceil((std::log10(upper) - std::log10(lower)) / 7.5));
+    std::vector<std::string> ticks;
+    for (int power = static_cast<int>(std::floor(std::log10(lower))); std::pow(10, power - 1) < upper; ++power) {
+      if (power % stride == 0) ticks.push_back(fmt::format("'10^{{{0}}}' 1e{0}", power));
+    }
+    return text + fmt::format("set logscale {0}\nset {0}tics ({1})\nunset m{0}tics\n", name, fmt::join(ticks, ", "));
   }
   const bool long_labels = name == 'x' && (std::max(-lower, upper) >= 1e4 || upper - lower < 1e-2);
   const double rough = (upper - lower) / (long_labels ? 4 : 7);

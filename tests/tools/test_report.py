@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import unittest
 from xml.etree import ElementTree
@@ -60,6 +61,16 @@ class Report(ProgramTest):
         self.assert_quiet()
         again = document(*page.inner_text("pre").split()[1:])
         self.assertEqual(again["algorithms"], result["algorithms"])
+
+    def test_a_limit_read_off_a_logarithmic_axis_is_the_prediction(self):
+        for problem in ("six-state", "linear:condition=300", "linear:dimension=1,noise=3"):
+            result = document("run", problem, *SMALL, "-a", "snr", "--out", self.folder, env={})
+            svg = (self.folder / "figures/algorithm0-covariance.svg").read_text()
+            ticks = re.findall(r"d='M[\d.]+,([\d.]+) L[\d.]+,\1  '/>.*\n.*>10</tspan><[^>]*>(-?\d+)<", svg)
+            (low, first), (high, last) = (map(float, ticks[k]) for k in (0, -1))
+            height = float(re.search(r"dasharray.* L[\d.]+,([\d.]+)  '/>", svg)[1])
+            read = 10 ** (first + (last - first) * (height - low) / (high - low))
+            self.assertAlmostEqual(read / result["algorithms"][0]["prediction"]["trace"], 1, delta=0.01)
 
     def test_users_text_stays_text(self):
         model = self.folder / "=<b>`touch hit`'\"\\.csv"
