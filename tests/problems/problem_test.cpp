@@ -99,7 +99,7 @@ TEST(Problem, TheOrderOfTheRowsChangesNothing) {
   EXPECT_EQ(finals(), before);
 }
 
-TEST(Problem, ATerminalStateHasValueZeroAndRestartsTheEpisodeUniformly) {
+TEST(LongProblem, ATerminalStateHasValueZeroAndRestartsTheEpisodeUniformly) {
   const Problem problem = Problem::from_transitions({{"a", "go", "b", 1, 1}, {"b", "go", "end", 1, 4}}, 0.5);
   const Result result = predict(problem);
   EXPECT_THAT(result.problem.values, ElementsAre(3, 4, 0));
@@ -108,7 +108,7 @@ TEST(Problem, ATerminalStateHasValueZeroAndRestartsTheEpisodeUniformly) {
   EXPECT_THAT(result.problem.mean_matrix->values, Pointwise(DoubleNear(1e-15), {-1.0 / 3, 0.5 / 3, 0.0, -2.0 / 3}));
 }
 
-TEST(Problem, PairsThatDoNotRecurOnlineNeedAnotherSampling) {
+TEST(LongProblem, PairsThatDoNotRecurOnlineNeedAnotherSampling) {
   const Problem problem = Problem::from_transitions({{"a", "go", "b", 1, 1}, {"b", "stay", "b", 1, 4}}, 0.5);
   const Result result = predict(problem);
   EXPECT_EQ(result.settings.sampling, Sampling::iid);

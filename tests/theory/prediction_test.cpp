@@ -95,7 +95,7 @@ TEST(Prediction, WatkinsNeedsAGainOverHalfTheHorizon) {
 }
 
 // One pair: A = β − 1 = −1/2, Σ^Δ = 4 and Σ* = 16.
-TEST(Prediction, HasTheClosedFormsOfOneDimension) {
+TEST(LongPrediction, HasTheClosedFormsOfOneDimension) {
   const Problem problem = Problem::from_transitions({{"0", "0", "0", 0.5, 2}, {"0", "0", "0", 0.5, -2}}, 0.5);
   struct Case {
     const char* algorithm;
@@ -145,7 +145,7 @@ TEST(Prediction, SaysWhereTheoryStops) {
   }
 }
 
-TEST(Prediction, NesaConvergesOnSlowAndEpisodicModels) {
+TEST(LongPrediction, NesaConvergesOnSlowAndEpisodicModels) {
   for (int seed = 0; seed < 18; ++seed) {
     const Problem problem =
         Problem::from_transitions(random_transitions(seed, 2 + seed % 5, 3, seed % 2 == 1), seed < 9 ? 0.999 : 0.1);

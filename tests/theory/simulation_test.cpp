@@ -92,7 +92,7 @@ TEST(LongExactMoments, AreThoseOfTheSimulationAtSmallN) {
   }
 }
 
-TEST(ExactMoments, MakeARunThatIsShortOfItsLimitTransient) {
+TEST(LongExactMoments, MakeARunThatIsShortOfItsLimitTransient) {
   const Problem problem = Problem::load("linear:dimension=2,condition=2");
   Experiment experiment = experiment_with({"sa:gain=1.5"});
   experiment.initial_theta = {100, -300};
@@ -106,7 +106,7 @@ TEST(ExactMoments, MakeARunThatIsShortOfItsLimitTransient) {
   EXPECT_GT(predict(problem, experiment).algorithms[0].prediction.settling.value().iteration, experiment.iterations);
 }
 
-TEST(ExactMoments, AreSkippedWhereTheyCostMoreThanTheSimulation) {
+TEST(LongExactMoments, AreSkippedWhereTheyCostMoreThanTheSimulation) {
   const Prediction p =
       predict(Problem::load("linear:dimension=40"), experiment_with({"nesa"})).algorithms[0].prediction;
   EXPECT_TRUE(p.finite_n.empty());
