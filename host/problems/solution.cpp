@@ -12,8 +12,11 @@ namespace {
 
 std::vector<double> q_given(const Mdp& mdp, const std::vector<double>& values) {
   std::vector<double> q(mdp.dimension());
-  for (const Mdp::Outcome& o : mdp.outcomes) {
-    q[o.pair] += o.probability * (o.reward + mdp.discount_after(o) * values[o.next_state]);
+  for (int pair = 0; pair < mdp.dimension(); ++pair) {
+    double sum = 0;
+    for (const Mdp::Outcome& o : mdp.outcomes_of(pair))
+      sum += o.probability * (o.reward + mdp.discount_after(o) * values[o.next_state]);
+    q[pair] = sum;
   }
   return q;
 }

@@ -173,6 +173,16 @@ TEST_P(EachBackend, LongFastPathsEqualTheReferenceThroughPolicyChanges) {
   }
 }
 
+// One wrong greedy choice would show in every later iterate.
+TEST_P(EachBackend, LongFrozenSnrEqualsTheReferenceOnRandomModels) {
+  for (std::uint64_t seed = 0; seed < (on_cpu() ? 12 : 2); ++seed) {
+    const double discount = std::array{0.9, 0.2, 0.99, 0.7}.at(seed % 4);
+    const Problem problem =
+        Problem::from_transitions(random_transitions(seed, 3 + static_cast<int>(seed % 5), 4, seed % 3 == 1), discount);
+    expect_reference(problem, {{"snr"}, kSamplings.at(seed % 3), Start::random, seed}, 0, 3, {700, 4000});
+  }
+}
+
 // Dense and sparse, with few actions and with more than a sprint takes, so that every kind of sprint is used.
 TEST_P(EachBackend, SprintsGiveTheBitsOfTheRule) {
   if (!on_cpu()) GTEST_SKIP() << "They are the CPU's.";
