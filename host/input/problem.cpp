@@ -120,7 +120,7 @@ Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const P
                                   return sparse;
                                 }});
   }
-  return load_problem("", std::move(container), options);
+  return load_problem("", container, options);
 }
 
 Problem Problem::from_data(const Matrix& x, const std::vector<double>& response, Loss loss) {
