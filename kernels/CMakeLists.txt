@@ -23,8 +23,12 @@ endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(avx2 -msse4.2 -mpclmul -maes -mavx2 -mbmi -mbmi2 -mfma -mf16c)
+  # GCC otherwise copies a struct of vectors 16 bytes at a time, and the load that follows waits for those stores.
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag(-mmove-max=256 LYAPSIM_HAS_MOVE_MAX)
+  set(whole_copies $<$<BOOL:${LYAPSIM_HAS_MOVE_MAX}>:-mmove-max=256 -mstore-max=256>)
   if(LYAPSIM_SIMD)
-    add_cpu_kernels(avx2 -O3 ${avx2})
+    add_cpu_kernels(avx2 -O3 ${avx2} ${whole_copies})
   endif()
   if(LYAPSIM_SIMD AND NOT LYAPSIM_SANITIZE)
     add_cpu_kernels(avx512 -O3 ${avx2} -mavx512f -mavx512vl -mavx512dq -mavx512bw)

@@ -157,12 +157,12 @@ class CoupleSprint {
         given.part(p, givens), mine.part(p, owns);
       });
       const auto of_action = [&](int a) {
-        const Couple couple = gather_couple([&](std::int64_t l) { return next[l] + l * kLanes + couple_offset(a); });
+        Couple couple = gather_couple([&](std::int64_t l) { return next[l] + l * kLanes + couple_offset(a); });
         return Couple{Couples::value(couple, numbers), couple.second};
       };
       Couple best = of_action(0);
       each_later_action(actions, [&](int a) {
-        const Couple other = of_action(a);
+        Couple other = of_action(a);
         best.second = LaneTeam::select(other.first > best.first, other.second, best.second);
         best.first = greater_or_second(other.first, best.first);
       });
