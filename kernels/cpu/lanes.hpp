@@ -211,6 +211,10 @@ struct LaneTeam {
       hn::Store(hn::IfThenElse(only(l), x.part[l / kWidth], hn::Load(Tag(), part)), Tag(), part);
     });
   }
+  static void add_in_lane(Slot& slot, int lane, const Real& x) {
+    double* part = part_of(slot, lane);
+    hn::Store(hn::Load(Tag(), part) + hn::IfThenElseZero(only(lane), x.part[lane / kWidth]), Tag(), part);
+  }
 
   template <class Body>
   static void each(int count, Body body) {

@@ -174,7 +174,7 @@ class GroupSimulator final : public Simulator {
       if (runs_as<Sa>(method)) kernel = rows.sa;
       if (runs_as<Watkins>(method)) kernel = job.setup.per_visit.exponent == 1 ? rows.harmonic_watkins : rows.watkins;
       const bool sprints = job.model.max_actions <= kMostSprintActions;
-      if (runs_as<Polsa, PolsaD>(method) && job.rows.lanes != nullptr) {
+      if (runs_as<Polsa, PolsaD>(method) && job.rows.lanes.outcomes != nullptr) {
         const RuleKernel<Tables>& sparse = runs_as<Polsa>(method) ? rows.sparse_polsa : rows.sparse_polsa_d;
         if (sparse.advance != nullptr) kernel.advance = sparse.advance, kernel.sprint = sparse.sprint;
       } else if (runs_as<Polsa, PolsaD>(method) && sprints) {

@@ -12,6 +12,7 @@ struct Zap : RuleDefaults {
   static constexpr std::string_view kSummary = "Zap Q-learning: snr with a matrix estimate that forgets";
   static constexpr Cost kCost = Cost::matrix;
   static constexpr double kMatrixExponent = 0.85;
+  static constexpr std::int64_t kTidyEvery = 4096;  // steps
 
   // γ_n / (1 − γ_n)
   static double weight(const Parameters& /*parameters*/, double n) {
@@ -28,8 +29,19 @@ struct Zap : RuleDefaults {
     LYAPSIM_PORTABLE void start() const { estimate.start(-1); }
     LYAPSIM_PORTABLE auto guarded() const { return estimate.guarded(); }
 
+    // A pair that is no longer greedy fades from a tabular Â, yet would keep every step at d² operations. It is dropped
+    // once that changes an increment by under 10⁻⁶·γ_n of its size.
+    LYAPSIM_PORTABLE void tidy(const StepOf<Space>& step) const {
+      if constexpr (Space::kTabular && !kSingle<typename Space::Team>) {
+        const double beta = this->space.model().discount;
+        if (static_cast<std::int64_t>(step.n) % kTidyEvery == 0)
+          estimate.drop_columns_under(0x1p-22 * beta * (1 - beta) * step.weight);
+      }
+    }
+
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
       auto [f, A] = this->linearise(sample);
+      tidy(step);
       estimate.blend(A, step.weight);
       return this->move_by(estimate.solve(-step.alpha * f));
     }

@@ -51,6 +51,20 @@ class TabularInverse {
     }
   }
 
+  // Off the diagonal, a column over its diagonal entry holds the discounted chances of reaching its pair from the
+  // others. Sets them to zero where all are under `faint`.
+  LYAPSIM_PORTABLE void drop_columns_under(Scalar faint) const {
+    Team::each(size_, [&](int j) {
+      const Vector<Team> column = inverse_.from(j);
+      const Real limit = faint * Team::abs(column[j * size_]);
+      int i = 0;
+      while (i < size_ && (i == j || Team::abs(column[i * size_]) < limit)) ++i;
+      if (i < size_) return;
+      LYAPSIM_ROLLED
+      for (i = 0; i < size_; ++i) column.store(i * size_, i == j ? column[i * size_] : 0);
+    });
+  }
+
   // What to move from the unit into the stored matrix. It is a power of two, so doing that at any time changes no bit.
   static LYAPSIM_PORTABLE Scalar rescaling(Scalar unit) { return unit > kLargestUnit ? kLargestUnit : 1; }
 

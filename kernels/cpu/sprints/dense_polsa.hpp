@@ -4,152 +4,160 @@
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
-// PolSA and PolSA-D on one replication of a dense model. The counts are a dense matrix, of which a product reads only
-// the live columns: those of pairs that have been greedy.
+// PolSA and PolSA-D on one replication of a dense model. The counts are a dense matrix, of which only the live columns
+// are kept: those of pairs that have been greedy. They are in order, which is that of the rule's sums.
 template <bool kScaled>
 class DensePolsaSprint {
  public:
   static std::int64_t scratch(const TabularJob& job) { return kLanes * slots_of_one(job); }
 
   LYAPSIM_FLATTEN static void enter(const TabularJob& job, Slot* scratch) {
-    clear(scratch, DensePolsaSprint::scratch(job));
-    for (int lane = 0; lane < kLanes; ++lane)
-      DensePolsaSprint(job, scratch + lane * slots_of_one(job)).exchange(lane, [](double& kept, double& working) {
-        working = kept;
-      });
+    for (int lane = 0; lane < kLanes; ++lane) DensePolsaSprint(job, scratch, lane).enter();
   }
 
   LYAPSIM_FLATTEN static void leave(const TabularJob& job, Slot* scratch) {
     for (int lane = 0; lane < kLanes; ++lane)
-      DensePolsaSprint(job, scratch + lane * slots_of_one(job)).exchange(lane, [](double& kept, double& working) {
-        kept = working;
-      });
+      DensePolsaSprint(job, scratch, lane).exchange([](double& kept, double& working) { kept = working; });
   }
 
   LYAPSIM_FLATTEN static void run(const TabularJob& job, const Stretch<double>& stretch) {
-    for (int lane = 0; lane < kLanes; ++lane)
-      DensePolsaSprint(job, stretch.scratch + lane * slots_of_one(job)).take(stretch, lane);
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const DensePolsaSprint sprint(job, stretch.scratch, lane);
+      const RowOutcome* const outcomes = job.rows.outcomes;
+      for (int k = 0; k < stretch.count; ++k) sprint.step(outcomes[stretch.path[k].lane[lane]], stretch.steps[k]);
+    }
   }
 
  private:
-  struct Live {
-    std::int32_t pair, place;
-  };
-
-  static constexpr std::int64_t kVectors = 8;  // θ and what the greedy choice reads past it, and five more
+  static constexpr std::int64_t kVectors = 8;  // beside the columns. The greedy choice reads a little past θ.
+  static constexpr int kMostPacks = 14;
 
   static std::int64_t slots_of_one(const TabularJob& job) {
-    return (job.model.dimension + kVectors) * length_of(job.model.dimension);
+    return 1 + slots_for(kMostSprintActions + (job.model.dimension + kVectors) * whole_packs(job.model.dimension));
   }
 
-  DensePolsaSprint(const TabularJob& job, Slot* scratch)
+  DensePolsaSprint(const TabularJob& job, Slot* scratch, int lane)
       : job_(job),
-        length_(length_of(job.model.dimension)),
-        theta_(scratch),
-        delta_(theta_ + 3 * length_),
+        d_(job.model.dimension),
+        length_(whole_packs(d_)),
+        zeta_(job.setup.zeta),
+        slots_(row_of(job, lane)),
+        live_count_(*reinterpret_cast<std::int64_t*>(scratch + lane * slots_of_one(job))),
+        theta_(numbers(scratch + lane * slots_of_one(job) + 1)),
+        delta_(theta_ + length_ + kMostSprintActions),
         visits_(delta_ + length_),
         per_visit_(visits_ + length_),
-        product_(per_visit_ + length_),
-        live_(reinterpret_cast<Live*>(product_ + length_)),
-        counts_(scratch + kVectors * length_) {}
+        before_(per_visit_ + length_),
+        live_(reinterpret_cast<std::int64_t*>(before_ + length_)),
+        column_of_(reinterpret_cast<double**>(before_ + 2 * length_)),
+        policy_(before_ + 3 * length_, job.model.max_actions),
+        counts_(before_ + 4 * length_) {}
 
-  void take(const Stretch<double>& stretch, int lane) {
-    list_live_columns();
-    with_chunk(length_, [&](auto chunk) {
-      for (int k = 0; k < stretch.count; ++k)
-        step<chunk>(job_.rows.outcomes[stretch.path[k].lane[lane]], stretch.steps[k]);
+  void enter() const {
+    clear(theta_, before_ + length_ - theta_);
+    policy_.forget(d_);
+    for (std::int64_t j = 0; j < d_; ++j) column_of_[j] = nullptr;
+    each_count([&](double& kept, int /*i*/, int j) {
+      if (kept != 0) column_of_[j] = counts_;
     });
+    live_count_ = 0;
+    for (std::int64_t j = 0; j < d_; ++j) {
+      if (column_of_[j] != nullptr) enliven(j);
+    }
+    exchange([](double& kept, double& working) { working = kept; });
   }
 
-  // Between the slots of Polsa::Update or PolsaD::Update and the scratch.
-  template <class Copy>
-  void exchange(int lane, Copy copy) const {
+  // Calls body(count, row, column) for those in the slots of Polsa::Update or PolsaD::Update.
+  template <class Body>
+  void each_count(Body body) const {
     const TabularModel<double>& model = job_.model;
-    const std::int64_t d = model.dimension;
-    double* const theta = row_of(job_, lane);
-    double* const delta = theta + d + model.max_actions - 1;
-    double* entry = delta + d;
-    double* const visits = entry + model.entries;
-    for (int i = 0; i < d; ++i) {
-      copy(theta[i], numbers(theta_)[i]);
-      copy(delta[i], numbers(delta_)[i]);
-      copy(visits[i], numbers(visits_)[i]);
-      if (kScaled) copy(visits[2 * d + i], numbers(per_visit_)[i]);
-    }
+    double* count = slots_ + 2 * d_ + model.max_actions - 1;
     for (int b = 0; b < model.block_count; ++b) {
       const RowBlock block = model.blocks[b];
       for (int i = block.first_row; i < block.first_row + block.height; ++i) {
-        for (int c = 0; c < block.width; ++c) copy(*entry++, numbers(column(model.columns[block.first_column + c]))[i]);
+        for (int c = 0; c < block.width; ++c) body(*count++, i, model.columns[block.first_column + c]);
       }
     }
   }
 
-  [[nodiscard]] Slot* column(std::int64_t j) const { return counts_ + j * length_; }
-
-  // In order, which is that of the rule's sums.
-  void list_live_columns() {
-    const int d = job_.model.dimension;
-    end_of_live_ = live_;
-    for (int j = 0; j < d; ++j) {
-      int i = 0;
-      while (i < d && numbers(column(j))[i] == 0) ++i;
-      if (i < d) *end_of_live_++ = {j, static_cast<std::int32_t>(j * length_)};
+  // Between those slots and the scratch.
+  template <class Copy>
+  void exchange(Copy copy) const {
+    double* const delta = slots_ + d_ + job_.model.max_actions - 1;
+    double* const visits = delta + d_ + job_.model.entries;
+    for (int i = 0; i < d_; ++i) {
+      copy(slots_[i], theta_[i]);
+      copy(delta[i], delta_[i]);
+      copy(visits[i], visits_[i]);
+      if (kScaled) copy(visits[2 * d_ + i], per_visit_[i]);
     }
-  }
-
-  template <int kChunk>
-  void step(const RowOutcome& o, const Step<double>& step) {
-    const double zeta = job_.setup.zeta;
-    const Best best = best_in(o, numbers(theta_), job_.model.max_actions);
-    const double f = std::fma(o.discount, best.value, o.reward) - numbers(theta_)[o.pair];
-    // Whole slots are written, since a load of one would have to wait for a store of a single number.
-    const int own = o.pair / kLanes;
-    LaneReal unit = unit_vector(o.pair);
-    const auto add = [&](Slot* vector, double x) {
-      LaneTeam::store(vector, own, LaneTeam::fma(unit, x, LaneTeam::load(vector, own)));
-    };
-    Slot* const counts = column(o.next_pair + best.action);
-    const bool is_new = numbers(counts)[o.pair] == 0 && o.discount != 0;
-    const double per_visit = 1 / (numbers(visits_)[o.pair] + 1);
-    add(counts, o.discount);
-    add(visits_, 1);
-    if (is_new) [[unlikely]]
-      list_live_columns();
-    if (kScaled)
-      LaneTeam::store(per_visit_, own, LaneTeam::select(unit > 0, per_visit, LaneTeam::load(per_visit_, own)));
-
-    for (int first = 0, end = (job_.model.dimension + kLanes - 1) / kLanes; first < end; first += kWidth)
-      with_constant<1, 2, 3, 4, 5, 6, 7, 8>(end - first < kWidth ? end - first : kWidth,
-                                            [&](auto slots) { multiply<slots>(first); });
-    LaneReal weight = kScaled ? zeta : zeta * step.weight;
-    each_slot<kChunk>(length_, [&](int v) {
-      LaneReal product = LaneTeam::load(product_, v);
-      if (kScaled) product = LaneTeam::load(per_visit_, v) * product;
-      LaneTeam::store(delta_, v, LaneTeam::load(delta_, v) + weight * product);
+    each_count([&](double& kept, int i, int j) {
+      if (column_of_[j] != nullptr) copy(kept, column_of_[j][i]);
     });
-    add(delta_, kScaled ? zeta * step.alpha * step.n * (per_visit * f) : zeta * step.alpha * f);
-    each_slot<kChunk>(
-        length_, [&](int v) { LaneTeam::store(theta_, v, LaneTeam::load(theta_, v) + LaneTeam::load(delta_, v)); });
   }
 
-  template <int kChunk>
-  void multiply(int first) const {
-    LaneReal sums[kChunk];
-    unrolled<kChunk>(
-        [&](int v) { sums[v] = -(LaneTeam::load(visits_ + first, v) * LaneTeam::load(delta_ + first, v)); });
-    for (const Live* live = live_; live != end_of_live_; ++live) {
-      const Slot* const counts = counts_ + first + live->place;
-      LaneReal x = numbers(delta_)[live->pair];
-      unrolled<kChunk>([&](int v) { sums[v] = LaneTeam::fma(LaneTeam::load(counts, v), x, sums[v]); });
+  void enliven(std::int64_t j) const {
+    std::int64_t place = live_count_++;
+    for (; place > 0 && live_[place - 1] > j; --place) {
+      double* const column = column_of_[live_[place] = live_[place - 1]] += length_;
+      for (std::int64_t i = 0; i < length_; i += kWidth) store(column + i, load(column - length_ + i));
     }
-    unrolled<kChunk>([&](int v) { LaneTeam::store(product_ + first, v, sums[v]); });
+    live_[place] = j;
+    clear(column_of_[j] = counts_ + place * length_, length_);
+  }
+
+  void step(const RowOutcome& o, const Step<double>& step) const {
+    const std::int64_t next = policy_.greedy_pair(o, theta_, [&](std::int64_t pair) {
+      if (column_of_[pair] == nullptr) enliven(pair);
+    });
+    const double f = std::fma(o.discount, theta_[next], o.reward) - theta_[o.pair];
+    const double per_visit = 1 / (visits_[o.pair] + 1);
+    const Coordinate own(o.pair);
+    own.add(column_of_[next], all(o.discount));
+    own.add(visits_, all(1));
+    if (kScaled) own.set(per_visit_, all(per_visit));
+    const Pack theta = load(theta_ + own.first);
+
+    // With several tiles, the later ones need the Δθ that the earlier ones replace.
+    const bool one_tile = length_ <= kMostPacks * kWidth;
+    for (std::int64_t i = 0; !one_tile && i < length_; i += kWidth) store(before_ + i, load(delta_ + i));
+    each_tile<kMostPacks>(length_, [&](std::int64_t first, auto packs) {
+      move<packs>(first, one_tile ? delta_ : before_, kScaled ? zeta_ : zeta_ * step.weight);
+    });
+    own.add(delta_, all(kScaled ? zeta_ * step.alpha * step.n * (per_visit * f) : zeta_ * step.alpha * f));
+    store(theta_ + own.first, theta + load(delta_ + own.first));
+  }
+
+  // A tile of the step, but for its term in f.
+  template <int kPacks>
+  void move(std::int64_t first, const double* before, double weight) const {
+    Pack sums[kPacks];
+    unrolled<kPacks>([&](std::int64_t p) {
+      sums[p] = hn::Neg(load(visits_ + first + p * kWidth) * load(delta_ + first + p * kWidth));
+    });
+    const double* counts = counts_ + first;
+    for (const std::int64_t *j = live_, *const end = j + live_count_; j != end; ++j, counts += length_) {
+      const Pack x = all(before[*j]);
+      unrolled<kPacks>([&](std::int64_t p) { sums[p] = hn::MulAdd(load(counts + p * kWidth), x, sums[p]); });
+    }
+    unrolled<kPacks>([&](std::int64_t p) {
+      const std::int64_t i = first + p * kWidth;
+      const Pack delta = load(delta_ + i) + all(weight) * (kScaled ? load(per_visit_ + i) * sums[p] : sums[p]);
+      store(delta_ + i, delta);
+      store(theta_ + i, load(theta_ + i) + delta);
+    });
   }
 
   const TabularJob& job_;
-  std::int64_t length_;
-  Slot *theta_, *delta_, *visits_, *per_visit_, *product_;
-  Live *live_, *end_of_live_ = nullptr;
-  Slot* counts_;
+  std::int64_t d_, length_;
+  double zeta_;
+  double* slots_;
+  std::int64_t& live_count_;
+  double *theta_, *delta_, *visits_, *per_visit_, *before_;
+  std::int64_t* live_;
+  double** column_of_;  // each pair, or null
+  Policy policy_;
+  double* counts_;
 };
 
 }  // namespace lyapsim::cpu::HWY_NAMESPACE

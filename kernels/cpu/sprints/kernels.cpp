@@ -14,10 +14,8 @@
 #include "kernels/cpu/sprints/frozen.hpp"
 #include "kernels/cpu/sprints/sparse_polsa.hpp"
 #define LYAPSIM_SPRINT(Type) sprint_of<Type>()
-#define LYAPSIM_ADVANCE(Type)                             \
-  {                                                       \
-    .advance = Type::advance, .sprint = { Type::scratch } \
-  }
+#define LYAPSIM_ADVANCE(Type) \
+  { .advance = Type::advance, .sprint = sprint_of<Type>() }
 #else
 #define LYAPSIM_ADVANCE(Type) \
   {}

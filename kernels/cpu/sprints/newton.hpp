@@ -1,37 +1,42 @@
 #pragma once
 
+#include "kernels/cpu/one_by_one.hpp"
 #include "kernels/cpu/sprints/row.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
-// SNR and Zap on one replication. The column of a pair that has never been greedy is zero off the diagonal, in the sum
-// and so in its inverse. Only the other columns, the live ones, are kept. A sample of a pair that is not live changes
-// one row alone.
+// SNR and Zap on one replication. The column of a pair that has never been greedy, or that Zap has dropped, is zero off
+// the diagonal, in the sum and so in its inverse. Only the other columns, the live ones, are kept. A sample of a pair
+// that is not live changes one row alone.
 template <bool kForgets>
 class NewtonSprint {
  public:
   static std::int64_t scratch(const TabularJob& job) {
-    return (job.model.dimension + kVectors) * length_of(job.model.dimension);
+    return slots_for(kMostSprintActions + (job.model.dimension + kVectors) * whole_packs(job.model.dimension));
   }
 
   LYAPSIM_FLATTEN static void run(const TabularJob& job, const Stretch<double>& stretch) {
-    for (int lane = 0; lane < kLanes; ++lane)
-      NewtonSprint(job, stretch.scratch, lane).take(stretch, 0, stretch.count, [](const RowOutcome& /*o*/, int /*a*/) {
-      });
+    for (int lane = 0; lane < kLanes; ++lane) {
+      for (int first = 0, end = 0; first < stretch.count; first = end) {
+        end = kForgets ? tidy(job, lane, stretch, first) : stretch.count;
+        NewtonSprint(job, stretch.scratch, lane).take(stretch, first, end, [](const RowOutcome& /*o*/, int /*a*/) {});
+      }
+    }
   }
 
   NewtonSprint(const TabularJob& job, Slot* scratch, int lane)
       : job_(job),
         lane_(lane),
         d_(job.model.dimension),
-        length_(length_of(d_)),
+        length_(whole_packs(d_)),
         slots_(row_of(job, lane)),
         inverse_(slots_ + d_ + job.model.max_actions - 1),
-        theta_(scratch),
-        column_(theta_ + 3 * length_),
-        diagonal_(numbers(column_ + length_)),
-        place_(reinterpret_cast<std::int32_t*>(column_ + 2 * length_)),
-        live_(scratch + kVectors * length_),
+        theta_(numbers(scratch)),
+        row_(theta_ + length_ + kMostSprintActions),
+        diagonal_(row_ + length_),
+        column_of_(reinterpret_cast<double**>(diagonal_ + length_)),
+        policy_(diagonal_ + 2 * length_, job.model.max_actions),
+        live_(diagonal_ + 3 * length_),
         end_of_live_(live_) {}
 
   // Steps `first` to `end` − 1. Each sample's outcome and greedy action go to `note`.
@@ -39,110 +44,120 @@ class NewtonSprint {
   void take(const Stretch<double>& stretch, int first, int end, Note note) {
     enter();
     const RowOutcome* const outcomes = job_.rows.outcomes;
-    const int actions = job_.model.max_actions;
     const Draws* const path = stretch.path;
     const Step<double>* const steps = stretch.steps;
-    with_chunk(length_, [&](auto chunk) {
-      for (int k = first; k < end; ++k) {
-        const RowOutcome& o = outcomes[path[k].lane[lane_]];
-        const Best best = best_in(o, numbers(theta_), actions);
-        note(o, best.action);
-        step<chunk>(o, best, steps[k]);
-      }
-    });
+    for (int k = first; k < end; ++k) {
+      const RowOutcome& o = outcomes[path[k].lane[lane_]];
+      const std::int64_t next = policy_.greedy_pair(o, theta_, [&](std::int64_t pair) {
+        if (column_of_[pair] == nullptr) enliven(pair);
+      });
+      note(o, static_cast<int>(next) - o.next_pair);
+      step(o, next, steps[k]);
+    }
     leave();
   }
 
  private:
-  static constexpr std::int64_t kVectors = 6;  // θ and what the greedy choice reads past it, and three more
-  static constexpr std::int32_t kNotLive = -1;
+  static constexpr std::int64_t kVectors = 5;  // beside the columns. The greedy choice reads a little past θ.
+  static constexpr int kMostPacks = 8;
+
+  // Does what Zap does ahead of step `first`, and returns the next step that has such work, or the end.
+  static int tidy(const TabularJob& job, int lane, const Stretch<double>& stretch, int first) {
+    OneByOne<Zap::Update, TabularTables<double>>::attach(job, lane).tidy(stretch.steps[first]);
+    const std::int64_t next =
+        first + Zap::kTidyEvery - static_cast<std::int64_t>(stretch.steps[first].n) % Zap::kTidyEvery;
+    return next < stretch.count ? static_cast<int>(next) : stretch.count;
+  }
 
   [[nodiscard]] double& kept_unit() const { return inverse_[d_ * (d_ + 2)]; }
 
   void enter() {
     const double rescaling = TabularInverse<OwnTeam<double>>::rescaling(kept_unit());
     unit_ = kept_unit() / rescaling;
-    clear(theta_, 3 * length_);
+    clear(theta_, 2 * length_ + kMostSprintActions);
+    policy_.forget(d_);
+    for (std::int64_t i = 0; i < d_; ++i) {  // sums each column's sizes off the diagonal
+      const double* const entries = inverse_ + i * d_;
+      for (std::int64_t j = 0; j < d_; ++j) row_[j] += j == i ? 0 : std::abs(entries[j]);
+    }
     for (std::int64_t j = 0; j < d_; ++j) {
-      numbers(theta_)[j] = slots_[j];
+      theta_[j] = slots_[j];
       diagonal_[j] = rescaling * inverse_[j * d_ + j];
-      place_[j] = kNotLive;
-      std::int64_t i = 0;
-      while (i < d_ && (i == j || inverse_[i * d_ + j] == 0)) ++i;
-      if (i == d_) continue;
+      column_of_[j] = nullptr;
+      if (row_[j] == 0) continue;
       double* const column = enliven(j);
-      for (i = 0; i < d_; ++i) column[i] = rescaling * inverse_[i * d_ + j];
+      for (std::int64_t i = 0; i < d_; ++i) column[i] = rescaling * inverse_[i * d_ + j];
     }
   }
 
   void leave() const {
     kept_unit() = unit_;
     for (std::int64_t j = 0; j < d_; ++j) {
-      slots_[j] = numbers(theta_)[j];
+      slots_[j] = theta_[j];
       inverse_[j * d_ + j] = diagonal_[j];
-      for (std::int64_t i = 0; place_[j] != kNotLive && i < d_; ++i)
-        inverse_[i * d_ + j] = numbers(live_ + place_[j])[i];
+      const double* const column = column_of_[j];
+      for (std::int64_t i = 0; column != nullptr && i < d_; ++i) inverse_[i * d_ + j] = column[i];
     }
   }
 
   double* enliven(std::int64_t j) {
-    place_[j] = static_cast<std::int32_t>(end_of_live_ - live_);
-    double* const column = numbers(end_of_live_);
-    clear(end_of_live_, length_);
+    double* const column = column_of_[j] = end_of_live_;
+    clear(column, length_);
     column[j] = diagonal_[j];
     end_of_live_ += length_;
     return column;
   }
 
-  template <int kChunk>
-  void step(const RowOutcome& o, const Best& best, const Step<double>& step) {
+  void step(const RowOutcome& o, std::int64_t next, const Step<double>& step) {
     const std::int64_t own = o.pair;
-    const std::int64_t next = o.next_pair + best.action;
     const double discount = o.discount;
-    const double f = std::fma(discount, best.value, o.reward) - numbers(theta_)[own];
+    const double f = std::fma(discount, theta_[next], o.reward) - theta_[own];
     const double weight = kForgets ? step.weight * unit_ : 1;
     if (kForgets) unit_ += weight;
-    LaneReal reach = kForgets ? -step.alpha * f * unit_ : -step.alpha * step.n * f;
-    if (place_[next] == kNotLive) [[unlikely]]
-      enliven(next);
+    const Pack reach = all(kForgets ? -step.alpha * f * unit_ : -step.alpha * step.n * f);
+    const auto row_entry = [=](const double* column) { return weight * (discount * column[next] - column[own]); };
 
-    const auto row_entry = [=](const Slot* column) {
-      return weight * (discount * numbers(column)[next] - numbers(column)[own]);
-    };
-    const auto set_column = [&](int v, const LaneReal& entries) {
-      LaneTeam::store(column_, v, entries);
-      LaneTeam::store(theta_, v, LaneTeam::load(theta_, v) + reach * entries);
-    };
-    const auto subtract = [&](Slot* column, int v, const LaneReal& row) {
-      LaneTeam::store(column, v,
-                      LaneTeam::subtract_product(LaneTeam::load(column, v), LaneTeam::load(column_, v), row));
-    };
-    if (place_[own] == kNotLive) {
+    const double* const own_column = column_of_[own];
+    if (own_column == nullptr) {
       const double row = weight * -diagonal_[own];
       const double entry = 1 / (1 + row) * diagonal_[own];
       diagonal_[own] = std::fma(-entry, row, diagonal_[own]);
-      const int v = o.pair / kLanes;
-      set_column(v, unit_vector(o.pair) * entry);
-      for (Slot* column = live_; column != end_of_live_; column += length_) subtract(column, v, row_entry(column));
+      const Coordinate at(own);
+      const Pack entries = at.unit * all(entry);
+      store(theta_ + at.first, load(theta_ + at.first) + reach * entries);
+      for (double* column = live_; column != end_of_live_; column += length_) {
+        const Pack row = all(weight) * (all(discount) * all(column[next]) - all(column[own]));
+        store(column + at.first, hn::NegMulAdd(entries, row, load(column + at.first)));
+      }
       return;
     }
-    const Slot* const own_column = live_ + place_[own];
-    LaneReal scale = 1 / (1 + row_entry(own_column));
-    each_slot<kChunk>(length_, [&](int v) { set_column(v, scale * LaneTeam::load(own_column, v)); });
-    for (Slot* column = live_; column != end_of_live_; column += length_) {
-      LaneReal row = row_entry(column);
-      each_slot<kChunk>(length_, [&](int v) { subtract(column, v, row); });
-    }
+    const Pack scale = all(1 / (1 + row_entry(own_column)));
+    double* row = row_;
+    for (const double* column = live_; column != end_of_live_; column += length_) *row++ = row_entry(column);
+    each_tile<kMostPacks>(length_, [&](std::int64_t first, auto packs) {
+      Pack entries[packs];
+      unrolled<packs>([&](std::int64_t p) {
+        entries[p] = scale * load(own_column + first + p * kWidth);
+        store(theta_ + first + p * kWidth, load(theta_ + first + p * kWidth) + reach * entries[p]);
+      });
+      double* tile = live_ + first;
+      for (const double* factor = row_; factor != row; ++factor, tile += length_) {
+        const Pack r = all(*factor);
+        unrolled<packs>(
+            [&](std::int64_t p) { store(tile + p * kWidth, hn::NegMulAdd(entries[p], r, load(tile + p * kWidth))); });
+      }
+    });
   }
 
   const TabularJob& job_;
   int lane_;
   std::int64_t d_, length_;
   double *slots_, *inverse_;  // of Snr::Update or Zap::Update
-  Slot *theta_, *column_;
-  double* diagonal_;     // of the columns that are not live
-  std::int32_t* place_;  // of each column among the live ones' slots
-  Slot *live_, *end_of_live_;
+  double *theta_, *row_;
+  double* diagonal_;    // of the columns that are not live
+  double** column_of_;  // each pair, or null
+  Policy policy_;
+  double *live_, *end_of_live_;
   double unit_ = 1;
 };
 

@@ -6,59 +6,62 @@
 
 #include "kernels/cpu/lanes.hpp"
 
-// What sprints of one replication share. Their vectors run along θ, eight coordinates to a slot.
+// What sprints share. Those of one replication have vectors that run along θ.
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
 using TabularJob = Job<TabularTables<double>>;
 
+// As many numbers as a register holds.
+using Pack = hn::Vec<Tag>;
+
+inline Pack load(const double* at) { return hn::Load(Tag(), at); }
+inline void store(double* at, Pack x) { hn::Store(x, Tag(), at); }
+inline Pack all(double x) { return hn::Set(Tag(), x); }
+
 inline double* numbers(Slot* slots) { return reinterpret_cast<double*>(slots); }
-inline const double* numbers(const Slot* slots) { return reinterpret_cast<const double*>(slots); }
 inline double* row_of(const TabularJob& job, int lane) { return numbers(job.state) + lane * job.slots; }
 
-inline void clear(Slot* slots, std::int64_t count) {
-  for (std::int64_t k = 0; k < count; ++k) LaneTeam::store(slots + k, 0, 0);
+constexpr std::int64_t whole_packs(std::int64_t count) { return (count + kWidth - 1) / kWidth * kWidth; }
+constexpr std::int64_t slots_for(std::int64_t count) { return (count + kLanes - 1) / kLanes; }
+
+inline void clear(double* first, std::int64_t count) {
+  for (std::int64_t k = 0; k < count; k += kWidth) store(first + k, all(0));
 }
 
-// Loops over a vector are unrolled by a chunk of slots, and its length is rounded up to whole chunks.
-inline constexpr std::int64_t kLongestChunk = 4;
-
-constexpr std::int64_t length_of(std::int64_t dimension) {
-  const std::int64_t slots = (dimension + kLanes - 1) / kLanes;
-  return slots <= 2 ? 2 : (slots == 3 ? 3 : (slots + kLongestChunk - 1) / kLongestChunk * kLongestChunk);
-}
-
-// Calls body(a constant), with the first of these that equals x, or else with the last.
-template <int kFirst, int... kRest, class Body>
+// Calls body(x as a constant), for x from kLeast to kMost.
+template <int kLeast, int kMost, class Body>
 inline void with_constant(std::int64_t x, Body body) {
-  if constexpr (sizeof...(kRest) > 0) {
-    if (x != kFirst) return with_constant<kRest...>(x, body);
+  if constexpr (kLeast == kMost) {
+    body(std::integral_constant<int, kLeast>());
+  } else {
+    constexpr int kMiddle = (kLeast + kMost) / 2;
+    x <= kMiddle ? with_constant<kLeast, kMiddle>(x, body) : with_constant<kMiddle + 1, kMost>(x, body);
   }
-  body(std::integral_constant<int, kFirst>());
 }
 
-template <class Body>
-inline void with_chunk(std::int64_t length, Body body) {
-  with_constant<2, 3, kLongestChunk>(length, body);
+// Cuts a vector into tiles that fit in registers, and calls body(first number, packs as a constant) for each.
+template <int kMostPacks, class Body>
+inline void each_tile(std::int64_t length, Body body) {
+  for (std::int64_t first = 0; first < length; first += kMostPacks * kWidth)
+    with_constant<1, kMostPacks>((length - first) / kWidth, [&](auto packs) { body(first, packs); });
 }
 
-template <int kChunk, class Body>
-inline void each_slot(std::int64_t length, Body body) {
-  for (int first = 0; first < (kChunk < kLongestChunk ? kChunk : length); first += kChunk)
-    unrolled<kChunk>([&](int v) { body(first + v); });
-}
+// One coordinate of a vector. It is changed by way of its whole pack, since a load of that would have to wait for the
+// store of a single number.
+struct Coordinate {
+  std::int64_t first;  // of the pack
+  Pack unit;
 
-// The slot of e_i that holds its 1.
-inline LaneReal unit_vector(int i) {
-  static constexpr Slot kIdentity[kLanes]{{{1}},
-                                          {{0, 1}},
-                                          {{0, 0, 1}},
-                                          {{0, 0, 0, 1}},
-                                          {{0, 0, 0, 0, 1}},
-                                          {{0, 0, 0, 0, 0, 1}},
-                                          {{0, 0, 0, 0, 0, 0, 1}},
-                                          {{0, 0, 0, 0, 0, 0, 0, 1}}};
-  return LaneTeam::load(kIdentity, i & (kLanes - 1));
-}
+  explicit Coordinate(std::int64_t i) : first(i & -kWidth), unit(hn::LoadU(Tag(), &kOne.at(kLanes) - (i - first))) {}
+
+  void add(double* vector, Pack x) const { store(vector + first, hn::MulAdd(unit, x, load(vector + first))); }
+  void set(double* vector, Pack x) const {
+    store(vector + first, hn::IfThenElse(unit > all(0), x, load(vector + first)));
+  }
+
+ private:
+  alignas(64) static constexpr std::array<double, 2 * kLanes> kOne{0, 0, 0, 0, 0, 0, 0, 0, 1};
+};
 
 // Calls body(1), …, body(actions − 1), each with a constant.
 template <int kAction = 1, class Body>
@@ -75,10 +78,9 @@ inline LaneReal greater_or_second(const LaneReal& a, const LaneReal& b) {
   return by_part([&](int p) { return hn::Max(a.part[p], b.part[p]); });
 }
 
-struct Best {
-  double value;
-  int action;
-};
+inline LaneReal lesser_or_second(const LaneReal& a, const LaneReal& b) {
+  return by_part([&](int p) { return hn::Min(a.part[p], b.part[p]); });
+}
 
 // From position `missing_actions` on: +∞ for each action that is there, and then −∞.
 alignas(64) inline constexpr auto kCeilings = [] {
@@ -91,7 +93,7 @@ alignas(64) inline constexpr auto kCeilings = [] {
 
 // The minimum takes the ceiling for a NaN, so a real action always wins.
 template <int kFours>
-inline Best best_of_fours(const double* values, const double* ceilings) {
+inline int best_of_fours(const double* values, const double* ceilings) {
   const hn::FixedTag<double, 4> four;
   hn::Vec<decltype(four)> capped[kFours];
   unrolled<kFours>([&](std::ptrdiff_t k) {
@@ -107,16 +109,47 @@ inline Best best_of_fours(const double* values, const double* ceilings) {
     hn::StoreMaskBits(four, hn::Eq(capped[k], most), bits);
     best |= unsigned{bits[0]} << (4 * k);
   });
-  return {hn::GetLane(most), __builtin_ctz(best)};
+  return __builtin_ctz(best);
 }
 
 // The next state's best action, with no branch on the sample. Reads up to kMostSprintActions past its first pair.
-inline Best best_in(const RowOutcome& outcome, const double* theta, int max_actions) {
+inline int best_in(const RowOutcome& outcome, const double* theta, int max_actions) {
   const double* const values = theta + outcome.next_pair;
   const double* const ceilings = kCeilings.data() + outcome.missing_actions;
   if (max_actions <= 4) return best_of_fours<1>(values, ceilings);
   return max_actions <= 8 ? best_of_fours<2>(values, ceilings)
                           : best_of_fours<kMostSprintActions / 4>(values, ceilings);
 }
+
+// The greedy pairs of a replication, as they last were. They seldom change, so a step goes ahead with the old one
+// while the comparison is still under way.
+class Policy {
+ public:
+  struct Choice {
+    std::int32_t action, pair;
+  };
+
+  // `room` has a number for each pair.
+  Policy(double* room, int max_actions) : choices_(reinterpret_cast<Choice*>(room)), max_actions_(max_actions) {}
+
+  void forget(std::int64_t dimension) const {
+    for (std::int64_t i = 0; i < dimension; ++i) choices_[i] = {-1, 0};
+  }
+
+  // Calls changed(pair) if the choice is new.
+  template <class Changed>
+  std::int64_t greedy_pair(const RowOutcome& outcome, const double* theta, Changed changed) const {
+    Choice& choice = choices_[outcome.next_pair];
+    if (const int action = best_in(outcome, theta, max_actions_); action != choice.action) [[unlikely]] {
+      choice = {action, outcome.next_pair + action};
+      changed(choice.pair);
+    }
+    return choice.pair;
+  }
+
+ private:
+  Choice* choices_;
+  int max_actions_;
+};
 
 }  // namespace lyapsim::cpu::HWY_NAMESPACE

@@ -1,48 +1,44 @@
 #pragma once
 
+#include <algorithm>
 #include <bit>
+#include <limits>
 
-#include "kernels/cpu/sprints/row.hpp"
+#include "kernels/cpu/sprints/live_counts.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
-// PolSA and PolSA-D across the lanes of a group, over the pattern that they share. With C the discounted counts, a step
-// is y = CΔθ + nαf, and then
+// PolSA and PolSA-D across the lanes of a group. With C the discounted counts and y = CΔθ, a step is
 //
-//   PolSA    Δθ += (ζ/n)(y − visits·Δθ)        PolSA-D    Δθ += ζ(y/visits − Δθ)
+//   PolSA    Δθ += (ζ/n)(y − visits·Δθ) + ζαf        PolSA-D    Δθ += ζ(y/visits − Δθ) + ζnαf/visits
 //
-// in one pass that also moves θ. That rounds differently from the rule, so observed steps come here too.
+// One pass does that and moves θ, but for the term in f, the push, which follows. That rounds differently from the
+// rule, so observed steps come here too.
 template <bool kScaled>
 class SparsePolsa {
  public:
-  static std::int64_t scratch(const TabularJob& job) { return job.model.dimension * kSlotsOfPair; }
+  static std::int64_t scratch(const TabularJob& job) {
+    return job.model.dimension * kSlotsOfPair + LiveCounts::scratch(job);
+  }
 
-  LYAPSIM_FLATTEN static void advance(const TabularJob& job, const Stretch<double>& stretch, const Observation* out) {
-    const double zeta = job.setup.zeta;
-    Slot* const pairs = stretch.scratch;
-    exchange(job, pairs, 0, [](Slot& kept, Slot& working) { working = kept; });
-    for (int k = 0; k < stretch.count; ++k) {
-      const Step<double> step = stretch.steps[k];
-      const Slot* const from = pairs + kDelta + k % 2;
-      Slot* const to = pairs + kDelta + 1 - k % 2;
-      find_greedy(job.model, pairs);
-      take_samples(job, pairs, stretch.path[k], step.n * step.alpha);
-      if (kScaled && zeta == 1) {
-        move(job, pairs, from, to, [](const Slot* pair, const Slot* /*delta*/, const LaneReal& y) {
-          return LaneTeam::load(pair, kPerVisit) * y;
-        });
-      } else {
-        move(job, pairs, from, to,
-             [weight = kScaled ? zeta : zeta * step.weight](const Slot* pair, const Slot* delta, const LaneReal& y) {
-               LaneReal before = LaneTeam::load(delta, 0);
-               return LaneTeam::fma(weight,
-                                    kScaled ? LaneTeam::load(pair, kPerVisit) * y - before
-                                            : LaneTeam::subtract_product(y, LaneTeam::load(pair, kVisits), before),
-                                    before);
-             });
-      }
-    }
-    exchange(job, pairs, stretch.count % 2, [](Slot& kept, Slot& working) { kept = working; });
+  LYAPSIM_FLATTEN static void enter(const TabularJob& job, Slot* scratch) {
+    exchange(job, scratch, [](Slot& kept, Slot& working) { working = kept; });
+    counts_in(job, scratch).enter();
+  }
+
+  LYAPSIM_FLATTEN static void leave(const TabularJob& job, Slot* scratch) {
+    exchange(job, scratch, [](Slot& kept, Slot& working) { kept = working; });
+    counts_in(job, scratch).leave();
+  }
+
+  static void run(const TabularJob& job, const Stretch<double>& stretch) {
+    job.setup.zeta == 1 ? take<kScaled>(job, stretch) : take<false>(job, stretch);
+  }
+
+  static void advance(const TabularJob& job, const Stretch<double>& stretch, const Observation* out) {
+    enter(job, stretch.scratch);
+    run(job, stretch);
+    leave(job, stretch.scratch);
     for (int i = 0; out != nullptr && i < job.model.dimension; ++i) {
       out->theta[i] = job.state[i];
       out->increment[i] = delta_of(job)[i];
@@ -50,112 +46,115 @@ class SparsePolsa {
   }
 
  private:
-  // Of a pair's slots. A step reads Δθ from one of two, and writes it to the other. A state's first pair has its greedy
-  // value, and the distance from its first count to the greedy one.
-  enum Place : std::uint8_t { kTheta, kDelta, kVisits = 3, kPerVisit, kPush, kBest, kChoice, kPlaces };
+  // Of a pair's slots. A step reads Δθ from one of two, and writes it to the other. A state's first pair has the bits
+  // of its greedy action.
+  enum Place : std::uint8_t { kTheta, kDelta, kOtherDelta, kVisits, kPerVisit, kAction, kPlaces };
   static_assert(kPlaces <= kSlotsOfPair);
+
+  // No coordinate of Δθ is larger than `pace`, and no greedy action changes before the paces add up to `leeway`.
+  struct Certificate {
+    LaneReal pace, leeway;
+  };
 
   // The slots of Polsa::Update or PolsaD::Update.
   static Slot* delta_of(const TabularJob& job) { return job.state + job.model.dimension + job.model.max_actions - 1; }
   static Slot* counts_of(const TabularJob& job) { return delta_of(job) + job.model.dimension; }
 
+  static LiveCounts counts_in(const TabularJob& job, Slot* scratch) {
+    return {job, counts_of(job), scratch + job.model.dimension * kSlotsOfPair};
+  }
+
   template <class Copy>
-  static void exchange(const TabularJob& job, Slot* pair, int turn, Copy copy) {
+  static void exchange(const TabularJob& job, Slot* pair, Copy copy) {
     const std::int64_t d = job.model.dimension;
     Slot* const visits = counts_of(job) + job.model.entries;
     for (std::int64_t i = 0; i < d; ++i, pair += kSlotsOfPair) {
       copy(job.state[i], pair[kTheta]);
-      copy(delta_of(job)[i], pair[kDelta + turn]);
+      copy(delta_of(job)[i], pair[kDelta]);
       copy(visits[i], pair[kVisits]);
       if (kScaled) copy(visits[2 * d + i], pair[kPerVisit]);
-      pair[kPush] = {};
     }
   }
 
-  static void find_greedy(const TabularModel<double>& model, Slot* pair) {
-    for (const std::int32_t *first = model.first_pair, *const end = first + model.states; first != end; ++first) {
-      const std::int64_t actions = first[1] - first[0];
+  // `kPlain` is PolSA-D with ζ = 1, where the pass is Δθ = y / visits.
+  template <bool kPlain>
+  [[gnu::noinline]] LYAPSIM_FLATTEN static void take(const TabularJob& job, const Stretch<double>& stretch) {
+    Slot* const pairs = stretch.scratch;
+    const LiveCounts counts = counts_in(job, pairs);
+    const LaneOutcome* const outcomes = job.rows.lanes.outcomes;
+    const double zeta = job.setup.zeta;
+    // The most by which the pass multiplies the largest coordinate of Δθ.
+    const double growth = std::max(std::abs(1 - zeta) + std::abs(zeta) * job.model.discount, kScaled ? 0.0 : 1.0);
+    std::ptrdiff_t from = kDelta;
+    std::ptrdiff_t to = kOtherDelta;
+    Certificate known{0, 0};
+    for (int k = 0; k < stretch.count; ++k, std::swap(from, to)) {
+      if (!LaneTeam::all(known.leeway > 0)) known = choose_actions(job.model, pairs, from);
+      const Step<double> step = stretch.steps[k];
+      const Draws& draws = stretch.path[k];
+      const double weight = kScaled ? zeta : zeta * step.weight;
+      const double gain = kScaled ? zeta * step.alpha * step.n : zeta * step.alpha;
+      Slot* own[kLanes];
+      LaneReal push = LaneTeam::merge([&](int l) {
+        const LaneOutcome& o = outcomes[draws.lane[l]];
+        own[l] = after(pairs, o.own);
+        return all(gain * take_sample(o, l, own[l], after(pairs, o.next), counts));
+      });
+      known.pace = LaneTeam::fma(growth, known.pace, LaneTeam::abs(push));
+      known.leeway = known.leeway - known.pace;
+
+      counts.multiply(pairs + from, [&](std::int64_t position, const LaneReal& y) {
+        Slot* const pair = after(pairs, position);
+        LaneReal factor = LaneTeam::load(pair, kScaled ? kPerVisit : kVisits);
+        LaneReal before = LaneTeam::load(pair + from, 0);
+        LaneReal change = kScaled ? factor * y - before : LaneTeam::subtract_product(y, factor, before);
+        LaneReal delta = kPlain ? factor * y : LaneTeam::fma(weight, change, before);
+        LaneTeam::store(pair + to, 0, delta);
+        LaneTeam::store(pair, kTheta, LaneTeam::load(pair, kTheta) + delta);
+      });
+      unrolled<kLanes>([&](int l) {
+        LaneTeam::add_in_lane(own[l][to], l, push);
+        LaneTeam::add_in_lane(own[l][kTheta], l, push);
+      });
+    }
+    for (std::int64_t i = 0; from != kDelta && i < job.model.dimension; ++i)
+      pairs[i * kSlotsOfPair + kDelta] = pairs[i * kSlotsOfPair + from];
+  }
+
+  // Counts one lane's sample. Returns f, over the visits if the rule scales it.
+  static double take_sample(const LaneOutcome& o, int lane, Slot* own, const Slot* next, const LiveCounts& counts) {
+    const auto action = std::bit_cast<std::int64_t>(next[kAction].lane[lane]);
+    const double per_visit = 1 / (own[kVisits].lane[lane] += 1);
+    if (kScaled) own[kPerVisit].lane[lane] = per_visit;
+    const double f =
+        std::fma(o.discount, next[action * kSlotsOfPair + kTheta].lane[lane], o.reward) - own[kTheta].lane[lane];
+    counts.add(o, action, lane);
+    return kScaled ? per_visit * f : f;
+  }
+
+  static Certificate choose_actions(const TabularModel<double>& model, Slot* pair, std::ptrdiff_t delta) {
+    constexpr double kInfinity = std::numeric_limits<double>::infinity();
+    LaneReal pace = 0;
+    LaneReal gap = kInfinity;
+    for (int state = 0; state < model.states; ++state) {
+      const std::int64_t actions = model.first_pair[state + 1] - model.first_pair[state];
       if (actions == 0) continue;
-      LaneReal best = LaneTeam::load(pair, kTheta);
-      LaneReal choice = 0;
-      each_later_action(static_cast<int>(actions), [&](std::int64_t a) {
-        LaneReal value = LaneTeam::load(pair + a * kSlotsOfPair, kTheta);
-        choice = LaneTeam::select(value > best, std::bit_cast<double>(a * kLanes), choice);
+      Slot* const first = pair;
+      LaneReal best = -kInfinity;
+      LaneReal second = -kInfinity;
+      LaneReal action = 0;
+      for (std::int64_t a = 0; a < actions; ++a, pair += kSlotsOfPair) {
+        LaneReal value = LaneTeam::load(pair, kTheta);
+        action = LaneTeam::select(value > best, std::bit_cast<double>(a), action);
+        second = greater_or_second(lesser_or_second(value, best), second);
         best = greater_or_second(value, best);
-      });
-      LaneTeam::store(pair, kBest, best);
-      LaneTeam::store(pair, kChoice, choice);
-      pair += actions * kSlotsOfPair;
+        pace = greater_or_second(LaneTeam::abs(LaneTeam::load(pair + delta, 0)), pace);
+      }
+      LaneTeam::store(first, kAction, action);
+      gap = lesser_or_second(best - second, gap);
     }
-  }
-
-  // Counts each replication's sample, and leaves its term in f at the pair's kPush.
-  static void take_samples(const TabularJob& job, Slot* pairs, const Draws& draws, double gain) {
-    const LaneOutcome* const outcomes = job.rows.lanes;
-    double* const counts = numbers(counts_of(job));
-    unrolled<kLanes>([&](int l) {
-      const LaneOutcome o = outcomes[draws.lane[l]];
-      const auto at = [&](std::int64_t pair, Place place) -> double& {
-        return (numbers(pairs) + pair)[place * kLanes + l];
-      };
-      const double f = std::fma(o.discount, at(o.next, kBest), o.reward) - at(o.own, kTheta);
-      const double visits = at(o.own, kVisits) + 1;
-      (counts + l)[o.entry + std::bit_cast<std::int64_t>(at(o.next, kChoice))] += o.discount;
-      at(o.own, kPush) = gain * f;
-      at(o.own, kVisits) = visits;
-      if (kScaled) at(o.own, kPerVisit) = 1 / visits;
-    });
-  }
-
-  // Where a pass has got to.
-  struct Cursor {
-    const Slot* counts;
-    const std::int32_t* columns;
-    Slot* pair;
-  };
-
-  template <class Increment>
-  [[gnu::noinline]] LYAPSIM_FLATTEN static void move(const TabularJob& job, Slot* pairs, const Slot* from, Slot* to,
-                                                     Increment increment) {
-    Cursor at{counts_of(job), job.rows.lane_columns, pairs};
-    for (const RowBlock *block = job.model.blocks, *const end = block + job.model.block_count; block != end; ++block) {
-      const auto move_block = [&](auto height) {
-        LaneReal y[height];
-        multiply<height>(at, block->width, from, y);
-        const Slot* const before = from + (at.pair - pairs);
-        Slot* const after = to + (at.pair - pairs);
-        unrolled<height>([&](int r) {
-          Slot* const pair = at.pair + r * kSlotsOfPair;
-          LaneReal delta = increment(pair, before + r * kSlotsOfPair, y[r]);
-          LaneTeam::store(after + r * kSlotsOfPair, 0, delta);
-          LaneTeam::store(pair, kTheta, LaneTeam::load(pair, kTheta) + delta);
-          LaneTeam::store(pair, kPush, 0);
-        });
-        at.pair += height * kSlotsOfPair;
-      };
-      with_constant<1, 2, 3, RowBlock::kMaxHeight>(block->height, move_block);
-    }
-  }
-
-  template <int kHeight>
-  static void multiply(Cursor& at, std::uint32_t width, const Slot* delta, LaneReal* y) {
-    const Slot* rows[kHeight];
-    unrolled<kHeight>([&](int r) {
-      y[r] = LaneTeam::load(at.pair + r * kSlotsOfPair, kPush);
-      rows[r] = r == 0 ? at.counts : rows[r - 1] + width;
-    });
-    const auto add_columns = [&](auto count) {
-      unrolled<count>([&](int c) {
-        LaneReal x = by_part([&](int p) { return hn::Load(Tag(), &(numbers(delta) + at.columns[c])[p * kWidth]); });
-        unrolled<kHeight>([&](int r) { y[r] = LaneTeam::fma(LaneTeam::load(rows[r], c), x, y[r]); });
-      });
-      at.columns += count;
-      unrolled<kHeight>([&](int r) { rows[r] += count; });
-    };
-    for (std::uint32_t fours = width / 4; fours > 0; --fours) add_columns(std::integral_constant<int, 4>());
-    if ((width & 2U) != 0) add_columns(std::integral_constant<int, 2>());
-    if ((width & 1U) != 0) add_columns(std::integral_constant<int, 1>());
-    at.counts = rows[kHeight - 1];
+    // Two values may move towards each other, and rounding may double a move.
+    return {pace, 0.249 * gap};
   }
 };
 

@@ -29,16 +29,23 @@ std::vector<CoupleOutcome> couple_outcomes(const TabularTables<double>& tables) 
   return outcomes;
 }
 
-std::int32_t first_number(std::int32_t pair) { return static_cast<std::int32_t>(pair * kSlotsOfPair * kLanes); }
-
-std::vector<LaneOutcome> lane_outcomes(const TabularTables<double>& tables) {
+LaneModel place_lanes(const TabularTables<double>& tables, Placer& at) {
+  LaneModel model;
+  std::vector<RowBlock> blocks = tables.blocks;
+  std::ranges::stable_sort(blocks, {}, &RowBlock::height);
+  std::vector<std::int32_t> block_of(tables.first_pair.back());
+  for (int b = 0; b < std::ssize(blocks); ++b) {
+    std::fill_n(block_of.begin() + blocks[b].first_row, blocks[b].height, b);
+    std::fill(model.blocks_up_to + blocks[b].height - 1, std::end(model.blocks_up_to), b + 1);
+  }
   std::vector<LaneOutcome> outcomes;
   outcomes.reserve(tables.outcomes.size());
-  for (const TabularOutcome<double>& o : tables.outcomes) {
+  for (const TabularOutcome<double>& o : tables.outcomes)
     outcomes.push_back(
-        {o.reward, o.discount, std::int64_t{o.entry} * kLanes, first_number(o.pair), first_number(o.next_pair)});
-  }
-  return outcomes;
+        {o.reward, o.discount, position_of(o.pair), position_of(o.next_pair), o.entry, block_of[o.pair]});
+  model.outcomes = at(std::move(outcomes));
+  model.blocks = at(std::move(blocks));
+  return model;
 }
 
 }  // namespace
@@ -50,12 +57,7 @@ RowModel place_rows(const Plan& plan, const TabularTables<double>& tables, Place
   if (std::ranges::any_of(plan.methods, runs_as<Snr, Zap>) || (polsa && is_dense(tables)))
     model.outcomes = at(row_outcomes(tables));
   if (std::ranges::any_of(plan.methods, runs_as<Sa, Watkins, Nesa>)) model.couples = at(couple_outcomes(tables));
-  if (polsa && !is_dense(tables)) {
-    model.lanes = at(lane_outcomes(tables));
-    std::vector<std::int32_t> columns = tables.columns;
-    for (std::int32_t& column : columns) column = first_number(column);
-    model.lane_columns = at(std::move(columns));
-  }
+  if (polsa && !is_dense(tables)) model.lanes = place_lanes(tables, at);
   return model;
 }
 

@@ -32,19 +32,29 @@ constexpr std::int64_t first_couple(std::int64_t state, int max_actions) {
 
 // Sparse PolSA keeps this many slots for each pair, one after another: an odd number, which spreads them
 // over the sets of the cache.
-inline constexpr std::int64_t kSlotsOfPair = 9;
+inline constexpr std::int64_t kSlotsOfPair = 7;
+
+// Where a pair's slots begin, in numbers.
+constexpr std::int32_t position_of(std::int64_t pair) {
+  return static_cast<std::int32_t>(pair * kSlotsOfPair * kLanes);
+}
 
 struct alignas(32) LaneOutcome {
   double reward, discount;
-  std::int64_t entry;      // these three count numbers, not slots
-  std::int32_t own, next;  // to the slots of the pair, and of the next state's first
+  std::int32_t own, next;  // the positions of the pair, and of the next state's first
+  std::int32_t entry, block;
+};
+
+struct LaneModel {
+  const LaneOutcome* outcomes = nullptr;
+  const RowBlock* blocks = nullptr;                   // in order of height
+  std::int32_t blocks_up_to[RowBlock::kMaxHeight]{};  // a height of 1, 2, …
 };
 
 struct RowModel {
   const RowOutcome* outcomes = nullptr;
   const CoupleOutcome* couples = nullptr;
-  const LaneOutcome* lanes = nullptr;
-  const std::int32_t* lane_columns = nullptr;  // as LaneOutcome::own
+  LaneModel lanes;
 };
 
 // Each is left out if no method reads it, and all if a state has too many actions.

@@ -1,0 +1,111 @@
+#pragma once
+
+#include "kernels/cpu/sprints/row.hpp"
+
+namespace lyapsim::cpu::HWY_NAMESPACE {
+
+// The slot that begins so many numbers on.
+inline Slot* after(Slot* first, std::int64_t position) { return reinterpret_cast<Slot*>(numbers(first) + position); }
+
+// A group's discounted counts, less each block's columns that are zero in every lane. Most of those are of pairs that
+// were greedy only for a moment, if at all. Leaving out zeros changes no bit, so a lane does not depend on the others.
+class LiveCounts {
+ public:
+  static std::int64_t scratch(const TabularJob& job) {
+    return job.model.entries + slots_for(job.model.entries + job.model.dimension);
+  }
+
+  // `kept` are those of TabularSum.
+  LiveCounts(const TabularJob& job, Slot* kept, Slot* scratch)
+      : model_(job.rows.lanes),
+        pattern_(job.model.columns),
+        kept_(kept),
+        counts_(scratch),
+        columns_(reinterpret_cast<std::int32_t*>(scratch + job.model.entries)),
+        place_(columns_ + job.model.entries),
+        live_(place_ + job.model.entries) {}
+
+  void enter() const {
+    for (int b = 0; b < model_.blocks_up_to[RowBlock::kMaxHeight - 1]; ++b) pack(b);
+  }
+
+  void leave() const {
+    for (int b = 0; b < model_.blocks_up_to[RowBlock::kMaxHeight - 1]; ++b) unpack(b);
+  }
+
+  void add(const LaneOutcome& o, std::int64_t action, int lane) const {
+    const std::int32_t place = place_[o.entry + action];
+    if (place == kNotLive) [[unlikely]]
+      return enliven(o, action, lane);
+    counts_[place].lane[lane] += o.discount;
+  }
+
+  // Calls use(a row's position, its entry of Cx). A coordinate of x is at its pair's position.
+  template <class Use>
+  void multiply(Slot* x, Use use) const {
+    multiply_blocks<1>(0, x, use);
+  }
+
+ private:
+  static constexpr std::int32_t kNotLive = -1;
+
+  // Puts a block's live columns one after another, from its first entry on.
+  void pack(int b) const {
+    const RowBlock rows = model_.blocks[b];
+    live_[b] = 0;
+    for (int c = 0; c < rows.width; ++c) {
+      const auto entry = [&](int r) { return rows.first_entry + r * rows.width + c; };
+      bool live = false;
+      for (int r = 0; r < rows.height; ++r) live |= !LaneTeam::all(LaneReal(0) >= LaneTeam::load(kept_, entry(r)));
+      for (int r = 0; r < rows.height; ++r) {
+        place_[entry(r)] = live ? rows.first_entry + live_[b] * rows.height + r : kNotLive;
+        if (live) counts_[place_[entry(r)]] = kept_[entry(r)];
+      }
+      if (live) columns_[rows.first_entry + live_[b]++] = position_of(pattern_[rows.first_column + c]);
+    }
+  }
+
+  void unpack(int b) const {
+    const RowBlock rows = model_.blocks[b];
+    for (int entry = rows.first_entry; entry < rows.first_entry + rows.height * rows.width; ++entry) {
+      if (place_[entry] != kNotLive) kept_[entry] = counts_[place_[entry]];
+    }
+  }
+
+  [[gnu::noinline]] LYAPSIM_FLATTEN void enliven(const LaneOutcome& o, std::int64_t action, int lane) const {
+    if (o.discount == 0) return;
+    unpack(o.block);
+    kept_[o.entry + action].lane[lane] = o.discount;
+    pack(o.block);
+  }
+
+  template <int kHeight, class Use>
+  void multiply_blocks(std::int64_t b, Slot* x, Use use) const {
+    const RowBlock* const blocks = model_.blocks;
+    const Slot* const all_counts = counts_;
+    const std::int32_t* const columns = columns_;
+    const std::int32_t* const live = live_;
+    for (const std::int64_t end = model_.blocks_up_to[kHeight - 1]; b < end; ++b) {
+      LaneReal y[kHeight];
+      unrolled<kHeight>([&](int r) { y[r] = 0; });
+      const Slot* counts = all_counts + blocks[b].first_entry;
+      const std::int32_t* column = columns + blocks[b].first_entry;
+      for (const std::int32_t* const last = column + live[b]; column != last; ++column, counts += kHeight) {
+        LaneReal entry = LaneTeam::load(after(x, *column), 0);
+        unrolled<kHeight>([&](int r) { y[r] = LaneTeam::fma(LaneTeam::load(counts, r), entry, y[r]); });
+      }
+      const std::int64_t first = position_of(blocks[b].first_row);
+      unrolled<kHeight>([&](int r) { use(first + position_of(r), y[r]); });
+    }
+    if constexpr (kHeight < RowBlock::kMaxHeight) multiply_blocks<kHeight + 1>(b, x, use);
+  }
+
+  LaneModel model_;
+  const std::int32_t* pattern_;
+  Slot *kept_, *counts_;
+  std::int32_t* columns_;  // the positions of the live ones, from each block's first entry on
+  std::int32_t* place_;    // of each entry among the counts
+  std::int32_t* live_;     // how many columns each block has
+};
+
+}  // namespace lyapsim::cpu::HWY_NAMESPACE
