@@ -154,16 +154,10 @@ TEST_P(EachBackend, TheComparisonNoticesASlightlyDifferentRule) {
   EXPECT_EQ(Expectation(plan_of(uneven(), {{"nesa"}}), 0, 8, {100}).check(*simulator(other)).wrong, 8);
 }
 
-// Long enough for the fast paths to take every turn. Twin actions keep the greedy policy changing.
+// Long enough for the fast paths to take every turn.
 TEST_P(EachBackend, LongFastPathsEqualTheReferenceThroughPolicyChanges) {
   for (const double gap : {3.0, 0.1, 1e-3}) {
-    std::vector<Transition> transitions = random_transitions(3, 3, 1);
-    for (Transition twin : std::vector(transitions)) {
-      twin.action = "twin";
-      twin.reward -= gap;
-      transitions.push_back(twin);
-    }
-    const Problem problem = Problem::from_transitions(transitions, 0.5);
+    const Problem problem = Problem::from_transitions(with_twins(random_transitions(3, 3, 1), gap), 0.5);
     if (on_cpu()) {
       expect_reference(problem, {{"snr", "zap", "nesa", "polsa-d", "watkins"}}, 0, 2,
                        {96, 97, 98, 1000, 1001, 9000, 30'000});
@@ -183,25 +177,24 @@ TEST_P(EachBackend, LongFrozenSnrEqualsTheReferenceOnRandomModels) {
   }
 }
 
-// Dense and sparse, with few actions and with more than a sprint takes, so that every kind of sprint is used.
-TEST_P(EachBackend, SprintsGiveTheBitsOfTheRule) {
-  if (!on_cpu()) GTEST_SKIP() << "They are the CPU's.";
-  for (const char* problem : {"six-state", "garnet:states=10,actions=5,branching=10", "garnet:states=30,actions=2",
-                              "garnet:states=2,actions=13,branching=2", "garnet:states=1,actions=17,branching=1"}) {
-    const Plan plan = plan_of(Problem::load(problem), {{"sa", "watkins", "watkins:exponent=0.7", "nesa:zeta=0.8",
-                                                        "polsa", "polsa-d:zeta=0.9", "snr", "snr:offset=1", "zap"},
-                                                       {},
-                                                       Start::zero});
-    const auto sprinting = simulator(plan);
-    const auto stepping = simulator(plan);
-    for (Simulator* one : {sprinting.get(), stepping.get()}) one->start({0, 8});
-    const std::int64_t steps = plan.dimension() < 20 ? 1100 : 300;
-    sprinting->advance(steps);
-    for (std::int64_t k = 0; k < steps; ++k) stepping->advance(1);
-    for (Simulator* one : {sprinting.get(), stepping.get()}) one->observe(1);
-    EXPECT_TRUE(same_bits(snapshots(*sprinting, plan), snapshots(*stepping, plan))) << problem;
-    expect_reference(Problem::load(problem), {{"watkins", "nesa", "polsa", "polsa-d", "snr", "zap"}}, 0, 2, {1, 2, 90});
+// The CPU brings the replications up to the step that first drops a column.
+TEST_P(EachBackend, ZapDropsWhatItHasForgottenAndStillEqualsTheReference) {
+  const Plan plan = plan_of(Problem::load("garnet:states=2,actions=3,branching=2"), {{"zap"}});
+  const auto cpu = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
+  cpu->start({0, 1});
+  cpu->advance(Zap::kTidyEvery - 1);
+  BatchState before = cpu->save();
+  const int live = live_columns_of_zap(plan, before, 0);
+  for (; before.steps < 400'000; before = cpu->save()) {
+    cpu->advance(Zap::kTidyEvery);
+    if (live_columns_of_zap(plan, cpu->save(), 0) < live) break;
   }
+  const auto own = simulator(plan);
+  own->start(before);
+  own->observe(9);
+  EXPECT_LT(live_columns_of_zap(plan, own->save(), 0), live);
+  const std::vector<double> expected = run_reference(plan, 0, 0, {before.steps + 9}).front().theta;
+  EXPECT_THAT(own->snapshot(0).theta, testing::Pointwise(testing::DoubleNear(1e-10), expected));
 }
 
 TEST_P(EachBackend, ObservingSplittingAndSavingDoNotChangeABit) {

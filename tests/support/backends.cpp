@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdlib>
 #include <random>
+#include <set>
 
 #include "host/driver/algorithm.hpp"
 #include "host/driver/backends.hpp"
@@ -64,6 +65,18 @@ std::vector<Snapshot> snapshots(Simulator& simulator, const Plan& plan) {
 bool same_bits(const std::vector<Snapshot>& a, const std::vector<Snapshot>& b) {
   return std::ranges::equal(
       a, b, [](const Snapshot& x, const Snapshot& y) { return x.theta == y.theta && x.increment == y.increment; });
+}
+
+int live_columns_of_zap(const Plan& plan, const BatchState& batch, int replication) {
+  const int d = plan.dimension();
+  const MethodState& state = batch.methods.front();
+  const int theta_slots = d + std::get<TabularTables<double>>(plan.model).max_actions - 1;
+  const double* const inverse = &state.values[replication * state.slots + theta_slots];
+  std::set<int> live;
+  for (int k = 0; k < d * d; ++k) {
+    if (k / d != k % d && inverse[k] != 0) live.insert(k % d);
+  }
+  return static_cast<int>(live.size());
 }
 
 }  // namespace lyapsim::test

@@ -42,4 +42,7 @@ Plan plan_of(const Problem& problem, const Recipe& recipe);
 std::vector<Snapshot> snapshots(Simulator& simulator, const Plan& plan);
 bool same_bits(const std::vector<Snapshot>& a, const std::vector<Snapshot>& b);
 
+// How many columns of a replication's inverse are not zero off the diagonal, if the first method is a tabular Zap.
+int live_columns_of_zap(const Plan& plan, const BatchState& batch, int replication);
+
 }  // namespace lyapsim::test

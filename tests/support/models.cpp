@@ -38,6 +38,15 @@ std::vector<Transition> random_transitions(std::uint64_t seed, int states, int m
   return transitions;
 }
 
+std::vector<Transition> with_twins(std::vector<Transition> transitions, double gap) {
+  for (Transition twin : std::vector(transitions)) {
+    twin.action += " twin";
+    twin.reward -= gap;
+    transitions.push_back(twin);
+  }
+  return transitions;
+}
+
 Experiment experiment_with(std::initializer_list<const char*> algorithms) {
   Experiment experiment;
   experiment.algorithms = std::vector<Algorithm>(algorithms.begin(), algorithms.end());

@@ -23,6 +23,9 @@ Problem uneven();
 // With uneven action sets, repeated next states, and every pair recurrent online.
 std::vector<Transition> random_transitions(std::uint64_t seed, int states, int most_actions, bool episodic = false);
 
+// Gives each action a twin that pays `gap` less, which keeps the greedy policy changing.
+std::vector<Transition> with_twins(std::vector<Transition> transitions, double gap);
+
 Experiment experiment_with(std::initializer_list<const char*> algorithms);
 
 // The message of the InputError that `action` throws, or a text that says it threw none.

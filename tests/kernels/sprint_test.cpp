@@ -1,0 +1,109 @@
+// The CPU's sprints, against single steps and against the reference.
+#include <gtest/gtest.h>
+
+#include "kernels/cpu/simulator.hpp"
+#include "tests/support/backends.hpp"
+#include "tests/support/models.hpp"
+
+namespace lyapsim::test {
+namespace {
+
+class Sprints : public testing::TestWithParam<InstructionSet> {
+ protected:
+  void SetUp() override {
+    if (std::ranges::count(cpu::instruction_sets(), GetParam()) == 0)
+      GTEST_SKIP() << "It is not built, or not run here.";
+  }
+
+  static std::unique_ptr<Simulator> started(const Plan& plan, const BatchState& batch = {0, 8}) {
+    auto simulator = cpu::make_simulator(plan, GetParam(), 1);
+    simulator->start(batch);
+    return simulator;
+  }
+
+  // A single step takes no sprint, or else starts one afresh, with nothing kept or certified.
+  static bool gives_the_bits_of_single_steps(const Plan& plan, std::int64_t steps, const BatchState& batch = {0, 8}) {
+    const auto sprinting = started(plan, batch);
+    const auto stepping = started(plan, batch);
+    sprinting->advance(steps);
+    for (std::int64_t k = 0; k < steps; ++k) stepping->advance(1);
+    for (Simulator* one : {sprinting.get(), stepping.get()}) one->observe(1);
+    return same_bits(snapshots(*sprinting, plan), snapshots(*stepping, plan));
+  }
+
+  static void expect_reference(const Plan& plan, std::int64_t count, const std::vector<std::int64_t>& steps,
+                               double rounding = Expectation::kDoubleRounding) {
+    const Expectation::Outcome outcome = Expectation(plan, 0, count, steps).check(*started(plan), rounding);
+    EXPECT_EQ(outcome.wrong, 0) << outcome.first_fault;
+    EXPECT_EQ(outcome.excused, 0);
+  }
+};
+
+INSTANTIATE_TEST_SUITE_P(On, Sprints,
+                         testing::Values(InstructionSet::avx512, InstructionSet::avx2, InstructionSet::portable),
+                         [](const auto& each) { return std::string(name(each.param)); });
+
+// Dense and sparse, with few actions and with more than a sprint takes, so that every kind of sprint is used.
+TEST_P(Sprints, GiveTheBitsOfTheRule) {
+  for (const char* model : {"six-state", "garnet:states=10,actions=5,branching=10", "garnet:states=30,actions=2",
+                           "garnet:states=2,actions=13,branching=2", "garnet:states=1,actions=17,branching=1"}) {
+    SCOPED_TRACE(model);
+    const Problem problem = Problem::load(model);
+    const Plan plan = plan_of(problem, {{"sa", "watkins", "watkins:exponent=0.7", "nesa:zeta=0.8", "polsa",
+                                         "polsa-d:zeta=0.9", "snr", "snr:offset=1", "zap"},
+                                        {},
+                                        Start::zero});
+    EXPECT_TRUE(gives_the_bits_of_single_steps(plan, plan.dimension() < 20 ? 1100 : 300));
+    expect_reference(plan_of(problem, {{"watkins", "nesa", "polsa", "polsa-d", "snr", "zap"}}), 2, {1, 2, 90});
+  }
+}
+
+// Every length of tile on the widest vectors, and then two tiles.
+TEST_P(Sprints, TilesOfEveryLengthGiveTheBitsOfTheRule) {
+  for (int states = 1; states <= 30; ++states) {
+    const std::string size = std::to_string(states);
+    const Problem problem = Problem::load("garnet:actions=4,states=" + size + ",branching=" + size);
+    EXPECT_TRUE(gives_the_bits_of_single_steps(plan_of(problem, {{"polsa-d", "zap"}}), 24)) << states;
+  }
+}
+
+// One greedy action that is kept for a step too long would show.
+TEST_P(Sprints, LongPolsaMissesNoChangeOfPolicy) {
+  for (std::uint64_t seed = 0; seed < 24; ++seed) {
+    const Problem problem =
+        Problem::from_transitions(with_twins(random_transitions(seed, 1 + static_cast<int>(seed % 4), 2, seed % 5 == 4),
+                                             seed % 2 == 0 ? 0.3 : 0.01),
+                                  std::array{0.1, 0.6, 0.97}.at(seed % 3));
+    const Plan plan = plan_of(
+        problem, {{"polsa-d", "polsa-d:zeta=0.1", "polsa-d:exponent=0.7", "polsa", "polsa:zeta=0.3"}, {}, {}, seed});
+    EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 3000)) << seed;
+  }
+}
+
+// The margin is a hundredth of that of other comparisons.
+TEST_P(Sprints, LongZapEqualsTheReferenceWhileItDropsColumns) {
+  for (std::uint64_t seed = 0; seed < 4; ++seed) {
+    const Problem problem = Problem::from_transitions(with_twins(random_transitions(seed, 3, 2, seed == 2), 2),
+                                                      std::array{0.8, 0.3, 0.99, 0.6}.at(seed));
+    const Plan plan = plan_of(problem, {{"zap"}, {}, Start::zero, seed});
+    expect_reference(plan, 1, {30'000, 100'000, 200'000, 400'000}, 1e-9);
+  }
+}
+
+TEST_P(Sprints, LongZapDropsColumnsAtTheSameStepsAsTheRule) {
+  const Plan plan = plan_of(Problem::load("six-state"), {{"zap"}, {}, Start::zero});
+  const auto live_columns = [&](const BatchState& batch) {
+    int count = 0;
+    for (int r = 0; r < 8; ++r) count += live_columns_of_zap(plan, batch, r);
+    return count;
+  };
+  const auto simulator = started(plan);
+  simulator->advance(50'001);
+  const BatchState before = simulator->save();
+  simulator->advance(30'000);
+  EXPECT_LT(live_columns(simulator->save()), live_columns(before));
+  EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 30'000, before));
+}
+
+}  // namespace
+}  // namespace lyapsim::test
