@@ -46,7 +46,7 @@ INSTANTIATE_TEST_SUITE_P(On, Sprints,
 // Dense and sparse, with few actions and with more than a sprint takes, so that every kind of sprint is used.
 TEST_P(Sprints, GiveTheBitsOfTheRule) {
   for (const char* model : {"six-state", "garnet:states=10,actions=5,branching=10", "garnet:states=30,actions=2",
-                           "garnet:states=2,actions=13,branching=2", "garnet:states=1,actions=17,branching=1"}) {
+                            "garnet:states=2,actions=13,branching=2", "garnet:states=1,actions=17,branching=1"}) {
     SCOPED_TRACE(model);
     const Problem problem = Problem::load(model);
     const Plan plan = plan_of(problem, {{"sa", "watkins", "watkins:exponent=0.7", "nesa:zeta=0.8", "polsa",
@@ -80,13 +80,15 @@ TEST_P(Sprints, LongPolsaMissesNoChangeOfPolicy) {
   }
 }
 
-// The margin is a hundredth of that of other comparisons.
+// A dropped column shows most in the increments that come just after, and fades. The margin is a thousandth of the
+// usual one: Zap's bound of 10⁻⁶·γ_n is under that from n = 50,000 on.
 TEST_P(Sprints, LongZapEqualsTheReferenceWhileItDropsColumns) {
+  std::vector<std::int64_t> steps;
+  for (std::int64_t k = 0; k < 400; ++k) steps.push_back((1 + k / 8) * Zap::kTidyEvery + k % 8);
   for (std::uint64_t seed = 0; seed < 4; ++seed) {
-    const Problem problem = Problem::from_transitions(with_twins(random_transitions(seed, 3, 2, seed == 2), 2),
-                                                      std::array{0.8, 0.3, 0.99, 0.6}.at(seed));
-    const Plan plan = plan_of(problem, {{"zap"}, {}, Start::zero, seed});
-    expect_reference(plan, 1, {30'000, 100'000, 200'000, 400'000}, 1e-9);
+    const Problem problem =
+        Problem::from_transitions(random_transitions(seed, 4, 3, seed == 2), std::array{0.8, 0.3, 0.95, 0.6}.at(seed));
+    expect_reference(plan_of(problem, {{"zap"}, {}, Start::random, seed}), 1, steps, 1e-10);
   }
 }
 
