@@ -22,15 +22,22 @@ void count(benchmark::State& state, const char* what, double each_turn) {
   state.counters[what] = {each_turn, benchmark::Counter::kIsIterationInvariantRate};
 }
 
-// `multiply_adds` are those of a step's matrix products.
-void tuned(benchmark::State& state, const char* problem, const char* algorithm, double multiply_adds) {
-  constexpr std::int64_t kSteps = 1024;
+// Each turn starts again after `steps_done`, since a tabular step gets cheaper as the policy settles. `multiply_adds`
+// are those of a step's matrix products, where their number is fixed.
+void tuned(benchmark::State& state, const char* problem, const char* algorithm, std::int64_t steps_done,
+           double multiply_adds = 0) {
+  constexpr std::int64_t kSteps = 4096;
   const Plan plan = plan_of(problem, algorithm);
   const auto simulator = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
-  simulator->start({0, 8});
-  for ([[maybe_unused]] const auto turn : state) simulator->advance(kSteps);
-  count(state, "steps", 8 * kSteps);
-  if (multiply_adds > 0) count(state, "multiply-adds", 8 * kSteps * multiply_adds);
+  simulator->start({0, 64});
+  simulator->advance(steps_done);
+  const BatchState saved = simulator->save();
+  for ([[maybe_unused]] const auto turn : state) {
+    simulator->start(saved);
+    simulator->advance(kSteps);
+  }
+  count(state, "steps", 64 * kSteps);
+  if (multiply_adds > 0) count(state, "multiply-adds", 64 * kSteps * multiply_adds);
 }
 
 void reference(benchmark::State& state, const char* problem, const char* algorithm) {
@@ -62,20 +69,21 @@ void peak(benchmark::State& state) {
 }
 
 BENCHMARK(peak);
-BENCHMARK_CAPTURE(tuned, six_state_sa, "six-state", "sa", 0);
-BENCHMARK_CAPTURE(tuned, six_state_watkins, "six-state", "watkins", 0);
-BENCHMARK_CAPTURE(tuned, six_state_nesa, "six-state", "nesa", 0);
-BENCHMARK_CAPTURE(tuned, six_state_snr, "six-state", "snr", 0);
-BENCHMARK_CAPTURE(tuned, six_state_polsa_d, "six-state", "polsa-d", 188);
-BENCHMARK_CAPTURE(tuned, six_state_zap, "six-state", "zap", 18 * 18);
-BENCHMARK_CAPTURE(tuned, graph_117_zap, "graph:seed=23", "zap", 117 * 117);
+BENCHMARK_CAPTURE(tuned, six_state_sa, "six-state", "sa", 500'000);
+BENCHMARK_CAPTURE(tuned, six_state_watkins, "six-state", "watkins", 500'000);
+BENCHMARK_CAPTURE(tuned, six_state_nesa, "six-state", "nesa", 500'000);
+BENCHMARK_CAPTURE(tuned, six_state_snr, "six-state", "snr", 500'000);
+BENCHMARK_CAPTURE(tuned, six_state_polsa_d, "six-state", "polsa-d", 100'000);
+BENCHMARK_CAPTURE(tuned, six_state_zap_early, "six-state", "zap", 1000);
+BENCHMARK_CAPTURE(tuned, six_state_zap_late, "six-state", "zap", 500'000);
+BENCHMARK_CAPTURE(tuned, graph_117_zap_early, "graph:seed=23", "zap", 1000);
 // Aθ, (I + ζA)Δθ and the triangular Lξ.
-BENCHMARK_CAPTURE(tuned, linear_64_polsa, "linear:dimension=64", "polsa", 2 * 64 * 64 + 32 * 65);
-BENCHMARK_CAPTURE(tuned, linear_16_polsa, "linear:dimension=16", "polsa", 2 * 16 * 16 + 8 * 17);
+BENCHMARK_CAPTURE(tuned, linear_64_polsa, "linear:dimension=64", "polsa", 0, 2 * 64 * 64 + 32 * 65);
+BENCHMARK_CAPTURE(tuned, linear_16_polsa, "linear:dimension=16", "polsa", 0, 2 * 16 * 16 + 8 * 17);
 BENCHMARK_CAPTURE(reference, linear_16_polsa, "linear:dimension=16", "polsa");
-BENCHMARK_CAPTURE(tuned, linear_16_nesa, "linear:dimension=16", "nesa", 2 * 16 * 16 + 8 * 17);
+BENCHMARK_CAPTURE(tuned, linear_16_nesa, "linear:dimension=16", "nesa", 0, 2 * 16 * 16 + 8 * 17);
 BENCHMARK_CAPTURE(reference, linear_16_nesa, "linear:dimension=16", "nesa");
-BENCHMARK_CAPTURE(tuned, mixture_16_nesa, "mixture:dimension=16", "nesa:zeta=0.5", 2 * 16 * 16);
+BENCHMARK_CAPTURE(tuned, mixture_16_nesa, "mixture:dimension=16", "nesa:zeta=0.5", 0, 2 * 16 * 16);
 BENCHMARK_CAPTURE(reference, mixture_16_nesa, "mixture:dimension=16", "nesa:zeta=0.5");
 
 }  // namespace
