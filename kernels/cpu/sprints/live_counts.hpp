@@ -33,11 +33,24 @@ class LiveCounts {
     for (int b = 0; b < model_.blocks_up_to[RowBlock::kMaxHeight - 1]; ++b) unpack(b);
   }
 
-  void add(const LaneOutcome& o, std::int64_t action, int lane) const {
-    const std::int32_t place = place_[o.entry + action];
-    if (place == kNotLive) [[unlikely]]
-      return enliven(o, action, lane);
-    counts_[place].lane[lane] += o.discount;
+  // One for each lane.
+  struct Transitions {
+    const LaneOutcome* outcome[kLanes];
+    std::int64_t entry[kLanes];
+    std::int32_t place[kLanes];
+  };
+
+  void note(Transitions& seen, int lane, const LaneOutcome& o, std::int64_t action) const {
+    seen.outcome[lane] = &o;
+    seen.place[lane] = place_[seen.entry[lane] = o.entry + action];
+  }
+
+  void add(const Transitions& seen) const {
+    std::int32_t signs = 0;
+    unrolled<kLanes>([&](int l) { signs |= seen.place[l]; });
+    if (signs < 0) [[unlikely]]
+      return unrolled<kLanes>([&](int l) { add_anywhere(*seen.outcome[l], seen.entry[l], l); });
+    unrolled<kLanes>([&](int l) { counts_[seen.place[l]].lane[l] += seen.outcome[l]->discount; });
   }
 
   // Calls use(a row's position, its entry of Cx). A coordinate of x is at its pair's position.
@@ -72,11 +85,14 @@ class LiveCounts {
     }
   }
 
-  [[gnu::noinline]] LYAPSIM_FLATTEN void enliven(const LaneOutcome& o, std::int64_t action, int lane) const {
-    if (o.discount == 0) return;
-    unpack(o.block);
-    kept_[o.entry + action].lane[lane] = o.discount;
-    pack(o.block);
+  [[gnu::noinline]] LYAPSIM_FLATTEN void add_anywhere(const LaneOutcome& o, std::int64_t entry, int lane) const {
+    if (place_[entry] != kNotLive) {
+      counts_[place_[entry]].lane[lane] += o.discount;
+    } else if (o.discount != 0) {
+      unpack(o.block);
+      kept_[entry].lane[lane] = o.discount;
+      pack(o.block);
+    }
   }
 
   template <int kHeight, class Use>

@@ -94,12 +94,21 @@ class SparsePolsa {
       const Draws& draws = stretch.path[k];
       const double weight = kScaled ? zeta : zeta * step.weight;
       const double gain = kScaled ? zeta * step.alpha * step.n : zeta * step.alpha;
+      // All lanes are read before any is written, since a load waits for the address of a store that it might meet.
       Slot* own[kLanes];
-      LaneReal push = LaneTeam::merge([&](int l) {
+      LiveCounts::Transitions seen;
+      LaneReal f = LaneTeam::merge([&](int l) {
         const LaneOutcome& o = outcomes[draws.lane[l]];
+        const Slot* const next = after(pairs, o.next);
+        const auto action = std::bit_cast<std::int64_t>(next[kAction].lane[l]);
         own[l] = after(pairs, o.own);
-        return all(gain * take_sample(o, l, own[l], after(pairs, o.next), counts));
+        counts.note(seen, l, o, action);
+        return all(std::fma(o.discount, next[action * kSlotsOfPair + kTheta].lane[l], o.reward) -
+                   own[l][kTheta].lane[l]);
       });
+      LaneReal per_visit = count_visits(own);
+      counts.add(seen);
+      LaneReal push = gain * (kScaled ? per_visit * f : f);
       known.pace = LaneTeam::fma(growth, known.pace, LaneTeam::abs(push));
       known.leeway = known.leeway - known.pace;
 
@@ -121,15 +130,13 @@ class SparsePolsa {
       pairs[i * kSlotsOfPair + kDelta] = pairs[i * kSlotsOfPair + from];
   }
 
-  // Counts one lane's sample. Returns f, over the visits if the rule scales it.
-  static double take_sample(const LaneOutcome& o, int lane, Slot* own, const Slot* next, const LiveCounts& counts) {
-    const auto action = std::bit_cast<std::int64_t>(next[kAction].lane[lane]);
-    const double per_visit = 1 / (own[kVisits].lane[lane] += 1);
-    if (kScaled) own[kPerVisit].lane[lane] = per_visit;
-    const double f =
-        std::fma(o.discount, next[action * kSlotsOfPair + kTheta].lane[lane], o.reward) - own[kTheta].lane[lane];
-    counts.add(o, action, lane);
-    return kScaled ? per_visit * f : f;
+  // Returns 1 / visits.
+  static LaneReal count_visits(Slot* const (&own)[kLanes]) {
+    LaneReal per_visit = 1 / LaneTeam::merge([&](int l) { return all(own[l][kVisits].lane[l] += 1); });
+    Slot each;
+    LaneTeam::store(&each, 0, per_visit);
+    if (kScaled) unrolled<kLanes>([&](int l) { own[l][kPerVisit].lane[l] = each.lane[l]; });
+    return per_visit;
   }
 
   static Certificate choose_actions(const TabularModel<double>& model, Slot* pair, std::ptrdiff_t delta) {
