@@ -51,6 +51,22 @@ inline void unrolled(Body body) {
   }
 }
 
+// As many numbers as a register holds.
+using Pack = hn::Vec<Tag>;
+
+inline hn::Mask<Tag> only(int lane) {
+  const std::uint8_t bits[8]{static_cast<std::uint8_t>(1U << (lane % kWidth))};
+  return hn::LoadMaskBits(Tag(), bits);
+}
+
+// Takes lane l from source(l).
+template <class Source>
+inline Pack merge_pack(Source source) {
+  Pack merged = source(0);
+  unrolled<kWidth - 1>([&](int l) { merged = hn::IfThenElse(only(l + 1), source(l + 1), merged); });
+  return merged;
+}
+
 struct LaneMask {
   hn::Mask<Tag> part[kParts];
 
@@ -62,7 +78,7 @@ struct LaneMask {
 };
 
 struct LaneReal {
-  hn::Vec<Tag> part[kParts];
+  Pack part[kParts];
 
   LaneReal() = default;
   // NOLINTNEXTLINE(google-explicit-constructor): a shared number stands for itself in every lane.
@@ -190,14 +206,9 @@ struct LaneTeam {
   }
   static double shared(Array array, int slot) { return array[slot].lane[0]; }
 
-  // Takes lane l from source(l).
   template <class Source>
   static Real merge(Source source) {
-    return by_part([&](int p) {
-      hn::Vec<Tag> merged = source(first_lane(p));
-      unrolled<kWidth - 1>([&](int l) { merged = hn::IfThenElse(only(l + 1), source(first_lane(p) + l + 1), merged); });
-      return merged;
-    });
+    return by_part([&](int p) { return merge_pack([&](int l) { return source(first_lane(p) + l); }); });
   }
 
   // Gather and scatter move whole vectors and blend in one lane. That beats the hardware's gather, and a vector store,
@@ -228,10 +239,6 @@ struct LaneTeam {
  private:
   static constexpr int first_lane(int part) { return part * kWidth; }
   static double* part_of(Slot& slot, int lane) { return &slot.lane[first_lane(lane / kWidth)]; }
-  static hn::Mask<Tag> only(int lane) {
-    const std::uint8_t bits[8]{static_cast<std::uint8_t>(1U << (lane % kWidth))};
-    return hn::LoadMaskBits(Tag(), bits);
-  }
 };
 
 }  // namespace lyapsim::cpu::HWY_NAMESPACE

@@ -9,13 +9,7 @@
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
 struct Couple {
-  LaneReal first, second;
-
-  // From the couples of a part's even lanes, and of its odd ones.
-  void part(int p, const hn::Vec<Tag> (&couples)[2]) {
-    first.part[p] = hn::InterleaveLower(Tag(), couples[0], couples[1]);
-    second.part[p] = hn::InterleaveUpper(Tag(), couples[0], couples[1]);
-  }
+  Pack first, second;
 };
 
 // The couples of every other lane from `lane` on, as many as fill a vector.
@@ -43,40 +37,32 @@ inline void store_alternate(hn::Vec<Width> couples, Width width, int lane, Addre
 
 template <class Address>
 inline Couple gather_couple(Address address) {
-  Couple couple;
-  unrolled<kParts>([&](int p) {
-    couple.part(p, {load_alternate(Tag(), p * kWidth, address), load_alternate(Tag(), p * kWidth + 1, address)});
-  });
-  return couple;
+  const Pack even = load_alternate(Tag(), 0, address);
+  const Pack odd = load_alternate(Tag(), 1, address);
+  return {hn::InterleaveLower(Tag(), even, odd), hn::InterleaveUpper(Tag(), even, odd)};
 }
 
 template <class Address>
 inline void scatter_couple(const Couple& couple, Address address) {
-  unrolled<kParts>([&](int p) {
-    const auto first = couple.first.part[p];
-    const auto second = couple.second.part[p];
-    store_alternate(hn::InterleaveLower(Tag(), first, second), Tag(), p * kWidth, address);
-    store_alternate(hn::InterleaveUpper(Tag(), first, second), Tag(), p * kWidth + 1, address);
-  });
+  store_alternate(hn::InterleaveLower(Tag(), couple.first, couple.second), Tag(), 0, address);
+  store_alternate(hn::InterleaveUpper(Tag(), couple.first, couple.second), Tag(), 1, address);
 }
 
 // A sample as a rule on couples sees it. `best` is the greedy pair's value, and the second of its couple.
 struct CoupleSample {
   Couple own, best;
-  LaneReal reward, discount;
+  Pack reward, discount;
 
-  [[nodiscard]] LaneReal temporal_difference(const LaneReal& value) const {
-    return LaneTeam::fma(discount, best.first, reward) - value;
-  }
+  [[nodiscard]] Pack temporal_difference(Pack value) const { return hn::MulAdd(discount, best.first, reward) - value; }
 };
 
 // Each of these names the slots of its rule that make a couple, gives a couple's value, and takes a step.
 struct SaCouples {
   static int first(const TabularModel<double>& /*model*/) { return 0; }
   static int second(const TabularModel<double>& /*model*/) { return 0; }
-  static LaneReal value(const Couple& couple, const Step<double>& /*step*/) { return couple.first; }
+  static Pack value(const Couple& couple, const Step<double>& /*step*/) { return couple.first; }
   static Couple step(const CoupleSample& sample, const Step<double>& step, const Setup<double>& /*setup*/) {
-    LaneReal theta = sample.own.first + LaneReal(step.alpha) * sample.temporal_difference(sample.own.first);
+    const Pack theta = sample.own.first + all(step.alpha) * sample.temporal_difference(sample.own.first);
     return {theta, theta};
   }
 };
@@ -85,30 +71,31 @@ template <bool kHarmonic>
 struct WatkinsCouples : SaCouples {
   static int second(const TabularModel<double>& model) { return model.dimension + model.max_actions - 1; }
   static Couple step(const CoupleSample& sample, const Step<double>& /*step*/, const Setup<double>& setup) {
-    LaneReal visits = sample.own.second + 1;
+    const Pack visits = sample.own.second + all(1);
     return {sample.own.first + size_at(visits, setup.per_visit) * sample.temporal_difference(sample.own.first), visits};
   }
 
   // A power is taken lane by lane, since that of vectors differs from the rule's in its last bits.
-  static LaneReal size_at(const LaneReal& visits, const VisitSteps<double>& sizes) {
-    if (kHarmonic) return sizes.gain / (visits + sizes.offset);
+  static Pack size_at(Pack visits, const VisitSteps<double>& sizes) {
+    if (kHarmonic) return all(sizes.gain) / (visits + all(sizes.offset));
     Slot each;
-    LaneTeam::store(&each, 0, visits);
-    return LaneTeam::merge([&](int l) { return hn::Set(Tag(), sizes.at<OwnTeam<double>>(each.lane[l])); });
+    store(each.lane, visits);
+    return merge_pack([&](int l) { return all(sizes.at<OwnTeam<double>>(each.lane[l])); });
   }
 };
 
 struct NesaCouples {
   static int first(const TabularModel<double>& model) { return model.dimension; }
   static int second(const TabularModel<double>& model) { return 2 * model.dimension; }
-  static LaneReal value(const Couple& line, const Step<double>& step) {
-    return LaneTeam::fma(step.n - 1, line.second, line.first);
+  static Pack value(const Couple& line, const Step<double>& step) {
+    return hn::MulAdd(all(step.n - 1), line.second, line.first);
   }
   static Couple step(const CoupleSample& sample, const Step<double>& step, const Setup<double>& setup) {
-    LaneReal theta = value(sample.own, step);
-    LaneReal A_delta = sample.discount * sample.best.second - sample.own.second;
-    LaneReal slope = sample.own.second + setup.zeta * (A_delta + step.alpha * sample.temporal_difference(theta));
-    return {LaneTeam::subtract_product(theta, step.n - 1, slope), slope};
+    const Pack theta = value(sample.own, step);
+    const Pack A_delta = sample.discount * sample.best.second - sample.own.second;
+    const Pack slope =
+        sample.own.second + all(setup.zeta) * (A_delta + all(step.alpha) * sample.temporal_difference(theta));
+    return {hn::NegMulAdd(all(step.n - 1), slope, theta), slope};
   }
 };
 
@@ -131,47 +118,50 @@ class CoupleSprint {
     exchange(job, scratch, [](double& kept, double& working) { kept = working; });
   }
 
-  LYAPSIM_FLATTEN static void run(const TabularJob& job, const Stretch<double>& stretch) {
-    const CoupleOutcome* const outcomes = job.rows.couples;
-    const Setup<double> setup = job.setup;
-    const int actions = job.model.max_actions;
-    auto* const couples = reinterpret_cast<double*>(stretch.scratch);
-    const Draws* draws = stretch.path;
-    for (const Step<double>*step = stretch.steps, *const end = step + stretch.count; step != end; ++step, ++draws) {
-      const Step<double> numbers = *step;
-      double* own[kLanes];
-      const double* next[kLanes];
-      Couple given, mine;
-      unrolled<kParts>([&](int p) {
-        hn::Vec<Tag> givens[2];
-        hn::Vec<Tag> owns[2];
-        unrolled<2>([&](int odd) {
-          const CoupleOutcome* outcome[kLanes];
-          givens[odd] = load_alternate(Tag(), p * kWidth + odd,
-                                       [&](int l) { return &(outcome[l] = outcomes + draws->lane[l])->reward; });
-          owns[odd] = load_alternate(Tag(), p * kWidth + odd, [&](std::int64_t l) {
-            next[l] = couples + outcome[l]->next;
-            return (own[l] = couples + outcome[l]->own) + l * kLanes;
-          });
-        });
-        given.part(p, givens), mine.part(p, owns);
-      });
-      const auto of_action = [&](int a) {
-        Couple couple = gather_couple([&](std::int64_t l) { return next[l] + l * kLanes + couple_offset(a); });
-        return Couple{Couples::value(couple, numbers), couple.second};
-      };
-      Couple best = of_action(0);
-      each_later_action(actions, [&](int a) {
-        Couple other = of_action(a);
-        best.second = LaneTeam::select(other.first > best.first, other.second, best.second);
-        best.first = greater_or_second(other.first, best.first);
-      });
-      scatter_couple(Couples::step({mine, best, given.first, given.second}, numbers, setup),
-                     [&](std::int64_t l) { return own[l] + l * kLanes; });
-    }
+  static void run(const TabularJob& job, const Stretch<double>& stretch) {
+    with_constant<1, kMostUnrolledActions + 1>(job.model.max_actions,
+                                               [&](auto actions) { take<actions>(job, stretch); });
   }
 
  private:
+  static constexpr int kMostUnrolledActions = 4;
+
+  // A vector's lanes take their whole step before the next vector's, which leaves registers for their addresses.
+  template <int kActions>
+  [[gnu::noinline]] LYAPSIM_FLATTEN static void take(const TabularJob& job, const Stretch<double>& stretch) {
+    const CoupleOutcome* const outcomes = job.rows.couples;
+    const Setup<double> setup = job.setup;
+    const int actions = kActions <= kMostUnrolledActions ? kActions : job.model.max_actions;
+    double* const couples = numbers(stretch.scratch);
+    const Draws* draws = stretch.path;
+    for (const Step<double>*step = stretch.steps, *const end = step + stretch.count; step != end; ++step, ++draws) {
+      const Step<double> sizes = *step;
+      unrolled<kParts>([&](std::int64_t p) {
+        const auto lane = [&](std::int64_t l) { return couples + (p * kWidth + l) * kLanes; };
+        std::int64_t own[kWidth];
+        std::int64_t next[kWidth];
+        const Couple given = gather_couple([&](int l) {
+          const CoupleOutcome& o = outcomes[draws->lane[p * kWidth + l]];
+          own[l] = o.own, next[l] = o.next;
+          return &o.reward;
+        });
+        const auto of_action = [&](int a) {
+          Couple couple = gather_couple([&](int l) { return lane(l) + couple_offset(a) + next[l]; });
+          return Couple{Couples::value(couple, sizes), couple.second};
+        };
+        Couple best = of_action(0);
+        each_later_action(actions, [&](int a) {
+          Couple other = of_action(a);
+          best = {hn::Max(other.first, best.first),
+                  hn::IfThenElse(other.first > best.first, other.second, best.second)};
+        });
+        const auto own_couple = [&](int l) { return lane(l) + own[l]; };
+        scatter_couple(Couples::step({gather_couple(own_couple), best, given.first, given.second}, sizes, setup),
+                       own_couple);
+      });
+    }
+  }
+
   template <class Copy>
   static void exchange(const TabularJob& job, Slot* scratch, Copy copy) {
     const TabularModel<double>& model = job.model;

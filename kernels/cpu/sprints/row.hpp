@@ -11,9 +11,6 @@ namespace lyapsim::cpu::HWY_NAMESPACE {
 
 using TabularJob = Job<TabularTables<double>>;
 
-// As many numbers as a register holds.
-using Pack = hn::Vec<Tag>;
-
 inline Pack load(const double* at) { return hn::Load(Tag(), at); }
 inline void store(double* at, Pack x) { hn::Store(x, Tag(), at); }
 inline Pack all(double x) { return hn::Set(Tag(), x); }
