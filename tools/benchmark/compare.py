@@ -50,14 +50,23 @@ def timed(command: list[object]) -> tuple[float, str]:
     return time.perf_counter() - start, output
 
 
-def lyapsim(job: Job, *options: object) -> Runner:
-    """The whole process, less the theory. A run of one step measures that without `predict`'s search."""
+def run_lyapsim(job: Job, *options: object) -> tuple[float, str]:
     command: list[object] = [PROGRAM, "run", job.model, "--discount", DISCOUNT, "--backend", "cpu", "--json", *options]
     command += [word for algorithm in job.algorithms for word in ("-a", algorithm)]
-    theory = min(timed([*command, "--replications", 2, "--iterations", 1])[0] for _ in range(2))
+    return timed([*command, "--replications", job.replications, "--iterations", job.iterations])
+
+
+def theory_seconds(job: Job, *options: object) -> float:
+    """A run of one step measures it without `predict`'s search. The least of several errs against lyapsim."""
+    return min(run_lyapsim(replace(job, replications=2, iterations=1), *options)[0] for _ in range(3))
+
+
+def lyapsim(job: Job, *options: object) -> Runner:
+    """The whole process, less the theory."""
+    theory = theory_seconds(job, *options)
 
     def run() -> Timing:
-        seconds, output = timed([*command, "--replications", job.replications, "--iterations", job.iterations])
+        seconds, output = run_lyapsim(job, *options)
         return Timing(
             seconds - theory, tuple(a["empirical"]["trace"]["value"] for a in json.loads(output)["algorithms"])
         )
@@ -142,10 +151,13 @@ def row(title: str, times: dict[str, list[float]]) -> str:
     return "| " + " | ".join(cells) + " |"
 
 
-def replications_for(model: Path, algorithm: str) -> int:
-    """Enough to last about a second: the time of a step does not depend on their number."""
-    d = Model.read(model).dimension
-    return 8 * CORES * max(1, round(200 / (15 if algorithm in ("watkins", "nesa") else d * d / 5)))
+def long_enough(job: Job) -> Job:
+    """With replications for two seconds, and for five times the theory, whose noise would otherwise swamp them."""
+    theory = theory_seconds(job)
+    wanted = max(2, 5 * theory)
+    while (seconds := run_lyapsim(job)[0] - theory) < 0.8 * wanted:
+        job = replace(job, replications=job.replications * math.ceil(wanted / max(seconds, wanted / 8)))
+    return job
 
 
 def compare(job: Job, plain: Path, peers: list[str], repeats: int, *options: object) -> dict[str, list[float]]:
@@ -177,22 +189,23 @@ def main() -> None:
         default = Job(six, DEFAULT, options.replications)
         jobs = {"six-state, default run": default}
         for model, algorithms in ((six, ALL), (six.with_name("graph-117.csv"), DEFAULT), (garnet, ALL), (dense, ALL)):
-            jobs |= {f"{model.stem}, {a}": Job(model, (a,), replications_for(model, a)) for a in algorithms}
+            jobs |= {f"{model.stem}, {a}": Job(model, (a,), 8 * CORES) for a in algorithms}
         print(f"\nNanoseconds a step on {CORES} cores: the median of {options.repeats}, and its range.\n")
         print("| work | lyapsim | yardstick | ratio | Python peers | ratio |\n" + "| --- " * 6 + "|")
         for title, job in jobs.items():
             if options.only in title:
-                print(row(title, compare(job, plain, options.peers, options.repeats)), flush=True)
+                sized = job if job is default else long_enough(job)
+                print(row(title, compare(sized, plain, options.peers, options.repeats)), flush=True)
         if options.only in (title := "six-state, default run, AVX2 on both sides"):
             narrow = build_yardstick(folder / "narrow", "-mno-avx512f")
             print(
                 row(
                     title,
-                    compare(replace(default, replications=32 * CORES), narrow, [], options.repeats, "--simd", "avx2"),
+                    compare(replace(default, replications=128 * CORES), narrow, [], options.repeats, "--simd", "avx2"),
                 )
             )
         if options.only in "threads":
-            job = replace(default, replications=128)
+            job = replace(default, replications=256)
             times = measure({str(n): (job, lyapsim(job, "--threads", n)) for n in (1, 2)}, options.repeats)
             print(f"\nTwo threads give {statistics.median(times['1']) / statistics.median(times['2']):.2f} times one.")
 
