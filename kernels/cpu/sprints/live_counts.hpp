@@ -7,7 +7,7 @@ namespace lyapsim::cpu::HWY_NAMESPACE {
 // The slot that begins so many numbers on.
 inline Slot* after(Slot* first, std::int64_t position) { return reinterpret_cast<Slot*>(numbers(first) + position); }
 
-// A group's discounted counts, less each block's columns that are zero in every lane. Most of those are of pairs that
+// A group's discounted counts, less each block's columns that are zero in every lane. Those are of pairs that
 // were greedy only for a moment, if at all. Leaving out zeros changes no bit, so a lane does not depend on the others.
 class LiveCounts {
  public:
