@@ -32,7 +32,8 @@ class SparsePolsa {
   }
 
   static void run(const TabularJob& job, const Stretch<double>& stretch) {
-    job.setup.zeta == 1 ? take<kScaled>(job, stretch) : take<false>(job, stretch);
+    if (kScaled && job.setup.zeta == 1) return take<kScaled>(job, stretch);
+    take<false>(job, stretch);
   }
 
   static void advance(const TabularJob& job, const Stretch<double>& stretch, const Observation* out) {
