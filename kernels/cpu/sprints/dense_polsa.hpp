@@ -58,7 +58,7 @@ class DensePolsaSprint {
     policy_.forget(d_);
     for (std::int64_t j = 0; j < d_; ++j) column_of_[j] = nullptr;
     each_count([&](double& kept, int /*i*/, int j) {
-      if (kept != 0) column_of_[j] = counts_;
+      if (kept != 0) column_of_[j] = counts_;  // only a mark: placing them in order moves none
     });
     live_count_ = 0;
     for (std::int64_t j = 0; j < d_; ++j) {
@@ -71,7 +71,7 @@ class DensePolsaSprint {
   template <class Body>
   void each_count(Body body) const {
     const TabularModel<double>& model = job_.model;
-    double* count = slots_ + 2 * d_ + model.max_actions - 1;
+    double* count = slots_ + PolsaSlots(model).counts;
     for (int b = 0; b < model.block_count; ++b) {
       const RowBlock block = model.blocks[b];
       for (int i = block.first_row; i < block.first_row + block.height; ++i) {
@@ -83,13 +83,12 @@ class DensePolsaSprint {
   // Between those slots and the scratch.
   template <class Copy>
   void exchange(Copy copy) const {
-    double* const delta = slots_ + d_ + job_.model.max_actions - 1;
-    double* const visits = delta + d_ + job_.model.entries;
+    const PolsaSlots at(job_.model);
     for (int i = 0; i < d_; ++i) {
       copy(slots_[i], theta_[i]);
-      copy(delta[i], delta_[i]);
-      copy(visits[i], visits_[i]);
-      if (kScaled) copy(visits[2 * d_ + i], per_visit_[i]);
+      copy(slots_[at.delta + i], delta_[i]);
+      copy(slots_[at.visits + i], visits_[i]);
+      if (kScaled) copy(slots_[at.per_visit + i], per_visit_[i]);
     }
     each_count([&](double& kept, int i, int j) {
       if (column_of_[j] != nullptr) copy(kept, column_of_[j][i]);

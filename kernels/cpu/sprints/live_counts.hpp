@@ -18,6 +18,7 @@ class LiveCounts {
   // `kept` are those of TabularSum.
   LiveCounts(const TabularJob& job, Slot* kept, Slot* scratch)
       : model_(job.rows.lanes),
+        block_count_(job.model.block_count),
         pattern_(job.model.columns),
         kept_(kept),
         counts_(scratch),
@@ -26,11 +27,11 @@ class LiveCounts {
         live_(place_ + job.model.entries) {}
 
   void enter() const {
-    for (int b = 0; b < model_.blocks_up_to[RowBlock::kMaxHeight - 1]; ++b) pack(b);
+    for (int b = 0; b < block_count_; ++b) pack(b);
   }
 
   void leave() const {
-    for (int b = 0; b < model_.blocks_up_to[RowBlock::kMaxHeight - 1]; ++b) unpack(b);
+    for (int b = 0; b < block_count_; ++b) unpack(b);
   }
 
   // One for each lane.
@@ -117,6 +118,7 @@ class LiveCounts {
   }
 
   LaneModel model_;
+  int block_count_;
   const std::int32_t* pattern_;
   Slot *kept_, *counts_;
   std::int32_t* columns_;  // the positions of the live ones, from each block's first entry on

@@ -18,6 +18,17 @@ inline Pack all(double x) { return hn::Set(Tag(), x); }
 inline double* numbers(Slot* slots) { return reinterpret_cast<double*>(slots); }
 inline double* row_of(const TabularJob& job, int lane) { return numbers(job.state) + lane * job.slots; }
 
+// Where Polsa::Update and PolsaD::Update keep these among their slots. θ comes first.
+struct PolsaSlots {
+  std::int64_t delta, counts, visits, per_visit;
+
+  explicit PolsaSlots(const TabularModel<double>& model)
+      : delta(model.dimension + model.max_actions - 1),
+        counts(delta + model.dimension),
+        visits(counts + model.entries),
+        per_visit(visits + std::int64_t{2} * model.dimension) {}
+};
+
 constexpr std::int64_t whole_packs(std::int64_t count) { return (count + kWidth - 1) / kWidth * kWidth; }
 constexpr std::int64_t slots_for(std::int64_t count) { return (count + kLanes - 1) / kLanes; }
 
@@ -25,7 +36,7 @@ inline void clear(double* first, std::int64_t count) {
   for (std::int64_t k = 0; k < count; k += kWidth) store(first + k, all(0));
 }
 
-// Calls body(x as a constant), for x from kLeast to kMost.
+// Calls body(x as a constant), with x clamped to lie from kLeast to kMost.
 template <int kLeast, int kMost, class Body>
 inline void with_constant(std::int64_t x, Body body) {
   if constexpr (kLeast == kMost) {
@@ -122,10 +133,6 @@ inline int best_in(const RowOutcome& outcome, const double* theta, int max_actio
 // while the comparison is still under way.
 class Policy {
  public:
-  struct Choice {
-    std::int32_t action, pair;
-  };
-
   // `room` has a number for each pair.
   Policy(double* room, int max_actions) : choices_(reinterpret_cast<Choice*>(room)), max_actions_(max_actions) {}
 
@@ -145,6 +152,11 @@ class Policy {
   }
 
  private:
+  // The pair is kept beside the action so that the step's addresses do not depend on the comparison.
+  struct Choice {
+    std::int32_t action, pair;
+  };
+
   Choice* choices_;
   int max_actions_;
 };

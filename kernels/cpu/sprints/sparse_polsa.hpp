@@ -42,7 +42,7 @@ class SparsePolsa {
     leave(job, stretch.scratch);
     for (int i = 0; out != nullptr && i < job.model.dimension; ++i) {
       out->theta[i] = job.state[i];
-      out->increment[i] = delta_of(job)[i];
+      out->increment[i] = job.state[PolsaSlots(job.model).delta + i];
     }
   }
 
@@ -57,23 +57,18 @@ class SparsePolsa {
     LaneReal pace, leeway;
   };
 
-  // The slots of Polsa::Update or PolsaD::Update.
-  static Slot* delta_of(const TabularJob& job) { return job.state + job.model.dimension + job.model.max_actions - 1; }
-  static Slot* counts_of(const TabularJob& job) { return delta_of(job) + job.model.dimension; }
-
   static LiveCounts counts_in(const TabularJob& job, Slot* scratch) {
-    return {job, counts_of(job), scratch + job.model.dimension * kSlotsOfPair};
+    return {job, job.state + PolsaSlots(job.model).counts, scratch + job.model.dimension * kSlotsOfPair};
   }
 
   template <class Copy>
   static void exchange(const TabularJob& job, Slot* pair, Copy copy) {
-    const std::int64_t d = job.model.dimension;
-    Slot* const visits = counts_of(job) + job.model.entries;
-    for (std::int64_t i = 0; i < d; ++i, pair += kSlotsOfPair) {
+    const PolsaSlots at(job.model);
+    for (std::int64_t i = 0; i < job.model.dimension; ++i, pair += kSlotsOfPair) {
       copy(job.state[i], pair[kTheta]);
-      copy(delta_of(job)[i], pair[kDelta]);
-      copy(visits[i], pair[kVisits]);
-      if (kScaled) copy(visits[2 * d + i], pair[kPerVisit]);
+      copy(job.state[at.delta + i], pair[kDelta]);
+      copy(job.state[at.visits + i], pair[kVisits]);
+      if (kScaled) copy(job.state[at.per_visit + i], pair[kPerVisit]);
     }
   }
 
