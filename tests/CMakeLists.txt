@@ -17,6 +17,10 @@ target_link_libraries(lyapsim_tests PRIVATE lyapsim::lyapsim lyapsim_internal GT
 gtest_discover_tests(lyapsim_tests TEST_FILTER "-*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 gtest_discover_tests(lyapsim_tests TEST_FILTER "*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS long)
 
+if(XBYAK_INCLUDE_DIR)
+  target_compile_definitions(lyapsim_tests PRIVATE LYAPSIM_HAS_XBYAK)
+endif()
+
 if(CUDAToolkit_FOUND)
   target_compile_definitions(lyapsim_tests PRIVATE LYAPSIM_HAS_CURAND)
   target_include_directories(lyapsim_tests SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})

@@ -4,6 +4,7 @@
 #include <variant>
 
 #include "kernels/cpu/path.hpp"
+#include "kernels/cpu/sprints/compiled_product.hpp"
 #include "kernels/cpu/sprints/tables.hpp"
 #include "kernels/plan.hpp"
 #include "kernels/state.hpp"
@@ -37,6 +38,7 @@ struct Job {
   RowModel rows;
   Slot* state;
   std::int64_t slots;
+  CompiledProduct* product;  // for sparse PolSA
 };
 
 enum class Layout : std::uint8_t {

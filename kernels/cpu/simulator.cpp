@@ -59,6 +59,9 @@ class GroupSimulator final : public Simulator {
       const RuleKernel<Tables> kernel = kernel_for(method, job);
       job.slots = kernel.slots(job.model);
       parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_});
+      if constexpr (kHasRows) {
+        if (is_sparse_polsa(method, job)) code_bytes_ += CompiledProduct::most_bytes(job.model);
+      }
       scratch_slots_ += std::max<std::int64_t>(kernel.sprint.scratch != nullptr ? kernel.sprint.scratch(job) : 0, d_);
     }
     latest_ = take(d_);
@@ -70,7 +73,7 @@ class GroupSimulator final : public Simulator {
     // Small enough to stay lean, but with work for every thread.
     const double wanted = std::max(std::min(kBatchBytes / bytes, kLargestBatch), static_cast<double>(busy));
     const std::int64_t chunks = std::max<std::int64_t>(static_cast<std::int64_t>(wanted) / kSmallestChunk, 1);
-    return {kSmallestChunk, chunks * kSmallestChunk, busy, bytes, bytes};
+    return {kSmallestChunk, chunks * kSmallestChunk, busy, bytes + static_cast<double>(code_bytes_) / kLanes, bytes};
   }
 
   // A last group that is not full simulates further replications, and drops them.
@@ -82,6 +85,7 @@ class GroupSimulator final : public Simulator {
     const std::vector<double> theta = plan_.start_from_origin();
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
       groups_[g].slots.assign(group_slots_, Slot{});
+      groups_[g].products.assign(parts_.size(), {});
       groups_[g].modes.fill(plan_.sampler.start);
       for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), theta.data());
     });
@@ -165,7 +169,12 @@ class GroupSimulator final : public Simulator {
   struct alignas(64) Group {
     std::array<Mode, kLanes> modes{};
     std::vector<Slot> slots;
+    std::vector<CompiledProduct> products;  // one for each part
   };
+
+  static bool is_sparse_polsa(const Method& method, const Job<Tables>& job) {
+    return runs_as<Polsa, PolsaD>(method) && job.rows.lanes.outcomes != nullptr;
+  }
 
   [[nodiscard]] RuleKernel<Tables> kernel_for(const Method& method, const Job<Tables>& job) const {
     RuleKernel<Tables> kernel = static_cast<const RuleKernels<Tables>&>(kernels_).rules[method.kernel.index()];
@@ -174,7 +183,7 @@ class GroupSimulator final : public Simulator {
       if (runs_as<Sa>(method)) kernel = rows.sa;
       if (runs_as<Watkins>(method)) kernel = job.setup.per_visit.exponent == 1 ? rows.harmonic_watkins : rows.watkins;
       const bool sprints = job.model.max_actions <= kMostSprintActions;
-      if (runs_as<Polsa, PolsaD>(method) && job.rows.lanes.outcomes != nullptr) {
+      if (is_sparse_polsa(method, job)) {
         const RuleKernel<Tables>& sparse = runs_as<Polsa>(method) ? rows.sparse_polsa : rows.sparse_polsa_d;
         if (sparse.advance != nullptr) kernel.advance = sparse.advance, kernel.sprint = sparse.sprint;
       } else if (runs_as<Polsa, PolsaD>(method) && sprints) {
@@ -188,9 +197,10 @@ class GroupSimulator final : public Simulator {
     return kernel;
   }
 
-  static Job<Tables> job(Group& group, const Part& part) {
+  Job<Tables> job(Group& group, const Part& part) const {
     Job<Tables> job = part.job;
     job.state = &group.slots[part.state];
+    job.product = &group.products[&part - parts_.data()];
     return job;
   }
 
@@ -272,6 +282,7 @@ class GroupSimulator final : public Simulator {
   Edges edges_;
   std::vector<Part> parts_;
   std::int64_t scratch_slots_ = 0, latest_ = 0, group_slots_ = 0;
+  std::int64_t code_bytes_ = 0;  // the most that a group's products take
   std::vector<Group> groups_;
   std::int64_t first_ = 0, count_ = 0, steps_done_ = 0;
 };

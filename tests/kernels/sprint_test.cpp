@@ -1,12 +1,32 @@
 // The CPU's sprints, against single steps and against the reference.
+#include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <cmath>
+
 #include "kernels/cpu/simulator.hpp"
+#include "kernels/cpu/sprints/compiled_product.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {
 namespace {
+
+constexpr auto kCompiledFrom = static_cast<std::int64_t>(cpu::CompiledProduct::kFirstStep);
+
+// Any move may also jump to any state, so that a group meets a new pair of pairs every thousand steps or so.
+Problem with_rare_jumps(std::uint64_t seed) {
+  constexpr int kStates = 8;
+  constexpr double kJump = 2e-5;
+  std::vector<Transition> transitions;
+  for (const Transition& move : random_transitions(seed, kStates, 3, seed == 3)) {
+    transitions.push_back(move);
+    transitions.back().probability *= 1 - kStates * kJump;
+    for (int state = 0; state < kStates; ++state)
+      transitions.push_back({move.state, move.action, std::to_string(state), kJump * move.probability, 1});
+  }
+  return Problem::from_transitions(transitions, 0.7);
+}
 
 class Sprints : public testing::TestWithParam<InstructionSet> {
  protected:
@@ -22,13 +42,21 @@ class Sprints : public testing::TestWithParam<InstructionSet> {
   }
 
   // A single step takes no sprint, or else starts one afresh, with nothing kept or certified.
+  static std::unique_ptr<Simulator> after_single_steps(const Plan& plan, std::int64_t steps, const BatchState& batch) {
+    auto simulator = started(plan, batch);
+    for (std::int64_t k = 0; k < steps; ++k) simulator->advance(1);
+    return simulator;
+  }
+
+  static bool observe_the_same_bits(const Plan& plan, Simulator& a, Simulator& b) {
+    for (Simulator* one : {&a, &b}) one->observe(1);
+    return same_bits(snapshots(a, plan), snapshots(b, plan));
+  }
+
   static bool gives_the_bits_of_single_steps(const Plan& plan, std::int64_t steps, const BatchState& batch = {0, 8}) {
     const auto sprinting = started(plan, batch);
-    const auto stepping = started(plan, batch);
     sprinting->advance(steps);
-    for (std::int64_t k = 0; k < steps; ++k) stepping->advance(1);
-    for (Simulator* one : {sprinting.get(), stepping.get()}) one->observe(1);
-    return same_bits(snapshots(*sprinting, plan), snapshots(*stepping, plan));
+    return observe_the_same_bits(plan, *sprinting, *after_single_steps(plan, steps, batch));
   }
 
   static void expect_reference(const Plan& plan, std::int64_t count, const std::vector<std::int64_t>& steps,
@@ -78,6 +106,46 @@ TEST_P(Sprints, LongPolsaMissesNoChangeOfPolicy) {
         problem, {{"polsa-d", "polsa-d:zeta=0.1", "polsa-d:exponent=0.7", "polsa", "polsa:zeta=0.3"}, {}, {}, seed});
     EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 3000)) << seed;
   }
+}
+
+// Runs start late, with empty counts. New entries fall in all parts of long and short stretches, and between them.
+TEST_P(Sprints, CompiledPolsaMissesNoNewCount) {
+  const BatchState batch{0, 8, kCompiledFrom};
+  for (std::uint64_t seed = 0; seed < 4; ++seed) {
+    const Plan plan = plan_of(with_rare_jumps(seed), {{"polsa-d", "polsa-d:zeta=0.4", "polsa"}, {}, {}, seed});
+    EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 6000, batch)) << seed;
+    const auto halting = started(plan, batch);
+    for (int k = 0; k < 200; ++k) {
+      for (const int steps : {8, 8, 8, 6}) halting->advance(steps);
+    }
+    EXPECT_TRUE(observe_the_same_bits(plan, *halting, *after_single_steps(plan, 6000, batch))) << seed;
+  }
+}
+
+TEST_P(Sprints, LongCompiledPolsaEqualsTheReference) {
+  for (const char* model : {"six-state", "garnet:states=12,actions=3,branching=3"}) {
+    const Plan plan = plan_of(Problem::load(model), {{"polsa-d", "polsa-d:zeta=0.4", "polsa"}});
+    expect_reference(plan, 2, {kCompiledFrom + 2000, 4 * kCompiledFrom});
+  }
+}
+
+// Zero times infinity is not zero, so the step after an overflow would tell the code from the loops.
+TEST_P(Sprints, LongPolsaOverflowsAlikeWithAndWithoutCode) {
+  const Plan plan = plan_of(with_rare_jumps(0), {{"polsa-d:zeta=1.6"}});
+  const BatchState batch{0, 8, kCompiledFrom};
+  const auto simulator = started(plan, batch);
+  const auto is_finite = [](double x) { return std::isfinite(x); };
+  std::int64_t steps = 0;
+  do {
+    ASSERT_LT(++steps, 100'000);
+    simulator->observe(1);
+  } while (std::ranges::all_of(simulator->snapshot(0).increment, is_finite));
+  ASSERT_GT(steps, 2000);
+  const auto sprinting = started(plan, batch);
+  sprinting->advance(steps + 1);
+  EXPECT_THAT(sprinting->save().methods[0].values,
+              testing::Pointwise(testing::NanSensitiveDoubleNear(0),
+                                 after_single_steps(plan, steps + 1, batch)->save().methods[0].values));
 }
 
 // A dropped column shows most in the increments that come just after, and fades. The margin is a thousandth of the

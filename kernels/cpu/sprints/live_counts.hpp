@@ -15,12 +15,11 @@ class LiveCounts {
     return job.model.entries + slots_for(job.model.entries + job.model.dimension);
   }
 
-  // `kept` are those of TabularSum.
-  LiveCounts(const TabularJob& job, Slot* kept, Slot* scratch)
+  LiveCounts(const TabularJob& job, Slot* scratch)
       : model_(job.rows.lanes),
         block_count_(job.model.block_count),
         pattern_(job.model.columns),
-        kept_(kept),
+        kept_(job.state + PolsaSlots(job.model).counts),
         counts_(scratch),
         columns_(reinterpret_cast<std::int32_t*>(scratch + job.model.entries)),
         place_(columns_ + job.model.entries),
@@ -34,29 +33,22 @@ class LiveCounts {
     for (int b = 0; b < block_count_; ++b) unpack(b);
   }
 
-  // One for each lane.
-  struct Transitions {
-    const LaneOutcome* outcome[kLanes];
-    std::int64_t entry[kLanes];
-    std::int32_t place[kLanes];
-  };
+  // They serve for any step, unlike CompiledCounts.
+  static bool serve() { return true; }
+  static void beware_overflow() {}
 
-  void note(Transitions& seen, int lane, const LaneOutcome& o, std::int64_t action) const {
-    seen.outcome[lane] = &o;
-    seen.place[lane] = place_[seen.entry[lane] = o.entry + action];
+  void add(int lane, const LaneOutcome& o, std::int64_t action) const {
+    const std::int64_t entry = o.entry + action;
+    if (place_[entry] != kNotLive) [[likely]] {
+      counts_[place_[entry]].lane[lane] += o.discount;
+    } else if (o.discount != 0) {
+      enliven(o, entry, lane);
+    }
   }
 
-  void add(const Transitions& seen) const {
-    std::int32_t signs = 0;
-    unrolled<kLanes>([&](int l) { signs |= seen.place[l]; });
-    if (signs < 0) [[unlikely]]
-      return unrolled<kLanes>([&](int l) { add_anywhere(*seen.outcome[l], seen.entry[l], l); });
-    unrolled<kLanes>([&](int l) { counts_[seen.place[l]].lane[l] += seen.outcome[l]->discount; });
-  }
-
-  // Calls use(a row's position, its entry of Cx). A coordinate of x is at its pair's position.
+  // Calls use(a row's position, its entry of Cx), and may write to y. Their coordinates are at their pairs' positions.
   template <class Use>
-  void multiply(Slot* x, Use use) const {
+  void multiply(Slot* x, Slot* /*y*/, Use use) const {
     multiply_blocks<1>(0, x, use);
   }
 
@@ -86,14 +78,10 @@ class LiveCounts {
     }
   }
 
-  [[gnu::noinline]] LYAPSIM_FLATTEN void add_anywhere(const LaneOutcome& o, std::int64_t entry, int lane) const {
-    if (place_[entry] != kNotLive) {
-      counts_[place_[entry]].lane[lane] += o.discount;
-    } else if (o.discount != 0) {
-      unpack(o.block);
-      kept_[entry].lane[lane] = o.discount;
-      pack(o.block);
-    }
+  [[gnu::noinline]] LYAPSIM_FLATTEN void enliven(const LaneOutcome& o, std::int64_t entry, int lane) const {
+    unpack(o.block);
+    kept_[entry].lane[lane] = o.discount;
+    pack(o.block);
   }
 
   template <int kHeight, class Use>
@@ -120,7 +108,8 @@ class LiveCounts {
   LaneModel model_;
   int block_count_;
   const std::int32_t* pattern_;
-  Slot *kept_, *counts_;
+  Slot* kept_;  // those of TabularSum
+  Slot* counts_;
   std::int32_t* columns_;  // the positions of the live ones, from each block's first entry on
   std::int32_t* place_;    // of each entry among the counts
   std::int32_t* live_;     // how many columns each block has

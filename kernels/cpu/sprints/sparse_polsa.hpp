@@ -4,7 +4,7 @@
 #include <bit>
 #include <limits>
 
-#include "kernels/cpu/sprints/live_counts.hpp"
+#include "kernels/cpu/sprints/compiled_counts.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
@@ -23,22 +23,22 @@ class SparsePolsa {
 
   LYAPSIM_FLATTEN static void enter(const TabularJob& job, Slot* scratch) {
     exchange(job, scratch, [](Slot& kept, Slot& working) { working = kept; });
-    counts_in(job, scratch).enter();
   }
 
   LYAPSIM_FLATTEN static void leave(const TabularJob& job, Slot* scratch) {
     exchange(job, scratch, [](Slot& kept, Slot& working) { kept = working; });
-    counts_in(job, scratch).leave();
   }
 
-  static void run(const TabularJob& job, const Stretch<double>& stretch) {
-    if (kScaled && job.setup.zeta == 1) return take<kScaled>(job, stretch);
-    take<false>(job, stretch);
+  LYAPSIM_FLATTEN static void run(const TabularJob& job, const Stretch<double>& stretch) {
+    const CompiledProduct::Function product =
+        job.product->function(stretch.steps[0].n, {job.model, job.state + PolsaSlots(job.model).counts, kWidth});
+    const CompiledCounts counts(job, room_for_counts(job, stretch), product);
+    take_by_loops(job, stretch, product != nullptr ? take(job, stretch, counts, 0) : 0);
   }
 
-  static void advance(const TabularJob& job, const Stretch<double>& stretch, const Observation* out) {
+  LYAPSIM_FLATTEN static void advance(const TabularJob& job, const Stretch<double>& stretch, const Observation* out) {
     enter(job, stretch.scratch);
-    run(job, stretch);
+    take_by_loops(job, stretch, 0);
     leave(job, stretch.scratch);
     for (int i = 0; out != nullptr && i < job.model.dimension; ++i) {
       out->theta[i] = job.state[i];
@@ -57,8 +57,11 @@ class SparsePolsa {
     LaneReal pace, leeway;
   };
 
-  static LiveCounts counts_in(const TabularJob& job, Slot* scratch) {
-    return {job, job.state + PolsaSlots(job.model).counts, scratch + job.model.dimension * kSlotsOfPair};
+  // No leeway is larger, so a product of Δθ is finite while some is left.
+  static constexpr double kHuge = 1e200;
+
+  static Slot* room_for_counts(const TabularJob& job, const Stretch<double>& stretch) {
+    return stretch.scratch + job.model.dimension * kSlotsOfPair;
   }
 
   template <class Copy>
@@ -72,11 +75,27 @@ class SparsePolsa {
     }
   }
 
-  // `kPlain` is PolSA-D with ζ = 1, where the pass is Δθ = y / visits.
-  template <bool kPlain>
-  [[gnu::noinline]] LYAPSIM_FLATTEN static void take(const TabularJob& job, const Stretch<double>& stretch) {
+  static void take_by_loops(const TabularJob& job, const Stretch<double>& stretch, int first) {
+    if (first == stretch.count) return;
+    const LiveCounts counts(job, room_for_counts(job, stretch));
+    counts.enter();
+    take(job, stretch, counts, first);
+    counts.leave();
+    job.product->doubt();
+  }
+
+  template <class Counts>
+  static int take(const TabularJob& job, const Stretch<double>& stretch, const Counts& counts, int first) {
+    return kScaled && job.setup.zeta == 1 ? take_as<kScaled>(job, stretch, counts, first)
+                                          : take_as<false>(job, stretch, counts, first);
+  }
+
+  // Takes the steps from k on while the counts serve, and returns the next. `kPlain` is PolSA-D with ζ = 1, where the
+  // pass is Δθ = y / visits.
+  template <bool kPlain, class Counts>
+  [[gnu::noinline]] LYAPSIM_FLATTEN static int take_as(const TabularJob& job, const Stretch<double>& stretch,
+                                                       Counts counts, int k) {
     Slot* const pairs = stretch.scratch;
-    const LiveCounts counts = counts_in(job, pairs);
     const LaneOutcome* const outcomes = job.rows.lanes.outcomes;
     const double zeta = job.setup.zeta;
     // The most by which the pass multiplies the largest coordinate of Δθ.
@@ -84,31 +103,30 @@ class SparsePolsa {
     std::ptrdiff_t from = kDelta;
     std::ptrdiff_t to = kOtherDelta;
     Certificate known{0, 0};
-    for (int k = 0; k < stretch.count; ++k, std::swap(from, to)) {
-      if (!LaneTeam::all(known.leeway > 0)) known = choose_actions(job.model, pairs, from);
+    for (; k < stretch.count && counts.serve(); ++k, std::swap(from, to)) {
+      if (!LaneTeam::all(known.leeway > 0)) {
+        known = choose_actions(job.model, pairs, from);
+        if (!LaneTeam::all(kHuge > known.pace)) counts.beware_overflow();
+      }
       const Step<double> step = stretch.steps[k];
       const Draws& draws = stretch.path[k];
       const double weight = kScaled ? zeta : zeta * step.weight;
       const double gain = kScaled ? zeta * step.alpha * step.n : zeta * step.alpha;
-      // All lanes are read before any is written, since a load waits for the address of a store that it might meet.
       Slot* own[kLanes];
-      LiveCounts::Transitions seen;
-      LaneReal f = LaneTeam::merge([&](int l) {
+      Slot pushes;
+      unrolled<kLanes>([&](int l) {
         const LaneOutcome& o = outcomes[draws.lane[l]];
         const Slot* const next = after(pairs, o.next);
         const auto action = std::bit_cast<std::int64_t>(next[kAction].lane[l]);
-        own[l] = after(pairs, o.own);
-        counts.note(seen, l, o, action);
-        return all(std::fma(o.discount, next[action * kSlotsOfPair + kTheta].lane[l], o.reward) -
-                   own[l][kTheta].lane[l]);
+        Slot* const pair = own[l] = after(pairs, o.own);
+        const double f =
+            std::fma(o.discount, next[action * kSlotsOfPair + kTheta].lane[l], o.reward) - pair[kTheta].lane[l];
+        counts.add(l, o, action);
+        const double per_visit = 1 / (pair[kVisits].lane[l] += 1);
+        if (kScaled) pair[kPerVisit].lane[l] = per_visit;
+        pushes.lane[l] = gain * (kScaled ? per_visit * f : f);
       });
-      LaneReal per_visit = count_visits(own);
-      counts.add(seen);
-      LaneReal push = gain * (kScaled ? per_visit * f : f);
-      known.pace = LaneTeam::fma(growth, known.pace, LaneTeam::abs(push));
-      known.leeway = known.leeway - known.pace;
-
-      counts.multiply(pairs + from, [&](std::int64_t position, const LaneReal& y) {
+      counts.multiply(pairs + from, pairs + to, [&](std::int64_t position, const LaneReal& y) {
         Slot* const pair = after(pairs, position);
         LaneReal factor = LaneTeam::load(pair, kScaled ? kPerVisit : kVisits);
         LaneReal before = LaneTeam::load(pair + from, 0);
@@ -117,6 +135,9 @@ class SparsePolsa {
         LaneTeam::store(pair + to, 0, delta);
         LaneTeam::store(pair, kTheta, LaneTeam::load(pair, kTheta) + delta);
       });
+      LaneReal push = LaneTeam::load(&pushes, 0);
+      known.pace = LaneTeam::fma(growth, known.pace, LaneTeam::abs(push));
+      known.leeway = known.leeway - known.pace;
       unrolled<kLanes>([&](int l) {
         LaneTeam::add_in_lane(own[l][to], l, push);
         LaneTeam::add_in_lane(own[l][kTheta], l, push);
@@ -124,20 +145,13 @@ class SparsePolsa {
     }
     for (std::int64_t i = 0; from != kDelta && i < job.model.dimension; ++i)
       pairs[i * kSlotsOfPair + kDelta] = pairs[i * kSlotsOfPair + from];
-  }
-
-  // Returns 1 / visits.
-  static LaneReal count_visits(Slot* const (&own)[kLanes]) {
-    LaneReal per_visit = 1 / LaneTeam::merge([&](int l) { return all(own[l][kVisits].lane[l] += 1); });
-    Slot each;
-    LaneTeam::store(&each, 0, per_visit);
-    if (kScaled) unrolled<kLanes>([&](int l) { own[l][kPerVisit].lane[l] = each.lane[l]; });
-    return per_visit;
+    return k;
   }
 
   static Certificate choose_actions(const TabularModel<double>& model, Slot* pair, std::ptrdiff_t delta) {
     constexpr double kInfinity = std::numeric_limits<double>::infinity();
     LaneReal pace = 0;
+    LaneReal total = 0;  // which, unlike a maximum, keeps a NaN
     LaneReal gap = kInfinity;
     for (int state = 0; state < model.states; ++state) {
       const std::int64_t actions = model.first_pair[state + 1] - model.first_pair[state];
@@ -151,13 +165,15 @@ class SparsePolsa {
         action = LaneTeam::select(value > best, std::bit_cast<double>(a), action);
         second = greater_or_second(lesser_or_second(value, best), second);
         best = greater_or_second(value, best);
-        pace = greater_or_second(LaneTeam::abs(LaneTeam::load(pair + delta, 0)), pace);
+        LaneReal size = LaneTeam::abs(LaneTeam::load(pair + delta, 0));
+        pace = greater_or_second(size, pace);
+        total = total + size;
       }
       LaneTeam::store(first, kAction, action);
       gap = lesser_or_second(best - second, gap);
     }
     // Two values may move towards each other, and rounding may double a move.
-    return {pace, 0.249 * gap};
+    return {LaneTeam::select(kHuge > total, pace, kInfinity), lesser_or_second(kHuge, 0.249 * gap)};
   }
 };
 
