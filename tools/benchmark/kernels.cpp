@@ -25,8 +25,7 @@ void count(benchmark::State& state, const char* what, double each_turn) {
 // Each turn starts again after `steps_done`, since a tabular step gets cheaper as the policy settles. `multiply_adds`
 // are those of a step's matrix products, where their number is fixed.
 void tuned(benchmark::State& state, const char* problem, const char* algorithm, std::int64_t steps_done,
-           double multiply_adds = 0) {
-  constexpr std::int64_t kSteps = 4096;
+           double multiply_adds = 0, std::int64_t steps = 4096) {
   const Plan plan = plan_of(problem, algorithm);
   const auto simulator = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
   simulator->start({0, 64});
@@ -34,10 +33,10 @@ void tuned(benchmark::State& state, const char* problem, const char* algorithm, 
   const BatchState saved = simulator->save();
   for ([[maybe_unused]] const auto turn : state) {
     simulator->start(saved);
-    simulator->advance(kSteps);
+    simulator->advance(steps);
   }
-  count(state, "steps", 64 * kSteps);
-  if (multiply_adds > 0) count(state, "multiply-adds", 64 * kSteps * multiply_adds);
+  count(state, "steps", 64 * steps);
+  if (multiply_adds > 0) count(state, "multiply-adds", 64 * steps * multiply_adds);
 }
 
 void reference(benchmark::State& state, const char* problem, const char* algorithm) {
@@ -73,7 +72,9 @@ BENCHMARK_CAPTURE(tuned, six_state_sa, "six-state", "sa", 500'000);
 BENCHMARK_CAPTURE(tuned, six_state_watkins, "six-state", "watkins", 500'000);
 BENCHMARK_CAPTURE(tuned, six_state_nesa, "six-state", "nesa", 500'000);
 BENCHMARK_CAPTURE(tuned, six_state_snr, "six-state", "snr", 500'000);
-BENCHMARK_CAPTURE(tuned, six_state_polsa_d, "six-state", "polsa-d", 100'000);
+BENCHMARK_CAPTURE(tuned, six_state_polsa_d_early, "six-state", "polsa-d", 4000);
+// Long turns, since each writes its machine code anew.
+BENCHMARK_CAPTURE(tuned, six_state_polsa_d_late, "six-state", "polsa-d", 100'000, 0, 400'000);
 BENCHMARK_CAPTURE(tuned, six_state_zap_early, "six-state", "zap", 1000);
 BENCHMARK_CAPTURE(tuned, six_state_zap_late, "six-state", "zap", 500'000);
 BENCHMARK_CAPTURE(tuned, graph_117_zap_early, "graph:seed=23", "zap", 1000);

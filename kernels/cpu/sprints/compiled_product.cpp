@@ -39,12 +39,11 @@ class Assembler : public Xbyak::CodeGenerator {
  public:
   Assembler(const Counts& counts, std::vector<std::uint8_t>& room)
       : CodeGenerator(room.size(), room.data()), counts_(counts) {
-    const Model& model = counts.model;
     endbr64();
     // A tile's sums fill the registers, but for one that holds a coordinate of x.
     const int most_rows = counts.width == 8 ? 31 : 15;
-    const RowBlock* const end = model.blocks + model.block_count;
-    for (const RowBlock *first = model.blocks, *last = first; first != end; first = last) {
+    const RowBlock* const end = counts.model.blocks + counts.model.block_count;
+    for (const RowBlock *first = counts.model.blocks, *last = first; first != end; first = last) {
       while (last != end && last->first_row + last->height <= first->first_row + most_rows) ++last;
       for (int lane = 0; lane < kLanes; lane += counts.width) multiply({first, last}, lane);
     }
@@ -61,16 +60,16 @@ class Assembler : public Xbyak::CodeGenerator {
   void multiply(std::span<const RowBlock> tile, int lane) {
     const int first_row = tile.front().first_row;
     const int rows = tile.back().first_row + tile.back().height - first_row;
-    const auto sum = [&](int row) { return vector(1 + row - first_row); };
+    const auto sum = [&](int row) { return vector_register(1 + row - first_row); };
     const auto at = [&](const Xbyak::Reg64& array, std::int64_t slot) {
       return ptr[array + (slot * kLanes + lane) * sizeof(double)];
     };
-    const Xbyak::Ymm x = vector(0);
+    const Xbyak::Ymm x = vector_register(0);
 
     for (int i = first_row; i < first_row + rows; ++i) vxorpd(sum(i), sum(i), sum(i));
     int column = -1;
     for (const Term& term : live_terms(tile, lane)) {
-      if (term.column != column) vmovapd(x, at(rsi, (column = term.column) * kSlotsOfPair));
+      if (std::exchange(column, term.column) != term.column) vmovapd(x, at(rsi, column * kSlotsOfPair));
       vfmadd231pd(sum(term.row), x, at(rdi, term.entry));
     }
     for (int i = first_row; i < first_row + rows; ++i) vmovapd(at(rdx, i * kSlotsOfPair), sum(i));
@@ -90,7 +89,7 @@ class Assembler : public Xbyak::CodeGenerator {
     return terms;
   }
 
-  [[nodiscard]] Xbyak::Ymm vector(int index) const {
+  [[nodiscard]] Xbyak::Ymm vector_register(int index) const {
     return Xbyak::Ymm(index, counts_.width == 8 ? Xbyak::Operand::ZMM : Xbyak::Operand::YMM, 64 * counts_.width);
   }
 
@@ -117,7 +116,7 @@ Code compile(const Counts& /*counts*/) { return nullptr; }
 
 }  // namespace
 
-// In each of two vectors, an entry or a row takes at most two instructions.
+// In each of two vectors, an entry or a row takes at most two instructions. Memory comes in whole pages.
 std::int64_t CompiledProduct::most_bytes(const Model& model) {
   constexpr std::int64_t kLongestInstruction = 10;
   constexpr std::int64_t kPage = 4096;

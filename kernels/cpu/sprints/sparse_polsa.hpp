@@ -135,7 +135,7 @@ class SparsePolsa {
         LaneTeam::store(pair + to, 0, delta);
         LaneTeam::store(pair, kTheta, LaneTeam::load(pair, kTheta) + delta);
       });
-      LaneReal push = LaneTeam::load(&pushes, 0);
+      LaneReal push = LaneTeam::load(&pushes, 0);  // no sooner, or it would wait for its lanes' stores
       known.pace = LaneTeam::fma(growth, known.pace, LaneTeam::abs(push));
       known.leeway = known.leeway - known.pace;
       unrolled<kLanes>([&](int l) {
