@@ -38,7 +38,7 @@ class Job:
 @dataclass(frozen=True)
 class Timing:
     seconds: float
-    traces: tuple[float, ...]  # of the scaled covariances
+    traces: tuple[float, ...] = ()  # of a rival's scaled covariances
 
 
 Runner = Callable[[], Timing]
@@ -64,14 +64,7 @@ def theory_seconds(job: Job, *options: object) -> float:
 def lyapsim(job: Job, *options: object) -> Runner:
     """The whole process, less the theory."""
     theory = theory_seconds(job, *options)
-
-    def run() -> Timing:
-        seconds, output = run_lyapsim(job, *options)
-        return Timing(
-            seconds - theory, tuple(a["empirical"]["trace"]["value"] for a in json.loads(output)["algorithms"])
-        )
-
-    return run
+    return lambda: Timing(run_lyapsim(job, *options)[0] - theory)
 
 
 def yardstick(job: Job, program: Path) -> Runner:
@@ -115,15 +108,21 @@ def build_yardstick(path: Path, *flags: str) -> Path:
 
 
 def check_agreement(model: Path, plain: Path, peers: list[str]) -> None:
-    """A trace from 128 replications has a standard error of at most 12.5 %, and two differ by under four of theirs."""
-    job = Job(model, ALL, 128, 20_000)
-    expected = lyapsim(job)().traces
+    """To four standard errors. These come from the intervals of a larger run of lyapsim, since NeSA is not Gaussian."""
+    job, larger = Job(model, ALL, 2048, 5000), 16
+    output = run_lyapsim(replace(job, replications=larger * job.replications))[1]
+    own = [algorithm["empirical"]["trace"] for algorithm in json.loads(output)["algorithms"]]
+    errors = [math.log(trace["interval"][1] / trace["value"]) / 1.96 for trace in own]
+    limits = [math.exp(4 * error * math.sqrt(1 + larger)) for error in errors]
+
+    def show(title: str, numbers: list[float]) -> None:
+        print(f"{title}: " + ", ".join(f"{a} {x:.2f}" for a, x in zip(ALL, numbers, strict=True)), flush=True)
+
+    show("Factors by which traces may differ", limits)
     for name, runner in {"yardstick": yardstick(job, plain), **{name: peer(job, name) for name in peers}}.items():
-        ratios = [trace / own for trace, own in zip(runner().traces, expected, strict=True)]
-        print(
-            f"Traces of {name} over lyapsim's: " + ", ".join(f"{a} {r:.2f}" for a, r in zip(ALL, ratios, strict=True))
-        )
-        if max(abs(math.log(ratio)) for ratio in ratios) > 4 * math.sqrt(2) * 0.125:
+        ratios = [trace / expected["value"] for trace, expected in zip(runner().traces, own, strict=True)]
+        show(f"Traces of {name} over lyapsim's", ratios)
+        if not all(1 / limit < ratio < limit for ratio, limit in zip(ratios, limits, strict=True)):
             raise SystemExit(f"{name} does not estimate the same covariance.")
 
 
