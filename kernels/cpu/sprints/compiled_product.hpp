@@ -24,7 +24,7 @@ class CompiledProduct {
   };
 
   // Writing code costs what it saves in a thousand steps or two, and mapping it interrupts every thread.
-  static constexpr double kFirstStep = 8192;
+  static constexpr double kFirstStep = 10'000;
   // Beyond the second cache, fetching the code costs all that it saves.
   static constexpr int kMostEntries = 8192;
 
