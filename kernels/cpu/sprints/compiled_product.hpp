@@ -25,7 +25,7 @@ class CompiledProduct {
 
   // Writing code costs what it saves in a thousand steps or two, and mapping it interrupts every thread.
   static constexpr double kFirstStep = 10'000;
-  // Beyond the second cache, fetching the code costs all that it saves.
+  // Beyond the second cache, fetching the code can cost more than it saves.
   static constexpr int kMostEntries = 8192;
 
   static std::int64_t most_bytes(const TabularModel<double>& model);
