@@ -16,7 +16,7 @@ namespace {
 
 using Model = TabularModel<double>;
 using Counts = CompiledProduct::Counts;
-using Code = std::shared_ptr<const std::uint8_t>;
+using Code = std::shared_ptr<void>;
 
 // In the vector that begins at this lane.
 bool is_live(const Counts& counts, int entry, int lane) {
@@ -53,7 +53,6 @@ class Assembler : public Xbyak::CodeGenerator {
  private:
   struct Term {
     int column, row, entry;
-    auto operator<=>(const Term&) const = default;
   };
 
   // A tile, in the vector that begins at this lane.
@@ -85,7 +84,7 @@ class Assembler : public Xbyak::CodeGenerator {
         }
       }
     }
-    std::ranges::sort(terms);
+    std::ranges::sort(terms, {}, [](const Term& term) { return std::pair(term.column, term.row); });
     return terms;
   }
 
@@ -103,7 +102,7 @@ Code compile(const Counts& counts) try {
   const auto memory = std::make_shared<Xbyak::CodeArray>(size, Xbyak::DontSetProtectRWE);
   memory->db(room.data(), size);
   memory->setProtectModeRE();
-  return {memory, memory->getCode()};
+  return {memory, memory->getCode<void*>()};
 } catch (const Xbyak::Error&) {
   return nullptr;
 }

@@ -38,7 +38,7 @@ class CompiledProduct {
   Function function(double n, const Counts& counts);
 
  private:
-  std::shared_ptr<const std::uint8_t> code_;
+  std::shared_ptr<void> code_;
   std::int64_t live_ = -1;  // entries, at the last look. Counts only grow, so this tells one pattern from the next.
   bool in_doubt_ = true;
   bool refused_ = false;

@@ -86,8 +86,10 @@ class SparsePolsa {
 
   template <class Counts>
   static int take(const TabularJob& job, const Stretch<double>& stretch, const Counts& counts, int first) {
-    return kScaled && job.setup.zeta == 1 ? take_as<kScaled>(job, stretch, counts, first)
-                                          : take_as<false>(job, stretch, counts, first);
+    if constexpr (kScaled) {
+      if (job.setup.zeta == 1) return take_as<true>(job, stretch, counts, first);
+    }
+    return take_as<false>(job, stretch, counts, first);
   }
 
   // Takes the steps from k on while the counts serve, and returns the next. `kPlain` is PolSA-D with ζ = 1, where the
