@@ -8,6 +8,7 @@
 #include "kernels/features/space.hpp"
 #include "kernels/linear/space.hpp"
 #include "kernels/measure/bellman.hpp"
+#include "kernels/measure/coordinates.hpp"
 #include "kernels/random/alias.hpp"
 #include "kernels/rules/registry.hpp"
 #include "kernels/tabular/space.hpp"
@@ -95,13 +96,13 @@ struct LinearTables {
   template <class Team>
   using Space = LinearSpace<Team>;
 
-  std::vector<double> matrices, vectors, noise_factor;
+  std::vector<double> matrices, vectors, noise_factor, units;
   std::int32_t dimension = 0;
 
   [[nodiscard]] std::int32_t noise_rank() const { return static_cast<std::int32_t>(noise_factor.size() / dimension); }
   [[nodiscard]] bool one_matrix() const { return std::ssize(matrices) == std::int64_t{dimension} * dimension; }
   LinearModel place(Placer& at) const {
-    return {at(matrices), at(vectors), at(noise_factor), dimension, noise_rank(), one_matrix()};
+    return {at(matrices), at(vectors), at(noise_factor), at(units), dimension, noise_rank(), one_matrix()};
   }
 };
 
@@ -134,6 +135,7 @@ struct Method {
   Parameters parameters;
   std::vector<double> gain_matrix, momentum_matrix;  // column by column, or empty
   int partner = -1;                                  // the method that its coupling distance is measured from
+  bool whitened = false;                             // it runs, and has its matrices, in the plan's whitened features
 };
 
 template <class... Rules>
@@ -146,6 +148,14 @@ bool runs_as(const Method& method) {
   return (std::holds_alternative<Rules>(method.kernel) || ...);
 }
 
+// A Newton gain gives the same iterates in any linear coordinates, but for its first estimate of A and its rounding.
+// On orthonormal features, neither depends on the user's units.
+struct WhitenedFeatures {
+  FeatureTables model;
+  std::vector<double> initial_theta;
+  std::vector<double> to_user;  // row by row: the user's θ is this times the one that the kernel iterates on
+};
+
 // All that a back end needs to simulate and measure any replication.
 struct Plan {
   ModelTables model;
@@ -155,13 +165,23 @@ struct Plan {
   std::vector<double> initial_theta, theta_star;
   std::uint64_t seed = 0;
   std::int64_t iterations = 0;  // bounds the tables by visit count, and changes no iterate
+  WhitenedFeatures whitened;    // empty unless a method runs on them
 
   [[nodiscard]] int dimension() const { return static_cast<int>(theta_star.size()); }
   [[nodiscard]] bool single() const { return std::holds_alternative<TabularTables<float>>(model); }
   [[nodiscard]] int noise_rank() const;
   // Kernels iterate on θ less this.
   [[nodiscard]] std::vector<double> origin() const;
-  [[nodiscard]] std::vector<double> start_from_origin() const;
+  [[nodiscard]] std::vector<double> start_from_origin(const Method& method) const;
+
+  // The tables on which the method runs, which are of the model's type.
+  template <class Tables>
+  [[nodiscard]] const Tables& tables_for(const Method& method) const {
+    if constexpr (std::is_same_v<Tables, FeatureTables>) {
+      if (method.whitened) return whitened.model;
+    }
+    return std::get<Tables>(model);
+  }
 };
 
 // Whether a back end does better to read 1/visits from a table than to divide.

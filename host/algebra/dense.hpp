@@ -29,4 +29,15 @@ inline std::vector<double> to_vector(const Eigen::VectorXd& source) { return {so
 
 inline Eigen::MatrixXd symmetrised(const Eigen::MatrixXd& x) { return (x + x.transpose()) / 2; }
 
+// outer·inner·outerᵀ, for a symmetric inner matrix.
+inline Eigen::MatrixXd sandwich(const Eigen::MatrixXd& outer, const Eigen::MatrixXd& inner) {
+  const Eigen::MatrixXd half = outer * inner;
+  return symmetrised(half * outer.transpose());
+}
+
+// The covariance once each coordinate is multiplied by its factor.
+inline Eigen::MatrixXd scaled_by(const Eigen::VectorXd& factors, const Eigen::MatrixXd& covariance) {
+  return factors.asDiagonal() * covariance * factors.asDiagonal();
+}
+
 }  // namespace lyapsim

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <utility>
+#include <vector>
 
 namespace lyapsim {
 
@@ -41,6 +42,46 @@ std::optional<MatrixXd> bicgstab(const LinearMap& apply, const MatrixXd& b, doub
       const double previous = std::exchange(rho, dot(shadow, r));
       p = r + (rho / previous) * (alpha / omega) * (p - omega * v);
     }
+  }
+  return std::nullopt;
+}
+
+std::optional<MatrixXd> gmres(const LinearMap& apply, const MatrixXd& b, double goal, int most_products) {
+  constexpr int kStepsPerRestart = 50;
+  MatrixXd x = MatrixXd::Zero(b.rows(), b.cols());
+  MatrixXd w = b;
+  while (most_products > 0 && w.allFinite()) {
+    std::vector<double> target{w.norm()};  // the residual in the basis, rotated as the triangle is
+    if (target[0] <= goal) return x;
+    std::vector<MatrixXd> basis{w / target[0]};
+    std::vector<std::pair<double, double>> rotations;
+    MatrixXd triangle(kStepsPerRestart, kStepsPerRestart);
+    int k = 0;
+    for (; k < kStepsPerRestart && most_products > 0 && std::abs(target[k]) > goal; ++k, --most_products) {
+      apply(basis[k], w);
+      for (int i = 0; i <= k; ++i) w -= (triangle(i, k) = w.cwiseProduct(basis[i]).sum()) * basis[i];
+      const double below = w.norm();
+      basis.emplace_back(w / below);
+      for (int i = 0; i < k; ++i) {
+        const auto [c, s] = rotations[i];
+        const double upper = triangle(i, k);
+        triangle(i, k) = c * upper + s * triangle(i + 1, k);
+        triangle(i + 1, k) = c * triangle(i + 1, k) - s * upper;
+      }
+      const double length = std::hypot(triangle(k, k), below);
+      const auto [c, s] = rotations.emplace_back(triangle(k, k) / length, below / length);
+      triangle(k, k) = length;
+      target.push_back(-s * target[k]);
+      target[k] *= c;
+    }
+    for (int j = k - 1; j >= 0; --j) {
+      const double weight = target[j] / triangle(j, j);
+      for (int i = 0; i < j; ++i) target[i] -= weight * triangle(i, j);
+      x += weight * basis[j];
+    }
+    if (std::abs(target[k]) <= goal && x.allFinite()) return x;
+    apply(x, w);
+    w = b - w;
   }
   return std::nullopt;
 }

@@ -13,4 +13,7 @@ using LinearMap = std::function<void(const Eigen::MatrixXd& x, Eigen::MatrixXd& 
 std::optional<Eigen::MatrixXd> bicgstab(const LinearMap& apply, const Eigen::MatrixXd& b, double tolerance,
                                         int most_products = 40'000);
 
+// The same by GMRES, which needs fewer products and more memory, until the residual's norm is under `goal`.
+std::optional<Eigen::MatrixXd> gmres(const LinearMap& apply, const Eigen::MatrixXd& b, double goal, int most_products);
+
 }  // namespace lyapsim

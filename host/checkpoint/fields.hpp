@@ -6,6 +6,7 @@
 #include <cereal/types/string.hpp>
 #include <cereal/types/variant.hpp>
 #include <cereal/types/vector.hpp>
+#include <concepts>
 
 #include "host/checkpoint/description.hpp"
 #include "host/driver/progress.hpp"
@@ -46,5 +47,13 @@ void serialize(auto& io, MethodState& x) { io(x.form, x.slots, x.values); }
 void serialize(auto& io, BatchState& x) { io(x.first, x.count, x.steps, x.modes, x.methods); }
 void serialize(auto& io, Progress& x) { io(x.checkpoints, x.records, x.ranges, x.seconds); }
 // clang-format on
+
+// These follow all the fields of format 1.
+void added_in_format_two(auto& io, std::derived_from<Description> auto& x) { io(x.problem.may_whiten); }
+void added_in_format_two(auto& io, std::derived_from<Progress> auto& x) {
+  for (auto& records : x.records) {
+    for (auto& record : records) io(record.error_norms);
+  }
+}
 
 }  // namespace lyapsim

@@ -13,7 +13,7 @@ namespace lyapsim {
 namespace {
 
 constexpr std::string_view kFirstLine = "lyapsim checkpoint\n";
-constexpr std::uint64_t kCheckpointFormat = 1;
+constexpr std::uint64_t kCheckpointFormat = 2;
 constexpr std::streamoff kFieldsAt = kFirstLine.size() + 3 * sizeof(std::uint64_t);
 
 void put_word(std::ostream& file, std::uint64_t word) {
@@ -48,7 +48,10 @@ void write_checkpoint(const std::filesystem::path& path, const StoredRun& run, c
   };
   file << kFirstLine << std::string(kFieldsAt - kFirstLine.size(), '\0');
   try {
-    cereal::PortableBinaryOutputArchive{file}(run.description, run.keep_state, progress);
+    cereal::PortableBinaryOutputArchive archive(file);
+    archive(run.description, run.keep_state, progress);
+    added_in_format_two(archive, run.description);
+    added_in_format_two(archive, progress);
   } catch (const cereal::Exception&) {
     file.setstate(std::ios::badbit);
   }
@@ -83,7 +86,14 @@ StoredRun read_checkpoint(const std::filesystem::path& path, const std::string& 
     refuse("{} is damaged: it was altered, and fails its checksum. {}", name, remedy);
   }
   StoredRun run;
-  cereal::PortableBinaryInputArchive{file.seekg(kFieldsAt)}(run.description, run.keep_state, run.progress);
+  cereal::PortableBinaryInputArchive archive(file.seekg(kFieldsAt));
+  archive(run.description, run.keep_state, run.progress);
+  if (format == 1) {
+    run.description.problem.may_whiten = false;
+  } else {
+    added_in_format_two(archive, run.description);
+    added_in_format_two(archive, run.progress);
+  }
   return run;
 }
 

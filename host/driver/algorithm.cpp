@@ -101,9 +101,11 @@ Algorithm::Algorithm(const std::string& specification, const Matrices& matrices)
 
 std::vector<Algorithm> Algorithm::sweep(const std::string& specification, const Matrices& matrices) {
   std::vector<Algorithm> algorithms;
-  for (const std::string& one : expand_sweeps(specification, rule_named_in(specification).parameters)) {
-    algorithms.emplace_back(one, matrices);
-  }
+  const std::vector<ParameterInfo>& parameters = rule_named_in(specification).parameters;
+  for (const std::string& one : expand_sweeps(specification, parameters)) algorithms.emplace_back(one, matrices);
+  Definition first = algorithms.front().definition();
+  first.remark = sweep_remark(specification, parameters);
+  algorithms.front().definition_ = std::make_shared<const Definition>(std::move(first));
   return algorithms;
 }
 

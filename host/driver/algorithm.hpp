@@ -30,6 +30,7 @@ struct Algorithm::Definition {
   ParsedParameters given;
   Parameters parameters;
   Matrices matrices;  // by the text that names each
+  std::string remark;  // on how its sweep was read
 
   // Empty if the parameter is a number, or not this rule's.
   [[nodiscard]] std::string text_of(const std::string& parameter) const {

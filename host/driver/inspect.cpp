@@ -1,10 +1,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/driver/methods.hpp"
+#include "host/driver/slowness.hpp"
 #include "host/driver/study.hpp"
 #include "host/report/layout.hpp"
 #include "host/report/summary.hpp"
+#include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
 
@@ -58,34 +59,19 @@ std::string describe_policy(const Mdp& mdp, const Solution& solution) {
                                             mdp.states[smallest.second]));
 }
 
-std::optional<std::string> rare_pair(const Instance& instance, std::int64_t iterations) {
-  constexpr double kFewVisits = 1000;
-  const Eigen::VectorXd frequency = linearise(instance)->frequency;
-  Eigen::Index rarest = 0;
-  const double visits =
-      frequency.size() == 0 ? HUGE_VAL : frequency.minCoeff(&rarest) * static_cast<double>(iterations);
-  if (visits >= kFewVisits) return std::nullopt;
-  return fmt::format("The pair {} gets only about {} visits in {} iterations, so its limit is far off. Run longer{}.",
-                     instance.problem.decision()->mdp.label(static_cast<int>(rarest)), figure(visits),
-                     figure(static_cast<double>(iterations)),
-                     instance.chain.sampling == Sampling::online ? ", or use --sampling iid" : "");
-}
-
 }  // namespace
 
-std::string inspect(const Problem& problem, const Experiment& experiment) {
+std::string inspect(const Problem& problem, const Experiment& experiment) { return inspect(problem, experiment, {}); }
+
+std::string inspect(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+  constexpr double kSeconds = 6;
   const Problem::Definition& definition = problem.definition();
-  const Monitor silent;
-  Study study(problem, experiment, silent);
-  std::vector<std::string> hard;
-  for (const auto& sentence :
-       {rare_pair(study.instance(), experiment.iterations), study.slowness(cpu::default_threads())}) {
-    if (sentence) hard.push_back(*sentence);
-  }
+  const Monitor without_warnings{.should_stop = monitor.should_stop, .on_theory = monitor.on_theory};
+  Study study(problem, experiment, without_warnings);
   Budget budget = study.budget();
-  budget.seconds = experiment.full_theory ? budget.seconds : 10;
+  budget.seconds = experiment.full_theory ? budget.seconds : kSeconds;
   budget.search_seconds = 0;
-  const Result result = std::move(study).predict(budget);
+  const Result result = study.predict(budget);
 
   std::string text = heading(result).front() + "\n\nHow it was read\n";
   for (const auto* remarks : {&definition.remarks.notes, &definition.remarks.warnings}) {
@@ -105,16 +91,27 @@ std::string inspect(const Problem& problem, const Experiment& experiment) {
     rows.push_back({result.problem.labels[k], fmt::format("{:.9g}", result.problem.theta_star[k])});
   if (definition.kind() != ProblemKind::tabular) text += "\nSolution\n" + table_text(rows, "<>");
 
-  hard.insert(hard.begin(), result.warnings.begin() + std::ssize(definition.remarks.warnings), result.warnings.end());
+  std::vector<std::string> hard(result.warnings.begin() + std::ssize(definition.remarks.warnings), result.warnings.end());
+  if (const std::optional<Doubt>& rare = study.forecast().rare_samples) {
+    hard.push_back(joined(rare->sentence, fmt::format("A Gaussian limit needs about n = {}.",
+                                                      figure(two_digits(rare->ends_at.value_or(0))))));
+  }
+  std::vector<Remark> remarks;
   for (const AlgorithmResult& a : result.algorithms) {
     const Prediction& p = a.prediction;
-    if (p.bias && std::ranges::any_of(*p.bias, [](double x) { return x != 0; }))
-      hard.push_back(a.label + ": it converges, but not to the solution, under this sampling.");
-    if (!p.caveat.empty() && std::ranges::count(hard, p.caveat) == 0) hard.push_back(a.label + ": " + p.caveat);
+    const bool biased = p.bias && std::ranges::any_of(*p.bias, [](double x) { return x != 0; });
+    std::string said = biased ? "It converges, but not to the solution." : "";
+    if (p.settling && p.settling->iteration > static_cast<double>(experiment.iterations))
+      said = joined(said, fmt::format("It reaches its limit only at about n = {}.", figure(p.settling->iteration)));
+    remarks.push_back({a.label, joined(said, std::ranges::count(hard, p.caveat) == 0 ? p.caveat : "")});
   }
+  for (const Remark& remark : merged_sentences(remarks)) hard.push_back(remark.subject + ": " + remark.text);
   text += "\nWhat will be hard\n";
   for (const std::string& sentence : hard) text += paragraph("  " + sentence);
-  return text + (hard.empty() ? "  Nothing stands out.\n" : "");
+  // The command stays on one line, so that it can be copied.
+  const auto slow = slowness(study.instance(), experiment, study.methods(), cpu::default_threads());
+  if (slow) text += "  " + *slow + "\n";
+  return text + (hard.empty() && !slow ? "  Nothing stands out.\n" : "");
 }
 
 }  // namespace lyapsim

@@ -5,8 +5,11 @@
 
 #include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
+#include "host/algebra/units.hpp"
 #include "host/driver/algorithm.hpp"
+#include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
+#include "host/theory/linearisation.hpp"
 
 namespace lyapsim {
 namespace {
@@ -32,14 +35,16 @@ Rule kernel_of(const Algorithm::Definition& algorithm, const Problem::Definition
 
 // SNR's ε is tiny beside a sample's matrix, since a prior of the same weight still shifts the mean at n = 10⁶.
 // Logistic regression needs the heavy one, or a tenth of the replications fly off in their first steps.
-double prior_of(const Problem::Definition& problem) {
+double prior_of(const Instance& instance) {
   constexpr double kTiny = 1e-6;
+  const Problem::Definition& problem = instance.problem;
   if (problem.kind() == ProblemKind::logistic) return 1;
   if (problem.kind() == ProblemKind::tabular) return kTiny;
   if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
-    double size = 0;
-    for (const Matrix& A : system->A) size = std::max(size, view(A).cwiseAbs().maxCoeff());
-    return kTiny * size;
+    // It must be small beside the slowest direction too.
+    const Eigen::MatrixXd A = linearise(instance)->mean_matrix();
+    const double slowest = 1 / balanced_size(rough_inverse(A));
+    return kTiny * std::min(balanced_size(entry_sizes(*system)), 1e3 * slowest);
   }
   const Matrix& features =
       problem.decision() != nullptr ? problem.decision()->features.value() : std::get<Regression>(problem.model).x;
@@ -57,28 +62,11 @@ std::vector<double> given_matrix(const Algorithm::Definition& algorithm, const s
   return by_columns(view(matrix));
 }
 
-Method make_method(const Algorithm::Definition& algorithm, const Linearisation& linear) {
-  const Problem::Definition& problem = linear.instance.problem;
-  const int d = linear.dimension();
-  Method method{algorithm.info.rule, kernel_of(algorithm, problem), algorithm.parameters,
-                given_matrix(algorithm, "matrix", d), given_matrix(algorithm, "momentum", d)};
-  method.parameters.dimension = d;
-  if (named<Snr>(method)) method.parameters.prior = prior_of(problem);
-  const bool newton = named<SnrIdeal>(method) || algorithm.text_of("matrix") == kNewtonGain;
-  if (!newton && (named<HeavyBall>(method) || !runs_as<HeavyBall>(method))) return method;
-  if (d > kLargestWithSharedMatrix) {
-    refuse("{} needs the whole mean matrix, and the limit for that is {} dimensions. Use -a watkins or -a nesa.",
-           quote(algorithm.label), figure(kLargestWithSharedMatrix));
-  }
-  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(d, d);
-  if (!newton) {
-    method.momentum_matrix = by_columns(identity + method.parameters.zeta * linear.mean_matrix());
-  } else if (const auto gain = solve_if_regular(linear.mean_matrix(), -identity)) {
-    method.gain_matrix = by_columns(*gain);
-  } else {
-    refuse("{} inverts the mean matrix, which is singular to rounding. Try --sampling iid.", quote(algorithm.label));
-  }
-  return method;
+// For the rules whose iterates do not depend on the coordinates.
+bool gains_from_whitening(const Instance& instance) {
+  const Problem::Definition& problem = instance.problem;
+  if (!problem.may_whiten || !instance.rescaling) return false;
+  return std::holds_alternative<Regression>(problem.model) || instance.rescaling->far_from_user;
 }
 
 // An ideal rule is held to the ideal SNR, and any other to SNR itself, as far as the run has them.
@@ -113,12 +101,41 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
                      quote(algorithm.label()), single_fault);
 }
 
-std::vector<Method> make_methods(const std::vector<Algorithm>& algorithms, const Linearisation& linear,
+Method make_method(const Algorithm& named_algorithm, const Instance& instance) {
+  const Algorithm::Definition& algorithm = named_algorithm.definition();
+  const int d = instance.problem.dimension();
+  Method method{algorithm.info.rule, kernel_of(algorithm, instance.problem), algorithm.parameters,
+                given_matrix(algorithm, "matrix", d), given_matrix(algorithm, "momentum", d)};
+  method.parameters.dimension = d;
+  const bool newton = named<SnrIdeal>(method) || algorithm.text_of("matrix") == kNewtonGain;
+  method.whitened =
+      (newton || named<Snr, Zap>(method)) && method.momentum_matrix.empty() && gains_from_whitening(instance);
+  const Instance& working = method.whitened ? instance.rescaling->instance : instance;
+  if (named<Snr>(method)) method.parameters.prior = prior_of(working);
+  if (!newton && (named<HeavyBall>(method) || !runs_as<HeavyBall>(method))) return method;
+  if (d > kLargestWithSharedMatrix) {
+    refuse("{} needs the whole mean matrix, and the limit for that is {} dimensions. Use -a watkins or -a nesa.",
+           quote(algorithm.label), figure(kLargestWithSharedMatrix));
+  }
+  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(d, d);
+  const Eigen::MatrixXd A = linearise(working)->mean_matrix();
+  if (!newton) {
+    method.momentum_matrix = by_columns(identity + method.parameters.zeta * A);
+  } else if (const auto gain = solve_if_regular(A, -identity)) {
+    method.gain_matrix = by_columns(*gain);
+  } else {
+    refuse("{} inverts the mean matrix, which is singular to rounding. Use -a snr{}.", quote(algorithm.label),
+           instance.chain.sampling == Sampling::online ? ", or --sampling iid" : "");
+  }
+  return method;
+}
+
+std::vector<Method> make_methods(const std::vector<Algorithm>& algorithms, const Instance& instance,
                                  Precision precision) {
   std::vector<Method> methods;
   for (const Algorithm& algorithm : algorithms) {
-    if (const auto why = obstacle(algorithm, linear.instance, precision)) throw InputError(*why);
-    methods.push_back(make_method(algorithm.definition(), linear));
+    if (const auto why = obstacle(algorithm, instance, precision)) throw InputError(*why);
+    methods.push_back(make_method(algorithm, instance));
   }
   for (int m = 0; m < std::ssize(methods); ++m) methods[m].partner = partner_of(methods, m);
   return methods;

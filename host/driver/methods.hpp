@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "host/theory/linearisation.hpp"
+#include "host/problems/instance.hpp"
 #include "kernels/plan.hpp"
 #include "lyapsim/experiment.hpp"
 
@@ -13,9 +13,11 @@ namespace lyapsim {
 // Why the algorithm cannot run on this instance in this precision, if it cannot.
 std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision);
 
-// Fits the algorithms to a problem: their kernels, matrices and partners. Throws InputError for one that does not
-// apply.
-std::vector<Method> make_methods(const std::vector<Algorithm>& algorithms, const Linearisation& linear,
+// Fits an algorithm to a problem: its kernel, coordinates and matrices. Throws InputError.
+Method make_method(const Algorithm& algorithm, const Instance& instance);
+
+// The same for a run's algorithms, with their partners. Throws InputError for one that does not apply.
+std::vector<Method> make_methods(const std::vector<Algorithm>& algorithms, const Instance& instance,
                                  Precision precision);
 
 // A rough time for one replication on one core.

@@ -17,10 +17,15 @@ std::vector<std::int64_t> schedule(std::int64_t iterations, int per_decade) {
   return checkpoints;
 }
 
-std::optional<std::size_t> decade_before(const std::vector<std::int64_t>& checkpoints) {
-  const auto later = std::ranges::upper_bound(checkpoints, checkpoints.back() / 10);
+std::optional<std::size_t> latest_before(const std::vector<std::int64_t>& checkpoints, double factor) {
+  const auto later =
+      std::ranges::upper_bound(checkpoints, static_cast<std::int64_t>(static_cast<double>(checkpoints.back()) / factor));
   if (later == checkpoints.begin()) return std::nullopt;
   return later - checkpoints.begin() - 1;
+}
+
+std::optional<std::size_t> decade_before(const std::vector<std::int64_t>& checkpoints) {
+  return latest_before(checkpoints, 10);
 }
 
 }  // namespace lyapsim

@@ -10,6 +10,9 @@ namespace lyapsim {
 // With four a decade: 1, 2, 3, 6, 10, 18, 32, 56, 100, …, and the last.
 std::vector<std::int64_t> schedule(std::int64_t iterations, int per_decade);
 
+// The latest checkpoint that is this many times or more before the last.
+std::optional<std::size_t> latest_before(const std::vector<std::int64_t>& checkpoints, double factor);
+
 // The latest checkpoint that is a decade or more before the last.
 std::optional<std::size_t> decade_before(const std::vector<std::int64_t>& checkpoints);
 

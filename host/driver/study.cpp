@@ -4,17 +4,20 @@
 #include <chrono>
 #include <cmath>
 
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
 #include "host/cluster/leader.hpp"
 #include "host/driver/algorithm.hpp"
 #include "host/driver/backends.hpp"
+#include "host/driver/comparison.hpp"
 #include "host/driver/methods.hpp"
 #include "host/driver/schedule.hpp"
+#include "host/driver/slowness.hpp"
 #include "host/driver/tables.hpp"
-#include "host/statistics/verdict.hpp"
+#include "host/statistics/whitening.hpp"
 #include "host/system/machine.hpp"
+#include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
-#include "host/theory/finite_n.hpp"
-#include "host/theory/ties.hpp"
 #include "lyapsim/output.hpp"
 
 namespace lyapsim {
@@ -60,9 +63,11 @@ Study::Study(const Problem& problem, const Experiment& experiment, const Monitor
         for (const std::string& warning : problem.definition().remarks.warnings) warn(warning);
         return Instance(problem.definition(), experiment.sampling, [&](const std::string& warning) { warn(warning); });
       }()),
-      linear_(linearise(instance_)),
-      methods_(make_methods(experiment.algorithms, *linear_, experiment.precision)),
-      initial_theta_(initial_theta(problem.definition(), experiment)) {
+      methods_(make_methods(experiment.algorithms, instance_, experiment.precision)) {
+  initial_theta(problem.definition(), experiment);
+  for (const Algorithm& algorithm : experiment.algorithms) {
+    if (!algorithm.definition().remark.empty()) warn(algorithm.definition().remark);
+  }
   result_.settings.sampling = instance_.chain.sampling;
 }
 
@@ -72,13 +77,13 @@ Budget Study::budget() const {
   return budget;
 }
 
-Result Study::predict(const Budget& budget) && {
+Result Study::predict(const Budget& budget) {
   const auto start = std::chrono::steady_clock::now();
   apply_theory(schedule(experiment_.iterations, experiment_.checkpoints_per_decade), budget);
   return finish(seconds_since(start));
 }
 
-Result Study::run(Progress& progress, Journal* journal) && {
+Result Study::run(Progress& progress, Journal* journal) {
   const auto start = std::chrono::steady_clock::now();
   const double earlier_seconds = progress.seconds;
   Settings& settings = result_.settings;
@@ -103,7 +108,8 @@ Result Study::run(Progress& progress, Journal* journal) && {
                 : "There is no GPU to use, so the run is in double precision, which is the faster on the CPU.");
     if (!chosen) settings.precision = Precision::double_precision;
   }
-  if (const auto slow = slowness(settings.threads * result_.ranks); slow && settings.backend == Backend::cpu)
+  if (const auto slow = slowness(instance_, experiment_, methods_, settings.threads * result_.ranks);
+      slow && settings.backend == Backend::cpu)
     warn(*slow);
 
   const Plan plan = make_plan(instance_, methods_, settings);
@@ -115,6 +121,7 @@ Result Study::run(Progress& progress, Journal* journal) && {
   Budget theory_budget = budget();
   theory_budget.search_seconds = 0;
   apply_theory(progress.checkpoints, theory_budget);
+  warn_of_few_replications();
   std::vector<bool> predicted;
   for (const AlgorithmResult& algorithm : result_.algorithms)
     predicted.push_back(algorithm.prediction.covariance.has_value());
@@ -126,36 +133,10 @@ Result Study::run(Progress& progress, Journal* journal) && {
   }
   for (std::size_t a = 0; a < methods_.size(); ++a) {
     result_.algorithms[a].final_parameters = simulation.final_parameters(a);
-    compare(a, progress);
+    conclude(a, progress);
   }
   progress.seconds = earlier_seconds + seconds_since(start);
   return finish(progress.seconds);
-}
-
-std::optional<std::string> Study::slowness(int cores) const {
-  constexpr double kHour = 3600;
-  const auto seconds = [&](const std::vector<Method>& methods) {
-    double sum = 0;
-    for (const Method& method : methods) sum += estimate_seconds(method, instance_, experiment_.iterations);
-    return sum * static_cast<double>(experiment_.replications) / cores;
-  };
-  if (seconds(methods_) < kHour) return std::nullopt;
-  const bool tabular = instance_.problem.kind() == ProblemKind::tabular;
-  const double lean = seconds({{Sa{}, Sa{}}, {Nesa{}, Nesa{}}});
-  const bool leaner = lean < seconds(methods_) / 3;
-  std::string options = leaner ? (tabular ? " -a watkins -a nesa" : " -a sa -a nesa") : "";
-  double cheaper = leaner ? lean : seconds(methods_);
-  std::int64_t iterations = experiment_.iterations;
-  for (; cheaper > kHour / 6 && iterations >= 10; iterations /= 10) cheaper /= 10;
-  if (iterations < experiment_.iterations) options += fmt::format(" --iterations {}", iterations);
-  if (!leaner) {
-    for (const Algorithm& algorithm : experiment_.algorithms) options += " -a " + shell_word(algorithm.label());
-  }
-  if (const DecisionProblem* decision = instance_.problem.decision())
-    options += fmt::format(" --discount {}", decision->mdp.discount);
-  return fmt::format(
-      "This run would take hours: roughly {} on {} cores. A cheaper one, of about {}, is: lyapsim run {}{}",
-      duration(seconds(methods_)), cores, duration(cheaper), shell_word(instance_.problem.name), options);
 }
 
 void Study::warn(const std::string& warning) {
@@ -163,7 +144,7 @@ void Study::warn(const std::string& warning) {
   result_.warnings.push_back(warning);
 }
 
-void Study::apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget) {
+void Study::describe_problem() {
   const Problem::Definition& definition = instance_.problem;
   ProblemResult& problem = result_.problem = {.name = definition.name,
                                               .kind = definition.kind(),
@@ -177,31 +158,60 @@ void Study::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bud
     problem.states = decision->mdp.states;
     problem.values = decision->solution.values;
   }
-  const std::optional<std::string> ties = tied_actions(instance_);
-  if (ties) warn(*ties);
-  Theory theory(*linear_, budget);
-  theory.describe(problem);
-  if (!problem.reason.empty()) warn(problem.reason);
+}
 
+void Study::apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget) {
+  // What the moments at finite n may take: in a run, a share of its own time, though a second is never too much.
+  constexpr double kShareOfRun = 0.1;
+  constexpr double kWithoutRun = 10;
+  describe_problem();
+  Forecast& forecast = forecast_.emplace(instance_, experiment_.algorithms, methods_, result_.settings, budget, monitor_);
+  forecast.describe(result_.problem);
+  if (forecast.ties) warn(*forecast.ties);
+  if (!result_.problem.reason.empty()) warn(result_.problem.reason);
+
+  const auto replications =
+      static_cast<double>(experiment_.until_error ? experiment_.max_replications : experiment_.replications);
+  std::vector<double> seconds;
+  for (const Method& method : methods_) {
+    const double simulation = replications * estimate_seconds(method, instance_, experiment_.iterations);
+    const double own = result_.simulated ? std::max(kShareOfRun * simulation, 2.0) : std::min(kWithoutRun, budget.seconds / 4);
+    seconds.push_back(experiment_.full_theory ? HUGE_VAL : own);
+  }
+  forecast.predict(checkpoints, seconds);
   for (std::size_t a = 0; a < methods_.size(); ++a) {
     const Algorithm::Definition& algorithm = experiment_.algorithms[a].definition();
-    Prediction prediction = theory.predict(methods_[a]);
-    prediction.caveat = unsettled_actions(instance_, prediction, experiment_.iterations).value_or(ties.value_or(""));
-    if (!prediction.reason.empty() && prediction.reason != problem.reason)
-      warn(algorithm.label + ": " + prediction.reason);
-    // A second is never too much.
-    const auto replications =
-        static_cast<double>(experiment_.until_error ? experiment_.max_replications : experiment_.replications);
-    const double simulation =
-        std::max(replications * estimate_seconds(methods_[a], instance_, experiment_.iterations), 1.0);
-    add_finite_n(*linear_, methods_[a],
-                 {checkpoints, initial_theta_, experiment_.tolerance,
-                  experiment_.full_theory ? HUGE_VAL : std::min(simulation, budget.seconds), budget.bytes},
-                 prediction);
-    if (budget.search_seconds > 0) theory.add_optimum(methods_[a], prediction);
     result_.algorithms.push_back({algorithm.label, std::string(algorithm.info.name), algorithm.given.numbers,
-                                  algorithm.given.texts, std::move(prediction)});
+                                  algorithm.given.texts, forecast.entries[a].prediction});
   }
+  warn_of_predictions();
+}
+
+// What several algorithms have in common is said once.
+void Study::warn_of_predictions() {
+  std::vector<Remark> remarks;
+  for (std::size_t a = 0; a < methods_.size(); ++a) {
+    const auto& [prediction, compared, circumstances, remedy] = forecast().entries[a];
+    const std::string reason = prediction.reason == result_.problem.reason ? "" : prediction.reason;
+    const std::string trouble = joined(circumstances.explosion ? circumstances.explosion->sentence : "", remedy);
+    remarks.push_back({result_.algorithms[a].label, joined(reason, trouble)});
+    result_.algorithms[a].prediction.reason = joined(prediction.reason, trouble);
+  }
+  for (const Remark& remark : merged_sentences(remarks)) warn(remark.subject + ": " + remark.text);
+}
+
+void Study::warn_of_few_replications() {
+  const Settings& settings = result_.settings;
+  Eigen::Index rank = -1;
+  if (settings.until_error || enough_replications(instance_.problem.dimension(), settings.replications)) return;
+  for (const Forecast::Entry& entry : forecast().entries) {
+    if (!entry.compared.covariance || rank == instance_.problem.dimension()) continue;
+    rank = std::max(rank, whitening_of(view(*entry.compared.covariance)).variances.size());
+  }
+  if (rank < 0 || enough_replications(rank, settings.replications)) return;
+  warn(fmt::format("{} replications are too few to judge a covariance in {} dimensions, so the run will give figures "
+                   "but no verdict on it. Use --replications {} or more.",
+                   settings.replications, rank, replications_needed(rank)));
 }
 
 std::int64_t Study::replications_wanted(const Progress& progress) {
@@ -225,7 +235,7 @@ std::int64_t Study::replications_wanted(const Progress& progress) {
   return std::min(static_cast<std::int64_t>(chunks) * Simulator::kSmallestChunk, settings.max_replications);
 }
 
-void Study::compare(std::size_t a, const Progress& progress) {
+void Study::conclude(std::size_t a, const Progress& progress) {
   const Settings& settings = result_.settings;
   AlgorithmResult& algorithm = result_.algorithms[a];
   const DecisionProblem* decision = instance_.problem.decision();
@@ -236,13 +246,8 @@ void Study::compare(std::size_t a, const Progress& progress) {
   for (std::size_t k = 0; k < progress.checkpoints.size(); ++k)
     checkpoints.push_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
   if (methods_[a].partner >= 0) algorithm.coupled_to = result_.algorithms[methods_[a].partner].label;
-  const std::optional<std::size_t> earlier = decade_before(progress.checkpoints);
-  algorithm.comparison = judge({.prediction = algorithm.prediction,
-                                .last = checkpoints.back(),
-                                .earlier = earlier ? &checkpoints[*earlier] : nullptr,
-                                .replications = settings.replications,
-                                .tolerance = settings.tolerance,
-                                .magnitude = instance_.magnitude()});
+  algorithm.comparison = compare(instance_, settings, forecast().entries[a], algorithm);
+  forecast_.value().add_remedies(a, *algorithm.comparison);
   if (const std::int64_t guarded = checkpoints.back().guarded; guarded > 0) {
     warn(
         fmt::format("{}: over all replications, {} samples were left out, since each would have made the matrix "
@@ -263,6 +268,8 @@ Result Study::finish(double seconds) {
   restore_sign(result_.problem.values);
   for (AlgorithmResult& algorithm : result_.algorithms) {
     if (algorithm.prediction.bias) restore_sign(*algorithm.prediction.bias);
+    if (algorithm.prediction.step_bias) restore_sign(*algorithm.prediction.step_bias);
+    if (algorithm.prediction.at_n) restore_sign(algorithm.prediction.at_n->mean_error);
     for (ExactMoments& moments : algorithm.prediction.finite_n) restore_sign(moments.mean_error);
     for (Checkpoint& checkpoint : algorithm.checkpoints) {
       restore_sign(checkpoint.mean_error);
@@ -277,8 +284,7 @@ Result Study::finish(double seconds) {
 
 Result predict(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
   Study study(problem, experiment, monitor);
-  const Budget budget = study.budget();
-  return std::move(study).predict(budget);
+  return study.predict(study.budget());
 }
 
 Result run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "host/driver/forecast.hpp"
 #include "host/driver/simulation.hpp"
-#include "host/theory/theory.hpp"
 
 namespace lyapsim {
 
@@ -15,22 +15,27 @@ class Study {
   // Throws InputError.
   Study(const Problem& problem, const Experiment& experiment, const Monitor& monitor);
 
-  Result predict(const Budget& budget) &&;
+  // Call one of these, once.
+  Result predict(const Budget& budget);
   // Goes on from the progress, which may be empty. The journal may be null.
-  Result run(Progress& progress, Journal* journal) &&;
+  Result run(Progress& progress, Journal* journal);
 
   [[nodiscard]] const Instance& instance() const { return instance_; }
   // The experiment's own.
   [[nodiscard]] Budget budget() const;
-  // A sentence with a cheaper command, if the run would take hours on this many cores.
-  [[nodiscard]] std::optional<std::string> slowness(int cores) const;
+  [[nodiscard]] const std::vector<Method>& methods() const { return methods_; }
+  // Once theory has been applied.
+  [[nodiscard]] const Forecast& forecast() const { return forecast_.value(); }
 
  private:
   void warn(const std::string& warning);
+  void describe_problem();
   void apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget);
+  void warn_of_predictions();
+  void warn_of_few_replications();
   // How many replications the precision that was asked for calls for; no more than now if it is reached.
   [[nodiscard]] std::int64_t replications_wanted(const Progress& progress);
-  void compare(std::size_t a, const Progress& progress);
+  void conclude(std::size_t a, const Progress& progress);
   Result finish(double seconds);
 
   const Problem& problem_;
@@ -38,9 +43,8 @@ class Study {
   const Monitor& monitor_;
   Result result_;
   Instance instance_;
-  std::unique_ptr<Linearisation> linear_;
   std::vector<Method> methods_;
-  std::vector<double> initial_theta_;
+  std::optional<Forecast> forecast_;
 };
 
 }  // namespace lyapsim

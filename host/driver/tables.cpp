@@ -7,7 +7,9 @@
 
 #include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
+#include "host/algebra/units.hpp"
 #include "host/problems/probability.hpp"
+#include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
@@ -100,7 +102,8 @@ ModelTables tables_of(const LinearSystem& system, Precision /*precision*/, bool 
     table.insert(table.end(), matrix.data(), matrix.data() + matrix.size());
   };
   for (const Matrix& A : system.A) append(view(A), tables.matrices);
-  if (system.noise_covariance) append(square_root(view(*system.noise_covariance)).factor, tables.noise_factor);
+  tables.units = to_vector(balancing_units(entry_sizes(system)));
+  if (system.noise_covariance) append(square_root(view(*system.noise_covariance)), tables.noise_factor);
   return tables;
 }
 
@@ -143,15 +146,24 @@ Plan make_plan(const Instance& instance, std::vector<Method> methods, const Sett
         "dimensions; the limit is {}. Use -a watkins or -a nesa, which keep none.",
         figure(problem.dimension()), figure(kLargestWithMatrix));
   }
-  return {
-      std::visit([&](const auto& model) { return tables_of(model, settings.precision, keeps_matrix); }, problem.model),
-      make_sampler(instance.chain),
-      problem.decision() != nullptr ? bellman_tables(*problem.decision()) : BellmanTables{},
-      std::move(methods),
-      initial_theta(problem, settings),
-      instance.theta_star,
-      settings.seed,
-      settings.iterations};
+  const auto tables = [&](const Model& model) {
+    return std::visit([&](const auto& own) { return tables_of(own, settings.precision, keeps_matrix); }, model);
+  };
+  Plan plan{tables(problem.model),
+            make_sampler(instance.chain),
+            problem.decision() != nullptr ? bellman_tables(*problem.decision()) : BellmanTables{},
+            std::move(methods),
+            initial_theta(problem, settings),
+            instance.theta_star,
+            settings.seed,
+            settings.iterations};
+  if (std::ranges::any_of(plan.methods, &Method::whitened)) {
+    const Basis& basis = instance.rescaling->basis;
+    plan.whitened = {std::get<FeatureTables>(tables(instance.rescaling->problem.model)),
+                     basis.from_user(plan.initial_theta),
+                     to_matrix(basis.to_user * Eigen::MatrixXd::Identity(plan.dimension(), plan.dimension())).values};
+  }
+  return plan;
 }
 
 }  // namespace lyapsim

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/algebra/dense.hpp"
 #include "host/input/table.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
@@ -78,7 +79,7 @@ void standardise(Matrix& x) {
     double variance = 0;
     for (std::size_t row = 0; row < x.rows; ++row) mean += x(row, column) / rows;
     for (std::size_t row = 0; row < x.rows; ++row) variance += std::pow(x(row, column) - mean, 2) / rows;
-    if (variance <= 1e-24 * mean * mean) continue;  // the user's own intercept
+    if (view(x).col(column).minCoeff() == view(x).col(column).maxCoeff()) continue;  // the user's own intercept
     for (std::size_t row = 0; row < x.rows; ++row)
       x.values[row * x.columns + column] = (x(row, column) - mean) / std::sqrt(variance);
   }

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <array>
+#include <cmath>
+#include <numeric>
 #include <string>
 #include <utility>
 
@@ -13,6 +15,12 @@ namespace lyapsim {
 inline constexpr int kResultFormat = 1;
 
 inline bool has_states(const ProblemResult& problem) { return !problem.states.empty(); }
+
+// ‖E θ_n − θ*‖, as measured. NaN if nothing was.
+inline double bias_of(const Checkpoint& checkpoint) {
+  const std::vector<double>& mean = checkpoint.mean_error;
+  return mean.empty() ? NAN : std::sqrt(std::inner_product(mean.begin(), mean.end(), mean.begin(), 0.0));
+}
 
 // One that gives the same result again. Empty if the result does not say how it was asked for.
 inline std::string command_of(const Result& result) {

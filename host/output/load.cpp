@@ -7,6 +7,7 @@
 #include "host/input/npy.hpp"
 #include "host/output/format.hpp"
 #include "host/output/save.hpp"
+#include "host/statistics/record.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
 
@@ -52,6 +53,9 @@ class Archive {
 double real(const Document& value) { return value.is_null() ? NAN : value.get<double>(); }
 std::string words(const Document& value) { return value.is_null() ? "" : value.get<std::string>(); }
 Interval interval_in(const Document& value) { return {real(value.at(0)), real(value.at(1))}; }
+
+// Of a key that an earlier release did not write.
+Document added(const Document& in, const char* key) { return in.value(key, Document()); }
 
 template <class Value>
 std::optional<Value> maybe(const Document& value) {
@@ -108,6 +112,30 @@ ProblemResult read_problem(const Document& in, const Archive& arrays) {
           .reason = words(in.at("reason"))};
 }
 
+PredictionAtN read_at_n(const Document& in, const Archive& arrays, const std::string& prefix) {
+  PredictionAtN at_n{arrays.list(prefix + "mean_error"), arrays.layers(prefix + "covariance", false).at(0),
+                     in.at("exact").get<bool>()};
+  const std::vector<double> traces = arrays.list(prefix + "trace");
+  const std::vector<double> errors = arrays.list(prefix + "mse");
+  const std::vector<double> biases = arrays.list(prefix + "bias");
+  for (std::size_t k = 0; const double n : arrays.list(prefix + "iterations")) {
+    at_n.checkpoints.push_back({std::llround(n), traces.at(k), errors.at(k), biases.at(k)});
+    ++k;
+  }
+  if (at_n.checkpoints.empty()) throw std::out_of_range("a prediction has no checkpoints");
+  return at_n;
+}
+
+PredictionAtN at_n_from(const std::vector<ExactMoments>& exact, double scaling_exponent) {
+  PredictionAtN at_n{exact.back().mean_error, exact.back().covariance, true};
+  for (const auto& [n, mean, covariance] : exact) {
+    const double bias = bias_of({.mean_error = mean});
+    const double scale = std::pow(static_cast<double>(n), scaling_exponent);
+    at_n.checkpoints.push_back({n, covariance.trace(), covariance.trace() + scale * bias * bias, bias});
+  }
+  return at_n;
+}
+
 Prediction read_prediction(const Document& in, const Archive& arrays, const std::string& folder) {
   Prediction p{.status = named_up_to(PredictionStatus::skipped, in.at("status")),
                .covariance = arrays.matrix(folder + "predicted_covariance"),
@@ -119,11 +147,20 @@ Prediction read_prediction(const Document& in, const Archive& arrays, const std:
                .minimum_gain = maybe<double>(in.at("minimum_gain")),
                .stable_zeta = maybe<double>(in.at("stable_zeta")),
                .finite_n_reason = words(in.at("finite_n_reason")),
-               .optimum_reason = words(in.at("optimum_reason"))};
+               .optimum_reason = words(in.at("optimum_reason")),
+               .linearised = maybe<bool>(added(in, "linearised")).value_or(false),
+               .at_n_reason = words(added(in, "at_n_reason")),
+               .suggested = words(added(in, "suggested"))};
+  if (arrays.has(folder + "predicted_step_bias")) p.step_bias = arrays.list(folder + "predicted_step_bias");
+  if (const Document at_n = added(in, "at_n"); !at_n.is_null()) {
+    p.at_n = read_at_n(at_n, arrays, folder + "at_n_");
+    if (const auto n = maybe<double>(at_n.at("settling"))) p.settling = {*n};
+  }
   if (arrays.has(folder + "predicted_bias")) p.bias = arrays.list(folder + "predicted_bias");
   if (const Document& best = in.at("optimum"); !best.is_null()) {
     p.optimum = {words(best.at("parameter")), real(best.at("value")), real(best.at("trace")),
                  best.at("at_edge").get<bool>()};
+    p.recommended = words(added(best, "suggested"));
   }
   if (in.at("finite_n").is_null()) return p;
   if (const Document& settling = in.at("finite_n").at("settling"); !settling.is_null()) {
@@ -148,6 +185,13 @@ Comparison read_comparison(const Document& verdict, const Document& in) {
   if (const Document& r = in.at("trace_ratio"); !r.is_null())
     c.trace_ratio = {real(r.at("value")), interval_in(r.at("interval"))};
   if (const Document& range = in.at("noise_range"); !range.is_null()) c.noise_range = interval_in(range);
+  if (const Document cause = added(in, "cause"); !cause.is_null()) c.cause = named_up_to(Cause::unknown, cause);
+  c.directions = in.value("directions", static_cast<int>(c.whitened_eigenvalues.size()));
+  if (const Document bulk = added(in, "bulk"); !bulk.is_null()) {
+    c.bulk = {bulk.at("outliers").get<std::int64_t>(), real(bulk.at("outlier_share")), real(bulk.at("variance_ratio")),
+              bulk.at("matches").get<bool>()};
+  }
+  c.suggested = words(added(in, "suggested"));
   return c;
 }
 
@@ -162,6 +206,11 @@ std::vector<Checkpoint> read_checkpoints(const Archive& arrays, const std::strin
   each("guarded", [](Checkpoint& c, const Matrix& x) { c.guarded = std::llround(x.values.at(0)); });
   each("mean_error", [](Checkpoint& c, Matrix x) { c.mean_error = std::move(x.values); });
   each("mean_error_margin", [](Checkpoint& c, Matrix x) { c.mean_error_margin = std::move(x.values); });
+  each("mse", [](Checkpoint& c, const Matrix& x) { c.mse.value = x.values.at(0); });
+  each("mse_interval", [&](Checkpoint& c, const Matrix& x) { c.mse.interval = bounds(x); });
+  each("error_quantiles", [](Checkpoint& c, Matrix x) {
+    if (!std::isnan(x.values.at(0))) c.error_quantiles = std::move(x.values);
+  });
   each("trajectories", [](Checkpoint& c, Matrix x) { c.trajectories = std::move(x); });
   each("bellman_error", [](Checkpoint& c, Matrix x) { c.bellman_error = std::move(x.values); });
   each("optimal_share", [](Checkpoint& c, const Matrix& x) { c.optimal_share = x.values.at(0); });
@@ -214,11 +263,23 @@ bool is_consistent(const Result& result) {
                                  a.final_parameters.columns == d;
            return square(a.prediction.covariance) && (!a.prediction.bias || a.prediction.bias->size() == d) &&
                   measured == result.simulated && std::ranges::all_of(a.checkpoints, [&](const Checkpoint& c) {
-                    return c.mean_error.size() == d && c.error.variance.size() == d && c.trajectories.columns == d &&
+                    return c.mean_error.size() == d && c.mean_error_margin.size() == d &&
+ (c.error_quantiles.empty() || c.error_quantiles.size() == kQuantileLevels.size() + 1) && c.error.variance.size() == d && c.trajectories.columns == d &&
                            square(c.error.covariance) &&
                            (c.bellman_error.empty() || c.bellman_error.size() == kQuantileLevels.size());
                   });
          });
+}
+
+// The first release stored no mean-square errors and no prediction at n, but it stored what they are made of.
+void fill_in_later_keys(Result& result) {
+  for (AlgorithmResult& algorithm : result.algorithms) {
+    Prediction& p = algorithm.prediction;
+    p.linearised = p.finite_n_reason.starts_with("The problem is not linear");
+    if (!p.finite_n.empty()) p.at_n = at_n_from(p.finite_n, p.scaling_exponent);
+    for (Checkpoint& c : algorithm.checkpoints)
+      c.mse = mean_square_error(c, result.settings.replications, p.scaling_exponent, {});
+  }
 }
 
 }  // namespace
@@ -246,6 +307,7 @@ Result load(const std::filesystem::path& directory) try {
         read_algorithm(algorithm, arrays, fmt::format("algorithm{}/", result.algorithms.size())));
   }
   if (!is_consistent(result)) throw std::out_of_range("the two files are not of one run");
+  if (!in.at("algorithms").at(0).at("prediction").contains("at_n")) fill_in_later_keys(result);
   return result;
 } catch (const InputError&) {
   throw;

@@ -96,6 +96,24 @@ Json encode_exact(const Prediction& p) {
       {"checkpoints", columns}};
 }
 
+Json encode_at_n(const PredictionAtN& at_n, const std::optional<Settling>& settling) {
+  Json columns;
+  for (const PredictedError& error : at_n.checkpoints) {
+    columns["iteration"].push_back(error.iteration);
+    columns["trace"].push_back(error.trace);
+    columns["mse"].push_back(error.mse);
+    columns["bias"].push_back(error.bias);
+  }
+  return {{"iteration", at_n.checkpoints.back().iteration},
+          {"exact", at_n.exact},
+          {"trace", at_n.checkpoints.back().trace},
+          {"mse", at_n.checkpoints.back().mse},
+          {"settling", settling ? Json(settling->iteration) : Json()},
+          {"mean_error", at_n.mean_error},
+          {"covariance", encode(at_n.covariance)},
+          {"checkpoints", columns}};
+}
+
 Json encode(const Prediction& p) {
   return {{"status", name(p.status)},
           {"reason", text_or_null(p.reason)},
@@ -113,9 +131,15 @@ Json encode(const Prediction& p) {
           {"optimum", p.optimum ? Json{{"parameter", p.optimum->parameter},
                                        {"value", p.optimum->value},
                                        {"trace", p.optimum->trace},
-                                       {"at_edge", p.optimum->at_edge}}
+                                       {"at_edge", p.optimum->at_edge},
+ {"suggested", text_or_null(p.recommended)}}
                                 : Json()},
-          {"optimum_reason", text_or_null(p.optimum_reason)}};
+          {"optimum_reason", text_or_null(p.optimum_reason)},
+          {"linearised", p.linearised},
+          {"at_n", p.at_n ? encode_at_n(*p.at_n, p.settling) : Json()},
+          {"at_n_reason", text_or_null(p.at_n_reason)},
+          {"step_bias", encode(p.step_bias)},
+          {"suggested", text_or_null(p.suggested)}};
 }
 
 Json encode(const Checkpoint& c) {
@@ -133,7 +157,9 @@ Json encode(const Checkpoint& c) {
                  {"coupling", encode(c.coupling)},
                  {"reason", text_or_null(reason)},
                  {"mean_error", if_measured(c.mean_error)},
-                 {"mean_error_margin", if_measured(c.mean_error_margin)}};
+                 {"mean_error_margin", if_measured(c.mean_error_margin)},
+                 {"mse", if_measured(c.mse)},
+                 {"error_quantiles", c.error_quantiles.empty() ? Json() : Json(c.error_quantiles)}};
   for (const auto& [prefix, spread] : spreads_of(c)) {
     empirical[prefix + "trace"] = if_measured(spread->trace);
     empirical[prefix + "variance"] = if_measured(spread->variance);
@@ -152,7 +178,15 @@ Json encode(const Comparison& c) {
           {"whitened_eigenvalues", c.whitened_eigenvalues},
           {"noise_range", encode(c.noise_range)},
           {"offset", encode(c.offset)},
-          {"measured_rate", encode(c.measured_rate)}};
+          {"measured_rate", encode(c.measured_rate)},
+          {"cause", c.cause ? Json(name(*c.cause)) : Json()},
+          {"directions", c.directions},
+          {"bulk", c.bulk ? Json{{"outliers", c.bulk->outliers},
+                                 {"outlier_share", c.bulk->outlier_share},
+                                 {"variance_ratio", c.bulk->variance_ratio},
+                                 {"matches", c.bulk->matches}}
+                          : Json()},
+          {"suggested", text_or_null(c.suggested)}};
 }
 
 Json history(const std::vector<Checkpoint>& checkpoints, bool coupled) {
@@ -162,6 +196,10 @@ Json history(const std::vector<Checkpoint>& checkpoints, bool coupled) {
     columns["overflowed"].push_back(c.overflowed);
     if (!c.bellman_error.empty())
       columns["median_bellman_error"].push_back(c.bellman_error[kQuantileLevels.size() / 2]);
+    columns["mse"].push_back(c.mse.value);
+    columns["mse_lower"].push_back(c.mse.interval.lower);
+    columns["mse_upper"].push_back(c.mse.interval.upper);
+    columns["bias"].push_back(bias_of(c));
     if (c.optimal_share) columns["optimal_share"].push_back(*c.optimal_share);
     if (coupled) columns["coupling"].push_back(c.coupling ? Json(c.coupling->value) : Json());
     for (const auto& [prefix, spread] : spreads_of(c)) {

@@ -23,11 +23,26 @@ void stack(NpzWriter& npz, const std::string& name, const std::optional<Matrix>&
   if (x) npz.stack(name, {x->rows, x->columns}, x->values);
 }
 
+void add_at_n(NpzWriter& npz, const std::string& prefix, const PredictionAtN& at_n) {
+  add(npz, prefix + "mean_error", at_n.mean_error);
+  add(npz, prefix + "covariance", at_n.covariance);
+  for (const PredictedError& error : at_n.checkpoints) {
+    npz.stack(prefix + "iterations", error.iteration);
+    npz.stack(prefix + "trace", {}, {&error.trace, 1});
+    npz.stack(prefix + "mse", {}, {&error.mse, 1});
+    npz.stack(prefix + "bias", {}, {&error.bias, 1});
+  }
+}
+
 void stack_checkpoint(NpzWriter& npz, const std::string& folder, const Checkpoint& checkpoint, bool coupled) {
   npz.stack(folder + "overflowed", checkpoint.overflowed);
   if (checkpoint.error.covariance) npz.stack(folder + "covariance_iterations", checkpoint.iteration);
   stack(npz, folder + "mean_error", checkpoint.mean_error);
   stack(npz, folder + "mean_error_margin", checkpoint.mean_error_margin);
+  npz.stack(folder + "mse", {}, {&checkpoint.mse.value, 1});
+  stack(npz, folder + "mse_interval", std::vector{checkpoint.mse.interval.lower, checkpoint.mse.interval.upper});
+  stack(npz, folder + "error_quantiles",
+        checkpoint.error_quantiles.empty() ? std::vector<double>(kQuantileLevels.size() + 1, NAN) : checkpoint.error_quantiles);
   npz.stack(folder + "guarded", checkpoint.guarded);
   stack(npz, folder + "trajectories", checkpoint.trajectories);
   if (!checkpoint.bellman_error.empty()) stack(npz, folder + "bellman_error", checkpoint.bellman_error);
@@ -64,6 +79,8 @@ void write_npz(const Result& result, const std::filesystem::path& path) {
     add(npz, folder + "predicted_bias", algorithm.prediction.bias);
     add(npz, folder + "predicted_covariance", algorithm.prediction.covariance);
     add(npz, folder + "predicted_increment_covariance", algorithm.prediction.increment_covariance);
+    add(npz, folder + "predicted_step_bias", algorithm.prediction.step_bias);
+    if (algorithm.prediction.at_n) add_at_n(npz, folder + "at_n_", *algorithm.prediction.at_n);
     for (const ExactMoments& exact : algorithm.prediction.finite_n) {
       npz.stack(folder + "exact_iterations", exact.iteration);
       stack(npz, folder + "exact_mean_error", exact.mean_error);

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <vector>
 
+#include "host/output/format.hpp"
 #include "host/text/number.hpp"
 
 namespace lyapsim {
@@ -20,25 +21,27 @@ std::string csv_label(std::string_view label) {
 
 std::string csv_number(double x) { return std::isfinite(x) ? fmt::format(",{}", x) : ","; }
 
-double norm_of(const std::vector<double>& x) {
-  double sum = 0;
-  for (const double value : x) sum += value * value;
-  return x.empty() ? NAN : std::sqrt(sum);
-}
-
-std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, double exact_trace) {
+std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, double exact_trace, const PredictedError& at_n) {
   const std::optional<Matrix>& limit = algorithm.prediction.covariance;
   std::string row =
       fmt::format("{},{},{},{},{}", csv_label(algorithm.label), algorithm.rule, c.iteration, c.overflowed, c.guarded);
-  row += csv_number(limit ? limit->trace() : NAN) + csv_number(exact_trace) + csv_number(norm_of(c.mean_error));
+  row += csv_number(limit ? limit->trace() : NAN) + csv_number(exact_trace) + csv_number(bias_of(c));
   for (const auto& [value, interval] :
        {c.error.trace, c.increment.trace, c.coupling.value_or(Estimate{NAN, {NAN, NAN}})}) {
     row += csv_number(value) + csv_number(interval.lower) + csv_number(interval.upper);
   }
   for (std::size_t k = 0; k < kQuantileLevels.size(); ++k)
     row += csv_number(c.bellman_error.empty() ? NAN : c.bellman_error[k]);
-  return row + csv_number(c.optimal_share.value_or(NAN)) + "," +
-         std::string(algorithm.comparison ? name(algorithm.comparison->verdict) : "") + "\n";
+  const std::optional<Comparison>& comparison = algorithm.comparison;
+  row += csv_number(c.optimal_share.value_or(NAN)) + "," + std::string(comparison ? name(comparison->verdict) : "");
+  row += "," + std::string(comparison && comparison->cause ? name(*comparison->cause) : "");
+  for (const double x : {algorithm.prediction.scaling_exponent, c.mse.value, c.mse.interval.lower, c.mse.interval.upper,
+                         bias_of(c), at_n.trace, at_n.mse, at_n.bias}) {
+    row += csv_number(x);
+  }
+  for (std::size_t k = 0; k <= kQuantileLevels.size(); ++k)
+    row += csv_number(c.error_quantiles.empty() ? NAN : c.error_quantiles[k]);
+  return row + "\n";
 }
 
 }  // namespace
@@ -47,15 +50,19 @@ std::string summary_csv(const Result& result) {
   std::string text =
       "algorithm,rule,iteration,overflowed,guarded,predicted_trace,exact_trace,mean_error_norm,trace,trace_lower,"
       "trace_upper,increment_trace,increment_trace_lower,increment_trace_upper,coupling,coupling_lower,coupling_upper,"
-      "bellman_q05,bellman_q25,bellman_median,bellman_q75,bellman_q95,optimal_share,final_verdict\n";
+      "bellman_q05,bellman_q25,bellman_median,bellman_q75,bellman_q95,optimal_share,final_verdict,final_cause,"
+      "scaling_exponent,mse,mse_lower,mse_upper,bias,predicted_trace_at_n,predicted_mse,predicted_bias,error_q05,"
+      "error_q25,error_median,error_q75,error_q95,error_max\n";
   for (const AlgorithmResult& algorithm : result.algorithms) {
     const std::vector<ExactMoments>& exact = algorithm.prediction.finite_n;
-    const std::size_t rows = std::max({algorithm.checkpoints.size(), exact.size(), std::size_t{1}});
+    const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
+    const std::size_t rows = std::max({algorithm.checkpoints.size(), at_n.size(), std::size_t{1}});
     for (std::size_t k = 0; k < rows; ++k) {
-      Checkpoint unmeasured{.iteration = k < exact.size() ? exact[k].iteration : result.settings.iterations};
-      unmeasured.error.trace = unmeasured.increment.trace = {NAN, {NAN, NAN}};
-      text += csv_row(algorithm, result.simulated ? algorithm.checkpoints[k] : unmeasured,
-                      k < exact.size() ? exact[k].covariance.trace() : NAN);
+      const PredictedError predicted = k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
+      Checkpoint unmeasured{.iteration = predicted.iteration};
+      unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
+      text += csv_row(algorithm, result.simulated ? algorithm.checkpoints.at(k) : unmeasured,
+                      k < exact.size() ? exact[k].covariance.trace() : NAN, predicted);
     }
   }
   return text;

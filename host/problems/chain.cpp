@@ -41,6 +41,26 @@ std::vector<int> closed_class(const Chain& chain) {
   }
 }
 
+// Each mode of the closed class has a phase, which every step raises by one, modulo the period. The others have −1.
+struct Phases {
+  int period = 0;
+  std::vector<int> of_mode;
+};
+
+Phases phases_of(const Chain& chain) {
+  Phases phases{0, std::vector<int>(chain.modes(), -1)};
+  const std::vector<int> recurrent = closed_class(chain);  // in the order of their distance from the first
+  phases.of_mode[recurrent.front()] = 0;
+  for (const int mode : recurrent) {
+    for (const Chain::Event& event : chain.events_from(mode)) {
+      if (phases.of_mode[event.to] < 0) phases.of_mode[event.to] = phases.of_mode[mode] + 1;
+      phases.period = std::gcd(phases.period, phases.of_mode[mode] + 1 - phases.of_mode[event.to]);
+    }
+  }
+  for (const int mode : recurrent) phases.of_mode[mode] %= phases.period;
+  return phases;
+}
+
 }  // namespace
 
 Chain make_chain(const Mdp& mdp, Sampling sampling) {
@@ -143,6 +163,33 @@ std::vector<double> stationary_law(const Chain& chain) {
   std::vector<double> law = to_vector(solve_fixed_point(flows, view(source)));
   const double total = std::accumulate(law.begin(), law.end(), 0.0);
   for (double& share : law) share = std::max(share / total, 0.0);
+  return law;
+}
+
+int period_of(const Chain& chain) { return phases_of(chain).period; }
+
+// A start outside the closed class, such as a draw of the first state, may enter it in several phases.
+std::vector<double> limiting_law(const Chain& chain, const std::vector<double>& stationary, std::int64_t n) {
+  constexpr int kMostEntrySteps = 10'000;
+  const auto [period, phase] = phases_of(chain);
+  if (period == 1) return stationary;
+  std::vector<double> shares(period);  // of the phase at step n
+  std::vector<double> outside(chain.modes());
+  outside[chain.start] = 1;
+  for (int step = 0; step < kMostEntrySteps && std::ranges::max(outside) > 1e-17; ++step) {
+    std::vector<double> next(chain.modes());
+    for (int mode = 0; mode < chain.modes(); ++mode) {
+      if (phase[mode] >= 0) {
+        shares[(phase[mode] + n % period + period - step % period) % period] += outside[mode];
+      } else {
+        for (const Chain::Event& event : chain.events_from(mode)) next[event.to] += event.probability * outside[mode];
+      }
+    }
+    outside = std::move(next);
+  }
+  std::vector<double> law(chain.modes());
+  for (int mode = 0; mode < chain.modes(); ++mode)
+    law[mode] = phase[mode] < 0 ? 0 : period * shares[phase[mode]] * stationary[mode];
   return law;
 }
 

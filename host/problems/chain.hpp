@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -45,5 +46,11 @@ std::vector<int> transient_pairs(const Mdp& mdp, const Chain& chain);
 
 // Of the modes, for a chain that ends up in one closed class.
 std::vector<double> stationary_law(const Chain& chain);
+
+// The number of steps after which the law of the modes repeats in the long run: 1 unless the chain is periodic.
+int period_of(const Chain& chain);
+
+// The limit of the modes' law at steps n, n + period, n + 2·period, …
+std::vector<double> limiting_law(const Chain& chain, const std::vector<double>& stationary, std::int64_t n);
 
 }  // namespace lyapsim

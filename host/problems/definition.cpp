@@ -26,23 +26,34 @@ void check_magnitudes(const std::vector<double>& values, const std::string& what
   refuse("{} holds {}. Give finite numbers up to {}.", what, *wild, kLargestEntry);
 }
 
-void check_covariance(const Matrix& covariance, const std::string& source) {
+// The matrix that its square root gives, which theory and simulation then both get. It is checked as a correlation
+// matrix, with room for one that was saved in single precision.
+Matrix checked_covariance(const Matrix& covariance, const std::string& source) {
   check_magnitudes(covariance.values, source + ": noise_covariance");
   const Eigen::MatrixXd S = view(covariance);
-  const double size = S.cwiseAbs().maxCoeff();
+  Eigen::VectorXd units = S.diagonal().cwiseAbs().cwiseSqrt();
+  // A variance of zero, or a speck below it, has no unit of its own.
+  const double largest = units.maxCoeff() > 0 ? units.maxCoeff() : 1;
+  units = (S.diagonal().array() > 0).select(units, largest);
+  const Eigen::MatrixXd C = scaled_by(units.cwiseInverse(), S);
   Eigen::Index i = 0;
   Eigen::Index j = 0;
-  // Room for a matrix that was saved in single precision.
-  if ((S - S.transpose()).cwiseAbs().maxCoeff(&i, &j) > 1e-6 * size) {
+  if ((C - C.transpose()).cwiseAbs().maxCoeff(&i, &j) > 1e-6) {
     refuse(
         "{}: noise_covariance is not symmetric: entry ({}, {}) is {} and ({}, {}) is {}. If it is a factor L, give L "
         "L^T.",
         source, i, j, S(i, j), j, i, S(j, i));
   }
-  if (const double lowest = symmetric_spectrum(symmetrised(S)).values[0]; lowest < -1e-6 * size) {
-    refuse("{}: noise_covariance is not positive semidefinite: it has the eigenvalue {:.6g}. Correct its entries.",
-           source, lowest);
+  const auto [variances, directions] = symmetric_spectrum(symmetrised(C));
+  if (variances[0] < -1e-6 * std::sqrt(static_cast<double>(S.rows()))) {
+    refuse(
+        "{}: noise_covariance is not positive semidefinite: it has the eigenvalue {:.6g} once its variances are "
+        "scaled to 1. Correct its entries.",
+        source, variances[0]);
   }
+  const Eigen::VectorXd noisy = (S.diagonal().array() > 0).cast<double>();
+  if (variances[0] >= -1e-14 * variances.cwiseAbs().maxCoeff()) return to_matrix(scaled_by(noisy, symmetrised(S)));
+  return to_matrix(scaled_by(noisy.cwiseProduct(units), sandwich(directions, variances.cwiseMax(0).asDiagonal())));
 }
 
 }  // namespace
@@ -113,15 +124,7 @@ LinearSystem checked(LinearSystem system, const std::string& source, Remarks& re
   check_dense(system.b.columns, system.b.values, "coordinates");
   check_magnitudes(system.b.values, source + ": b");
   for (const Matrix& A : system.A) check_magnitudes(A.values, source + ": A");
-  if (system.noise_covariance) {
-    check_covariance(*system.noise_covariance, source);
-    // Theory and simulation both get the matrix that the factor gives.
-    const auto [variances, directions] = symmetric_spectrum(symmetrised(view(*system.noise_covariance)));
-    const Eigen::MatrixXd root = directions * variances.cwiseMax(0).cwiseSqrt().asDiagonal();
-    const bool exact = variances[0] >= -1e-14 * variances.cwiseAbs().maxCoeff();
-    system.noise_covariance =
-        to_matrix(symmetrised(exact ? Eigen::MatrixXd(view(*system.noise_covariance)) : root * root.transpose()));
-  }
+  if (system.noise_covariance) system.noise_covariance = checked_covariance(*system.noise_covariance, source);
   Matrix& law = system.law;
   bool rounded = false;
   for (std::size_t row = 0; row < law.rows; ++row) {

@@ -5,7 +5,8 @@
 
 #include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
-#include "host/problems/rank_one.hpp"
+#include "host/algebra/units.hpp"
+#include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
@@ -79,20 +80,25 @@ Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling,
 
 std::vector<double> solve_linear(const LinearSystem& system, const Instance& instance) {
   std::vector<double> weights(system.b.rows);
-  for (const Chain::Event& e : instance.chain.events) weights[e.outcome] += instance.stationary[e.from] * e.probability;
+  for (const Chain::Event& e : instance.chain.events) weights[e.outcome] += instance.weight(e);
   Eigen::MatrixXd A = Eigen::MatrixXd::Zero(system.b.columns, system.b.columns);
   Eigen::VectorXd b = Eigen::VectorXd::Zero(A.rows());
   for (std::size_t k = 0; k < weights.size(); ++k) {
     A += weights[k] * view(system.A[k % system.A.size()]);
     b += weights[k] * view(system.b).row(k).transpose();
   }
+  Eigen::VectorXd terms = Eigen::VectorXd::Zero(A.rows());
+  for (std::size_t k = 0; k < weights.size(); ++k) terms += weights[k] * view(system.b).row(k).cwiseAbs().transpose();
+  b = (b.array().abs() > 1e-15 * terms.array()).select(b, 0);
   const std::optional<Eigen::MatrixXd> theta = solve_if_regular(A, b);
   if (!theta) {
     refuse(
         "The mean of A is singular: it has the eigenvalue 0, so A theta = b has no single solution. Remove the "
         "redundant coordinates, or subtract a small multiple of I from A.");
   }
-  return to_vector(*theta);
+  // Pivoting leaves specks of rounding on coordinates that nothing links to b.
+  const Eigen::ArrayXd linked = propagated_sizes(A, b.cwiseAbs());
+  return to_vector((linked > 0).select(theta->col(0), 0));
 }
 
 }  // namespace
@@ -105,16 +111,14 @@ Instance::Instance(const Problem::Definition& definition, std::optional<Sampling
     theta_star = problem.decision()->solution.q;
   } else if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
     theta_star = solve_linear(*system, *this);
+    rescaling = balance_linear(*this);
   } else {
-    theta_star = solve_with_features(*this);
+    rescaling = whiten_features(*this);
+    theta_star = rescaling->basis.to_user(rescaling->instance.theta_star);
   }
 }
 
-double Instance::magnitude() const {
-  double size = view(theta_star).cwiseAbs().maxCoeff();
-  if (problem.kind() != ProblemKind::tabular) return size > 0 ? size : 1;
-  for (const Mdp::Outcome& outcome : problem.decision()->mdp.outcomes) size = std::max(size, std::abs(outcome.reward));
-  return size;
-}
+Instance::Instance(const Problem::Definition& definition, const Instance& original)
+    : problem(definition), chain(original.chain), stationary(original.stationary) {}
 
 }  // namespace lyapsim

@@ -4,7 +4,6 @@
 
 #include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
-#include "host/algebra/lyapunov.hpp"
 #include "host/algebra/sparse_system.hpp"
 #include "host/text/wording.hpp"
 
@@ -48,31 +47,6 @@ std::vector<Term> terms_of(const DecisionProblem& problem, const VectorXd& theta
                      problem.lambda * discount});
   }
   return terms;
-}
-
-void check_independent(const Instance& instance, const RankOneSamples& samples) {
-  VectorXd frequency = VectorXd::Zero(samples.features.cols());
-  for (const Chain::Event& e : instance.chain.events) {
-    frequency[samples.terms[e.outcome].own] += instance.stationary[e.from] * e.probability;
-  }
-  const MatrixXd weighted = samples.features * frequency.cwiseSqrt().asDiagonal();
-  const std::vector<int> dependent = square_root(weighted * weighted.transpose()).dependent;
-  if (dependent.empty()) return;
-  std::vector<std::string> names;
-  const std::vector<std::string> labels = instance.problem.labels();
-  names.reserve(dependent.size());
-  for (const int k : dependent) names.push_back(quote(labels[k]));
-  const Eigen::VectorXcd eigenvalues = LyapunovSolver(samples.mean_matrix).eigenvalues();
-  const double growth = eigenvalues.real().maxCoeff();
-  refuse(
-      "The features are linearly dependent, so there is no single solution: on the samples that occur, the feature "
-      "of {} is zero or a combination of those before it. Remove it.{}",
-      listing(names),
-      growth > 1e-9 * eigenvalues.cwiseAbs().maxCoeff()
-          ? fmt::format(" The problem is unstable too: its mean matrix has an eigenvalue with real part {:.4g}, so "
-                        "sa diverges.",
-                        growth)
-          : "");
 }
 
 double logistic_loss(const Regression& regression, const VectorXd& theta) {
@@ -127,7 +101,7 @@ RankOneSamples::RankOneSamples(const Instance& instance, const VectorXd& theta)
   std::vector<SparseEntry> decays;
   for (const Chain::Event& e : instance.chain.events) {
     const Term& t = terms[e.outcome];
-    const double weight = instance.stationary[e.from] * e.probability;
+    const double weight = instance.weight(e);
     both << slope(t), t.error;
     by_own.col(t.own) += weight * both;
     by_mode.col(e.from) += e.probability * both;
@@ -142,7 +116,6 @@ RankOneSamples::RankOneSamples(const Instance& instance, const VectorXd& theta)
 }
 
 std::vector<double> solve_with_features(const Instance& instance) {
-  check_independent(instance, RankOneSamples(instance, VectorXd::Zero(instance.problem.dimension())));
   const ProblemKind kind = instance.problem.kind();
   std::optional<VectorXd> theta = newton(instance, 1, 50);
   // Policy iteration can cycle round a solution that short steps find.
@@ -159,8 +132,8 @@ std::vector<double> solve_with_features(const Instance& instance) {
         "another, or to a singular mean matrix. Try other features, another behaviour policy or a lower discount.");
   }
   refuse(
-      "The mean matrix is singular to rounding, so there is no single solution. Rescale the features, remove those "
-      "that are nearly dependent, or lower the discount.");
+      "The mean matrix is singular to rounding, so there is no single solution. Remove the features that are nearly "
+      "dependent, or lower the discount.");
 }
 
 }  // namespace lyapsim

@@ -44,7 +44,8 @@ std::string catalogue() {
     if (!defaults.empty()) algorithms.push_back({"", "  " + defaults});
   }
   return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
-         "\nAlgorithms, as -a NAME or -a NAME:key=value,key=value, with their defaults; key=1/2/4 sweeps\n" +
+         "\nAlgorithms, as -a NAME or -a NAME:key=value,key=value, with their defaults; key=1/2/4 sweeps, and "
+ "key=(2/3) is a fraction\n" +
          columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ");
 }
 

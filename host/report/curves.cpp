@@ -7,6 +7,7 @@
 #include <functional>
 #include <set>
 
+#include "host/output/format.hpp"
 #include "host/report/figures.hpp"
 
 namespace lyapsim {
@@ -31,6 +32,32 @@ Series along_n(Series::Mark mark, std::size_t a, std::string title, const Algori
   return series;
 }
 
+std::optional<double> common_exponent(const Result& result) {
+  const double first = result.algorithms[0].prediction.scaling_exponent;
+  const bool same =
+      std::ranges::all_of(result.algorithms, [&](const auto& a) { return a.prediction.scaling_exponent == first; });
+  return same ? std::optional(first) : std::nullopt;
+}
+
+// A curve that ends far above the others would flatten them, so the frame leaves it out. The caption says so.
+void frame_the_most(Figure& figure) {
+  constexpr double kFarAbove = 1e4;
+  std::vector<double> ends;
+  for (const Series& series : figure.series) {
+    if (!series.title.empty() && !series.points.empty() && std::isnormal(series.points.back()[1])) ends.push_back(series.points.back()[1]);
+  }
+  if (ends.empty() || !figure.y.logarithmic) return;
+  std::ranges::sort(ends);
+  const double typical = ends[(ends.size() - 1) / 2];
+  bool cut = false;
+  for (Series& series : figure.series) {
+    if (series.points.empty()) continue;
+    series.may_leave_frame = !(series.points.back()[1] <= kFarAbove * typical);
+    cut = cut || series.may_leave_frame;
+  }
+  if (cut) figure.caption += " A curve that ends far above the others leaves the frame.";
+}
+
 // A curve for each algorithm, with its band while there are few.
 Figure for_all(Figure figure, const Result& result, const Reading& value, const Reading& band = {}) {
   for (std::size_t a = 0; a < std::min(result.algorithms.size(), kMostCurves); ++a) {
@@ -42,13 +69,36 @@ Figure for_all(Figure figure, const Result& result, const Reading& value, const 
   }
   if (result.algorithms.size() > kMostCurves)
     figure.caption += fmt::format(" The first {} algorithms are shown.", kMostCurves);
+  frame_the_most(figure);
   return figure;
+}
+
+// Where the algorithms' scalings differ, the key gives each its own.
+Figure with_scalings_in_key(Figure figure, const Result& result) {
+  for (std::size_t a = 0; Series& series : figure.series) {
+    if (series.title.empty() || common_exponent(result)) continue;
+    series.title = fmt::format("ρ={:.3g}: {}", result.algorithms[a++].prediction.scaling_exponent, series.title);
+  }
+  return figure;
+}
+
+Series predicted_curve(const Result& result, const Prediction& p, double PredictedError::*member) {
+  Series series{result.simulated ? Series::Mark::points : Series::Mark::line, kTheoryColour};
+  if (!p.at_n) return series;
+  series.title = p.at_n->exact ? "exact at n" : "linearised at n";
+  for (const PredictedError& error : p.at_n->checkpoints)
+    series.points.push_back({static_cast<double>(error.iteration), error.*member});
+  return series;
 }
 
 std::vector<double> trace_of(const Checkpoint& c) { return {c.error.trace.value}; }
 std::vector<double> trace_band(const Checkpoint& c) {
   return {c.error.trace.interval.lower, c.error.trace.interval.upper};
 }
+
+std::vector<double> mse_of(const Checkpoint& c) { return {c.mse.value}; }
+std::vector<double> mse_band(const Checkpoint& c) { return {c.mse.interval.lower, c.mse.interval.upper}; }
+std::vector<double> measured_bias(const Checkpoint& c) { return {bias_of(c)}; }
 
 Series level(Series::Mark mark, const char* colour, std::string title, const Result& result, double value) {
   return {mark,
@@ -63,16 +113,11 @@ void add_optimal_level(const Result& result, Figure& figure) {
       level(Series::Mark::dots, kOptimalColour, "optimal Σ*", result, result.problem.optimal_covariance->trace()));
 }
 
-std::optional<double> common_exponent(const Result& result) {
-  const double first = result.algorithms[0].prediction.scaling_exponent;
-  const bool same =
-      std::ranges::all_of(result.algorithms, [&](const auto& a) { return a.prediction.scaling_exponent == first; });
-  return same ? std::optional(first) : std::nullopt;
+std::string trace_label(std::optional<double> exponent) {
+  return exponent ? "trace of " + scaling_text(*exponent) + "Cov(θ)" : "trace of n^ρ Cov(θ)";
 }
 
-std::string trace_label(std::optional<double> exponent) {
-  return exponent ? "trace of " + scaling_text(*exponent) + "Cov(θ)" : "trace of n^exponent Cov(θ)";
-}
+std::string mse_label(std::optional<double> exponent) { return (exponent ? scaling_text(*exponent) : "n^ρ ") + "E |θ − θ*|²"; }
 
 // The wild first steps would flatten the rest, so the axis is set by the later half of the checkpoints.
 Figure trajectories(const Result& result, std::size_t i) {
@@ -131,7 +176,9 @@ void add_sweeps(const Result& result, std::vector<Figure>& figures) {
                                 "limit that is infinite or unknown is left out.",
                                 result.algorithms[first].label),
                     {parameter},
-                    {trace_label(common_exponent(result))},
+                    {trace_label(parameter == "exponent" && result.algorithms[first].rule != "averaged"
+                                     ? std::nullopt
+                                     : std::optional(result.algorithms[first].prediction.scaling_exponent))},
                     {{Series::Mark::dashes, kTheoryColour, "predicted limit"}},
                     0,
                     "No trace of this sweep is finite."};
@@ -150,6 +197,10 @@ void add_sweeps(const Result& result, std::vector<Figure>& figures) {
         if (trace > 0) traces.push_back(trace);
       }
       figure.y.logarithmic = !traces.empty() && std::ranges::max(traces) > 20 * std::ranges::min(traces);
+      for (Series& series : figure.series) {
+        series.may_leave_frame = series.mark == Series::Mark::errors && !traces.empty() && series.points[0][1] > 1e6 * std::ranges::min(traces);
+        if (series.may_leave_frame && !figure.caption.ends_with("frame.")) figure.caption += " A trace far above the others lies outside the frame.";
+      }
       figures.push_back(std::move(figure));
     }
   }
@@ -164,7 +215,7 @@ std::string colour_of(std::size_t algorithm) {
 }
 
 std::string scaling_text(double exponent) {
-  return exponent == 0 ? "" : (exponent == 1 ? "n " : fmt::format("n^{} ", exponent));
+  return exponent == 0 ? "" : (exponent == 1 ? "n " : fmt::format("n^{:.3g} ", exponent));
 }
 
 std::string root_scaling_text(double exponent) { return exponent == 1 ? "√n " : scaling_text(exponent / 2); }
@@ -184,7 +235,15 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
                                0,
                                "No algorithm has any spread."},
                               result, trace_of, trace_band));
+    figures.back() = with_scalings_in_key(std::move(figures.back()), result);
     if (common_exponent(result) == 1) add_optimal_level(result, figures.back());
+    figures.push_back(with_scalings_in_key(
+        for_all({"mse", "Mean-square error", "The variance and the squared bias together.", kIterations,
+                 {mse_label(common_exponent(result)), true}, {}, 0, "No algorithm has any error."},
+                result, mse_of, mse_band), result));
+    figures.push_back(for_all({"bias", "Bias", "The length of the mean error. Sampling noise alone keeps it above zero.",
+                               kIterations, {"|E θ − θ*|", true}, {}, 0, "No algorithm has any mean error."},
+                              result, measured_bias));
   }
   if (!last.bellman_error.empty()) {
     figures.push_back(for_all(
@@ -227,28 +286,63 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
   return figures;
 }
 
-Figure covariance_curve(const Result& result, std::size_t a) {
+std::vector<Figure> curves_of(const Result& result, std::size_t a) {
   const AlgorithmResult& algorithm = result.algorithms[a];
   const Prediction& p = algorithm.prediction;
-  Figure figure{
-      fmt::format("algorithm{}-covariance", a),
-      algorithm.label,
-      result.simulated ? "The scaled covariance against n, with its 95% band." : "The exact covariance against n.",
-      kIterations,
-      {trace_label(p.scaling_exponent), true},
-      {along_n(Series::Mark::band, a, "", algorithm, trace_band),
-       along_n(Series::Mark::line, a, "measured", algorithm, trace_of),
-       {result.simulated ? Series::Mark::points : Series::Mark::line, kTheoryColour, "exact at n"}},
-      0,
-      result.simulated ? "There is no spread to plot against n." : "There is no curve against n. " + p.finite_n_reason};
-  for (const ExactMoments& exact : p.finite_n)
-    figure.series.back().points.push_back({static_cast<double>(exact.iteration), exact.covariance.trace()});
-  if (!prune(figure)) return figure;
-  if (p.covariance)
-    figure.series.push_back(
-        level(Series::Mark::dashes, kTheoryColour, "predicted limit", result, p.covariance->trace()));
-  if (p.scaling_exponent == 1) add_optimal_level(result, figure);
-  return figure;
+  std::vector<Figure> figures;
+  // Returns whether there is anything to draw.
+  const auto add = [&](std::string_view name, std::string caption, std::string label, std::vector<Series> series) {
+    return prune(figures.emplace_back(
+        Figure{fmt::format("algorithm{}-{}", a, name), algorithm.label, std::move(caption), kIterations,
+               {std::move(label), true}, std::move(series), 0,
+               result.simulated ? "There is no error to plot against n." : "There is no curve against n. " + p.at_n_reason}));
+  };
+  const auto measured = [&](Series::Mark mark, std::string title, const Reading& read) {
+    return along_n(mark, a, std::move(title), algorithm, read);
+  };
+  const auto add_limit = [&](double value) {
+    figures.back().series.push_back(level(Series::Mark::dashes, kTheoryColour, "predicted limit", result, value));
+  };
+  using enum Series::Mark;
+  const std::string with_band = result.simulated ? ", with its 95% band." : ".";
+  const double limit_bias = bias_of({.mean_error = p.bias.value_or(std::vector<double>())});
+
+  if (add("covariance", "The scaled covariance against n" + with_band, trace_label(p.scaling_exponent),
+          {measured(band, "", trace_band), measured(line, "measured", trace_of), predicted_curve(result, p, &PredictedError::trace)})) {
+    if (p.covariance) add_limit(p.covariance->trace());
+    if (p.scaling_exponent == 1) add_optimal_level(result, figures.back());
+  }
+  if (add("mse", "The scaled mean-square error against n" + with_band, mse_label(p.scaling_exponent),
+          {measured(band, "", mse_band), measured(line, "measured", mse_of), predicted_curve(result, p, &PredictedError::mse)}) &&
+      p.covariance && (limit_bias == 0 || (limit_bias > 0 && p.scaling_exponent == 0))) {
+    add_limit(p.covariance->trace() + limit_bias * limit_bias);
+  }
+  Series noise = measured(dots, "sampling noise", [&](const Checkpoint& c) {
+    const double scale = std::pow(static_cast<double>(c.iteration), p.scaling_exponent);
+    return std::vector{std::sqrt(c.error.trace.value / scale / static_cast<double>(result.settings.replications))};
+  });
+  noise.colour = kOptimalColour;
+  Series predicted = predicted_curve(result, p, &PredictedError::bias);
+  predicted.may_leave_frame = result.simulated;  // it may fall far below what a run can measure
+  if (add("bias", std::string("The length of the mean error against n.") + (result.simulated ? " A run cannot measure one below its sampling noise." : ""),
+          "|E θ − θ*|", {measured(line, "measured", measured_bias), std::move(predicted), std::move(noise)}) && limit_bias > 0) {
+    add_limit(limit_bias);
+  }
+  if (!result.simulated) return figures;
+  const auto quantiles = [](std::vector<std::size_t> which) -> Reading {
+    return [which = std::move(which)](const Checkpoint& c) {
+      std::vector<double> values;
+      for (std::size_t k = 0; !c.error_quantiles.empty() && k < which.size(); ++k) values.push_back(c.error_quantiles[which[k]]);
+      return values;
+    };
+  };
+  Series root_mean_square = predicted_curve(result, p, &PredictedError::mse);
+  for (std::vector<double>& point : root_mean_square.points) point[1] = std::sqrt(point[1] / std::pow(point[0], p.scaling_exponent));
+  root_mean_square.title = "predicted RMS";
+  add("quantiles", "The size of the error over the replications. The bands hold the middle 50% and 90% of them, and RMS is the root of the mean square.",
+      "|θ − θ*|", {measured(band, "", quantiles({0, 4})), measured(band, "", quantiles({1, 3})), measured(line, "median", quantiles({2})),
+                   measured(dots, "largest", quantiles({5})), std::move(root_mean_square)});
+  return figures;
 }
 
 }  // namespace lyapsim

@@ -15,6 +15,16 @@ constexpr std::size_t kMostCells = 128;  // along a side of a heat map
 constexpr int kCurvePoints = 120;
 constexpr const char* kAllOverflowed = "Too few replications are left that did not overflow.";
 
+// Holds all but the outer half per cents, and stays within three quartile ranges of the quartiles, so that a heavy
+// tail cannot squeeze the rest into one bar.
+Interval frame_of(const std::vector<double>& sorted) {
+  const auto inner = [&](std::size_t tail) { return Interval{sorted[tail], sorted[sorted.size() - 1 - tail]}; };
+  const auto [lowest, highest] = inner(sorted.size() / 200);
+  const auto [lower, upper] = inner(sorted.size() / 4);
+  if (lower == upper) return {lowest, highest};
+  return {std::max(lowest, lower - 3 * (upper - lower)), std::min(highest, upper + 3 * (upper - lower))};
+}
+
 // An algorithm's errors, scaled as its covariance is.
 class ScaledErrors {
  public:
@@ -35,12 +45,13 @@ class ScaledErrors {
                           {axis_label(i)}, {"density"}, kAllOverflowed);
     if (sorted.size() < 2) return figure;
     std::ranges::sort(sorted);
-    const std::size_t tail = sorted.size() / 200;
-    Interval range{sorted[tail], sorted[sorted.size() - 1 - tail]};
+    Interval range = frame_of(sorted);
     const double variance = prediction_.covariance ? (*prediction_.covariance)(i, i) : 0;
     const double deviation = std::sqrt(std::max(variance, 0.0));
-    if (deviation > 0)
-      range = {std::min(range.lower, centre(i) - 3.5 * deviation), std::max(range.upper, centre(i) + 3.5 * deviation)};
+    const Interval both{std::min(range.lower, centre(i) - 3.5 * deviation), std::max(range.upper, centre(i) + 3.5 * deviation)};
+    const bool shows_prediction = both.upper - both.lower < 8 * (range.upper - range.lower) || range.lower == range.upper;
+    if (deviation > 0 && shows_prediction) range = both;
+    if (deviation > 0 && !shows_prediction) figure.caption += " The predicted density reaches far outside the frame.";
     if (!(range.upper - range.lower > 1e-9 * std::abs(range.upper))) {
       figure.absence = fmt::format("All replications have the same value at {}, so there is no histogram.",
                                    result_.problem.labels[i]);
@@ -66,7 +77,8 @@ class ScaledErrors {
     figure.x.range = range;
     figure.y.range = {0, 1.08 * std::max(tallest, std::min(peak, 5 * tallest))};
     figure.series = {std::move(bars), std::move(bell)};
-    if (sorted.front() < range.lower || sorted.back() > range.upper) figure.caption += " A few lie outside the frame.";
+    const auto outside = std::ranges::count_if(sorted, [&](double x) { return x < range.lower || x > range.upper; });
+    if (outside > 0) figure.caption += fmt::format(" The frame leaves out {} of them.", outside);
     return figure;
   }
 
@@ -78,6 +90,16 @@ class ScaledErrors {
       if (usable(r, i) && usable(r, j)) cloud.points.push_back({error(r, i), error(r, j)});
     }
     if (cloud.points.size() < 2) return figure;
+    if (algorithm_.comparison && algorithm_.comparison->bulk) {
+      for (const int axis : {0, 1}) {
+        std::vector<double> sorted;
+        for (const std::vector<double>& point : cloud.points) sorted.push_back(point[axis]);
+        std::ranges::sort(sorted);
+        const auto [lower, upper] = frame_of(sorted);
+        (axis == 0 ? figure.x : figure.y).range = {lower - (upper - lower) / 5, upper + (upper - lower) / 5};
+      }
+      figure.caption += " The frame leaves out the heavy tail.";
+    }
     figure.series.push_back(std::move(cloud));
     const Checkpoint& last = algorithm_.checkpoints.back();
     const auto add = [&](const std::optional<Matrix>& S, double x, double y, Series outline) {
@@ -136,7 +158,7 @@ class ScaledErrors {
       const auto covered = (d + block - 1) / block * block;
       const Axis axis{"coordinate", false, Interval{-0.5, static_cast<double>(covered) - 0.5}, true};
       Figure& figure = figures.emplace_back(begin(
-          which, fmt::format("The {} covariance.", which), axis, axis,
+          which, fmt::format("The {} {}Cov(θ).", which, scaling_text(prediction_.scaling_exponent)), axis, axis,
           predicted
               ? "There is no predicted covariance to map, or it is zero."
               : "There is no measured covariance to map: it is zero or overflowed, or the dimension is too large."));
@@ -200,7 +222,7 @@ std::vector<std::size_t> telling_coordinates(const Result& result) {
     for (std::size_t i = 0; i < d; ++i) {
       share[i] += spread.variance[i] / spread.trace.value;
       const double predicted = algorithm.prediction.covariance ? (*algorithm.prediction.covariance)(i, i) : 0;
-      const bool comparable = predicted > 1e-10 * spread.trace.value && spread.variance[i] > 0;
+      const bool comparable = predicted > 0 && spread.variance[i] > 0;
       miss[i] += comparable ? std::abs(std::log(spread.variance[i] / predicted)) : 1e-6 * share[i];
     }
   }

@@ -20,7 +20,8 @@ std::vector<std::size_t> telling_coordinates(const Result& result);
 // Of all algorithms together, against n or a swept parameter.
 std::vector<Figure> comparison_figures(const Result& result, std::size_t coordinate);
 
-Figure covariance_curve(const Result& result, std::size_t algorithm);
+// Of one algorithm against n, beside its predictions.
+std::vector<Figure> curves_of(const Result& result, std::size_t algorithm);
 
 // Of one algorithm at the last iteration.
 std::vector<Figure> distribution_figures(const Result& result, std::size_t algorithm,

@@ -40,4 +40,8 @@ std::string_view name(Verdict verdict) {
               "disagrees");
 }
 
+std::string_view name(Cause cause) {
+  return pick(cause, "slow-start", "bias", "heavy-tail", "ties", "nonlinear", "unknown");
+}
+
 }  // namespace lyapsim

@@ -9,6 +9,7 @@
 #include "host/report/figures.hpp"
 #include "host/report/summary.hpp"
 #include "host/text/number.hpp"
+#include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
 
@@ -17,7 +18,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::size_t kMostSections = 12;  // of single algorithms
+constexpr std::size_t kMostSections = 16;  // of single algorithms
 constexpr std::size_t kMostCoordinates = 8;
 constexpr const char* kFigureFolder = "figures";
 
@@ -106,12 +107,14 @@ std::string html_verdicts(const Result& result) {
   std::string html = "<header>\n" + tag("h1", result.problem.name);
   for (const std::string& line : heading(result)) html += tag("p", line);
   html += "</header>\n" + tag("h2", result.simulated ? "Verdicts" : "Predictions");
-  for (std::size_t a = 0; a < result.algorithms.size(); ++a) {
-    const AlgorithmResult& algorithm = result.algorithms[a];
-    html += fmt::format("<p class=\"verdict\" style=\"border-color: #{}\"><strong>{}: {}.</strong> {}</p>\n",
-                        colour_of(a), escaped(algorithm.label),
-                        algorithm.comparison ? name(algorithm.comparison->verdict) : name(algorithm.prediction.status),
-                        escaped(remark(algorithm)));
+  std::vector<Remark> remarks;
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    const std::string_view word = algorithm.comparison ? name(algorithm.comparison->verdict) : name(algorithm.prediction.status);
+    remarks.push_back({escaped(algorithm.label), fmt::format("{}.</strong> {}", word, escaped(remark(algorithm)))});
+  }
+  for (const auto& [subject, text] : merged_remarks(remarks)) {
+    const auto first = std::ranges::find(remarks, text, &Remark::text) - remarks.begin();
+    html += fmt::format("<p class=\"verdict\" style=\"border-color: #{}\"><strong>{}: {}</p>\n", colour_of(first), subject, text);
   }
   html += html_table("summary", summary_table(result));
   if (!result.warnings.empty()) html += tag("h2", "Warnings");
@@ -152,7 +155,7 @@ void replace_figures(const std::vector<const Figure*>& figures, const fs::path& 
     const bool numbered =
         (name.starts_with("algorithm") && name.find_first_not_of("0123456789", 9) > 9) || name.starts_with("sweep-");
     const bool named =
-        std::ranges::count(std::array{"covariance", "bellman-error", "optimal-policy", "trajectories", "coupling"},
+        std::ranges::count(std::array{"covariance", "mse", "bias", "bellman-error", "optimal-policy", "trajectories", "coupling"},
                            name) > 0;
     if ((numbered || named) && (entry.path().extension() == ".svg" || entry.path().extension() == ".pdf"))
       fs::remove(entry.path());
@@ -199,8 +202,8 @@ std::optional<std::string> write_report(const Result& result, const fs::path& di
   std::vector<Section> sections{{"All algorithms", comparison_figures(result, shown[0])}};
   if (sections[0].figures.empty()) sections.clear();
   for (std::size_t a = 0; a < std::min(result.algorithms.size(), kMostSections); ++a) {
-    sections.push_back({result.algorithms[a].label, distribution_figures(result, a, shown)});
-    sections.back().figures.insert(sections.back().figures.begin(), covariance_curve(result, a));
+    sections.push_back({result.algorithms[a].label, curves_of(result, a)});
+    std::ranges::move(distribution_figures(result, a, shown), std::back_inserter(sections.back().figures));
   }
   std::vector<const Figure*> figures;
   for (Section& section : sections) {

@@ -48,19 +48,22 @@ Interval extent(const Figure& figure, bool vertical) {
   const Axis& axis = vertical ? figure.y : figure.x;
   if (axis.range && axis.range->lower < axis.range->upper) return *axis.range;
   Interval range{HUGE_VAL, -HUGE_VAL};
+  const bool all_may_leave = std::ranges::all_of(figure.series, &Series::may_leave_frame);
+  const auto counts = [&](const Series& series) { return !vertical || all_may_leave || !series.may_leave_frame; };
   for (const Series& series : figure.series) {
+    if (!counts(series)) continue;
     for (const std::vector<double>& point : series.points) {
       for (std::size_t k = vertical ? 1 : 0; k < (vertical ? point.size() : 1); ++k)
         range = {std::min(range.lower, point[k]), std::max(range.upper, point[k])};
     }
   }
-  if (vertical && axis.logarithmic && figure.x.logarithmic) {  // the first steps may leave the frame from below
-    double later = range.upper;
+  if (vertical && axis.logarithmic && figure.x.logarithmic) {  // the first steps may leave the frame
+    Interval later{range.upper, range.lower};
     for (const Series& series : figure.series) {
-      for (std::size_t k = series.points.size() / 3; k < series.points.size(); ++k)
-        later = std::min(later, series.points[k][1]);
+      for (std::size_t k = series.points.size() / 3; counts(series) && k < series.points.size(); ++k)
+        later = {std::min(later.lower, series.points[k][1]), std::max(later.upper, series.points[k].back())};
     }
-    range.lower = std::max(range.lower, later / 10);
+    range = {std::max(range.lower, later.lower / 10), std::min(range.upper, later.upper * 1e4)};
   }
   if (axis.logarithmic) {
     const double room = vertical || range.lower == range.upper ? 1.15 : 1;

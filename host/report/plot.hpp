@@ -28,6 +28,7 @@ struct Series {
   std::string colour;  // as RRGGBB
   std::string title;   // for the key, if any
   std::vector<std::vector<double>> points;
+  bool may_leave_frame = false;  // it does not count towards the vertical range, unless all series are such
 };
 
 struct Axis {

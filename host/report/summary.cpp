@@ -6,6 +6,7 @@
 
 #include "host/output/format.hpp"
 #include "host/report/layout.hpp"
+#include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/devices.hpp"
 #include "lyapsim/output.hpp"
@@ -25,6 +26,51 @@ double largest_bias(const Prediction& prediction) {
   double largest = 0;
   for (const double x : prediction.bias.value_or(std::vector<double>{})) largest = std::max(largest, std::abs(x));
   return largest;
+}
+
+bool all_scaled_by_n(const Result& result) {
+  return std::ranges::all_of(result.algorithms, [](const auto& a) { return a.prediction.scaling_exponent == 1; });
+}
+
+std::string scaling_cell(double exponent) { return exponent == 0 ? "1" : (exponent == 1 ? "n" : fmt::format("n^{:.3g}", exponent)); }
+
+Row run_row(const AlgorithmResult& algorithm, const Comparison& comparison) {
+  const Checkpoint& last = algorithm.checkpoints.back();
+  const std::optional<Estimate>& r = comparison.trace_ratio;
+  const bool known = r && std::isfinite(r->value);
+  return {algorithm.label,
+          predicted_trace(algorithm.prediction),
+          cell(last.error.trace.value),
+          known ? ratio(r->value) : "-",
+          known ? ratio(r->interval.lower) + " to " + ratio(r->interval.upper) : "-",
+          cell(last.mse.value),
+          cell(bias_of(last)),
+          std::string(name(comparison.verdict))};
+}
+
+Row prediction_row(const AlgorithmResult& algorithm, double optimal) {
+  const Prediction& p = algorithm.prediction;
+  const PredictedError at_n = p.at_n ? p.at_n->checkpoints.back() : PredictedError{0, NAN, NAN, NAN};
+  return {algorithm.label,
+          predicted_trace(p),
+          p.covariance && p.scaling_exponent == 1 ? ratio(p.covariance->trace() / optimal) : "-",
+          p.increment_covariance ? cell(p.increment_covariance->trace()) : "-",
+          p.bias ? cell(largest_bias(p)) : (p.covariance ? "unknown" : "-"),
+          cell(at_n.mse),
+          cell(at_n.bias)};
+}
+
+std::string optimum_remark(const Prediction& p) {
+  std::string text;
+  if (p.optimum && p.optimum->at_edge) {
+    text = fmt::format("The limit's trace falls steadily as {} goes to {} and beyond, where it is {}, but the start grows slower.",
+                       p.optimum->parameter, figure(p.optimum->value), cell(p.optimum->trace));
+  } else if (p.optimum && !(p.covariance && p.covariance->trace() <= p.optimum->trace * (1 + 1e-9))) {
+    text = fmt::format("The limit's trace is least, {}, for a {} of {:.4g}, whatever the start.", cell(p.optimum->trace),
+                       p.optimum->parameter, p.optimum->value);
+  }
+  if (p.recommended.empty() || p.recommended == p.suggested) return text;
+  return joined(text, fmt::format("For less error at this n, use -a {}.", p.recommended));
 }
 
 std::string problem_line(const Result& result) {
@@ -57,35 +103,35 @@ std::string run_line(const Result& result) {
 
 std::vector<std::string> heading(const Result& result) {
   std::vector<std::string> lines{problem_line(result)};
-  if (result.simulated) lines.push_back(run_line(result));
-  const bool rescaled =
-      std::ranges::any_of(result.algorithms, [](const auto& a) { return a.prediction.scaling_exponent != 1; });
-  lines.push_back(fmt::format("Traces are of {} Cov(theta_n).", rescaled ? "n^exponent" : "n"));
-  if (const auto& optimal = result.problem.optimal_covariance)
-    lines.back() += fmt::format(" The optimal one is {}.", cell(optimal->trace()));
+  lines.push_back(result.simulated ? run_line(result)
+                                   : fmt::format("Predictions are for the limit, and for n = {}.",
+                                                 figure(static_cast<double>(result.settings.iterations))));
+  lines.push_back(all_scaled_by_n(result)
+                      ? "Traces are of n Cov(theta_n), and the mean-square error (MSE) is multiplied by n too."
+                      : "Traces are of Cov(theta_n). They and the mean-square error (MSE) are multiplied by each row's scaling.");
+  std::string theory;
+  if (const auto& optimal = result.problem.optimal_covariance) {
+    theory = fmt::format("The optimal trace{} is {}.", all_scaled_by_n(result) ? "" : " of n Cov(theta_n)",
+                         cell(optimal->trace()));
+  }
+  if (std::ranges::any_of(result.algorithms, [](const auto& a) { return a.prediction.linearised; }))
+    theory = joined(theory, "Predictions are linearised at the solution.");
+  if (!theory.empty()) lines.push_back(theory);
   return lines;
 }
 
 std::vector<Row> summary_table(const Result& result) {
   const double optimal = result.problem.optimal_covariance ? result.problem.optimal_covariance->trace() : 0;
-  std::vector<Row> rows{result.simulated
-                            ? Row{"algorithm", "predicted trace", "measured trace", "ratio", "95% interval", "verdict"}
-                            : Row{"algorithm", "predicted trace", "over optimal", "increment trace", "largest bias"}};
+  std::vector<Row> rows{
+      result.simulated
+          ? Row{"algorithm", "predicted trace", "measured trace", "ratio", "95% interval", "MSE", "bias", "verdict"}
+          : Row{"algorithm", "predicted trace", "over optimal", "increment trace", "largest bias", "MSE at n", "bias at n"}};
+  const bool with_scaling = !all_scaled_by_n(result);
+  const std::ptrdiff_t scaling_column = result.simulated ? 7 : 6;
+  if (with_scaling) rows[0].insert(rows[0].begin() + scaling_column, "scaling");
   for (const AlgorithmResult& algorithm : result.algorithms) {
-    const Prediction& p = algorithm.prediction;
-    if (algorithm.comparison) {
-      const std::optional<Estimate>& r = algorithm.comparison->trace_ratio;
-      const bool known = r && std::isfinite(r->value);
-      rows.push_back({algorithm.label, predicted_trace(p), cell(algorithm.checkpoints.back().error.trace.value),
-                      known ? ratio(r->value) : "-",
-                      known ? ratio(r->interval.lower) + " to " + ratio(r->interval.upper) : "-",
-                      std::string(name(algorithm.comparison->verdict))});
-    } else {
-      rows.push_back({algorithm.label, predicted_trace(p),
-                      p.covariance && p.scaling_exponent == 1 ? ratio(p.covariance->trace() / optimal) : "-",
-                      p.increment_covariance ? cell(p.increment_covariance->trace()) : "-",
-                      p.bias ? cell(largest_bias(p)) : "-"});
-    }
+    Row& row = rows.emplace_back(algorithm.comparison ? run_row(algorithm, *algorithm.comparison) : prediction_row(algorithm, optimal));
+    if (with_scaling) row.insert(row.begin() + scaling_column, scaling_cell(algorithm.prediction.scaling_exponent));
   }
   return rows;
 }
@@ -93,37 +139,34 @@ std::vector<Row> summary_table(const Result& result) {
 std::string remark(const AlgorithmResult& algorithm) {
   if (algorithm.comparison) return algorithm.comparison->sentence;
   const Prediction& p = algorithm.prediction;
-  std::string note;
-  if (p.rate) note += fmt::format(" The mean-square error falls as n^{:.3g}.", *p.rate);
-  if (largest_bias(p) > 0)
-    note += " It converges, but not to the solution; independent samples (--sampling iid) have no bias.";
-  for (const std::string& sentence : {p.reason, p.caveat}) note += sentence.empty() ? "" : " " + sentence;
-  if (!p.finite_n.empty()) {
-    note += fmt::format(" At n = {} the exact trace is {}.", figure(static_cast<double>(p.finite_n.back().iteration)),
-                        cell(p.finite_n.back().covariance.trace()));
+  std::string text;
+  const auto say = [&](const std::string& sentence) { text = joined(text, sentence); };
+  if (p.rate) say(fmt::format("The mean-square error falls as {}.", rate_text(*p.rate)));
+  if (largest_bias(p) > 0) say("It converges, but not to the solution.");
+  say(joined(p.reason, p.caveat));
+  if (p.at_n) {
+    say(fmt::format("At n = {} the {} trace is {}.", figure(static_cast<double>(p.at_n->checkpoints.back().iteration)),
+                    p.at_n->exact ? "exact" : "linearised", cell(p.at_n->checkpoints.back().trace)));
+  } else if (!p.reason.starts_with(p.at_n_reason)) {
+    say(p.at_n_reason);
   }
   if (p.settling)
-    note += fmt::format(" It is within tolerance of its limit from about n = {}.",
-                        figure(two_digits(p.settling->iteration)));
-  if (p.optimum && p.optimum->at_edge) {
-    note += fmt::format(
-        " The trace falls steadily as {} goes to {} and beyond, where it is {}; the transient grows meanwhile.",
-        p.optimum->parameter, figure(p.optimum->value), cell(p.optimum->trace));
-  } else if (p.optimum && !(p.covariance && p.covariance->trace() <= p.optimum->trace * (1 + 1e-9))) {
-    note += fmt::format(" The trace is least, {}, at {}={:.4g}.", cell(p.optimum->trace), p.optimum->parameter,
-                        p.optimum->value);
-  }
-  return note.empty() ? note : note.substr(1);
+    say(fmt::format("It is within tolerance of its limit from about n = {}.", figure(two_digits(p.settling->iteration))));
+  say(optimum_remark(p));
+  return text;
 }
 
 std::string summary(const Result& result) {
   std::string text;
   for (const std::string& line : heading(result)) text += line + "\n";
+  std::vector<Remark> all;
+  all.reserve(result.algorithms.size());
+  for (const AlgorithmResult& algorithm : result.algorithms) all.push_back({algorithm.label, remark(algorithm)});
   std::string remarks;
-  for (const AlgorithmResult& algorithm : result.algorithms) {
-    if (const std::string said = remark(algorithm); !said.empty()) remarks += paragraph(algorithm.label + ": " + said);
-  }
-  return text + "\n" + columns(summary_table(result), "<>>>><") + (remarks.empty() ? "" : "\n" + remarks);
+  for (const auto& [subject, said] : merged_sentences(all)) remarks += paragraph(subject + ": " + said);
+  const std::vector<Row> table = summary_table(result);
+  const std::string alignment = "<" + std::string(table[0].size() - 2, '>') + (result.simulated ? "<" : ">");
+  return text + "\n" + columns(table, alignment) + (remarks.empty() ? "" : "\n" + remarks);
 }
 
 std::string summary(const std::vector<SelfTest>& tests) {

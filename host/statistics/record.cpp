@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 
+#include "host/algebra/dense.hpp"
 #include "host/statistics/moments.hpp"
 
 namespace lyapsim {
@@ -17,7 +18,7 @@ void merge_chunks(ChunkSums& sums, const ChunkSums& next) {
 
 void place_rows(const std::vector<double>& rows, std::size_t first, std::vector<double>& all) {
   if (rows.empty()) return;
-  all.resize(std::max(all.size(), first + rows.size()));
+  all.resize(std::max(all.size(), first + rows.size()), NAN);
   std::ranges::copy(rows, &all[first]);
 }
 
@@ -47,6 +48,7 @@ Estimate coupling_of(const Tally& tally, double scale) {
 void Record::add(Measurement&& chunk) {
   place_rows(chunk.theta, chunk.first * chunk.sums.error.mean.size(), theta);
   place_rows(chunk.bellman_errors, chunk.first, bellman_errors);
+  place_rows(chunk.error_norms, chunk.first, error_norms);
   auto node = nodes.insert_or_assign(chunk.first, Node{chunk.count, std::move(chunk.sums)}).first;
   for (std::int64_t size = chunk.count; std::has_single_bit(static_cast<std::uint64_t>(size)); size *= 2) {
     const auto sibling = nodes.find(node->first ^ size);
@@ -69,6 +71,7 @@ void Record::truncate(std::int64_t boundary, std::int64_t dimension) {
   nodes.erase(nodes.lower_bound(boundary), nodes.end());
   theta.resize(std::min(std::ssize(theta), boundary * dimension));
   bellman_errors.resize(std::min(std::ssize(bellman_errors), boundary));
+  error_norms.resize(std::min(std::ssize(error_norms), boundary));
 }
 
 Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
@@ -94,7 +97,41 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
   if (extras.has_choice)
     checkpoint.optimal_share = static_cast<double>(sums.tally.optimal) / static_cast<double>(count);
   if (sums.tally.coupled > 1) checkpoint.coupling = coupling_of(sums.tally, n * n);
+  const bool all_known = std::ssize(error_norms) >= std::min(count, kNormRows) && !view(error_norms).hasNaN();
+  if (all_known) checkpoint.error_quantiles = error_quantiles_of(error_norms);
+  checkpoint.mse = mean_square_error(checkpoint, count, extras.scaling_exponent,
+                                     all_known ? error_norms : std::vector<double>());
   return checkpoint;
+}
+
+std::vector<double> error_quantiles_of(const std::vector<double>& norms) {
+  std::vector<double> quantiles = quantiles_of(norms);
+  quantiles.push_back(std::ranges::max(norms));
+  return quantiles;
+}
+
+Estimate mean_square_error(const Checkpoint& checkpoint, std::int64_t replications, double scaling_exponent,
+                           const std::vector<double>& norms) {
+  const std::int64_t kept = replications - checkpoint.overflowed;
+  const auto n = static_cast<double>(kept);
+  const double scale = std::pow(static_cast<double>(checkpoint.iteration), scaling_exponent);
+  const auto& [trace, interval] = checkpoint.error.trace;
+  const Eigen::VectorXd mean = view(checkpoint.mean_error);
+  const double value = scale * mean.squaredNorm() + trace * (n - 1) / n;
+  if (!(value > 0)) return {value, {value, value}};
+  std::vector<double> squares;
+  for (const double norm : norms) {
+    if (std::isfinite(norm)) squares.push_back(scale * norm * norm / value);
+  }
+  double margin = 0;  // relative to the value
+  if (squares.size() > 1) {
+    const Eigen::ArrayXd x = view(squares);
+    margin = interval_quantile(kept) * std::sqrt((x - x.mean()).square().sum() / static_cast<double>(x.size() - 1) / n);
+  } else {
+    const double of_mean = 2 * scale * mean.cwiseAbs().dot(view(checkpoint.mean_error_margin));
+    margin = std::hypot(trace > 0 ? trace * std::log(interval.upper / trace) : 0, of_mean) / value;
+  }
+  return {value, {value / std::exp(margin), value * std::exp(margin)}};
 }
 
 }  // namespace lyapsim

@@ -9,6 +9,9 @@
 
 namespace lyapsim {
 
+// How many of the first replications have the size of their error kept.
+inline constexpr std::int64_t kNormRows = 65'536;
+
 // What is known of one algorithm at one checkpoint.
 //
 // Chunks merge along a binary tree that the replications' numbers fix: two neighbours of one size become one, if it
@@ -40,6 +43,15 @@ struct Record {
   std::map<std::int64_t, Node> nodes;  // by their first replication
   // Of the first replications, one by one.
   std::vector<double> theta, bellman_errors;
+  std::vector<double> error_norms;  // NaN for those that a checkpoint of format 1 had already measured
 };
+
+// At kQuantileLevels, and then the largest.
+std::vector<double> error_quantiles_of(const std::vector<double>& norms);
+
+// n^ρ·E‖θ − θ*‖² from the checkpoint's mean and spread. The interval takes the variance of ‖θ − θ*‖² from these norms,
+// or without them leaves out the errors' skewness.
+Estimate mean_square_error(const Checkpoint& checkpoint, std::int64_t replications, double scaling_exponent,
+                           const std::vector<double>& norms);
 
 }  // namespace lyapsim

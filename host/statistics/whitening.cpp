@@ -24,12 +24,25 @@ Interval noise_range(Eigen::Index rank, std::int64_t replications) {
   return {std::max(lower, 0.0) / freedom, upper / freedom};
 }
 
+bool enough_replications(Eigen::Index rank, std::int64_t replications) {
+  constexpr std::int64_t kFewest = 50;
+  constexpr double kWidestNoise = 2;
+  return replications >= kFewest && (rank == 0 || noise_range(rank, replications).upper <= kWidestNoise);
+}
+
+std::int64_t replications_needed(Eigen::Index rank) {
+  std::int64_t count = 10;
+  for (std::int64_t unit = 10; !enough_replications(rank, count); count += unit) {
+    if (count == 100 * unit) unit *= 10;
+  }
+  return count;
+}
+
 Whitener::Whitener(const Matrix& covariance, const std::vector<double>& bias, double scaling_exponent)
-    : bias_(view(bias)), diagonal_(view(covariance).diagonal()), scaling_exponent_(scaling_exponent) {
+    : bias_(view(bias)), diagonal_(view(covariance).diagonal().cwiseMax(0)), scaling_exponent_(scaling_exponent) {
   Whitening whitening = whitening_of(view(covariance));
   variances_ = std::move(whitening.variances);
   transform_ = std::move(whitening.transform);
-  diagonal_ = (diagonal_.array() > kNegligibleVariance * diagonal_.maxCoeff()).select(diagonal_, 0);
 }
 
 VectorXd Whitener::deviations(std::int64_t iteration) const {
@@ -39,6 +52,29 @@ VectorXd Whitener::deviations(std::int64_t iteration) const {
 double Whitener::in_deviations(const VectorXd& x, std::int64_t iteration) const {
   const Eigen::ArrayXd deviation = deviations(iteration);
   return (deviation > 0).select(x.array().abs() / deviation, 0).maxCoeff();
+}
+
+VectorXd Whitener::variance_ratios(const Checkpoint& checkpoint) const {
+  std::vector<double> ratios;
+  for (Eigen::Index k = 0; k < diagonal_.size(); ++k) {
+    if (diagonal_[k] > 0) ratios.push_back(checkpoint.error.variance[k] / diagonal_[k]);
+  }
+  return view(ratios);
+}
+
+// In many dimensions the variances stand in for the eigenvalues, which a search would ask for too often.
+double Whitener::distance(const VectorXd& mean, const MatrixXd& covariance, std::int64_t iteration,
+                          double tolerance) const {
+  constexpr Eigen::Index kLargestInFull = 200;
+  if (rank() == 0) return 0;
+  if (!covariance.allFinite()) return HUGE_VAL;
+  const VectorXd ratios = rank() <= kLargestInFull
+                              ? symmetric_spectrum(sandwich(transform_, covariance)).values
+                              : VectorXd((diagonal_.array() > 0).select(covariance.diagonal().cwiseQuotient(diagonal_), 1));
+  const double allowed = std::max(tolerance, 1e-3);
+  return std::max({ratios.maxCoeff() - 1, (1 - ratios.minCoeff()) * (1 + allowed),
+                   std::pow(in_deviations(mean - bias_, iteration), 2)}) /
+         allowed;
 }
 
 Whitened Whitener::whiten(const Checkpoint& checkpoint, std::int64_t replications) const {

@@ -34,4 +34,11 @@ ParsedParameters parse_parameters(std::string_view specification, std::span<cons
 // One specification for each combination of the values that slashes part, as in zeta=0.5/1. Throws InputError.
 std::vector<std::string> expand_sweeps(std::string_view specification, std::span<const ParameterInfo> declared);
 
+// A sentence for each sweep that could be taken for a fraction, as gain=1/3 could. Empty if there is none.
+std::string sweep_remark(std::string_view specification, std::span<const ParameterInfo> declared);
+
+// The specification with these values in place of its own. It leaves out those that are the defaults.
+std::string with_values(std::string_view specification, std::span<const ParameterInfo> declared,
+                        const ParameterValues& values);
+
 }  // namespace lyapsim

@@ -39,6 +39,10 @@ std::string listing(const std::vector<std::string>& items, std::size_t most) {
   return shown == items.size() ? text : fmt::format("{} and {} more", text, items.size() - shown);
 }
 
+std::string joined(std::string first, const std::string& second) {
+  return first.append(first.empty() || second.empty() ? "" : " ").append(second);
+}
+
 std::string shape_text(const std::vector<std::size_t>& shape) {
   std::string text;
   for (const std::size_t size : shape) text += fmt::format("{}{}", text.empty() ? "" : ", ", size);
@@ -53,6 +57,8 @@ std::string figure(double x) {
 }
 
 double two_digits(double x) { return parse_decimal(fmt::format("{:.2g}", x)).value_or(x); }
+
+std::string rate_text(double rate) { return rate == -1 ? "log n / n" : fmt::format("n^{:.3g}", rate); }
 
 std::string byte_size(double bytes) {
   constexpr std::array kUnits{"bytes", "kB", "MB", "GB", "TB", "PB"};

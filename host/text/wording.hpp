@@ -26,6 +26,9 @@ std::string shell_word(std::string_view text);
 // "a, b and c", or "a, b and 7 more".
 std::string listing(const std::vector<std::string>& items, std::size_t most = 12);
 
+// Two sentences with a space between them. Either may be empty.
+std::string joined(std::string first, const std::string& second);
+
 // "(2, 3)"
 std::string shape_text(const std::vector<std::size_t>& shape);
 
@@ -34,6 +37,9 @@ std::string figure(double x);
 
 // Rounded to two significant digits.
 double two_digits(double x);
+
+// "n^-0.40", or "log n / n" on the edge of stability, where the rate is −1.
+std::string rate_text(double rate);
 
 std::string byte_size(double bytes);
 std::string duration(double seconds);

@@ -5,133 +5,255 @@
 
 #include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
+#include "host/statistics/whitening.hpp"
 #include "host/text/wording.hpp"
-#include "host/theory/moment_recursion.hpp"
+#include "host/theory/moment_path.hpp"
 
 namespace lyapsim {
 namespace {
 
-class Stepper {
- public:
-  Stepper(const Linearisation& linear, const Method& method, LinearRule rule, const FiniteRequest& request,
-          double scaling)
-      : method_(method),
-        scaling_(scaling),
-        recursion_(linear, std::move(rule), MomentRecursion::Increments::if_needed),
-        Z_(recursion_.start(view(request.initial_theta) - view(linear.instance.theta_star))) {}
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
 
-  ExactMoments advance_to(std::int64_t iteration) {
-    constexpr std::int64_t kAtOnce = 4096;
-    while (n_ < iteration) {
-      for (const Step<double>& step : tabulate_steps<double>(method_, n_ + 1, std::min(kAtOnce, iteration - n_))) {
-        recursion_.step(Z_, step.alpha, step.weight);
-        ++n_;
-      }
-      // What has died away would otherwise be computed in slow, subnormal numbers.
-      Z_ = (Z_.array().abs() < 1e-200).select(0, Z_);
+constexpr double kLongestRun = 1e15;
+
+MomentCosts costs_of(const Recursion& recursion, double modes, double parts, double links, double samples,
+                     double period) {
+  constexpr double kSpeed = 2e9;
+  const double m = recursion.size;
+  const Recursion::Coefficients c = recursion.at(2);
+  const auto entries = static_cast<double>(c.drift.size() + c.gain.size() + c.argument.size());
+  const double step = 6000 + modes * (1500 + 2 * entries) + parts * m * (25 * m + 5 * entries) +
+                      (parts > 1 ? links * m * m : 0) + samples;
+  // With one mode and no random matrix, the preconditioner is the solution.
+  const double products = modes > 1 || recursion.matrix != Recursion::Matrix::unused ? 7 : 2;
+  const double block = 1e5 + 45 * m * m * m + 3 * modes * modes * modes +
+                       products * (18 * m * m * m + (modes > 1 ? 2 : 1) * period * step + modes * parts * m * m);
+  return {step / kSpeed, block / kSpeed};
+}
+
+// How the moments are to be followed.
+struct Approach {
+  Sampler sampler;
+  MomentPath::Control control;
+  bool exact;
+  double seconds, bytes;
+};
+
+Approach approach_with(const MomentCosts& costs, Sampler sampler, double tolerance, bool exact, double iterations) {
+  constexpr double kBlocksInTransients = 1.6;
+  const double shortest = costs.block / costs.step;
+  const double stride = MomentPath::typical_stride(tolerance);
+  const double single = std::min(iterations, shortest / stride);
+  const double seconds = single * costs.step + kBlocksInTransients * std::log(iterations / single) / stride * costs.block;
+  return {sampler, {tolerance, shortest}, exact, seconds};
+}
+
+// The most accurate that the request can afford, or else the cheapest.
+Approach choose_approach(const Linearisation& linear, const Recursion& recursion, const FiniteRequest& request) {
+  constexpr double kFine = 1e-10;
+  constexpr double kExact = 1e-6;  // over some hundreds of blocks, well within 10⁻³
+  constexpr double kFineSeconds = 0.3;
+  const double rough = request.rough ? 1e-2 : 5e-4;
+  const auto n = static_cast<double>(request.checkpoints.back());
+  const bool finite_modes = linear.memory != Linearisation::Memory::trace;
+  const bool exact = linear.exact && recursion.exact && finite_modes;
+  const bool lasting = recursion.matrix == Recursion::Matrix::lasting;
+  const bool white_will_do =
+      recursion.matrix == Recursion::Matrix::unused && linear.memory == Linearisation::Memory::uncorrelated;
+  std::vector<Approach> all;
+  const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) -> Approach& {
+    all.push_back(approach_with(moment_costs(linear, recursion, sampler), sampler, tolerance, is_exact, n));
+    const double parts = sampler == Sampler::by_mode && linear.chain.sampling != Sampling::clock ? linear.modes() : 0;
+    const double kept = is_exact ? 3.0 * static_cast<double>(request.checkpoints.size()) : 0;
+    all.back().bytes = 8 * ((30 + 40 * parts) * std::pow(recursion.size, 2) + kept * std::pow(linear.dimension(), 2));
+    return all.back();
+  };
+  if (exact && !request.rough) {
+    if (offer(Sampler::by_mode, kFine, true).seconds > kFineSeconds) all.pop_back();
+    offer(Sampler::by_mode, kExact, true);
+  }
+  if (lasting || exact) offer(Sampler::by_mode, rough, false);
+  if (!lasting && finite_modes && !white_will_do) offer(Sampler::pooled, rough, false);
+  if (!lasting) offer(Sampler::white, rough, false);
+  const auto fits = [&](const Approach& a) { return a.seconds <= request.seconds && a.bytes <= request.budget.bytes; };
+  const auto found = std::ranges::find_if(all, fits);
+  return found != all.end() ? *found : all.back();
+}
+
+// A rule's unscaled moments at rising n, in the theory's coordinates.
+class Follower {
+ public:
+  // A Newton gain with white noise moves every direction alike, so one dimension serves for all.
+  static bool in_one_dimension(const Theory& theory, const Method& method) {
+    constexpr int kLargestInFull = 64;
+    const Linearisation& linear = theory.linear();
+    const bool large = linear.dimension() > kLargestInFull;
+    return runs_as<Snr, Zap>(method) && method.parameters.exponent > 0 &&
+           (large || (runs_as<Snr>(method) && linear.memory == Linearisation::Memory::uncorrelated && !method.whitened));
+  }
+
+  Follower(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch)
+      : theory_(theory),
+        method_(method),
+        request_(request),
+        stopwatch_(stopwatch),
+        scalar_(in_one_dimension(theory, method)),
+        recursion_(recursion_of(method, scalar_ ? unit_field_ : theory.field())),
+        approach(scalar_ ? approach_with(costs_of(recursion_, 1, 1, 1, 0, 1), Sampler::white, 1e-7, false,
+                                         static_cast<double>(request.checkpoints.back()))
+                         : choose_approach(theory.linear(), recursion_, request)) {}
+
+  std::optional<BlockMoments> at(std::int64_t n) {
+    if (!path_) start();
+    std::optional<BlockMoments> moments = path_.value().at(n);
+    if (!moments) return moments;
+    if (scalar_) moments = {moments->mean[0] * request_.initial_error, moments->covariance(0, 0) * theory_.optimal()};
+    if (missed_bias_.size() > 0)
+      moments->mean += (method_.parameters.exponent == 0 ? 1 : theory_.step_bias_at(method_, n)) * missed_bias_;
+    return moments;
+  }
+
+  // Adds the bias that a linear recursion misses, or that white noise does, at its leading order.
+  void add_missed_bias(const Prediction& prediction) {
+    if (method_.parameters.exponent == 0 && theory_.linear().curved() && prediction.bias)
+      missed_bias_ = view(*prediction.bias);
+    if (const auto bias = prediction.step_bias ? theory_.step_bias(method_) : std::nullopt) {
+      const bool lacks_markov = approach.sampler == Sampler::white || recursion_.matrix == Recursion::Matrix::unused;
+      missed_bias_ = bias->curvature + (lacks_markov ? 1 : 0) * bias->markov;
     }
-    const Limit moments = recursion_.read(Z_);
-    return {n_, to_vector(moments.bias), to_matrix(std::pow(static_cast<double>(n_), scaling_) * moments.covariance)};
   }
 
  private:
+  void start() {
+    const MatrixXd one = MatrixXd::Ones(1, 1);
+    const SampleMoments& samples = scalar_ ? samples_.emplace(-one, one)
+                                   : approach.sampler == Sampler::white
+                                       ? samples_.emplace(theory_.field().A, theory_.noise().long_run)
+                                       : samples_.emplace(theory_.linear());
+    using enum MomentRecursion::Covariance;
+    path_.emplace(moments_.emplace(samples, recursion_, approach.sampler == Sampler::by_mode ? by_mode : pooled),
+                  scalar_ ? VectorXd(one) : request_.initial_error, approach.control, stopwatch_);
+  }
+
+  Theory& theory_;
   const Method& method_;
-  double scaling_;
-  MomentRecursion recursion_;
-  Eigen::MatrixXd Z_;
-  std::int64_t n_ = 0;
-};
+  const FiniteRequest& request_;
+  Stopwatch& stopwatch_;
+  bool scalar_;
+  MeanField unit_field_{-MatrixXd::Ones(1, 1), -MatrixXd::Ones(1, 1)};
+  Recursion recursion_;
+  VectorXd missed_bias_;
+  std::optional<SampleMoments> samples_;
+  std::optional<MomentRecursion> moments_;
+  std::optional<MomentPath> path_;
 
-// How far exact moments are from their limit, in units of what a verdict tolerates.
-class Distance {
  public:
-  Distance(const Matrix& covariance, const std::vector<double>& bias, double scaling, double tolerance)
-      : T_(whitening_of(view(covariance)).transform),
-        variances_(view(covariance).diagonal()),
-        bias_(view(bias)),
-        scaling_(scaling),
-        tolerance_(std::max(tolerance, 1e-3)) {}
-
-  double operator()(const ExactMoments& moments) const {
-    const Eigen::MatrixXd half = T_ * Eigen::MatrixXd(view(moments.covariance));
-    if (!half.allFinite()) return HUGE_VAL;
-    const Eigen::VectorXd lambda = symmetric_spectrum(half * T_.transpose()).values;
-    const Eigen::ArrayXd squares = (view(moments.mean_error) - bias_).array().square() / variances_;
-    const double offset = (variances_ > kNegligibleVariance * variances_.maxCoeff()).select(squares, 0).maxCoeff();
-    return std::max({(lambda.maxCoeff() - 1) / tolerance_, (1 - lambda.minCoeff()) * (1 + tolerance_) / tolerance_,
-                     std::sqrt(offset * std::pow(static_cast<double>(moments.iteration), scaling_))});
-  }
-
- private:
-  Eigen::MatrixXd T_;
-  Eigen::ArrayXd variances_;
-  Eigen::VectorXd bias_;
-  double scaling_, tolerance_;
+  const Approach approach;
 };
 
-// Goes on past the last checkpoint while that is cheap, and then follows the power law of the last decade.
-std::optional<Settling> find_settling(Stepper& stepper, const Distance& distance,
-                                      const std::vector<ExactMoments>& known, double spare_steps) {
-  std::vector<std::pair<double, double>> curve;
-  curve.reserve(known.size());
-  for (const ExactMoments& moments : known) curve.emplace_back(moments.iteration, distance(moments));
-  const double affordable = curve.back().first + spare_steps;
-  for (double n = 0; curve.back().second > 1 && (n = std::ceil(1.25 * curve.back().first)) <= affordable;) {
-    curve.emplace_back(n, distance(stepper.advance_to(static_cast<std::int64_t>(n))));
+// The first n from which the moments stay within tolerance of their limit. It goes on past the run if need be.
+std::optional<Settling> find_settling(Follower& follower, const Prediction& prediction, const FiniteRequest& request) {
+  const Whitener limit(prediction.covariance.value(), prediction.bias.value(), prediction.scaling_exponent);
+  if (limit.rank() == 0) return std::nullopt;
+  const auto within = [&](const std::vector<double>& mean, const Matrix& covariance, std::int64_t n) {
+    return limit.distance(view(mean), view(covariance), n, request.tolerance) <= 1;
+  };
+  std::int64_t n = request.checkpoints.back();
+  if (const PredictionAtN& last = prediction.at_n.value(); within(last.mean_error, last.covariance, n)) {
+    if (prediction.finite_n.empty()) return std::nullopt;
+    const auto outside = std::find_if(prediction.finite_n.rbegin(), prediction.finite_n.rend(), [&](const auto& at) {
+      return !within(at.mean_error, at.covariance, at.iteration);
+    });
+    return Settling{static_cast<double>(outside == prediction.finite_n.rbegin() ? n : outside.base()->iteration)};
   }
-  const auto [last, miss] = curve.back();
-  const auto outside =
-      std::find_if(curve.rbegin(), curve.rend(), [](const auto& point) { return !(point.second <= 1); });
-  if (miss <= 1) return Settling{outside.base()->first, false};
-  const auto earlier =
-      std::find_if(curve.rbegin(), curve.rend(), [n = last](const auto& point) { return point.first * 10 <= n; });
-  if (earlier == curve.rend()) return std::nullopt;
-  const double rate = std::log(earlier->second / miss) / std::log(last / earlier->first);
-  const double n = last * std::pow(miss, 1 / rate);
-  if (!(rate > 0 && std::isfinite(n))) return std::nullopt;
-  const double unit = std::pow(10, std::floor(std::log10(n)) - 1);  // an estimate deserves two digits, rounded up
-  return Settling{std::ceil(n / unit) * unit, true};
+  // The search may cover as much of log n again as the request can pay for.
+  const double decades = std::log10(static_cast<double>(n) + 9) * request.seconds / follower.approach.seconds;
+  const double furthest = std::min(kLongestRun, static_cast<double>(n) * std::pow(10, std::min(decades, 15.0)));
+  while (static_cast<double>(n) < furthest) {
+    n = std::llround(two_digits(std::ceil(1.25 * static_cast<double>(n))));
+    const std::optional<BlockMoments> moments = follower.at(n);
+    if (!moments) break;
+    const double scale = std::pow(static_cast<double>(n), prediction.scaling_exponent);
+    if (within(to_vector(moments->mean), to_matrix(scale * moments->covariance), n))
+      return Settling{static_cast<double>(n)};
+  }
+  return std::nullopt;
+}
+
+std::string why_not_exact(const Linearisation& linear, const Method& method, const Theory& theory) {
+  if (!linear.exact) return "The problem is not linear, so it has no exact finite-n moments.";
+  if (linear.memory == Linearisation::Memory::trace)
+    return "With lambda above 0 the trace takes infinitely many values, so there is no exact recursion.";
+  if (!recursion_of(method, theory.field()).exact)
+    return "The rule's gains are random, so it has no exact finite-n moments.";
+  return "The exact finite-n moments would take too long, so they were skipped; --full-theory asks for them.";
+}
+
+// Returns why not, if it cannot.
+std::string follow(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch,
+                   Prediction& prediction) {
+  const Linearisation& linear = theory.linear();
+  if (!theory.available()) return prediction.reason;
+  if (runs_as<PolsaD>(method) && !theory.field().row_scaling().allFinite()) return prediction.reason;
+  const bool lasting = named<Nesa, Speedy>(method) || method.parameters.exponent == 0;
+  if (lasting && linear.memory == Linearisation::Memory::trace)
+    return "With lambda above 0, the moments at finite n are known only for steps that fall to zero.";
+  const bool curved_and_unstable = linear.curved() && method.parameters.exponent == 0 && !prediction.covariance;
+  if ((!linear.exact && prediction.status == PredictionStatus::unstable) || curved_and_unstable)
+    return "The linearisation is unstable, so it says nothing about the moments at finite n.";
+
+  Follower follower(theory, method, request, stopwatch);
+  const Approach& approach = follower.approach;
+  if (approach.seconds > request.seconds || approach.bytes > request.budget.bytes)
+    return too_costly("The prediction at the run's own n", approach.seconds, approach.bytes, request.budget);
+  follower.add_missed_bias(prediction);
+  const Transform& to_user = theory.basis.to_user;
+  PredictionAtN at_n{.exact = approach.exact};
+  std::vector<ExactMoments> exact;
+  for (const std::int64_t n : request.checkpoints) {
+    const std::optional<BlockMoments> moments = follower.at(n);
+    if (!moments) return "The moments at finite n overflow.";
+    const double scale = std::pow(static_cast<double>(n), prediction.scaling_exponent);
+    const double trace = scale * to_user.covariance(moments->covariance).trace();
+    const double bias = (to_user * moments->mean).norm();
+    at_n.checkpoints.push_back({n, trace, trace + scale * bias * bias, bias});
+    at_n.mean_error = to_vector(moments->mean);
+    at_n.covariance = to_matrix(scale * moments->covariance);
+    if (approach.exact) exact.push_back({n, at_n.mean_error, at_n.covariance});
+  }
+  prediction.at_n = std::move(at_n);
+  prediction.finite_n = std::move(exact);
+  if (prediction.covariance && prediction.bias && !request.rough)
+    prediction.settling = find_settling(follower, prediction, request);
+  return "";
 }
 
 }  // namespace
 
-void add_finite_n(const Linearisation& linear, const Method& method, const FiniteRequest& request,
+MomentCosts moment_costs(const Linearisation& linear, const Recursion& recursion, Sampler sampler) {
+  const double d = linear.dimension();
+  if (sampler == Sampler::white)
+    return costs_of(recursion, 1, 1, 1, recursion.matrix == Recursion::Matrix::unused ? 3 * d * d : 3 * d * d * d, 1);
+  // On a periodic chain, a step meets only the modes of one phase.
+  const double period = period_of(linear.chain);
+  const double modes = std::ceil(linear.modes() / period);
+  double links = 0;
+  for (const std::vector<ModeLink>& into : links_into_modes(linear.chain)) links += static_cast<double>(into.size());
+  return costs_of(recursion, modes, sampler == Sampler::by_mode ? modes : 1, links / period,
+                  SampleMoments::cost(linear) / period, period);
+}
+
+void add_finite_n(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch,
                   Prediction& prediction) {
-  std::string& reason = prediction.finite_n_reason;
-  if (!linear.exact) {
-    reason = "The problem is not linear, so it has no exact finite-n moments.";
-    return;
+  try {
+    prediction.at_n_reason = follow(theory, method, request, stopwatch, prediction);
+  } catch (const OutOfTime&) {
+    if (!prediction.at_n) prediction.at_n_reason = out_of_time("The prediction at the run's own n", stopwatch);
   }
-  if (linear.memory == Linearisation::Memory::trace) {
-    reason = "With lambda above 0 the trace takes infinitely many values, so there is no exact recursion.";
-    return;
-  }
-  std::optional<LinearRule> rule = linear_rule(method, linear.dimension());
-  if (!rule || (rule->averaged && linear.frequency.size() > 0)) {
-    reason = "The rule's gains are random, so it has no exact finite-n moments.";
-    return;
-  }
-  const double step_seconds = MomentRecursion::step_seconds(linear, *rule, MomentRecursion::Increments::if_needed);
-  const double seconds = step_seconds * static_cast<double>(request.checkpoints.back());
-  const double bytes = 8.0 * (20.0 * linear.modes() + 3.0 * static_cast<double>(request.checkpoints.size())) *
-                       std::pow(linear.dimension(), 2);
-  if (seconds > request.seconds || bytes > request.bytes) {
-    reason = fmt::format(
-        "The exact finite-n moments would take about {} and {}, which is more than the simulation, "
-        "so they were skipped; --full-theory asks for them.",
-        duration(seconds), byte_size(bytes));
-    return;
-  }
-  Stepper stepper(linear, method, std::move(*rule), request, prediction.scaling_exponent);
-  for (const std::int64_t n : request.checkpoints) prediction.finite_n.push_back(stepper.advance_to(n));
-  if (!view(prediction.finite_n.back().covariance).allFinite()) {
-    prediction.finite_n.clear();
-    reason = "The exact finite-n moments overflow.";
-  } else if (prediction.covariance && prediction.bias && prediction.covariance->trace() > 0) {
-    constexpr double kSpareSeconds = 0.5;
-    const Distance distance(*prediction.covariance, *prediction.bias, prediction.scaling_exponent, request.tolerance);
-    prediction.settling = find_settling(stepper, distance, prediction.finite_n, kSpareSeconds / step_seconds);
-  }
+  if (!prediction.finite_n.empty()) return;
+  const bool could_be = theory.available() && prediction.at_n_reason.empty();
+  prediction.finite_n_reason = could_be ? why_not_exact(theory.linear(), method, theory) : prediction.at_n_reason;
 }
 
 }  // namespace lyapsim

@@ -2,15 +2,25 @@
 
 #include <algorithm>
 
+#include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
 #include "host/algebra/sparse_system.hpp"
+#include "host/algebra/units.hpp"
 #include "host/problems/rank_one.hpp"
+#include "host/problems/rescaling.hpp"
 
 namespace lyapsim {
 namespace {
 
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
+
+// Correlated noise can cancel in the long run, and leave only rounding.
+Linearisation::Noise with_later_noise(MatrixXd instant, const MatrixXd& own, const MatrixXd& ahead) {
+  MatrixXd long_run = own + 2 * symmetrised(ahead);
+  clear_rounding(long_run, own.diagonal().cwiseAbs() + 2 * ahead.diagonal().cwiseAbs());
+  return {std::move(instant), std::move(long_run)};
+}
 
 // A_e = e_pair (discount·e_next − e_pair)ᵀ and Δ_e = noise·e_pair.
 class TabularLinearisation final : public Linearisation {
@@ -66,6 +76,11 @@ class TabularLinearisation final : public Linearisation {
 
   [[nodiscard]] double product_cost() const override { return 2.0 * dimension(); }
 
+  // Up to a step of 1, a pair's new value lies between its old one and its target.
+  [[nodiscard]] double largest_sample(const MatrixXd& G) const override {
+    return G.cwiseAbs().colwise().sum().maxCoeff();
+  }
+
  private:
   struct Term {
     int pair, next;
@@ -92,18 +107,16 @@ class RankOneLinearisation final : public Linearisation {
   [[nodiscard]] Noise noise() const override {
     const VectorXd g = discounted_sum(1, [](const Chain::Event& /*e*/, const Term& t) { return t.error; });
     MatrixXd gains = MatrixXd::Zero(dimension(), modes());
-    MatrixXd arriving = gains;  // E[Δ·1{j}]
     for (const Chain::Event& e : chain.events) {
       const Term& t = term(e);
       gains.col(e.from) += e.probability * (t.error + t.decay * g[e.to]) * samples_.phi(t);
-      arriving.col(e.to) += t.error * (e.probability * samples_.carried.col(e.from) + weight(e) * samples_.phi(t));
     }
-    const MatrixXd ahead = arriving * solve_poisson(gains).transpose();
+    const MatrixXd ahead = arriving() * solve_poisson(gains).transpose();
     const auto squared = [](const Chain::Event& /*e*/, const Term& t) { return t.error * t.error; };
     const auto with_future = [&](const Chain::Event& e, const Term& t) {
       return t.error * (t.error + 2 * t.decay * g[e.to]);
     };
-    return {trace_moment(squared), trace_moment(with_future) + 2 * symmetrised(ahead)};
+    return with_later_noise(trace_moment(squared), trace_moment(with_future), ahead);
   }
 
   [[nodiscard]] VectorXd noise_of(int outcome) const override {
@@ -126,6 +139,51 @@ class RankOneLinearisation final : public Linearisation {
 
   [[nodiscard]] double product_cost() const override { return 2.0 * dimension() * (dimension() + 20); }
 
+  // From mode i on, a feature that enters the trace meets slopes that sum to σ_i in the mean. Later features meet the
+  // noise through the mode alone, and the trace that carried the noise meets it directly.
+  [[nodiscard]] VectorXd markov_drift(const MatrixXd& G) const override {
+    MatrixXd sigma = MatrixXd::Zero(dimension(), modes());
+    for (const Chain::Event& e : chain.events) sigma.col(e.from) += e.probability * samples_.slope(term(e));
+    if (memory == Memory::trace) sigma = solve_fixed_point(decays(1), sigma.transpose()).transpose();
+    const MatrixXd past = G * accumulate(arriving());
+    VectorXd drift = VectorXd::Zero(dimension());
+    for (const Chain::Event& e : chain.events) {
+      const Term& t = term(e);
+      drift += e.probability * (samples_.slope(t) + t.decay * sigma.col(e.to)).dot(past.col(e.from)) * samples_.phi(t);
+    }
+    const MatrixXd met = G.transpose() * sigma;
+    for (int k = 0; memory == Memory::trace && k < dimension(); ++k) {
+      drift += trace_moment([&](const Chain::Event& e, const Term& t) { return t.error * t.decay * met(k, e.to); }).col(k);
+    }
+    return drift;
+  }
+
+  // The logistic function σ has σ″ = σ′·(1 − 2σ), and a row's error is its response less σ.
+  [[nodiscard]] VectorXd curvature(const MatrixXd& covariance) const override {
+    VectorXd sum = VectorXd::Zero(dimension());
+    if (!curved()) return sum;
+    const std::vector<double>& responses = std::get<Regression>(instance.problem.model).y;
+    const MatrixXd spread = covariance * MatrixXd(samples_.features);
+    for (const Chain::Event& e : chain.events) {
+      const Term& t = term(e);
+      const double second = t.own_weight * (1 - 2 * (responses[e.outcome] - t.error));
+      sum -= weight(e) * second / 2 * spread.col(t.own).dot(samples_.phi(t)) * samples_.phi(t);
+    }
+    return sum;
+  }
+
+  // The logistic function's slope is at most ¼, wherever θ is.
+  [[nodiscard]] double largest_sample(const MatrixXd& G) const override {
+    const VectorXd lengths = (G * MatrixXd(samples_.features)).colwise().norm();
+    double largest = 0;
+    for (const Chain::Event& e : chain.events) {
+      const Term& t = term(e);
+      const double slope = curved() ? samples_.phi(t).norm() / 4 : samples_.slope(t).norm();
+      largest = std::max(largest, lengths[t.own] * slope / std::max(1 - t.decay, 0.01));
+    }
+    return largest;
+  }
+
  private:
   using Value = std::function<double(const Chain::Event&, const Term&)>;
 
@@ -139,15 +197,29 @@ class RankOneLinearisation final : public Linearisation {
       combined_.head(sum.size()) += (k < dimension() ? samples_.slope(t)[k] : t.error) * R.col(k);
   }
 
+  // E[Δ·1{j}]
+  [[nodiscard]] MatrixXd arriving() const {
+    MatrixXd sums = MatrixXd::Zero(dimension(), modes());
+    for (const Chain::Event& e : chain.events) {
+      const Term& t = term(e);
+      sums.col(e.to) += t.error * (e.probability * samples_.carried.col(e.from) + weight(e) * samples_.phi(t));
+    }
+    return sums;
+  }
+
+  [[nodiscard]] std::vector<SparseEntry> decays(int power) const {
+    std::vector<SparseEntry> entries;
+    for (const Chain::Event& e : chain.events) {
+      if (term(e).decay != 0) entries.push_back({e.from, e.to, e.probability * std::pow(term(e).decay, power)});
+    }
+    return entries;
+  }
+
   // x_i = E[value + decay^power·x_j] over the events from each mode i.
   [[nodiscard]] VectorXd discounted_sum(int power, const Value& value) const {
     VectorXd first = VectorXd::Zero(modes());
-    std::vector<SparseEntry> decays;
-    for (const Chain::Event& e : chain.events) {
-      first[e.from] += e.probability * value(e, term(e));
-      if (term(e).decay != 0) decays.push_back({e.from, e.to, e.probability * std::pow(term(e).decay, power)});
-    }
-    return decays.empty() ? first : VectorXd(solve_fixed_point(decays, first));
+    for (const Chain::Event& e : chain.events) first[e.from] += e.probability * value(e, term(e));
+    return memory == Memory::trace ? VectorXd(solve_fixed_point(decays(power), first)) : first;
   }
 
   // E[value·zzᵀ]: each step adds yφᵀ + φyᵀ + φφᵀ to zzᵀ, which then lives on with the squares of the decays.
@@ -171,12 +243,7 @@ class ListLinearisation final : public Linearisation {
   ListLinearisation(const Instance& own, const LinearSystem& system) : Linearisation(own) {
     const Eigen::Index d = dimension();
     for (std::size_t k = 0; k < system.b.rows; ++k) {
-      const MatrixXd A = view(system.A[k % system.A.size()]);
-      const VectorXd b = view(system.b).row(k);
-      const VectorXd theta = view(own.theta_star);
-      const VectorXd delta = A * theta - b;
-      const double rounding = 1e-13 * (A.norm() * theta.norm() + b.norm());
-      K_.emplace_back(d, d + 1) << A, (delta.array().abs() > rounding).select(delta, 0);
+      K_.emplace_back(d, d + 1) << view(system.A[k % system.A.size()]), noise_of_entry(system, k, own.theta_star);
     }
     if (modes() == 1) memory = Memory::uncorrelated;
     if (system.noise_covariance) gaussian = view(*system.noise_covariance);
@@ -202,7 +269,7 @@ class ListLinearisation final : public Linearisation {
     deviations = deviations * law.cwiseSqrt().asDiagonal();
     MatrixXd instant = deviations * deviations.transpose();
     if (gaussian.size() > 0) instant += gaussian;
-    return {instant, instant + 2 * symmetrised(arriving * solve_poisson(gains).transpose())};
+    return with_later_noise(instant, instant, arriving * solve_poisson(gains).transpose());
   }
 
   [[nodiscard]] VectorXd noise_of(int outcome) const override { return K_[outcome].col(dimension()); }
@@ -217,6 +284,27 @@ class ListLinearisation final : public Linearisation {
   }
 
   [[nodiscard]] double product_cost() const override { return std::pow(dimension() + 1, 3); }
+
+  [[nodiscard]] MatrixXd randomness() const override {
+    const Eigen::Index d = dimension();
+    const MatrixXd first = K_[chain.events.front().outcome].leftCols(d);
+    MatrixXd sum = MatrixXd::Zero(d, d);
+    for (const MatrixXd& K : K_) {
+      const MatrixXd apart = K.leftCols(d) - first;
+      if (!apart.isZero(0)) sum += apart * apart.transpose();
+    }
+    return square_root(sum);
+  }
+
+  [[nodiscard]] double largest_sample(const MatrixXd& G) const override {
+    double largest = 0;
+    for (const Matrix& A : std::get<LinearSystem>(instance.problem.model).A) {
+      const MatrixXd product = G * MatrixXd(view(A));
+      const MatrixXd sizes = in_units(product, balancing_units(product)).cwiseAbs();
+      largest = std::max(largest, std::sqrt(sizes.colwise().sum().maxCoeff() * sizes.rowwise().sum().maxCoeff()));
+    }
+    return largest;
+  }
 
  private:
   std::vector<MatrixXd> K_;
@@ -235,6 +323,43 @@ MatrixXd Linearisation::solve_poisson(const MatrixXd& gains) const {
   }
   return solve_fixed_point(steps, gains.transpose()).transpose();
 }
+
+MatrixXd Linearisation::accumulate(const MatrixXd& arriving) const {
+  if (modes() == 1) return 0 * arriving;
+  const auto root = std::ranges::max_element(instance.stationary) - instance.stationary.begin();
+  std::vector<SparseEntry> steps;
+  for (const Chain::Event& e : chain.events) {
+    if (e.from != root) steps.push_back({e.to, e.from, e.probability});
+  }
+  MatrixXd sums = solve_fixed_point(steps, arriving.transpose()).transpose();
+  sums.col(root).setZero();
+  return sums - VectorXd(sums.rowwise().sum()).lazyProduct(view(instance.stationary).transpose());
+}
+
+MatrixXd Linearisation::noise_from(const std::vector<double>& law) const {
+  VectorXd mean = VectorXd::Zero(dimension());
+  for (const Chain::Event& e : chain.events) mean += law[e.from] * e.probability * noise_of(e.outcome);
+  MatrixXd constant = MatrixXd::Zero(dimension() + 1, dimension() + 1);
+  constant(dimension(), dimension()) = 1;
+  MatrixXd squares = MatrixXd::Zero(dimension(), dimension());
+  for (const Chain::Event& e : chain.events) add_sandwich(e.outcome, law[e.from] * e.probability, constant, squares);
+  MatrixXd covariance = squares - mean.lazyProduct(mean.transpose());
+  clear_rounding(covariance, squares.diagonal());
+  return gaussian.size() > 0 ? covariance + gaussian : covariance;
+}
+
+VectorXd Linearisation::markov_drift(const MatrixXd& G) const {
+  MatrixXd arriving = MatrixXd::Zero(dimension(), modes());
+  for (const Chain::Event& e : chain.events) arriving.col(e.to) += weight(e) * noise_of(e.outcome);
+  const MatrixXd past = (G * accumulate(arriving)).transpose();
+  MatrixXd drift = MatrixXd::Zero(1, dimension());
+  for (const Chain::Event& e : chain.events) add_product(e.outcome, e.probability, past.middleRows(e.from, 1), drift);
+  return drift.transpose();
+}
+
+VectorXd Linearisation::curvature(const MatrixXd& /*covariance*/) const { return VectorXd::Zero(dimension()); }
+
+MatrixXd Linearisation::randomness() const { return MatrixXd::Identity(dimension(), dimension()); }
 
 std::unique_ptr<Linearisation> linearise(const Instance& instance) {
   if (instance.problem.kind() == ProblemKind::tabular) {

@@ -30,12 +30,26 @@ class Linearisation {
 
   [[nodiscard]] int dimension() const { return static_cast<int>(instance.theta_star.size()); }
   [[nodiscard]] int modes() const { return chain.modes(); }
-  // How often the event happens.
-  [[nodiscard]] double weight(const Chain::Event& e) const { return instance.stationary[e.from] * e.probability; }
+  [[nodiscard]] double weight(const Chain::Event& e) const { return instance.weight(e); }
+  [[nodiscard]] bool tabular() const { return frequency.size() > 0; }
+  // The mean of f is smooth and not linear, so that noise about θ* moves the mean of θ.
+  [[nodiscard]] bool curved() const { return instance.problem.kind() == ProblemKind::logistic; }
 
   [[nodiscard]] virtual Eigen::MatrixXd mean_matrix() const = 0;
   [[nodiscard]] virtual Noise noise() const = 0;
   [[nodiscard]] virtual Eigen::VectorXd noise_of(int outcome) const = 0;
+
+  // Cov(Δ) of a step that starts from this law of the modes. The memory must not be a trace.
+  [[nodiscard]] Eigen::MatrixXd noise_from(const std::vector<double>& law) const;
+
+  // The sum over k ≥ 1 of E[A_{n+k} G Δ_n]: what Markov noise adds to the mean of f, for each unit of step size.
+  [[nodiscard]] virtual Eigen::VectorXd markov_drift(const Eigen::MatrixXd& G) const;
+  // ½ ∂²f̄[covariance]: what a spread of θ adds to the mean of f.
+  [[nodiscard]] virtual Eigen::VectorXd curvature(const Eigen::MatrixXd& covariance) const;
+  // Columns that span all that A_n − A can give.
+  [[nodiscard]] virtual Eigen::MatrixXd randomness() const;
+  // A bound on how much G·A_n stretches. A step under its reciprocal does not overshoot.
+  [[nodiscard]] virtual double largest_sample(const Eigen::MatrixXd& G) const = 0;
 
   // T += scale·R K_eᵀ and T += scale·K_e W K_eᵀ. If R or W has only d columns, A_e stands for K_e.
   virtual void add_product(int outcome, double scale, const ConstBlock& R, Block T) const = 0;
@@ -55,6 +69,8 @@ class Linearisation {
 
   // Given the mean of a step's gain from each mode, a column each, the sums over all later steps, up to a constant.
   [[nodiscard]] Eigen::MatrixXd solve_poisson(const Eigen::MatrixXd& gains) const;
+  // Given E[Δ·1{j}] for the noise of the last step, a column for each mode j, the same for that of all steps so far.
+  [[nodiscard]] Eigen::MatrixXd accumulate(const Eigen::MatrixXd& arriving) const;
 };
 
 std::unique_ptr<Linearisation> linearise(const Instance& instance);

@@ -1,7 +1,10 @@
 #include "host/theory/mode_equations.hpp"
 
+#include <algorithm>
 #include <utility>
 
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
 #include "host/algebra/krylov.hpp"
 
 namespace lyapsim {
@@ -19,9 +22,11 @@ std::vector<std::vector<ModeLink>> links_into_modes(const Chain& chain) {
   return links_into;
 }
 
-ModeEquations::ModeEquations(const Linearisation& linear, double zeta)
-    : linear_(linear),
+ModeEquations::ModeEquations(const Linearisation& linear, double zeta, Stopwatch& stopwatch)
+    : units(Eigen::VectorXd::Ones(linear.dimension())),
+      linear_(linear),
       zeta_(zeta),
+      stopwatch_(stopwatch),
       links_into_(links_into_modes(linear.chain)),
       feedback_position_(linear.modes(), -1) {
   for (const Chain::Event& event : linear.chain.events) {
@@ -29,12 +34,17 @@ ModeEquations::ModeEquations(const Linearisation& linear, double zeta)
     feedback_position_[event.from] = static_cast<int>(feedback_modes_.size());
     feedback_modes_.push_back(event.from);
   }
+  if (linear.modes() > 1) return;
+  const MatrixXd A = linear.mean_matrix();
+  mean_equation_.emplace(A);
+  mean_inverse_ = rough_inverse(-zeta * A);
 }
 
 // For symmetric S, M S Mᵀ is the symmetric part of S + 2ζ S Aᵀ + ζ² A S Aᵀ.
 void ModeEquations::sweep(Product product, const MatrixXd& guess, MatrixXd& X) const {
   const Eigen::Index d = linear_.dimension();
   const bool both = product == Product::both_sides;
+  stopwatch_.check();
   for (int j = 0; j < linear_.modes(); ++j) {
     auto target = X.middleCols(j * d, d);
     for (const auto& [i, probability, events] : links_into_[j]) {
@@ -64,23 +74,42 @@ std::optional<MatrixXd> ModeEquations::solve(Product product, const MatrixXd& B,
   };
   MatrixXd at_zero(B.rows(), std::ssize(feedback_modes_) * width);
   shortfall(MatrixXd::Zero(at_zero.rows(), at_zero.cols()), at_zero);
-  const auto linear_part = [&](const MatrixXd& guess, MatrixXd& difference) {
-    X.setZero();
-    shortfall(guess, difference);
+  // A row of means holds the coordinates side by side, and a matrix has them down its side too.
+  const Eigen::Index stacked = B.rows();
+  const MatrixXd weights =
+      (stacked == width ? MatrixXd(units.lazyProduct(units.transpose())) : MatrixXd(units.transpose()))
+          .replicate(1, std::ssize(feedback_modes_));
+  const auto unknowns = [&](const MatrixXd& scaled) -> MatrixXd {
+    MatrixXd guess = scaled.cwiseProduct(weights);
+    if (!mean_equation_) return guess;
+    if (product == Product::right) return guess * mean_inverse_.transpose();
+    return mean_equation_->rough_discrete(zeta_, 0, symmetrised(guess)) + (guess - guess.transpose()) / 2;
   };
-  const std::optional<MatrixXd> feedback = bicgstab(linear_part, -at_zero, tolerance);
+  const auto linear_part = [&](const MatrixXd& scaled, MatrixXd& difference) {
+    X.setZero();
+    shortfall(unknowns(scaled), difference);
+    difference = difference.cwiseQuotient(weights);
+  };
+  const MatrixXd forcing = -at_zero.cwiseQuotient(weights);
+  // Each equation is a difference of terms the size of the solution, whose rounding the residual cannot go below.
+  const double rounding = mean_equation_ ? 1e-14 * unknowns(forcing).cwiseQuotient(weights).norm() : 0;
+  const double attainable = forcing.norm() > 0 ? std::max(tolerance, rounding / forcing.norm()) : tolerance;
+  std::optional<MatrixXd> feedback = bicgstab(linear_part, forcing, attainable, mean_equation_ ? 2000 : 40'000);
   if (!feedback) return std::nullopt;
+  feedback = unknowns(*feedback);
+  if (1e-15 * feedback->cwiseQuotient(weights).norm() > std::max(tolerance, 1e-6) * forcing.norm()) return std::nullopt;
   X = B;
   sweep(product, *feedback, X);
   return X;
 }
 
 bool ModeEquations::explodes() const {
-  constexpr int kSweeps = 300;
+  if (mean_equation_ && (1.0 + zeta_ * mean_equation_->eigenvalues().array()).abs().maxCoeff() > 1 + 1e-12) return true;
+  const int sweeps = mean_equation_ ? 30 : 300;
   const Eigen::Index d = linear_.dimension();
   MatrixXd guess = MatrixXd::Identity(d, d).replicate(1, std::ssize(feedback_modes_));
   MatrixXd X(d, d * linear_.modes());
-  for (int k = 0; k < kSweeps; ++k) {
+  for (int k = 0; k < sweeps; ++k) {
     X.setZero();
     sweep(Product::both_sides, guess, X);
     for (const int mode : feedback_modes_)
@@ -90,16 +119,21 @@ bool ModeEquations::explodes() const {
   return false;
 }
 
-double ModeEquations::sweep_cost() const {
-  const double d = linear_.dimension();
+double ModeEquations::sweep_cost(const Linearisation& linear) {
+  const double d = linear.dimension();
   double links = 0;
-  for (const std::vector<ModeLink>& into : links_into_) links += static_cast<double>(into.size());
-  return (links + matrices_held()) * d * d +
-         3 * linear_.product_cost() * static_cast<double>(linear_.chain.events.size());
+  for (const std::vector<ModeLink>& into : links_into_modes(linear.chain)) links += static_cast<double>(into.size());
+  return (links + matrices_held(linear)) * d * d +
+         3 * linear.product_cost() * static_cast<double>(linear.chain.events.size());
 }
 
-double ModeEquations::matrices_held() const {
-  return 3.0 * linear_.modes() + 9.0 * static_cast<double>(feedback_modes_.size());
+double ModeEquations::matrices_held(const Linearisation& linear) {
+  double feeding_back = 0;
+  for (int mode = 0; mode < linear.modes(); ++mode) {
+    feeding_back +=
+        std::ranges::any_of(linear.chain.events_from(mode), [](const Chain::Event& e) { return e.to <= e.from; }) ? 1 : 0;
+  }
+  return 3.0 * linear.modes() + 9 * feeding_back;
 }
 
 }  // namespace lyapsim

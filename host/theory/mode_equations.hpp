@@ -4,6 +4,8 @@
 #include <optional>
 #include <vector>
 
+#include "host/algebra/lyapunov.hpp"
+#include "host/theory/budget.hpp"
 #include "host/theory/linearisation.hpp"
 
 namespace lyapsim {
@@ -22,12 +24,13 @@ std::vector<std::vector<ModeLink>> links_into_modes(const Chain& chain);
 // events e lead from mode i to mode j. The matrices of all modes stand side by side in one. No d²×d² matrix is formed.
 //
 // A Gauss–Seidel sweep over the modes leaves unknown only those that feed back to an earlier mode or themselves: one of
-// the d on a clock, where a Krylov method alone would stall. BiCGSTAB finds them.
+// the d on a clock, where a Krylov method alone would stall. BiCGSTAB finds them. With one mode, the equations of the
+// mean matrix precondition it, so that badly conditioned features cost no more than others.
 class ModeEquations {
  public:
   enum class Product : std::uint8_t { right, both_sides };
 
-  ModeEquations(const Linearisation& linear, double zeta);
+  ModeEquations(const Linearisation& linear, double zeta, Stopwatch& stopwatch);
 
   // Nothing if the relative residual does not come down to the tolerance.
   [[nodiscard]] std::optional<Eigen::MatrixXd> solve(Product product, const Eigen::MatrixXd& B,
@@ -38,8 +41,11 @@ class ModeEquations {
   [[nodiscard]] bool explodes() const;
 
   // Multiply-adds in one sweep over d×d matrices, and how many of those a solve holds.
-  [[nodiscard]] double sweep_cost() const;
-  [[nodiscard]] double matrices_held() const;
+  static double sweep_cost(const Linearisation& linear);
+  static double matrices_held(const Linearisation& linear);
+
+  // Residuals are measured in these units of the coordinates.
+  Eigen::VectorXd units;
 
  private:
   // Adds the sums to X, reading the modes that feed back from `guess`.
@@ -47,6 +53,9 @@ class ModeEquations {
 
   const Linearisation& linear_;
   double zeta_;
+  Stopwatch& stopwatch_;
+  std::optional<LyapunovSolver> mean_equation_;  // of the mean matrix, if there is one mode
+  Eigen::MatrixXd mean_inverse_;
   std::vector<std::vector<ModeLink>> links_into_;
   std::vector<int> feedback_modes_;
   std::vector<int> feedback_position_;  // of each mode among those

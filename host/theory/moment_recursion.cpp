@@ -2,213 +2,264 @@
 
 #include <algorithm>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/krylov.hpp"
-
 namespace lyapsim {
 namespace {
 
 using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
+using Stage = MomentRecursion::Stage;
 
-bool keeps_increment(const LinearRule& rule, MomentRecursion::Increments increments) {
-  return increments == MomentRecursion::Increments::kept || rule.momentum != 0 || rule.momentum_matrix.size() > 0 ||
-         rule.feedback != 0;
+// to += from·matrixᵀ. Each row of `from` is thus a vector that the matrix multiplies.
+void add_images(const std::vector<SparseEntry>& matrix, const Linearisation::ConstBlock& from,
+                Linearisation::Block to) {
+  for (const SparseEntry& e : matrix) to.col(e.row) += e.value * from.col(e.column);
 }
 
-// In multiply-adds, with the price of a call.
-double cost_by_events(const Linearisation& linear, const ModeLink& link) {
-  return static_cast<double>(link.events.size()) * (4 * linear.product_cost() + 300);
+MatrixXd images_under(const std::vector<SparseEntry>& matrix, const Linearisation::ConstBlock& from, Index width) {
+  MatrixXd to = MatrixXd::Zero(from.rows(), width);
+  add_images(matrix, from, to);
+  return to;
 }
-double cost_by_sums(const Linearisation& linear) { return std::pow(linear.dimension() + 1, 4) + 300; }
+
+Index columns_for(const ModeLaw& law) { return law.modes.size() > 1 ? 1 + std::ssize(law.modes) : 1; }
+
+// E[·1{mode}]
+VectorXd in_mode(const MatrixXd& moment, const ModeLaw& law, Index mode) {
+  VectorXd part = law.shares[mode] * moment.col(0);
+  if (moment.cols() > 1) part += moment.col(1 + mode);
+  return part;
+}
+
+// The modes' own parts, as the chain alone would move them, after a first column of zeros.
+MatrixXd mixed(const Stage& stage, const MatrixXd& moment, Index columns) {
+  MatrixXd next = MatrixXd::Zero(moment.rows(), columns);
+  if (columns == 1 || moment.cols() == 1) return next;
+  for (const auto& [link, from, to] : stage.routes) next.col(1 + to) += link->probability * moment.col(1 + from);
+  return next;
+}
+
+// The moment before the step, in the replications that arrive in this mode; or in all, if the modes are pooled.
+VectorXd arriving(const Stage& stage, const MatrixXd& moment, const MatrixXd& next, Index mode) {
+  return next.cols() == 1 ? VectorXd(moment.col(0)) : stage.to.shares[mode] * moment.col(0) + next.col(1 + mode);
+}
+
+void add_change(const VectorXd& change, Index mode, MatrixXd& next) {
+  next.col(0) += change;
+  if (next.cols() > 1) next.col(1 + mode) += change;
+}
+
+// Takes each mode's share of the overall change out of its own part, so that those add up to zero again.
+void centre_parts(const ModeLaw& law, MatrixXd& next) {
+  if (next.cols() == 1) return;
+  const VectorXd sum = next.rightCols(next.cols() - 1).rowwise().sum();
+  for (Index k = 0; k < law.shares.size(); ++k) next.col(1 + k) -= law.shares[k] * sum;
+}
+
+// A moment on its way through a period. The changes are summed apart, since they may be far below its last digit.
+class Passage {
+ public:
+  explicit Passage(const MatrixXd& start) : now(start), start_(start), sum_(VectorXd::Zero(start.rows())) {}
+
+  void take(MatrixXd advanced) {
+    sum_ += advanced.col(0);
+    now = std::move(advanced);
+    now.col(0) = start_.col(0) + sum_;
+  }
+
+  [[nodiscard]] MatrixXd change() const {
+    MatrixXd difference = now - start_;
+    difference.col(0) = sum_;
+    return difference;
+  }
+
+  MatrixXd now;
+
+ private:
+  const MatrixXd& start_;
+  VectorXd sum_;
+};
 
 }  // namespace
 
-std::optional<LinearRule> linear_rule(const Method& method, int dimension) {
-  const Parameters& p = method.parameters;
-  const auto matrix = [&](const std::vector<double>& entries) -> MatrixXd {
-    return view(entries).reshaped(dimension, std::ssize(entries) / dimension);
-  };
-  if (runs_as<Sa, MatrixSa>(method)) return LinearRule{.gain_matrix = matrix(method.gain_matrix)};
-  if (runs_as<Averaged>(method)) return LinearRule{.averaged = true};
-  if (runs_as<Nesa, NesaDifference>(method)) return LinearRule{.momentum = p.mu, .scale = p.zeta, .feedback = 1};
-  if (!runs_as<HeavyBall>(method)) return std::nullopt;
-  return LinearRule{p.momentum, p.zeta, matrix(method.momentum_matrix), matrix(method.gain_matrix)};
+Moments MomentRecursion::start(const VectorXd& error, ModeLaw law) const {
+  const Index m = recursion.size;
+  const Index columns = columns_for(law);
+  Moments moments{std::move(law), MatrixXd::Zero(m, columns), MatrixXd::Zero(m * m, by_mode_ ? columns : 1)};
+  for (const int first : recursion.iterates) moments.mean.col(0).segment(first, error.size()) = error;
+  return moments;
 }
 
-MomentRecursion::MomentRecursion(const Linearisation& linear, LinearRule rule, Increments increments)
-    : linear_(linear),
-      rule_(std::move(rule)),
-      d_(linear.dimension()),
-      y_(keeps_increment(rule_, increments) ? d_ : 0),
-      mean_(rule_.averaged ? d_ + y_ : 0),
-      one_(std::max(y_, mean_) + d_),
-      size_(one_ + 1),
-      R_(linear.modes(), MatrixXd(size_, d_ + 1)),
-      W_(linear.modes(), MatrixXd(d_ + 1, d_ + 1)),
-      joint_(size_ + d_, size_ + d_),
-      half_(size_ + d_, size_),
-      increment_(size_ + d_, d_),
-      sandwich_(d_, d_),
-      next_(size_, size_ * linear.modes()) {
-  for (std::vector<ModeLink>& links : links_into_modes(linear.chain)) {
-    links_into_.emplace_back();
-    for (ModeLink& link : links) tabulate(links_into_.back().emplace_back(Link{std::move(link)}));
+Stage MomentRecursion::stage(std::int64_t n, const ModeLaw& law) const {
+  Stage stage{recursion.at(n), law};
+  std::vector<int>& targets = stage.to.modes;
+  for (const int mode : law.modes) {
+    for (const SampleMoments::Link& link : samples.links_from(mode)) targets.push_back(link.to);
   }
-}
-
-double MomentRecursion::step_seconds(const Linearisation& linear, const LinearRule& rule, Increments increments) {
-  const double d = linear.dimension();
-  const double size = 1 + d * (1 + (keeps_increment(rule, increments) ? 1 : 0) + (rule.averaged ? 1 : 0));
-  const double matrices = (rule.momentum_matrix.size() > 0 ? 1 : 0) + (rule.gain_matrix.size() > 0 ? 1 : 0);
-  double cost = linear.modes() * (1500 + 12 * size * size + 3 * matrices * size * d * d);
-  for (const std::vector<ModeLink>& links : links_into_modes(linear.chain)) {
-    for (const ModeLink& link : links)
-      cost += size * size + std::min(cost_by_events(linear, link), cost_by_sums(linear));
-  }
-  return cost / 2e9;
-}
-
-void MomentRecursion::tabulate(Link& link) const {
-  if (cost_by_events(linear_, link) <= cost_by_sums(linear_)) return;
-  const MatrixXd identity = MatrixXd::Identity(d_ + 1, d_ + 1);
-  link.mean = MatrixXd::Zero(d_ + 1, d_);
-  link.square = MatrixXd::Zero(d_ * d_, identity.size());
-  MatrixXd transposed = link.mean;
-  for (const Chain::Event& e : link.events) {
-    linear_.add_product(e.outcome, 1, identity, transposed.setZero());
-    link.mean += e.probability * transposed;
-    for (Index entry = 0; entry < identity.size(); ++entry) {
-      for (Index j = 0; j < d_; ++j) {
-        link.square.col(entry).segment(j * d_, d_) +=
-            e.probability * transposed(entry / (d_ + 1), j) * transposed.row(entry % (d_ + 1)).transpose();
-      }
+  std::ranges::sort(targets);
+  targets.erase(std::unique(targets.begin(), targets.end()), targets.end());
+  stage.to.shares = VectorXd::Zero(std::ssize(targets));
+  for (int from = 0; from < std::ssize(law.modes); ++from) {
+    for (const SampleMoments::Link& link : samples.links_from(law.modes[from])) {
+      const auto to = static_cast<int>(std::ranges::lower_bound(targets, link.to) - targets.begin());
+      stage.routes.push_back({&link, from, to});
+      stage.to.shares[to] += link.probability * law.shares[from];
     }
   }
+  stage.to.shares /= stage.to.shares.sum();
+  return stage;
 }
 
-MatrixXd MomentRecursion::start(const VectorXd& error) const {
-  VectorXd z = VectorXd::Unit(size_, one_);
-  z.head(d_) = z.segment(mean_, d_) = error;
-  MatrixXd Z = MatrixXd::Zero(size_, size_ * linear_.modes());
-  Z.middleCols(linear_.chain.start * size_, size_) = z * z.transpose();
-  return Z;
+MatrixXd MomentRecursion::advance_mean(const Stage& stage, const MatrixXd& mean, Part part,
+                                       VectorXd* mean_sample) const {
+  const auto& [drift, gain, argument] = stage.coefficients;
+  const Index d = recursion.dimension;
+  MatrixXd points = MatrixXd::Zero(d + 1, stage.from.shares.size());
+  for (Index from = 0; from < points.cols(); ++from) {
+    const VectorXd z = in_mode(mean, stage.from, from);
+    for (const SparseEntry& e : argument) points(e.row, from) += e.value * z[e.column];
+    points(d, from) = part == Part::whole ? stage.from.shares[from] : 0;
+  }
+  MatrixXd sums = MatrixXd::Zero(d, stage.to.shares.size());
+  for (const auto& [link, from, to] : stage.routes) {
+    samples.add_product(*link, 1, Eigen::Map<const MatrixXd>(&points(0, from), 1, d + 1),
+                        Eigen::Map<MatrixXd>(&sums(0, to), 1, d));
+  }
+  if (mean_sample != nullptr) *mean_sample = sums.rowwise().sum();
+  MatrixXd next = mixed(stage, mean, columns_for(stage.to));
+  for (Index to = 0; to < sums.cols(); ++to) {
+    const VectorXd z = arriving(stage, mean, next, to);
+    VectorXd change = VectorXd::Zero(z.size());
+    for (const SparseEntry& e : drift) change[e.row] += e.value * z[e.column];
+    for (const SparseEntry& e : gain) change[e.row] += e.value * sums(e.column, to);
+    add_change(change, to, next);
+  }
+  centre_parts(stage.to, next);
+  return next;
 }
 
-void MomentRecursion::add_samples(const Link& link) {
-  auto cross = joint_.topRightCorner(size_, d_);
-  if (link.mean.size() > 0) {
-    cross += R_[link.from].lazyProduct(link.mean);
-    Eigen::Map<VectorXd>(sandwich_.data(), sandwich_.size()).noalias() +=
-        link.square * Eigen::Map<const VectorXd>(W_[link.from].data(), link.square.cols());
-    return;
-  }
-  for (const Chain::Event& e : link.events) {
-    linear_.add_product(e.outcome, e.probability, R_[link.from], cross);
-    linear_.add_sandwich(e.outcome, e.probability, W_[link.from], sandwich_);
-  }
-}
+// With ζ and σ for the state and the sample less their means, a step changes ζ by Dζ + Hσ. So the joint second
+// moments of ζ and σ, in the replications that arrive in a mode, give that mode's change.
+MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd& covariance, const MatrixXd* mean,
+                                             const VectorXd& mean_sample) const {
+  const auto& [drift, gain, argument] = stage.coefficients;
+  const Index d = recursion.dimension;
+  const Index m = recursion.size;
+  MatrixXd next = mixed(stage, covariance, by_mode_ ? columns_for(stage.to) : 1);
+  const Index targets = std::max<Index>(next.cols() - 1, 1);
+  MatrixXd crosses = MatrixXd::Zero(m, d * targets);  // E[ζσᵀ]
+  MatrixXd squares = MatrixXd::Zero(d, d * targets);  // E[σσᵀ]
+  const auto of = [&](MatrixXd& all, Index to) { return all.middleCols(targets == 1 ? 0 : to * d, d); };
 
-void MomentRecursion::move_columns(const MatrixXd& from, double weight, Linearisation::Block to) {
-  auto y = increment_.topRows(from.rows());
-  if (rule_.gain_matrix.size() > 0) {
-    y.noalias() = from.rightCols(d_) * rule_.gain_matrix.transpose();
-  } else {
-    y = rule_.scale * from.rightCols(d_);
-  }
-  if (rule_.momentum_matrix.size() > 0) {
-    y.noalias() += from.middleCols(y_, d_) * rule_.momentum_matrix.transpose();
-  } else if (rule_.momentum != 0) {
-    y += rule_.momentum * from.middleCols(y_, d_);
-  }
-  to.leftCols(d_) = from.leftCols(d_) + y;
-  if (y_ > 0) to.middleCols(y_, d_) = y;
-  if (mean_ > 0) to.middleCols(mean_, d_) = (1 - weight) * from.middleCols(mean_, d_) + weight * to.leftCols(d_);
-  to.col(one_) = from.col(one_);
-}
-
-void MomentRecursion::step(MatrixXd& Z, double alpha, double weight) {
-  const auto of = [&](MatrixXd& all, int mode) { return all.middleCols(mode * size_, size_); };
-  for (int i = 0; i < linear_.modes(); ++i) {
-    MatrixXd& R = R_[i];
-    R.leftCols(d_) = alpha * of(Z, i).leftCols(d_) + rule_.feedback * of(Z, i).middleCols(y_, d_);
-    R.col(d_) = alpha * of(Z, i).col(one_);
-    W_[i].topRows(d_) = alpha * R.topRows(d_) + rule_.feedback * R.middleRows(y_, d_);
-    W_[i].row(d_) = alpha * R.row(one_);
-  }
-  for (int j = 0; j < linear_.modes(); ++j) {
-    joint_.setZero();
-    sandwich_.setZero();
-    for (const Link& link : links_into_[j]) {
-      joint_.topLeftCorner(size_, size_) += link.probability * of(Z, link.from);
-      add_samples(link);
+  MatrixXd R;
+  MatrixXd W;
+  const bool parted = covariance.cols() > 1;
+  for (int prepared = -1; const auto& [link, from, to] : stage.routes) {
+    if (argument.empty()) break;
+    if (prepared < 0 || (parted && prepared != from)) {
+      const VectorXd own = parted ? in_mode(covariance, stage.from, from) : VectorXd(covariance.col(0));
+      R = images_under(argument, Eigen::Map<const MatrixXd>(own.data(), m, m), d);
+      W = images_under(argument, MatrixXd(R.transpose()), d);
+      prepared = from;
     }
-    if (linear_.gaussian.size() > 0) sandwich_ += alpha * alpha * joint_(one_, one_) * linear_.gaussian;
-    joint_.bottomRightCorner(d_, d_) = sandwich_;
-    joint_.bottomLeftCorner(d_, size_) = joint_.topRightCorner(size_, d_).transpose();
-    move_columns(joint_, weight, half_);
-    turned_ = half_.transpose();
-    move_columns(turned_, weight, of(next_, j));
-    // An asymmetry from rounding does not obey the recursion, and could grow.
-    of(next_, j).triangularView<Eigen::StrictlyUpper>() = of(next_, j).transpose();
+    const double scale = parted ? 1 : stage.from.shares[from];
+    samples.add_product(*link, scale, R, of(crosses, to));
+    samples.add_sandwich(*link, scale, W, of(squares, to));
   }
-  Z.swap(next_);
-}
-
-Limit MomentRecursion::read(const MatrixXd& Z) const {
-  MatrixXd moments = MatrixXd::Zero(size_, size_);
-  for (Index first = 0; first < Z.cols(); first += size_) moments += Z.middleCols(first, size_);
-  moments /= moments(one_, one_);
-  const VectorXd mean = moments.col(one_);
-  MatrixXd covariance = moments - mean * mean.transpose();
-  // Without noise, the difference is rounding alone.
-  if (covariance.trace() <= 1e-11 * mean.head(one_).squaredNorm()) covariance.setZero();
-  return {mean.segment(mean_, d_), covariance.block(mean_, mean_, d_, d_), covariance.block(y_, y_, y_, y_)};
-}
-
-// A clock's modes only pass their moments round, so a Krylov method needs whole sweeps to get anywhere.
-void MomentRecursion::step_period(MatrixXd& Z, double alpha) {
-  for (int k = linear_.chain.sampling == Sampling::clock ? linear_.modes() : 1; k > 0; --k) step(Z, alpha, 0);
-}
-
-std::optional<MatrixXd> MomentRecursion::solve_homogeneous(double alpha, const MatrixXd& forcing, double tolerance) {
-  const LinearMap apply = [&](const MatrixXd& Z, MatrixXd& difference) {
-    difference = Z;
-    step_period(difference, alpha);
-    difference = Z - difference;
-  };
-  return bicgstab(apply, forcing, tolerance);
-}
-
-// As for NeSA: the operator is positive, and so stable just when Z = step(Z) + I has a positive definite solution.
-std::optional<bool> MomentRecursion::is_stable(double alpha) {
-  MatrixXd identity = MatrixXd::Identity(size_, size_);
-  identity(one_, one_) = 0;
-  const MatrixXd identities = identity.replicate(1, linear_.modes());
-  MatrixXd grown = identities;
-  for (int k = 0; k < 100; ++k) step_period(grown, alpha);
-  if (!(grown.norm() < 1e14)) return false;
-  const std::optional<MatrixXd> Z = solve_homogeneous(alpha, identities, 1e-3 / identities.norm());
-  if (!Z) return std::nullopt;
-  for (Index first = 0; first < Z->cols(); first += size_) {
-    if (!is_positive_definite(Z->block(0, first, one_, one_))) return false;
+  if (mean != nullptr) {
+    const MatrixXd points = images_under(argument, MatrixXd(mean->transpose()), d).transpose();
+    for (const auto& [link, from, to] : stage.routes) {
+      const VectorXd apart = mean->cols() > 1 ? VectorXd(points.col(1 + from)) : VectorXd::Zero(d);
+      const VectorXd sum =
+          samples.add_noise(*link, points.col(0), mean_sample, stage.from.shares[from], apart, of(squares, to));
+      for (Index k = 0; mean->cols() > 1 && k < d; ++k) of(crosses, to).col(k) += sum[k] * mean->col(1 + from);
+    }
+    for (Index to = 0; samples.gaussian.size() > 0 && to < stage.to.shares.size(); ++to)
+      of(squares, to) += stage.to.shares[to] * samples.gaussian;
   }
-  return true;
+
+  MatrixXd with_state(m, m);   // E[ζ Δζᵀ]
+  MatrixXd with_sample(d, m);  // E[σ Δζᵀ]
+  MatrixXd change(m, m);
+  for (Index to = 0; to < targets; ++to) {
+    VectorXd own = arriving(stage, covariance, next, to);
+    Eigen::Map<MatrixXd> square(own.data(), m, m);
+    add_images(drift, square, with_state.setZero());
+    add_images(gain, of(crosses, to), with_state);
+    add_images(drift, MatrixXd(of(crosses, to).transpose()), with_sample.setZero());
+    add_images(gain, of(squares, to), with_sample);
+    change = 2 * with_state;
+    add_images(drift, MatrixXd(with_state.transpose()), change);
+    add_images(gain, MatrixXd(with_sample.transpose()), change);
+    square = (change + change.transpose()) / 2;
+    add_change(own, to, next);
+  }
+  centre_parts(stage.to, next);
+  return next;
 }
 
-std::optional<Limit> MomentRecursion::fixed_point(double alpha) {
-  MatrixXd corners = MatrixXd::Zero(size_, size_ * linear_.modes());
-  for (int j = 0; j < linear_.modes(); ++j) corners(one_, j * size_ + one_) = linear_.instance.stationary[j];
-  MatrixXd forcing = corners;
-  step_period(forcing, alpha);
-  for (int j = 0; j < linear_.modes(); ++j) forcing(one_, j * size_ + one_) = 0;
-  const std::optional<MatrixXd> Z = solve_homogeneous(alpha, forcing, 1e-12);
-  if (!Z) return std::nullopt;
-  Limit limit = read(*Z + corners);
-  if (limit.bias.squaredNorm() <= 1e-18 * limit.covariance.trace()) limit.bias.setZero();
-  return limit;
+void MomentRecursion::step(Moments& moments, std::int64_t n) const {
+  Stage now = stage(n, moments.law);
+  VectorXd mean_sample;
+  MatrixXd mean = advance_mean(now, moments.mean, Part::whole, &mean_sample);
+  MatrixXd covariance = advance_covariance(now, moments.covariance, &moments.mean, mean_sample);
+  mean.col(0) += moments.mean.col(0);
+  covariance.col(0) += moments.covariance.col(0);
+  moments = {std::move(now.to), std::move(mean), std::move(covariance)};
+}
+
+MomentRecursion::Period MomentRecursion::period_after(std::int64_t n, const ModeLaw& law) const {
+  Period period;
+  for (int k = 1; k <= samples.period; ++k) period.push_back(stage(n + k, k == 1 ? law : period.back().to));
+  return period;
+}
+
+MatrixXd MomentRecursion::change_of_mean(const Period& period, const MatrixXd& mean, Part part) const {
+  Passage passage(mean);
+  for (const Stage& stage : period) passage.take(advance_mean(stage, passage.now, part));
+  return passage.change();
+}
+
+MatrixXd MomentRecursion::change_of_covariance(const Period& period, const MatrixXd& covariance,
+                                               const MatrixXd* mean) const {
+  Passage passage(covariance);
+  std::optional<Passage> means;
+  if (mean != nullptr) means.emplace(*mean);
+  VectorXd mean_sample;
+  for (const Stage& stage : period) {
+    MatrixXd advanced = means ? advance_mean(stage, means->now, Part::whole, &mean_sample) : MatrixXd();
+    passage.take(advance_covariance(stage, passage.now, means ? &means->now : nullptr, mean_sample));
+    if (means) means->take(std::move(advanced));
+  }
+  return passage.change();
+}
+
+MatrixXd MomentRecursion::mean_drift(const Period& period) const {
+  const Index d = recursion.dimension;
+  const Index m = recursion.size;
+  MatrixXd changes = MatrixXd::Zero(m, m);
+  for (const Stage& stage : period) {
+    const auto& [drift, gain, argument] = stage.coefficients;
+    const MatrixXd states = changes + MatrixXd::Identity(m, m);
+    add_images(drift, states, changes);
+    if (argument.empty()) continue;
+    const MatrixXd points = images_under(argument, states, d);
+    MatrixXd sums = MatrixXd::Zero(m, d);
+    for (const auto& [link, from, to] : stage.routes) samples.add_product(*link, stage.from.shares[from], points, sums);
+    add_images(gain, sums, changes);
+  }
+  return changes.transpose();
+}
+
+MatrixXd MomentRecursion::transitions(const Period& period) {
+  const Index modes = period.front().from.shares.size();
+  MatrixXd product = MatrixXd::Identity(modes, modes);
+  for (const Stage& stage : period) {
+    MatrixXd next = MatrixXd::Zero(modes, stage.to.shares.size());
+    for (const auto& [link, from, to] : stage.routes) next.col(to) += link->probability * product.col(from);
+    product = std::move(next);
+  }
+  return product;
 }
 
 }  // namespace lyapsim

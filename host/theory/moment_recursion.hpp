@@ -1,71 +1,86 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <optional>
+#include <cstdint>
 #include <vector>
 
-#include "host/theory/nesa.hpp"
-#include "kernels/plan.hpp"
+#include "host/theory/recursion.hpp"
+#include "host/theory/sample_moments.hpp"
 
 namespace lyapsim {
 
-// A rule whose gains are not random, about θ*. With x = θ − θ* and y = Δθ,
-//   y_n = M y_{n−1} + G (A_n (α_n x_{n−1} + feedback·y_{n−1}) + α_n Δ_n).
-struct LinearRule {
-  // M and G are these multiples of I, or the matrices if there are any.
-  double momentum = 0;
-  double scale = 1;
-  Eigen::MatrixXd momentum_matrix, gain_matrix;
-  double feedback = 0;
-  bool averaged = false;  // what is reported is a running mean of x
+// The modes that the chain can be in at some step, in order, and their probabilities.
+struct ModeLaw {
+  std::vector<int> modes;
+  Eigen::VectorXd shares;
 };
 
-// Nothing if the method's gains are random.
-std::optional<LinearRule> linear_rule(const Method& method, int dimension);
+// The mean of a recursion's state z, and its second moments about that mean.
+//
+// The first column of each holds the moment itself, the covariance as a vector. If there are several modes, a column
+// for each follows, with E[·1{mode}] less the mode's share of the first column. Those are small where steps are, and
+// keeping them apart saves the digits that their sum would lose.
+struct Moments {
+  ModeLaw law;
+  Eigen::MatrixXd mean, covariance;
+};
 
-// The exact recursion of Z_j = E[zzᵀ·1{mode j}] for z = (x, y, the running mean, 1), less the parts that a rule does
-// not need. The matrices of all modes stand side by side in one.
+// The exact step of those moments. docs/mathematics.md has the equations.
 class MomentRecursion {
  public:
-  enum class Increments : std::uint8_t { if_needed, kept };
+  // Whether the covariance is kept by mode. Pooling it is exact with one mode, and right to first order in the step.
+  enum class Covariance : std::uint8_t { by_mode, pooled };
 
-  MomentRecursion(const Linearisation& linear, LinearRule rule, Increments increments);
+  // One step's coefficients and transitions.
+  struct Stage {
+    struct Route {
+      const SampleMoments::Link* link;
+      int from, to;  // positions in the two laws
+    };
+    Recursion::Coefficients coefficients;
+    ModeLaw from, to;
+    std::vector<Route> routes;
+  };
+  // The steps of one period of the chain, over which the moments change smoothly.
+  using Period = std::vector<Stage>;
 
-  // Estimates for one step on one core.
-  static double step_seconds(const Linearisation& linear, const LinearRule& rule, Increments increments);
+  // The samples and the recursion must outlive it.
+  MomentRecursion(const SampleMoments& own_samples, const Recursion& own_recursion, Covariance covariance)
+      : samples(own_samples), recursion(own_recursion), by_mode_(covariance == Covariance::by_mode) {}
 
-  [[nodiscard]] Eigen::MatrixXd start(const Eigen::VectorXd& error) const;
+  // With no spread, and θ − θ* at this error.
+  [[nodiscard]] Moments start(const Eigen::VectorXd& error, ModeLaw law) const;
 
-  // `weight` is that of the new iterate in a running mean.
-  void step(Eigen::MatrixXd& Z, double alpha, double weight);
+  // From the moments at n − 1 to those at n.
+  void step(Moments& moments, std::int64_t n) const;
 
-  // Unscaled. The increment covariance is empty unless y is kept.
-  [[nodiscard]] Limit read(const Eigen::MatrixXd& Z) const;
+  [[nodiscard]] Period period_after(std::int64_t n, const ModeLaw& law) const;
 
-  // For a constant step. Nothing if the solver cannot tell, or does not converge.
-  std::optional<bool> is_stable(double alpha);
-  std::optional<Limit> fixed_point(double alpha);
+  // How much a period changes the mean. The linear part leaves out what the noise adds.
+  enum class Part : std::uint8_t { linear, whole };
+  [[nodiscard]] Eigen::MatrixXd change_of_mean(const Period& period, const Eigen::MatrixXd& mean, Part part) const;
+  // The same for the covariance, whose linear part is what it is without a mean.
+  [[nodiscard]] Eigen::MatrixXd change_of_covariance(const Period& period, const Eigen::MatrixXd& covariance,
+                                                     const Eigen::MatrixXd* mean = nullptr) const;
+
+  // The matrix by which a period would change z, if each step had the mean of its A_n.
+  [[nodiscard]] Eigen::MatrixXd mean_drift(const Period& period) const;
+  // Takes the law of the modes, as a row, through a period.
+  [[nodiscard]] static Eigen::MatrixXd transitions(const Period& period);
+
+  const SampleMoments& samples;
+  const Recursion& recursion;
 
  private:
-  // Where there are many events on few coordinates, their sums K̄ = Σ p K and Σ p K ⊗ K are cheaper than they.
-  struct Link : ModeLink {
-    Eigen::MatrixXd mean, square;
-  };
+  [[nodiscard]] Stage stage(std::int64_t n, const ModeLaw& law) const;
+  // These give the change of the first column, and the new values of the others.
+  [[nodiscard]] Eigen::MatrixXd advance_mean(const Stage& stage, const Eigen::MatrixXd& mean, Part part,
+                                             Eigen::VectorXd* mean_sample = nullptr) const;
+  [[nodiscard]] Eigen::MatrixXd advance_covariance(const Stage& stage, const Eigen::MatrixXd& covariance,
+                                                   const Eigen::MatrixXd* mean,
+                                                   const Eigen::VectorXd& mean_sample) const;
 
-  void tabulate(Link& link) const;
-  void add_samples(const Link& link);
-  // The columns of z_n, from those of (z_{n−1}, the sample's term).
-  void move_columns(const Eigen::MatrixXd& from, double weight, Linearisation::Block to);
-  // Solves Z = step(Z) + forcing among the Z whose corners are zero, or whose whole last rows and columns are.
-  std::optional<Eigen::MatrixXd> solve_homogeneous(double alpha, const Eigen::MatrixXd& forcing, double tolerance);
-  void step_period(Eigen::MatrixXd& Z, double alpha);
-
-  const Linearisation& linear_;
-  LinearRule rule_;
-  Eigen::Index d_, y_, mean_, one_, size_;  // where the parts of z begin; y_ and mean_ are 0 if they are left out
-  std::vector<std::vector<Link>> links_into_;
-  std::vector<Eigen::MatrixXd> R_, W_;  // of each mode: E[z sᵀ] and E[s sᵀ], for the s that K multiplies
-  Eigen::MatrixXd joint_, half_, turned_, increment_, sandwich_, next_;
+  bool by_mode_;
 };
 
 }  // namespace lyapsim

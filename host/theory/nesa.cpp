@@ -3,6 +3,7 @@
 #include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
 #include "host/algebra/krylov.hpp"
+#include "host/algebra/units.hpp"
 
 namespace lyapsim {
 namespace {
@@ -22,15 +23,15 @@ MatrixXd sum_over_modes(const MatrixXd& X) {
 // m_j = E[w·1{j}], a column each. It is zero unless the next mode says something about the noise.
 std::optional<MatrixXd> first_moments(const Linearisation& linear, const ModeEquations& equations, double zeta) {
   MatrixXd B = MatrixXd::Zero(linear.dimension(), linear.modes());
-  double size = 0;
+  VectorXd terms = VectorXd::Zero(linear.dimension());
   for (const Chain::Event& e : linear.chain.events) {
     const VectorXd v = linear.weight(e) * zeta * linear.noise_of(e.outcome);
     B.col(e.to) += v;
-    size += v.norm();
+    terms += v.cwiseAbs();
   }
   const bool tabular_clock =
       linear.chain.sampling == Sampling::clock && linear.memory == Linearisation::Memory::uncorrelated;
-  if (linear.modes() == 1 || tabular_clock || B.norm() <= 1e-12 * size) return 0 * B;
+  if (linear.modes() == 1 || tabular_clock || (B.cwiseAbs().rowwise().maxCoeff().array() <= 1e-12 * terms.array()).all()) return 0 * B;
   const std::optional<MatrixXd> row = equations.solve(Product::right, B.reshaped().transpose());
   return row ? std::optional<MatrixXd>(row->reshaped(B.rows(), B.cols())) : std::nullopt;
 }
@@ -72,15 +73,39 @@ MatrixXd lagged_means(const Linearisation& linear, const MatrixXd& m, const Vect
   return solve(system, m.transpose() - pi * bias.transpose()).transpose();
 }
 
+// The deviations of a covariance, if they differ so much that a solve in common units loses the small ones' digits.
+std::optional<VectorXd> uneven_units(const MatrixXd& covariance) {
+  const Eigen::ArrayXd deviations = deviations_of(covariance);
+  const double largest = deviations.maxCoeff();
+  if ((deviations == 0 || deviations > 1e-2 * largest).all()) return std::nullopt;
+  return deviations.max(1e-6 * largest) / largest;
+}
+
+// Cov(w) where the modes have this law, given its moments where they have the stationary one.
+MatrixXd covariance_in_phase(const Linearisation& linear, const std::vector<double>& law, const MatrixXd& m,
+                             const MatrixXd& S) {
+  const Index d = linear.dimension();
+  VectorXd mean = VectorXd::Zero(d);
+  MatrixXd squares = MatrixXd::Zero(d, d);
+  for (int j = 0; j < linear.modes(); ++j) {
+    const double weight = law[j] > 0 ? law[j] / linear.instance.stationary[j] : 0;
+    mean += weight * m.col(j);
+    squares += weight * S.middleCols(j * d, d);
+  }
+  MatrixXd covariance = symmetrised(squares - mean * mean.transpose());
+  clear_rounding(covariance, 1e3 * squares.diagonal());
+  return covariance;
+}
+
 }  // namespace
 
 // The second-moment operator L is positive, so its spectral radius is below 1 just when X = L(X) + I has a positive
 // definite solution. For ζ ≤ 1, a tabular I + ζA_n is substochastic, and their products shrink as all pairs recur.
-std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta) {
-  if (zeta <= 1 && linear.frequency.size() > 0) return true;
+std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta, Stopwatch& stopwatch) {
+  if (zeta <= 1 && linear.tabular()) return true;
   const Index d = linear.dimension();
   const MatrixXd identities = MatrixXd::Identity(d, d).replicate(1, linear.modes());
-  const ModeEquations equations(linear, zeta);
+  const ModeEquations equations(linear, zeta, stopwatch);
   if (equations.explodes()) return false;
   // Any residual that leaves the constant positive definite gives the same answer.
   const std::optional<MatrixXd> X = equations.solve(Product::both_sides, identities, 1e-3 / identities.norm());
@@ -91,13 +116,21 @@ std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta) {
   return true;
 }
 
-std::optional<Limit> nesa_limit(const Linearisation& linear, double zeta) {
+std::optional<Limit> nesa_limit(const Linearisation& linear, double zeta, const std::vector<double>& law,
+                                Stopwatch& stopwatch) {
   const Index d = linear.dimension();
-  const ModeEquations equations(linear, zeta);
-  const std::optional<MatrixXd> m = first_moments(linear, equations, zeta);
-  if (!m) return std::nullopt;
-  std::optional<MatrixXd> S = second_moments(linear, equations, zeta, *m);
-  if (!S) return std::nullopt;
+  ModeEquations equations(linear, zeta, stopwatch);
+  std::optional<MatrixXd> m;
+  std::optional<MatrixXd> S;
+  for (int pass = 0; pass < 2; ++pass) {
+    m = first_moments(linear, equations, zeta);
+    S = m ? second_moments(linear, equations, zeta, *m) : std::nullopt;
+    const std::optional<VectorXd> units = S ? uneven_units(sum_over_modes(*S)) : std::nullopt;
+    if (!units) break;
+    equations.units = *units;
+  }
+  if (!m || !S) return std::nullopt;
+  const MatrixXd in_phase = covariance_in_phase(linear, law, *m, *S);
   const VectorXd bias = m->rowwise().sum();
   const MatrixXd C0 = symmetrised(sum_over_modes(*S) - bias * bias.transpose());
 
@@ -112,24 +145,35 @@ std::optional<Limit> nesa_limit(const Linearisation& linear, double zeta) {
   }
   const std::optional<MatrixXd> T = equations.solve(Product::right, B);
   if (!T) return std::nullopt;
-  return Limit{bias, 2 * symmetrised(sum_over_modes(*T)) - C0, C0};
+  MatrixXd covariance = 2 * symmetrised(sum_over_modes(*T)) - C0;
+  clear_rounding(covariance, 1e3 * (C0.diagonal() + bias.cwiseAbs2()));
+  return Limit{(bias.array().square() > 1e-18 * C0.diagonal().array()).select(bias, 0), covariance, in_phase};
 }
 
 // A sweep is one independent sample, whose matrix has a row from each pair's own outcome. Two rows are independent, so
 // E[M S Mᵀ] differs from its value at the mean M only on the diagonal.
-std::optional<Limit> speedy_limit(const Linearisation& linear) {
+std::optional<Limit> speedy_limit(const Linearisation& linear, Stopwatch& stopwatch) {
   const Index d = linear.dimension();
   const auto pairs = static_cast<double>(d);
   const MatrixXd A = pairs * linear.mean_matrix();
-  const LinearMap apply = [&](const MatrixXd& S, MatrixXd& difference) {
+  MatrixXd weights = MatrixXd::Ones(d, d);
+  const LinearMap apply = [&](const MatrixXd& scaled, MatrixXd& difference) {
+    stopwatch.check();
+    const MatrixXd S = scaled.cwiseProduct(weights);
     const MatrixXd AS = A * S;
     MatrixXd ASA = AS * A.transpose();
     ASA.diagonal().setZero();
     for (const Chain::Event& e : linear.chain.events) linear.add_sandwich(e.outcome, e.probability, S, ASA);
-    difference = -(AS + S * A.transpose() + ASA);
+    difference = -(AS + S * A.transpose() + ASA).cwiseQuotient(weights);
   };
-  const std::optional<MatrixXd> S = bicgstab(apply, pairs * linear.noise().instant, 1e-13);
+  const MatrixXd forcing = pairs * linear.noise().instant;
+  std::optional<MatrixXd> S = bicgstab(apply, forcing, 1e-13);
+  if (const std::optional<VectorXd> units = S ? uneven_units(*S) : std::nullopt) {
+    weights = units->lazyProduct(units->transpose());
+    S = bicgstab(apply, forcing.cwiseQuotient(weights), 1e-13);
+  }
   if (!S) return std::nullopt;
+  S = S->cwiseProduct(weights).eval();
   return Limit{VectorXd::Zero(d), -pairs * symmetrised(*S + 2 * solve(A, *S)), pairs * pairs * symmetrised(*S)};
 }
 

@@ -16,12 +16,14 @@ struct Limit {
 };
 
 // Whether w has bounded second moments. Nothing if the solver cannot tell.
-std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta);
+std::optional<bool> nesa_is_stable(const Linearisation& linear, double zeta, Stopwatch& stopwatch);
 
-// For a stable ζ. Nothing if the solver does not converge.
-std::optional<Limit> nesa_limit(const Linearisation& linear, double zeta);
+// For a stable ζ. Nothing if the solver does not converge. Cov(w) is that of a step which ends in this law of the
+// modes.
+std::optional<Limit> nesa_limit(const Linearisation& linear, double zeta, const std::vector<double>& law,
+                                Stopwatch& stopwatch);
 
 // Speedy Q-learning is NeSA with ζ = 1 on whole sweeps of a clock.
-std::optional<Limit> speedy_limit(const Linearisation& linear);
+std::optional<Limit> speedy_limit(const Linearisation& linear, Stopwatch& stopwatch);
 
 }  // namespace lyapsim

@@ -1,6 +1,7 @@
 #include <boost/math/tools/minima.hpp>
 #include <cmath>
 
+#include "host/algebra/dense.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/theory.hpp"
 
@@ -17,10 +18,9 @@ Optimum minimise(std::string parameter, const TraceAt& trace, double lowest, dou
   return {std::move(parameter), std::exp(log_value), std::exp(log_trace)};
 }
 
-// Walks from ζ = 1 by factors of two while the trace falls. An unstable ζ has a huge one.
-Optimum best_zeta(const TraceAt& trace, double unstable) {
+// Walks from this ζ by factors of two while the trace falls. An unstable ζ has a huge one.
+Optimum best_zeta(const TraceAt& trace, double zeta, double unstable) {
   constexpr int kMostHalvings = 7;
-  double zeta = 1;
   double best = trace(zeta);
   for (int k = 0; k < 60 && best == unstable; ++k) best = trace(zeta /= 2);
   const double factor = trace(zeta / 2) < best ? 0.5 : 2;
@@ -35,15 +35,19 @@ Optimum best_zeta(const TraceAt& trace, double unstable) {
 
 }  // namespace
 
-void Theory::add_optimum(const Method& method, Prediction& prediction) {
+void Theory::add_optimum(const Method& method, Prediction& prediction) try {
   constexpr double kHuge = 1e300;
   constexpr double kTries = 15;
   const bool by_zeta = runs_as<Nesa, NesaDifference>(method);
   std::string& reason = prediction.optimum_reason;
-  if (runs_as<Averaged, Speedy>(method) || method.parameters.exponent != 1) {
-    reason = method.parameters.exponent != 1 && !runs_as<Averaged>(method)
-                 ? "With an exponent below 1, a smaller gain always has a smaller trace."
-                 : "The trace depends on no parameter.";
+  const double exponent = method.parameters.exponent;
+  if (runs_as<Speedy>(method) || (runs_as<Averaged>(method) && exponent > 0 && exponent < 1)) {
+    reason = "The trace depends on no parameter.";
+    return;
+  }
+  if (exponent != 1 || runs_as<Averaged>(method)) {
+    reason = exponent == 1 ? "The trace of an average falls towards the optimal one as the gain grows."
+                           : "With an exponent below 1, a smaller gain always has a smaller trace.";
     return;
   }
   if (!prediction.bias && !prediction.stable_zeta) {
@@ -54,8 +58,9 @@ void Theory::add_optimum(const Method& method, Prediction& prediction) {
     reason = "There is no noise, so every trace is zero.";
     return;
   }
+  const auto users_trace = [&](const MatrixXd& covariance) { return basis.to_user.covariance(covariance).trace(); };
   if (!by_zeta && !named<Sa, Watkins, HeavyBall>(method)) {
-    prediction.optimum = {"gain", 1, optimal_.trace()};  // Σ*·gain² / (2·gain − 1), for any stable ζ
+    prediction.optimum = {"gain", 1, users_trace(optimal_)};  // Σ*·gain² / (2·gain − 1), for any stable ζ
     return;
   }
   if (const double seconds = kTries * (by_zeta ? nesa_seconds() : lyapunov_seconds());
@@ -67,20 +72,24 @@ void Theory::add_optimum(const Method& method, Prediction& prediction) {
   Method trial = method;
   const auto at = [&](double value) {
     (by_zeta ? trial.parameters.zeta : trial.parameters.gain) = value;
+    stopwatch_.check();
     return predict(trial);
   };
   const TraceAt trace = [&](double value) {
     const Prediction p = at(value);
-    return p.covariance ? p.covariance->trace() : kHuge;
+    return p.covariance ? users_trace(view(*p.covariance)) : kHuge;
   };
   const double threshold = by_zeta ? 0 : at(1e-300).minimum_gain.value_or(1);
   const Optimum best =
-      by_zeta ? best_zeta(trace, kHuge) : minimise("gain", trace, 1.000001 * threshold, 100 * threshold);
+      by_zeta ? best_zeta(trace, prediction.stable_zeta.value_or(1), kHuge) : minimise("gain", trace, 1.000001 * threshold, 100 * threshold);
+  stopwatch_.check();
   if (best.trace < kHuge / 2) {
     prediction.optimum = best;
   } else {
     reason = "No value that was tried gives a finite trace.";
   }
+} catch (const OutOfTime&) {
+  prediction.optimum_reason = out_of_time("The search", stopwatch_);
 }
 
 }  // namespace lyapsim

@@ -1,41 +1,62 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cstdint>
 #include <functional>
 #include <optional>
 
 #include "host/algebra/lyapunov.hpp"
-#include "host/theory/moment_recursion.hpp"
+#include "host/problems/basis.hpp"
+#include "host/theory/budget.hpp"
+#include "host/theory/linearisation.hpp"
+#include "host/theory/rule_recursions.hpp"
 #include "lyapsim/result.hpp"
 
 namespace lyapsim {
 
-// What a prediction may cost. One that is estimated to cost more is skipped.
-struct Budget {
-  double seconds = 120;
-  double bytes = 2e9;
-  double search_seconds = 3;  // for the best value of a parameter
-};
-
-// The limits of the update rules on one problem, under one way of sampling.
+// The limits of the update rules on one problem, under one way of sampling, in that problem's own coordinates.
 class Theory {
  public:
-  Theory(const Linearisation& linear, const Budget& budget);
+  // The run's length picks the phase of a periodic chain, and the step size that a bias is in proportion to. The basis
+  // gives the trace that a search minimises.
+  Theory(const Instance& instance, Basis own_basis, std::int64_t iterations, const Budget& budget,
+         Stopwatch& stopwatch);
 
-  // Fills in A, Σ^Δ and Σ*, or the reason why not.
+  // Fills in A, Σ^Δ and Σ* in the user's coordinates, or the reason why not.
   void describe(ProblemResult& problem) const;
 
+  // A reason says what is wrong, and leaves other values of the parameters to be suggested by the caller.
   Prediction predict(const Method& method);
 
   // Adds the gain or ζ that minimises the trace, or the reason why there is none.
   void add_optimum(const Method& method, Prediction& prediction);
+
+  // The longest step size with which a sample cannot make the rule overshoot.
+  [[nodiscard]] double safe_step(const Method& method) const;
+  // How many steps a matrix momentum takes to forget. Zero for other rules.
+  [[nodiscard]] double momentum_memory(const Method& method);
+
+  // The mean error at step n that is in proportion to the step size: from Markov noise, and from a curved field.
+  struct StepBias {
+    Eigen::VectorXd markov, curvature;
+  };
+  [[nodiscard]] std::optional<StepBias> step_bias(const Method& method);
+  // The factor by which that bias at step n differs from the one at the run's end.
+  [[nodiscard]] double step_bias_at(const Method& method, std::int64_t n) const;
+
+  [[nodiscard]] bool available() const { return !unavailable_; }
+  [[nodiscard]] const Linearisation& linear() const { return *linear_; }
+  [[nodiscard]] const MeanField& field() const { return field_; }
+  [[nodiscard]] const Linearisation::Noise& noise() const { return noise_; }
+  [[nodiscard]] const Eigen::MatrixXd& optimal() const { return optimal_; }
+
+  const Basis basis;
 
  private:
   using MatrixXd = Eigen::MatrixXd;
 
   // One for each update rule.
   Prediction limit(Sa rule, const Method& method);
-  Prediction limit(Watkins rule, const Method& method);
   Prediction limit(Averaged rule, const Method& method);
   Prediction limit(Snr rule, const Method& method);
   Prediction limit(Polsa rule, const Method& method);
@@ -43,39 +64,56 @@ class Theory {
   Prediction limit(Nesa rule, const Method& method);
   Prediction limit(HeavyBall rule, const Method& method);
   Prediction limit(Speedy rule, const Method& method);
+  Prediction limit(Watkins /*rule*/, const Method& method) { return limit(Sa{}, method); }
   Prediction limit(Zap /*rule*/, const Method& method) { return limit(Snr{}, method); }
   Prediction limit(SnrIdeal /*rule*/, const Method& method) { return limit(Snr{}, method); }
   Prediction limit(PolsaIdeal /*rule*/, const Method& method) { return limit(Polsa{}, method); }
   Prediction limit(MatrixSa /*rule*/, const Method& method) { return limit(Sa{}, method); }
   Prediction limit(NesaDifference /*rule*/, const Method& method) { return limit(Nesa{}, method); }
 
-  // Δθ = αGf
+  // Δθ = αGf, with an exponent above 0.
   Prediction matrix_gain(const Parameters& p, const MatrixXd& G);
+  // The same where a mode is too slow, if the noise does not reach that mode.
+  std::optional<Prediction> without_quiet_modes(const Parameters& p, const MatrixXd& G, double slowest);
   // Δθ = −αA⁻¹f
   [[nodiscard]] Prediction newton_gain(const Parameters& p) const;
   // Δθ_n = (I + ζGA) Δθ_{n−1} + αζGf
   Prediction matrix_momentum(const Parameters& p, const MatrixXd& G);
-  Prediction constant_step(const Parameters& p, const LinearRule& rule);
+  Prediction constant_step(const Method& method);
+  // The running mean of w_n = (I + ζA_n) w_{n−1} + ζΔ_n. Nothing if a smaller ζ would make it stable.
+  std::optional<Prediction> mean_of_constant_step(double zeta);
+  Prediction averaged_constant_step(double gain);
+  Prediction averaged_harmonic_step(const Method& method);
+  // For second moments that grow without bound.
+  [[nodiscard]] Prediction unstable_step(double gain) const;
+  void add_curvature_bias(const MatrixXd& spread, Prediction& prediction) const;
 
-  // Sets the increment covariance to that of y_n = (I + scale·F) y_{n−1} + GΔ_n, for the F of this solver.
+  // Sets the increment covariance to that of y_n = (I + scale·F) y_{n−1} + GΔ_n.
   void add_filtered_noise(const MatrixXd& F, double scale, const MatrixXd& G, Prediction& prediction);
   // Why no gain makes the flow of F converge, if none does.
   std::optional<Prediction> flow_fault(const MatrixXd& F);
   // The last one is kept, since a sweep or a search asks for it again.
   const LyapunovSolver& solver(const MatrixXd& F);
 
+  // The G of Δθ = αGf in the long run, for a rule without momentum.
+  [[nodiscard]] MatrixXd gain_of(const Method& method) const;
+  // The law of the modes after step n, by which increments are measured. A clock pools them over its sweep.
+  [[nodiscard]] std::vector<double> increment_law(std::int64_t n) const;
+  [[nodiscard]] Prediction singular() const;
   [[nodiscard]] std::optional<Prediction> over_budget(std::string_view what, double seconds, double matrices) const;
   [[nodiscard]] double lyapunov_seconds() const;
   [[nodiscard]] double nesa_seconds() const;
-  [[nodiscard]] MatrixXd identity() const { return MatrixXd::Identity(A_.rows(), A_.rows()); }
-  [[nodiscard]] MatrixXd gain_of(const Method& method) const;
 
-  const Linearisation& linear_;
+  std::unique_ptr<Linearisation> linear_;
+  std::int64_t iterations_;
   Budget budget_;
+  Stopwatch& stopwatch_;
   double d_;
+  bool has_phases_ = false;  // the chain is periodic, and increments are measured in one phase
   std::optional<Prediction> unavailable_;
-  MatrixXd A_, inverse_, optimal_;
-  Linearisation::Noise noise_;
+  MeanField field_;
+  MatrixXd optimal_;
+  Linearisation::Noise noise_;  // its instant covariance is that of the last step
   MatrixXd solved_for_;
   std::optional<LyapunovSolver> solver_;
 };

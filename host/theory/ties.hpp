@@ -1,20 +1,28 @@
 #pragma once
 
+#include <Eigen/Core>
+#include <cstdint>
 #include <optional>
 #include <string>
 
 #include "host/problems/instance.hpp"
 #include "lyapsim/result.hpp"
 
-// Predictions linearise at the greedy policy of θ*. These say, in a sentence, where a run may follow another.
+// Predictions linearise at the greedy policy of θ*. These say where a run may follow another.
 namespace lyapsim {
 
-// States with more than one greedy action.
-std::optional<std::string> tied_actions(const Instance& instance);
+// A sentence on the states where the choice among optimal actions matters. A tie is harmless if no noise ever parts
+// the two values under this covariance, or if no step looks ahead to its state. An empty covariance leaves the first
+// to be told from the outcomes.
+std::optional<std::string> real_ties(const Instance& instance, const Eigen::MatrixXd& covariance);
+
+struct NearTies {
+  std::string sentence;
+  std::optional<double> cleared_at;  // the n by which the noise has fallen enough, if it ever does
+};
 
 // States where, at this iteration, the predicted bias or spread often makes another action greedy. The bias is that of
 // the maximised reward.
-std::optional<std::string> unsettled_actions(const Instance& instance, const Prediction& prediction,
-                                             std::int64_t iterations);
+std::optional<NearTies> near_ties(const Instance& instance, const Prediction& prediction, std::int64_t iterations);
 
 }  // namespace lyapsim

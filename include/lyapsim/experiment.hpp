@@ -48,6 +48,8 @@ struct Monitor {
   std::function<bool()> should_stop;
   /// A RunFolder now holds a state to resume from.
   std::function<void()> on_checkpoint;
+  /// While theory takes long, several times a second: what it is working on, and for how long it has run.
+  std::function<void(const std::string& task, double seconds)> on_theory;
 };
 
 /// Theory alone. Throws InputError.
@@ -58,6 +60,7 @@ Result run(const Problem& problem, const Experiment& experiment = {}, const Moni
 
 /// What was read and how, the solution, and what will be hard, as text for a person. Throws InputError.
 std::string inspect(const Problem& problem, const Experiment& experiment = {});
+std::string inspect(const Problem& problem, const Experiment& experiment, const Monitor& monitor);
 
 /// A TOML file that describes an experiment and its problem.
 class ExperimentFile {

@@ -50,14 +50,14 @@ enum class PredictionStatus : std::uint8_t {
   skipped,   ///< too costly without Settings::full_theory
 };
 
-/// The moments of θ_n − θ* at one n, with no approximation.
+/// The moments of θ_n − θ* at one n, with nothing linearised.
 struct ExactMoments {
   std::int64_t iteration = 0;
   std::vector<double> mean_error;
   Matrix covariance;
 };
 
-/// Where the exact moments come within the tolerance of their limit.
+/// Where the predicted moments come within the tolerance of their limit.
 struct Settling {
   double iteration = 0;
   bool extrapolated = false;
@@ -69,6 +69,22 @@ struct Optimum {
   double value = 0;
   double trace = 0;
   bool at_edge = false;  ///< of the search: the trace goes on falling beyond it
+};
+
+/// The size of the error θ_n − θ* at one n.
+struct PredictedError {
+  std::int64_t iteration = 0;
+  double trace = 0;
+  double mse = 0;   ///< n^ρ·E‖θ_n − θ*‖²
+  double bias = 0;  ///< ‖E θ_n − θ*‖, unscaled
+};
+
+/// The moments of θ_n − θ* at the run's own n.
+struct PredictionAtN {
+  std::vector<double> mean_error;
+  Matrix covariance;
+  bool exact = false;  ///< nothing was linearised, and the figures are good to 10⁻³
+  std::vector<PredictedError> checkpoints;
 };
 
 struct Prediction {
@@ -84,9 +100,18 @@ struct Prediction {
   std::optional<double> stable_zeta;        ///< if unstable, a ζ that works
   std::vector<ExactMoments> finite_n;       ///< at each checkpoint
   std::string finite_n_reason;              ///< why there are none
-  std::optional<Settling> settling;
+  std::optional<Settling> settling;  ///< if linearised, only where it lies beyond the run
   std::optional<Optimum> optimum;  ///< from predict() alone
   std::string optimum_reason;      ///< why there is none
+  bool linearised = false;         ///< the problem is not linear, and theory describes its linearisation at θ*
+  std::optional<PredictionAtN> at_n;
+  std::string at_n_reason;  ///< why there is none
+  /// The part of the mean error at n that is in proportion to the step size, from Markov noise or a curved field.
+  std::optional<std::vector<double>> step_bias;
+  /// A whole specification that works, where this one is infinite or unstable, or its first steps explode.
+  std::string suggested;
+  /// From predict() alone: the rule's specification with the least error at the run's n, if that is another.
+  std::string recommended;
 };
 
 /// The scaled covariance of a vector over the replications. A margin is half the width of an entry's interval.
@@ -113,6 +138,9 @@ struct Checkpoint {
   std::vector<double> bellman_error;    ///< of an MDP: quantiles of max |TQ − Q|, over up to 16,384 replications
   std::optional<double> optimal_share;  ///< of the replications, whose greedy policy is optimal
   std::optional<Estimate> coupling;     ///< n²·E|θ_n − θ_n^SNR|², if the run has SNR
+  Estimate mse;                         ///< n^ρ·E‖θ_n − θ*‖²
+  /// Of ‖θ_n − θ*‖, unscaled, over up to 65,536 replications: at kQuantileLevels, and then the largest.
+  std::vector<double> error_quantiles;
 };
 
 enum class Verdict : std::uint8_t {
@@ -126,6 +154,17 @@ enum class Verdict : std::uint8_t {
   disagrees,
 };
 
+/// Why a run is off its prediction, or off the solution.
+enum class Cause : std::uint8_t { slow_start, bias, heavy_tail, ties, nonlinear, unknown };
+
+/// The replications that are left once the few with a wild error are set aside.
+struct Bulk {
+  std::int64_t outliers = 0;
+  double outlier_share = 0;  ///< of the variance, in the coordinates in which the prediction is white
+  double variance_ratio = 0;  ///< of the rest, measured over predicted, in the mean over the coordinates
+  bool matches = false;
+};
+
 struct Comparison {
   Verdict verdict = Verdict::no_prediction;
   std::string sentence;
@@ -136,6 +175,10 @@ struct Comparison {
   std::optional<bool> matches;               ///< whether mean and covariance are as predicted, within the tolerance
   std::optional<double> measured_rate;       ///< the mean-square error went as n^rate over the last decade
   std::optional<bool> matches_finite_n;      ///< whether they are those of the exact moments
+  std::optional<Cause> cause;
+  int directions = 0;        ///< how many were compared
+  std::optional<Bulk> bulk;  ///< where a few replications carry much of the variance
+  std::string suggested;     ///< a whole specification that theory and a trial run expect to do better
 };
 
 struct AlgorithmResult {
@@ -165,5 +208,6 @@ struct Result {
 
 std::string_view name(PredictionStatus status);
 std::string_view name(Verdict verdict);
+std::string_view name(Cause cause);
 
 }  // namespace lyapsim

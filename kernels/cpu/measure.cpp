@@ -52,6 +52,8 @@ void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapsh
     const Tally tally = tally_of(one, model, values.data(), 1, bellman_error);
     chunk.sums.tally = chunk.sums.tally + tally;
     if (r < rows_below(request.bellman_rows, chunk)) chunk.bellman_errors.push_back(bellman_error);
+    if (r < rows_below(request.norm_rows, chunk))
+      chunk.error_norms.push_back(error_norm(one, tally, plan.theta_star.data(), d));
     if (tally.overflowed > 0) continue;
     for (int k = 0; k < d; ++k) errors.push_back(one.theta[k] - plan.theta_star[k]);
     increments.insert(increments.end(), one.increment, one.increment + d);

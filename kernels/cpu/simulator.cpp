@@ -52,13 +52,15 @@ class GroupSimulator final : public Simulator {
         d_(plan.dimension()),
         edges_(place_edges(plan.sampler, placer_)) {
     const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
-    Job<Tables> job{tables.place(placer_)};
+    Job<Tables> job{};
     if constexpr (kHasRows) job.rows = place_rows(plan, tables, placer_);
     for (const Method& method : plan.methods) {
+      job.model = plan.tables_for<Tables>(method).place(placer_);
       job.setup = place_setup<Number>(plan, method, placer_, Division::fast);
       const RuleKernel<Tables> kernel = kernel_for(method, job);
       job.slots = kernel.slots(job.model);
-      parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_});
+      parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
+ plan.start_from_origin(method), method.whitened ? plan.whitened.to_user.data() : nullptr});
       if constexpr (kHasRows) {
         if (is_sparse_polsa(method, job)) code_bytes_ += CompiledProduct::most_bytes(job.model);
       }
@@ -82,12 +84,11 @@ class GroupSimulator final : public Simulator {
     count_ = batch.count;
     steps_done_ = batch.steps;
     groups_.resize((count_ + kLanes - 1) / kLanes);
-    const std::vector<double> theta = plan_.start_from_origin();
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
       groups_[g].slots.assign(group_slots_, Slot{});
       groups_[g].products.assign(parts_.size(), {});
       groups_[g].modes.fill(plan_.sampler.start);
-      for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), theta.data());
+      for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), part.initial_theta.data());
     });
     for (std::size_t r = 0; r < batch.modes.size(); ++r) groups_[r / kLanes].modes.at(r % kLanes) = batch.modes[r];
     for (std::size_t m = 0; m < batch.methods.size(); ++m) load(parts_[m], batch.methods[m]);
@@ -164,6 +165,8 @@ class GroupSimulator final : public Simulator {
     RuleKernel<Tables> kernel{};
     std::int64_t state = 0, theta = 0, increment = 0, guarded = 0;
     std::int64_t scratch = 0;  // among a thread's
+    std::vector<double> initial_theta;
+    const double* to_user = nullptr;
   };
 
   struct alignas(64) Group {
@@ -266,9 +269,12 @@ class GroupSimulator final : public Simulator {
     for (std::int64_t r = 0; r < count; ++r) {
       const std::vector<Slot>& slots = groups_[(offset + r) / kLanes].slots;
       const std::int64_t lane = (offset + r) % kLanes;
+      const auto coordinate = [&](std::int64_t first, int i) {
+        return users_coordinate(part.to_user, d_, i, [&](int j) { return slots[first + j].lane[lane]; });
+      };
       for (int i = 0; i < d_; ++i) {
-        rows.theta[r * d_ + i] = origin[i] + slots[part.theta + i].lane[lane];
-        rows.increment[r * d_ + i] = slots[part.increment + i].lane[lane];
+        rows.theta[r * d_ + i] = origin[i] + coordinate(part.theta, i);
+        rows.increment[r * d_ + i] = coordinate(part.increment, i);
       }
       rows.guarded[r] = slots[part.guarded].lane[lane];
     }

@@ -29,6 +29,7 @@ __device__ __forceinline__ void draw_noise(const Launch<LinearTables>& launch, s
 template <class Team, class Update, class Tables>
 __device__ __forceinline__ void run_steps(const Launch<Tables>& launch, int own, typename Team::Array slots,
                                           Mode& mode) {
+  constexpr bool kOnFeatures = std::is_same_v<Tables, FeatureTables>;
   const int d = launch.model.dimension;
   Arena<Team> arena(slots);
   const Update update(launch.model, launch.setup, arena);
@@ -43,6 +44,9 @@ __device__ __forceinline__ void run_steps(const Launch<Tables>& launch, int own,
   const int recorded_step =
       observed ? launch.window - 1 - launch.window_done - static_cast<int>(replication % launch.window) : -1;
   const std::int64_t row = std::int64_t{own} * d;
+  const auto coordinate = [&](const auto& x, int i) {
+    return users_coordinate(kOnFeatures ? launch.to_user : nullptr, d, i, [&](int j) { return x[j]; });
+  };
   Words<!std::is_same_v<Team, SoloTeam<typename Team::Scalar, kWarp>>> words(launch.seed, replication,
                                                                              launch.steps_done);
   LYAPSIM_ROLLED
@@ -52,10 +56,10 @@ __device__ __forceinline__ void run_steps(const Launch<Tables>& launch, int own,
     }
     const Step<typename Team::Scalar> step = launch.steps[k];
     take_step(update, Sample<Team>{draw(launch.cells, mode, words.next()), noise}, step, observed, increment);
-    if (k == recorded_step) Team::each(d, [&](int i) { launch.increment[row + i] = increment[i]; });
+    if (k == recorded_step) Team::each(d, [&](int i) { launch.increment[row + i] = coordinate(increment, i); });
   }
   if (!observed) return;
-  Team::each(d, [&](int i) { launch.theta[row + i] = launch.origin[i] + update.theta[i]; });
+  Team::each(d, [&](int i) { launch.theta[row + i] = launch.origin[i] + coordinate(update.theta, i); });
   Team::each(1, [&](int /*turn*/) { launch.guarded[own] = update.guarded(); });
 }
 

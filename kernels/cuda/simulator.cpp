@@ -49,7 +49,6 @@ class DeviceSimulator final : public Simulator {
         d_(plan.dimension()),
         fixed_steps_(steps_per_launch),
         statistics_(plan, placer_),
-        start_theta_(placer_(plan.start_from_origin())),
         parts_(plan.methods.size()) {
     Launch<Tables> launch{.model = tables.place(placer_),
                           .cells = placer_(plan.sampler.cells),
@@ -59,12 +58,18 @@ class DeviceSimulator final : public Simulator {
       launch.model.blocks = placer_(single_rows(tables.blocks));
       launch.model.block_count = tables.blocks.empty() ? 0 : d_;
     }
+    Launch<Tables> whitened = launch;
+    if constexpr (std::is_same_v<Tables, FeatureTables>) {
+      whitened.model = plan.whitened.model.place(placer_);
+      whitened.to_user = placer_(plan.whitened.to_user);
+    }
     for (std::size_t m = 0; m < parts_.size(); ++m) {
       const Method& method = plan.methods[m];
       Part& part = parts_[m];
       part.kernels = kernels_of<Tables>(method.kernel, form_of(plan, method));
       part.rule_slots = part.kernels.slots(launch.model);
-      part.launch = launch;
+      part.launch = method.whitened ? whitened : launch;
+      part.start_theta = placer_(plan.start_from_origin(method));
       part.launch.setup = place_setup<Number>(plan, method, placer_, Division::slow);
       part.launch.slots = static_cast<int>(part.rule_slots + kernel_slots(d_, plan.noise_rank()));
     }
@@ -86,7 +91,7 @@ class DeviceSimulator final : public Simulator {
       if (batch.methods.empty()) {
         part.stream.zero(part.launch.state, state_size(part) * sizeof(Number));
         Launch<Tables> first = part.launch;
-        first.start_theta = start_theta_;
+        first.start_theta = part.start_theta;
         enqueue(part, first);
       } else {
         load(part, batch.methods[m]);
@@ -144,6 +149,7 @@ class DeviceSimulator final : public Simulator {
     Stream stream;
     RuleKernels<Tables> kernels{};
     std::int64_t rule_slots = 0;
+    const double* start_theta = nullptr;
     Shape shape{};
     Launch<Tables> launch{};
     Buffer state, modes, steps, theta, increment, guarded;
@@ -253,7 +259,6 @@ class DeviceSimulator final : public Simulator {
   std::int64_t fixed_steps_;
   DevicePlacer placer_;
   DeviceStatistics statistics_;
-  const double* start_theta_;
   std::vector<Part> parts_;
   Capacity capacity_;
   BatchState batch_;  // without its state, which is on the device

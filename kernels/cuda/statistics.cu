@@ -48,6 +48,8 @@ struct Inspection {
   double* values;
   Tally* tallies;
   double* bellman_errors;
+  const double* theta_star;
+  double* error_norms;
 };
 
 // A thread for each replication.
@@ -56,8 +58,9 @@ __global__ void inspect(const Inspection job) {
   if (r >= job.count) return;
   const auto& [theta, increment, guarded, partner] = job.snapshot;
   const std::int64_t row = r * job.model.dimension;
-  job.tallies[r] = tally_of({theta + row, increment + row, partner != nullptr ? partner + row : nullptr, guarded[r]},
-                            job.model, job.values + r, job.count, job.bellman_errors[r]);
+  const Observed one{theta + row, increment + row, partner != nullptr ? partner + row : nullptr, guarded[r]};
+  job.tallies[r] = tally_of(one, job.model, job.values + r, job.count, job.bellman_errors[r]);
+  job.error_norms[r] = error_norm(one, job.tallies[r], job.theta_star, job.model.dimension);
 }
 
 struct Centring {
@@ -144,7 +147,7 @@ DeviceStatistics::DeviceStatistics(const Plan& plan, DevicePlacer& placer)
 }
 
 double DeviceStatistics::bytes_per_replication() const {
-  return sizeof(Tally) + sizeof(double) * (2.0 + bellman_.states + 3.0 * d_);
+  return sizeof(Tally) + sizeof(double) * (3.0 + bellman_.states + 3.0 * d_);
 }
 
 std::int64_t DeviceStatistics::chunks_at_once() const {
@@ -156,6 +159,7 @@ void DeviceStatistics::reserve(std::int64_t count) {
   const std::int64_t at_once = std::min(chunks, chunks_at_once());
   tallies_.room_for<Tally>(count);
   bellman_errors_.room_for<double>(count);
+  error_norms_.room_for<double>(count);
   values_.room_for<double>(count * std::max(bellman_.states, 1));
   chunk_tallies_.room_for<Tally>(chunks);
   for (Buffer* rows : {&centred_, &squares_}) rows->room_for<double>(std::min(count, at_once * chunk_) * d_);
@@ -169,7 +173,7 @@ void DeviceStatistics::measure(const Measurement& batch, const DeviceSnapshot& s
   const Chunks chunks{chunk_, batch.count};
   for_each_thread(inspect, batch.count, stream_,
                   Inspection{snapshot, bellman_, batch.count, values_.as<double>(), tallies_.as<Tally>(),
-                             bellman_errors_.as<double>()});
+                             bellman_errors_.as<double>(), theta_star_, error_norms_.as<double>()});
   auto* chunk_tallies = chunk_tallies_.as<Tally>();
   thrust::tabulate(LYAPSIM_THRUST_ON(stream_.handle()), chunk_tallies, chunk_tallies + chunks.count(),
                    ChunkTally{tallies_.as<Tally>(), chunks});
@@ -186,6 +190,8 @@ void DeviceStatistics::measure(const Measurement& batch, const DeviceSnapshot& s
         part.theta = stream_.download(snapshot.theta + offset * d_, rows * d_);
       if (const std::int64_t rows = rows_below(request.bellman_rows, part); rows > 0)
         part.bellman_errors = stream_.download(bellman_errors_.as<double>() + offset, rows);
+      if (const std::int64_t rows = rows_below(request.norm_rows, part); rows > 0)
+        part.error_norms = stream_.download(error_norms_.as<double>() + offset, rows);
     }
     for (const auto member : {&ChunkSums::error, &ChunkSums::increment}) {
       const bool errors = member == &ChunkSums::error;

@@ -6,7 +6,8 @@
 namespace lyapsim {
 
 // A weighted sum S of matrices of any rank, factored afresh at every step. Householder's QR needs no pivoting, so all
-// replications of a team take the same path through it.
+// replications of a team take the same path through it. It is accurate only for rows of like size, so it works on
+// S in the model's balanced units.
 template <class Team>
 class FactoredSum {
   using Real = typename Team::Real;
@@ -16,6 +17,7 @@ class FactoredSum {
   template <class Model>
   LYAPSIM_PORTABLE FactoredSum(const Model& model, Arena<Team>& arena)
       : size_(model.dimension),
+        units_(model.units),
         sum_(arena.take(std::int64_t{size_} * size_)),
         admitted_diagonal_(arena.take(size_)),
         factors_(arena.take(std::int64_t{size_} * size_)),
@@ -45,7 +47,7 @@ class FactoredSum {
   // S⁻¹x, or zero if the guard left the last sample out. The result lasts until the next solve.
   template <Dense X>
   LYAPSIM_PORTABLE Vector<Team> solve(const X& x) const {
-    solution_.assign(x);
+    solution_.assign(lazy<Team>([&](int k) { return Real(1 / units_[k]) * x[k]; }));
     for (int k = 0; k < size_; ++k) Team::each(1, [&](int /*k*/) { reflect(k, solution_); });
     for (int k = size_ - 1; k >= 0; --k) {
       Real value = solution_[k] / diagonal_[k];
@@ -54,7 +56,8 @@ class FactoredSum {
       });
     }
     Real growth = growth_[0];
-    solution_.assign(lazy<Team>([&](int k) { return Team::select(growth > Real(0), growth * solution_[k], 0); }));
+    solution_.assign(
+        lazy<Team>([&](int k) { return Team::select(growth > Real(0), Real(units_[k]) * growth * solution_[k], 0); }));
     return solution_;
   }
 
@@ -65,7 +68,7 @@ class FactoredSum {
   LYAPSIM_PORTABLE void update(const Matrix& A, Scalar weight, Scalar growth) const {
     Team::each_entry(size_, [&](int j) {
       return [&, j, added = A.column(j)](int i) {
-        factors_.store(j * size_ + i, Team::fma(weight, added(i), sum_[j * size_ + i]));
+        factors_.store(j * size_ + i, Real(units_[j] / units_[i]) * Team::fma(weight, added(i), sum_[j * size_ + i]));
       };
     });
     const auto admitted = guard_.admits(factor());
@@ -106,6 +109,7 @@ class FactoredSum {
   }
 
   int size_;
+  const Scalar* units_;
   Vector<Team> sum_, admitted_diagonal_, factors_, diagonal_, solution_;
   Vector<Team> growth_;  // of the last update; 0 if it was not admitted
   Guard<Team> guard_;

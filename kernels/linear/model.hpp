@@ -9,6 +9,7 @@ struct LinearModel {
   const double* matrices;
   const double* vectors;
   const double* noise_factor;  // L
+  const double* units;         // powers of two that balance the matrices
   std::int32_t dimension;
   std::int32_t noise_rank;  // L's columns
   bool one_matrix;          // that all outcomes share

@@ -37,7 +37,7 @@ struct Measurement {
   std::int64_t count = 0;
   ChunkSums sums;
   std::vector<double> theta;  // a row for each replication that the request keeps
-  std::vector<double> bellman_errors;
+  std::vector<double> bellman_errors, error_norms;
 };
 
 struct MeasureRequest {
@@ -45,6 +45,7 @@ struct MeasureRequest {
   // Replications numbered below these are reported one by one as well.
   std::int64_t theta_rows = 0;
   std::int64_t bellman_rows = 0;
+  std::int64_t norm_rows = 0;
 };
 
 // Called once for each method and chunk, in any order, but never twice at once.

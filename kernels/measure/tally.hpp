@@ -39,6 +39,14 @@ LYAPSIM_PORTABLE bool in_range(const double* x, int size) {
   return within;
 }
 
+// ‖θ − θ*‖, which is infinite for a replication that has overflowed.
+LYAPSIM_PORTABLE double error_norm(const Observed& one, const Tally& tally, const double* theta_star, int dimension) {
+  if (tally.overflowed > 0) return HUGE_VAL;
+  double sum = 0;
+  for (int k = 0; k < dimension; ++k) sum += (one.theta[k] - theta_star[k]) * (one.theta[k] - theta_star[k]);
+  return std::sqrt(sum);
+}
+
 // The Bellman error of a replication that has overflowed is infinite. `values` and `stride` are as for `assess`.
 LYAPSIM_PORTABLE Tally tally_of(const Observed& one, const BellmanModel& model, double* values, std::ptrdiff_t stride,
                                 double& bellman_error) {

@@ -117,8 +117,9 @@ class Path {
 
 class Reference {
  public:
-  Reference(const Plan& plan, const Method& method, std::int64_t replication)
+  Reference(const Plan& plan, const Method& method, std::int64_t replication, MatrixXd to_user)
       : path_(plan, replication),
+        to_user_(std::move(to_user)),
         method_(method),
         p_(method.parameters),
         identity_(MatrixXd::Identity(plan.dimension(), plan.dimension())),
@@ -141,7 +142,11 @@ class Reference {
   }
 
   [[nodiscard]] ReferenceRun state() const {
-    return {{theta_.begin(), theta_.end()}, {delta_.begin(), delta_.end()}, guarded_, path_.met_tie()};
+    const auto for_user = [&](const VectorXd& x) {
+      const VectorXd mapped = to_user_.size() > 0 ? to_user_ * x : x;
+      return std::vector(mapped.begin(), mapped.end());
+    };
+    return {for_user(theta_), for_user(delta_), guarded_, path_.met_tie()};
   }
 
  private:
@@ -219,6 +224,7 @@ class Reference {
   }
 
   Path path_;
+  MatrixXd to_user_;  // empty if the rule runs in the user's coordinates
   const Method& method_;
   Parameters p_;
   MatrixXd identity_;
@@ -232,7 +238,16 @@ class Reference {
 
 std::vector<ReferenceRun> run_reference(const Plan& plan, int method, std::int64_t replication,
                                         const std::vector<std::int64_t>& steps) {
-  Reference reference(plan, plan.methods[method], replication);
+  const bool whitened = plan.methods[method].whitened;
+  const Plan on_whitened = whitened ? Plan{.model = plan.whitened.model,
+                                           .sampler = plan.sampler,
+                                           .initial_theta = plan.whitened.initial_theta,
+                                           .theta_star = plan.theta_star,
+                                           .seed = plan.seed}
+                                    : Plan{};
+  const int d = plan.dimension();
+  Reference reference(whitened ? on_whitened : plan, plan.methods[method], replication,
+                      whitened ? MatrixXd(matrix_at(plan.whitened.to_user, 0, d, d).transpose()) : MatrixXd());
   std::vector<ReferenceRun> states;
   for (std::int64_t n = 1; states.size() < steps.size(); ++n) {
     reference.step();

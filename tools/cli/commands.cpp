@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <csignal>
+#include <functional>
 #include <iostream>
 
 #include "host/text/number.hpp"
@@ -50,7 +51,12 @@ Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
                             },
                         .on_progress = [&](double done, double total) { bar.show(done, total); },
                         .should_stop = signals::stop_requested,
-                        .on_checkpoint = [&] { signals::arm(farewell); }};
+                        .on_checkpoint = [&] { signals::arm(farewell); },
+                        .on_theory =
+                            [&](const std::string& task, double seconds) {
+                              signals::stop_at_once();
+                              bar.show_theory(task, seconds);
+                            }};
   try {
     if (request.command == Command::resume) {
       Resumption changes = changes_in(request);
@@ -113,7 +119,10 @@ void serve(const Request& request, Cluster& cluster) {
     report(request, load(request.folder.value()));
   } else if (request.command == Command::inspect && !request.json) {
     const auto [problem, experiment] = describe(request);
-    std::cout << inspect(problem, experiment);
+    ProgressBar bar;
+    const std::string text = inspect(problem, experiment, {.on_theory = std::bind_front(&ProgressBar::show_theory, &bar)});
+    bar.clear();
+    std::cout << text;
   } else {
     experiment(request, cluster);
   }

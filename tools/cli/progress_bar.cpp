@@ -29,6 +29,12 @@ void ProgressBar::show(double done, double total) {
   drawn_ = true;
 }
 
+void ProgressBar::show_theory(const std::string& task, double seconds) {
+  if (!terminal_) return;
+  std::cerr << fmt::format("\rTheory, for {} so far: {:.55}\033[K", duration(seconds), task);
+  drawn_ = true;
+}
+
 void ProgressBar::clear() {
   if (drawn_) std::cerr << "\r\033[K";
   drawn_ = false;

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <optional>
+#include <string>
 
 namespace lyapsim::cli {
 
@@ -14,6 +15,7 @@ class ProgressBar {
   ProgressBar& operator=(const ProgressBar&) = delete;
 
   void show(double done, double total);
+  void show_theory(const std::string& task, double seconds);
   void clear();
 
  private:

@@ -32,6 +32,8 @@ void arm(const std::string& farewell) {
   std::signal(SIGTERM, handle);
 }
 
+void stop_at_once() { polled = false; }
+
 bool stop_requested() {
   polled = true;
   return first_signal != 0;

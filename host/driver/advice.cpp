@@ -1,0 +1,285 @@
+#include "host/driver/advice.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/driver/algorithm.hpp"
+#include "host/driver/methods.hpp"
+#include "host/driver/tables.hpp"
+#include "host/driver/trial_run.hpp"
+#include "host/statistics/whitening.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+namespace {
+
+// Times the problem's magnitude, on the worst path of a trial.
+constexpr double kExplosiveGrowth = 100;
+constexpr double kCalmGrowth = 10;
+// A candidate that is this near its limit has room for what the search's rough moments, or a linearisation, miss.
+constexpr double kSettled = 0.5;
+
+Algorithm with(const Algorithm& algorithm, const ParameterValues& values) {
+  const Algorithm::Definition& own = algorithm.definition();
+  return Algorithm(with_values(own.label, own.info.parameters, values), own.matrices);
+}
+
+bool takes(const Algorithm& algorithm, const std::string& parameter) {
+  return std::ranges::count(algorithm.definition().info.parameters, parameter, &ParameterInfo::name) > 0;
+}
+
+// To two digits, and no smaller.
+double rounded_up(double x) {
+  const double near = two_digits(x);
+  return near >= x * (1 - 1e-9) ? near : two_digits(near + std::pow(10, std::floor(std::log10(x)) - 1));
+}
+
+std::vector<double> multiples(double value, std::initializer_list<double> factors) {
+  std::vector<double> values;
+  for (const double factor : factors) values.push_back(two_digits(factor * value));
+  return values;
+}
+
+// The first estimates of a Newton gain are nearly singular, which throws the iterate far and at once brings it back.
+double growth_allowed(const Method& method, double growth) { return runs_as<Snr, Zap>(method) ? 1e10 * growth : growth; }
+
+double condition_of(const Eigen::MatrixXd& x) {
+  const Eigen::VectorXd values = symmetric_spectrum(x.transpose() * x).values;
+  return values.maxCoeff() / std::max(values.minCoeff(), 1e-16 * values.maxCoeff());
+}
+
+}  // namespace
+
+Eigen::VectorXd initial_error(const Instance& instance, const Settings& settings, const Theory& theory) {
+  return theory.basis.from_user * view(initial_theta(instance.problem, settings)) -
+         view(theory.linear().instance.theta_star);
+}
+
+Advisor::Advisor(const Instance& instance, const Settings& settings, Predictor& predictor, const Budget& budget,
+                 Stopwatch& stopwatch)
+    : instance_(instance), settings_(settings), predictor_(predictor), budget_(budget), stopwatch_(stopwatch) {}
+
+std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Prediction& prediction) const {
+  const Method method = make_method(algorithm, instance_);
+  const Parameters& p = method.parameters;
+  if (prediction.status == PredictionStatus::unstable || (runs_as<Snr, Zap>(method) && p.gain <= 1)) return std::nullopt;
+  const std::optional<Growth> growth = trial_run(instance_, method, settings_);
+  if (!growth || growth->factor <= growth_allowed(method, kExplosiveGrowth)) return std::nullopt;
+  const std::string what =
+      std::isfinite(growth->factor)
+          ? fmt::format("grew to {} times the problem's scale", figure(two_digits(growth->factor)))
+          : "overflowed";
+  Doubt doubt{fmt::format("Its first steps explode: in a trial run, the error {} by step {}.", what,
+                          figure(static_cast<double>(growth->iteration))),
+              static_cast<double>(growth->iteration)};
+  const DecisionProblem* decision = instance_.problem.decision();
+  if (prediction.linearised && decision != nullptr && named<Polsa, PolsaD, PolsaIdeal, Nesa, Speedy>(method) && p.gain <= 1) {
+    doubt.ends_at.reset();
+    doubt.sentence += decision->mdp.discount == 1
+                          ? " With a discount of 1, nothing damps the momentum while the greedy policy fails to end "
+                            "the episode."
+                          : " The momentum overshoots while the greedy policy is still changing.";
+  }
+  return doubt;
+}
+
+bool Advisor::starts_calmly(const Algorithm& algorithm) const {
+  stopwatch_.check();
+  const Method method = make_method(algorithm, instance_);
+  const std::optional<Growth> growth = trial_run(instance_, method, settings_);
+  return !growth || growth->factor <= growth_allowed(method, kCalmGrowth);
+}
+
+std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) {
+  constexpr double kTries = 6;
+  const auto [theory, method] = predictor_.place(make_method(algorithm, instance_));
+  Prediction p = theory.predict(method);
+  stopwatch_.check();
+  if (!p.covariance || !p.bias) return std::nullopt;
+  const double seconds = std::max(budget_.search_seconds, Budget{}.search_seconds) / kTries;
+  add_finite_n(theory, method,
+               {{settings_.iterations}, initial_error(instance_, settings_, theory), settings_.tolerance, seconds, budget_, true},
+               stopwatch_, p);
+  stopwatch_.check();
+  Candidate candidate{algorithm};
+  if (!p.at_n) return p.at_n_reason.find("overflow") == std::string::npos ? std::optional(candidate) : std::nullopt;
+  candidate.error = p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(settings_.iterations), p.scaling_exponent);
+  candidate.lag = Whitener(*p.covariance, *p.bias, p.scaling_exponent)
+                      .distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
+  candidate.exact = !p.linearised && recursion_of(method, theory.field()).exact;
+  return candidate;
+}
+
+// One that has reached its limit comes first, since only then does the limit describe the run.
+bool Advisor::is_better(const Candidate& a, const Candidate& b) {
+  if (!a.error || !b.error) return a.error.has_value();
+  if ((a.lag <= kSettled) != (b.lag <= kSettled)) return a.lag <= kSettled;
+  return *a.error < *b.error;
+}
+
+double Advisor::least_offset(const Algorithm& algorithm) {
+  const auto [theory, method] = predictor_.place(make_method(algorithm, instance_));
+  const Parameters& p = method.parameters;
+  if (p.exponent == 0 || !theory.available()) return 0;
+  const double offset = std::pow(p.gain / theory.safe_step(method), 1 / p.exponent);
+  return offset <= 1 ? 0 : std::min(rounded_up(offset), 1e15);
+}
+
+std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& algorithm) {
+  constexpr int kMostRaises = 8;
+  if (!takes(algorithm, "offset") || algorithm.definition().parameters.exponent == 0)
+    return starts_calmly(algorithm) ? evaluate(algorithm) : std::nullopt;
+  const auto [theory, method] = predictor_.place(make_method(algorithm, instance_));
+  const double memory = theory.available() ? theory.momentum_memory(method) : 0;
+  const auto n = static_cast<double>(settings_.iterations);
+  std::optional<Candidate> best;
+  double offset = least_offset(algorithm);
+  for (int k = 0; k < kMostRaises && offset <= 1e15 && (!best || offset <= n / 10); ++k) {
+    const Algorithm trial = with(algorithm, {{"offset", offset}});
+    // A momentum is calmed by an offset of about its memory.
+    offset = rounded_up(std::max({3 * offset, 10.0, std::min(memory, n / 100)}));
+    if (!starts_calmly(trial)) continue;
+    const std::optional<Candidate> found = evaluate(trial);
+    // A larger offset must gain more than the rough moments can resolve.
+    const bool gains = found && (!best || (found->error && best->error && is_better(*found, *best) &&
+                                           (*found->error < 0.98 * *best->error || found->lag <= kSettled)));
+    if (best && !gains) break;
+    if (gains) best = found;
+    if (best && best->lag <= kSettled) break;
+  }
+  return best;
+}
+
+// The values run from the likeliest on, and the search ends once two in a row are no better.
+std::optional<Advisor::Candidate> Advisor::best_of(const Algorithm& algorithm, const std::string& parameter,
+                                                   const std::vector<double>& values) {
+  std::optional<Candidate> best;
+  try {
+    for (int worse = 0; const double value : values) {
+      if (!(value > 0 && value <= 1e15) || worse == 2 || (best && !best->error)) break;
+      const std::optional<Candidate> found = with_best_offset(with(algorithm, {{parameter, value}}));
+      const bool better = found && (!best || is_better(*found, *best));
+      worse = better || !best ? 0 : worse + 1;
+      if (better) best = found;
+    }
+  } catch (const OutOfTime&) {  // the best so far has passed its checks
+  }
+  return best;
+}
+
+std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, const Prediction& prediction) {
+  const auto [theory, method] = predictor_.place(make_method(algorithm, instance_));
+  const Parameters& p = method.parameters;
+  if (!theory.available() || named<Speedy>(method)) return std::nullopt;
+  const bool unstable = prediction.status == PredictionStatus::unstable;
+  if (p.exponent == 0) {
+    const double slower = takes(algorithm, "zeta") ? p.zeta : 1;
+    const double start = std::min(p.gain / 2, 2 * theory.safe_step(method) / slower);
+    return best_of(algorithm, "gain", multiples(start, {1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001}));
+  }
+  if (named<Nesa>(method) && (p.gain != 1 || p.exponent != 1 || p.mu != 1)) return std::nullopt;
+  if (prediction.stable_zeta || (named<Nesa>(method) && !unstable)) {
+    const double zeta = prediction.stable_zeta.value_or(prediction.optimum ? two_digits(prediction.optimum->value) : p.zeta);
+    const bool from_edge = prediction.optimum && prediction.optimum->at_edge && !prediction.stable_zeta;
+    const Algorithm fast_enough = p.exponent == 1 && p.gain <= 0.5 ? with(algorithm, {{"gain", 1}}) : algorithm;
+    return best_of(fast_enough, "zeta", multiples(from_edge ? p.zeta : zeta, {1, 0.5, 0.25, 0.1, 0.03}));
+  }
+  if (unstable) {
+    const bool by_momentum = named<HeavyBall>(method) && (std::abs(p.momentum) == 1 || !method.momentum_matrix.empty());
+    if (!by_momentum) return std::nullopt;
+    const Algorithm damped = with(algorithm, {{"momentum", 0.5}});
+    const auto placed = predictor_.place(make_method(damped, instance_));
+    return retuned(damped, placed.theory.predict(placed.method));
+  }
+  if (p.exponent != 1) return best_of(algorithm, "gain", multiples(p.gain, {1, 0.3, 3, 0.1, 10}));
+  if (!named<Sa, Watkins, HeavyBall, Averaged>(method)) return best_of(algorithm, "gain", {1, 1.5, 2});
+  Method idle = method;
+  idle.parameters.gain = 1e-300;
+  const std::optional<double> threshold = theory.predict(idle).minimum_gain;
+  if (!threshold) return best_of(algorithm, "gain", multiples(p.gain, {1, 0.5, 2}));
+  return best_of(algorithm, "gain", multiples(*threshold, {2, 1.5, 3, 4, 6, 10, 20}));
+}
+
+Suggestion Advisor::describe(const Candidate& candidate, const Algorithm& original) const {
+  const std::string& label = candidate.algorithm.label();
+  std::string sentence = fmt::format("{} works: its covariance is finite, and its first steps are stable", label);
+  if (candidate.error) {
+    sentence = fmt::format("{} works: at n = {}, its {} mean-square error is about {}", label,
+                           figure(static_cast<double>(settings_.iterations)), candidate.exact ? "predicted" : "linearised",
+                           figure(two_digits(*candidate.error)));
+    if (candidate.lag > 1) sentence += ", though it has not reached its limit by then";
+  }
+  const bool same_rule = &candidate.algorithm.definition().info == &original.definition().info;
+  return {label, "-a " + sentence + ".", same_rule ? candidate.algorithm.definition().parameters.zeta : 0};
+}
+
+std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Prediction& prediction) try {
+  constexpr double kHopeless = 100;  // times the error of a Newton gain
+  constexpr int kLargestForNewton = 2000;
+  std::optional<Candidate> found = retuned(algorithm, prediction);
+  if ((!found || found->lag > 1) && instance_.problem.dimension() <= kLargestForNewton &&
+      settings_.precision == Precision::double_precision) {
+    stopwatch_.begin("a rule that works", Budget{}.search_seconds);
+    const std::optional<Candidate> newton = evaluate(Algorithm("snr"));
+    const bool hopeless = found && newton && newton->error > 0 && found->error > kHopeless * *newton->error;
+    if (!found || hopeless) found = newton;
+  }
+  if (!found || found->algorithm.label() == algorithm.label()) return std::nullopt;
+  return describe(*found, algorithm);
+} catch (const OutOfTime&) {
+  return std::nullopt;
+} catch (const Inaccurate&) {
+  return std::nullopt;
+}
+
+std::optional<Suggestion> Advisor::improvement(const Algorithm& algorithm, const Prediction& prediction) try {
+  if (!prediction.optimum || !prediction.covariance) return std::nullopt;
+  const bool optimal = prediction.covariance->trace() <= prediction.optimum->trace * (1 + 1e-9);
+  if (optimal && !prediction.settling) return std::nullopt;
+  const std::optional<Candidate> own = evaluate(algorithm);
+  const std::optional<Candidate> found = retuned(algorithm, prediction);
+  if (!own || !found || !own->error || !found->error || !(*found->error < 0.98 * *own->error)) return std::nullopt;
+  return describe(*found, algorithm);
+} catch (const OutOfTime&) {
+  return std::nullopt;
+} catch (const Inaccurate&) {
+  return std::nullopt;
+}
+
+std::optional<Suggestion> Advisor::quicker(const Algorithm& algorithm, const Prediction& prediction) try {
+  // Where theory does not see the lag, it cannot tell what would cure it.
+  if (const std::optional<Candidate> own = evaluate(algorithm); !own || own->lag <= 1) return std::nullopt;
+  std::optional<Candidate> found = with_best_offset(algorithm);
+  if (!found || found->lag > kSettled) found = retuned(algorithm, prediction);
+  if (!found || !found->error || found->lag > kSettled) return std::nullopt;
+  return describe(*found, algorithm);
+} catch (const OutOfTime&) {
+  return std::nullopt;
+} catch (const Inaccurate&) {
+  return std::nullopt;
+}
+
+std::string Advisor::on_standardising(const Algorithm& algorithm) const {
+  const auto* data = std::get_if<Regression>(&instance_.problem.model);
+  if (data == nullptr || data->x.columns > 500 || make_method(algorithm, instance_).whitened) return "";
+  Eigen::MatrixXd x = view(data->x);
+  const double before = condition_of(x);
+  const double size = x.rowwise().squaredNorm().mean() / static_cast<double>(x.cols());
+  bool has_constant = false;
+  for (auto column : x.colwise()) {
+    const bool constant = column.minCoeff() == column.maxCoeff();
+    has_constant = has_constant || constant;
+    if (!constant) column = (column.array() - column.mean()).matrix().normalized() * std::sqrt(x.rows());
+  }
+  const double after = condition_of(x);
+  if (before < 10 * after && size < 100 && size > 0.01) return "";
+  return fmt::format(
+      "This rule depends on the scales and offsets of the columns, which snr and zap do not. Add --standardise{}, which "
+      "gives each column mean 0 and variance 1, and takes the condition number from {} to {}.",
+      has_constant ? "" : " --intercept", before >= 1e15 ? "over 1e+15" : figure(two_digits(before)),
+      figure(two_digits(after)));
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,142 @@
+#include "host/driver/forecast.hpp"
+
+#include <algorithm>
+
+#include "host/algebra/dense.hpp"
+#include "host/problems/rescaling.hpp"
+#include "host/text/wording.hpp"
+#include "host/theory/rare_samples.hpp"
+#include "host/theory/ties.hpp"
+
+namespace lyapsim {
+
+Forecast::Forecast(const Instance& instance, const std::vector<Algorithm>& algorithms,
+                   const std::vector<Method>& methods, const Settings& settings, const Budget& budget,
+                   const Monitor& monitor)
+    : entries(algorithms.size()),
+      instance_(instance),
+      algorithms_(algorithms),
+      methods_(methods),
+      settings_(settings),
+      budget_(budget),
+      stopwatch_([this, &monitor](const std::string& task, double seconds) {
+        if (!stoppable_) return;
+        if (monitor.should_stop && monitor.should_stop()) throw Interrupted("The run was stopped.");
+        if (monitor.on_theory) monitor.on_theory(task.empty() ? "the optimal covariance" : task, seconds);
+      }),
+      predictor_(instance, settings.iterations, budget, stopwatch_),
+      advisor_(instance, settings, predictor_, budget, stopwatch_) {
+  const Theory& theory = predictor_.rescaled();
+  ties = real_ties(theory.linear().instance, theory.optimal());
+  if (const std::optional<RareSamples> rare = lyapsim::rare_samples(theory.linear(), settings.iterations)) {
+    const bool avoidable = rare->pair && instance.chain.sampling == Sampling::online &&
+                           settings.iterations / instance.problem.dimension() >= 1000;
+    rare_samples = {joined(rare->sentence, avoidable ? "With --sampling iid, all pairs are visited equally often." : ""),
+                    rare->enough_at};
+  }
+}
+
+void Forecast::begin(const std::string& task, std::size_t a, double most_seconds) {
+  const double left = budget_.seconds - stopwatch_.seconds();
+  stopwatch_.begin(task + " of " + algorithms_[a].label(),
+                   std::min(a + 1 == algorithms_.size() ? left : left / 2, most_seconds));
+}
+
+void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::vector<double>& seconds) {
+  std::vector<Predictor::Placed> placed;
+  std::vector<Prediction> predictions;
+  for (std::size_t a = 0; a < methods_.size(); ++a) {
+    begin("the limit", a);
+    placed.push_back(predictor_.place(methods_[a]));
+    predictions.push_back(placed[a].theory.predict(placed[a].method));
+  }
+  for (std::size_t a = 0; a < methods_.size(); ++a) {
+    auto& [theory, method] = placed[a];
+    // An estimate can be off, and a result should not depend on the clock unless it is far off.
+    begin("the moments at finite n", a, 10 * seconds[a]);
+    add_finite_n(theory, method,
+                 {checkpoints, initial_error(instance_, settings_, theory), settings_.tolerance,
+                  std::min(seconds[a], budget_.seconds), budget_},
+                 stopwatch_, predictions[a]);
+  }
+  for (std::size_t a = 0; a < methods_.size(); ++a) {
+    if (budget_.search_seconds > 0) {
+      begin("the best parameter", a, 5 * budget_.search_seconds);
+      placed[a].theory.add_optimum(placed[a].method, predictions[a]);
+    }
+    entries[a].prediction = Predictor::for_user(placed[a], predictions[a]);
+    entries[a].compared = predictor_.for_comparison(placed[a], std::move(predictions[a]));
+    add_circumstances(a);
+    advise(a, entries[a].prediction);
+  }
+  stoppable_ = false;  // what follows a run must not cost its results
+}
+
+void Forecast::add_circumstances(std::size_t a) {
+  auto& [prediction, compared, known, remedy] = entries[a];
+  const Linearisation& linear = predictor_.rescaled().linear();
+  const Method& method = methods_[a];
+  const double exponent = method.parameters.exponent;
+  if (compared.covariance) {
+    if (const auto tied = real_ties(linear.instance, view(*compared.covariance))) known.ties = {*tied};
+    if (const auto near = near_ties(linear.instance, compared, settings_.iterations))
+      known.near_ties = {near->sentence, near->cleared_at};
+  }
+  const std::string on_actions = known.near_ties ? known.near_ties->sentence : (known.ties ? known.ties->sentence : ties.value_or(""));
+  prediction.caveat = compared.caveat = joined(prediction.caveat, on_actions);
+  // A constant step keeps its noise, so that where actions are close, the largest of their values stays too high.
+  if (exponent == 0 && (known.ties || known.near_ties) && prediction.bias && view(*prediction.bias).isZero(0)) {
+    prediction.bias = compared.bias = std::nullopt;
+    prediction.caveat = compared.caveat = joined(prediction.caveat, "With a constant step that leaves a bias, of a size that is not known.");
+  }
+  known.rare_samples = rare_samples;
+  known.curved = linear.curved();
+  const auto* system = std::get_if<LinearSystem>(&instance_.problem.model);
+  known.random_matrices = system == nullptr || system->A.size() > 1;
+  known.lasting_step_bias = runs_as<Averaged>(method) && exponent <= 0.5;
+  const bool independent_is_possible = instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;
+  if (linear.curved()) {
+    known.bias_remedy = "The bias comes from the curvature of the loss, and falls in proportion to the gain.";
+  } else if (linear.modes() > 1 && independent_is_possible) {
+    known.bias_remedy = "Independent samples (--sampling iid) have no such bias.";
+  }
+}
+
+void Forecast::advise(std::size_t a, Prediction& prediction) {
+  using enum PredictionStatus;
+  const Algorithm& algorithm = algorithms_[a];
+  Entry& entry = entries[a];
+  if (stopwatch_.seconds() > budget_.seconds) return;
+  begin("other parameters", a, 5 * std::max(budget_.search_seconds, Budget{}.search_seconds));
+  entry.circumstances.explosion = advisor_.explosion(algorithm, prediction);
+  const bool fails = prediction.status == infinite || prediction.status == unstable || entry.circumstances.explosion;
+  const bool lags = prediction.settling ? prediction.settling->iteration > static_cast<double>(settings_.iterations) : false;
+  if (fails || lags || prediction.status == unknown) entry.remedy = advisor_.on_standardising(algorithm);
+  if (fails) {
+    const std::optional<Suggestion> found = advisor_.remedy(algorithm, prediction);
+    if (found) {
+      prediction.suggested = found->specification;
+      if (prediction.stable_zeta && found->zeta > 0) prediction.stable_zeta = found->zeta;
+      if (prediction.optimum && found->zeta > 0) prediction.recommended = found->specification;
+    }
+    entry.remedy = joined(entry.remedy, found ? found->sentence : "");
+  } else if (const std::optional<Suggestion> found = advisor_.improvement(algorithm, prediction)) {
+    prediction.recommended = found->specification;
+  }
+}
+
+void Forecast::add_remedies(std::size_t a, Comparison& comparison) {
+  const Entry& entry = entries[a];
+  if (comparison.verdict == Verdict::agrees || comparison.verdict == Verdict::inconclusive) return;
+  comparison.sentence = joined(comparison.sentence, entry.remedy);
+  comparison.suggested = entry.prediction.suggested;
+  const bool from_first_steps = comparison.cause == Cause::slow_start || comparison.cause == Cause::heavy_tail;
+  if (!from_first_steps || !comparison.suggested.empty()) return;
+  stopwatch_.begin("other parameters", 5 * Budget{}.search_seconds);
+  if (const std::optional<Suggestion> found = advisor_.quicker(algorithms_[a], entry.prediction)) {
+    comparison.suggested = found->specification;
+    comparison.sentence = joined(comparison.sentence, found->sentence);
+  }
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,64 @@
+#include "host/driver/trial_run.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/driver/methods.hpp"
+#include "host/driver/schedule.hpp"
+#include "host/driver/tables.hpp"
+#include "host/problems/rescaling.hpp"
+#include "kernels/cpu/simulator.hpp"
+
+namespace lyapsim {
+
+double magnitude_of(const Instance& instance, const std::vector<double>& initial_theta) {
+  const Instance& rescaled = instance.rescaling ? instance.rescaling->instance : instance;
+  const std::vector<double> start = instance.rescaling ? instance.rescaling->basis.from_user(initial_theta) : initial_theta;
+  double size = std::max(view(rescaled.theta_star).cwiseAbs().maxCoeff(), view(start).cwiseAbs().maxCoeff());
+  if (const DecisionProblem* decision = instance.problem.decision()) {
+    for (const Mdp::Outcome& outcome : decision->mdp.outcomes) size = std::max(size, std::abs(outcome.reward));
+  } else if (const auto* regression = std::get_if<Regression>(&instance.problem.model)) {
+    size = std::max(size, view(regression->y).cwiseAbs().maxCoeff());
+  } else {
+    size = std::max(size, 1.0);  // the size of the noise, in natural units
+  }
+  return size > 0 ? size : 1;
+}
+
+std::optional<Growth> trial_run(const Instance& instance, const Method& method, const Settings& settings) {
+  constexpr std::int64_t kReplications = 128;
+  constexpr std::uint64_t kSeed = 0x7472'6961'6c00;
+  constexpr double kUsualSeconds = 0.02;
+  constexpr double kMostSeconds = 1;
+  const int d = instance.problem.dimension();
+  const double step_seconds = kReplications * estimate_seconds(method, instance, 1);
+  // Every pair must be visited a few times.
+  const double fewest = std::min(300.0 + 30 * d, static_cast<double>(settings.iterations));
+  if (fewest * step_seconds + 1e-8 * kReplications * d > kMostSeconds) return std::nullopt;
+  Settings trial = settings;
+  trial.iterations = std::min(settings.iterations, static_cast<std::int64_t>(std::max(fewest, kUsualSeconds / step_seconds)));
+  trial.seed = kSeed;
+  trial.precision = Precision::double_precision;
+  std::vector<Method> methods{method};
+  methods[0].partner = -1;
+  const Plan plan = make_plan(instance, std::move(methods), trial);
+  const std::unique_ptr<Simulator> simulator = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
+  simulator->start({0, kReplications});
+
+  const double magnitude = magnitude_of(instance, plan.initial_theta);
+  Growth growth;
+  std::int64_t done = 0;
+  for (const std::int64_t n : schedule(trial.iterations, 4)) {
+    simulator->advance(n - std::exchange(done, n) - 1);
+    simulator->observe(1);
+    Eigen::MatrixXd errors = view(simulator->snapshot(0).theta).reshaped(d, kReplications);
+    errors.colwise() -= view(instance.theta_star);
+    if (instance.rescaling) errors = instance.rescaling->basis.from_user * errors;
+    const double factor = errors.allFinite() ? errors.cwiseAbs().maxCoeff() / magnitude : HUGE_VAL;
+    if (factor > growth.factor) growth = {factor, n};
+    if (!std::isfinite(factor)) break;
+  }
+  return growth;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <memory>
+
+#include "host/problems/basis.hpp"
+#include "host/problems/instance.hpp"
+
+namespace lyapsim {
+
+// The same problem in coordinates that do not depend on the user's units. Features are whitened, so that they are
+// orthonormal under the sampling's law. A linear problem has each coordinate divided by its natural size.
+struct Rescaling {
+  Rescaling(Problem::Definition rescaled, const Instance& original, Basis own_basis);
+
+  Problem::Definition problem;
+  Instance instance;
+  Basis basis;
+  bool far_from_user = false;  // the user's features are so far from orthonormal that a Newton gain must run on these
+};
+
+// For an instance that has all but θ*, which the result has. Throws InputError if there is none, or many.
+std::shared_ptr<const Rescaling> whiten_features(const Instance& instance);
+
+// For a linear problem, with its θ*.
+std::shared_ptr<const Rescaling> balance_linear(const Instance& instance);
+
+// The entries' largest sizes over the list.
+Eigen::MatrixXd entry_sizes(const LinearSystem& system);
+
+// A_k θ* − b_k, with zero for what is only rounding.
+Eigen::VectorXd noise_of_entry(const LinearSystem& system, std::size_t k, const std::vector<double>& theta_star);
+
+}  // namespace lyapsim

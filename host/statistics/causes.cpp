@@ -1,0 +1,187 @@
+#include "host/statistics/causes.hpp"
+
+#include <cmath>
+
+#include "host/algebra/dense.hpp"
+#include "host/algebra/units.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+namespace {
+
+using Eigen::VectorXd;
+
+std::string with_end(const Doubt& doubt, std::string_view until) {
+  if (!doubt.ends_at) return doubt.sentence;
+  return joined(doubt.sentence, fmt::format(fmt::runtime(until), figure(two_digits(*doubt.ends_at))));
+}
+
+// Each of these gives an explanation if the evidence supports it.
+class Explainer {
+  using Found = std::optional<Explanation>;
+
+ public:
+  Explainer(const Evidence& evidence, const Miss& miss)
+      : e_(evidence),
+        p_(evidence.prediction),
+        known_(evidence.circumstances),
+        miss_(miss),
+        n_(evidence.last.iteration),
+        exact_(miss.matches_exact_moments.has_value()),
+        lag_(p_.at_n ? miss.limit.distance(view(p_.at_n->mean_error), view(p_.at_n->covariance), n_, e_.tolerance) : 0) {}
+
+  [[nodiscard]] Explanation first_that_fits() const {
+    constexpr double kFarFromLimit = 5;
+    if (miss_.matches_exact_moments.value_or(false)) return foreseen();
+    if (Found found = heavy_tail()) return *found;
+    if (Found found = settled_elsewhere()) return *found;
+    if (!exact_ && known_.explosion) return {Verdict::transient, Cause::slow_start, known_.explosion->sentence};
+    if (!exact_ && lag_ > kFarFromLimit) return foreseen();
+    if (Found found = ties()) return *found;
+    if (!exact_ && lag_ > 1) return foreseen();
+    if (known_.rare_samples) {
+      return {Verdict::transient, Cause::slow_start,
+              with_end(*known_.rare_samples, "That is too few for a Gaussian limit, which needs about n = {}.")};
+    }
+    if (Found found = unseen_tail()) return *found;
+    if (Found found = near_ties()) return *found;
+    if (Found found = exact_ ? std::nullopt : closing_gap()) return *found;
+    if (known_.curved && p_.scaling_exponent == 0) {
+      return {Verdict::disagrees, Cause::nonlinear,
+              "With a constant step the iterates keep a spread over which the problem is not linear, and the "
+              "prediction holds only as the gain becomes small."};
+    }
+    return {Verdict::disagrees, Cause::unknown,
+            "No slow start, rare sample, tie or bias explains that, and the gap is not measurably closing."};
+  }
+
+ private:
+  // The prediction at this n is off its limit too.
+  [[nodiscard]] Explanation foreseen() const {
+    const double step_bias = p_.step_bias ? miss_.limit.in_deviations(view(*p_.step_bias), n_) : 0;
+    if (step_bias > 0.5 * std::max(miss_.whitened.offset, std::sqrt(e_.tolerance))) {
+      const std::string what = fmt::format("The cause is a bias in proportion to the step size, of up to {}.",
+                                           figure(view(e_.reported.prediction.step_bias.value()).cwiseAbs().maxCoeff()));
+      const std::string outlook =
+          known_.lasting_step_bias ? "With an exponent of 0.5 or less it falls no faster than the noise, at any n."
+                                   : describe_settling(e_);
+      return {known_.lasting_step_bias ? Verdict::biased : Verdict::transient, Cause::bias,
+              joined(joined(what, outlook), known_.bias_remedy)};
+    }
+    const std::string what = exact_ ? "The cause is a slow start: the exact moments are not at their limit yet either."
+                                    : "The cause is a slow start, which the linearised theory predicts too.";
+    return {Verdict::transient, Cause::slow_start,
+            joined(joined(what, known_.explosion ? known_.explosion->sentence : ""), describe_settling(e_))};
+  }
+
+  [[nodiscard]] Found heavy_tail() const {
+    const std::optional<Bulk>& bulk = miss_.bulk;
+    if (!bulk) return std::nullopt;
+    const std::optional<Doubt>& source = known_.rare_samples ? known_.rare_samples : known_.explosion;
+    // Where a rare sample makes the tail, too few of them are the cause.
+    return Explanation{Verdict::transient, Cause::heavy_tail,
+                       joined("The cause is a heavy tail: " + describe_tail(e_, *bulk),
+                              source ? with_end(*source, "A Gaussian limit needs about n = {}.") : "")};
+  }
+
+  // A mean error that stands still is no transient, and nor does it come from ties, whose bias falls as the noise does.
+  // A pair that is seldom visited can hold it still, but then the spread is far from its prediction too.
+  [[nodiscard]] Found settled_elsewhere() const {
+    constexpr double kSlowestRate = 0.25;
+    if (e_.previous == nullptr) return std::nullopt;
+    const VectorXd scales = reciprocals(miss_.limit.deviations(n_));
+    const auto in_deviations = [&](const std::vector<double>& mean) -> VectorXd {
+      return scales.cwiseProduct(view(mean) - miss_.limit.bias());
+    };
+    Eigen::Index worst = 0;
+    const double size = in_deviations(e_.last.mean_error).cwiseAbs().maxCoeff(&worst);
+    const double before = in_deviations(e_.previous->mean_error)[worst] / in_deviations(e_.last.mean_error)[worst];
+    const VectorXd ratios = miss_.limit.variance_ratios(e_.last);
+    const double noise = 3 * std::sqrt(ratios.maxCoeff() / static_cast<double>(e_.replications));
+    const double least_fall = std::pow(static_cast<double>(n_) / static_cast<double>(e_.previous->iteration), kSlowestRate);
+    const bool stands = std::abs(std::log(before)) + noise / size < std::log(least_fall);
+    const bool foreseen = p_.at_n && std::abs(in_deviations(p_.at_n->mean_error)[worst]) > size / 10;
+    if (!stands || foreseen || ratios.maxCoeff() > 3 || ratios.minCoeff() < 1.0 / 3) return std::nullopt;
+    return Explanation{Verdict::disagrees, known_.curved && p_.scaling_exponent == 0 ? Cause::nonlinear : Cause::unknown,
+                       "The mean error has stopped falling, which no slow start, rare sample or tie explains."};
+  }
+
+  [[nodiscard]] Found ties() const {
+    if (!known_.ties) return std::nullopt;
+    return Explanation{miss_.whitened.offset > std::sqrt(e_.tolerance) ? Verdict::biased : Verdict::no_prediction,
+                       Cause::ties,
+                       joined(known_.ties->sentence,
+                              "That is the cause, and a longer run cannot help. The prediction holds for the model "
+                              "that keeps one of the tied actions in each of those states.")};
+  }
+
+  [[nodiscard]] Found near_ties() const {
+    if (!known_.near_ties) return std::nullopt;
+    return Explanation{known_.near_ties->ends_at ? Verdict::transient : Verdict::biased, Cause::nonlinear,
+                       with_end(*known_.near_ties, "The gaps stand clear of the noise from about n = {}.")};
+  }
+
+  // Exact moments count paths that are too rare for a run to meet, or that it meets too seldom to average.
+  [[nodiscard]] Found unseen_tail() const {
+    if (!exact_ || !known_.random_matrices || !(lag_ > 1 || closing_gap() || fat_tailed())) return std::nullopt;
+    return Explanation{Verdict::transient, Cause::heavy_tail,
+                       "The run misses the exact moments at this n too. The cause is a heavy tail: paths that are too "
+                       "rare for this many replications carry much of the variance."};
+  }
+
+  // Whether fourth moments are so far above a Gaussian's that the noise of a covariance is much wider than allowed for.
+  [[nodiscard]] bool fat_tailed() const {
+    if (e_.errors.cols() < 2) return false;
+    const Eigen::MatrixXd white = miss_.limit.transform() * e_.errors;
+    const Eigen::ArrayXXd squares = (white.colwise() - VectorXd(white.rowwise().mean())).array().square();
+    return (squares.square().rowwise().mean() / squares.rowwise().mean().square()).maxCoeff() > 6;
+  }
+
+  [[nodiscard]] Found closing_gap() const {
+    constexpr double kStandardErrors = 3;
+    if (e_.earlier == nullptr || !e_.earlier->error.covariance) return std::nullopt;
+    if (e_.earlier->overflowed == 0) {
+      const Whitened before = miss_.limit.whiten(*e_.earlier, e_.replications);
+      const Whitened& now = miss_.whitened;
+      if (!(before.gap - now.gap > kStandardErrors * std::sqrt(before.gap_variance + now.gap_variance)))
+        return std::nullopt;
+    }
+    return Explanation{Verdict::transient, Cause::slow_start,
+                       "The cause is a slow start: the gap shrank over the last decade, so run more iterations."};
+  }
+
+  const Evidence& e_;
+  const Prediction& p_;
+  const Circumstances& known_;
+  const Miss& miss_;
+  std::int64_t n_;
+  bool exact_;  // the run was held to exact moments at this n
+  double lag_;  // of the prediction at this n behind its limit, in units of the tolerance
+};
+
+}  // namespace
+
+Explanation explain(const Evidence& evidence, const Miss& miss) { return Explainer(evidence, miss).first_that_fits(); }
+
+std::string describe_tail(const Evidence& evidence, const Bulk& bulk) {
+  const std::vector<double>& sizes = evidence.reported.last.error_quantiles;
+  return fmt::format("{} of {} replications carr{} {:.0f}% of the variance{}. The others have {} times the predicted "
+                     "variance, and {} the prediction.",
+                     figure(static_cast<double>(bulk.outliers)), figure(static_cast<double>(evidence.errors.cols())),
+                     bulk.outliers == 1 ? "ies" : "y", 100 * bulk.outlier_share,
+                     sizes.empty() ? ""
+                                   : fmt::format(", with a median error of {} and a largest of {}",
+                                                 figure(sizes[kQuantileLevels.size() / 2]), figure(sizes.back())),
+                     figure(bulk.variance_ratio), bulk.matches ? "match" : "do not match");
+}
+
+std::string describe_settling(const Evidence& evidence) {
+  const Prediction& p = evidence.prediction;
+  if (!p.settling) return "";
+  if (p.settling->iteration <= static_cast<double>(evidence.last.iteration))
+    return "The exact moments are only just within tolerance of the limit, so run a little longer.";
+  return fmt::format("The {} moments come within tolerance of it at about n = {}.",
+                     p.finite_n.empty() ? "linearised" : "exact", figure(p.settling->iteration));
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "lyapsim/result.hpp"
+
+namespace lyapsim {
+
+// A reason why a run may be off its limit.
+struct Doubt {
+  std::string sentence;
+  std::optional<double> ends_at;  // the n from which it no longer applies, if there is one
+};
+
+// What is known of the problem and the rule, beyond the prediction.
+struct Circumstances {
+  std::optional<Doubt> ties, near_ties, rare_samples, explosion;
+  bool curved = false;           // the mean field is smooth and not linear
+  bool random_matrices = false;  // products of them can have heavy tails
+  bool lasting_step_bias = false;  // the bias from the step size falls no faster than the noise
+  std::string bias_remedy;
+};
+
+// A run of one algorithm, in coordinates that do not depend on the user's units.
+struct Evidence {
+  const Prediction& prediction;
+  const Checkpoint& last;
+  const Checkpoint* earlier;  // about a decade before, if the run is that long
+  std::int64_t replications;
+  double tolerance;
+  double magnitude;  // of θ*, θ_0 and the rewards: what makes an error huge or negligible
+
+  const Checkpoint* previous = nullptr;  // about a quarter of a decade before
+  Eigen::MatrixXd errors;                // θ − θ* of the first replications, a column each
+  std::int64_t measured = replications;  // how many of them `last` rests on
+  Circumstances circumstances;
+
+  // The same in the user's coordinates, for the figures that are reported.
+  struct Reported {
+    const Prediction& prediction;
+    const Checkpoint& last;
+    const Checkpoint* earlier;
+  } reported{prediction, last, earlier};
+};
+
+}  // namespace lyapsim

@@ -1,0 +1,107 @@
+// The limits that the equations of second moments give: those of a constant step, and of NeSA, which averages one.
+#include <algorithm>
+
+#include "host/text/wording.hpp"
+#include "host/theory/finite_n.hpp"
+#include "host/theory/fixed_point.hpp"
+#include "host/theory/outcomes.hpp"
+#include "host/theory/theory.hpp"
+
+namespace lyapsim {
+namespace {
+
+Prediction needs_finite_modes(std::string_view what) {
+  return outcome::unknown(fmt::format(
+      "The theory of {} needs finitely many modes, and with lambda above 0 the trace has infinitely many.", what));
+}
+
+}  // namespace
+
+Prediction Theory::limit(Nesa /*rule*/, const Method& method) {
+  const Parameters& p = method.parameters;
+  if (p.exponent == 0) return constant_step(method);
+  if (p.gain != 1 || p.exponent != 1 || p.mu != 1)
+    return outcome::unknown("NeSA's limit is known only for gain=1, exponent=1 and mu=1, or for a constant step.");
+  if (std::optional<Prediction> prediction = mean_of_constant_step(p.zeta)) return std::move(*prediction);
+  Prediction prediction = outcome::unstable(
+      linear_->exact ? fmt::format("zeta={} is unstable: NeSA's second moments grow without bound.", p.zeta)
+                     : fmt::format("zeta={} is unstable once linearised at the solution: NeSA's second moments grow "
+                                   "there.",
+                                   p.zeta));
+  double zeta = linear_->tabular() ? 1 : std::min(p.zeta / 2, 2 / linear_->largest_sample(field_.identity()));
+  for (int k = 0; k < 30 && !prediction.stable_zeta; ++k, zeta /= 2) {
+    const std::optional<bool> stable = nesa_is_stable(*linear_, zeta = two_digits(zeta), stopwatch_);
+    if (!stable.has_value()) break;
+    if (*stable) prediction.stable_zeta = zeta;
+  }
+  return prediction;
+}
+
+Prediction Theory::limit(Speedy /*rule*/, const Method& /*method*/) {
+  if (auto skipped = over_budget("Speedy's prediction", 5 * lyapunov_seconds(), 20)) return *skipped;
+  const std::optional<Limit> found = speedy_limit(*linear_, stopwatch_);
+  return found ? outcome::finite(*found) : outcome::unknown("Speedy's moment equation did not converge.");
+}
+
+// NeSA takes its A_n at θ_n, which settles. Here the inner iterate keeps its spread, and so feels the curvature.
+Prediction Theory::averaged_constant_step(double gain) {
+  Prediction prediction = mean_of_constant_step(gain).value_or(unstable_step(gain));
+  if (prediction.increment_covariance) add_curvature_bias(view(*prediction.increment_covariance), prediction);
+  return prediction;
+}
+
+std::optional<Prediction> Theory::mean_of_constant_step(double zeta) {
+  if (linear_->memory == Linearisation::Memory::trace) return needs_finite_modes("NeSA and of averaged constant steps");
+  if (auto skipped = over_budget("The prediction", nesa_seconds(), ModeEquations::matrices_held(*linear_)))
+    return *skipped;
+  if (auto fault = linear_->modes() == 1 && !linear_->tabular() ? flow_fault(field_.A) : std::nullopt) return *fault;
+  const std::optional<bool> stable = nesa_is_stable(*linear_, zeta, stopwatch_);
+  if (stable.has_value() && !*stable) return linear_->tabular() ? std::nullopt : flow_fault(field_.A);
+  const std::optional<Limit> found =
+      stable.has_value() ? nesa_limit(*linear_, zeta, increment_law(iterations_), stopwatch_) : std::nullopt;
+  if (!found) {
+    return outcome::unknown(
+        "The prediction is withheld, because its moment equations did not converge: the rule is near the edge of "
+        "stability, or its modes move at rates that are very far apart.");
+  }
+  return outcome::finite(*found);
+}
+
+Prediction Theory::constant_step(const Method& method) {
+  constexpr double kTypicalBlocks = 60;  // of the moments at finite n, that cost as much as a fixed point
+  if (linear_->memory == Linearisation::Memory::trace) return needs_finite_modes("a constant step");
+  const Recursion recursion = recursion_of(method, field_, Increments::kept);
+  const double seconds = kTypicalBlocks * moment_costs(*linear_, recursion, Sampler::by_mode).block;
+  if (auto skipped = over_budget("A constant step's prediction", seconds, 240.0 * linear_->modes())) return *skipped;
+  const auto [stable, found] = fixed_point(*linear_, recursion, iterations_, stopwatch_);
+  if (stable.has_value() && !*stable) {
+    if (auto fault = flow_fault(named<PolsaD>(method) ? MatrixXd(field_.row_scaling().asDiagonal() * field_.A)
+                                                      : gain_of(method) * field_.A)) {
+      return *fault;
+    }
+    return unstable_step(method.parameters.gain);
+  }
+  if (!found) {
+    return outcome::unknown(
+        "The prediction is withheld, because the moment equations of the constant step did not converge.");
+  }
+  Prediction prediction = outcome::finite(*found);
+  add_curvature_bias(found->covariance, prediction);
+  return prediction;
+}
+
+// A curved field flattens away from θ*, and so may hold iterates that its linearisation throws out.
+Prediction Theory::unstable_step(double gain) const {
+  const std::string what = fmt::format("The constant step {}", gain);
+  if (linear_->exact) return outcome::unstable(what + " is unstable: its second moments grow without bound.");
+  const std::string reason = what +
+                             " is unstable once linearised at the solution. That does not show that the rule "
+                             "diverges, since the problem is not linear.";
+  return linear_->curved() ? outcome::unknown(reason) : outcome::unstable(reason);
+}
+
+void Theory::add_curvature_bias(const MatrixXd& spread, Prediction& prediction) const {
+  if (linear_->curved()) prediction.bias = to_vector(-field_.inverse * linear_->curvature(spread));
+}
+
+}  // namespace lyapsim

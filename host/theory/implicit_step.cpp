@@ -1,0 +1,108 @@
+#include "host/theory/implicit_step.hpp"
+
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+#include "host/algebra/units.hpp"
+
+namespace lyapsim {
+namespace {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+Eigen::Map<const MatrixXd> pooled_covariance(const Moments& moments) {
+  return {moments.covariance.data(), moments.mean.rows(), moments.mean.rows()};
+}
+
+VectorXd negligible_deviations(const VectorXd& mean, const VectorXd& deviations, double reference) {
+  const double floor = std::max({1e-6 * std::min(deviations.maxCoeff(), reference), 1e-20 * reference, 1e-140});
+  return (1e-8 * mean.cwiseAbs()).cwiseMax(floor);
+}
+
+}  // namespace
+
+MomentScales::MomentScales(const Recursion& recursion, const Moments& moments, double reference)
+    : deviation(deviations_of(pooled_covariance(moments))) {
+  const int d = recursion.dimension;
+  for (int first = 0; first < recursion.size; first += d) {
+    const VectorXd own = deviation.segment(first, d);
+    deviation.segment(first, d) =
+        own.cwiseMax(negligible_deviations(moments.mean.col(0).segment(first, d), own, reference));
+  }
+  mean = deviation.cwiseMax(moments.mean.col(0).cwiseAbs());
+}
+
+BlockMoments moments_of_block(const Recursion& recursion, const Moments& moments, int first, double reference) {
+  const int d = recursion.dimension;
+  BlockMoments block{moments.mean.col(0).segment(first, d), pooled_covariance(moments).block(first, first, d, d)};
+  clear_rounding(block.covariance,
+                 1e8 * negligible_deviations(block.mean, deviations_of(block.covariance), reference).cwiseAbs2());
+  return block;
+}
+
+ImplicitStep::ImplicitStep(const MomentRecursion& moments, const MomentRecursion::Period& period, double leak,
+                           const MomentScales& scales, Stopwatch& stopwatch)
+    : moments_(moments),
+      period_(period),
+      leak_(leak),
+      scales_(scales),
+      stopwatch_(stopwatch),
+      drift_(moments.mean_drift(period)),
+      mixing_(mixing_inverse(period, leak)),
+      lyapunov_(in_units(drift_, scales.deviation)) {}
+
+MatrixXd ImplicitStep::mixing_inverse(const MomentRecursion::Period& period, double leak) {
+  MatrixXd system = -MomentRecursion::transitions(period);
+  system.diagonal().array() += 1 + leak;
+  system.rowwise() += period.front().from.shares.transpose();
+  return rough_inverse(system);
+}
+
+double ImplicitStep::mean_growth() const { return (1.0 + lyapunov_.eigenvalues().array()).abs().maxCoeff(); }
+
+std::optional<MatrixXd> ImplicitStep::solve_mean(const MatrixXd& residual, double goal) const {
+  const MatrixXd inverse = rough_inverse(leak_ * MatrixXd::Identity(drift_.rows(), drift_.rows()) - drift_);
+  return solve(
+      residual, scales_.mean,
+      [&](const MatrixXd& mean) { return moments_.change_of_mean(period_, mean, MomentRecursion::Part::linear); },
+      [&](const MatrixXd& pooled) -> MatrixXd { return inverse * pooled; }, goal);
+}
+
+std::optional<MatrixXd> ImplicitStep::solve_covariance(const MatrixXd& residual, double goal) const {
+  const VectorXd& units = scales_.deviation;
+  const Eigen::Index m = units.size();
+  const MatrixXd sizes = units.lazyProduct(units.transpose());
+  return solve(
+      residual, sizes.reshaped(),
+      [&](const MatrixXd& covariance) { return moments_.change_of_covariance(period_, covariance); },
+      [&](const MatrixXd& pooled) -> MatrixXd {
+        const MatrixXd X = lyapunov_.rough_discrete(1, leak_, pooled.reshaped(m, m).cwiseQuotient(sizes));
+        return MatrixXd(X.cwiseProduct(sizes)).reshaped();
+      },
+      goal * std::sqrt(static_cast<double>(m)));
+}
+
+std::optional<MatrixXd> ImplicitStep::solve(const MatrixXd& residual, const VectorXd& sizes, const Map& change,
+                                            const Map& solve_pooled, double goal) const {
+  const Eigen::Index parts = residual.cols() - 1;
+  // The modes' parts come first, since the little that they add in a step builds up over a long one.
+  const auto precondition = [&](const MatrixXd& r) {
+    MatrixXd x = MatrixXd::Zero(r.rows(), r.cols());
+    if (parts > 0) x.rightCols(parts) = MatrixXd(r.rightCols(parts)) * mixing_;
+    x.col(0) = solve_pooled(parts > 0 ? MatrixXd(r.col(0) + change(x).col(0)) : r);
+    return x;
+  };
+  MatrixXd weights = sizes.replicate(1, residual.cols());
+  for (Eigen::Index k = 0; k < parts; ++k)
+    weights.col(1 + k) *= std::sqrt(std::max(period_.front().from.shares[k], 1e-12));
+  const LinearMap apply = [&](const MatrixXd& scaled, MatrixXd& image) {
+    stopwatch_.check();
+    const MatrixXd x = scaled.cwiseProduct(weights);
+    image = precondition(leak_ * x - change(x)).cwiseQuotient(weights);
+  };
+  const MatrixXd first = precondition(residual).cwiseQuotient(weights);
+  const std::optional<MatrixXd> found = gmres(apply, first, std::max(goal, 1e-13 * first.norm()), most_products);
+  return found ? std::optional<MatrixXd>(found->cwiseProduct(weights)) : std::nullopt;
+}
+
+}  // namespace lyapsim

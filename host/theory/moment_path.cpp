@@ -1,0 +1,196 @@
+#include "host/theory/moment_path.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/algebra/decompositions.hpp"
+
+namespace lyapsim {
+namespace {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+constexpr int kHighestDegree = 5;  // the formulas are unstable from 7 on, and of little use for stiff equations at 6
+constexpr double kLongestStride = 0.6;
+constexpr double kLargestMoment = 1e140;
+
+bool overflows(const Moments& moments) {
+  return !(moments.covariance.array().abs() < kLargestMoment).all() ||
+         !(moments.mean.array().square() < kLargestMoment).all();
+}
+
+}  // namespace
+
+MomentPath::MomentPath(const MomentRecursion& moments, const VectorXd& initial_error, const Control& control,
+                       Stopwatch& stopwatch)
+    : moments_(moments),
+      control_(control),
+      stopwatch_(stopwatch),
+      period_(moments.samples.period),
+      now_{0, moments.start(initial_error, {{moments.samples.start}, VectorXd::Ones(1)})},
+      reference_(initial_error.cwiseAbs().maxCoeff()) {
+  aim(0);
+}
+
+double MomentPath::typical_stride(double tolerance) { return std::pow(tolerance, 1.0 / (kHighestDegree + 1)); }
+
+std::optional<BlockMoments> MomentPath::at(std::int64_t n) {
+  const std::int64_t whole = n / period_ * period_;
+  while (now_.n < whole && !overflows(now_.moments)) advance();
+  Moments moments = now_.n <= whole ? now_.moments : interpolated(whole, std::min<int>(degree_ + 1, kHighestDegree));
+  for (std::int64_t step = whole + 1; step <= n; ++step) moments_.step(moments, step);
+  if (overflows(moments)) return std::nullopt;
+  return moments_of_block(moments_.recursion, moments, moments_.recursion.iterates.back(), reference_);
+}
+
+void MomentPath::advance() {
+  stopwatch_.check();
+  const std::int64_t restart = moments_.recursion.restart / period_ * period_;
+  if (now_.n == restart && origin_ < restart) {
+    origin_ = restart;
+    history_.clear();
+    aim(0);
+  }
+  if (now_.n < restart) next_ = std::min(next_, restart);
+  if (can_cross(next_)) {
+    std::optional<Moments> crossed = cross_to(next_);
+    const double miss = crossed ? error({next_, *crossed}, degree_) : HUGE_VAL;
+    if (crossed && miss <= 2) return accept({next_, std::move(*crossed)});
+    return aim(span(now_.n, next_) * std::max(0.8 * std::pow(miss, -1.0 / (degree_ + 1)), 0.3));
+  }
+  for (const std::int64_t end = now_.n + period_; now_.n < end;) moments_.step(now_.moments, ++now_.n);
+  if (reference_ == 0) reference_ = std::sqrt(now_.moments.covariance.col(0).cwiseAbs().maxCoeff());
+  if (now_.n == next_) accept(now_);
+}
+
+bool MomentPath::can_cross(std::int64_t n) const {
+  const auto alike = [&](const Point& point) { return point.moments.law.modes == now_.moments.law.modes; };
+  return std::ssize(history_) > kHighestDegree && history_.front().n == now_.n &&
+         static_cast<double>(n - now_.n) >= std::max(control_.shortest_block, 2.0 * static_cast<double>(period_)) &&
+         std::ranges::all_of(history_, alike);
+}
+
+double MomentPath::span(std::int64_t from, std::int64_t to) const {
+  return std::log1p(static_cast<double>(to - from) / static_cast<double>(from - origin_));
+}
+
+// The weights add up to 1. Differences from the latest point keep what does not change free of rounding.
+Moments MomentPath::combined(const std::vector<double>& weights) const {
+  const Moments& latest = history_.front().moments;
+  Moments sum = latest;
+  for (std::size_t k = 1; k < weights.size(); ++k) {
+    const Moments& past = history_[k].moments;
+    sum.law.shares += weights[k] * (past.law.shares - latest.law.shares);
+    sum.mean += weights[k] * (past.mean - latest.mean);
+    sum.covariance += weights[k] * (past.covariance - latest.covariance);
+  }
+  return sum;
+}
+
+Moments MomentPath::interpolated(std::int64_t n, int degree) const {
+  std::vector<double> weights(degree + 1, 1);
+  for (int k = 0; k <= degree; ++k) {
+    for (int j = 0; j <= degree; ++j)
+      weights[k] *= j == k ? 1 : span(history_[j].n, n) / span(history_[j].n, history_[k].n);
+  }
+  return combined(weights);
+}
+
+// Let Y be the polynomial's value a period before n, and X = Y + change(Y) its value at n. By Lagrange's formula,
+// Y = (1 − κ)·X + κ·past, where `past` combines the earlier points. So leak·(Y − past) = change(Y), with
+// leak = κ / (1 − κ).
+std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
+  const std::int64_t before = n - period_;
+  double log_share = 0;
+  for (int j = 0; j < degree_; ++j) log_share += std::log1p(-span(before, n) / span(history_[j].n, n));
+  const double kappa = -std::expm1(log_share);
+  const double leak = kappa / (1 - kappa);
+  std::vector<double> weights(degree_);
+  for (int k = 0; k < degree_; ++k) {
+    weights[k] = span(before, n) / span(history_[k].n, n) / kappa;
+    for (int j = 0; j < degree_; ++j)
+      weights[k] *= j == k ? 1 : span(history_[j].n, before) / span(history_[j].n, history_[k].n);
+  }
+  const Moments past = combined(weights);
+  Moments Y = interpolated(before, degree_);
+
+  Y.law = now_.moments.law;
+  MomentRecursion::Period period = moments_.period_after(before, Y.law);
+  if (VectorXd& shares = Y.law.shares; shares.size() > 1) {
+    const VectorXd residual = period.back().to.shares - shares - leak * (shares - past.law.shares);
+    shares += ImplicitStep::mixing_inverse(period, leak).transpose() * residual;
+    shares /= shares.sum();
+    period = moments_.period_after(before, Y.law);
+  }
+  const MomentScales scales(moments_.recursion, now_.moments, reference_);
+  const ImplicitStep step(moments_, period, leak, scales, stopwatch_);
+  const double goal = 0.05 * control_.tolerance;
+
+  // The modes' parts of the mean are smaller than a deviation by √α, and yet make the long-run noise.
+  const MatrixXd mean_change = moments_.change_of_mean(period, Y.mean, MomentRecursion::Part::whole);
+  const MatrixXd mean_residual = mean_change - leak * (Y.mean - past.mean);
+  const auto to_mean = step.solve_mean(mean_residual, std::max(goal * std::sqrt(std::min(leak, 1.0)), 1e-14));
+  if (!to_mean) return std::nullopt;
+  Y.mean += *to_mean;
+  const MatrixXd change = moments_.change_of_covariance(period, Y.covariance, &Y.mean);
+  const auto to_covariance = step.solve_covariance(change - leak * (Y.covariance - past.covariance), goal);
+  if (!to_covariance) return std::nullopt;
+  Y.covariance += *to_covariance;
+
+  Y.law = period.back().to;
+  Y.mean += leak * (Y.mean - past.mean);
+  Y.covariance += leak * (Y.covariance - past.covariance);
+  return Y;
+} catch (const Inaccurate&) {
+  return std::nullopt;
+}
+
+// A formula's error is in proportion to how far the point is from the polynomial through those before it.
+double MomentPath::error(const Point& point, int degree) const {
+  const Recursion& recursion = moments_.recursion;
+  const Moments guess = interpolated(point.n, degree);
+  const MomentScales own(recursion, point.moments, reference_);
+  const MomentScales last(recursion, history_.front().moments, reference_);
+  const VectorXd means = own.mean.cwiseMax(last.mean);
+  const VectorXd deviations = own.deviation.cwiseMax(last.deviation);
+  const MatrixXd miss = (point.moments.covariance.col(0) - guess.covariance.col(0))
+                            .reshaped(recursion.size, recursion.size)
+                            .cwiseQuotient(deviations.lazyProduct(deviations.transpose()));
+  const VectorXd mean_miss = (point.moments.mean.col(0) - guess.mean.col(0)).cwiseQuotient(means);
+  double largest = (point.moments.law.shares - guess.law.shares).cwiseAbs().maxCoeff();
+  for (const int d = recursion.dimension; const int first : recursion.iterates) {
+    largest = std::max({largest, miss.block(first, first, d, d).cwiseAbs().maxCoeff(),
+                        mean_miss.segment(first, d).cwiseAbs().maxCoeff()});
+  }
+  const double relative = largest * span(history_.front().n, point.n) / span(history_[degree].n, point.n);
+  return miss.allFinite() && mean_miss.allFinite() ? relative / control_.tolerance : HUGE_VAL;
+}
+
+void MomentPath::accept(Point point) {
+  constexpr double kMostGrowth = 1.5;  // the formulas stay stable only if the blocks' lengths change by degrees
+  if (!history_.empty() && history_.front().moments.law.modes != point.moments.law.modes) history_.clear();
+  double stride = 0;
+  if (std::ssize(history_) > kHighestDegree) {
+    double best = 0;
+    for (int degree = std::max(degree_ - 1, 1), top = std::min(degree_ + 1, kHighestDegree); degree <= top; ++degree) {
+      const double growth = 0.85 * std::pow(std::max(error(point, degree), 1e-30), -1.0 / (degree + 1));
+      if (growth > best) best = growth, degree_ = degree;
+    }
+    stride = span(history_.front().n, point.n) * std::clamp(best, 0.3, kMostGrowth);
+    history_.pop_back();
+  }
+  now_ = point;
+  history_.push_front(std::move(point));
+  aim(stride);
+}
+
+// Single steps too are taken in blocks, whose ends tell when the moments have become smooth.
+void MomentPath::aim(double stride) {
+  const auto age = static_cast<double>(now_.n - origin_);
+  const double shortest = std::min(0.7 * control_.shortest_block, 0.2 * age);
+  const double length = std::max(age * std::expm1(std::min(stride, kLongestStride)), shortest);
+  next_ = now_.n + std::max<std::int64_t>(std::llround(length / static_cast<double>(period_)), 1) * period_;
+}
+
+}  // namespace lyapsim

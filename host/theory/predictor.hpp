@@ -1,0 +1,40 @@
+#pragma once
+
+#include <memory>
+
+#include "host/theory/finite_n.hpp"
+#include "host/theory/theory.hpp"
+
+namespace lyapsim {
+
+// Gives each method the theory of the coordinates that suit it, so that the user's units cost no digits.
+//
+// A linear problem is balanced for every rule, since all treat its coordinates alike. With features, only a Newton gain
+// does, and it is predicted on the whitened ones. The other rules are predicted on the user's.
+class Predictor {
+ public:
+  Predictor(const Instance& instance, std::int64_t iterations, const Budget& budget, Stopwatch& stopwatch);
+
+  // A method with its matrices in the coordinates of its theory. Its predictions are in those too.
+  struct Placed {
+    Theory& theory;
+    Method method;
+  };
+  Placed place(const Method& method);
+
+  // In the coordinates that do not depend on the user's units, where runs are compared.
+  [[nodiscard]] Theory& rescaled() { return rescaled_; }
+
+  [[nodiscard]] static Prediction for_user(const Placed& placed, Prediction prediction);
+  [[nodiscard]] Prediction for_comparison(const Placed& placed, Prediction prediction) const;
+
+ private:
+  const Instance& instance_;
+  std::int64_t iterations_;
+  Budget budget_;
+  Stopwatch& stopwatch_;
+  Theory rescaled_;
+  std::optional<Theory> on_users_features_;
+};
+
+}  // namespace lyapsim

@@ -1,0 +1,171 @@
+#include "host/theory/rule_recursions.hpp"
+
+#include <cmath>
+
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+
+namespace lyapsim {
+namespace {
+
+using Eigen::MatrixXd;
+using Entries = std::vector<SparseEntry>;
+
+Entries entries_of(const MatrixXd& matrix) {
+  Entries entries;
+  for (int j = 0; j < matrix.cols(); ++j) {
+    for (int i = 0; i < matrix.rows(); ++i) {
+      if (matrix(i, j) != 0) entries.push_back({i, j, matrix(i, j)});
+    }
+  }
+  return entries;
+}
+
+// Adds factor·block, with its corner at this row and column.
+void add_block(const Entries& block, double factor, int row, int column, Entries& to) {
+  if (factor == 0) return;
+  for (const SparseEntry& e : block) to.push_back({row + e.row, column + e.column, factor * e.value});
+}
+
+Entries times(double factor, const Entries& block) {
+  Entries scaled;
+  add_block(block, factor, 0, 0, scaled);
+  return scaled;
+}
+
+// With x = θ − θ* and y = Δθ, every rule but speedy has
+//   y_n = M y_{n−1} + gain·(A_n (x + lookahead·y_{n−1}) + Δ_n),
+// or, if its gain averages A_n, y_n = M y_{n−1} + pull·x + gain·Δ_n.
+struct Push {
+  Entries gain, pull;
+  double lookahead = 0;
+};
+using PushAt = std::function<Push(double n)>;
+
+// `slowing` is M − I, and is empty if the rule has no momentum. The state is x, then y, then the running mean of x.
+Recursion assemble(const Method& method, int d, const MatrixXd& slowing, Recursion::Matrix matrix, PushAt push,
+                   Increments increments) {
+  const Parameters& p = method.parameters;
+  const bool has_momentum = slowing.size() > 0;
+  const bool averaged = runs_as<Averaged>(method);
+  Recursion recursion{.dimension = d, .size = d, .matrix = matrix, .restart = static_cast<std::int64_t>(p.burn_in)};
+  const auto take_block = [&] { return std::exchange(recursion.size, recursion.size + d); };
+  if (has_momentum || increments == Increments::kept) recursion.increment = take_block();
+  if (averaged) recursion.iterates.push_back(take_block());
+  recursion.at = [=, y = recursion.increment, mean = recursion.iterates.back(), push = std::move(push),
+                  slowing = entries_of(slowing), identity = entries_of(MatrixXd::Identity(d, d))](std::int64_t step) {
+    const auto n = static_cast<double>(step);
+    const auto [gain, pull, lookahead] = push(n);
+    Recursion::Coefficients c;
+    const auto add_push = [&, &gain = gain, &pull = pull](int row, double weight) {
+      add_block(gain, weight, row, 0, c.gain);
+      add_block(pull, weight, row, 0, c.drift);
+      if (y) add_block(slowing, weight, row, *y, c.drift);
+    };
+    add_push(0, 1);
+    if (y) {
+      add_push(*y, 1);
+      add_block(identity, has_momentum ? 1 : -1, has_momentum ? 0 : *y, *y, c.drift);
+    }
+    if (averaged) {
+      const double weight = Averaged::weight(p, n);
+      add_push(mean, weight);
+      add_block(identity, weight, mean, 0, c.drift);
+      add_block(identity, -weight, mean, mean, c.drift);
+    }
+    if (matrix != Recursion::Matrix::unused) add_block(identity, 1, 0, 0, c.argument);
+    if (y) add_block(identity, lookahead, 0, *y, c.argument);
+    return c;
+  };
+  return recursion;
+}
+
+// Given that a pair is visited now, its count has this mean.
+PushAt push_by_visits(const Parameters& p, const Eigen::VectorXd& frequency) {
+  return [p, &frequency](double n) {
+    Push push;
+    for (int k = 0; k < frequency.size(); ++k) push.gain.push_back({k, k, step_size(p, 1 + (n - 1) * frequency[k])});
+    return push;
+  };
+}
+
+// The mean of Zap's estimate is A + w·(Â_0 − A), where w is the product of the 1 − γ_k, here by an integral.
+PushAt push_of_zap(const Parameters& p, const MeanField& field) {
+  return [p, &field](double n) {
+    double log_weight = 0;
+    for (int term = 1; term <= 8; ++term) {
+      const double power = 1 - term * Zap::kMatrixExponent;
+      log_weight -= (std::pow(n + 1.5, power) - std::pow(1.5, power)) / (power * term);
+    }
+    const double w = std::exp(log_weight);
+    const MatrixXd gain = -step_size(p, n) * rough_inverse((1 - w) * field.A - w * field.identity());
+    return Push{entries_of(gain), entries_of(gain * field.A)};
+  };
+}
+
+// A sweep k moves x by y_k = (1 − 2/k) y_{k−1} + A_k (x/k + (1 − 2/k) y_{k−1}) + Δ_k/k. The third block gathers y_k, a
+// pair at a time.
+Recursion speedy_recursion(int d) {
+  const auto at = [d, identity = entries_of(MatrixXd::Identity(d, d))](std::int64_t n) {
+    const std::int64_t sweep = (n - 1) / d + 1;
+    const auto k = static_cast<double>(sweep);
+    const auto pair = static_cast<int>((n - 1) % d);
+    Recursion::Coefficients c;
+    add_block(identity, 1, 0, 0, c.argument);
+    add_block(identity, k - 2, 0, d, c.argument);
+    for (int row = pair + 1 == d ? 0 : 2 * d; row < 3 * d; row += d) {
+      c.gain.push_back({row + pair, pair, 1 / k});
+      c.drift.push_back({row + pair, d + pair, -2 / k});
+    }
+    if (pair + 1 < d) return c;
+    add_block(identity, 1, 0, 2 * d, c.drift);
+    add_block(identity, 1, d, 2 * d, c.drift);
+    add_block(identity, -1, d, d, c.drift);
+    return c;
+  };
+  return {.dimension = d, .size = 3 * d, .matrix = Recursion::Matrix::lasting, .at = at};
+}
+
+}  // namespace
+
+MatrixXd given_or(const std::vector<double>& matrix, double multiple, const MeanField& field) {
+  if (matrix.empty()) return multiple * field.identity();
+  return view(matrix).reshaped(field.A.rows(), field.A.rows());
+}
+
+double step_size(const Parameters& p, double n) { return p.gain / std::pow(n + p.offset, p.exponent); }
+
+Recursion recursion_of(const Method& method, const MeanField& field, Increments increments) {
+  using enum Recursion::Matrix;
+  const Parameters& p = method.parameters;
+  const auto d = static_cast<int>(field.A.rows());
+  if (runs_as<Speedy>(method)) return speedy_recursion(d);
+  const bool by_visits = field.tabular() && runs_as<Watkins, Averaged>(method);
+  const bool estimates_matrix = runs_as<Snr, Zap, Polsa, PolsaD>(method);
+  const bool nesa = runs_as<Nesa, NesaDifference>(method);
+  const auto matrix = nesa || p.exponent == 0 ? lasting : (estimates_matrix ? unused : vanishing);
+
+  MatrixXd G = given_or(method.gain_matrix, p.zeta, field);
+  if (runs_as<Snr, Zap>(method)) G = -field.inverse;
+  if (runs_as<PolsaD>(method)) G = p.zeta * field.row_scaling().asDiagonal();
+  MatrixXd pull;
+  if (estimates_matrix) pull = runs_as<Snr, Zap>(method) ? MatrixXd(-field.identity()) : G * field.A;
+  MatrixXd slowing;
+  if (nesa) slowing = (p.mu - 1) * field.identity();
+  if (runs_as<HeavyBall>(method)) slowing = given_or(method.momentum_matrix, p.momentum, field) - field.identity();
+  if (runs_as<Polsa, PolsaD>(method)) slowing = pull;
+
+  // SNR's prior counts only where the whitened A is −I, and a large θ* can make it matter.
+  const double prior = runs_as<Snr>(method) && method.whitened && field.A.isApprox(-field.identity()) ? p.prior : 0;
+  PushAt push = [p, prior, nesa, gain = entries_of(G), pull = matrix == unused ? entries_of(pull) : Entries()](double n) {
+    const double alpha = step_size(p, n) * (n / (n + prior));
+    return Push{times(alpha, gain), times(alpha, pull), nesa ? 1 / alpha : 0};
+  };
+  if (by_visits) push = push_by_visits(p, field.frequency);
+  if (runs_as<Zap>(method) && matrix == unused) push = push_of_zap(p, field);
+  Recursion recursion = assemble(method, d, slowing, matrix, std::move(push), increments);
+  recursion.exact = !estimates_matrix && !by_visits;
+  return recursion;
+}
+
+}  // namespace lyapsim
