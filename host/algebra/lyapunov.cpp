@@ -1,6 +1,7 @@
 #include "host/algebra/lyapunov.hpp"
 
 #include <Eigen/Eigenvalues>
+#include <complex>
 
 #include "host/algebra/decompositions.hpp"
 #include "host/algebra/dense.hpp"
@@ -8,27 +9,40 @@
 
 namespace lyapsim {
 
-using Complex = std::complex<double>;
+using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-// The real decomposition is several times faster than the complex one. A rotation then splits each 2×2 block.
+namespace {
+
+// Solves the first `size` equations, whose right-hand sides stand in the last column and become the solution.
+void eliminate(Eigen::Matrix<double, 4, 5, Eigen::RowMajor>& system, Index size) {
+  for (Index k = 0; k < size; ++k) {
+    for (Index i = k + 1; i < size; ++i) {
+      if (std::abs(system(i, k)) > std::abs(system(k, k))) system.row(i).swap(system.row(k));
+    }
+    system.row(k) *= 1 / system(k, k);
+    for (Index i = 0; i < size; ++i) {
+      if (i != k) system.row(i) -= double{system(i, k)} * system.row(k);
+    }
+  }
+}
+
+}  // namespace
+
 LyapunovSolver::LyapunovSolver(const MatrixXd& A) : units_(balancing_units(A)), balanced_(in_units(A, units_)) {
   if (!balanced_.allFinite()) throw Inaccurate();
   const Eigen::RealSchur<MatrixXd> schur(balanced_);
   if (schur.info() != Eigen::Success) throw Inaccurate();
   basis_ = schur.matrixU();
-  triangle_ = schur.matrixT().cast<Complex>();
-  for (Eigen::Index k = 0; k + 1 < A.rows(); ++k) {
-    const Complex below = triangle_(k + 1, k);
-    if (below == 0.0) continue;
-    const Complex half_gap = (triangle_(k, k) - triangle_(k + 1, k + 1)) / 2.0;
-    Eigen::JacobiRotation<Complex> rotation;  // towards the block's eigenvector
-    rotation.makeGivens(half_gap + std::sqrt(half_gap * half_gap + below * triangle_(k, k + 1)), below);
-    triangle_.applyOnTheLeft(k, k + 1, rotation.adjoint());
-    triangle_.applyOnTheRight(k, k + 1, rotation);
-    triangle_(k + 1, k) = 0;
-    rotations_.emplace_back(k, rotation);
+  const MatrixXd& T = triangle_ = schur.matrixT();
+  eigenvalues_ = T.diagonal();
+  for (Index k = 0; k + 1 < A.rows(); ++k) {
+    if (T(k + 1, k) == 0) continue;
+    const double half_gap = (T(k, k) - T(k + 1, k + 1)) / 2;
+    const std::complex<double> root = std::sqrt(std::complex<double>(half_gap * half_gap + T(k + 1, k) * T(k, k + 1)));
+    eigenvalues_[k] = T(k, k) - half_gap + root;
+    eigenvalues_[k + 1] = T(k, k) - half_gap - root;
   }
 }
 
@@ -72,40 +86,60 @@ MatrixXd LyapunovSolver::refined(const Equation& equation, const MatrixXd& Q) co
   return scaled_by(units_, X);
 }
 
-// Bartels and Stewart's method: with G triangular, each column of X follows from those to its right.
+// Bartels and Stewart's method: with G triangular in blocks, each block of X follows from those below it and to its
+// right. With K the part of XGᵀ that the later columns give, the equation for a block J of columns is
+//   G·Y + X·(G_JJᵀ − leak) = −Q − K,  where Y = X + cross·(X·G_JJᵀ + K).
 MatrixXd LyapunovSolver::solve(const Equation& equation, const MatrixXd& Q) const {
   const auto [scale, cross, leak] = equation;
-  const Eigen::Index d = Q.rows();
-  const Eigen::MatrixXcd G = scale * triangle_;
-  Eigen::MatrixXcd X = (basis_.transpose() * MatrixXd(Q * basis_)).cast<Complex>();
-  for (const auto& [k, rotation] : rotations_) {
-    X.applyOnTheLeft(k, k + 1, rotation.adjoint());
-    X.applyOnTheRight(k, k + 1, rotation);
-  }
-  Eigen::VectorXcd weights(d);
-  Eigen::VectorXcd known(d);
-  Eigen::VectorXcd rest(d);
-  for (Eigen::Index j = d - 1; j >= 0; --j) {
-    // With known = Σ_{k>j} conj(G_jk)·x_k, column j solves G·(factor·x + cross·known) + own·x = −q − known.
-    const Eigen::Index later = d - 1 - j;
-    weights.head(later) = G.row(j).tail(later).adjoint();
-    known.noalias() = X.rightCols(later) * weights.head(later);
-    rest = -X.col(j) - known;
-    const Complex own = std::conj(G(j, j)) - leak;
-    const Complex factor = 1.0 + cross * std::conj(G(j, j));
-    for (Eigen::Index i = d - 1; i >= 0; --i) {
-      const Complex pivot = factor * G(i, i) + own;
-      // Below the diagonal, symmetry has the entry already.
-      X(i, j) = i > j ? std::conj(X(j, i)) : (rest(i) - cross * G(i, i) * known(i)) / pivot;
-      const Eigen::Index above = std::min(i, j + 1);
-      rest.head(above) -= (factor * X(i, j) + cross * known(i)) * G.col(i).head(above);
+  const Index d = Q.rows();
+  const MatrixXd G = scale * triangle_;
+  const auto size_ending_at = [&](Index end) -> Index { return end > 1 && triangle_(end - 1, end - 2) != 0 ? 2 : 1; };
+  MatrixXd X = basis_.transpose() * MatrixXd(Q * basis_);
+  MatrixXd K(d, 2);
+  MatrixXd rest(d, 2);
+  VectorXd weights(d);
+  Eigen::Matrix<double, 4, 5, Eigen::RowMajor> system = Eigen::Matrix<double, 4, 5>::Zero();
+  for (Index right = d, width = 0; right > 0; right -= width) {
+    width = size_ending_at(right);
+    const Index j = right - width;
+    for (Index b = 0; b < width; ++b) {
+      weights.tail(d - right) = G.row(j + b).tail(d - right);
+      K.col(b).noalias() = X.rightCols(d - right) * weights.tail(d - right);
+      rest.col(b) = -X.col(j + b) - K.col(b);
+      X.col(j + b).tail(d - right) = X.row(j + b).tail(d - right);  // which symmetry gives
+    }
+    for (Index bottom = d, height = 0; bottom > 0; bottom -= height) {
+      height = size_ending_at(bottom);
+      const Index i = bottom - height;
+      // Unknown number a + height·b is X(i + a, j + b).
+      for (Index row = 0; i < right && row < height * width; ++row) {
+        const Index a = row & (height - 1);
+        const Index b = row >> (height - 1);
+        system(row, 4) = rest(i + a, b);
+        for (Index c = 0; c < height; ++c) {
+          system(row, 4) -= cross * G(i + a, i + c) * K(i + c, b);
+          for (Index e = 0; e < width; ++e) {
+            const double own = G(j + b, j + e);
+            system(row, c + height * e) = G(i + a, i + c) * ((b == e ? 1 : 0) + cross * own) +
+                                          (a == c ? own - (b == e ? leak : 0) : 0);
+          }
+        }
+      }
+      if (i < right) {
+        eliminate(system, height * width);
+        for (Index row = 0; row < height * width; ++row)
+          X(i + (row & (height - 1)), j + (row >> (height - 1))) = system(row, 4);
+      }
+      for (Index b = 0, above = std::min(i, right); b < width; ++b) {
+        for (Index a = 0; a < height; ++a) {
+          double y = X(i + a, j + b) + cross * K(i + a, b);
+          for (Index e = 0; e < width; ++e) y += cross * X(i + a, j + e) * G(j + b, j + e);
+          rest.col(b).head(above) -= y * G.col(i + a).head(above);
+        }
+      }
     }
   }
-  for (const auto& [k, rotation] : rotations_) {
-    X.applyOnTheLeft(k, k + 1, rotation);
-    X.applyOnTheRight(k, k + 1, rotation.adjoint());
-  }
-  return sandwich(basis_, X.real());
+  return sandwich(basis_, X);
 }
 
 }  // namespace lyapsim

@@ -1,10 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/Jacobi>
-#include <complex>
-#include <utility>
-#include <vector>
 
 namespace lyapsim {
 
@@ -13,7 +9,7 @@ class LyapunovSolver {
  public:
   explicit LyapunovSolver(const Eigen::MatrixXd& A);
 
-  [[nodiscard]] Eigen::VectorXcd eigenvalues() const { return triangle_.diagonal(); }
+  [[nodiscard]] const Eigen::VectorXcd& eigenvalues() const { return eigenvalues_; }
 
   // FX + XFᵀ + Q = 0, for symmetric Q. This and the next refine X until every entry is good beside its own
   // coordinates' deviations, and throw Inaccurate if that fails.
@@ -37,9 +33,8 @@ class LyapunovSolver {
 
   Eigen::VectorXd units_;
   Eigen::MatrixXd balanced_, basis_;
-  // The basis, turned by these rotations of neighbouring columns, makes the balanced matrix triangular.
-  std::vector<std::pair<Eigen::Index, Eigen::JacobiRotation<std::complex<double>>>> rotations_;
-  Eigen::MatrixXcd triangle_;
+  Eigen::MatrixXd triangle_;  // but for a 2×2 block on its diagonal for each pair of complex eigenvalues
+  Eigen::VectorXcd eigenvalues_;
 };
 
 }  // namespace lyapsim

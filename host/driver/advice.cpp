@@ -72,17 +72,19 @@ std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Predic
           ? fmt::format("grew to {} times the problem's scale", figure(two_digits(growth->factor)))
           : "overflowed";
   Doubt doubt{fmt::format("Its first steps explode: in a trial run, the error {} by step {}.", what,
-                          figure(static_cast<double>(growth->iteration))),
-              static_cast<double>(growth->iteration)};
-  const DecisionProblem* decision = instance_.problem.decision();
-  if (prediction.linearised && decision != nullptr && named<Polsa, PolsaD, PolsaIdeal, Nesa, Speedy>(method) && p.gain <= 1) {
-    doubt.ends_at.reset();
-    doubt.sentence += decision->mdp.discount == 1
+                          figure(static_cast<double>(growth->iteration)))};
+  if (momentum_meets_greedy_policy(method)) {
+    doubt.sentence += instance_.problem.decision()->mdp.discount == 1
                           ? " With a discount of 1, nothing damps the momentum while the greedy policy fails to end "
                             "the episode."
                           : " The momentum overshoots while the greedy policy is still changing.";
   }
   return doubt;
+}
+
+bool Advisor::momentum_meets_greedy_policy(const Method& method) const {
+  return instance_.problem.kind() == ProblemKind::tabular && instance_.problem.decision()->mdp.most_actions() > 1 &&
+         named<Polsa, PolsaD, Nesa, Speedy>(method) && method.parameters.gain <= 1;
 }
 
 bool Advisor::starts_calmly(const Algorithm& algorithm) const {
@@ -106,9 +108,10 @@ std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) 
   Candidate candidate{algorithm};
   if (!p.at_n) return p.at_n_reason.find("overflow") == std::string::npos ? std::optional(candidate) : std::nullopt;
   candidate.error = p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(settings_.iterations), p.scaling_exponent);
-  candidate.lag = Whitener(*p.covariance, *p.bias, p.scaling_exponent)
-                      .distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
-  candidate.exact = !p.linearised && recursion_of(method, theory.field()).exact;
+  const Whitener limit(*p.covariance, *p.bias, p.scaling_exponent);
+  candidate.lag = limit.distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
+  const bool exact = !p.linearised && recursion_of(method, theory.field()).exact;
+  candidate.trusted = exact || (candidate.lag <= 1 && limit.rank() > 0);
   return candidate;
 }
 
@@ -136,11 +139,14 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
   const auto n = static_cast<double>(settings_.iterations);
   std::optional<Candidate> best;
   double offset = least_offset(algorithm);
+  bool has_margin = false;
   for (int k = 0; k < kMostRaises && offset <= 1e15 && (!best || offset <= n / 10); ++k) {
     const Algorithm trial = with(algorithm, {{"offset", offset}});
     // A momentum is calmed by an offset of about its memory.
     offset = rounded_up(std::max({3 * offset, 10.0, std::min(memory, n / 100)}));
     if (!starts_calmly(trial)) continue;
+    // A few paths can explode where none of the trial's does, so a momentum that needed an offset gets a larger one.
+    if (k > 0 && !best && momentum_meets_greedy_policy(method) && !std::exchange(has_margin, true)) continue;
     const std::optional<Candidate> found = evaluate(trial);
     // A larger offset must gain more than the rough moments can resolve.
     const bool gains = found && (!best || (found->error && best->error && is_better(*found, *best) &&
@@ -204,21 +210,25 @@ std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, c
 
 Suggestion Advisor::describe(const Candidate& candidate, const Algorithm& original) const {
   const std::string& label = candidate.algorithm.label();
-  std::string sentence = fmt::format("{} works: its covariance is finite, and its first steps are stable", label);
-  if (candidate.error) {
-    sentence = fmt::format("{} works: at n = {}, its {} mean-square error is about {}", label,
-                           figure(static_cast<double>(settings_.iterations)), candidate.exact ? "predicted" : "linearised",
-                           figure(two_digits(*candidate.error)));
-    if (candidate.lag > 1) sentence += ", though it has not reached its limit by then";
+  std::string sentence = fmt::format("Use -a {}, whose covariance is finite and whose first steps are stable", label);
+  if (candidate.error && candidate.trusted) {
+    sentence += fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
+                            figure(static_cast<double>(settings_.iterations)), figure(two_digits(std::sqrt(*candidate.error))));
   }
-  const bool same_rule = &candidate.algorithm.definition().info == &original.definition().info;
-  return {label, "-a " + sentence + ".", same_rule ? candidate.algorithm.definition().parameters.zeta : 0};
+  if (candidate.lag > 1) sentence += "; it needs a longer run to reach its limit";
+  const Algorithm::Definition& own = candidate.algorithm.definition();
+  return {label, sentence + ".", &own.info == &original.definition().info ? std::optional(own.parameters) : std::nullopt};
 }
 
 std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Prediction& prediction) try {
   constexpr double kHopeless = 100;  // times the error of a Newton gain
   constexpr int kLargestForNewton = 2000;
-  std::optional<Candidate> found = retuned(algorithm, prediction);
+  // Where an offset is all that it needs, the rule keeps the user's other values.
+  std::optional<Candidate> found = prediction.covariance ? with_best_offset(algorithm) : std::nullopt;
+  if (!found || found->lag > 1) {
+    const std::optional<Candidate> other = retuned(algorithm, prediction);
+    if (other && (!found || is_better(*other, *found))) found = other;
+  }
   if ((!found || found->lag > 1) && instance_.problem.dimension() <= kLargestForNewton &&
       settings_.precision == Precision::double_precision) {
     stopwatch_.begin("a rule that works", Budget{}.search_seconds);

@@ -13,7 +13,7 @@ namespace lyapsim {
 struct Suggestion {
   std::string specification;
   std::string sentence;  // that names it, and says what it is expected to do
-  double zeta = 0;       // if it is the same rule's
+  std::optional<Parameters> same_rule;  // its values, unless it is another rule
 };
 
 // Finds other values of a rule's parameters. Each is chosen for its predicted error at the run's n, and is given only
@@ -25,6 +25,9 @@ class Advisor {
 
   // If the rule's first steps blow its error up.
   [[nodiscard]] std::optional<Doubt> explosion(const Algorithm& algorithm, const Prediction& prediction) const;
+
+  // Whether the rule can explode though its steps are short, as the greedy policy changes under its momentum.
+  [[nodiscard]] bool momentum_meets_greedy_policy(const Method& method) const;
 
   // For a rule that is infinite or unstable, or explodes. It falls back on another rule.
   std::optional<Suggestion> remedy(const Algorithm& algorithm, const Prediction& prediction);
@@ -43,7 +46,7 @@ class Advisor {
     Algorithm algorithm;
     std::optional<double> error;  // the mean-square error at n, unscaled, if it could be predicted
     double lag = 0;               // of the moments at n behind their limit, in units of the tolerance
-    bool exact = false;           // the problem is linear, and the rule's gains are not random
+    bool trusted = false;         // that error holds even far from θ*, or the noise has long since drowned the start
   };
 
   static bool is_better(const Candidate& a, const Candidate& b);

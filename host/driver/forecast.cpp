@@ -31,8 +31,8 @@ Forecast::Forecast(const Instance& instance, const std::vector<Algorithm>& algor
   if (const std::optional<RareSamples> rare = lyapsim::rare_samples(theory.linear(), settings.iterations)) {
     const bool avoidable = rare->pair && instance.chain.sampling == Sampling::online &&
                            settings.iterations / instance.problem.dimension() >= 1000;
-    rare_samples = {joined(rare->sentence, avoidable ? "With --sampling iid, all pairs are visited equally often." : ""),
-                    rare->enough_at};
+    rare_samples = {rare->sentence, rare->enough_at,
+                    avoidable ? "With --sampling iid, all pairs are visited equally often." : ""};
   }
 }
 
@@ -109,6 +109,7 @@ void Forecast::advise(std::size_t a, Prediction& prediction) {
   if (stopwatch_.seconds() > budget_.seconds) return;
   begin("other parameters", a, 5 * std::max(budget_.search_seconds, Budget{}.search_seconds));
   entry.circumstances.explosion = advisor_.explosion(algorithm, prediction);
+  entry.circumstances.explodes_far_from_solution = advisor_.momentum_meets_greedy_policy(methods_[a]);
   const bool fails = prediction.status == infinite || prediction.status == unstable || entry.circumstances.explosion;
   const bool lags = prediction.settling ? prediction.settling->iteration > static_cast<double>(settings_.iterations) : false;
   if (fails || lags || prediction.status == unknown) entry.remedy = advisor_.on_standardising(algorithm);
@@ -116,13 +117,16 @@ void Forecast::advise(std::size_t a, Prediction& prediction) {
     const std::optional<Suggestion> found = advisor_.remedy(algorithm, prediction);
     if (found) {
       prediction.suggested = found->specification;
-      if (prediction.stable_zeta && found->zeta > 0) prediction.stable_zeta = found->zeta;
-      if (prediction.optimum && found->zeta > 0) prediction.recommended = found->specification;
+      if (prediction.stable_zeta && found->same_rule) prediction.stable_zeta = found->same_rule->zeta;
     }
     entry.remedy = joined(entry.remedy, found ? found->sentence : "");
-  } else if (const std::optional<Suggestion> found = advisor_.improvement(algorithm, prediction)) {
-    prediction.recommended = found->specification;
+    if (prediction.optimum && found && found->same_rule && !prediction.covariance) {
+      prediction.recommended = found->specification;
+      return;
+    }
   }
+  if (const std::optional<Suggestion> found = advisor_.improvement(algorithm, prediction))
+    prediction.recommended = found->specification;
 }
 
 void Forecast::add_remedies(std::size_t a, Comparison& comparison) {

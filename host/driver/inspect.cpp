@@ -93,8 +93,8 @@ std::string inspect(const Problem& problem, const Experiment& experiment, const 
 
   std::vector<std::string> hard(result.warnings.begin() + std::ssize(definition.remarks.warnings), result.warnings.end());
   if (const std::optional<Doubt>& rare = study.forecast().rare_samples) {
-    hard.push_back(joined(rare->sentence, fmt::format("A Gaussian limit needs about n = {}.",
-                                                      figure(two_digits(rare->ends_at.value_or(0))))));
+    hard.push_back(joined(fmt::format("{} A Gaussian limit needs at least n = {}.", rare->sentence,
+                                                      figure(two_digits(rare->ends_at.value_or(0)))), rare->remedy));
   }
   std::vector<Remark> remarks;
   for (const AlgorithmResult& a : result.algorithms) {

@@ -66,11 +66,11 @@ std::string optimum_remark(const Prediction& p) {
     text = fmt::format("The limit's trace falls steadily as {} goes to {} and beyond, where it is {}, but the start grows slower.",
                        p.optimum->parameter, figure(p.optimum->value), cell(p.optimum->trace));
   } else if (p.optimum && !(p.covariance && p.covariance->trace() <= p.optimum->trace * (1 + 1e-9))) {
-    text = fmt::format("The limit's trace is least, {}, for a {} of {:.4g}, whatever the start.", cell(p.optimum->trace),
+    text = fmt::format("The limit's trace is least, {}, for a {} of {:.4g}.", cell(p.optimum->trace),
                        p.optimum->parameter, p.optimum->value);
   }
-  if (p.recommended.empty() || p.recommended == p.suggested) return text;
-  return joined(text, fmt::format("For less error at this n, use -a {}.", p.recommended));
+  if (p.recommended.empty()) return text;
+  return joined(text, fmt::format("For the least error at this n, use -a {}.", p.recommended));
 }
 
 std::string problem_line(const Result& result) {
@@ -143,7 +143,7 @@ std::string remark(const AlgorithmResult& algorithm) {
   const auto say = [&](const std::string& sentence) { text = joined(text, sentence); };
   if (p.rate) say(fmt::format("The mean-square error falls as {}.", rate_text(*p.rate)));
   if (largest_bias(p) > 0) say("It converges, but not to the solution.");
-  say(joined(p.reason, p.caveat));
+  say(p.reason);
   if (p.at_n) {
     say(fmt::format("At n = {} the {} trace is {}.", figure(static_cast<double>(p.at_n->checkpoints.back().iteration)),
                     p.at_n->exact ? "exact" : "linearised", cell(p.at_n->checkpoints.back().trace)));
@@ -152,7 +152,7 @@ std::string remark(const AlgorithmResult& algorithm) {
   }
   if (p.settling)
     say(fmt::format("It is within tolerance of its limit from about n = {}.", figure(two_digits(p.settling->iteration))));
-  say(optimum_remark(p));
+  say(joined(optimum_remark(p), p.caveat));
   return text;
 }
 

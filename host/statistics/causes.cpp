@@ -11,9 +11,11 @@ namespace {
 
 using Eigen::VectorXd;
 
+constexpr std::string_view kTooFew = "That is too few for a Gaussian limit, which needs at least n = {}.";
+
 std::string with_end(const Doubt& doubt, std::string_view until) {
-  if (!doubt.ends_at) return doubt.sentence;
-  return joined(doubt.sentence, fmt::format(fmt::runtime(until), figure(two_digits(*doubt.ends_at))));
+  const std::string end = doubt.ends_at ? fmt::format(fmt::runtime(until), figure(two_digits(*doubt.ends_at))) : "";
+  return joined(joined(doubt.sentence, end), doubt.remedy);
 }
 
 // Each of these gives an explanation if the evidence supports it.
@@ -35,13 +37,16 @@ class Explainer {
     if (miss_.matches_exact_moments.value_or(false)) return foreseen();
     if (Found found = heavy_tail()) return *found;
     if (Found found = settled_elsewhere()) return *found;
-    if (!exact_ && known_.explosion) return {Verdict::transient, Cause::slow_start, known_.explosion->sentence};
+    if (!exact_ && known_.explosion) {
+      return {Verdict::transient, known_.explodes_far_from_solution ? Cause::nonlinear : Cause::slow_start,
+              known_.explosion->sentence};
+    }
     if (!exact_ && lag_ > kFarFromLimit) return foreseen();
     if (Found found = ties()) return *found;
     if (!exact_ && lag_ > 1) return foreseen();
     if (known_.rare_samples) {
       return {Verdict::transient, Cause::slow_start,
-              with_end(*known_.rare_samples, "That is too few for a Gaussian limit, which needs about n = {}.")};
+              with_end(*known_.rare_samples, kTooFew)};
     }
     if (Found found = unseen_tail()) return *found;
     if (Found found = near_ties()) return *found;
@@ -76,12 +81,11 @@ class Explainer {
 
   [[nodiscard]] Found heavy_tail() const {
     const std::optional<Bulk>& bulk = miss_.bulk;
-    if (!bulk) return std::nullopt;
+    if (!bulk || (known_.explosion && !bulk->matches)) return std::nullopt;
     const std::optional<Doubt>& source = known_.rare_samples ? known_.rare_samples : known_.explosion;
-    // Where a rare sample makes the tail, too few of them are the cause.
     return Explanation{Verdict::transient, Cause::heavy_tail,
                        joined("The cause is a heavy tail: " + describe_tail(e_, *bulk),
-                              source ? with_end(*source, "A Gaussian limit needs about n = {}.") : "")};
+                              source ? with_end(*source, kTooFew) : "")};
   }
 
   // A mean error that stands still is no transient, and nor does it come from ties, whose bias falls as the noise does.
@@ -108,11 +112,11 @@ class Explainer {
 
   [[nodiscard]] Found ties() const {
     if (!known_.ties) return std::nullopt;
-    return Explanation{miss_.whitened.offset > std::sqrt(e_.tolerance) ? Verdict::biased : Verdict::no_prediction,
+    return Explanation{Verdict::biased,
                        Cause::ties,
                        joined(known_.ties->sentence,
-                              "That is the cause, and a longer run cannot help. The prediction holds for the model "
-                              "that keeps one of the tied actions in each of those states.")};
+                              "That is the cause, and a longer run cannot help. A model that keeps only one of the "
+                              "tied actions in each of those states has a Gaussian limit.")};
   }
 
   [[nodiscard]] Found near_ties() const {

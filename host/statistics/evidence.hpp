@@ -13,11 +13,13 @@ namespace lyapsim {
 struct Doubt {
   std::string sentence;
   std::optional<double> ends_at;  // the n from which it no longer applies, if there is one
+  std::string remedy;
 };
 
 // What is known of the problem and the rule, beyond the prediction.
 struct Circumstances {
   std::optional<Doubt> ties, near_ties, rare_samples, explosion;
+  bool explodes_far_from_solution = false;  // through the greedy policy, and not for the length of its steps
   bool curved = false;           // the mean field is smooth and not linear
   bool random_matrices = false;  // products of them can have heavy tails
   bool lasting_step_bias = false;  // the bias from the step size falls no faster than the noise

@@ -112,7 +112,7 @@ class Judge {
     if (prediction_.status == PredictionStatus::unstable)
       return with(Verdict::diverged, joined(what, "That is as predicted. " + prediction_.reason));
     if (const std::optional<Doubt>& explosion = e_.circumstances.explosion) {
-      const bool nonlinear = prediction_.linearised && !explosion->ends_at;
+      const bool nonlinear = e_.circumstances.explodes_far_from_solution;
       return with(Verdict::diverged, joined(what, explosion->sentence), nonlinear ? Cause::nonlinear : Cause::slow_start);
     }
     if (!prediction_.linearised)

@@ -2,20 +2,18 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
 namespace {
 
-std::vector<std::string> sentences_of(const std::string& text) {
-  std::vector<std::string> sentences;
-  for (std::size_t first = 0; first < text.size();) {
-    const std::size_t end = std::min(text.find(". ", first), text.size() - 1) + 1;
-    sentences.push_back(text.substr(first, end - first));
-    first = end + 1;
-  }
-  return sentences;
+std::vector<std::size_t> sentence_starts(const std::string& text) {
+  std::vector<std::size_t> starts;
+  for (std::size_t first = 0; first < text.size(); first = std::min(text.find(". ", first), text.size()) + 2)
+    starts.push_back(first);
+  return starts;
 }
 
 }  // namespace
@@ -31,29 +29,29 @@ std::vector<Remark> merged_remarks(const std::vector<Remark>& remarks) {
   return merged;
 }
 
-// Sentences stay together if the same remarks have them, so that one which leans on the last still follows it.
+// Only endings are shared, so that every sentence still follows those that it leans on.
 std::vector<Remark> merged_sentences(const std::vector<Remark>& remarks) {
-  std::map<std::string, std::vector<std::size_t>> owners;
-  for (std::size_t k = 0; k < remarks.size(); ++k) {
-    for (const std::string& sentence : sentences_of(remarks[k].text)) {
-      if (owners[sentence].empty() || owners[sentence].back() != k) owners[sentence].push_back(k);
+  std::map<std::string, std::vector<std::string>> subjects;  // of each ending
+  for (const Remark& remark : remarks) {
+    for (const std::size_t first : sentence_starts(remark.text)) subjects[remark.text.substr(first)].push_back(remark.subject);
+  }
+  // Each remark is cut wherever more remarks join its ending. A piece is told once, after all that come before it.
+  std::vector<std::pair<std::size_t, Remark>> pieces;
+  std::set<std::string> told;
+  for (const Remark& remark : remarks) {
+    const std::vector<std::size_t> starts = sentence_starts(remark.text);
+    const auto sharing = [&](std::size_t k) -> const auto& { return subjects.at(remark.text.substr(starts[k])); };
+    for (std::size_t k = 0, next = 0; k < starts.size(); k = next) {
+      while (next < starts.size() && sharing(next).size() == sharing(k).size()) ++next;
+      const std::size_t length = next < starts.size() ? starts[next] - starts[k] - 1 : std::string::npos;
+      if (told.insert(remark.text.substr(starts[k])).second)
+        pieces.emplace_back(sharing(k).size(), Remark{listing(sharing(k), 6), remark.text.substr(starts[k], length)});
     }
   }
-  std::map<std::vector<std::size_t>, std::string> texts;
-  for (std::size_t k = 0; k < remarks.size(); ++k) {
-    for (const std::string& sentence : sentences_of(remarks[k].text)) {
-      const std::vector<std::size_t>& own = owners.at(sentence);
-      if (own.front() == k) texts[own] = joined(texts[own], sentence);
-    }
-  }
+  std::ranges::stable_sort(pieces, {}, &std::pair<std::size_t, Remark>::first);
   std::vector<Remark> merged;
-  for (const bool shared : {false, true}) {
-    for (const auto& [own, text] : texts) {
-      std::vector<std::string> subjects;
-      for (const std::size_t k : own) subjects.push_back(remarks[k].subject);
-      if (shared == (own.size() > 1)) merged.push_back({listing(subjects, 6), text});
-    }
-  }
+  merged.reserve(pieces.size());
+  for (auto& [count, piece] : pieces) merged.push_back(std::move(piece));
   return merged;
 }
 

@@ -14,7 +14,7 @@ struct Remark {
 // Equal remarks become one, for all their subjects. Empty ones are dropped.
 std::vector<Remark> merged_remarks(const std::vector<Remark>& remarks);
 
-// The same, and a sentence that several of the remarks share is taken out of them, and follows them once.
+// The same, and the last sentences that several remarks share are taken out of them, and follow them once.
 std::vector<Remark> merged_sentences(const std::vector<Remark>& remarks);
 
 }  // namespace lyapsim

@@ -6,6 +6,7 @@
 #include "host/algebra/krylov.hpp"
 #include "host/algebra/units.hpp"
 #include "host/text/wording.hpp"
+#include "host/theory/fixed_point.hpp"
 #include "host/theory/outcomes.hpp"
 #include "host/theory/theory.hpp"
 
@@ -206,7 +207,12 @@ void Theory::add_filtered_noise(const MatrixXd& F, double scale, const MatrixXd&
   const Linearisation& linear = *linear_;
   if (linear.memory == Linearisation::Memory::trace)
     return drop_increments(prediction, "it is not known for lambda above 0.");
-  if (has_phases_) return drop_increments(prediction, "on a periodic chain it depends on the phase.");
+  if (has_phases_) {
+    const std::optional<Limit> found = fixed_point(linear, filter_recursion(scale * F, G), iterations_, stopwatch_).limit;
+    if (!found) return drop_increments(prediction, "its equations did not converge.");
+    prediction.increment_covariance = to_matrix(found->covariance);
+    return;
+  }
   MatrixXd forcing = sandwich(G, noise_.instant);
   if (linear.memory == Linearisation::Memory::modes) {
     const VectorXd units = natural_units(F, deviations_of(forcing));

@@ -54,7 +54,7 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
   constexpr double kFine = 1e-10;
   constexpr double kExact = 1e-6;  // over some hundreds of blocks, well within 10⁻³
   constexpr double kFineSeconds = 0.3;
-  const double rough = request.rough ? 1e-2 : 5e-4;
+  const double rough = request.rough ? 1e-2 : 1e-3;
   const auto n = static_cast<double>(request.checkpoints.back());
   const bool finite_modes = linear.memory != Linearisation::Memory::trace;
   const bool exact = linear.exact && recursion.exact && finite_modes;

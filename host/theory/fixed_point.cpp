@@ -16,7 +16,9 @@ class FixedPointSolver {
  public:
   FixedPointSolver(const Linearisation& linear, const Recursion& recursion, std::int64_t n, Stopwatch& stopwatch)
       : samples_(linear),
-        moments_(samples_, recursion, MomentRecursion::Covariance::by_mode),
+        moments_(samples_, recursion,
+                 recursion.matrix == Recursion::Matrix::unused ? MomentRecursion::Covariance::pooled
+                                                               : MomentRecursion::Covariance::by_mode),
         stopwatch_(stopwatch),
         late_(1'000'000'000'000'000 / samples_.period * samples_.period + n % samples_.period),
         now_(moments_.start(VectorXd::Zero(recursion.dimension), law_at(linear, n))),
@@ -36,7 +38,7 @@ class FixedPointSolver {
     ImplicitStep step(moments_, period_, 0, scales, stopwatch_);
     if (now_.law.modes.size() == 1 && step.mean_growth() > 1 + 1e-12) return false;
     step.most_products = kMostProducts;
-    const std::optional<MatrixXd> X = step.solve_covariance(unit.covariance, 1e-7);
+    const std::optional<MatrixXd> X = step.solve_covariance(unit.covariance, 0, 1e-7);
     if (!X) return std::nullopt;
     for (Eigen::Index k = 0; k < now_.law.shares.size(); ++k) {
       VectorXd own = X->col(0);
@@ -62,7 +64,7 @@ class FixedPointSolver {
       if (!to_mean) return false;
       now_.mean += *to_mean;
       const auto to_covariance =
-          step.solve_covariance(moments_.change_of_covariance(period_, now_.covariance, &now_.mean), goal);
+          step.solve_covariance(moments_.change_of_covariance(period_, now_.covariance, &now_.mean), 0, goal);
       if (!to_covariance) return false;
       now_.covariance += *to_covariance;
       const MatrixXd sizes = scales.deviation.lazyProduct(scales.deviation.transpose());

@@ -62,34 +62,38 @@ double ImplicitStep::mean_growth() const { return (1.0 + lyapunov_.eigenvalues()
 
 std::optional<MatrixXd> ImplicitStep::solve_mean(const MatrixXd& residual, double goal) const {
   const MatrixXd inverse = rough_inverse(leak_ * MatrixXd::Identity(drift_.rows(), drift_.rows()) - drift_);
-  return solve(
-      residual, scales_.mean,
-      [&](const MatrixXd& mean) { return moments_.change_of_mean(period_, mean, MomentRecursion::Part::linear); },
-      [&](const MatrixXd& pooled) -> MatrixXd { return inverse * pooled; }, goal);
+  const Map change = [&](const MatrixXd& mean) {
+    return moments_.change_of_mean(period_, mean, MomentRecursion::Part::linear);
+  };
+  const Map solve_pooled = [&](const MatrixXd& pooled) -> MatrixXd { return inverse * pooled; };
+  return solve(residual, scales_.mean, {leak_, change, change, solve_pooled}, goal);
 }
 
-std::optional<MatrixXd> ImplicitStep::solve_covariance(const MatrixXd& residual, double goal) const {
+std::optional<MatrixXd> ImplicitStep::solve_covariance(const MatrixXd& residual, double leak, double goal) const {
   const VectorXd& units = scales_.deviation;
   const Eigen::Index m = units.size();
   const MatrixXd sizes = units.lazyProduct(units.transpose());
-  return solve(
-      residual, sizes.reshaped(),
-      [&](const MatrixXd& covariance) { return moments_.change_of_covariance(period_, covariance); },
-      [&](const MatrixXd& pooled) -> MatrixXd {
-        const MatrixXd X = lyapunov_.rough_discrete(1, leak_, pooled.reshaped(m, m).cwiseQuotient(sizes));
-        return MatrixXd(X.cwiseProduct(sizes)).reshaped();
-      },
-      goal * std::sqrt(static_cast<double>(m)));
+  const Map change = [&](const MatrixXd& covariance) { return moments_.change_of_covariance(period_, covariance); };
+  const Map first_column_change = [&](const MatrixXd& covariance) {
+    return moments_.pooled_change_of_covariance(period_, covariance);
+  };
+  const Map solve_pooled = [&](const MatrixXd& pooled) -> MatrixXd {
+    const MatrixXd X = lyapunov_.rough_discrete(1, leak, pooled.reshaped(m, m).cwiseQuotient(sizes));
+    return MatrixXd(X.cwiseProduct(sizes)).reshaped();
+  };
+  return solve(residual, sizes.reshaped(), {leak, change, first_column_change, solve_pooled},
+               goal * std::sqrt(static_cast<double>(m)));
 }
 
-std::optional<MatrixXd> ImplicitStep::solve(const MatrixXd& residual, const VectorXd& sizes, const Map& change,
-                                            const Map& solve_pooled, double goal) const {
+std::optional<MatrixXd> ImplicitStep::solve(const MatrixXd& residual, const VectorXd& sizes, const Equation& equation, double goal) const {
   const Eigen::Index parts = residual.cols() - 1;
   // The modes' parts come first, since the little that they add in a step builds up over a long one.
   const auto precondition = [&](const MatrixXd& r) {
-    MatrixXd x = MatrixXd::Zero(r.rows(), r.cols());
-    if (parts > 0) x.rightCols(parts) = MatrixXd(r.rightCols(parts)) * mixing_;
-    x.col(0) = solve_pooled(parts > 0 ? MatrixXd(r.col(0) + change(x).col(0)) : r);
+    if (parts == 0) return equation.solve_pooled(r);
+    MatrixXd x(r.rows(), r.cols());
+    x.col(0).setZero();
+    x.rightCols(parts).noalias() = r.rightCols(parts) * mixing_;
+    x.col(0) = equation.solve_pooled(r.col(0) + equation.first_column_change(x).col(0));
     return x;
   };
   MatrixXd weights = sizes.replicate(1, residual.cols());
@@ -98,7 +102,10 @@ std::optional<MatrixXd> ImplicitStep::solve(const MatrixXd& residual, const Vect
   const LinearMap apply = [&](const MatrixXd& scaled, MatrixXd& image) {
     stopwatch_.check();
     const MatrixXd x = scaled.cwiseProduct(weights);
-    image = precondition(leak_ * x - change(x)).cwiseQuotient(weights);
+    image = equation.change(x);
+    image = equation.leak * x - image;
+    image = precondition(image);
+    image.array() /= weights.array();
   };
   const MatrixXd first = precondition(residual).cwiseQuotient(weights);
   const std::optional<MatrixXd> found = gmres(apply, first, std::max(goal, 1e-13 * first.norm()), most_products);

@@ -35,9 +35,10 @@ class ImplicitStep {
   ImplicitStep(const MomentRecursion& moments, const MomentRecursion::Period& period, double leak,
                const MomentScales& scales, Stopwatch& stopwatch);
 
-  // The error that is left is about `goal`, beside the scales. Nothing if the solver does not converge.
+  // The error that is left is about `goal`, beside the scales. Nothing if the solver does not converge. The covariance may
+  // have a leak of its own, of about the same size.
   [[nodiscard]] std::optional<Eigen::MatrixXd> solve_mean(const Eigen::MatrixXd& residual, double goal) const;
-  [[nodiscard]] std::optional<Eigen::MatrixXd> solve_covariance(const Eigen::MatrixXd& residual, double goal) const;
+  [[nodiscard]] std::optional<Eigen::MatrixXd> solve_covariance(const Eigen::MatrixXd& residual, double leak, double goal) const;
 
   // The largest modulus of an eigenvalue of I plus the mean drift.
   [[nodiscard]] double mean_growth() const;
@@ -49,9 +50,15 @@ class ImplicitStep {
 
  private:
   using Map = std::function<Eigen::MatrixXd(const Eigen::MatrixXd&)>;
+  struct Equation {
+    double leak;
+    Map change;
+    Map first_column_change;  // which may be cheaper
+    Map solve_pooled;
+  };
 
   [[nodiscard]] std::optional<Eigen::MatrixXd> solve(const Eigen::MatrixXd& residual, const Eigen::VectorXd& sizes,
-                                                     const Map& change, const Map& solve_pooled, double goal) const;
+                                                     const Equation& equation, double goal) const;
 
   const MomentRecursion& moments_;
   const MomentRecursion::Period& period_;

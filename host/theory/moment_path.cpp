@@ -76,14 +76,15 @@ double MomentPath::span(std::int64_t from, std::int64_t to) const {
 }
 
 // The weights add up to 1. Differences from the latest point keep what does not change free of rounding.
-Moments MomentPath::combined(const std::vector<double>& weights) const {
+Moments MomentPath::combined(const std::vector<double>& weights, std::int64_t n) const {
   const Moments& latest = history_.front().moments;
-  Moments sum = latest;
+  const auto carried = [&](std::size_t k) { return weights[k] * std::exp(-decay_ * span(history_[k].n, n)); };
+  Moments sum{latest.law, latest.mean, carried(0) * latest.covariance};
   for (std::size_t k = 1; k < weights.size(); ++k) {
     const Moments& past = history_[k].moments;
     sum.law.shares += weights[k] * (past.law.shares - latest.law.shares);
     sum.mean += weights[k] * (past.mean - latest.mean);
-    sum.covariance += weights[k] * (past.covariance - latest.covariance);
+    sum.covariance += carried(k) * past.covariance;
   }
   return sum;
 }
@@ -94,12 +95,12 @@ Moments MomentPath::interpolated(std::int64_t n, int degree) const {
     for (int j = 0; j <= degree; ++j)
       weights[k] *= j == k ? 1 : span(history_[j].n, n) / span(history_[j].n, history_[k].n);
   }
-  return combined(weights);
+  return combined(weights, n);
 }
 
 // Let Y be the polynomial's value a period before n, and X = Y + change(Y) its value at n. By Lagrange's formula,
 // Y = (1 − κ)·X + κ·past, where `past` combines the earlier points. So leak·(Y − past) = change(Y), with
-// leak = κ / (1 − κ).
+// leak = κ / (1 − κ). For the covariance, X counts for more by its decay over that period.
 std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
   const std::int64_t before = n - period_;
   double log_share = 0;
@@ -112,7 +113,7 @@ std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
     for (int j = 0; j < degree_; ++j)
       weights[k] *= j == k ? 1 : span(history_[j].n, before) / span(history_[j].n, history_[k].n);
   }
-  const Moments past = combined(weights);
+  const Moments past = combined(weights, before);
   Moments Y = interpolated(before, degree_);
 
   Y.law = now_.moments.law;
@@ -125,7 +126,7 @@ std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
   }
   const MomentScales scales(moments_.recursion, now_.moments, reference_);
   const ImplicitStep step(moments_, period, leak, scales, stopwatch_);
-  const double goal = 0.05 * control_.tolerance;
+  const double goal = 0.2 * control_.tolerance;
 
   // The modes' parts of the mean are smaller than a deviation by √α, and yet make the long-run noise.
   const MatrixXd mean_change = moments_.change_of_mean(period, Y.mean, MomentRecursion::Part::whole);
@@ -133,14 +134,16 @@ std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
   const auto to_mean = step.solve_mean(mean_residual, std::max(goal * std::sqrt(std::min(leak, 1.0)), 1e-14));
   if (!to_mean) return std::nullopt;
   Y.mean += *to_mean;
+  const double own_leak = std::expm1(-log_share - decay_ * span(before, n));
+  const MatrixXd pull = leak * std::exp(-decay_ * span(before, n)) * past.covariance;
   const MatrixXd change = moments_.change_of_covariance(period, Y.covariance, &Y.mean);
-  const auto to_covariance = step.solve_covariance(change - leak * (Y.covariance - past.covariance), goal);
+  const auto to_covariance = step.solve_covariance(change - own_leak * Y.covariance + pull, own_leak, goal);
   if (!to_covariance) return std::nullopt;
   Y.covariance += *to_covariance;
 
   Y.law = period.back().to;
   Y.mean += leak * (Y.mean - past.mean);
-  Y.covariance += leak * (Y.covariance - past.covariance);
+  Y.covariance += own_leak * Y.covariance - pull;
   return Y;
 } catch (const Inaccurate&) {
   return std::nullopt;
@@ -182,7 +185,21 @@ void MomentPath::accept(Point point) {
   }
   now_ = point;
   history_.push_front(std::move(point));
+  fit_decay();
   aim(stride);
+}
+
+// It is kept small enough that no block's leak is negative.
+void MomentPath::fit_decay() {
+  decay_ = 0;
+  if (history_.size() < 2) return;
+  const auto deviations = [&](const Point& point) -> Eigen::ArrayXd {
+    const Recursion& recursion = moments_.recursion;
+    return MomentScales(recursion, point.moments, reference_).deviation.segment(recursion.iterates.back(), recursion.dimension);
+  };
+  const double stride = span(history_[1].n, history_[0].n);
+  const double rate = 2 * (deviations(history_[1]) / deviations(history_[0])).log().mean() / stride;
+  if (rate > 0) decay_ = std::min({rate, 3.0, 0.6 / stride + 0.4 * (degree_ - 1)});
 }
 
 // Single steps too are taken in blocks, whose ends tell when the moments have become smooth.

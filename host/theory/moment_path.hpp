@@ -13,7 +13,8 @@ namespace lyapsim {
 //
 // It takes single steps while the moments change fast. Later they are smooth in log n, and it crosses whole blocks of
 // steps by a backward differentiation formula: a polynomial through the last few points and the next must obey the
-// exact recursion at the block's last step. The blocks' lengths and the polynomial's degree follow the error.
+// exact recursion at the block's last step. The blocks' lengths and the polynomial's degree follow the error. The
+// covariance is a polynomial times the power of n by which it has lately fallen, which allows longer blocks.
 class MomentPath {
  public:
   struct Control {
@@ -42,11 +43,13 @@ class MomentPath {
   [[nodiscard]] std::optional<Moments> cross_to(std::int64_t n) const;
   // The polynomial of this degree through the latest points.
   [[nodiscard]] Moments interpolated(std::int64_t n, int degree) const;
-  [[nodiscard]] Moments combined(const std::vector<double>& weights) const;
+  // Of the latest points, with their covariances carried along their power law to step n.
+  [[nodiscard]] Moments combined(const std::vector<double>& weights, std::int64_t n) const;
   // What a block to this point would be off by, over the tolerance.
   [[nodiscard]] double error(const Point& point, int degree) const;
   // Keeps the point, and chooses the next block by its error.
   void accept(Point point);
+  void fit_decay();
   void aim(double stride);
   // log(to − origin) − log(from − origin)
   [[nodiscard]] double span(std::int64_t from, std::int64_t to) const;
@@ -59,6 +62,7 @@ class MomentPath {
   std::deque<Point> history_;  // the latest first
   std::int64_t origin_ = 0, next_ = 0;
   int degree_ = 2;
+  double decay_ = 0;  // the covariance has lately gone as n^−decay
   double reference_;
 };
 

@@ -13,7 +13,10 @@ using Stage = MomentRecursion::Stage;
 // to += from·matrixᵀ. Each row of `from` is thus a vector that the matrix multiplies.
 void add_images(const std::vector<SparseEntry>& matrix, const Linearisation::ConstBlock& from,
                 Linearisation::Block to) {
-  for (const SparseEntry& e : matrix) to.col(e.row) += e.value * from.col(e.column);
+  for (const SparseEntry& e : matrix) {
+    Eigen::Map<VectorXd>(&to(0, e.row), to.rows()) +=
+        e.value * Eigen::Map<const VectorXd>(from.data() + e.column * from.outerStride(), to.rows());
+  }
 }
 
 MatrixXd images_under(const std::vector<SparseEntry>& matrix, const Linearisation::ConstBlock& from, Index width) {
@@ -52,7 +55,8 @@ void add_change(const VectorXd& change, Index mode, MatrixXd& next) {
 // Takes each mode's share of the overall change out of its own part, so that those add up to zero again.
 void centre_parts(const ModeLaw& law, MatrixXd& next) {
   if (next.cols() == 1) return;
-  const VectorXd sum = next.rightCols(next.cols() - 1).rowwise().sum();
+  VectorXd sum = next.col(1);
+  for (Index k = 2; k < next.cols(); ++k) sum += next.col(k);
   for (Index k = 0; k < law.shares.size(); ++k) next.col(1 + k) -= law.shares[k] * sum;
 }
 
@@ -141,25 +145,28 @@ MatrixXd MomentRecursion::advance_mean(const Stage& stage, const MatrixXd& mean,
 // With ζ and σ for the state and the sample less their means, a step changes ζ by Dζ + Hσ. So the joint second
 // moments of ζ and σ, in the replications that arrive in a mode, give that mode's change.
 MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd& covariance, const MatrixXd* mean,
-                                             const VectorXd& mean_sample) const {
+                                             const VectorXd& mean_sample, bool by_mode) const {
   const auto& [drift, gain, argument] = stage.coefficients;
   const Index d = recursion.dimension;
   const Index m = recursion.size;
-  MatrixXd next = mixed(stage, covariance, by_mode_ ? columns_for(stage.to) : 1);
+  MatrixXd next = mixed(stage, covariance, by_mode ? columns_for(stage.to) : 1);
   const Index targets = std::max<Index>(next.cols() - 1, 1);
   MatrixXd crosses = MatrixXd::Zero(m, d * targets);  // E[ζσᵀ]
   MatrixXd squares = MatrixXd::Zero(d, d * targets);  // E[σσᵀ]
   const auto of = [&](MatrixXd& all, Index to) { return all.middleCols(targets == 1 ? 0 : to * d, d); };
 
-  MatrixXd R;
-  MatrixXd W;
+  VectorXd own(m * m);
+  Eigen::Map<MatrixXd> square(own.data(), m, m);
+  MatrixXd R(m, d);
+  MatrixXd turned(d, m);
+  MatrixXd W(d, d);
   const bool parted = covariance.cols() > 1;
   for (int prepared = -1; const auto& [link, from, to] : stage.routes) {
     if (argument.empty()) break;
     if (prepared < 0 || (parted && prepared != from)) {
-      const VectorXd own = parted ? in_mode(covariance, stage.from, from) : VectorXd(covariance.col(0));
-      R = images_under(argument, Eigen::Map<const MatrixXd>(own.data(), m, m), d);
-      W = images_under(argument, MatrixXd(R.transpose()), d);
+      parted ? own = stage.from.shares[from] * covariance.col(0) + covariance.col(1 + from) : own = covariance.col(0);
+      add_images(argument, square, R.setZero());
+      add_images(argument, turned = R.transpose(), W.setZero());
       prepared = from;
     }
     const double scale = parted ? 1 : stage.from.shares[from];
@@ -180,18 +187,18 @@ MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd&
 
   MatrixXd with_state(m, m);   // E[ζ Δζᵀ]
   MatrixXd with_sample(d, m);  // E[σ Δζᵀ]
-  MatrixXd change(m, m);
   for (Index to = 0; to < targets; ++to) {
-    VectorXd own = arriving(stage, covariance, next, to);
-    Eigen::Map<MatrixXd> square(own.data(), m, m);
+    next.cols() > 1 ? own = stage.to.shares[to] * covariance.col(0) + next.col(1 + to) : own = covariance.col(0);
     add_images(drift, square, with_state.setZero());
     add_images(gain, of(crosses, to), with_state);
-    add_images(drift, MatrixXd(of(crosses, to).transpose()), with_sample.setZero());
+    add_images(drift, turned = of(crosses, to).transpose(), with_sample.setZero());
     add_images(gain, of(squares, to), with_sample);
-    change = 2 * with_state;
-    add_images(drift, MatrixXd(with_state.transpose()), change);
-    add_images(gain, MatrixXd(with_sample.transpose()), change);
-    square = (change + change.transpose()) / 2;
+    // The change is E[ζ Δζᵀ] + E[Δζ ζᵀ] + E[Δζ Δζᵀ].
+    square = with_state.transpose();
+    with_state *= 2;
+    add_images(drift, square, with_state);
+    add_images(gain, R = with_sample.transpose(), with_state);
+    square = (with_state + with_state.transpose()) / 2;
     add_change(own, to, next);
   }
   centre_parts(stage.to, next);
@@ -202,7 +209,7 @@ void MomentRecursion::step(Moments& moments, std::int64_t n) const {
   Stage now = stage(n, moments.law);
   VectorXd mean_sample;
   MatrixXd mean = advance_mean(now, moments.mean, Part::whole, &mean_sample);
-  MatrixXd covariance = advance_covariance(now, moments.covariance, &moments.mean, mean_sample);
+  MatrixXd covariance = advance_covariance(now, moments.covariance, &moments.mean, mean_sample, by_mode_);
   mean.col(0) += moments.mean.col(0);
   covariance.col(0) += moments.covariance.col(0);
   moments = {std::move(now.to), std::move(mean), std::move(covariance)};
@@ -222,16 +229,26 @@ MatrixXd MomentRecursion::change_of_mean(const Period& period, const MatrixXd& m
 
 MatrixXd MomentRecursion::change_of_covariance(const Period& period, const MatrixXd& covariance,
                                                const MatrixXd* mean) const {
+  if (period.size() == 1 && mean == nullptr) {
+    MatrixXd change = advance_covariance(period.front(), covariance, nullptr, {}, by_mode_);
+    change.rightCols(change.cols() - 1) -= covariance.rightCols(change.cols() - 1);
+    return change;
+  }
   Passage passage(covariance);
   std::optional<Passage> means;
   if (mean != nullptr) means.emplace(*mean);
   VectorXd mean_sample;
   for (const Stage& stage : period) {
     MatrixXd advanced = means ? advance_mean(stage, means->now, Part::whole, &mean_sample) : MatrixXd();
-    passage.take(advance_covariance(stage, passage.now, means ? &means->now : nullptr, mean_sample));
+    passage.take(advance_covariance(stage, passage.now, means ? &means->now : nullptr, mean_sample, by_mode_));
     if (means) means->take(std::move(advanced));
   }
   return passage.change();
+}
+
+MatrixXd MomentRecursion::pooled_change_of_covariance(const Period& period, const MatrixXd& covariance) const {
+  if (period.size() > 1) return change_of_covariance(period, covariance).col(0);
+  return advance_covariance(period.front(), covariance, nullptr, {}, false);
 }
 
 MatrixXd MomentRecursion::mean_drift(const Period& period) const {

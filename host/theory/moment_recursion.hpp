@@ -62,6 +62,8 @@ class MomentRecursion {
   // The same for the covariance, whose linear part is what it is without a mean.
   [[nodiscard]] Eigen::MatrixXd change_of_covariance(const Period& period, const Eigen::MatrixXd& covariance,
                                                      const Eigen::MatrixXd* mean = nullptr) const;
+  // The first column of that linear part.
+  [[nodiscard]] Eigen::MatrixXd pooled_change_of_covariance(const Period& period, const Eigen::MatrixXd& covariance) const;
 
   // The matrix by which a period would change z, if each step had the mean of its A_n.
   [[nodiscard]] Eigen::MatrixXd mean_drift(const Period& period) const;
@@ -78,7 +80,7 @@ class MomentRecursion {
                                              Eigen::VectorXd* mean_sample = nullptr) const;
   [[nodiscard]] Eigen::MatrixXd advance_covariance(const Stage& stage, const Eigen::MatrixXd& covariance,
                                                    const Eigen::MatrixXd* mean,
-                                                   const Eigen::VectorXd& mean_sample) const;
+                                                   const Eigen::VectorXd& mean_sample, bool by_mode) const;
 
   bool by_mode_;
 };

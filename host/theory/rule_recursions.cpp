@@ -128,6 +128,12 @@ Recursion speedy_recursion(int d) {
 
 }  // namespace
 
+Recursion filter_recursion(const MatrixXd& drift, const MatrixXd& gain) {
+  const auto d = static_cast<int>(drift.rows());
+  const auto at = [c = Recursion::Coefficients{entries_of(drift), entries_of(gain)}](std::int64_t /*n*/) { return c; };
+  return {.dimension = d, .size = d, .increment = 0, .matrix = Recursion::Matrix::unused, .at = at};
+}
+
 MatrixXd given_or(const std::vector<double>& matrix, double multiple, const MeanField& field) {
   if (matrix.empty()) return multiple * field.identity();
   return view(matrix).reshaped(field.A.rows(), field.A.rows());

@@ -26,6 +26,9 @@ enum class Increments : std::uint8_t { if_needed, kept };
 // The field must outlive the recursion.
 Recursion recursion_of(const Method& method, const MeanField& field, Increments increments = Increments::if_needed);
 
+// y_n = (I + drift) y_{n−1} + gain·Δ_n, which a momentum's scaled increment follows in the long run.
+Recursion filter_recursion(const Eigen::MatrixXd& drift, const Eigen::MatrixXd& gain);
+
 // A method's gain or momentum matrix, or this multiple of I if it has none.
 Eigen::MatrixXd given_or(const std::vector<double>& matrix, double multiple, const MeanField& field);
 

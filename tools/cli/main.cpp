@@ -1,3 +1,5 @@
+#include <malloc.h>
+
 #include <iostream>
 #include <new>
 
@@ -13,10 +15,20 @@ int fail(int status, const char* message) {
   return status;
 }
 
+// Theory allocates and frees matrices of one size thousands of times. By default glibc gives each back to the system,
+// and the page faults then take a quarter of the time.
+void keep_freed_memory() {
+#ifdef __GLIBC__
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);
+#endif
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
   using namespace lyapsim;
+  keep_freed_memory();
   // It outlives any message, since a launcher may end every rank once one has left.
   std::optional<Cluster> cluster;
   try {
