@@ -17,6 +17,11 @@ target_link_libraries(lyapsim_tests PRIVATE lyapsim::lyapsim lyapsim_internal GT
 gtest_discover_tests(lyapsim_tests TEST_FILTER "-*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 gtest_discover_tests(lyapsim_tests TEST_FILTER "*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS long)
 
+add_executable(lyapsim_calibration EXCLUDE_FROM_ALL calibration/main.cpp support/calibration.cpp support/random_problems.cpp)
+set_target_properties(lyapsim_calibration PROPERTIES UNITY_BUILD ON RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+target_compile_options(lyapsim_calibration PRIVATE -O0)
+target_link_libraries(lyapsim_calibration PRIVATE lyapsim::lyapsim lyapsim_internal CLI11::CLI11)
+
 if(XBYAK_INCLUDE_DIR)
   target_compile_definitions(lyapsim_tests PRIVATE LYAPSIM_HAS_XBYAK)
 endif()

@@ -23,12 +23,12 @@ MomentCosts costs_of(const Recursion& recursion, double modes, double parts, dou
   const double m = recursion.size;
   const Recursion::Coefficients c = recursion.at(2);
   const auto entries = static_cast<double>(c.drift.size() + c.gain.size() + c.argument.size());
-  const double step = 6000 + modes * (1500 + 2 * entries) + parts * m * (25 * m + 5 * entries) +
+  const double step = 6000 + modes * (1500 + 2 * entries) + parts * m * (15 * m + 2 * entries) +
                       (parts > 1 ? links * m * m : 0) + samples;
   // With one mode and no random matrix, the preconditioner is the solution.
   const double products = modes > 1 || recursion.matrix != Recursion::Matrix::unused ? 7 : 2;
-  const double block = 1e5 + 45 * m * m * m + 3 * modes * modes * modes +
-                       products * (18 * m * m * m + (modes > 1 ? 2 : 1) * period * step + modes * parts * m * m);
+  const double block = 1e5 + 8 * m * m * m + 3 * modes * modes * modes +
+                       products * (3 * m * m * m + (modes > 1 ? 1.5 : 1) * period * step + modes * parts * m * m);
   return {step / kSpeed, block / kSpeed};
 }
 
@@ -41,7 +41,7 @@ struct Approach {
 };
 
 Approach approach_with(const MomentCosts& costs, Sampler sampler, double tolerance, bool exact, double iterations) {
-  constexpr double kBlocksInTransients = 1.6;
+  constexpr double kBlocksInTransients = 1.3;
   const double shortest = costs.block / costs.step;
   const double stride = MomentPath::typical_stride(tolerance);
   const double single = std::min(iterations, shortest / stride);

@@ -5,6 +5,8 @@
 #include <random>
 
 #include "host/algebra/dense.hpp"
+#include "host/statistics/match.hpp"
+#include "tests/support/calibration.hpp"
 #include "tests/support/samples.hpp"
 
 namespace lyapsim {
@@ -41,14 +43,19 @@ class Synthetic {
     return root_.row(0).norm() / std::sqrt(static_cast<double>(iteration));
   }
 
-  Checkpoint sample(const Truth& truth, std::int64_t replications, std::int64_t iteration) {
+  MatrixXd errors(const Truth& truth, std::int64_t replications, std::int64_t iteration) {
     MatrixXd z(root_.cols(), replications);
     const double spread = std::sqrt(truth.all / static_cast<double>(iteration));
     std::generate_n(z.data(), z.size(), [&] { return spread * normal_(random_); });
     z.row(static_cast<Eigen::Index>(random_() % z.rows())) *= std::sqrt(truth.one);
     MatrixXd errors = root_ * z;
     errors.row(0).array() += truth.shift * deviation(iteration);
-    const std::vector<double> rows(errors.data(), errors.data() + errors.size());
+    return errors;
+  }
+
+  Checkpoint sample(const Truth& truth, std::int64_t replications, std::int64_t iteration) {
+    const MatrixXd columns = errors(truth, replications, iteration);
+    const std::vector<double> rows(columns.data(), columns.data() + columns.size());
     return test::checkpoint_of(rows, rows, std::vector<double>(kDimension), iteration);
   }
 
@@ -128,7 +135,48 @@ TEST(Verdict, ABiasIsNamedWhetherOrNotTheRunMatchesIt) {
   EXPECT_EQ(missing.verdict, Verdict::biased);
   EXPECT_EQ(missing.matches, false);
   (*synthetic.prediction.bias)[0] /= 10;
-  EXPECT_EQ(synthetic.compare({.shift = 0.5}, {}).verdict, Verdict::agrees);
+  EXPECT_EQ(synthetic.compare({.shift = 0.5}, {}).verdict, Verdict::biased);  // it adds 25 % to the squared error
+  (*synthetic.prediction.bias)[0] /= 2;
+  EXPECT_EQ(synthetic.compare({.shift = 0.25}, {}).verdict, Verdict::agrees);
+}
+
+// A shift of 0.3 deviations adds 9 % to the squared error, and one of 0.55 adds 30 %.
+TEST(LongCalibration, AMeanAgreesJustIfItAddsNoMoreThanTheTolerance) {
+  EXPECT_GE(count_verdicts(Verdict::agrees, {.shift = 0.3}, 100), 98);
+  EXPECT_EQ(count_verdicts(Verdict::agrees, {.shift = 0.55}, 100), 0);
+}
+
+TEST(LongCalibration, RealRunsAreNeverWronglyJudgedAndAPlantedFaultIsFound) {
+  int agreed = 0;
+  for (std::uint64_t number = 0; number < 18; ++number) {
+    for (const auto& [problem, algorithm, sound, faulty] : test::calibrate(number, 256, 20'000)) {
+      SCOPED_TRACE(algorithm + " on " + problem);
+      EXPECT_NE(sound.verdict, Verdict::disagrees) << sound.sentence;
+      EXPECT_EQ(sound.cause.has_value(), sound.verdict != Verdict::agrees);
+      EXPECT_NE(faulty.verdict, Verdict::agrees);
+      if (sound.verdict != Verdict::agrees) continue;
+      ++agreed;
+      EXPECT_EQ(faulty.verdict, Verdict::disagrees) << faulty.sentence;
+    }
+  }
+  EXPECT_GE(agreed, 18);
+}
+
+TEST(Verdict, AFewWildReplicationsAreSetAsideAndTheRestCompared) {
+  for (const double bulk_variance : {1.0, 2.0}) {
+    Synthetic synthetic(1);
+    MatrixXd errors = synthetic.errors({.all = bulk_variance}, 1000, kIterations);
+    errors.leftCols(3) *= 300;
+    const Checkpoint last = moments_of(errors, kIterations, 1);
+    const Comparison comparison = judge({synthetic.prediction, last, nullptr, 1000, 0.1, 1, nullptr, errors});
+    EXPECT_EQ(comparison.cause, Cause::heavy_tail);
+    EXPECT_EQ(comparison.bulk->outliers, 3);
+    EXPECT_EQ(comparison.bulk->matches, bulk_variance == 1);
+    EXPECT_NEAR(comparison.bulk->variance_ratio, bulk_variance, 0.1 * bulk_variance);
+  }
+  Synthetic gaussian(2);
+  const MatrixXd errors = gaussian.errors({.one = 600}, 1000, kIterations);
+  EXPECT_FALSE(judge({gaussian.prediction, moments_of(errors, kIterations, 1), nullptr, 1000, 0.1, 1, nullptr, errors}).bulk);
 }
 
 TEST(Verdict, TheFirstThatAppliesWins) {

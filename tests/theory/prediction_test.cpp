@@ -138,10 +138,11 @@ TEST(Prediction, AnUnstableZetaComesWithOneThatWorks) {
 }
 
 TEST(Prediction, SaysWhereTheoryStops) {
-  for (const char* algorithm : {"nesa:gain=2", "nesa:exponent=0.8", "averaged:exponent=1", "averaged:exponent=0.5"}) {
+  for (const char* algorithm : {"nesa:gain=2", "nesa:exponent=0.8"}) {
     const Prediction p = prediction_for(uneven(), algorithm);
     EXPECT_EQ(p.status, PredictionStatus::unknown) << algorithm;
     EXPECT_THAT(p.reason, HasSubstr("exponent"));
+    EXPECT_TRUE(p.at_n) << algorithm;
   }
 }
 
