@@ -18,14 +18,15 @@ inline Eigen::Map<const Eigen::VectorXd> view(const std::vector<double>& vector)
   return {vector.data(), std::ssize(vector)};
 }
 
+// Adding zero keeps −0 out of results.
 inline Matrix to_matrix(const Eigen::MatrixXd& source) {
   Matrix matrix{static_cast<std::size_t>(source.rows()), static_cast<std::size_t>(source.cols()),
                 std::vector<double>(source.size())};
-  Eigen::Map<RowMajorMatrix>(matrix.values.data(), source.rows(), source.cols()) = source;
+  Eigen::Map<RowMajorMatrix>(matrix.values.data(), source.rows(), source.cols()) = source.array() + 0.0;
   return matrix;
 }
 
-inline std::vector<double> to_vector(const Eigen::VectorXd& source) { return {source.begin(), source.end()}; }
+inline std::vector<double> to_vector(const Eigen::VectorXd& source) { return to_matrix(source).values; }
 
 inline Eigen::MatrixXd symmetrised(const Eigen::MatrixXd& x) { return (x + x.transpose()) / 2; }
 

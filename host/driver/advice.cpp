@@ -102,7 +102,7 @@ std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) 
   if (!p.covariance || !p.bias) return std::nullopt;
   const double seconds = std::max(budget_.search_seconds, Budget{}.search_seconds) / kTries;
   add_finite_n(theory, method,
-               {{settings_.iterations}, initial_error(instance_, settings_, theory), settings_.tolerance, seconds, budget_, true},
+               {{settings_.iterations}, initial_error(instance_, settings_, theory), settings_.tolerance, seconds, budget_, false, true},
                stopwatch_, p);
   stopwatch_.check();
   Candidate candidate{algorithm};
@@ -111,7 +111,7 @@ std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) 
   const Whitener limit(*p.covariance, *p.bias, p.scaling_exponent);
   candidate.lag = limit.distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
   const bool exact = !p.linearised && recursion_of(method, theory.field()).exact;
-  candidate.trusted = exact || (candidate.lag <= 1 && limit.rank() > 0);
+  candidate.trusted = exact || (trusts_linearisation_ && candidate.lag <= 1 && limit.rank() > 0);
   return candidate;
 }
 
@@ -158,13 +158,15 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
   return best;
 }
 
-// The values run from the likeliest on, and the search ends once two in a row are no better.
+// The values run from the likeliest on. The search ends once two in a row are no better, or two have followed the
+// first that reaches its limit.
 std::optional<Advisor::Candidate> Advisor::best_of(const Algorithm& algorithm, const std::string& parameter,
                                                    const std::vector<double>& values) {
   std::optional<Candidate> best;
   try {
-    for (int worse = 0; const double value : values) {
-      if (!(value > 0 && value <= 1e15) || worse == 2 || (best && !best->error)) break;
+    for (int worse = 0, since_settled = 0; const double value : values) {
+      if (!(value > 0 && value <= 1e15) || worse == 2 || since_settled == 2 || (best && !best->error)) break;
+      since_settled += best && best->lag <= kSettled ? 1 : 0;
       const std::optional<Candidate> found = with_best_offset(with(algorithm, {{parameter, value}}));
       const bool better = found && (!best || is_better(*found, *best));
       worse = better || !best ? 0 : worse + 1;

@@ -23,6 +23,9 @@ class Advisor {
   Advisor(const Instance& instance, const Settings& settings, Predictor& predictor, const Budget& budget,
           Stopwatch& stopwatch);
 
+  // For a problem with ties or rare samples, where linearised moments can be far off. No error is then promised.
+  void distrust_linearisation() { trusts_linearisation_ = false; }
+
   // If the rule's first steps blow its error up.
   [[nodiscard]] std::optional<Doubt> explosion(const Algorithm& algorithm, const Prediction& prediction) const;
 
@@ -66,6 +69,7 @@ class Advisor {
   Predictor& predictor_;
   Budget budget_;
   Stopwatch& stopwatch_;
+  bool trusts_linearisation_ = true;
 };
 
 // θ_0 − θ* in the coordinates of a theory.

@@ -28,9 +28,11 @@ Forecast::Forecast(const Instance& instance, const std::vector<Algorithm>& algor
       advisor_(instance, settings, predictor_, budget, stopwatch_) {
   const Theory& theory = predictor_.rescaled();
   ties = real_ties(theory.linear().instance, theory.optimal());
+  if (ties) advisor_.distrust_linearisation();
   if (const std::optional<RareSamples> rare = lyapsim::rare_samples(theory.linear(), settings.iterations)) {
     const bool avoidable = rare->pair && instance.chain.sampling == Sampling::online &&
                            settings.iterations / instance.problem.dimension() >= 1000;
+    advisor_.distrust_linearisation();
     rare_samples = {rare->sentence, rare->enough_at,
                     avoidable ? "With --sampling iid, all pairs are visited equally often." : ""};
   }
@@ -52,11 +54,14 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
   }
   for (std::size_t a = 0; a < methods_.size(); ++a) {
     auto& [theory, method] = placed[a];
+    // A run of a rule that is linearised and biased is not judged by how soon it reaches its limit.
+    const Prediction& limit = predictions[a];
+    const bool with_settling = budget_.search_seconds > 0 || !limit.linearised || !limit.bias || view(*limit.bias).isZero(0);
     // An estimate can be off, and a result should not depend on the clock unless it is far off.
     begin("the moments at finite n", a, 10 * seconds[a]);
     add_finite_n(theory, method,
                  {checkpoints, initial_error(instance_, settings_, theory), settings_.tolerance,
-                  std::min(seconds[a], budget_.seconds), budget_},
+                  std::min(seconds[a], budget_.seconds), budget_, with_settling},
                  stopwatch_, predictions[a]);
   }
   for (std::size_t a = 0; a < methods_.size(); ++a) {
@@ -90,6 +95,7 @@ void Forecast::add_circumstances(std::size_t a) {
     prediction.caveat = compared.caveat = joined(prediction.caveat, "With a constant step that leaves a bias, of a size that is not known.");
   }
   known.rare_samples = rare_samples;
+  known.estimates_matrix = runs_as<Snr, Zap, Polsa, PolsaD>(method);
   known.curved = linear.curved();
   const auto* system = std::get_if<LinearSystem>(&instance_.problem.model);
   known.random_matrices = system == nullptr || system->A.size() > 1;

@@ -51,6 +51,7 @@ class Explainer {
     if (Found found = unseen_tail()) return *found;
     if (Found found = near_ties()) return *found;
     if (Found found = exact_ ? std::nullopt : closing_gap()) return *found;
+    if (Found found = falling_bias()) return *found;
     if (known_.curved && p_.scaling_exponent == 0) {
       return {Verdict::disagrees, Cause::nonlinear,
               "With a constant step the iterates keep a spread over which the problem is not linear, and the "
@@ -105,7 +106,9 @@ class Explainer {
     const double least_fall = std::pow(static_cast<double>(n_) / static_cast<double>(e_.previous->iteration), kSlowestRate);
     const bool stands = std::abs(std::log(before)) + noise / size < std::log(least_fall);
     const bool foreseen = p_.at_n && std::abs(in_deviations(p_.at_n->mean_error)[worst]) > size / 10;
-    if (!stands || foreseen || ratios.maxCoeff() > 3 || ratios.minCoeff() < 1.0 / 3) return std::nullopt;
+    const Interval spread = noise_range(miss_.limit.rank(), e_.measured);
+    const VectorXd& lambda = miss_.whitened.eigenvalues;
+    if (!stands || foreseen || lambda.maxCoeff() > 3 * spread.upper || lambda.minCoeff() < spread.lower / 3) return std::nullopt;
     return Explanation{Verdict::disagrees, known_.curved && p_.scaling_exponent == 0 ? Cause::nonlinear : Cause::unknown,
                        "The mean error has stopped falling, which no slow start, rare sample or tie explains."};
   }
@@ -152,6 +155,14 @@ class Explainer {
     }
     return Explanation{Verdict::transient, Cause::slow_start,
                        "The cause is a slow start: the gap shrank over the last decade, so run more iterations."};
+  }
+
+  // A matrix that is estimated from the samples is correlated with their noise, which the linearisation leaves out.
+  [[nodiscard]] Found falling_bias() const {
+    if (!known_.estimates_matrix || !miss_.covariance_matches || miss_.whitened.offset > 2) return std::nullopt;
+    return Explanation{Verdict::transient, Cause::bias,
+                       "The cause is a bias that theory leaves out: the rule's estimate of the matrix is correlated with "
+                       "the noise. It falls faster than the noise does, so run more iterations."};
   }
 
   const Evidence& e_;

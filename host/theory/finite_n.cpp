@@ -15,7 +15,7 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-constexpr double kLongestRun = 1e15;
+constexpr std::int64_t kLongestRun = 1'000'000'000'000'000;
 
 MomentCosts costs_of(const Recursion& recursion, double modes, double parts, double links, double samples,
                      double period) {
@@ -34,20 +34,22 @@ MomentCosts costs_of(const Recursion& recursion, double modes, double parts, dou
 
 // How the moments are to be followed.
 struct Approach {
+  Approach(const MomentCosts& own_costs, Sampler own_sampler, double tolerance, bool is_exact)
+      : costs(own_costs), sampler(own_sampler), control{tolerance, costs.block / costs.step}, exact(is_exact) {}
+
+  [[nodiscard]] double seconds_to(double n) const {
+    constexpr double kBlocksInTransients = 1.3;
+    const double stride = MomentPath::typical_stride(control.tolerance);
+    const double single = std::min(n, std::max(control.shortest_block / stride, control.single_steps));
+    return single * costs.step + kBlocksInTransients * std::log(n / single) / stride * costs.block;
+  }
+
+  MomentCosts costs;
   Sampler sampler;
   MomentPath::Control control;
   bool exact;
-  double seconds, bytes;
+  double bytes = 0;
 };
-
-Approach approach_with(const MomentCosts& costs, Sampler sampler, double tolerance, bool exact, double iterations) {
-  constexpr double kBlocksInTransients = 1.3;
-  const double shortest = costs.block / costs.step;
-  const double stride = MomentPath::typical_stride(tolerance);
-  const double single = std::min(iterations, shortest / stride);
-  const double seconds = single * costs.step + kBlocksInTransients * std::log(iterations / single) / stride * costs.block;
-  return {sampler, {tolerance, shortest}, exact, seconds};
-}
 
 // The most accurate that the request can afford, or else the cheapest.
 Approach choose_approach(const Linearisation& linear, const Recursion& recursion, const FiniteRequest& request) {
@@ -63,20 +65,22 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
       recursion.matrix == Recursion::Matrix::unused && linear.memory == Linearisation::Memory::uncorrelated;
   std::vector<Approach> all;
   const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) -> Approach& {
-    all.push_back(approach_with(moment_costs(linear, recursion, sampler), sampler, tolerance, is_exact, n));
+    all.emplace_back(moment_costs(linear, recursion, sampler), sampler, tolerance, is_exact);
     const double parts = sampler == Sampler::by_mode && linear.chain.sampling != Sampling::clock ? linear.modes() : 0;
     const double kept = is_exact ? 3.0 * static_cast<double>(request.checkpoints.size()) : 0;
     all.back().bytes = 8 * ((30 + 40 * parts) * std::pow(recursion.size, 2) + kept * std::pow(linear.dimension(), 2));
     return all.back();
   };
   if (exact && !request.rough) {
-    if (offer(Sampler::by_mode, kFine, true).seconds > kFineSeconds) all.pop_back();
+    Approach& fine = offer(Sampler::by_mode, kFine, true);
+    if (n * fine.costs.step < kFineSeconds / 10) fine.control.single_steps = n;
+    if (fine.seconds_to(n) > kFineSeconds) all.pop_back();
     offer(Sampler::by_mode, kExact, true);
   }
   if (lasting || exact) offer(Sampler::by_mode, rough, false);
   if (!lasting && finite_modes && !white_will_do) offer(Sampler::pooled, rough, false);
   if (!lasting) offer(Sampler::white, rough, false);
-  const auto fits = [&](const Approach& a) { return a.seconds <= request.seconds && a.bytes <= request.budget.bytes; };
+  const auto fits = [&](const Approach& a) { return a.seconds_to(n) <= request.seconds && a.bytes <= request.budget.bytes; };
   const auto found = std::ranges::find_if(all, fits);
   return found != all.end() ? *found : all.back();
 }
@@ -100,13 +104,11 @@ class Follower {
         stopwatch_(stopwatch),
         scalar_(in_one_dimension(theory, method)),
         recursion_(recursion_of(method, scalar_ ? unit_field_ : theory.field())),
-        approach(scalar_ ? approach_with(costs_of(recursion_, 1, 1, 1, 0, 1), Sampler::white, 1e-7, false,
-                                         static_cast<double>(request.checkpoints.back()))
+        approach(scalar_ ? Approach(costs_of(recursion_, 1, 1, 1, 0, 1), Sampler::white, 1e-7, false)
                          : choose_approach(theory.linear(), recursion_, request)) {}
 
   std::optional<BlockMoments> at(std::int64_t n) {
-    if (!path_) start();
-    std::optional<BlockMoments> moments = path_.value().at(n);
+    std::optional<BlockMoments> moments = along_path(n);
     if (!moments) return moments;
     if (scalar_) moments = {moments->mean[0] * request_.initial_error, moments->covariance(0, 0) * theory_.optimal()};
     if (missed_bias_.size() > 0)
@@ -125,6 +127,18 @@ class Follower {
   }
 
  private:
+  // A variance can be a small difference of larger ones, which a loose tolerance makes negative.
+  std::optional<BlockMoments> along_path(std::int64_t n) {
+    for (;; control_.tolerance *= 1e-3, path_.reset()) {
+      try {
+        if (!path_) start();
+        return path_.value().at(n);
+      } catch (const Inaccurate&) {
+        if (control_.tolerance < 1e-9) throw;
+      }
+    }
+  }
+
   void start() {
     const MatrixXd one = MatrixXd::Ones(1, 1);
     const SampleMoments& samples = scalar_ ? samples_.emplace(-one, one)
@@ -133,7 +147,7 @@ class Follower {
                                        : samples_.emplace(theory_.linear());
     using enum MomentRecursion::Covariance;
     path_.emplace(moments_.emplace(samples, recursion_, approach.sampler == Sampler::by_mode ? by_mode : pooled),
-                  scalar_ ? VectorXd(one) : request_.initial_error, approach.control, stopwatch_);
+                  scalar_ ? VectorXd(one) : request_.initial_error, control_, stopwatch_);
   }
 
   Theory& theory_;
@@ -150,6 +164,9 @@ class Follower {
 
  public:
   const Approach approach;
+
+ private:
+  MomentPath::Control control_ = approach.control;
 };
 
 // The first n from which the moments stay within tolerance of their limit. It goes on past the run if need be.
@@ -167,11 +184,10 @@ std::optional<Settling> find_settling(Follower& follower, const Prediction& pred
     });
     return Settling{static_cast<double>(outside == prediction.finite_n.rbegin() ? n : outside.base()->iteration)};
   }
-  // The search may cover as much of log n again as the request can pay for.
-  const double decades = std::log10(static_cast<double>(n) + 9) * request.seconds / follower.approach.seconds;
-  const double furthest = std::min(kLongestRun, static_cast<double>(n) * std::pow(10, std::min(decades, 15.0)));
-  while (static_cast<double>(n) < furthest) {
-    n = std::llround(two_digits(std::ceil(1.25 * static_cast<double>(n))));
+  const Approach& approach = follower.approach;
+  const double affordable = approach.seconds_to(static_cast<double>(n)) + request.seconds / 10;
+  while ((n = std::llround(two_digits(std::ceil(1.25 * static_cast<double>(n))))) <= kLongestRun &&
+         approach.seconds_to(static_cast<double>(n)) <= affordable) {
     const std::optional<BlockMoments> moments = follower.at(n);
     if (!moments) break;
     const double scale = std::pow(static_cast<double>(n), prediction.scaling_exponent);
@@ -205,8 +221,9 @@ std::string follow(Theory& theory, const Method& method, const FiniteRequest& re
 
   Follower follower(theory, method, request, stopwatch);
   const Approach& approach = follower.approach;
-  if (approach.seconds > request.seconds || approach.bytes > request.budget.bytes)
-    return too_costly("The prediction at the run's own n", approach.seconds, approach.bytes, request.budget);
+  const double seconds = approach.seconds_to(static_cast<double>(request.checkpoints.back()));
+  if (seconds > request.seconds || approach.bytes > request.budget.bytes)
+    return too_costly("The prediction at the run's own n", seconds, approach.bytes, request.budget);
   follower.add_missed_bias(prediction);
   const Transform& to_user = theory.basis.to_user;
   PredictionAtN at_n{.exact = approach.exact};
@@ -224,7 +241,7 @@ std::string follow(Theory& theory, const Method& method, const FiniteRequest& re
   }
   prediction.at_n = std::move(at_n);
   prediction.finite_n = std::move(exact);
-  if (prediction.covariance && prediction.bias && !request.rough)
+  if (prediction.covariance && prediction.bias && request.with_settling)
     prediction.settling = find_settling(follower, prediction, request);
   return "";
 }
@@ -250,6 +267,9 @@ void add_finite_n(Theory& theory, const Method& method, const FiniteRequest& req
     prediction.at_n_reason = follow(theory, method, request, stopwatch, prediction);
   } catch (const OutOfTime&) {
     if (!prediction.at_n) prediction.at_n_reason = out_of_time("The prediction at the run's own n", stopwatch);
+  } catch (const Inaccurate&) {
+    if (!prediction.at_n)
+      prediction.at_n_reason = "The prediction at the run's own n is withheld, because rounding swamps its variances.";
   }
   if (!prediction.finite_n.empty()) return;
   const bool could_be = theory.available() && prediction.at_n_reason.empty();

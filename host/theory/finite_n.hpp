@@ -27,7 +27,8 @@ struct FiniteRequest {
   double tolerance;  // of a verdict
   double seconds;    // that it may take, by estimate
   Budget budget;
-  bool rough = false;  // a search needs only two digits, and no settling
+  bool with_settling = false;
+  bool rough = false;  // a search needs only two digits
 };
 
 // Adds the moments at the last checkpoint, and their sizes at each, to a prediction that has its limit; or the reason

@@ -22,7 +22,7 @@ VectorXd negligible_deviations(const VectorXd& mean, const VectorXd& deviations,
 }  // namespace
 
 MomentScales::MomentScales(const Recursion& recursion, const Moments& moments, double reference)
-    : deviation(deviations_of(pooled_covariance(moments))) {
+    : deviation(pooled_covariance(moments).diagonal().cwiseAbs().cwiseSqrt()) {
   const int d = recursion.dimension;
   for (int first = 0; first < recursion.size; first += d) {
     const VectorXd own = deviation.segment(first, d);
@@ -35,8 +35,9 @@ MomentScales::MomentScales(const Recursion& recursion, const Moments& moments, d
 BlockMoments moments_of_block(const Recursion& recursion, const Moments& moments, int first, double reference) {
   const int d = recursion.dimension;
   BlockMoments block{moments.mean.col(0).segment(first, d), pooled_covariance(moments).block(first, first, d, d)};
-  clear_rounding(block.covariance,
-                 1e8 * negligible_deviations(block.mean, deviations_of(block.covariance), reference).cwiseAbs2());
+  const VectorXd negligible = negligible_deviations(block.mean, deviations_of(block.covariance), reference).cwiseAbs2();
+  if ((block.covariance.diagonal().array() < -negligible.array()).any()) throw Inaccurate();
+  clear_rounding(block.covariance, 1e8 * negligible);
   return block;
 }
 
@@ -108,7 +109,9 @@ std::optional<MatrixXd> ImplicitStep::solve(const MatrixXd& residual, const Vect
     image.array() /= weights.array();
   };
   const MatrixXd first = precondition(residual).cwiseQuotient(weights);
-  const std::optional<MatrixXd> found = gmres(apply, first, std::max(goal, 1e-13 * first.norm()), most_products);
+  // What a solve leaves must be small beside its own correction too, or the next block would take it for a wiggle.
+  const std::optional<MatrixXd> found =
+      gmres(apply, first, std::clamp(goal, 1e-13 * first.norm(), 0.02 * first.norm()), most_products);
   return found ? std::optional<MatrixXd>(found->cwiseProduct(weights)) : std::nullopt;
 }
 

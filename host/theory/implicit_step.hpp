@@ -19,6 +19,7 @@ struct MomentScales {
 };
 
 // The mean and covariance of the block of z that begins at this place, with variances that are only rounding cleared.
+// Throws Inaccurate if a variance is negative beyond that.
 struct BlockMoments {
   Eigen::VectorXd mean;
   Eigen::MatrixXd covariance;

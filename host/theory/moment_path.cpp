@@ -67,6 +67,7 @@ void MomentPath::advance() {
 bool MomentPath::can_cross(std::int64_t n) const {
   const auto alike = [&](const Point& point) { return point.moments.law.modes == now_.moments.law.modes; };
   return std::ssize(history_) > kHighestDegree && history_.front().n == now_.n &&
+         static_cast<double>(now_.n) >= control_.single_steps &&
          static_cast<double>(n - now_.n) >= std::max(control_.shortest_block, 2.0 * static_cast<double>(period_)) &&
          std::ranges::all_of(history_, alike);
 }
@@ -124,7 +125,7 @@ std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
     shares /= shares.sum();
     period = moments_.period_after(before, Y.law);
   }
-  const MomentScales scales(moments_.recursion, now_.moments, reference_);
+  const MomentScales& scales = scales_.value();
   const ImplicitStep step(moments_, period, leak, scales, stopwatch_);
   const double goal = 0.2 * control_.tolerance;
 
@@ -154,7 +155,7 @@ double MomentPath::error(const Point& point, int degree) const {
   const Recursion& recursion = moments_.recursion;
   const Moments guess = interpolated(point.n, degree);
   const MomentScales own(recursion, point.moments, reference_);
-  const MomentScales last(recursion, history_.front().moments, reference_);
+  const MomentScales& last = scales_.value();
   const VectorXd means = own.mean.cwiseMax(last.mean);
   const VectorXd deviations = own.deviation.cwiseMax(last.deviation);
   const MatrixXd miss = (point.moments.covariance.col(0) - guess.covariance.col(0))
@@ -186,6 +187,10 @@ void MomentPath::accept(Point point) {
   now_ = point;
   history_.push_front(std::move(point));
   fit_decay();
+  // A variance that oscillates passes near zero, where an error must not count for much more than it did before.
+  MomentScales scales(moments_.recursion, now_.moments, reference_);
+  if (scales_ && history_.size() > 1) scales.deviation = scales.deviation.cwiseMax(0.5 * scales_->deviation);
+  scales_ = std::move(scales);
   aim(stride);
 }
 

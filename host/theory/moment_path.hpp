@@ -20,12 +20,14 @@ class MomentPath {
   struct Control {
     double tolerance;       // of each block, relative to each coordinate's own size
     double shortest_block;  // that is cheaper than its single steps
+    double single_steps = 0;  // that come first, whatever they cost
   };
 
   MomentPath(const MomentRecursion& moments, const Eigen::VectorXd& initial_error, const Control& control,
              Stopwatch& stopwatch);
 
   // Of the rule's answer, less θ*, for an n that is no less than the last. Nothing once the moments overflow.
+  // Throws Inaccurate if the tolerance has proved too loose.
   std::optional<BlockMoments> at(std::int64_t n);
 
   // About how much of log n a block covers.
@@ -64,6 +66,7 @@ class MomentPath {
   int degree_ = 2;
   double decay_ = 0;  // the covariance has lately gone as n^−decay
   double reference_;
+  std::optional<MomentScales> scales_;  // of the latest point
 };
 
 }  // namespace lyapsim

@@ -89,6 +89,17 @@ PushAt push_by_visits(const Parameters& p, const Eigen::VectorXd& frequency) {
   };
 }
 
+// PolSA-D's gain on a pair is n / visits, for that count.
+PushAt push_of_tabular_polsa_d(const Parameters& p, const MeanField& field) {
+  return [p, &field, A = entries_of(field.A)](double n) {
+    Push push{{}, A};
+    const double factor = p.zeta * step_size(p, n) * n;
+    for (int k = 0; k < field.frequency.size(); ++k) push.gain.push_back({k, k, factor / (1 + (n - 1) * field.frequency[k])});
+    for (SparseEntry& e : push.pull) e.value *= push.gain[e.row].value;
+    return push;
+  };
+}
+
 // The mean of Zap's estimate is A + w·(Â_0 − A), where w is the product of the 1 − γ_k, here by an integral.
 PushAt push_of_zap(const Parameters& p, const MeanField& field) {
   return [p, &field](double n) {
@@ -168,6 +179,7 @@ Recursion recursion_of(const Method& method, const MeanField& field, Increments 
     return Push{times(alpha, gain), times(alpha, pull), nesa ? 1 / alpha : 0};
   };
   if (by_visits) push = push_by_visits(p, field.frequency);
+  if (runs_as<PolsaD>(method) && matrix == unused && field.tabular()) push = push_of_tabular_polsa_d(p, field);
   if (runs_as<Zap>(method) && matrix == unused) push = push_of_zap(p, field);
   Recursion recursion = assemble(method, d, slowing, matrix, std::move(push), increments);
   recursion.exact = !estimates_matrix && !by_visits;

@@ -55,7 +55,8 @@ TEST_F(LongPaper, NesaMatchesItsBiasOnceTheNearTieIsGone) {
 
 TEST_F(LongPaper, ZapAndPolsaAreOptimal) {
   const auto c = compare("six-state", Sampling::online, {"zap", "polsa"});
-  expect_reading(c[0], Verdict::agrees, 1.04);
+  expect_reading(c[0], Verdict::transient, 1.04);  // its mean still adds a fifth to one squared error
+  EXPECT_EQ(c[0].matches, true);
   EXPECT_THAT(c[1].verdict, AnyOf(Verdict::agrees, Verdict::transient));
   EXPECT_NEAR(c[1].trace_ratio->value, 1.04, 0.1);
 }

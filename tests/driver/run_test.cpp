@@ -105,7 +105,7 @@ TEST(Run, OverflowIsCountedAndSparesTheOtherAlgorithms) {
   const Result result = run(uneven(), sized(experiment_with({"polsa-d:zeta=5", "snr"}), 100, 20'000));
   EXPECT_EQ(result.algorithms[0].comparison->verdict, Verdict::diverged);
   EXPECT_EQ(result.algorithms[0].checkpoints.back().overflowed, 100);
-  EXPECT_THAT(result.algorithms[0].comparison->sentence, HasSubstr("works"));
+  EXPECT_THAT(result.algorithms[0].comparison->sentence, HasSubstr("Use -a polsa-d:zeta=0."));
   EXPECT_THAT(result.warnings, Contains(HasSubstr("100 of 100 replications had overflowed")));
   EXPECT_EQ(result.algorithms[1].comparison->verdict, Verdict::agrees);
   EXPECT_THAT(summary(result), testing::Not(HasSubstr("nan")));

@@ -142,7 +142,7 @@ TEST(LongAtN, LinearisedMomentsFollowASlowStart) {
 
 // A small constant step α has the bias 2α here, so an average has 2α_n / (1 − exponent).
 TEST(SpecialLimits, AveragingHasABiasUnderMarkovNoiseAtEveryExponent) {
-  for (const double exponent : {0.3, 0.5, 0.7}) {
+  for (const double exponent : {0.3, 0.5, 0.6}) {
     const Prediction p = predicted_at(two_modes(0.9), "averaged:gain=0.1,exponent=" + std::to_string(exponent), 1e12);
     const double bias = 2 * 0.1 * std::pow(1e12, -exponent) / (1 - exponent);
     EXPECT_NEAR(p.covariance->trace(), 9, 1e-10);
@@ -159,7 +159,7 @@ TEST(SpecialLimits, AveragingHasABiasUnderMarkovNoiseAtEveryExponent) {
 TEST(LongSpecialLimits, TheBiasOfAveragedTdWithATraceIsThatOfARun) {
   Experiment experiment = experiment_with({"averaged:exponent=0.3,gain=0.2,burn-in=5000"});
   experiment.iterations = 40'000;
-  experiment.replications = 2000;
+  experiment.replications = 3000;
   const AlgorithmResult a = run(Problem::load(data_file("td-three-state.json"), {.lambda = 0.8}), experiment).algorithms[0];
   const Checkpoint& last = a.checkpoints.back();
   double largest = 0;

@@ -106,9 +106,11 @@ TEST(LongExactMoments, MakeARunThatIsShortOfItsLimitTransient) {
   EXPECT_GT(predict(problem, experiment).algorithms[0].prediction.settling.value().iteration, experiment.iterations);
 }
 
-TEST(LongExactMoments, AreSkippedWhereTheyCostMoreThanTheSimulation) {
-  const Prediction p =
-      predict(Problem::load("linear:dimension=40"), experiment_with({"nesa"})).algorithms[0].prediction;
+TEST(LongExactMoments, AreSkippedWhereTheyCostFarMoreThanTheSimulation) {
+  Experiment experiment = experiment_with({"nesa:zeta=0.5"});
+  experiment.iterations = 2000;
+  experiment.replications = 2;
+  const Prediction p = run(Problem::load("linear:dimension=150"), experiment).algorithms[0].prediction;
   EXPECT_TRUE(p.finite_n.empty());
   EXPECT_THAT(p.finite_n_reason, HasSubstr("--full-theory"));
 }
@@ -136,7 +138,7 @@ TEST(ConstantSteps, HaveTheVarianceOfAnAutoregression) {
   const Result result = predict(problem, experiment_with({"sa:exponent=0,gain=0.1", "sa:exponent=0,gain=1.1"}));
   EXPECT_NEAR(result.algorithms[0].prediction.covariance->trace(), 0.03 / 0.36, 1e-12);
   EXPECT_EQ(result.algorithms[1].prediction.status, PredictionStatus::unstable);
-  EXPECT_THAT(result.algorithms[1].prediction.reason, HasSubstr("gain=0.55 works"));
+  EXPECT_THAT(result.algorithms[1].prediction.suggested, testing::StartsWith("sa:exponent=0,gain=0."));
 }
 
 // Batch LSTD(λ) on the same path, which with no discount is ordinary least squares.

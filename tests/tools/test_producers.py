@@ -103,7 +103,7 @@ class Producers(Models):
             np.testing.assert_allclose(result["problem"]["values"], values, atol=1e-6)
             self.assertEqual(len(result["algorithms"][1]["empirical"]["variance"]), len(table) * len(table[0]))
         self.assertIn(
-            "-a watkins -a nesa",
+            "-a watkins:gain=5,offset=5",
             lyapsim("inspect", self.folder / "m.json", "--discount", 0.8).stdout.replace("\n ", ""),
         )
 
