@@ -120,8 +120,8 @@ MatrixXd LyapunovSolver::solve(const Equation& equation, const MatrixXd& Q) cons
           system(row, 4) -= cross * G(i + a, i + c) * K(i + c, b);
           for (Index e = 0; e < width; ++e) {
             const double own = G(j + b, j + e);
-            system(row, c + height * e) = G(i + a, i + c) * ((b == e ? 1 : 0) + cross * own) +
-                                          (a == c ? own - (b == e ? leak : 0) : 0);
+            system(row, c + height * e) =
+                G(i + a, i + c) * ((b == e ? 1 : 0) + cross * own) + (a == c ? own - (b == e ? leak : 0) : 0);
           }
         }
       }

@@ -17,7 +17,7 @@ namespace {
 
 // Times the problem's magnitude, on the worst path of a trial.
 constexpr double kExplosiveGrowth = 100;
-constexpr double kCalmGrowth = 10;
+constexpr double kCalmGrowth = 20;
 // A candidate that is this near its limit has room for what the search's rough moments, or a linearisation, miss.
 constexpr double kSettled = 0.5;
 
@@ -43,7 +43,9 @@ std::vector<double> multiples(double value, std::initializer_list<double> factor
 }
 
 // The first estimates of a Newton gain are nearly singular, which throws the iterate far and at once brings it back.
-double growth_allowed(const Method& method, double growth) { return runs_as<Snr, Zap>(method) ? 1e10 * growth : growth; }
+double growth_allowed(const Method& method, double growth) {
+  return runs_as<Snr, Zap>(method) ? 1e10 * growth : growth;
+}
 
 double condition_of(const Eigen::MatrixXd& x) {
   const Eigen::VectorXd values = symmetric_spectrum(x.transpose() * x).values;
@@ -64,13 +66,13 @@ Advisor::Advisor(const Instance& instance, const Settings& settings, Predictor& 
 std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Prediction& prediction) const {
   const Method method = make_method(algorithm, instance_);
   const Parameters& p = method.parameters;
-  if (prediction.status == PredictionStatus::unstable || (runs_as<Snr, Zap>(method) && p.gain <= 1)) return std::nullopt;
+  if (prediction.status == PredictionStatus::unstable || (runs_as<Snr, Zap>(method) && p.gain <= 1))
+    return std::nullopt;
   const std::optional<Growth> growth = trial_run(instance_, method, settings_);
   if (!growth || growth->factor <= growth_allowed(method, kExplosiveGrowth)) return std::nullopt;
-  const std::string what =
-      std::isfinite(growth->factor)
-          ? fmt::format("grew to {} times the problem's scale", figure(two_digits(growth->factor)))
-          : "overflowed";
+  const std::string what = std::isfinite(growth->factor)
+                               ? fmt::format("grew to {} times the problem's scale", figure(two_digits(growth->factor)))
+                               : "overflowed";
   Doubt doubt{fmt::format("Its first steps explode: in a trial run, the error {} by step {}.", what,
                           figure(static_cast<double>(growth->iteration)))};
   if (momentum_meets_greedy_policy(method)) {
@@ -102,14 +104,22 @@ std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) 
   if (!p.covariance || !p.bias) return std::nullopt;
   const double seconds = std::max(budget_.search_seconds, Budget{}.search_seconds) / kTries;
   add_finite_n(theory, method,
-               {{settings_.iterations}, initial_error(instance_, settings_, theory), settings_.tolerance, seconds, budget_, false, true},
+               {{settings_.iterations},
+                initial_error(instance_, settings_, theory),
+                settings_.tolerance,
+                seconds,
+                budget_,
+                false,
+                true},
                stopwatch_, p);
   stopwatch_.check();
   Candidate candidate{algorithm};
   if (!p.at_n) return p.at_n_reason.find("overflow") == std::string::npos ? std::optional(candidate) : std::nullopt;
-  candidate.error = p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(settings_.iterations), p.scaling_exponent);
+  candidate.error =
+      p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(settings_.iterations), p.scaling_exponent);
   const Whitener limit(*p.covariance, *p.bias, p.scaling_exponent);
-  candidate.lag = limit.distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
+  candidate.lag =
+      limit.distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
   const bool exact = !p.linearised && recursion_of(method, theory.field()).exact;
   candidate.trusted = exact || (trusts_linearisation_ && candidate.lag <= 1 && limit.rank() > 0);
   return candidate;
@@ -120,6 +130,12 @@ bool Advisor::is_better(const Candidate& a, const Candidate& b) {
   if (!a.error || !b.error) return a.error.has_value();
   if ((a.lag <= kSettled) != (b.lag <= kSettled)) return a.lag <= kSettled;
   return *a.error < *b.error;
+}
+
+// By more than the rough moments can resolve.
+bool Advisor::is_clearly_better(const Candidate& a, const Candidate& b) {
+  if (!a.error || !b.error) return false;
+  return a.lag <= kSettled || *a.error < 0.98 * *b.error || (a.lag < 0.8 * b.lag && *a.error < 1.02 * *b.error);
 }
 
 double Advisor::least_offset(const Algorithm& algorithm) {
@@ -148,9 +164,7 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
     // A few paths can explode where none of the trial's does, so a momentum that needed an offset gets a larger one.
     if (k > 0 && !best && momentum_meets_greedy_policy(method) && !std::exchange(has_margin, true)) continue;
     const std::optional<Candidate> found = evaluate(trial);
-    // A larger offset must gain more than the rough moments can resolve.
-    const bool gains = found && (!best || (found->error && best->error && is_better(*found, *best) &&
-                                           (*found->error < 0.98 * *best->error || found->lag <= kSettled)));
+    const bool gains = found && (!best || is_clearly_better(*found, *best));
     if (best && !gains) break;
     if (gains) best = found;
     if (best && best->lag <= kSettled) break;
@@ -189,7 +203,8 @@ std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, c
   }
   if (named<Nesa>(method) && (p.gain != 1 || p.exponent != 1 || p.mu != 1)) return std::nullopt;
   if (prediction.stable_zeta || (named<Nesa>(method) && !unstable)) {
-    const double zeta = prediction.stable_zeta.value_or(prediction.optimum ? two_digits(prediction.optimum->value) : p.zeta);
+    const double zeta =
+        prediction.stable_zeta.value_or(prediction.optimum ? two_digits(prediction.optimum->value) : p.zeta);
     const bool from_edge = prediction.optimum && prediction.optimum->at_edge && !prediction.stable_zeta;
     const Algorithm fast_enough = p.exponent == 1 && p.gain <= 0.5 ? with(algorithm, {{"gain", 1}}) : algorithm;
     return best_of(fast_enough, "zeta", multiples(from_edge ? p.zeta : zeta, {1, 0.5, 0.25, 0.1, 0.03}));
@@ -214,19 +229,25 @@ Suggestion Advisor::describe(const Candidate& candidate, const Algorithm& origin
   const std::string& label = candidate.algorithm.label();
   std::string sentence = fmt::format("Use -a {}, whose covariance is finite and whose first steps are stable", label);
   if (candidate.error && candidate.trusted) {
-    sentence += fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
-                            figure(static_cast<double>(settings_.iterations)), figure(two_digits(std::sqrt(*candidate.error))));
+    sentence +=
+        fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
+                    figure(static_cast<double>(settings_.iterations)), figure(two_digits(std::sqrt(*candidate.error))));
   }
   if (candidate.lag > 1) sentence += "; it needs a longer run to reach its limit";
   const Algorithm::Definition& own = candidate.algorithm.definition();
-  return {label, sentence + ".", &own.info == &original.definition().info ? std::optional(own.parameters) : std::nullopt};
+  return {label, sentence + ".",
+          &own.info == &original.definition().info ? std::optional(own.parameters) : std::nullopt};
 }
 
 std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Prediction& prediction) try {
   constexpr double kHopeless = 100;  // times the error of a Newton gain
   constexpr int kLargestForNewton = 2000;
-  // Where an offset is all that it needs, the rule keeps the user's other values.
-  std::optional<Candidate> found = prediction.covariance ? with_best_offset(algorithm) : std::nullopt;
+  // Where an offset is all that it needs, the rule keeps the user's other values. PolSA's matrix lags behind the greedy
+  // policy at every n, so it needs a smaller ζ too.
+  const Method method = make_method(algorithm, instance_);
+  const bool lags = momentum_meets_greedy_policy(method) && !named<Nesa, Speedy>(method);
+  const Algorithm base = lags ? with(algorithm, {{"zeta", two_digits(method.parameters.zeta / 10)}}) : algorithm;
+  std::optional<Candidate> found = prediction.covariance ? with_best_offset(base) : std::nullopt;
   if (!found || found->lag > 1) {
     const std::optional<Candidate> other = retuned(algorithm, prediction);
     if (other && (!found || is_better(*other, *found))) found = other;
@@ -265,7 +286,7 @@ std::optional<Suggestion> Advisor::quicker(const Algorithm& algorithm, const Pre
   if (const std::optional<Candidate> own = evaluate(algorithm); !own || own->lag <= 1) return std::nullopt;
   std::optional<Candidate> found = with_best_offset(algorithm);
   if (!found || found->lag > kSettled) found = retuned(algorithm, prediction);
-  if (!found || !found->error || found->lag > kSettled) return std::nullopt;
+  if (!found || !found->trusted || found->lag > kSettled) return std::nullopt;
   return describe(*found, algorithm);
 } catch (const OutOfTime&) {
   return std::nullopt;
@@ -288,7 +309,8 @@ std::string Advisor::on_standardising(const Algorithm& algorithm) const {
   const double after = condition_of(x);
   if (before < 10 * after && size < 100 && size > 0.01) return "";
   return fmt::format(
-      "This rule depends on the scales and offsets of the columns, which snr and zap do not. Add --standardise{}, which "
+      "This rule depends on the scales and offsets of the columns, which snr and zap do not. Add --standardise{}, "
+      "which "
       "gives each column mean 0 and variance 1, and takes the condition number from {} to {}.",
       has_constant ? "" : " --intercept", before >= 1e15 ? "over 1e+15" : figure(two_digits(before)),
       figure(two_digits(after)));

@@ -12,7 +12,7 @@ namespace lyapsim {
 
 struct Suggestion {
   std::string specification;
-  std::string sentence;  // that names it, and says what it is expected to do
+  std::string sentence;                 // that names it, and says what it is expected to do
   std::optional<Parameters> same_rule;  // its values, unless it is another rule
 };
 
@@ -53,6 +53,7 @@ class Advisor {
   };
 
   static bool is_better(const Candidate& a, const Candidate& b);
+  static bool is_clearly_better(const Candidate& a, const Candidate& b);
 
   [[nodiscard]] std::optional<Candidate> evaluate(const Algorithm& algorithm);
   // With the least offset, or a larger one, that keeps the first steps stable.

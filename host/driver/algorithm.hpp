@@ -29,7 +29,7 @@ struct Algorithm::Definition {
   const RuleInfo& info;
   ParsedParameters given;
   Parameters parameters;
-  Matrices matrices;  // by the text that names each
+  Matrices matrices;   // by the text that names each
   std::string remark;  // on how its sweep was read
 
   // Empty if the parameter is a number, or not this rule's.

@@ -24,7 +24,8 @@ Checkpoint in_coordinates(const Transform& T, const Checkpoint& user, double lea
   if (!user.error.covariance) return own;
   const Eigen::MatrixXd covariance = T.covariance(view(*user.error.covariance));
   own.error.variance = to_vector(covariance.diagonal().cwiseMax(0));
-  if (!(covariance.diagonal().array() < least_share * terms.array()).any()) own.error.covariance = to_matrix(covariance);
+  if (!(covariance.diagonal().array() < least_share * terms.array()).any())
+    own.error.covariance = to_matrix(covariance);
   return own;
 }
 

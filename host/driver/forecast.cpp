@@ -33,6 +33,7 @@ Forecast::Forecast(const Instance& instance, const std::vector<Algorithm>& algor
     const bool avoidable = rare->pair && instance.chain.sampling == Sampling::online &&
                            settings.iterations / instance.problem.dimension() >= 1000;
     advisor_.distrust_linearisation();
+    rare_pair_ = rare->pair;
     rare_samples = {rare->sentence, rare->enough_at,
                     avoidable ? "With --sampling iid, all pairs are visited equally often." : ""};
   }
@@ -56,7 +57,8 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
     auto& [theory, method] = placed[a];
     // A run of a rule that is linearised and biased is not judged by how soon it reaches its limit.
     const Prediction& limit = predictions[a];
-    const bool with_settling = budget_.search_seconds > 0 || !limit.linearised || !limit.bias || view(*limit.bias).isZero(0);
+    const bool with_settling =
+        budget_.search_seconds > 0 || !limit.linearised || !limit.bias || view(*limit.bias).isZero(0);
     // An estimate can be off, and a result should not depend on the clock unless it is far off.
     begin("the moments at finite n", a, 10 * seconds[a]);
     add_finite_n(theory, method,
@@ -71,10 +73,25 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
     }
     entries[a].prediction = Predictor::for_user(placed[a], predictions[a]);
     entries[a].compared = predictor_.for_comparison(placed[a], std::move(predictions[a]));
+    begin("the greedy actions", a);
     add_circumstances(a);
     advise(a, entries[a].prediction);
   }
   stoppable_ = false;  // what follows a run must not cost its results
+}
+
+// An average's actions are chosen by its inner run, whose spread is wider.
+Prediction Forecast::acting_iterate(std::size_t a) {
+  const Prediction& own = entries[a].compared;
+  const Linearisation& linear = predictor_.rescaled().linear();
+  if (!runs_as<Averaged>(methods_[a]) || linear.exact || linear.curved())
+    return {.covariance = own.covariance, .bias = own.bias, .scaling_exponent = own.scaling_exponent};
+  if (methods_[a].parameters.exponent == 0)
+    return {.covariance = own.increment_covariance, .bias = own.bias, .scaling_exponent = 0};
+  Method inner = methods_[a];
+  inner.rule = inner.kernel = linear.tabular() ? Rule(Watkins{}) : Rule(Sa{});
+  const Predictor::Placed placed = predictor_.place(inner);
+  return predictor_.for_comparison(placed, placed.theory.predict(placed.method));
 }
 
 void Forecast::add_circumstances(std::size_t a) {
@@ -84,23 +101,27 @@ void Forecast::add_circumstances(std::size_t a) {
   const double exponent = method.parameters.exponent;
   if (compared.covariance) {
     if (const auto tied = real_ties(linear.instance, view(*compared.covariance))) known.ties = {*tied};
-    if (const auto near = near_ties(linear.instance, compared, settings_.iterations))
+    if (const auto near = near_ties(linear.instance, acting_iterate(a), settings_.iterations))
       known.near_ties = {near->sentence, near->cleared_at};
   }
-  const std::string on_actions = known.near_ties ? known.near_ties->sentence : (known.ties ? known.ties->sentence : ties.value_or(""));
+  const std::string on_actions =
+      known.near_ties ? known.near_ties->sentence : (known.ties ? known.ties->sentence : ties.value_or(""));
   prediction.caveat = compared.caveat = joined(prediction.caveat, on_actions);
   // A constant step keeps its noise, so that where actions are close, the largest of their values stays too high.
   if (exponent == 0 && (known.ties || known.near_ties) && prediction.bias && view(*prediction.bias).isZero(0)) {
     prediction.bias = compared.bias = std::nullopt;
-    prediction.caveat = compared.caveat = joined(prediction.caveat, "With a constant step that leaves a bias, of a size that is not known.");
+    prediction.caveat = compared.caveat =
+        joined(prediction.caveat, "With a constant step that leaves a bias, of a size that is not known.");
   }
   known.rare_samples = rare_samples;
+  known.rare_pair = rare_pair_;
   known.estimates_matrix = runs_as<Snr, Zap, Polsa, PolsaD>(method);
   known.curved = linear.curved();
   const auto* system = std::get_if<LinearSystem>(&instance_.problem.model);
   known.random_matrices = system == nullptr || system->A.size() > 1;
   known.lasting_step_bias = runs_as<Averaged>(method) && exponent <= 0.5;
-  const bool independent_is_possible = instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;
+  const bool independent_is_possible =
+      instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;
   if (linear.curved()) {
     known.bias_remedy = "The bias comes from the curvature of the loss, and falls in proportion to the gain.";
   } else if (linear.modes() > 1 && independent_is_possible) {
@@ -117,7 +138,8 @@ void Forecast::advise(std::size_t a, Prediction& prediction) {
   entry.circumstances.explosion = advisor_.explosion(algorithm, prediction);
   entry.circumstances.explodes_far_from_solution = advisor_.momentum_meets_greedy_policy(methods_[a]);
   const bool fails = prediction.status == infinite || prediction.status == unstable || entry.circumstances.explosion;
-  const bool lags = prediction.settling ? prediction.settling->iteration > static_cast<double>(settings_.iterations) : false;
+  const bool lags =
+      prediction.settling ? prediction.settling->iteration > static_cast<double>(settings_.iterations) : false;
   if (fails || lags || prediction.status == unknown) entry.remedy = advisor_.on_standardising(algorithm);
   if (fails) {
     const std::optional<Suggestion> found = advisor_.remedy(algorithm, prediction);

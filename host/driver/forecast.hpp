@@ -43,6 +43,7 @@ class Forecast {
   // A task may use half of what is left of the budget, or all of it if no algorithm follows.
   void begin(const std::string& task, std::size_t a, double most_seconds = HUGE_VAL);
   void advise(std::size_t a, Prediction& prediction);
+  [[nodiscard]] Prediction acting_iterate(std::size_t a);
   void add_circumstances(std::size_t a);
 
   const Instance& instance_;
@@ -50,6 +51,7 @@ class Forecast {
   const std::vector<Method>& methods_;
   const Settings& settings_;
   Budget budget_;
+  bool rare_pair_ = false;
   bool stoppable_ = true;
   Stopwatch stopwatch_;
   Predictor predictor_;

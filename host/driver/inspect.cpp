@@ -91,10 +91,12 @@ std::string inspect(const Problem& problem, const Experiment& experiment, const 
     rows.push_back({result.problem.labels[k], fmt::format("{:.9g}", result.problem.theta_star[k])});
   if (definition.kind() != ProblemKind::tabular) text += "\nSolution\n" + table_text(rows, "<>");
 
-  std::vector<std::string> hard(result.warnings.begin() + std::ssize(definition.remarks.warnings), result.warnings.end());
+  std::vector<std::string> hard(result.warnings.begin() + std::ssize(definition.remarks.warnings),
+                                result.warnings.end());
   if (const std::optional<Doubt>& rare = study.forecast().rare_samples) {
     hard.push_back(joined(fmt::format("{} A Gaussian limit needs at least n = {}.", rare->sentence,
-                                                      figure(two_digits(rare->ends_at.value_or(0)))), rare->remedy));
+                                      figure(two_digits(rare->ends_at.value_or(0)))),
+                          rare->remedy));
   }
   std::vector<Remark> remarks;
   for (const AlgorithmResult& a : result.algorithms) {

@@ -18,8 +18,8 @@ std::vector<std::int64_t> schedule(std::int64_t iterations, int per_decade) {
 }
 
 std::optional<std::size_t> latest_before(const std::vector<std::int64_t>& checkpoints, double factor) {
-  const auto later =
-      std::ranges::upper_bound(checkpoints, static_cast<std::int64_t>(static_cast<double>(checkpoints.back()) / factor));
+  const auto later = std::ranges::upper_bound(
+      checkpoints, static_cast<std::int64_t>(static_cast<double>(checkpoints.back()) / factor));
   if (later == checkpoints.begin()) return std::nullopt;
   return later - checkpoints.begin() - 1;
 }

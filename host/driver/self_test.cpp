@@ -110,8 +110,7 @@ Plan plan_for(const Problem& problem, Experiment& experiment) {
   const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
   std::erase_if(experiment.algorithms,
                 [&](const Algorithm& a) { return obstacle(a, instance, experiment.precision).has_value(); });
-  return make_plan(instance, make_methods(experiment.algorithms, instance, experiment.precision),
-                   experiment);
+  return make_plan(instance, make_methods(experiment.algorithms, instance, experiment.precision), experiment);
 }
 
 std::optional<std::string> quick_check(const Hardware& hardware, ProblemKind kind, Precision precision) try {

@@ -63,7 +63,7 @@ void Simulation::choose_batch_size() {
   double numbers = 3 * d * std::min(replications, static_cast<double>(final_rows()));
   for (std::size_t k = 0; k < progress_.checkpoints.size(); ++k) {
     numbers += copies * d * (detail_at(k, false) == Detail::covariances ? d : 2) + 3 * d * settings_.trajectories +
- std::min<double>(replications, kNormRows);
+               std::min<double>(replications, kNormRows);
   }
   const bool keeps = journal_ != nullptr && journal_->keeps_state(replications * capacity_.state_bytes);
   const double fixed = static_cast<double>(plan_.methods.size()) * numbers * sizeof(double) +
@@ -132,7 +132,7 @@ void Simulation::run_batch(std::size_t range) {
     batch.steps += window;
     MeasureRequest request{.theta_rows = k + 1 == checkpoints.size() ? final_rows() : settings_.trajectories,
                            .bellman_rows = plan_.bellman.pairs.empty() ? 0 : kBellmanRows,
- .norm_rows = kNormRows};
+                           .norm_rows = kNormRows};
     for (const std::vector<Record>& records : progress_.records) request.details.push_back(records[k].detail);
     simulator_->measure(request,
                         [this, k](Measurement&& chunk) { progress_.records[chunk.method][k].add(std::move(chunk)); });

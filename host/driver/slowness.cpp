@@ -48,7 +48,8 @@ std::string problem_and_options(const Instance& instance, const Experiment& expe
 std::string hardware_options(const Hardware& hardware) {
   std::string text;
   if (hardware.backend != Backend::automatic) text += fmt::format(" --backend {}", name(hardware.backend));
-  if (hardware.instructions != InstructionSet::automatic) text += fmt::format(" --simd {}", name(hardware.instructions));
+  if (hardware.instructions != InstructionSet::automatic)
+    text += fmt::format(" --simd {}", name(hardware.instructions));
   if (hardware.threads != 0) text += fmt::format(" --threads {}", hardware.threads);
   return text;
 }
@@ -85,14 +86,19 @@ std::optional<std::string> slowness(const Instance& instance, const Experiment& 
   std::string command = "lyapsim run" + problem_and_options(instance, experiment);
   for (const Algorithm& algorithm : algorithms) {
     const Algorithm::Definition& own = algorithm.definition();
-    const double burn_in = std::floor(own.parameters.burn_in * static_cast<double>(iterations) / static_cast<double>(experiment.iterations));
+    const double burn_in = std::floor(own.parameters.burn_in * static_cast<double>(iterations) /
+                                      static_cast<double>(experiment.iterations));
     const bool shortened = burn_in < own.parameters.burn_in;
-    command += " -a " + shell_word(shortened ? with_values(own.label, own.info.parameters, {{"burn-in", burn_in}}) : own.label);
+    command += " -a " +
+               shell_word(shortened ? with_values(own.label, own.info.parameters, {{"burn-in", burn_in}}) : own.label);
   }
-  if (experiment.replications != Settings{}.replications) command += fmt::format(" --replications {}", experiment.replications);
-  if (iterations != Settings{}.iterations || iterations < experiment.iterations) command += fmt::format(" --iterations {}", iterations);
+  if (experiment.replications != Settings{}.replications)
+    command += fmt::format(" --replications {}", experiment.replications);
+  if (iterations != Settings{}.iterations || iterations < experiment.iterations)
+    command += fmt::format(" --iterations {}", iterations);
   return fmt::format("This run would take hours: roughly {} on {} cores. A cheaper one, of about {}, is: {}{}",
-                     duration(whole), cores, duration(seconds(cheaper, iterations)), command, hardware_options(experiment));
+                     duration(whole), cores, duration(seconds(cheaper, iterations)), command,
+                     hardware_options(experiment));
 }
 
 }  // namespace lyapsim

@@ -165,7 +165,8 @@ void Study::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bud
   constexpr double kShareOfRun = 0.1;
   constexpr double kWithoutRun = 10;
   describe_problem();
-  Forecast& forecast = forecast_.emplace(instance_, experiment_.algorithms, methods_, result_.settings, budget, monitor_);
+  Forecast& forecast =
+      forecast_.emplace(instance_, experiment_.algorithms, methods_, result_.settings, budget, monitor_);
   forecast.describe(result_.problem);
   if (forecast.ties) warn(*forecast.ties);
   if (!result_.problem.reason.empty()) warn(result_.problem.reason);
@@ -175,7 +176,8 @@ void Study::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bud
   std::vector<double> seconds;
   for (const Method& method : methods_) {
     const double simulation = replications * estimate_seconds(method, instance_, experiment_.iterations);
-    const double own = result_.simulated ? std::max(kShareOfRun * simulation, 2.0) : std::min(kWithoutRun, budget.seconds / 4);
+    const double own =
+        result_.simulated ? std::max(kShareOfRun * simulation, 2.0) : std::min(kWithoutRun, budget.seconds / 4);
     seconds.push_back(experiment_.full_theory ? HUGE_VAL : own);
   }
   forecast.predict(checkpoints, seconds);
@@ -209,9 +211,10 @@ void Study::warn_of_few_replications() {
     rank = std::max(rank, whitening_of(view(*entry.compared.covariance)).variances.size());
   }
   if (rank < 0 || enough_replications(rank, settings.replications)) return;
-  warn(fmt::format("{} replications are too few to judge a covariance in {} dimensions, so the run will give figures "
-                   "but no verdict on it. Use --replications {} or more.",
-                   settings.replications, rank, replications_needed(rank)));
+  warn(
+      fmt::format("{} replications are too few to judge a covariance in {} dimensions, so the run will give figures "
+                  "but no verdict on it. Use --replications {} or more.",
+                  settings.replications, rank, replications_needed(rank)));
 }
 
 std::int64_t Study::replications_wanted(const Progress& progress) {

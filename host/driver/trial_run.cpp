@@ -13,7 +13,8 @@ namespace lyapsim {
 
 double magnitude_of(const Instance& instance, const std::vector<double>& initial_theta) {
   const Instance& rescaled = instance.rescaling ? instance.rescaling->instance : instance;
-  const std::vector<double> start = instance.rescaling ? instance.rescaling->basis.from_user(initial_theta) : initial_theta;
+  const std::vector<double> start =
+      instance.rescaling ? instance.rescaling->basis.from_user(initial_theta) : initial_theta;
   double size = std::max(view(rescaled.theta_star).cwiseAbs().maxCoeff(), view(start).cwiseAbs().maxCoeff());
   if (const DecisionProblem* decision = instance.problem.decision()) {
     for (const Mdp::Outcome& outcome : decision->mdp.outcomes) size = std::max(size, std::abs(outcome.reward));
@@ -35,8 +36,11 @@ std::optional<Growth> trial_run(const Instance& instance, const Method& method, 
   // Every pair must be visited a few times.
   const double fewest = std::min(300.0 + 30 * d, static_cast<double>(settings.iterations));
   if (fewest * step_seconds + 1e-8 * kReplications * d > kMostSeconds) return std::nullopt;
+  // An offset may only put an explosion off, so the trial outlasts it if it can.
+  const double past_offset = std::min(3 * method.parameters.offset, 5 * kUsualSeconds / step_seconds);
   Settings trial = settings;
-  trial.iterations = std::min(settings.iterations, static_cast<std::int64_t>(std::max(fewest, kUsualSeconds / step_seconds)));
+  trial.iterations = std::min(settings.iterations,
+                              static_cast<std::int64_t>(std::max({fewest, past_offset, kUsualSeconds / step_seconds})));
   trial.seed = kSeed;
   trial.precision = Precision::double_precision;
   std::vector<Method> methods{method};

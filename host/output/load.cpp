@@ -264,8 +264,8 @@ bool is_consistent(const Result& result) {
            return square(a.prediction.covariance) && (!a.prediction.bias || a.prediction.bias->size() == d) &&
                   measured == result.simulated && std::ranges::all_of(a.checkpoints, [&](const Checkpoint& c) {
                     return c.mean_error.size() == d && c.mean_error_margin.size() == d &&
- (c.error_quantiles.empty() || c.error_quantiles.size() == kQuantileLevels.size() + 1) && c.error.variance.size() == d && c.trajectories.columns == d &&
-                           square(c.error.covariance) &&
+                           (c.error_quantiles.empty() || c.error_quantiles.size() == kQuantileLevels.size() + 1) &&
+                           c.error.variance.size() == d && c.trajectories.columns == d && square(c.error.covariance) &&
                            (c.bellman_error.empty() || c.bellman_error.size() == kQuantileLevels.size());
                   });
          });

@@ -132,7 +132,7 @@ Json encode(const Prediction& p) {
                                        {"value", p.optimum->value},
                                        {"trace", p.optimum->trace},
                                        {"at_edge", p.optimum->at_edge},
- {"suggested", text_or_null(p.recommended)}}
+                                       {"suggested", text_or_null(p.recommended)}}
                                 : Json()},
           {"optimum_reason", text_or_null(p.optimum_reason)},
           {"linearised", p.linearised},

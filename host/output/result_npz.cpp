@@ -42,7 +42,8 @@ void stack_checkpoint(NpzWriter& npz, const std::string& folder, const Checkpoin
   npz.stack(folder + "mse", {}, {&checkpoint.mse.value, 1});
   stack(npz, folder + "mse_interval", std::vector{checkpoint.mse.interval.lower, checkpoint.mse.interval.upper});
   stack(npz, folder + "error_quantiles",
-        checkpoint.error_quantiles.empty() ? std::vector<double>(kQuantileLevels.size() + 1, NAN) : checkpoint.error_quantiles);
+        checkpoint.error_quantiles.empty() ? std::vector<double>(kQuantileLevels.size() + 1, NAN)
+                                           : checkpoint.error_quantiles);
   npz.stack(folder + "guarded", checkpoint.guarded);
   stack(npz, folder + "trajectories", checkpoint.trajectories);
   if (!checkpoint.bellman_error.empty()) stack(npz, folder + "bellman_error", checkpoint.bellman_error);

@@ -21,7 +21,8 @@ std::string csv_label(std::string_view label) {
 
 std::string csv_number(double x) { return std::isfinite(x) ? fmt::format(",{}", x) : ","; }
 
-std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, double exact_trace, const PredictedError& at_n) {
+std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, double exact_trace,
+                    const PredictedError& at_n) {
   const std::optional<Matrix>& limit = algorithm.prediction.covariance;
   std::string row =
       fmt::format("{},{},{},{},{}", csv_label(algorithm.label), algorithm.rule, c.iteration, c.overflowed, c.guarded);
@@ -58,7 +59,8 @@ std::string summary_csv(const Result& result) {
     const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
     const std::size_t rows = std::max({algorithm.checkpoints.size(), at_n.size(), std::size_t{1}});
     for (std::size_t k = 0; k < rows; ++k) {
-      const PredictedError predicted = k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
+      const PredictedError predicted =
+          k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
       Checkpoint unmeasured{.iteration = predicted.iteration};
       unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
       text += csv_row(algorithm, result.simulated ? algorithm.checkpoints.at(k) : unmeasured,

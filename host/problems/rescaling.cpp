@@ -111,8 +111,8 @@ std::shared_ptr<const Rescaling> balance_linear(const Instance& instance) {
   Problem::Definition problem = instance.problem;
   auto& system = std::get<LinearSystem>(problem.model);
   const MatrixXd sizes = entry_sizes(system);
-  VectorXd sources = system.noise_covariance ? deviations_of(view(*system.noise_covariance))
-                                             : VectorXd(VectorXd::Zero(sizes.rows()));
+  VectorXd sources =
+      system.noise_covariance ? deviations_of(view(*system.noise_covariance)) : VectorXd(VectorXd::Zero(sizes.rows()));
   for (std::size_t k = 0; k < system.b.rows; ++k)
     sources = sources.cwiseMax(noise_of_entry(system, k, instance.theta_star).cwiseAbs());
   sources /= balanced_size(sizes);

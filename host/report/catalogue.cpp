@@ -45,7 +45,7 @@ std::string catalogue() {
   }
   return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
          "\nAlgorithms, as -a NAME or -a NAME:key=value,key=value, with their defaults; key=1/2/4 sweeps, and "
- "key=(2/3) is a fraction\n" +
+         "key=(2/3) is a fraction\n" +
          columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ");
 }
 

@@ -44,7 +44,8 @@ void frame_the_most(Figure& figure) {
   constexpr double kFarAbove = 1e4;
   std::vector<double> ends;
   for (const Series& series : figure.series) {
-    if (!series.title.empty() && !series.points.empty() && std::isnormal(series.points.back()[1])) ends.push_back(series.points.back()[1]);
+    if (!series.title.empty() && !series.points.empty() && std::isnormal(series.points.back()[1]))
+      ends.push_back(series.points.back()[1]);
   }
   if (ends.empty() || !figure.y.logarithmic) return;
   std::ranges::sort(ends);
@@ -75,7 +76,7 @@ Figure for_all(Figure figure, const Result& result, const Reading& value, const 
 
 // Where the algorithms' scalings differ, the key gives each its own.
 Figure with_scalings_in_key(Figure figure, const Result& result) {
-  for (std::size_t a = 0; Series& series : figure.series) {
+  for (std::size_t a = 0; Series & series : figure.series) {
     if (series.title.empty() || common_exponent(result)) continue;
     series.title = fmt::format("ρ={:.3g}: {}", result.algorithms[a++].prediction.scaling_exponent, series.title);
   }
@@ -117,7 +118,9 @@ std::string trace_label(std::optional<double> exponent) {
   return exponent ? "trace of " + scaling_text(*exponent) + "Cov(θ)" : "trace of n^ρ Cov(θ)";
 }
 
-std::string mse_label(std::optional<double> exponent) { return (exponent ? scaling_text(*exponent) : "n^ρ ") + "E |θ − θ*|²"; }
+std::string mse_label(std::optional<double> exponent) {
+  return (exponent ? scaling_text(*exponent) : "n^ρ ") + "E |θ − θ*|²";
+}
 
 // The wild first steps would flatten the rest, so the axis is set by the later half of the checkpoints.
 Figure trajectories(const Result& result, std::size_t i) {
@@ -198,8 +201,10 @@ void add_sweeps(const Result& result, std::vector<Figure>& figures) {
       }
       figure.y.logarithmic = !traces.empty() && std::ranges::max(traces) > 20 * std::ranges::min(traces);
       for (Series& series : figure.series) {
-        series.may_leave_frame = series.mark == Series::Mark::errors && !traces.empty() && series.points[0][1] > 1e6 * std::ranges::min(traces);
-        if (series.may_leave_frame && !figure.caption.ends_with("frame.")) figure.caption += " A trace far above the others lies outside the frame.";
+        series.may_leave_frame = series.mark == Series::Mark::errors && !traces.empty() &&
+                                 series.points[0][1] > 1e6 * std::ranges::min(traces);
+        if (series.may_leave_frame && !figure.caption.ends_with("frame."))
+          figure.caption += " A trace far above the others lies outside the frame.";
       }
       figures.push_back(std::move(figure));
     }
@@ -237,12 +242,24 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
                               result, trace_of, trace_band));
     figures.back() = with_scalings_in_key(std::move(figures.back()), result);
     if (common_exponent(result) == 1) add_optimal_level(result, figures.back());
-    figures.push_back(with_scalings_in_key(
-        for_all({"mse", "Mean-square error", "The variance and the squared bias together.", kIterations,
-                 {mse_label(common_exponent(result)), true}, {}, 0, "No algorithm has any error."},
-                result, mse_of, mse_band), result));
-    figures.push_back(for_all({"bias", "Bias", "The length of the mean error. Sampling noise alone keeps it above zero.",
-                               kIterations, {"|E θ − θ*|", true}, {}, 0, "No algorithm has any mean error."},
+    figures.push_back(with_scalings_in_key(for_all({"mse",
+                                                    "Mean-square error",
+                                                    "The variance and the squared bias together.",
+                                                    kIterations,
+                                                    {mse_label(common_exponent(result)), true},
+                                                    {},
+                                                    0,
+                                                    "No algorithm has any error."},
+                                                   result, mse_of, mse_band),
+                                           result));
+    figures.push_back(for_all({"bias",
+                               "Bias",
+                               "The length of the mean error. Sampling noise alone keeps it above zero.",
+                               kIterations,
+                               {"|E θ − θ*|", true},
+                               {},
+                               0,
+                               "No algorithm has any mean error."},
                               result, measured_bias));
   }
   if (!last.bellman_error.empty()) {
@@ -292,10 +309,15 @@ std::vector<Figure> curves_of(const Result& result, std::size_t a) {
   std::vector<Figure> figures;
   // Returns whether there is anything to draw.
   const auto add = [&](std::string_view name, std::string caption, std::string label, std::vector<Series> series) {
-    return prune(figures.emplace_back(
-        Figure{fmt::format("algorithm{}-{}", a, name), algorithm.label, std::move(caption), kIterations,
-               {std::move(label), true}, std::move(series), 0,
-               result.simulated ? "There is no error to plot against n." : "There is no curve against n. " + p.at_n_reason}));
+    return prune(figures.emplace_back(Figure{
+        fmt::format("algorithm{}-{}", a, name),
+        algorithm.label,
+        std::move(caption),
+        kIterations,
+        {std::move(label), true},
+        std::move(series),
+        0,
+        result.simulated ? "There is no error to plot against n." : "There is no curve against n. " + p.at_n_reason}));
   };
   const auto measured = [&](Series::Mark mark, std::string title, const Reading& read) {
     return along_n(mark, a, std::move(title), algorithm, read);
@@ -308,12 +330,14 @@ std::vector<Figure> curves_of(const Result& result, std::size_t a) {
   const double limit_bias = bias_of({.mean_error = p.bias.value_or(std::vector<double>())});
 
   if (add("covariance", "The scaled covariance against n" + with_band, trace_label(p.scaling_exponent),
-          {measured(band, "", trace_band), measured(line, "measured", trace_of), predicted_curve(result, p, &PredictedError::trace)})) {
+          {measured(band, "", trace_band), measured(line, "measured", trace_of),
+           predicted_curve(result, p, &PredictedError::trace)})) {
     if (p.covariance) add_limit(p.covariance->trace());
     if (p.scaling_exponent == 1) add_optimal_level(result, figures.back());
   }
   if (add("mse", "The scaled mean-square error against n" + with_band, mse_label(p.scaling_exponent),
-          {measured(band, "", mse_band), measured(line, "measured", mse_of), predicted_curve(result, p, &PredictedError::mse)}) &&
+          {measured(band, "", mse_band), measured(line, "measured", mse_of),
+           predicted_curve(result, p, &PredictedError::mse)}) &&
       p.covariance && (limit_bias == 0 || (limit_bias > 0 && p.scaling_exponent == 0))) {
     add_limit(p.covariance->trace() + limit_bias * limit_bias);
   }
@@ -323,25 +347,37 @@ std::vector<Figure> curves_of(const Result& result, std::size_t a) {
   });
   noise.colour = kOptimalColour;
   Series predicted = predicted_curve(result, p, &PredictedError::bias);
+  const bool predicts_none = p.at_n && p.at_n->checkpoints.back().bias == 0;
+  const std::string bias_caption = fmt::format(
+      "The length of the mean error against n.{}{}",
+      result.simulated ? " A run cannot measure one below its sampling noise." : "",
+      predicts_none ? (p.at_n->exact ? " The exact one is zero." : " The linearised theory sees none.") : "");
   predicted.may_leave_frame = result.simulated;  // it may fall far below what a run can measure
-  if (add("bias", std::string("The length of the mean error against n.") + (result.simulated ? " A run cannot measure one below its sampling noise." : ""),
-          "|E θ − θ*|", {measured(line, "measured", measured_bias), std::move(predicted), std::move(noise)}) && limit_bias > 0) {
+  if (add("bias", bias_caption, "|E θ − θ*|",
+          {measured(line, "measured", measured_bias), std::move(predicted), std::move(noise)}) &&
+      limit_bias > 0) {
     add_limit(limit_bias);
   }
   if (!result.simulated) return figures;
   const auto quantiles = [](std::vector<std::size_t> which) -> Reading {
     return [which = std::move(which)](const Checkpoint& c) {
       std::vector<double> values;
-      for (std::size_t k = 0; !c.error_quantiles.empty() && k < which.size(); ++k) values.push_back(c.error_quantiles[which[k]]);
+      for (std::size_t k = 0; !c.error_quantiles.empty() && k < which.size(); ++k)
+        values.push_back(c.error_quantiles[which[k]]);
       return values;
     };
   };
   Series root_mean_square = predicted_curve(result, p, &PredictedError::mse);
-  for (std::vector<double>& point : root_mean_square.points) point[1] = std::sqrt(point[1] / std::pow(point[0], p.scaling_exponent));
+  for (std::vector<double>& point : root_mean_square.points)
+    point[1] = std::sqrt(point[1] / std::pow(point[0], p.scaling_exponent));
   root_mean_square.title = "predicted RMS";
-  add("quantiles", "The size of the error over the replications. The bands hold the middle 50% and 90% of them, and RMS is the root of the mean square.",
-      "|θ − θ*|", {measured(band, "", quantiles({0, 4})), measured(band, "", quantiles({1, 3})), measured(line, "median", quantiles({2})),
-                   measured(dots, "largest", quantiles({5})), std::move(root_mean_square)});
+  add("quantiles",
+      "The size of the error over the replications. The bands hold the middle 50% and 90% of them, and RMS is the root "
+      "of the mean square.",
+      "|θ − θ*|",
+      {measured(band, "", quantiles({0, 4})), measured(band, "", quantiles({1, 3})),
+       measured(line, "median", quantiles({2})), measured(dots, "largest", quantiles({5})),
+       std::move(root_mean_square)});
   return figures;
 }
 

@@ -48,8 +48,10 @@ class ScaledErrors {
     Interval range = frame_of(sorted);
     const double variance = prediction_.covariance ? (*prediction_.covariance)(i, i) : 0;
     const double deviation = std::sqrt(std::max(variance, 0.0));
-    const Interval both{std::min(range.lower, centre(i) - 3.5 * deviation), std::max(range.upper, centre(i) + 3.5 * deviation)};
-    const bool shows_prediction = both.upper - both.lower < 8 * (range.upper - range.lower) || range.lower == range.upper;
+    const Interval both{std::min(range.lower, centre(i) - 3.5 * deviation),
+                        std::max(range.upper, centre(i) + 3.5 * deviation)};
+    const bool shows_prediction =
+        both.upper - both.lower < 8 * (range.upper - range.lower) || range.lower == range.upper;
     if (deviation > 0 && shows_prediction) range = both;
     if (deviation > 0 && !shows_prediction) figure.caption += " The predicted density reaches far outside the frame.";
     if (!(range.upper - range.lower > 1e-9 * std::abs(range.upper))) {

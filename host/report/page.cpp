@@ -109,12 +109,14 @@ std::string html_verdicts(const Result& result) {
   html += "</header>\n" + tag("h2", result.simulated ? "Verdicts" : "Predictions");
   std::vector<Remark> remarks;
   for (const AlgorithmResult& algorithm : result.algorithms) {
-    const std::string_view word = algorithm.comparison ? name(algorithm.comparison->verdict) : name(algorithm.prediction.status);
+    const std::string_view word =
+        algorithm.comparison ? name(algorithm.comparison->verdict) : name(algorithm.prediction.status);
     remarks.push_back({escaped(algorithm.label), fmt::format("{}.</strong> {}", word, escaped(remark(algorithm)))});
   }
   for (const auto& [subject, text] : merged_remarks(remarks)) {
     const auto first = std::ranges::find(remarks, text, &Remark::text) - remarks.begin();
-    html += fmt::format("<p class=\"verdict\" style=\"border-color: #{}\"><strong>{}: {}</p>\n", colour_of(first), subject, text);
+    html += fmt::format("<p class=\"verdict\" style=\"border-color: #{}\"><strong>{}: {}</p>\n", colour_of(first),
+                        subject, text);
   }
   html += html_table("summary", summary_table(result));
   if (!result.warnings.empty()) html += tag("h2", "Warnings");
@@ -154,9 +156,9 @@ void replace_figures(const std::vector<const Figure*>& figures, const fs::path& 
     const std::string name = entry.path().stem().string();
     const bool numbered =
         (name.starts_with("algorithm") && name.find_first_not_of("0123456789", 9) > 9) || name.starts_with("sweep-");
-    const bool named =
-        std::ranges::count(std::array{"covariance", "mse", "bias", "bellman-error", "optimal-policy", "trajectories", "coupling"},
-                           name) > 0;
+    const bool named = std::ranges::count(std::array{"covariance", "mse", "bias", "bellman-error", "optimal-policy",
+                                                     "trajectories", "coupling"},
+                                          name) > 0;
     if ((numbered || named) && (entry.path().extension() == ".svg" || entry.path().extension() == ".pdf"))
       fs::remove(entry.path());
   }

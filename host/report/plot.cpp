@@ -134,9 +134,13 @@ std::string script_of(const Figure& figure, const std::filesystem::path& file) {
     entries += series.title.empty() ? 0 : 1;
     longest = std::max(longest, characters(series.title));
   }
-  const std::size_t across = longest <= 9 ? 3 : (longest <= 19 ? 2 : 1);
+  // gnuplot fits a key's rows to the height of the plot, unless the key is a single column that is filled across.
+  constexpr std::size_t kMostRowsDown = 8;
+  std::size_t across = longest <= 9 ? 3 : (longest <= 19 ? 2 : 1);
+  if (entries > across * kMostRowsDown) across = 1;
+  const bool small_font = longest > 34;
   const std::size_t rows = (entries + across - 1) / across;
-  const double key = static_cast<double>(rows) * kKeyRow;
+  const double key = static_cast<double>(rows) * kKeyRow * (small_font ? 0.8 : 1);
   const double height = kPlotHeight + key + (figure.cell_limit > 0 ? 0.25 : 0);
   std::string text =
       file.extension() == ".pdf"
@@ -149,9 +153,10 @@ std::string script_of(const Figure& figure, const std::filesystem::path& file) {
   text += fmt::format("set bmargin at screen {}\nset rmargin at screen {}\nset clip two\n", (0.56 + key) / height,
                       figure.cell_limit > 0 ? 0.74 : 0.95);
   text += rows == 0 ? "unset key\n"
-                    : fmt::format(
-                          "set key at screen 0.5,{} center top vertical maxrows {} Left reverse samplen 2 noenhanced\n",
-                          (key + 0.03) / height, rows);
+                    : fmt::format("set key at screen 0.5,{} center top {} Left reverse samplen 2 noenhanced{}\n",
+                                  (key + 0.03) / height,
+                                  across == 1 ? "horizontal maxcols 1" : fmt::format("vertical maxrows {}", rows),
+                                  small_font ? (file.extension() == ".pdf" ? " font ',7.5'" : " font ',11'") : "");
   if (figure.cell_limit > 0) {
     text += fmt::format(
         "set border 15\nset palette defined (-1 '#2166ac', 0 '#f7f7f7', 1 '#b2182b')\nset cbrange [{:.3e}:{:.3e}]\nset "

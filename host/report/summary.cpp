@@ -32,7 +32,9 @@ bool all_scaled_by_n(const Result& result) {
   return std::ranges::all_of(result.algorithms, [](const auto& a) { return a.prediction.scaling_exponent == 1; });
 }
 
-std::string scaling_cell(double exponent) { return exponent == 0 ? "1" : (exponent == 1 ? "n" : fmt::format("n^{:.3g}", exponent)); }
+std::string scaling_cell(double exponent) {
+  return exponent == 0 ? "1" : (exponent == 1 ? "n" : fmt::format("n^{:.3g}", exponent));
+}
 
 Row run_row(const AlgorithmResult& algorithm, const Comparison& comparison) {
   const Checkpoint& last = algorithm.checkpoints.back();
@@ -51,20 +53,24 @@ Row run_row(const AlgorithmResult& algorithm, const Comparison& comparison) {
 Row prediction_row(const AlgorithmResult& algorithm, double optimal) {
   const Prediction& p = algorithm.prediction;
   const PredictedError at_n = p.at_n ? p.at_n->checkpoints.back() : PredictedError{0, NAN, NAN, NAN};
+  const std::string roughly = p.at_n && !p.at_n->exact ? "~" : "";
+  const bool keeps_spread = algorithm.parameters.contains("exponent") && algorithm.parameters.at("exponent") == 0;
+  const bool rough_bias = p.linearised && (keeps_spread || largest_bias(p) > 0);
   return {algorithm.label,
           predicted_trace(p),
           p.covariance && p.scaling_exponent == 1 ? ratio(p.covariance->trace() / optimal) : "-",
           p.increment_covariance ? cell(p.increment_covariance->trace()) : "-",
-          p.bias ? cell(largest_bias(p)) : (p.covariance ? "unknown" : "-"),
-          cell(at_n.mse),
-          cell(at_n.bias)};
+          p.bias ? (rough_bias ? "~" : "") + cell(largest_bias(p)) : (p.covariance ? "unknown" : "-"),
+          roughly + cell(at_n.mse),
+          roughly + cell(at_n.bias)};
 }
 
 std::string optimum_remark(const Prediction& p) {
   std::string text;
   if (p.optimum && p.optimum->at_edge) {
-    text = fmt::format("The limit's trace falls steadily as {} goes to {} and beyond, where it is {}, but the start grows slower.",
-                       p.optimum->parameter, figure(p.optimum->value), cell(p.optimum->trace));
+    text = fmt::format(
+        "The limit's trace falls steadily as {} goes to {} and beyond, where it is {}, but the start grows slower.",
+        p.optimum->parameter, figure(p.optimum->value), cell(p.optimum->trace));
   } else if (p.optimum && !(p.covariance && p.covariance->trace() <= p.optimum->trace * (1 + 1e-9))) {
     text = fmt::format("The limit's trace is least, {}, for a {} of {:.4g}.", cell(p.optimum->trace),
                        p.optimum->parameter, p.optimum->value);
@@ -103,12 +109,15 @@ std::string run_line(const Result& result) {
 
 std::vector<std::string> heading(const Result& result) {
   std::vector<std::string> lines{problem_line(result)};
-  lines.push_back(result.simulated ? run_line(result)
-                                   : fmt::format("Predictions are for the limit, and for n = {}.",
-                                                 figure(static_cast<double>(result.settings.iterations))));
-  lines.push_back(all_scaled_by_n(result)
-                      ? "Traces are of n Cov(theta_n), and the mean-square error (MSE) is multiplied by n too."
-                      : "Traces are of Cov(theta_n). They and the mean-square error (MSE) are multiplied by each row's scaling.");
+  lines.push_back(
+      result.simulated
+          ? run_line(result)
+          : fmt::format("Predictions are for the limit, and for n = {}. A ~ marks a figure that is linearised.",
+                        figure(static_cast<double>(result.settings.iterations))));
+  lines.push_back(
+      all_scaled_by_n(result)
+          ? "Traces are of n Cov(theta_n), and the mean-square error (MSE) is multiplied by n too."
+          : "Traces are of Cov(theta_n). They and the mean-square error (MSE) are multiplied by each row's scaling.");
   std::string theory;
   if (const auto& optimal = result.problem.optimal_covariance) {
     theory = fmt::format("The optimal trace{} is {}.", all_scaled_by_n(result) ? "" : " of n Cov(theta_n)",
@@ -122,15 +131,16 @@ std::vector<std::string> heading(const Result& result) {
 
 std::vector<Row> summary_table(const Result& result) {
   const double optimal = result.problem.optimal_covariance ? result.problem.optimal_covariance->trace() : 0;
-  std::vector<Row> rows{
-      result.simulated
-          ? Row{"algorithm", "predicted trace", "measured trace", "ratio", "95% interval", "MSE", "bias", "verdict"}
-          : Row{"algorithm", "predicted trace", "over optimal", "increment trace", "largest bias", "MSE at n", "bias at n"}};
+  std::vector<Row> rows{result.simulated ? Row{"algorithm", "predicted trace", "measured trace", "ratio",
+                                               "95% interval", "MSE", "bias", "verdict"}
+                                         : Row{"algorithm", "predicted trace", "over optimal", "increment trace",
+                                               "largest bias", "MSE at n", "bias at n"}};
   const bool with_scaling = !all_scaled_by_n(result);
   const std::ptrdiff_t scaling_column = result.simulated ? 7 : 6;
   if (with_scaling) rows[0].insert(rows[0].begin() + scaling_column, "scaling");
   for (const AlgorithmResult& algorithm : result.algorithms) {
-    Row& row = rows.emplace_back(algorithm.comparison ? run_row(algorithm, *algorithm.comparison) : prediction_row(algorithm, optimal));
+    Row& row = rows.emplace_back(algorithm.comparison ? run_row(algorithm, *algorithm.comparison)
+                                                      : prediction_row(algorithm, optimal));
     if (with_scaling) row.insert(row.begin() + scaling_column, scaling_cell(algorithm.prediction.scaling_exponent));
   }
   return rows;
@@ -147,11 +157,12 @@ std::string remark(const AlgorithmResult& algorithm) {
   if (p.at_n) {
     say(fmt::format("At n = {} the {} trace is {}.", figure(static_cast<double>(p.at_n->checkpoints.back().iteration)),
                     p.at_n->exact ? "exact" : "linearised", cell(p.at_n->checkpoints.back().trace)));
-  } else if (!p.reason.starts_with(p.at_n_reason)) {
+  } else if (p.status != PredictionStatus::unstable && !p.reason.starts_with(p.at_n_reason)) {
     say(p.at_n_reason);
   }
   if (p.settling)
-    say(fmt::format("It is within tolerance of its limit from about n = {}.", figure(two_digits(p.settling->iteration))));
+    say(fmt::format("It is within tolerance of its limit from about n = {}.",
+                    figure(two_digits(p.settling->iteration))));
   say(joined(optimum_remark(p), p.caveat));
   return text;
 }

@@ -30,7 +30,8 @@ class Explainer {
         miss_(miss),
         n_(evidence.last.iteration),
         exact_(miss.matches_exact_moments.has_value()),
-        lag_(p_.at_n ? miss.limit.distance(view(p_.at_n->mean_error), view(p_.at_n->covariance), n_, e_.tolerance) : 0) {}
+        lag_(p_.at_n ? miss.limit.distance(view(p_.at_n->mean_error), view(p_.at_n->covariance), n_, e_.tolerance)
+                     : 0) {}
 
   [[nodiscard]] Explanation first_that_fits() const {
     constexpr double kFarFromLimit = 5;
@@ -44,13 +45,11 @@ class Explainer {
     if (!exact_ && lag_ > kFarFromLimit) return foreseen();
     if (Found found = ties()) return *found;
     if (!exact_ && lag_ > 1) return foreseen();
-    if (known_.rare_samples) {
-      return {Verdict::transient, Cause::slow_start,
-              with_end(*known_.rare_samples, kTooFew)};
-    }
+    if (Found found = known_.rare_pair ? rare_samples() : std::nullopt) return *found;
     if (Found found = unseen_tail()) return *found;
     if (Found found = near_ties()) return *found;
     if (Found found = exact_ ? std::nullopt : closing_gap()) return *found;
+    if (Found found = rare_samples()) return *found;
     if (Found found = falling_bias()) return *found;
     if (known_.curved && p_.scaling_exponent == 0) {
       return {Verdict::disagrees, Cause::nonlinear,
@@ -66,27 +65,33 @@ class Explainer {
   [[nodiscard]] Explanation foreseen() const {
     const double step_bias = p_.step_bias ? miss_.limit.in_deviations(view(*p_.step_bias), n_) : 0;
     if (step_bias > 0.5 * std::max(miss_.whitened.offset, std::sqrt(e_.tolerance))) {
-      const std::string what = fmt::format("The cause is a bias in proportion to the step size, of up to {}.",
-                                           figure(view(e_.reported.prediction.step_bias.value()).cwiseAbs().maxCoeff()));
-      const std::string outlook =
-          known_.lasting_step_bias ? "With an exponent of 0.5 or less it falls no faster than the noise, at any n."
-                                   : describe_settling(e_);
+      const std::string what =
+          fmt::format("The cause is a bias in proportion to the step size, of up to {}.",
+                      figure(view(e_.reported.prediction.step_bias.value()).cwiseAbs().maxCoeff()));
+      const std::string outlook = known_.lasting_step_bias
+                                      ? "With an exponent of 0.5 or less it falls no faster than the noise, at any n."
+                                      : describe_settling(e_);
       return {known_.lasting_step_bias ? Verdict::biased : Verdict::transient, Cause::bias,
               joined(joined(what, outlook), known_.bias_remedy)};
     }
     const std::string what = exact_ ? "The cause is a slow start: the exact moments are not at their limit yet either."
                                     : "The cause is a slow start, which the linearised theory predicts too.";
+    std::string outlook = describe_settling(e_);
+    const double own_lag =
+        miss_.limit.distance(view(e_.last.mean_error), view(e_.last.error.covariance.value()), n_, e_.tolerance);
+    if (!exact_ && !outlook.empty() && own_lag > 2 * lag_ + 5)
+      outlook += " The run is further off than they are, and will need longer.";
     return {Verdict::transient, Cause::slow_start,
-            joined(joined(what, known_.explosion ? known_.explosion->sentence : ""), describe_settling(e_))};
+            joined(joined(what, known_.explosion ? known_.explosion->sentence : ""), outlook)};
   }
 
   [[nodiscard]] Found heavy_tail() const {
     const std::optional<Bulk>& bulk = miss_.bulk;
     if (!bulk || (known_.explosion && !bulk->matches)) return std::nullopt;
     const std::optional<Doubt>& source = known_.rare_samples ? known_.rare_samples : known_.explosion;
-    return Explanation{Verdict::transient, Cause::heavy_tail,
-                       joined("The cause is a heavy tail: " + describe_tail(e_, *bulk),
-                              source ? with_end(*source, kTooFew) : "")};
+    return Explanation{
+        Verdict::transient, Cause::heavy_tail,
+        joined("The cause is a heavy tail: " + describe_tail(e_, *bulk), source ? with_end(*source, kTooFew) : "")};
   }
 
   // A mean error that stands still is no transient, and nor does it come from ties, whose bias falls as the noise does.
@@ -103,20 +108,28 @@ class Explainer {
     const double before = in_deviations(e_.previous->mean_error)[worst] / in_deviations(e_.last.mean_error)[worst];
     const VectorXd ratios = miss_.limit.variance_ratios(e_.last);
     const double noise = 3 * std::sqrt(ratios.maxCoeff() / static_cast<double>(e_.replications));
-    const double least_fall = std::pow(static_cast<double>(n_) / static_cast<double>(e_.previous->iteration), kSlowestRate);
+    const double least_fall =
+        std::pow(static_cast<double>(n_) / static_cast<double>(e_.previous->iteration), kSlowestRate);
     const bool stands = std::abs(std::log(before)) + noise / size < std::log(least_fall);
     const bool foreseen = p_.at_n && std::abs(in_deviations(p_.at_n->mean_error)[worst]) > size / 10;
     const Interval spread = noise_range(miss_.limit.rank(), e_.measured);
     const VectorXd& lambda = miss_.whitened.eigenvalues;
-    if (!stands || foreseen || lambda.maxCoeff() > 3 * spread.upper || lambda.minCoeff() < spread.lower / 3) return std::nullopt;
-    return Explanation{Verdict::disagrees, known_.curved && p_.scaling_exponent == 0 ? Cause::nonlinear : Cause::unknown,
+    if (!stands || foreseen || lambda.maxCoeff() > 3 * spread.upper || lambda.minCoeff() < spread.lower / 3)
+      return std::nullopt;
+    return Explanation{Verdict::disagrees,
+                       known_.curved && p_.scaling_exponent == 0 ? Cause::nonlinear : Cause::unknown,
                        "The mean error has stopped falling, which no slow start, rare sample or tie explains."};
+  }
+
+  // A constant step forgets its samples, so that more of them cannot help.
+  [[nodiscard]] Found rare_samples() const {
+    if (!known_.rare_samples || p_.scaling_exponent == 0) return std::nullopt;
+    return Explanation{Verdict::transient, Cause::slow_start, with_end(*known_.rare_samples, kTooFew)};
   }
 
   [[nodiscard]] Found ties() const {
     if (!known_.ties) return std::nullopt;
-    return Explanation{Verdict::biased,
-                       Cause::ties,
+    return Explanation{Verdict::biased, Cause::ties,
                        joined(known_.ties->sentence,
                               "That is the cause, and a longer run cannot help. A model that keeps only one of the "
                               "tied actions in each of those states has a Gaussian limit.")};
@@ -160,9 +173,10 @@ class Explainer {
   // A matrix that is estimated from the samples is correlated with their noise, which the linearisation leaves out.
   [[nodiscard]] Found falling_bias() const {
     if (!known_.estimates_matrix || !miss_.covariance_matches || miss_.whitened.offset > 2) return std::nullopt;
-    return Explanation{Verdict::transient, Cause::bias,
-                       "The cause is a bias that theory leaves out: the rule's estimate of the matrix is correlated with "
-                       "the noise. It falls faster than the noise does, so run more iterations."};
+    return Explanation{
+        Verdict::transient, Cause::bias,
+        "The cause is a bias that theory leaves out: the rule's estimate of the matrix is correlated with "
+        "the noise. It falls faster than the noise does, so run more iterations."};
   }
 
   const Evidence& e_;
@@ -180,14 +194,15 @@ Explanation explain(const Evidence& evidence, const Miss& miss) { return Explain
 
 std::string describe_tail(const Evidence& evidence, const Bulk& bulk) {
   const std::vector<double>& sizes = evidence.reported.last.error_quantiles;
-  return fmt::format("{} of {} replications carr{} {:.0f}% of the variance{}. The others have {} times the predicted "
-                     "variance, and {} the prediction.",
-                     figure(static_cast<double>(bulk.outliers)), figure(static_cast<double>(evidence.errors.cols())),
-                     bulk.outliers == 1 ? "ies" : "y", 100 * bulk.outlier_share,
-                     sizes.empty() ? ""
-                                   : fmt::format(", with a median error of {} and a largest of {}",
-                                                 figure(sizes[kQuantileLevels.size() / 2]), figure(sizes.back())),
-                     figure(bulk.variance_ratio), bulk.matches ? "match" : "do not match");
+  return fmt::format(
+      "{} of {} replications carr{} {:.0f}% of the variance{}. The others have {} times the predicted "
+      "variance, and {} the prediction.",
+      figure(static_cast<double>(bulk.outliers)), figure(static_cast<double>(evidence.errors.cols())),
+      bulk.outliers == 1 ? "ies" : "y", 100 * bulk.outlier_share,
+      sizes.empty() ? ""
+                    : fmt::format(", with a median error of {} and a largest of {}",
+                                  figure(sizes[kQuantileLevels.size() / 2]), figure(sizes.back())),
+      figure(bulk.variance_ratio), bulk.matches ? "match" : "do not match");
 }
 
 std::string describe_settling(const Evidence& evidence) {

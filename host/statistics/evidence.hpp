@@ -19,11 +19,12 @@ struct Doubt {
 // What is known of the problem and the rule, beyond the prediction.
 struct Circumstances {
   std::optional<Doubt> ties, near_ties, rare_samples, explosion;
+  bool rare_pair = false;                   // the rare samples are all those of one pair
   bool explodes_far_from_solution = false;  // through the greedy policy, and not for the length of its steps
-  bool curved = false;           // the mean field is smooth and not linear
-  bool estimates_matrix = false;  // the rule's gain comes from the samples
-  bool random_matrices = false;  // products of them can have heavy tails
-  bool lasting_step_bias = false;  // the bias from the step size falls no faster than the noise
+  bool curved = false;                      // the mean field is smooth and not linear
+  bool estimates_matrix = false;            // the rule's gain comes from the samples
+  bool random_matrices = false;             // products of them can have heavy tails
+  bool lasting_step_bias = false;           // the bias from the step size falls no faster than the noise
   std::string bias_remedy;
 };
 

@@ -61,7 +61,8 @@ bool covariance_matches(const Whitener& prediction, const ErrorSample& sample, c
     return lower <= 1 + tolerance && upper >= 1 / (1 + tolerance);
   };
   const auto allowed_around = [&](double ratio, double relative_variance) {
-    const double noise = std::exp(kStandardErrors * std::sqrt(relative_variance / static_cast<double>(sample.count - 1)));
+    const double noise =
+        std::exp(kStandardErrors * std::sqrt(relative_variance / static_cast<double>(sample.count - 1)));
     return allowed(ratio / noise, ratio * noise);
   };
   const VectorXd& lambda = whitened.eigenvalues;
@@ -110,7 +111,8 @@ std::optional<Bulk> compare_bulk(const Whitener& prediction, const ErrorSample& 
     // A little of the prediction keeps a direction in which the bulk has no spread at all.
     MatrixXd covariance = covariance_of(bulk);
     covariance.diagonal().array() += 1e-3 / std::pow(static_cast<double>(sample.moments.iteration), scaling_exponent);
-    std::vector<int> explained = positions_under((whitening_of(covariance).transform * apart).colwise().squaredNorm(), limit);
+    std::vector<int> explained =
+        positions_under((whitening_of(covariance).transform * apart).colwise().squaredNorm(), limit);
     if (std::exchange(kept, explained) == explained) break;
   }
   const std::int64_t outliers = count - std::ssize(kept);

@@ -99,8 +99,8 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
   if (sums.tally.coupled > 1) checkpoint.coupling = coupling_of(sums.tally, n * n);
   const bool all_known = std::ssize(error_norms) >= std::min(count, kNormRows) && !view(error_norms).hasNaN();
   if (all_known) checkpoint.error_quantiles = error_quantiles_of(error_norms);
-  checkpoint.mse = mean_square_error(checkpoint, count, extras.scaling_exponent,
-                                     all_known ? error_norms : std::vector<double>());
+  checkpoint.mse =
+      mean_square_error(checkpoint, count, extras.scaling_exponent, all_known ? error_norms : std::vector<double>());
   return checkpoint;
 }
 

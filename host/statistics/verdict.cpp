@@ -23,7 +23,8 @@ Eigen::ArrayXd square_errors(const Checkpoint& at, double scaling_exponent) {
 }
 
 double rate_between(const Checkpoint& earlier, const Checkpoint& last, double before, double now) {
-  return std::log(now / before) / std::log(static_cast<double>(last.iteration) / static_cast<double>(earlier.iteration));
+  return std::log(now / before) /
+         std::log(static_cast<double>(last.iteration) / static_cast<double>(earlier.iteration));
 }
 
 std::optional<double> rate_of(const Checkpoint* earlier, const Checkpoint& last, double scaling_exponent) {
@@ -113,15 +114,17 @@ class Judge {
       return with(Verdict::diverged, joined(what, "That is as predicted. " + prediction_.reason));
     if (const std::optional<Doubt>& explosion = e_.circumstances.explosion) {
       const bool nonlinear = e_.circumstances.explodes_far_from_solution;
-      return with(Verdict::diverged, joined(what, explosion->sentence), nonlinear ? Cause::nonlinear : Cause::slow_start);
+      return with(Verdict::diverged, joined(what, explosion->sentence),
+                  nonlinear ? Cause::nonlinear : Cause::slow_start);
     }
     if (!prediction_.linearised)
       return with(Verdict::diverged, joined(joined(what, prediction_.reason), against_at_n()), Cause::unknown);
-    return with(Verdict::diverged,
-                joined(what, prediction_.covariance ? "The prediction is linearised at the solution, and does not cover "
-                                                      "what the rule does far from it."
-                                                    : prediction_.reason),
-                Cause::nonlinear);
+    return with(
+        Verdict::diverged,
+        joined(what, prediction_.covariance ? "The prediction is linearised at the solution, and does not cover "
+                                              "what the rule does far from it."
+                                            : prediction_.reason),
+        Cause::nonlinear);
   }
 
   Comparison inconclusive(std::int64_t needed, std::string_view subject) {
@@ -168,7 +171,8 @@ class Judge {
     if (bias > std::sqrt(e_.tolerance)) return biased(bias, figures + left_out(limit));
     if (matches && bias_is_small(limit, sample_, view(e_.last.mean_error), e_.tolerance))
       return with(Verdict::agrees, "Covariance and mean are as predicted: " + figures + left_out(limit));
-    if (spread_matches && !quiet_matches && now.offset <= 1 && !comparison_.matches_finite_n.value_or(false) && rate_.value_or(0) < 0) {
+    if (spread_matches && !quiet_matches && now.offset <= 1 && !comparison_.matches_finite_n.value_or(false) &&
+        rate_.value_or(0) < 0) {
       return with(Verdict::transient,
                   joined("The directions with noise are as predicted: " + figures + left_out(limit),
                          "The cause is a slow start: the error there has not died away yet."),
@@ -254,9 +258,11 @@ class Judge {
       return with(Verdict::transient, facts + sentence, Cause::slow_start);
     };
     if (comparison_.matches_finite_n.value_or(false))
-      return slow_start(joined(". That is what is left of the start, as the exact moments predict.", prediction_.caveat));
+      return slow_start(
+          joined(". That is what is left of the start, as the exact moments predict.", prediction_.caveat));
     // n^ρ times the mean-square error must be on its way to zero.
-    if (rate_.value_or(0) < -exponent_) return slow_start(". That is left from the start, and falls faster than noise would.");
+    if (rate_.value_or(0) < -exponent_)
+      return slow_start(". That is left from the start, and falls faster than noise would.");
     for (const std::optional<Doubt>& doubt : {e_.circumstances.explosion, e_.circumstances.rare_samples}) {
       if (doubt) return slow_start(". " + doubt->sentence);
     }

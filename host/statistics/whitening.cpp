@@ -68,9 +68,10 @@ double Whitener::distance(const VectorXd& mean, const MatrixXd& covariance, std:
   constexpr Eigen::Index kLargestInFull = 200;
   if (rank() == 0) return 0;
   if (!covariance.allFinite()) return HUGE_VAL;
-  const VectorXd ratios = rank() <= kLargestInFull
-                              ? symmetric_spectrum(sandwich(transform_, covariance)).values
-                              : VectorXd((diagonal_.array() > 0).select(covariance.diagonal().cwiseQuotient(diagonal_), 1));
+  const VectorXd ratios =
+      rank() <= kLargestInFull
+          ? symmetric_spectrum(sandwich(transform_, covariance)).values
+          : VectorXd((diagonal_.array() > 0).select(covariance.diagonal().cwiseQuotient(diagonal_), 1));
   const double allowed = std::max(tolerance, 1e-3);
   return std::max({ratios.maxCoeff() - 1, (1 - ratios.minCoeff()) * (1 + allowed),
                    std::pow(in_deviations(mean - bias_, iteration), 2)}) /

@@ -33,7 +33,8 @@ std::vector<Remark> merged_remarks(const std::vector<Remark>& remarks) {
 std::vector<Remark> merged_sentences(const std::vector<Remark>& remarks) {
   std::map<std::string, std::vector<std::string>> subjects;  // of each ending
   for (const Remark& remark : remarks) {
-    for (const std::size_t first : sentence_starts(remark.text)) subjects[remark.text.substr(first)].push_back(remark.subject);
+    for (const std::size_t first : sentence_starts(remark.text))
+      subjects[remark.text.substr(first)].push_back(remark.subject);
   }
   // Each remark is cut wherever more remarks join its ending. A piece is told once, after all that come before it.
   std::vector<std::pair<std::size_t, Remark>> pieces;

@@ -107,8 +107,9 @@ std::vector<std::string> expand_sweeps(std::string_view specification, std::span
     if (is_path) continue;
     const auto out_of_range = [&info = info](auto value) { return !info.accepts(parse_value(value).value_or(0)); };
     if (looks_like_fraction(values) && info.accepts != nullptr && std::ranges::any_of(values, out_of_range)) {
-      refuse("{0}: a slash sweeps, so {1}={2} means {3} and {4}, and {1} must be {5}. For the fraction, write {1}=({2}).",
-             quote(specification), info.name, text, values[0], values[1], info.range);
+      refuse(
+          "{0}: a slash sweeps, so {1}={2} means {3} and {4}, and {1} must be {5}. For the fraction, write {1}=({2}).",
+          quote(specification), info.name, text, values[0], values[1], info.range);
     }
     if (expanded.size() * values.size() > kMostCombinations) {
       refuse("{} has over {} combinations. Sweep fewer values.", quote(specification), figure(kMostCombinations));
@@ -129,7 +130,8 @@ std::string sweep_remark(std::string_view specification, std::span<const Paramet
   std::string remark;
   for (const auto& [info, text] : items_of(specification, declared)) {
     const std::vector<std::string_view> values = split(text, '/');
-    if (!looks_like_fraction(values) || info.accepts == nullptr || !info.accepts(parse_any_value(text).value_or(-2))) continue;
+    if (!looks_like_fraction(values) || info.accepts == nullptr || !info.accepts(parse_any_value(text).value_or(-2)))
+      continue;
     remark = joined(remark, fmt::format("{0}={1} is a sweep over {2} and {3}; for the fraction, write {0}=({1}).",
                                         info.name, text, values[0], values[1]));
   }
@@ -149,7 +151,8 @@ std::string with_values(std::string_view specification, std::span<const Paramete
     std::erase(number, '+');
     if (value != info.fallback) append(info.name, parse_number(number) == value ? number : fmt::format("{}", value));
   };
-  for (const auto& [info, old] : given) values.contains(std::string(info.name)) ? append_new(info) : append(info.name, old);
+  for (const auto& [info, old] : given)
+    values.contains(std::string(info.name)) ? append_new(info) : append(info.name, old);
   for (const ParameterInfo& info : declared) {
     const bool is_given = std::ranges::any_of(given, [&](const Item& item) { return item.info.name == info.name; });
     if (!is_given && values.contains(std::string(info.name))) append_new(info);

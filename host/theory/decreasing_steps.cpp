@@ -101,8 +101,9 @@ Prediction Theory::limit(HeavyBall /*rule*/, const Method& method) {
   const Eigen::ArrayXcd momenta = 1.0 - solver(slowing).eigenvalues().array();
   Eigen::Index worst = 0;
   if (momenta.abs().maxCoeff(&worst) >= 1 - kEdge) {
-    return outcome::unstable(fmt::format("The momentum is unstable: it has the eigenvalue {}, and all must be within 1.",
-                                         complex_figure(momenta[worst])));
+    return outcome::unstable(
+        fmt::format("The momentum is unstable: it has the eigenvalue {}, and all must be within 1.",
+                    complex_figure(momenta[worst])));
   }
   Prediction prediction = matrix_gain(p, solve(slowing, gain_of(method)));
   if (prediction.increment_covariance) add_filtered_noise(slowing, -1, p.gain * gain_of(method), prediction);
@@ -208,7 +209,8 @@ void Theory::add_filtered_noise(const MatrixXd& F, double scale, const MatrixXd&
   if (linear.memory == Linearisation::Memory::trace)
     return drop_increments(prediction, "it is not known for lambda above 0.");
   if (has_phases_) {
-    const std::optional<Limit> found = fixed_point(linear, filter_recursion(scale * F, G), iterations_, stopwatch_).limit;
+    const std::optional<Limit> found =
+        fixed_point(linear, filter_recursion(scale * F, G), iterations_, stopwatch_).limit;
     if (!found) return drop_increments(prediction, "its equations did not converge.");
     prediction.increment_covariance = to_matrix(found->covariance);
     return;

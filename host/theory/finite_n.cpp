@@ -80,7 +80,9 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
   if (lasting || exact) offer(Sampler::by_mode, rough, false);
   if (!lasting && finite_modes && !white_will_do) offer(Sampler::pooled, rough, false);
   if (!lasting) offer(Sampler::white, rough, false);
-  const auto fits = [&](const Approach& a) { return a.seconds_to(n) <= request.seconds && a.bytes <= request.budget.bytes; };
+  const auto fits = [&](const Approach& a) {
+    return a.seconds_to(n) <= request.seconds && a.bytes <= request.budget.bytes;
+  };
   const auto found = std::ranges::find_if(all, fits);
   return found != all.end() ? *found : all.back();
 }
@@ -94,7 +96,8 @@ class Follower {
     const Linearisation& linear = theory.linear();
     const bool large = linear.dimension() > kLargestInFull;
     return runs_as<Snr, Zap>(method) && method.parameters.exponent > 0 &&
-           (large || (runs_as<Snr>(method) && linear.memory == Linearisation::Memory::uncorrelated && !method.whitened));
+           (large ||
+            (runs_as<Snr>(method) && linear.memory == Linearisation::Memory::uncorrelated && !method.whitened));
   }
 
   Follower(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch)

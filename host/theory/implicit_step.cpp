@@ -86,7 +86,8 @@ std::optional<MatrixXd> ImplicitStep::solve_covariance(const MatrixXd& residual,
                goal * std::sqrt(static_cast<double>(m)));
 }
 
-std::optional<MatrixXd> ImplicitStep::solve(const MatrixXd& residual, const VectorXd& sizes, const Equation& equation, double goal) const {
+std::optional<MatrixXd> ImplicitStep::solve(const MatrixXd& residual, const VectorXd& sizes, const Equation& equation,
+                                            double goal) const {
   const Eigen::Index parts = residual.cols() - 1;
   // The modes' parts come first, since the little that they add in a step builds up over a long one.
   const auto precondition = [&](const MatrixXd& r) {

@@ -36,10 +36,11 @@ class ImplicitStep {
   ImplicitStep(const MomentRecursion& moments, const MomentRecursion::Period& period, double leak,
                const MomentScales& scales, Stopwatch& stopwatch);
 
-  // The error that is left is about `goal`, beside the scales. Nothing if the solver does not converge. The covariance may
-  // have a leak of its own, of about the same size.
+  // The error that is left is about `goal`, beside the scales. Nothing if the solver does not converge. The covariance
+  // may have a leak of its own, of about the same size.
   [[nodiscard]] std::optional<Eigen::MatrixXd> solve_mean(const Eigen::MatrixXd& residual, double goal) const;
-  [[nodiscard]] std::optional<Eigen::MatrixXd> solve_covariance(const Eigen::MatrixXd& residual, double leak, double goal) const;
+  [[nodiscard]] std::optional<Eigen::MatrixXd> solve_covariance(const Eigen::MatrixXd& residual, double leak,
+                                                                double goal) const;
 
   // The largest modulus of an eigenvalue of I plus the mean drift.
   [[nodiscard]] double mean_growth() const;

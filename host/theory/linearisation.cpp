@@ -153,7 +153,8 @@ class RankOneLinearisation final : public Linearisation {
     }
     const MatrixXd met = G.transpose() * sigma;
     for (int k = 0; memory == Memory::trace && k < dimension(); ++k) {
-      drift += trace_moment([&](const Chain::Event& e, const Term& t) { return t.error * t.decay * met(k, e.to); }).col(k);
+      drift +=
+          trace_moment([&](const Chain::Event& e, const Term& t) { return t.error * t.decay * met(k, e.to); }).col(k);
     }
     return drift;
   }

@@ -131,7 +131,8 @@ double ModeEquations::matrices_held(const Linearisation& linear) {
   double feeding_back = 0;
   for (int mode = 0; mode < linear.modes(); ++mode) {
     feeding_back +=
-        std::ranges::any_of(linear.chain.events_from(mode), [](const Chain::Event& e) { return e.to <= e.from; }) ? 1 : 0;
+        std::ranges::any_of(linear.chain.events_from(mode), [](const Chain::Event& e) { return e.to <= e.from; }) ? 1
+                                                                                                                  : 0;
   }
   return 3.0 * linear.modes() + 9 * feeding_back;
 }

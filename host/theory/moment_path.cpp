@@ -200,7 +200,8 @@ void MomentPath::fit_decay() {
   if (history_.size() < 2) return;
   const auto deviations = [&](const Point& point) -> Eigen::ArrayXd {
     const Recursion& recursion = moments_.recursion;
-    return MomentScales(recursion, point.moments, reference_).deviation.segment(recursion.iterates.back(), recursion.dimension);
+    return MomentScales(recursion, point.moments, reference_)
+        .deviation.segment(recursion.iterates.back(), recursion.dimension);
   };
   const double stride = span(history_[1].n, history_[0].n);
   const double rate = 2 * (deviations(history_[1]) / deviations(history_[0])).log().mean() / stride;

@@ -18,8 +18,8 @@ namespace lyapsim {
 class MomentPath {
  public:
   struct Control {
-    double tolerance;       // of each block, relative to each coordinate's own size
-    double shortest_block;  // that is cheaper than its single steps
+    double tolerance;         // of each block, relative to each coordinate's own size
+    double shortest_block;    // that is cheaper than its single steps
     double single_steps = 0;  // that come first, whatever they cost
   };
 

@@ -63,7 +63,8 @@ class MomentRecursion {
   [[nodiscard]] Eigen::MatrixXd change_of_covariance(const Period& period, const Eigen::MatrixXd& covariance,
                                                      const Eigen::MatrixXd* mean = nullptr) const;
   // The first column of that linear part.
-  [[nodiscard]] Eigen::MatrixXd pooled_change_of_covariance(const Period& period, const Eigen::MatrixXd& covariance) const;
+  [[nodiscard]] Eigen::MatrixXd pooled_change_of_covariance(const Period& period,
+                                                            const Eigen::MatrixXd& covariance) const;
 
   // The matrix by which a period would change z, if each step had the mean of its A_n.
   [[nodiscard]] Eigen::MatrixXd mean_drift(const Period& period) const;
@@ -79,8 +80,8 @@ class MomentRecursion {
   [[nodiscard]] Eigen::MatrixXd advance_mean(const Stage& stage, const Eigen::MatrixXd& mean, Part part,
                                              Eigen::VectorXd* mean_sample = nullptr) const;
   [[nodiscard]] Eigen::MatrixXd advance_covariance(const Stage& stage, const Eigen::MatrixXd& covariance,
-                                                   const Eigen::MatrixXd* mean,
-                                                   const Eigen::VectorXd& mean_sample, bool by_mode) const;
+                                                   const Eigen::MatrixXd* mean, const Eigen::VectorXd& mean_sample,
+                                                   bool by_mode) const;
 
   bool by_mode_;
 };

@@ -31,7 +31,9 @@ std::optional<MatrixXd> first_moments(const Linearisation& linear, const ModeEqu
   }
   const bool tabular_clock =
       linear.chain.sampling == Sampling::clock && linear.memory == Linearisation::Memory::uncorrelated;
-  if (linear.modes() == 1 || tabular_clock || (B.cwiseAbs().rowwise().maxCoeff().array() <= 1e-12 * terms.array()).all()) return 0 * B;
+  if (linear.modes() == 1 || tabular_clock ||
+      (B.cwiseAbs().rowwise().maxCoeff().array() <= 1e-12 * terms.array()).all())
+    return 0 * B;
   const std::optional<MatrixXd> row = equations.solve(Product::right, B.reshaped().transpose());
   return row ? std::optional<MatrixXd>(row->reshaped(B.rows(), B.cols())) : std::nullopt;
 }

@@ -80,8 +80,8 @@ void Theory::add_optimum(const Method& method, Prediction& prediction) try {
     return p.covariance ? users_trace(view(*p.covariance)) : kHuge;
   };
   const double threshold = by_zeta ? 0 : at(1e-300).minimum_gain.value_or(1);
-  const Optimum best =
-      by_zeta ? best_zeta(trace, prediction.stable_zeta.value_or(1), kHuge) : minimise("gain", trace, 1.000001 * threshold, 100 * threshold);
+  const Optimum best = by_zeta ? best_zeta(trace, prediction.stable_zeta.value_or(1), kHuge)
+                               : minimise("gain", trace, 1.000001 * threshold, 100 * threshold);
   stopwatch_.check();
   if (best.trace < kHuge / 2) {
     prediction.optimum = best;

@@ -94,7 +94,8 @@ PushAt push_of_tabular_polsa_d(const Parameters& p, const MeanField& field) {
   return [p, &field, A = entries_of(field.A)](double n) {
     Push push{{}, A};
     const double factor = p.zeta * step_size(p, n) * n;
-    for (int k = 0; k < field.frequency.size(); ++k) push.gain.push_back({k, k, factor / (1 + (n - 1) * field.frequency[k])});
+    for (int k = 0; k < field.frequency.size(); ++k)
+      push.gain.push_back({k, k, factor / (1 + (n - 1) * field.frequency[k])});
     for (SparseEntry& e : push.pull) e.value *= push.gain[e.row].value;
     return push;
   };
@@ -174,7 +175,8 @@ Recursion recursion_of(const Method& method, const MeanField& field, Increments 
 
   // SNR's prior counts only where the whitened A is −I, and a large θ* can make it matter.
   const double prior = runs_as<Snr>(method) && method.whitened && field.A.isApprox(-field.identity()) ? p.prior : 0;
-  PushAt push = [p, prior, nesa, gain = entries_of(G), pull = matrix == unused ? entries_of(pull) : Entries()](double n) {
+  PushAt push = [p, prior, nesa, gain = entries_of(G),
+                 pull = matrix == unused ? entries_of(pull) : Entries()](double n) {
     const double alpha = step_size(p, n) * (n / (n + prior));
     return Push{times(alpha, gain), times(alpha, pull), nesa ? 1 / alpha : 0};
   };

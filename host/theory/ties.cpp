@@ -14,7 +14,8 @@ namespace {
 template <class Rivals>
 std::string contested_states(const Mdp& mdp, const Solution& solution, Rivals rivals) {
   std::vector<bool> looked_at(mdp.state_count());
-  for (const Mdp::Outcome& o : mdp.outcomes) looked_at[o.next_state] = looked_at[o.next_state] || mdp.discount_after(o) > 0;
+  for (const Mdp::Outcome& o : mdp.outcomes)
+    looked_at[o.next_state] = looked_at[o.next_state] || mdp.discount_after(o) > 0;
   std::vector<std::string> names;
   for (int state = 0; state < mdp.state_count(); ++state) {
     if (!looked_at[state]) continue;

@@ -100,10 +100,10 @@ struct Prediction {
   std::optional<double> stable_zeta;        ///< if unstable, a ζ that works
   std::vector<ExactMoments> finite_n;       ///< at each checkpoint
   std::string finite_n_reason;              ///< why there are none
-  std::optional<Settling> settling;  ///< if linearised, only where it lies beyond the run
-  std::optional<Optimum> optimum;  ///< from predict() alone
-  std::string optimum_reason;      ///< why there is none
-  bool linearised = false;         ///< the problem is not linear, and theory describes its linearisation at θ*
+  std::optional<Settling> settling;         ///< if linearised, only where it lies beyond the run
+  std::optional<Optimum> optimum;           ///< from predict() alone
+  std::string optimum_reason;               ///< why there is none
+  bool linearised = false;  ///< the problem is not linear, and theory describes its linearisation at θ*
   std::optional<PredictionAtN> at_n;
   std::string at_n_reason;  ///< why there is none
   /// The part of the mean error at n that is in proportion to the step size, from Markov noise or a curved field.
@@ -160,7 +160,7 @@ enum class Cause : std::uint8_t { slow_start, bias, heavy_tail, ties, nonlinear,
 /// The replications that are left once the few with a wild error are set aside.
 struct Bulk {
   std::int64_t outliers = 0;
-  double outlier_share = 0;  ///< of the variance, in the coordinates in which the prediction is white
+  double outlier_share = 0;   ///< of the variance, in the coordinates in which the prediction is white
   double variance_ratio = 0;  ///< of the rest, measured over predicted, in the mean over the coordinates
   bool matches = false;
 };

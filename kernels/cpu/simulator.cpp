@@ -60,7 +60,7 @@ class GroupSimulator final : public Simulator {
       const RuleKernel<Tables> kernel = kernel_for(method, job);
       job.slots = kernel.slots(job.model);
       parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
- plan.start_from_origin(method), method.whitened ? plan.whitened.to_user.data() : nullptr});
+                        plan.start_from_origin(method), method.whitened ? plan.whitened.to_user.data() : nullptr});
       if constexpr (kHasRows) {
         if (is_sparse_polsa(method, job)) code_bytes_ += CompiledProduct::most_bytes(job.model);
       }

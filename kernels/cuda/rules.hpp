@@ -33,7 +33,7 @@ struct Launch {
   // An observation of `window` steps, if that is not 0, of which `window_done` came before this launch.
   int window, window_done;
   const double* origin;
-  const double* to_user;  // or null, if the method runs in the user's coordinates
+  const double* to_user;                // or null, if the method runs in the user's coordinates
   double *theta, *increment, *guarded;  // by replication
 };
 

@@ -44,7 +44,8 @@ class DeviceStatistics {
   const double* theta_star_;
   Stream stream_{Stream::Priority::high};
   std::unique_ptr<cublasContext, cublasStatus_t (*)(cublasHandle_t)> cublas_{nullptr, cublasDestroy};
-  Buffer tallies_, bellman_errors_, error_norms_, values_, chunk_tallies_, centred_, squares_, means_, norms_, products_;
+  Buffer tallies_, bellman_errors_, error_norms_, values_, chunk_tallies_, centred_, squares_, means_, norms_,
+      products_;
 };
 
 }  // namespace lyapsim::cuda

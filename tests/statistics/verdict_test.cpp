@@ -176,7 +176,8 @@ TEST(Verdict, AFewWildReplicationsAreSetAsideAndTheRestCompared) {
   }
   Synthetic gaussian(2);
   const MatrixXd errors = gaussian.errors({.one = 600}, 1000, kIterations);
-  EXPECT_FALSE(judge({gaussian.prediction, moments_of(errors, kIterations, 1), nullptr, 1000, 0.1, 1, nullptr, errors}).bulk);
+  EXPECT_FALSE(
+      judge({gaussian.prediction, moments_of(errors, kIterations, 1), nullptr, 1000, 0.1, 1, nullptr, errors}).bulk);
 }
 
 TEST(Verdict, TheFirstThatAppliesWins) {

@@ -134,7 +134,8 @@ RandomProblem random_linear(Draws& draws, double scale) {
   } else {
     arrays["probability"] = {{entries}, std::vector<double>(entries, 1.0 / static_cast<double>(entries))};
   }
-  return {Problem::from_arrays(arrays), fmt::format("linear, dimension {}, rate {}{}", d, rate, markov ? ", Markov" : "")};
+  return {Problem::from_arrays(arrays),
+          fmt::format("linear, dimension {}, rate {}{}", d, rate, markov ? ", Markov" : "")};
 }
 
 }  // namespace

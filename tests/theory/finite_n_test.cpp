@@ -43,7 +43,10 @@ struct NaiveRule {
       double next[2][4][4]{};
       for (int k = 0; k < 2; ++k) {
         const double y[4]{alpha * kSlopes[k], momentum + lookahead * scale * kSlopes[k], 0, -alpha * kOffsets[k]};
-        const double M[4][4]{{1 + y[0], y[1], 0, y[3]}, {y[0], y[1], 0, y[3]}, {w * (1 + y[0]), w * y[1], 1 - w, w * y[3]}, {0, 0, 0, 1}};
+        const double M[4][4]{{1 + y[0], y[1], 0, y[3]},
+                             {y[0], y[1], 0, y[3]},
+                             {w * (1 + y[0]), w * y[1], 1 - w, w * y[3]},
+                             {0, 0, 0, 1}};
         double half[4][4]{};
         for (int e = 0; e < 64; ++e) half[e / 16][e / 4 % 4] += M[e / 16][e % 4] * Z[k][e % 4][e / 4 % 4];
         for (int e = 0; e < 64; ++e) {
@@ -123,8 +126,9 @@ TEST(LongAtN, EveryRuleTendsToItsLimitOnQLearningUnderEverySampling) {
 TEST(LongAtN, LinearisedMomentsFollowASlowStart) {
   const Problem problem = Problem::from_transitions(random_transitions(3, 4, 1), 0.5);
   for (const Sampling sampling : {Sampling::online, Sampling::clock}) {
-    Experiment experiment = experiment_with({"watkins:gain=4,offset=1000", "snr:gain=2,offset=4000", "zap:gain=2,offset=4000",
-                                             "polsa:gain=2,offset=4000", "polsa-d:zeta=0.001", "averaged:burn-in=2000"});
+    Experiment experiment =
+        experiment_with({"watkins:gain=4,offset=1000", "snr:gain=2,offset=4000", "zap:gain=2,offset=4000",
+                         "polsa:gain=2,offset=4000", "polsa-d:zeta=0.001", "averaged:burn-in=2000"});
     if (sampling == Sampling::clock) experiment.algorithms.emplace_back("speedy");
     experiment.sampling = sampling;
     experiment.iterations = 4001;
@@ -133,7 +137,8 @@ TEST(LongAtN, LinearisedMomentsFollowASlowStart) {
     for (const AlgorithmResult& a : run(problem, experiment).algorithms) {
       // Twice the width of a 95 % interval is four standard errors.
       const auto [mse, interval] = a.checkpoints.back().mse;
-      EXPECT_NEAR(a.prediction.at_n->checkpoints.back().mse, mse, interval.upper - interval.lower + 0.02 * mse) << a.label;
+      EXPECT_NEAR(a.prediction.at_n->checkpoints.back().mse, mse, interval.upper - interval.lower + 0.02 * mse)
+          << a.label;
       if (a.rule == "speedy") continue;
       EXPECT_GT(std::abs(std::log(a.prediction.covariance->trace() / mse)), 0.25) << a.label;
     }
@@ -160,12 +165,14 @@ TEST(LongSpecialLimits, TheBiasOfAveragedTdWithATraceIsThatOfARun) {
   Experiment experiment = experiment_with({"averaged:exponent=0.3,gain=0.2,burn-in=5000"});
   experiment.iterations = 40'000;
   experiment.replications = 3000;
-  const AlgorithmResult a = run(Problem::load(data_file("td-three-state.json"), {.lambda = 0.8}), experiment).algorithms[0];
+  const AlgorithmResult a =
+      run(Problem::load(data_file("td-three-state.json"), {.lambda = 0.8}), experiment).algorithms[0];
   const Checkpoint& last = a.checkpoints.back();
   double largest = 0;
   for (int k = 0; k < 2; ++k) {
     largest = std::max(largest, std::abs(last.mean_error[k]) / last.mean_error_margin[k]);
-    EXPECT_NEAR(a.prediction.at_n->mean_error[k], last.mean_error[k], 2 * last.mean_error_margin[k] + 0.05 * std::abs(last.mean_error[k]));
+    EXPECT_NEAR(a.prediction.at_n->mean_error[k], last.mean_error[k],
+                2 * last.mean_error_margin[k] + 0.05 * std::abs(last.mean_error[k]));
   }
   EXPECT_GT(largest, 10);
   EXPECT_EQ(a.comparison->verdict, Verdict::biased) << a.comparison->sentence;
@@ -191,7 +198,8 @@ TEST(LongSpecialLimits, IncrementsOnAPeriodicChainAreThoseOfThePhase) {
       cycle.push_back({std::to_string(state), "0", std::to_string((state + 1) % 3), 0.5, sign * (state == 0 ? 3 : 1)});
   }
   for (const std::int64_t n : {3000, 3001, 3002}) {
-    Experiment experiment = experiment_with({"watkins:gain=3", "snr", "polsa-d", "nesa:offset=10", "sa:exponent=0,gain=0.5"});
+    Experiment experiment =
+        experiment_with({"watkins:gain=3", "snr", "polsa-d", "nesa:offset=10", "sa:exponent=0,gain=0.5"});
     experiment.iterations = n;
     for (const AlgorithmResult& a : run(Problem::from_transitions(cycle, 0.5), experiment).algorithms) {
       SCOPED_TRACE(a.label + " " + std::to_string(n));

@@ -14,7 +14,8 @@ namespace {
 std::vector<double> wild_factors(std::size_t count, std::uint64_t seed) {
   std::mt19937_64 random(seed);
   std::vector<double> factors;
-  for (std::size_t k = 0; k < count; ++k) factors.push_back(std::pow(10, static_cast<double>(random() % 1801) / 100 - 9));
+  for (std::size_t k = 0; k < count; ++k)
+    factors.push_back(std::pow(10, static_cast<double>(random() % 1801) / 100 - 9));
   if (count > 1) factors.front() = 1e-9, factors.back() = 1e9;
   return factors;
 }
@@ -34,7 +35,8 @@ Problem rescaled_system(const Problem& problem, const std::vector<double>& D) {
 }
 
 // Each entry beside the deviations of its own two coordinates.
-void expect_scaled(const std::optional<Matrix>& scaled, const std::optional<Matrix>& plain, const std::vector<double>& D) {
+void expect_scaled(const std::optional<Matrix>& scaled, const std::optional<Matrix>& plain,
+                   const std::vector<double>& D) {
   ASSERT_EQ(scaled.has_value(), plain.has_value());
   for (std::size_t k = 0; plain && k < plain->values.size(); ++k) {
     const auto [i, j] = std::pair(k / D.size(), k % D.size());
@@ -42,7 +44,8 @@ void expect_scaled(const std::optional<Matrix>& scaled, const std::optional<Matr
   }
 }
 
-void expect_scaled(const AlgorithmResult& scaled, const AlgorithmResult& plain, const std::vector<double>& D, double n) {
+void expect_scaled(const AlgorithmResult& scaled, const AlgorithmResult& plain, const std::vector<double>& D,
+                   double n) {
   SCOPED_TRACE(plain.label);
   const Prediction& p = plain.prediction;
   const Prediction& q = scaled.prediction;
@@ -53,7 +56,8 @@ void expect_scaled(const AlgorithmResult& scaled, const AlgorithmResult& plain, 
   ASSERT_EQ(q.at_n.has_value(), p.at_n.has_value());
   if (p.at_n) expect_scaled(q.at_n->covariance, p.at_n->covariance, D);
   for (std::size_t i = 0; p.at_n && i < D.size(); ++i) {
-    const double size = std::abs(p.at_n->mean_error[i]) + std::sqrt(p.at_n->covariance(i, i) / std::pow(n, p.scaling_exponent));
+    const double size =
+        std::abs(p.at_n->mean_error[i]) + std::sqrt(p.at_n->covariance(i, i) / std::pow(n, p.scaling_exponent));
     EXPECT_NEAR(q.at_n->mean_error[i] / D[i], p.at_n->mean_error[i], 1e-8 * size);
     if (!p.bias) continue;
     EXPECT_NEAR((*q.bias)[i] / D[i], (*p.bias)[i], 1e-8 * size);
@@ -71,9 +75,9 @@ Experiment brief(std::initializer_list<const char*> algorithms) {
 }
 
 TEST(LongUnits, ChangeNothingOnLinearProblems) {
-  const Experiment experiment =
-      brief({"sa:gain=3,offset=20", "sa:exponent=0.7,gain=0.1", "sa:exponent=0,gain=0.05", "snr", "zap", "snr-ideal:offset=9",
-             "polsa:zeta=0.1", "polsa-d:zeta=0.5", "nesa:zeta=0.1", "averaged:gain=0.1", "heavy-ball:momentum=0.5,offset=20"});
+  const Experiment experiment = brief({"sa:gain=3,offset=20", "sa:exponent=0.7,gain=0.1", "sa:exponent=0,gain=0.05",
+                                       "snr", "zap", "snr-ideal:offset=9", "polsa:zeta=0.1", "polsa-d:zeta=0.5",
+                                       "nesa:zeta=0.1", "averaged:gain=0.1", "heavy-ball:momentum=0.5,offset=20"});
   for (int seed = 0; seed < 8; ++seed) {
     const auto [problem, description] = random_problem(Family::linear, seed);
     SCOPED_TRACE(description);
@@ -81,7 +85,8 @@ TEST(LongUnits, ChangeNothingOnLinearProblems) {
     const Result plain = run(problem, experiment);
     const Result scaled = run(rescaled_system(problem, D), experiment);
     expect_scaled(scaled.problem.optimal_covariance, plain.problem.optimal_covariance, D);
-    for (std::size_t a = 0; a < plain.algorithms.size(); ++a) expect_scaled(scaled.algorithms[a], plain.algorithms[a], D, 2000);
+    for (std::size_t a = 0; a < plain.algorithms.size(); ++a)
+      expect_scaled(scaled.algorithms[a], plain.algorithms[a], D, 2000);
   }
 }
 
@@ -97,10 +102,12 @@ TEST(LongUnits, ChangeNothingWhereModesAreQuietOrTheMatrixIsTriangular) {
     const Problem problem =
         Problem::from_arrays({{"A", {{3, 3}, A}}, {"b", {{3}, {0, 0, 0}}}, {"noise_covariance", {{3, 3}, noise}}});
     const Result plain = run(problem, experiment);
-    EXPECT_EQ(plain.algorithms[0].prediction.status, A[7] == 0.2 ? PredictionStatus::infinite : PredictionStatus::finite);
+    EXPECT_EQ(plain.algorithms[0].prediction.status,
+              A[7] == 0.2 ? PredictionStatus::infinite : PredictionStatus::finite);
     for (const std::vector<double>& D : {wild_factors(3, 1), {1e9, 1e-9, 3e-2}}) {
       const Result scaled = run(rescaled_system(problem, D), experiment);
-      for (std::size_t a = 0; a < plain.algorithms.size(); ++a) expect_scaled(scaled.algorithms[a], plain.algorithms[a], D, 2000);
+      for (std::size_t a = 0; a < plain.algorithms.size(); ++a)
+        expect_scaled(scaled.algorithms[a], plain.algorithms[a], D, 2000);
     }
   }
 }
@@ -130,14 +137,17 @@ TEST(LongUnits, ShiftingAndScalingARegressionsColumnsChangesNothingUnderSnrAndZa
   for (int seed = 0; seed < 10; ++seed) {
     std::mt19937_64 random(seed);
     const Loss loss = seed % 3 == 2 ? Loss::logistic : Loss::squared;
-    Regression data = std::get<Regression>(Problem::load(loss == Loss::squared ? "least-squares" : "logistic").definition().model);
-    for (std::size_t k = 0; k < data.x.values.size(); ++k) data.x.values[k] = k % 3 == 0 ? 1 : std::round(256 * data.x.values[k]) / 256;
+    Regression data =
+        std::get<Regression>(Problem::load(loss == Loss::squared ? "least-squares" : "logistic").definition().model);
+    for (std::size_t k = 0; k < data.x.values.size(); ++k)
+      data.x.values[k] = k % 3 == 0 ? 1 : std::round(256 * data.x.values[k]) / 256;
     Matrix moved = data.x;
     std::vector<double> D{1};
     for (std::size_t column = 1; column < 3; ++column) {
       const double shift = std::pow(10, random() % 10);
       D.push_back(std::exp2(static_cast<double>(random() % 61) - 30));
-      for (std::size_t row = 0; row < moved.rows; ++row) moved.values[3 * row + column] = (data.x(row, column) + shift) / D.back();
+      for (std::size_t row = 0; row < moved.rows; ++row)
+        moved.values[3 * row + column] = (data.x(row, column) + shift) / D.back();
     }
     const Result plain = run(Problem::from_data(data.x, data.y, loss), experiment);
     const Result shifted = run(Problem::from_data(moved, data.y, loss), experiment);
@@ -177,7 +187,9 @@ TEST(Units, DependenceIsDecidedWhateverTheScalesAndOffsets) {
 TEST(Units, ACovarianceThatIsWrongInItsSmallCoordinatesIsRefused) {
   const Array A{{3, 3}, {-1, 0, 0, 0, -1, 0, 0, 0, -1}};
   const Array noise{{3, 3}, {1, 0, 0, 0, 1e-12, 2e-12, 0, 2e-12, 1e-12}};
-  EXPECT_THAT(refusal([&] { Problem::from_arrays({{"A", A}, {"b", {{3}, {0, 0, 0}}}, {"noise_covariance", noise}}); }),
+  EXPECT_THAT(refusal([&] {
+                Problem::from_arrays({{"A", A}, {"b", {{3}, {0, 0, 0}}}, {"noise_covariance", noise}});
+              }),
               testing::HasSubstr("not positive semidefinite"));
 }
 

@@ -110,7 +110,9 @@ class PredictionsAndVerdicts(ProgramTest):
         self.assertIn("no noise", a["comparison"]["sentence"])
 
     def test_a_curved_field_has_a_bias_and_is_not_said_to_diverge(self):
-        small, large = document("run", "logistic", "-a", "sa:exponent=0,gain=0.5/10", "--iterations", "1e4")["algorithms"]
+        small, large = document("run", "logistic", "-a", "sa:exponent=0,gain=0.5/10", "--iterations", "1e4")[
+            "algorithms"
+        ]
         self.assertAlmostEqual(max(map(abs, small["prediction"]["bias"])), 0.07, delta=0.01)
         self.assertTrue(small["prediction"]["linearised"])
         self.assertEqual((large["verdict"], large["prediction"]["status"]), ("no-prediction", "unknown"))
@@ -144,7 +146,9 @@ class PredictionsAndVerdicts(ProgramTest):
         self.assertGreater(a["prediction"]["at_n"]["settling"], 3e7)
 
     def test_real_ties_are_the_cause(self):
-        a = first("run", DATA / "grid-4.csv", "--discount", 0.9, "-a", "snr", "--iterations", "3e4", "--replications", 500)
+        a = first(
+            "run", DATA / "grid-4.csv", "--discount", 0.9, "-a", "snr", "--iterations", "3e4", "--replications", 500
+        )
         self.assertEqual((a["verdict"], a["comparison"]["cause"]), ("biased", "ties"))
         self.assertNotIn("more iterations", a["comparison"]["sentence"])
 
@@ -183,7 +187,9 @@ class Advice(ProgramTest):
 
     def test_the_suggestion_for_correlated_columns_agrees(self):
         model = [CASES / "correlated.csv", *FIT, "--standardise", "--iterations", "1e5", "-a"]
-        self.assertEqual(first("run", *model, first("predict", *model, "sa")["prediction"]["suggested"])["verdict"], "agrees")
+        self.assertEqual(
+            first("run", *model, first("predict", *model, "sa")["prediction"]["suggested"])["verdict"], "agrees"
+        )
 
     def test_momentum_on_a_corridor_is_warned_of_with_what_works(self):
         model = [CASES / "corridor.csv", "--discount", 1]

@@ -27,7 +27,9 @@ class Usage(ProgramTest):
 
     def test_the_summary_has_a_row_and_a_sentence_for_each_algorithm(self):
         done = lyapsim("run", "-a", "snr", *UNEVEN, "-a", "watkins", *SMALL)
-        self.assertRegex(done.stdout, r"\nsnr +[\d,.]+ +[\d,.]+ +\d\.\d\d +\d\.\d\d to \d\.\d\d +[\d,.]+ +[\d.]+ +[a-z]+\n")
+        self.assertRegex(
+            done.stdout, r"\nsnr +[\d,.]+ +[\d,.]+ +\d\.\d\d +\d\.\d\d to \d\.\d\d +[\d,.]+ +[\d.]+ +[a-z]+\n"
+        )
         self.assertRegex(done.stdout, r"\nwatkins +infinite .* infinite\n")
         self.assertIn("gain above 1.25", done.stderr)
         self.assertNotIn("\r", done.stderr)

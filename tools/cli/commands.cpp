@@ -120,7 +120,8 @@ void serve(const Request& request, Cluster& cluster) {
   } else if (request.command == Command::inspect && !request.json) {
     const auto [problem, experiment] = describe(request);
     ProgressBar bar;
-    const std::string text = inspect(problem, experiment, {.on_theory = std::bind_front(&ProgressBar::show_theory, &bar)});
+    const std::string text =
+        inspect(problem, experiment, {.on_theory = std::bind_front(&ProgressBar::show_theory, &bar)});
     bar.clear();
     std::cout << text;
   } else {
