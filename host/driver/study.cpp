@@ -48,6 +48,13 @@ const Settings& checked_settings(const Experiment& e) {
   return e;
 }
 
+// A checkpoint of format 1 kept no sizes of errors, but it did keep the final parameters.
+void add_quantiles_from_finals(const std::vector<double>& theta_star, AlgorithmResult& algorithm) {
+  const Eigen::ArrayXd norms =
+      (view(algorithm.final_parameters).rowwise() - view(theta_star).transpose()).rowwise().norm();
+  algorithm.checkpoints.back().error_quantiles = error_quantiles_of(to_vector(norms.isNaN().select(HUGE_VAL, norms)));
+}
+
 double seconds_since(std::chrono::steady_clock::time_point start) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
@@ -249,6 +256,7 @@ void Study::conclude(std::size_t a, const Progress& progress) {
   for (std::size_t k = 0; k < progress.checkpoints.size(); ++k)
     checkpoints.push_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
   if (methods_[a].partner >= 0) algorithm.coupled_to = result_.algorithms[methods_[a].partner].label;
+  if (checkpoints.back().error_quantiles.empty()) add_quantiles_from_finals(instance_.theta_star, algorithm);
   algorithm.comparison = compare(instance_, settings, forecast().entries[a], algorithm);
   forecast_.value().add_remedies(a, *algorithm.comparison);
   if (const std::int64_t guarded = checkpoints.back().guarded; guarded > 0) {

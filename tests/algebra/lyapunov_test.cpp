@@ -4,6 +4,9 @@
 
 #include <random>
 
+#include "host/algebra/decompositions.hpp"
+#include "host/algebra/dense.hpp"
+
 namespace lyapsim {
 namespace {
 
@@ -32,6 +35,32 @@ TEST(Lyapunov, SolutionsSatisfyTheirEquations) {
     const MatrixXd S = solver.discrete(0.7, Q);
     EXPECT_LT((M * S * M.transpose() + Q - S).norm(), 1e-12 * Q.norm()) << d;
   }
+}
+
+TEST(Lyapunov, LosesNoDigitsToUnits) {
+  std::mt19937_64 random(2);
+  for (int d = 2; d <= 12; d += 2) {
+    const MatrixXd identity = MatrixXd::Identity(d, d);
+    const MatrixXd A = gaussian(d, random) / (4 * std::sqrt(d)) - identity;
+    Eigen::VectorXd D(d);
+    for (double& unit : D) unit = std::pow(10, static_cast<double>(random() % 19) - 9);
+    const MatrixXd unbalanced = D.asDiagonal() * A * D.cwiseInverse().asDiagonal();
+    const MatrixXd X = LyapunovSolver(unbalanced).continuous(1, 0.1, scaled_by(D, identity));
+    EXPECT_LT((scaled_by(D.cwiseInverse(), X) - LyapunovSolver(A).continuous(1, 0.1, identity)).norm(), 1e-12) << d;
+    EXPECT_LT((D.cwiseInverse().asDiagonal() * solve(unbalanced, MatrixXd(D.asDiagonal())) - solve(A, identity)).norm(),
+              1e-12);
+  }
+}
+
+// The slow mode's rate is lost in the rounding of the entries, and so is any digit of its variance.
+TEST(Lyapunov, WithholdsASolutionThatRoundingHasSwamped) {
+  const MatrixXd turn{{0.6, 0.8, 0}, {-0.48, 0.36, 0.8}, {0.64, -0.48, 0.6}};
+  const auto solution = [&](double slowest) {
+    return LyapunovSolver(sandwich(turn, Eigen::Vector3d(-1, -0.3, -slowest).asDiagonal()))
+        .continuous(1, 0, MatrixXd::Identity(3, 3));
+  };
+  EXPECT_NEAR(solution(1e-8).trace(), 0.5e8, 1e2);
+  EXPECT_THROW(solution(1e-14), Inaccurate);
 }
 
 TEST(Lyapunov, SolvesForAMatrixWithNoEigenbasis) {

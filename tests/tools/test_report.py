@@ -48,7 +48,17 @@ class Report(ProgramTest):
         figures = page.eval_on_selector_all("figure", "all => all.map(f => [f.id, f.firstChild.naturalWidth])")
         own = [
             f"algorithm0-{name}"
-            for name in ("covariance", "eigenvalues", "histogram-17", "predicted", "measured", "ellipses")
+            for name in (
+                "covariance",
+                "mse",
+                "bias",
+                "quantiles",
+                "eigenvalues",
+                "histogram-17",
+                "predicted",
+                "measured",
+                "ellipses",
+            )
         ]
         self.assertLessEqual({*own, "sweep-1", "bellman-error", "trajectories", "coupling"}, set(dict(figures)))
         for name, width in figures:
@@ -71,6 +81,25 @@ class Report(ProgramTest):
             height = float(re.search(r"dasharray.* L[\d.]+,([\d.]+)  '/>", svg)[1])
             read = 10 ** (first + (last - first) * (height - low) / (high - low))
             self.assertAlmostEqual(read / result["algorithms"][0]["prediction"]["trace"], 1, delta=0.01)
+
+    def test_thirteen_algorithms_fit_the_key_and_a_diverged_one_leaves_the_frame(self):
+        rules = [
+            "-a",
+            "sa:offset=200,exponent=1,gain=" + "/".join(map(str, range(100, 210, 10))),
+            "-a",
+            "nesa:zeta=3",
+            "-a",
+            "watkins:exponent=0.6",
+        ]
+        result = document("run", "six-state", *SMALL, *rules, "--out", self.folder, env={})
+        svg = (self.folder / "figures/covariance.svg").read_text()
+        height = float(re.search(r'viewBox="0 0 \d+ (\d+)"', svg)[1])
+        places = re.findall(r'translate\(([-\d.]+),([-\d.]+)\)"[^>]*>\s*<text>(?:<tspan[^>]*>)?ρ=', svg)
+        self.assertEqual(len(places), 13)
+        self.assertTrue(all(0 < float(x) < 200 and float(y) < height for x, y in places), places)
+        self.assertGreater(max(filter(None, result["algorithms"][11]["checkpoints"]["trace"])), 1e50)
+        self.assertLess(max(map(int, re.findall(r">10</tspan><[^>]*>(-?\d+)<", svg))), 9)
+        self.assertIn("ρ=0.6: watkins", self.text_of("covariance"))
 
     def test_users_text_stays_text(self):
         model = self.folder / "=<b>`touch hit`'\"\\.csv"

@@ -1,3 +1,4 @@
+import csv
 import json
 import resource
 import shutil
@@ -18,6 +19,7 @@ class Results(ProgramTest):
         printed = document("run", *UNEVEN, *SMALL, "--out", self.folder)
         self.assertEqual(json.loads((self.folder / "result.json").read_text()), printed)
         self.assertEqual([a["label"] for a in printed["algorithms"]], ["snr", "polsa-d", "nesa"])
+        rows = list(csv.DictReader((self.folder / "summary.csv").read_text().splitlines()))
         with np.load(self.folder / "result.npz") as arrays:
             self.assertEqual(arrays["iterations"][-1], 2000)
             for k, algorithm in enumerate(printed["algorithms"]):
@@ -26,6 +28,17 @@ class Results(ProgramTest):
                 self.assertEqual(len(errors), 70)
                 np.testing.assert_allclose(empirical["mean_error"], errors.mean(axis=0), atol=1e-13)
                 np.testing.assert_allclose(empirical["covariance"], 2000 * np.cov(errors.T), atol=1e-9)
+                norms = np.linalg.norm(errors, axis=1)
+                np.testing.assert_allclose(empirical["mse"]["value"], 2000 * np.mean(norms**2))
+                np.testing.assert_allclose(empirical["error_quantiles"], np.percentile(norms, [5, 25, 50, 75, 95, 100]))
+                margin = 1.995 * np.std(norms**2, ddof=1) / np.sqrt(70) / np.mean(norms**2)  # Student's t, for 69
+                np.testing.assert_allclose(
+                    np.log(empirical["mse"]["interval"][1] / empirical["mse"]["value"]), margin, rtol=1e-3
+                )
+                last = [row for row in rows if row["algorithm"] == algorithm["label"]][-1]
+                self.assertEqual(float(last["mse"]), algorithm["checkpoints"]["mse"][-1])
+                self.assertEqual(float(last["predicted_mse"]), algorithm["prediction"]["at_n"]["mse"])
+                self.assertAlmostEqual(float(last["bias"]), np.linalg.norm(errors.mean(axis=0)))
                 for key in ("mean_error", "covariance", "increment_covariance", "covariance_margin"):
                     self.assertEqual(len(arrays[f"algorithm{k}/{key}"]), len(arrays["iterations"]))
                     np.testing.assert_array_equal(arrays[f"algorithm{k}/{key}"][-1], empirical[key])

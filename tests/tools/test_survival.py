@@ -103,14 +103,31 @@ class OneProcess(Survival):
             document("resume", self.folder, "--backend", "cpu")["algorithms"][0]["empirical"]["iteration"], 2000
         )
 
-    def test_a_checkpoint_of_format_one_resumes_without_its_model_file(self):
-        for sample in sorted((DATA / "checkpoint-1").iterdir()):
-            with self.subTest(sample.name):
+    def test_a_checkpoint_of_each_format_resumes_without_its_model_file(self):
+        for sample in sorted(DATA.glob("checkpoint-*/*")):
+            with self.subTest(sample):
                 shutil.copy(sample / "checkpoint", self.folder)
                 self.arrays("resume", self.folder)
                 with np.load(self.folder / "result.npz") as now, np.load(sample / "finals.npz") as then:
                     for name in then:
                         np.testing.assert_allclose(now[name], then[name], rtol=1e-7, atol=1e-9, err_msg=name)
+
+    def test_a_regression_of_format_one_stays_in_its_coordinates_when_it_is_saved_again(self):
+        sample = DATA / "checkpoint-1" / "regression"
+        shutil.copy(sample / "checkpoint", self.folder)
+        self.assertEqual(len(document("resume", self.folder)["algorithms"][0]["empirical"]["error_quantiles"]), 6)
+        self.arrays("resume", self.folder, "--replications", 70)
+        with np.load(self.folder / "result.npz") as now, np.load(sample / "finals.npz") as then:
+            name = "algorithm1/final_parameters"
+            np.testing.assert_allclose(now[name][:8], then[name], rtol=1e-9)
+
+    def test_a_signal_stops_long_theory_and_the_run_can_go_on(self):
+        model = [DATA / "graph-117.csv", "--discount", 0.8, "-a", "nesa", "--full-theory"]
+        process = self.start("run", *model, "--out", self.folder)
+        self.wait_for("checkpoint", process)
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        self.assertIn("lyapsim resume", process.communicate(timeout=10)[1])
 
 
 class Ranks(Survival):

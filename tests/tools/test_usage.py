@@ -34,6 +34,13 @@ class Usage(ProgramTest):
         self.assertIn("gain above 1.25", done.stderr)
         self.assertNotIn("\r", done.stderr)
 
+    def test_sentences_that_repeat_are_merged(self):
+        done = lyapsim(
+            "run", *UNEVEN, "-a", "snr", "-a", "zap", "-a", "polsa", "--replications", 20, "--iterations", 100
+        )
+        self.assertEqual(done.stdout.count("too few"), 1)
+        self.assertIn("snr, zap and polsa: 20 replications", done.stdout)
+
     def test_the_self_test_passes(self):
         done = lyapsim("selftest", "--backend", "cpu")
         self.assertEqual(done.returncode, 0, done.stdout)
