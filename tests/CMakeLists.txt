@@ -13,6 +13,8 @@ if(NOT LYAPSIM_SANITIZE)  # but for that of drawing millions of Gaussians
   set_source_files_properties(statistics/verdict_test.cpp PROPERTIES COMPILE_OPTIONS -O1)
 endif()
 target_link_libraries(lyapsim_tests PRIVATE lyapsim::lyapsim lyapsim_internal GTest::gmock_main nlohmann_json::nlohmann_json)
+# The linker keeps the first copy of each of Eigen's functions, which must be the library's optimised one.
+target_link_options(lyapsim_tests PRIVATE $<TARGET_OBJECTS:lyapsim_theory> $<TARGET_OBJECTS:lyapsim_algebra>)
 # Tests with Long in their names are too slow under the sanitizers.
 gtest_discover_tests(lyapsim_tests TEST_FILTER "-*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
 gtest_discover_tests(lyapsim_tests TEST_FILTER "*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS long)

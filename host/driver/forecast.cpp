@@ -32,7 +32,7 @@ Forecast::Forecast(const Instance& instance, const std::vector<Algorithm>& algor
   if (const std::optional<RareSamples> rare = lyapsim::rare_samples(theory.linear(), settings.iterations)) {
     const bool avoidable = rare->pair && instance.chain.sampling == Sampling::online &&
                            settings.iterations / instance.problem.dimension() >= 1000;
-    advisor_.distrust_linearisation();
+    if (rare->enough_at > 5 * static_cast<double>(settings.iterations)) advisor_.distrust_linearisation();
     rare_pair_ = rare->pair;
     rare_samples = {rare->sentence, rare->enough_at,
                     avoidable ? "With --sampling iid, all pairs are visited equally often." : ""};

@@ -1,6 +1,9 @@
 #include "host/theory/moment_recursion.hpp"
 
 #include <algorithm>
+#include <utility>
+
+#include "host/algebra/units.hpp"
 
 namespace lyapsim {
 namespace {
@@ -161,10 +164,17 @@ MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd&
   MatrixXd turned(d, m);
   MatrixXd W(d, d);
   const bool parted = covariance.cols() > 1;
+  // Pooling gives every mode the same covariance about its own mean, so that the moments stay those of some law.
+  const bool about_own_means = !parted && mean != nullptr && mean->cols() > 1;
+  const VectorXd weights = reciprocals(stage.from.shares);
   for (int prepared = -1; const auto& [link, from, to] : stage.routes) {
     if (argument.empty()) break;
     if (prepared < 0 || (parted && prepared != from)) {
       parted ? own = stage.from.shares[from] * covariance.col(0) + covariance.col(1 + from) : own = covariance.col(0);
+      if (about_own_means) {
+        const MatrixXd parts = mean->rightCols(weights.size());
+        square -= MatrixXd(parts * weights.asDiagonal()) * parts.transpose();
+      }
       add_images(argument, square, R.setZero());
       add_images(argument, turned = R.transpose(), W.setZero());
       prepared = from;
@@ -176,9 +186,10 @@ MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd&
   if (mean != nullptr) {
     const MatrixXd points = images_under(argument, MatrixXd(mean->transpose()), d).transpose();
     for (const auto& [link, from, to] : stage.routes) {
-      const VectorXd apart = mean->cols() > 1 ? VectorXd(points.col(1 + from)) : VectorXd::Zero(d);
-      const VectorXd sum =
-          samples.add_noise(*link, points.col(0), mean_sample, stage.from.shares[from], apart, of(squares, to));
+      VectorXd point = points.col(0);
+      VectorXd apart = mean->cols() > 1 ? VectorXd(points.col(1 + from)) : VectorXd::Zero(d);
+      if (about_own_means) point += weights[from] * std::exchange(apart, VectorXd::Zero(d));
+      const VectorXd sum = samples.add_noise(*link, point, mean_sample, stage.from.shares[from], apart, of(squares, to));
       for (Index k = 0; mean->cols() > 1 && k < d; ++k) of(crosses, to).col(k) += sum[k] * mean->col(1 + from);
     }
     for (Index to = 0; samples.gaussian.size() > 0 && to < stage.to.shares.size(); ++to)

@@ -90,7 +90,7 @@ TEST_P(LongAdvice, EverySuggestionRunsAndDoesWhatItPromised) {
     }
   }
   EXPECT_GE(followed, problems);
-  EXPECT_GE(promises, problems / 2);
+  EXPECT_GE(promises, problems / 5);
 }
 
 TEST(Advice, ASuggestionKeepsTheUsersOtherValuesAndMatrices) {

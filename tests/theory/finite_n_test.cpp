@@ -128,7 +128,7 @@ TEST(LongAtN, LinearisedMomentsFollowASlowStart) {
   for (const Sampling sampling : {Sampling::online, Sampling::clock}) {
     Experiment experiment =
         experiment_with({"watkins:gain=4,offset=1000", "snr:gain=2,offset=4000", "zap:gain=2,offset=4000",
-                         "polsa:gain=2,offset=4000", "polsa-d:zeta=0.001", "averaged:burn-in=2000"});
+                         "polsa:gain=2,offset=4000", "polsa-d:zeta=0.001,offset=200", "averaged:burn-in=2000"});
     if (sampling == Sampling::clock) experiment.algorithms.emplace_back("speedy");
     experiment.sampling = sampling;
     experiment.iterations = 4001;

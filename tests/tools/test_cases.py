@@ -65,7 +65,7 @@ class Units(ProgramTest):
         self.assertNotRegex(text, "snr:|stopped|skipped")
         standardised = ["predict", CASES / "mixed-scales.csv", *FIT, "--standardise", "-a"]
         prediction = first(*standardised, first(*standardised, "nesa")["prediction"]["suggested"])["prediction"]
-        self.assertLessEqual(prediction["at_n"]["settling"], 1e6)
+        self.assertLess(prediction["at_n"]["mse"], 1.5 * prediction["trace"])
 
 
 class PredictionsAndVerdicts(ProgramTest):
