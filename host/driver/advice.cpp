@@ -43,7 +43,9 @@ std::vector<double> multiples(double value, std::initializer_list<double> factor
 }
 
 // The first estimates of a Newton gain are nearly singular, which throws the iterate far and at once brings it back.
-double growth_allowed(const Method& method, double growth) {
+// A logistic loss is flat not far from θ*, and steps that have shrunk meanwhile take very long to return.
+double growth_allowed(const Instance& instance, const Method& method, double growth) {
+  if (instance.problem.kind() == ProblemKind::logistic && method.parameters.exponent > 0) return growth / 5;
   return runs_as<Snr, Zap>(method) ? 1e10 * growth : growth;
 }
 
@@ -66,10 +68,10 @@ Advisor::Advisor(const Instance& instance, const Settings& settings, Predictor& 
 std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Prediction& prediction) const {
   const Method method = make_method(algorithm, instance_);
   const Parameters& p = method.parameters;
-  if (prediction.status == PredictionStatus::unstable || (runs_as<Snr, Zap>(method) && p.gain <= 1))
+  if (prediction.status == PredictionStatus::unstable || (runs_as<Snr, Zap>(method) && p.gain <= 1 && p.exponent == 1))
     return std::nullopt;
   const std::optional<Growth> growth = trial_run(instance_, method, settings_);
-  if (!growth || growth->factor <= growth_allowed(method, kExplosiveGrowth)) return std::nullopt;
+  if (!growth || growth->factor <= growth_allowed(instance_, method, kExplosiveGrowth)) return std::nullopt;
   const std::string what = std::isfinite(growth->factor)
                                ? fmt::format("grew to {} times the problem's scale", figure(two_digits(growth->factor)))
                                : "overflowed";
@@ -93,7 +95,7 @@ bool Advisor::starts_calmly(const Algorithm& algorithm) const {
   stopwatch_.check();
   const Method method = make_method(algorithm, instance_);
   const std::optional<Growth> growth = trial_run(instance_, method, settings_);
-  return !growth || growth->factor <= growth_allowed(method, kCalmGrowth);
+  return !growth || growth->factor <= growth_allowed(instance_, method, kCalmGrowth);
 }
 
 std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) {

@@ -50,6 +50,7 @@ class Explainer {
     if (Found found = near_ties()) return *found;
     if (Found found = exact_ ? std::nullopt : closing_gap()) return *found;
     if (Found found = rare_samples()) return *found;
+    if (Found found = flat_loss()) return *found;
     if (Found found = falling_bias()) return *found;
     if (known_.curved && p_.scaling_exponent == 0) {
       return {Verdict::disagrees, Cause::nonlinear,
@@ -168,6 +169,16 @@ class Explainer {
     }
     return Explanation{Verdict::transient, Cause::slow_start,
                        "The cause is a slow start: the gap shrank over the last decade, so run more iterations."};
+  }
+
+  // Far from θ* a logistic loss pulls more weakly than its linearisation, so that the scaled error can even grow.
+  [[nodiscard]] Found flat_loss() const {
+    const auto size = [](const Checkpoint& at) { return view(at.mean_error).norm(); };
+    if (!known_.curved || p_.scaling_exponent == 0 || e_.earlier == nullptr) return std::nullopt;
+    if (size(*e_.earlier) < 0.1 * e_.magnitude || size(e_.last) > 0.8 * size(*e_.earlier)) return std::nullopt;
+    return Explanation{Verdict::transient, Cause::nonlinear,
+                       "The cause is that the iterates have been far from the solution, where the loss is flatter than "
+                       "its linearisation. The mean error is falling, so run more iterations."};
   }
 
   // A matrix that is estimated from the samples is correlated with their noise, which the linearisation leaves out.

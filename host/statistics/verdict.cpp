@@ -62,6 +62,11 @@ class Judge {
     }
     if (prediction_.status == PredictionStatus::infinite) return infinite();
     if (!prediction_.covariance) return with(Verdict::no_prediction, joined(prediction_.reason, against_at_n()));
+    if (!e_.last.error.covariance) {
+      return with(Verdict::no_prediction,
+                  "The run began without a prediction, and so measured no covariance to compare. Start it anew with "
+                  "--full-theory.");
+    }
     const std::vector<double> unbiased(e_.last.mean_error.size());
     return finite(Whitener(*prediction_.covariance, prediction_.bias.value_or(unbiased), exponent_));
   }

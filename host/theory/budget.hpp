@@ -32,6 +32,7 @@ class Stopwatch {
   [[nodiscard]] double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
   // That the task was allowed.
   [[nodiscard]] double allowance() const { return allowance_; }
+  [[nodiscard]] double left() const { return deadline_ - seconds(); }
 
   void begin(std::string task, double allowance);
 

@@ -140,7 +140,8 @@ double Theory::nesa_seconds() const {
 
 std::optional<Prediction> Theory::over_budget(std::string_view what, double seconds, double matrices) const {
   const double bytes = matrices * d_ * d_ * sizeof(double);
-  if (seconds <= budget_.seconds && bytes <= budget_.bytes) return std::nullopt;
+  // A decomposition cannot be cut off, so none is begun that the time left could not nearly pay for.
+  if (seconds <= std::min(budget_.seconds, 2 * stopwatch_.left()) && bytes <= budget_.bytes) return std::nullopt;
   return outcome::skipped(too_costly(what, seconds, bytes, budget_));
 }
 
