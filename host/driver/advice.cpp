@@ -70,13 +70,13 @@ std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Predic
   const Parameters& p = method.parameters;
   if (prediction.status == PredictionStatus::unstable || (runs_as<Snr, Zap>(method) && p.gain <= 1 && p.exponent == 1))
     return std::nullopt;
-  const std::optional<Growth> growth = trial_run(instance_, method, settings_);
-  if (!growth || growth->factor <= growth_allowed(instance_, method, kExplosiveGrowth)) return std::nullopt;
-  const std::string what = std::isfinite(growth->factor)
-                               ? fmt::format("grew to {} times the problem's scale", figure(two_digits(growth->factor)))
+  const std::optional<TrialRun> trial = trial_run(instance_, method, settings_);
+  if (!trial || trial->growth <= growth_allowed(instance_, method, kExplosiveGrowth)) return std::nullopt;
+  const std::string what = std::isfinite(trial->growth)
+                               ? fmt::format("grew to {} times the problem's scale", figure(two_digits(trial->growth)))
                                : "overflowed";
   Doubt doubt{fmt::format("Its first steps explode: in a trial run, the error {} by step {}.", what,
-                          figure(static_cast<double>(growth->iteration)))};
+                          figure(static_cast<double>(trial->peak_at)))};
   if (momentum_meets_greedy_policy(method)) {
     doubt.sentence += instance_.problem.decision()->mdp.discount == 1
                           ? " With a discount of 1, nothing damps the momentum while the greedy policy fails to end "
@@ -94,27 +94,40 @@ bool Advisor::momentum_meets_greedy_policy(const Method& method) const {
 bool Advisor::starts_calmly(const Algorithm& algorithm) const {
   stopwatch_.check();
   const Method method = make_method(algorithm, instance_);
-  const std::optional<Growth> growth = trial_run(instance_, method, settings_);
-  return !growth || growth->factor <= growth_allowed(instance_, method, kCalmGrowth);
+  const std::optional<TrialRun> trial = trial_run(instance_, method, settings_);
+  return !trial || trial->growth <= growth_allowed(instance_, method, kCalmGrowth);
+}
+
+Prediction Advisor::roughly_at(std::int64_t n, const Predictor::Placed& placed) {
+  constexpr double kTries = 6;
+  const auto& [theory, method] = placed;
+  Prediction p = theory.predict(method);
+  if (!p.covariance || !p.bias) return p;
+  const double seconds = std::max(budget_.search_seconds, Budget{}.search_seconds) / kTries;
+  add_finite_n(theory, method,
+               {{n}, initial_error(instance_, settings_, theory), settings_.tolerance, seconds, budget_, false, true},
+               stopwatch_, p);
+  return p;
+}
+
+// Far from θ*, a nonlinear rule can be much slower than its linearisation, and what it loses early it keeps.
+bool Advisor::trial_bears_out_theory(const Algorithm& algorithm) {
+  constexpr double kMostRatio = 1.5;  // of mean-square errors; a trial's own noise is at most an eighth
+  const Method method = make_method(algorithm, instance_);
+  const std::optional<TrialRun> trial = trial_run(instance_, method, settings_);
+  if (!trial) return false;
+  stopwatch_.begin("the error of " + algorithm.label(), Budget{}.search_seconds);
+  const Prediction p = roughly_at(trial->length, predictor_.place(method));
+  if (!p.at_n) return false;
+  const double mse = p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(trial->length), p.scaling_exponent);
+  return trial->final_mse <= kMostRatio * mse && mse <= kMostRatio * trial->final_mse;
 }
 
 std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) {
-  constexpr double kTries = 6;
-  const auto [theory, method] = predictor_.place(make_method(algorithm, instance_));
-  Prediction p = theory.predict(method);
+  const Predictor::Placed placed = predictor_.place(make_method(algorithm, instance_));
+  const Prediction p = roughly_at(settings_.iterations, placed);
   stopwatch_.check();
   if (!p.covariance || !p.bias) return std::nullopt;
-  const double seconds = std::max(budget_.search_seconds, Budget{}.search_seconds) / kTries;
-  add_finite_n(theory, method,
-               {{settings_.iterations},
-                initial_error(instance_, settings_, theory),
-                settings_.tolerance,
-                seconds,
-                budget_,
-                false,
-                true},
-               stopwatch_, p);
-  stopwatch_.check();
   Candidate candidate{algorithm};
   if (!p.at_n) return p.at_n_reason.find("overflow") == std::string::npos ? std::optional(candidate) : std::nullopt;
   candidate.error =
@@ -122,8 +135,9 @@ std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) 
   const Whitener limit(*p.covariance, *p.bias, p.scaling_exponent);
   candidate.lag =
       limit.distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
-  const bool exact = !p.linearised && recursion_of(method, theory.field()).exact;
-  candidate.trusted = exact || (trusts_linearisation_ && candidate.lag <= 1 && limit.rank() > 0);
+  candidate.exact = !p.linearised && recursion_of(placed.method, placed.theory.field()).exact &&
+                    placed.theory.linear().memory != Linearisation::Memory::trace;
+  candidate.trusted = candidate.exact || (trusts_linearisation_ && candidate.lag <= 1 && limit.rank() > 0);
   return candidate;
 }
 
@@ -227,10 +241,10 @@ std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, c
   return best_of(algorithm, "gain", multiples(*threshold, {2, 1.5, 3, 4, 6, 10, 20}));
 }
 
-Suggestion Advisor::describe(const Candidate& candidate, const Algorithm& original) const {
+Suggestion Advisor::describe(const Candidate& candidate, const Algorithm& original) {
   const std::string& label = candidate.algorithm.label();
   std::string sentence = fmt::format("Use -a {}, whose covariance is finite and whose first steps are stable", label);
-  if (candidate.error && candidate.trusted) {
+  if (candidate.error && candidate.trusted && (candidate.exact || trial_bears_out_theory(candidate.algorithm))) {
     sentence +=
         fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
                     figure(static_cast<double>(settings_.iterations)), figure(two_digits(std::sqrt(*candidate.error))));

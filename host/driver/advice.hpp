@@ -49,12 +49,15 @@ class Advisor {
     Algorithm algorithm;
     std::optional<double> error;  // the mean-square error at n, unscaled, if it could be predicted
     double lag = 0;               // of the moments at n behind their limit, in units of the tolerance
+    bool exact = false;           // that error needs no linearisation
     bool trusted = false;         // that error holds even far from θ*, or the noise has long since drowned the start
   };
 
   static bool is_better(const Candidate& a, const Candidate& b);
   static bool is_clearly_better(const Candidate& a, const Candidate& b);
 
+  [[nodiscard]] Prediction roughly_at(std::int64_t n, const Predictor::Placed& placed);
+  [[nodiscard]] bool trial_bears_out_theory(const Algorithm& algorithm);
   [[nodiscard]] std::optional<Candidate> evaluate(const Algorithm& algorithm);
   // With the least offset, or a larger one, that keeps the first steps stable.
   [[nodiscard]] std::optional<Candidate> with_best_offset(const Algorithm& algorithm);
@@ -63,7 +66,7 @@ class Advisor {
   [[nodiscard]] std::optional<Candidate> retuned(const Algorithm& algorithm, const Prediction& prediction);
   [[nodiscard]] double least_offset(const Algorithm& algorithm);
   [[nodiscard]] bool starts_calmly(const Algorithm& algorithm) const;
-  [[nodiscard]] Suggestion describe(const Candidate& candidate, const Algorithm& original) const;
+  [[nodiscard]] Suggestion describe(const Candidate& candidate, const Algorithm& original);
 
   const Instance& instance_;
   const Settings& settings_;

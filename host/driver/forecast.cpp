@@ -60,7 +60,7 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
     const bool with_settling =
         budget_.search_seconds > 0 || !limit.linearised || !limit.bias || view(*limit.bias).isZero(0);
     // An estimate can be off, and a result should not depend on the clock unless it is far off.
-    begin("the moments at finite n", a, 10 * seconds[a]);
+    begin("the moments at finite n", a, 5 * seconds[a]);
     add_finite_n(theory, method,
                  {checkpoints, initial_error(instance_, settings_, theory), settings_.tolerance,
                   std::min(seconds[a], budget_.seconds), budget_, with_settling},

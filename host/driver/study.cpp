@@ -142,6 +142,7 @@ Result Study::run(Progress& progress, Journal* journal) {
     result_.algorithms[a].final_parameters = simulation.final_parameters(a);
     conclude(a, progress);
   }
+  warn_of_what_was_left_out();
   progress.seconds = earlier_seconds + seconds_since(start);
   return finish(progress.seconds);
 }
@@ -259,18 +260,26 @@ void Study::conclude(std::size_t a, const Progress& progress) {
   if (checkpoints.back().error_quantiles.empty()) add_quantiles_from_finals(instance_.theta_star, algorithm);
   algorithm.comparison = compare(instance_, settings, forecast().entries[a], algorithm);
   forecast_.value().add_remedies(a, *algorithm.comparison);
-  if (const std::int64_t guarded = checkpoints.back().guarded; guarded > 0) {
-    warn(
-        fmt::format("{}: over all replications, {} samples were left out, since each would have made the matrix "
-                    "estimate nearly singular.",
-                    algorithm.label, figure(static_cast<double>(guarded))));
+}
+
+void Study::warn_of_what_was_left_out() {
+  std::vector<Remark> remarks;
+  for (const AlgorithmResult& algorithm : result_.algorithms) {
+    if (const std::int64_t guarded = algorithm.checkpoints.back().guarded; guarded > 0) {
+      remarks.push_back(
+          {algorithm.label,
+           fmt::format("Over all replications, {} left out, since each would have made the matrix "
+                       "estimate nearly singular.",
+                       guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
+    }
+    const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
+    if (worst.overflowed == 0) continue;
+    remarks.push_back(
+        {algorithm.label, fmt::format("{} of {} replications had overflowed at iteration {}. A checkpoint's "
+                                      "statistics leave out those that have.",
+                                      worst.overflowed, result_.settings.replications, worst.iteration)});
   }
-  const Checkpoint& worst = *std::ranges::max_element(checkpoints, {}, &Checkpoint::overflowed);
-  if (worst.overflowed == 0) return;
-  warn(
-      fmt::format("{}: {} of {} replications had overflowed at iteration {}. A checkpoint's statistics leave out "
-                  "those that have.",
-                  algorithm.label, worst.overflowed, settings.replications, worst.iteration));
+  for (const Remark& remark : merged_remarks(remarks)) warn(remark.subject + ": " + remark.text);
 }
 
 Result Study::finish(double seconds) {

@@ -33,6 +33,7 @@ class Study {
   void apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget);
   void warn_of_predictions();
   void warn_of_few_replications();
+  void warn_of_what_was_left_out();
   // How many replications the precision that was asked for calls for; no more than now if it is reached.
   [[nodiscard]] std::int64_t replications_wanted(const Progress& progress);
   void conclude(std::size_t a, const Progress& progress);

@@ -26,7 +26,7 @@ double magnitude_of(const Instance& instance, const std::vector<double>& initial
   return size > 0 ? size : 1;
 }
 
-std::optional<Growth> trial_run(const Instance& instance, const Method& method, const Settings& settings) {
+std::optional<TrialRun> trial_run(const Instance& instance, const Method& method, const Settings& settings) {
   constexpr std::int64_t kReplications = 128;
   constexpr std::uint64_t kSeed = 0x7472'6961'6c00;
   constexpr double kUsualSeconds = 0.02;
@@ -38,31 +38,34 @@ std::optional<Growth> trial_run(const Instance& instance, const Method& method, 
   if (fewest * step_seconds + 1e-8 * kReplications * d > kMostSeconds) return std::nullopt;
   // An offset may only put an explosion off, so the trial outlasts it if it can.
   const double past_offset = std::min(3 * method.parameters.offset, 5 * kUsualSeconds / step_seconds);
-  Settings trial = settings;
-  trial.iterations = std::min(settings.iterations,
+  Settings brief = settings;
+  brief.iterations = std::min(settings.iterations,
                               static_cast<std::int64_t>(std::max({fewest, past_offset, kUsualSeconds / step_seconds})));
-  trial.seed = kSeed;
-  trial.precision = Precision::double_precision;
+  brief.seed = kSeed;
+  brief.precision = Precision::double_precision;
   std::vector<Method> methods{method};
   methods[0].partner = -1;
-  const Plan plan = make_plan(instance, std::move(methods), trial);
+  const Plan plan = make_plan(instance, std::move(methods), brief);
   const std::unique_ptr<Simulator> simulator = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
   simulator->start({0, kReplications});
 
   const double magnitude = magnitude_of(instance, plan.initial_theta);
-  Growth growth;
-  std::int64_t done = 0;
-  for (const std::int64_t n : schedule(trial.iterations, 4)) {
-    simulator->advance(n - std::exchange(done, n) - 1);
+  TrialRun trial;
+  for (const std::int64_t n : schedule(brief.iterations, 4)) {
+    simulator->advance(n - std::exchange(trial.length, n) - 1);
     simulator->observe(1);
     Eigen::MatrixXd errors = view(simulator->snapshot(0).theta).reshaped(d, kReplications);
     errors.colwise() -= view(instance.theta_star);
+    trial.final_mse = errors.squaredNorm() / kReplications;
     if (instance.rescaling) errors = instance.rescaling->basis.from_user * errors;
     const double factor = errors.allFinite() ? errors.cwiseAbs().maxCoeff() / magnitude : HUGE_VAL;
-    if (factor > growth.factor) growth = {factor, n};
+    if (factor > trial.growth) {
+      trial.growth = factor;
+      trial.peak_at = n;
+    }
     if (!std::isfinite(factor)) break;
   }
-  return growth;
+  return trial;
 }
 
 }  // namespace lyapsim

@@ -14,14 +14,16 @@ namespace lyapsim {
 // huge or negligible.
 double magnitude_of(const Instance& instance, const std::vector<double>& initial_theta);
 
-// The largest error of a few short replications, over that magnitude.
-struct Growth {
-  double factor = 0;
-  std::int64_t iteration = 0;  // at which it was found
+// What a few short replications showed.
+struct TrialRun {
+  double growth = 0;         // their largest error, over that magnitude
+  std::int64_t peak_at = 0;  // the iteration at which it was found
+  std::int64_t length = 0;
+  double final_mse = 0;  // unscaled, in the user's coordinates
 };
 
 // Runs the rule's first steps for real, since linearised theory cannot tell what it does far from θ*. The paths are
 // the same in every trial, and are not the run's. Nothing if even a short trial would take long.
-std::optional<Growth> trial_run(const Instance& instance, const Method& method, const Settings& settings);
+std::optional<TrialRun> trial_run(const Instance& instance, const Method& method, const Settings& settings);
 
 }  // namespace lyapsim

@@ -119,6 +119,12 @@ class Follower {
     return moments;
   }
 
+  // For a path that has begun.
+  void limit_work(double seconds) {
+    may_retry_ = false;
+    path_.value().limit_work(seconds / approach.costs.step);
+  }
+
   // Adds the bias that a linear recursion misses, or that white noise does, at its leading order.
   void add_missed_bias(const Prediction& prediction) {
     if (method_.parameters.exponent == 0 && theory_.linear().curved() && prediction.bias)
@@ -137,7 +143,7 @@ class Follower {
         if (!path_) start();
         return path_.value().at(n);
       } catch (const Inaccurate&) {
-        if (control_.tolerance < 1e-9) throw;
+        if (!may_retry_ || control_.tolerance < 1e-9) throw;
       }
     }
   }
@@ -151,6 +157,7 @@ class Follower {
     using enum MomentRecursion::Covariance;
     path_.emplace(moments_.emplace(samples, recursion_, approach.sampler == Sampler::by_mode ? by_mode : pooled),
                   scalar_ ? VectorXd(one) : request_.initial_error, control_, stopwatch_);
+    path_->limit_work(2 * request_.seconds / approach.costs.step);
   }
 
   Theory& theory_;
@@ -158,6 +165,7 @@ class Follower {
   const FiniteRequest& request_;
   Stopwatch& stopwatch_;
   bool scalar_;
+  bool may_retry_ = true;
   MeanField unit_field_{-MatrixXd::Ones(1, 1), -MatrixXd::Ones(1, 1)};
   Recursion recursion_;
   VectorXd missed_bias_;
@@ -189,6 +197,7 @@ std::optional<Settling> find_settling(Follower& follower, const Prediction& pred
   }
   const Approach& approach = follower.approach;
   const double affordable = approach.seconds_to(static_cast<double>(n)) + request.seconds / 10;
+  follower.limit_work(std::min(request.seconds, Budget{}.seconds) / 4);
   while ((n = std::llround(two_digits(std::ceil(1.25 * static_cast<double>(n))))) <= kLongestRun &&
          approach.seconds_to(static_cast<double>(n)) <= affordable) {
     const std::optional<BlockMoments> moments = follower.at(n);
@@ -269,7 +278,11 @@ void add_finite_n(Theory& theory, const Method& method, const FiniteRequest& req
   try {
     prediction.at_n_reason = follow(theory, method, request, stopwatch, prediction);
   } catch (const OutOfTime&) {
-    if (!prediction.at_n) prediction.at_n_reason = out_of_time("The prediction at the run's own n", stopwatch);
+    if (!prediction.at_n) {
+      prediction.at_n_reason =
+          "The prediction at the run's own n took longer than was estimated, and was stopped; --full-theory lets it "
+          "finish.";
+    }
   } catch (const Inaccurate&) {
     if (!prediction.at_n)
       prediction.at_n_reason = "The prediction at the run's own n is withheld, because rounding swamps its variances.";

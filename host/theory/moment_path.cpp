@@ -53,7 +53,9 @@ void MomentPath::advance() {
     aim(0);
   }
   if (now_.n < restart) next_ = std::min(next_, restart);
-  if (can_cross(next_)) {
+  const bool crosses = can_cross(next_);
+  if ((work_left_ -= crosses ? control_.shortest_block : static_cast<double>(period_)) < 0) throw OutOfTime();
+  if (crosses) {
     std::optional<Moments> crossed = cross_to(next_);
     const double miss = crossed ? error({next_, *crossed}, degree_) : HUGE_VAL;
     if (crossed && miss <= 2) return accept({next_, std::move(*crossed)});

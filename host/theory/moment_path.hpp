@@ -30,6 +30,10 @@ class MomentPath {
   // Throws Inaccurate if the tolerance has proved too loose.
   std::optional<BlockMoments> at(std::int64_t n);
 
+  // From now on, `at` throws OutOfTime once it has done the work of this many more single steps. Unlike the clock, that
+  // ends a path at the same place on every machine.
+  void limit_work(double steps) { work_left_ = steps; }
+
   // About how much of log n a block covers.
   static double typical_stride(double tolerance);
 
@@ -65,6 +69,7 @@ class MomentPath {
   std::int64_t origin_ = 0, next_ = 0;
   int degree_ = 2;
   double decay_ = 0;  // the covariance has lately gone as n^−decay
+  double work_left_ = HUGE_VAL;
   double reference_;
   std::optional<MomentScales> scales_;  // of the latest point
 };

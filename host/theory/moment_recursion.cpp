@@ -189,7 +189,8 @@ MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd&
       VectorXd point = points.col(0);
       VectorXd apart = mean->cols() > 1 ? VectorXd(points.col(1 + from)) : VectorXd::Zero(d);
       if (about_own_means) point += weights[from] * std::exchange(apart, VectorXd::Zero(d));
-      const VectorXd sum = samples.add_noise(*link, point, mean_sample, stage.from.shares[from], apart, of(squares, to));
+      const VectorXd sum =
+          samples.add_noise(*link, point, mean_sample, stage.from.shares[from], apart, of(squares, to));
       for (Index k = 0; mean->cols() > 1 && k < d; ++k) of(crosses, to).col(k) += sum[k] * mean->col(1 + from);
     }
     for (Index to = 0; samples.gaussian.size() > 0 && to < stage.to.shares.size(); ++to)
