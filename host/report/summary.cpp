@@ -114,7 +114,7 @@ std::vector<std::string> heading(const Result& result) {
           ? run_line(result)
           : fmt::format("Predictions are for the limit, and for n = {}. A ~ marks a figure that is linearised.",
                         figure(static_cast<double>(result.settings.iterations))));
-  lines.push_back(
+  lines.emplace_back(
       all_scaled_by_n(result)
           ? "Traces are of n Cov(theta_n), and the mean-square error (MSE) is multiplied by n too."
           : "Traces are of Cov(theta_n). They and the mean-square error (MSE) are multiplied by each row's scaling.");

@@ -30,7 +30,8 @@ SampleMoments::SampleMoments(const Linearisation& linear)
       links_from_(linear.modes()) {
   for (int to = 0; std::vector<ModeLink> & links : links_into_modes(linear.chain)) {
     for (ModeLink& plain : links) {
-      Link& link = links_from_[plain.from].emplace_back(Link{std::move(plain), to});
+      std::vector<Link>& outgoing = links_from_[plain.from];
+      Link& link = outgoing.emplace_back(Link{std::move(plain), to});
       if (cost_by_sums(linear) < cost_by_events(linear, link)) replace_by_sums(link);
     }
     ++to;
@@ -86,6 +87,7 @@ void SampleMoments::add_product(const Link& link, double scale, const ConstBlock
   for (const Chain::Event& e : link.events) linear_->add_product(e.outcome, scale * e.probability, R, T);
 }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): an Eigen::Ref is written through, and so passed by value.
 void SampleMoments::add_sandwich(const Link& link, double scale, const MatrixXd& W, Block T) const {
   for (const Chain::Event& e : link.events) linear_->add_sandwich(e.outcome, scale * e.probability, W, T);
   if (!link.events.empty()) return;

@@ -88,7 +88,7 @@ class PredictionsAndVerdicts(ProgramTest):
     def test_averaging_has_a_prediction_at_small_exponents(self):
         rules = ["-a", "averaged:exponent=0,gain=0.1", "-a", "averaged:exponent=0.5"]
         constant, half = (a["prediction"] for a in document("predict", CASES / "sticky.json", *rules)["algorithms"])
-        # The mean by mode solves m = Pᵀ((1 + 0.1·A) m − 0.1·π·b).
+        # The mean by mode solves m = Pᵀ((1 + 0.1·A) m - 0.1·π·b).
         P = np.array([[0.9, 0.1], [0.1, 0.9]])
         bias = np.linalg.solve(np.eye(2) - P @ np.diag([0.95, 0.85]), P @ [0.05, -0.05]).sum()
         self.assertAlmostEqual(constant["bias"][0], bias, 10)

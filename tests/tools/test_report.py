@@ -94,12 +94,12 @@ class Report(ProgramTest):
         result = document("run", "six-state", *SMALL, *rules, "--out", self.folder, env={})
         svg = (self.folder / "figures/covariance.svg").read_text()
         height = float(re.search(r'viewBox="0 0 \d+ (\d+)"', svg)[1])
-        places = re.findall(r'translate\(([-\d.]+),([-\d.]+)\)"[^>]*>\s*<text>(?:<tspan[^>]*>)?ρ=', svg)
+        places = re.findall(r'translate\(([-\d.]+),([-\d.]+)\)"[^>]*>\s*<text>(?:<tspan[^>]*>)?\u03c1=', svg)
         self.assertEqual(len(places), 13)
         self.assertTrue(all(0 < float(x) < 200 and float(y) < height for x, y in places), places)
         self.assertGreater(max(filter(None, result["algorithms"][11]["checkpoints"]["trace"])), 1e50)
         self.assertLess(max(map(int, re.findall(r">10</tspan><[^>]*>(-?\d+)<", svg))), 9)
-        self.assertIn("ρ=0.6: watkins", self.text_of("covariance"))
+        self.assertIn("\u03c1=0.6: watkins", self.text_of("covariance"))
 
     def test_users_text_stays_text(self):
         model = self.folder / "=<b>`touch hit`'\"\\.csv"
