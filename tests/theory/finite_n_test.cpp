@@ -232,9 +232,14 @@ TEST(TheBudget, IsKeptByTheClockAndTheoryStopsWhenAsked) {
   const Problem problem = Problem::load(data_file("graph-117.csv"), {.discount = 0.8});
   const Experiment experiment = experiment_with({"nesa"});
   const Instance instance(problem.definition(), {}, [](const std::string& /*warning*/) {});
-  Stopwatch stopwatch;
+  // Time runs out in the middle of work that its estimate allowed.
+  Stopwatch stopwatch([&stopwatch](const std::string& task, double /*seconds*/) {
+    if (task == "the limit") stopwatch.begin(task, 0);
+  });
   Theory theory(instance, {}, 1, {}, stopwatch);
-  stopwatch.begin("the limit", 0.01);
+  stopwatch.begin("too short a task", 0.01);
+  EXPECT_THAT(theory.predict({Nesa{}, Nesa{}}).reason, testing::HasSubstr("so it was skipped"));
+  stopwatch.begin("the limit", 100);
   const Prediction p = theory.predict({Nesa{}, Nesa{}});
   EXPECT_EQ(p.status, PredictionStatus::skipped);
   EXPECT_THAT(p.reason, testing::HasSubstr("was stopped"));
