@@ -114,6 +114,9 @@ Prediction Advisor::roughly_at(std::int64_t n, const Predictor::Placed& placed) 
 bool Advisor::trial_bears_out_theory(const Algorithm& algorithm) {
   constexpr double kMostRatio = 1.5;  // of mean-square errors; a trial's own noise is at most an eighth
   const Method method = make_method(algorithm, instance_);
+  // PolSA under a changing greedy policy throws a few paths far, and a trial is too small to meet them.
+  const DecisionProblem* decision = instance_.problem.decision();
+  if (decision != nullptr && decision->mdp.most_actions() > 1 && named<Polsa, PolsaD>(method)) return false;
   const std::optional<TrialRun> trial = trial_run(instance_, method, settings_);
   if (!trial) return false;
   stopwatch_.begin("the error of " + algorithm.label(), Budget{}.search_seconds);
