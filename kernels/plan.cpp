@@ -30,7 +30,7 @@ int Plan::noise_rank() const {
 std::vector<double> Plan::origin() const { return single() ? theta_star : std::vector<double>(dimension()); }
 
 std::vector<double> Plan::start_from_origin(const Method& method) const {
-  if (method.whitened) return whitened.initial_theta;
+  if (method.whitened) return method.whitened_start;
   std::vector<double> start = origin();
   for (int k = 0; k < dimension(); ++k) start[k] = initial_theta[k] - start[k];
   return start;

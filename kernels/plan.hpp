@@ -135,6 +135,7 @@ struct Method {
   Parameters parameters;
   std::vector<double> gain_matrix, momentum_matrix;  // column by column, or empty
   int partner = -1;                                  // the method that its coupling distance is measured from
+  std::vector<double> whitened_start;                // its θ_0 in the plan's whitened features, if it runs on them
   bool whitened = false;                             // it runs, and has its matrices, in the plan's whitened features
 };
 
@@ -152,7 +153,6 @@ bool runs_as(const Method& method) {
 // On orthonormal features, neither depends on the user's units.
 struct WhitenedFeatures {
   FeatureTables model;
-  std::vector<double> initial_theta;
   std::vector<double> to_user;  // row by row: the user's θ is this times the one that the kernel iterates on
 };
 

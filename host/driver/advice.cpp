@@ -56,9 +56,11 @@ double condition_of(const Eigen::MatrixXd& x) {
 
 }  // namespace
 
-Eigen::VectorXd initial_error(const Instance& instance, const Settings& settings, const Theory& theory) {
-  return theory.basis.from_user * view(initial_theta(instance.problem, settings)) -
-         view(theory.linear().instance.theta_star);
+Eigen::VectorXd initial_error(const Instance& instance, const Settings& settings, const Predictor::Placed& placed) {
+  const std::vector<double> start = placed.method.whitened
+                                        ? whitened_start(instance, placed.method, settings)
+                                        : placed.theory.basis.from_user(initial_theta(instance.problem, settings));
+  return view(start) - view(placed.theory.linear().instance.theta_star);
 }
 
 Advisor::Advisor(const Instance& instance, const Settings& settings, Predictor& predictor, const Budget& budget,
@@ -105,20 +107,22 @@ Prediction Advisor::roughly_at(std::int64_t n, const Predictor::Placed& placed) 
   if (!p.covariance || !p.bias) return p;
   const double seconds = std::max(budget_.search_seconds, Budget{}.search_seconds) / kTries;
   add_finite_n(theory, method,
-               {{n}, initial_error(instance_, settings_, theory), settings_.tolerance, seconds, budget_, false, true},
+               {{n}, initial_error(instance_, settings_, placed), settings_.tolerance, seconds, budget_, false, true},
                stopwatch_, p);
   return p;
 }
 
 // Far from θ*, a nonlinear rule can be much slower than its linearisation, and what it loses early it keeps.
-bool Advisor::trial_bears_out_theory(const Algorithm& algorithm) {
+// So a trial that ends before the run does speaks only for a rule that theory trusts.
+bool Advisor::trial_bears_out_theory(const Candidate& candidate) {
+  const Algorithm& algorithm = candidate.algorithm;
   constexpr double kMostRatio = 1.5;  // of mean-square errors; a trial's own noise is at most an eighth
   const Method method = make_method(algorithm, instance_);
   // PolSA under a changing greedy policy throws a few paths far, and a trial is too small to meet them.
   const DecisionProblem* decision = instance_.problem.decision();
   if (decision != nullptr && decision->mdp.most_actions() > 1 && named<Polsa, PolsaD>(method)) return false;
   const std::optional<TrialRun> trial = trial_run(instance_, method, settings_);
-  if (!trial) return false;
+  if (!trial || !(candidate.trusted || trial->length == settings_.iterations)) return false;
   stopwatch_.begin("the error of " + algorithm.label(), Budget{}.search_seconds);
   const Prediction p = roughly_at(trial->length, predictor_.place(method));
   if (!p.at_n) return false;
@@ -247,7 +251,7 @@ std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, c
 Suggestion Advisor::describe(const Candidate& candidate, const Algorithm& original) {
   const std::string& label = candidate.algorithm.label();
   std::string sentence = fmt::format("Use -a {}, whose covariance is finite and whose first steps are stable", label);
-  if (candidate.error && candidate.trusted && (candidate.exact || trial_bears_out_theory(candidate.algorithm))) {
+  if (candidate.error && (candidate.exact || trial_bears_out_theory(candidate))) {
     sentence +=
         fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
                     figure(static_cast<double>(settings_.iterations)), figure(two_digits(std::sqrt(*candidate.error))));

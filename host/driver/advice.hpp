@@ -23,7 +23,8 @@ class Advisor {
   Advisor(const Instance& instance, const Settings& settings, Predictor& predictor, const Budget& budget,
           Stopwatch& stopwatch);
 
-  // For a problem with ties or rare samples, where linearised moments can be far off. No error is then promised.
+  // For a problem with ties or rare samples, where linearised moments can be far off. An error is then promised only
+  // if a trial of the whole run bears it out.
   void distrust_linearisation() { trusts_linearisation_ = false; }
 
   // If the rule's first steps blow its error up.
@@ -57,7 +58,7 @@ class Advisor {
   static bool is_clearly_better(const Candidate& a, const Candidate& b);
 
   [[nodiscard]] Prediction roughly_at(std::int64_t n, const Predictor::Placed& placed);
-  [[nodiscard]] bool trial_bears_out_theory(const Algorithm& algorithm);
+  [[nodiscard]] bool trial_bears_out_theory(const Candidate& candidate);
   [[nodiscard]] std::optional<Candidate> evaluate(const Algorithm& algorithm);
   // With the least offset, or a larger one, that keeps the first steps stable.
   [[nodiscard]] std::optional<Candidate> with_best_offset(const Algorithm& algorithm);
@@ -76,7 +77,7 @@ class Advisor {
   bool trusts_linearisation_ = true;
 };
 
-// θ_0 − θ* in the coordinates of a theory.
-Eigen::VectorXd initial_error(const Instance& instance, const Settings& settings, const Theory& theory);
+// θ_0 − θ* in the coordinates of its theory.
+Eigen::VectorXd initial_error(const Instance& instance, const Settings& settings, const Predictor::Placed& placed);
 
 }  // namespace lyapsim

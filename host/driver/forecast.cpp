@@ -62,7 +62,7 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
     // An estimate can be off, and a result should not depend on the clock unless it is far off.
     begin("the moments at finite n", a, 5 * seconds[a]);
     add_finite_n(theory, method,
-                 {checkpoints, initial_error(instance_, settings_, theory), settings_.tolerance,
+                 {checkpoints, initial_error(instance_, settings_, placed[a]), settings_.tolerance,
                   std::min(seconds[a], budget_.seconds), budget_, with_settling},
                  stopwatch_, predictions[a]);
   }

@@ -9,6 +9,7 @@
 #include "host/algebra/dense.hpp"
 #include "host/algebra/units.hpp"
 #include "host/problems/probability.hpp"
+#include "host/problems/rank_one.hpp"
 #include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
 
@@ -136,6 +137,23 @@ std::vector<double> initial_theta(const Problem::Definition& problem, const Sett
   return theta;
 }
 
+std::vector<double> whitened_start(const Instance& instance, const Method& method, const Settings& settings) {
+  constexpr double kFarthest = 1e3;  // times the residuals, which leaves a bias of under 10⁻³ deviations
+  const Rescaling& whitened = *instance.rescaling;
+  std::vector<double> start = whitened.basis.from_user(initial_theta(instance.problem, settings));
+  const Parameters& p = method.parameters;
+  const bool least_squares = instance.problem.kind() == ProblemKind::least_squares;
+  if (!least_squares || !named<Snr>(method) || p.gain != 1 || p.exponent != 1 || p.offset != 0) return start;
+  const auto fit = view(whitened.instance.theta_star);
+  double squares = 0;
+  for (const RankOneSamples::Term& term : RankOneSamples(whitened.instance, fit).terms)
+    squares += term.error * term.error;
+  const double residual = std::sqrt(squares / static_cast<double>(instance.chain.events.size()));
+  const double distance = (view(start) - fit).norm();
+  if (residual == 0 || distance <= kFarthest * residual) return start;
+  return to_vector(fit + kFarthest * residual / distance * (view(start) - fit));
+}
+
 Plan make_plan(const Instance& instance, std::vector<Method> methods, const Settings& settings) {
   const Problem::Definition& problem = instance.problem;
   const bool keeps_matrix =
@@ -160,8 +178,10 @@ Plan make_plan(const Instance& instance, std::vector<Method> methods, const Sett
   if (std::ranges::any_of(plan.methods, &Method::whitened)) {
     const Basis& basis = instance.rescaling->basis;
     plan.whitened = {std::get<FeatureTables>(tables(instance.rescaling->problem.model)),
-                     basis.from_user(plan.initial_theta),
                      to_matrix(basis.to_user * Eigen::MatrixXd::Identity(plan.dimension(), plan.dimension())).values};
+  }
+  for (Method& method : plan.methods) {
+    if (method.whitened) method.whitened_start = whitened_start(instance, method, settings);
   }
   return plan;
 }

@@ -90,6 +90,12 @@ Prediction Theory::constant_step(const Method& method) {
   return prediction;
 }
 
+Eigen::MatrixXd Theory::lasting_step(const Method& method) const {
+  const Parameters& p = method.parameters;
+  if (named<Nesa>(method) && p.exponent > 0) return (p.mu == 1 ? p.zeta : 0) * field_.identity();
+  return named<Sa, Averaged, Snr, Zap, SnrIdeal>(method) ? MatrixXd(p.gain * gain_of(method)) : MatrixXd();
+}
+
 // A curved field flattens away from θ*, and so may hold iterates that its linearisation throws out.
 Prediction Theory::unstable_step(double gain) const {
   const std::string what = fmt::format("The constant step {}", gain);

@@ -8,6 +8,7 @@
 #include "host/statistics/whitening.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/moment_path.hpp"
+#include "host/theory/trace_window.hpp"
 
 namespace lyapsim {
 namespace {
@@ -100,15 +101,18 @@ class Follower {
             (runs_as<Snr>(method) && linear.memory == Linearisation::Memory::uncorrelated && !method.whitened));
   }
 
-  Follower(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch)
+  // The samples are the theory's own, or stand in for them.
+  Follower(Theory& theory, const Linearisation& linear, const Method& method, const FiniteRequest& request,
+           Stopwatch& stopwatch)
       : theory_(theory),
+        linear_(linear),
         method_(method),
         request_(request),
         stopwatch_(stopwatch),
         scalar_(in_one_dimension(theory, method)),
         recursion_(recursion_of(method, scalar_ ? unit_field_ : theory.field())),
         approach(scalar_ ? Approach(costs_of(recursion_, 1, 1, 1, 0, 1), Sampler::white, 1e-7, false)
-                         : choose_approach(theory.linear(), recursion_, request)) {}
+                         : choose_approach(linear, recursion_, request)) {}
 
   std::optional<BlockMoments> at(std::int64_t n) {
     std::optional<BlockMoments> moments = along_path(n);
@@ -153,7 +157,7 @@ class Follower {
     const SampleMoments& samples = scalar_ ? samples_.emplace(-one, one)
                                    : approach.sampler == Sampler::white
                                        ? samples_.emplace(theory_.field().A, theory_.noise().long_run)
-                                       : samples_.emplace(theory_.linear());
+                                       : samples_.emplace(linear_);
     using enum MomentRecursion::Covariance;
     path_.emplace(moments_.emplace(samples, recursion_, approach.sampler == Sampler::by_mode ? by_mode : pooled),
                   scalar_ ? VectorXd(one) : request_.initial_error, control_, stopwatch_);
@@ -161,6 +165,7 @@ class Follower {
   }
 
   Theory& theory_;
+  const Linearisation& linear_;
   const Method& method_;
   const FiniteRequest& request_;
   Stopwatch& stopwatch_;
@@ -218,27 +223,17 @@ std::string why_not_exact(const Linearisation& linear, const Method& method, con
   return "The exact finite-n moments would take too long, so they were skipped; --full-theory asks for them.";
 }
 
-// Returns why not, if it cannot.
-std::string follow(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch,
-                   Prediction& prediction) {
-  const Linearisation& linear = theory.linear();
-  if (!theory.available()) return prediction.reason;
-  if (runs_as<PolsaD>(method) && !theory.field().row_scaling().allFinite()) return prediction.reason;
-  const bool lasting = named<Nesa, Speedy>(method) || method.parameters.exponent == 0;
-  if (lasting && linear.memory == Linearisation::Memory::trace)
-    return "With lambda above 0, the moments at finite n are known only for steps that fall to zero.";
-  const bool curved_and_unstable = linear.curved() && method.parameters.exponent == 0 && !prediction.covariance;
-  if ((!linear.exact && prediction.status == PredictionStatus::unstable) || curved_and_unstable)
-    return "The linearisation is unstable, so it says nothing about the moments at finite n.";
-
-  Follower follower(theory, method, request, stopwatch);
-  const Approach& approach = follower.approach;
+std::string why_too_costly(const Approach& approach, const FiniteRequest& request) {
   const double seconds = approach.seconds_to(static_cast<double>(request.checkpoints.back()));
-  if (seconds > request.seconds || approach.bytes > request.budget.bytes)
-    return too_costly("The prediction at the run's own n", seconds, approach.bytes, request.budget);
-  follower.add_missed_bias(prediction);
+  if (seconds <= request.seconds && approach.bytes <= request.budget.bytes) return "";
+  return too_costly("The prediction at the run's own n", seconds, approach.bytes, request.budget);
+}
+
+// Adds the moments at the checkpoints, or returns why not.
+std::string follow_to_checkpoints(Follower& follower, const Theory& theory, const FiniteRequest& request,
+                                  Prediction& prediction) {
   const Transform& to_user = theory.basis.to_user;
-  PredictionAtN at_n{.exact = approach.exact};
+  PredictionAtN at_n{.exact = follower.approach.exact};
   std::vector<ExactMoments> exact;
   for (const std::int64_t n : request.checkpoints) {
     const std::optional<BlockMoments> moments = follower.at(n);
@@ -249,10 +244,95 @@ std::string follow(Theory& theory, const Method& method, const FiniteRequest& re
     at_n.checkpoints.push_back({n, trace, trace + scale * bias * bias, bias});
     at_n.mean_error = to_vector(moments->mean);
     at_n.covariance = to_matrix(scale * moments->covariance);
-    if (approach.exact) exact.push_back({n, at_n.mean_error, at_n.covariance});
+    if (at_n.exact) exact.push_back({n, at_n.mean_error, at_n.covariance});
   }
   prediction.at_n = std::move(at_n);
   prediction.finite_n = std::move(exact);
+  return "";
+}
+
+// The largest relative change of a coordinate's variance, or of its mean beside its root-mean-square error.
+double largest_change(const PredictionAtN& before, const PredictionAtN& after, double scale) {
+  const Eigen::ArrayXd variance = view(after.covariance).diagonal();
+  const Eigen::ArrayXd mean = view(after.mean_error);
+  const double of_variance =
+      ((view(before.covariance).diagonal().array() - variance) / variance.max(1e-300)).abs().maxCoeff();
+  const Eigen::ArrayXd error = (variance / scale + mean.square()).sqrt().max(1e-300);
+  return std::max(of_variance, ((view(before.mean_error).array() - mean) / error).abs().maxCoeff());
+}
+
+// What a window adds to the noise may be negative, and outweigh it in the first steps. Those checkpoints are left out.
+std::string follow_window(Theory& theory, const TraceWindow& window, const Method& method, FiniteRequest& request,
+                          Stopwatch& stopwatch, Prediction& prediction) {
+  for (;; request.checkpoints.erase(request.checkpoints.begin())) {
+    Follower follower(theory, window.linear(), method, request, stopwatch);
+    if (std::string why = why_too_costly(follower.approach, request); !why.empty()) return why;
+    try {
+      std::string why = follow_to_checkpoints(follower, theory, request, prediction);
+      request.seconds -= follower.approach.seconds_to(static_cast<double>(request.checkpoints.back()));
+      return why;
+    } catch (const Inaccurate&) {
+      if (request.checkpoints.size() == 1 || request.checkpoints.front() > 100) throw;
+    }
+  }
+}
+
+// A step that stays long feels all of a trace's past. Ever deeper windows stand in for it, until the changes that are
+// still to come, which fall geometrically, are small.
+std::string follow_in_windows(Theory& theory, const Method& method, FiniteRequest request, Stopwatch& stopwatch,
+                              Prediction& prediction) {
+  constexpr int kMostModes = 1000;
+  constexpr double kGoal = 0.005;
+  constexpr double kMostError = 0.05;
+  const DecisionProblem& problem = *theory.linear().instance.problem.decision();
+  const double scale = std::pow(static_cast<double>(request.checkpoints.back()), prediction.scaling_exponent);
+  const MatrixXd step = theory.lasting_step(method);
+  std::optional<PredictionAtN> last;
+  double change = HUGE_VAL;
+  double error = HUGE_VAL;
+  for (int depth = TraceWindow::kWhite, added = 1; error > kGoal; depth += added = std::max(1, depth / 3)) {
+    const std::unique_ptr<TraceWindow> window = TraceWindow::of_depth(theory, depth, step, kMostModes);
+    if (!window) break;
+    Prediction own{.scaling_exponent = prediction.scaling_exponent};
+    std::string why = follow_window(theory, *window, method, request, stopwatch, own);
+    if (!own.at_n && depth <= 0) return why;
+    if (!own.at_n) break;
+    if (last) {
+      const double before = std::exchange(change, largest_change(*last, *own.at_n, scale));
+      const double seen = std::isfinite(before) && before > 0 ? change / before : 0.5;
+      const double decay = std::min(std::pow(problem.lambda * problem.mdp.discount, added), 0.98);
+      const double ratio = std::clamp(seen, decay, (1 + decay) / 2);
+      error = change * ratio / (1 - ratio);
+    }
+    last = std::move(own.at_n);
+  }
+  if (error <= kMostError) {
+    prediction.at_n = std::move(last);
+    return "";
+  }
+  return fmt::format(
+      "With lambda above 0, a step this long feels more of the trace's past than theory can follow, so there is no "
+      "prediction at the run's own n. The lower {} and lambda are, the less of that past counts.",
+      method.parameters.exponent == 0 ? "gain" : "zeta");
+}
+
+// Returns why not, if it cannot.
+std::string follow(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch,
+                   Prediction& prediction) {
+  const Linearisation& linear = theory.linear();
+  if (!theory.available()) return prediction.reason;
+  if (runs_as<PolsaD>(method) && !theory.field().row_scaling().allFinite()) return prediction.reason;
+  const bool curved_and_unstable = linear.curved() && method.parameters.exponent == 0 && !prediction.covariance;
+  if ((!linear.exact && prediction.status == PredictionStatus::unstable) || curved_and_unstable)
+    return "The linearisation is unstable, so it says nothing about the moments at finite n.";
+  const bool lasting = named<Nesa>(method) || method.parameters.exponent == 0;
+  if (lasting && linear.memory == Linearisation::Memory::trace)
+    return follow_in_windows(theory, method, request, stopwatch, prediction);
+
+  Follower follower(theory, linear, method, request, stopwatch);
+  if (std::string why = why_too_costly(follower.approach, request); !why.empty()) return why;
+  follower.add_missed_bias(prediction);
+  if (std::string why = follow_to_checkpoints(follower, theory, request, prediction); !why.empty()) return why;
   if (prediction.covariance && prediction.bias && request.with_settling)
     prediction.settling = find_settling(follower, prediction, request);
   return "";

@@ -22,7 +22,7 @@ class FixedPointSolver {
         stopwatch_(stopwatch),
         late_(1'000'000'000'000'000 / samples_.period * samples_.period + n % samples_.period),
         now_(moments_.start(VectorXd::Zero(recursion.dimension), law_at(linear, n))),
-        period_(moments_.period_after(late_, now_.law)) {}
+        period_(moments_.period_after(late_, now_.law, samples_.period)) {}
 
   // The operator is positive, and so stable just when X = step(X) + I has a positive definite solution.
   std::optional<bool> is_stable() {

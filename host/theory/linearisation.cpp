@@ -241,13 +241,8 @@ class RankOneLinearisation final : public Linearisation {
 
 class ListLinearisation final : public Linearisation {
  public:
-  ListLinearisation(const Instance& own, const LinearSystem& system) : Linearisation(own) {
-    const Eigen::Index d = dimension();
-    for (std::size_t k = 0; k < system.b.rows; ++k) {
-      K_.emplace_back(d, d + 1) << view(system.A[k % system.A.size()]), noise_of_entry(system, k, own.theta_star);
-    }
+  ListLinearisation(const Instance& own, std::vector<MatrixXd> K) : Linearisation(own), K_(std::move(K)) {
     if (modes() == 1) memory = Memory::uncorrelated;
-    if (system.noise_covariance) gaussian = view(*system.noise_covariance);
   }
 
   [[nodiscard]] MatrixXd mean_matrix() const override {
@@ -367,8 +362,18 @@ std::unique_ptr<Linearisation> linearise(const Instance& instance) {
     return std::make_unique<TabularLinearisation>(instance, *instance.problem.decision());
   }
   const auto* system = std::get_if<LinearSystem>(&instance.problem.model);
-  if (system != nullptr) return std::make_unique<ListLinearisation>(instance, *system);
-  return std::make_unique<RankOneLinearisation>(instance);
+  if (system == nullptr) return std::make_unique<RankOneLinearisation>(instance);
+  const Eigen::Index d = instance.problem.dimension();
+  std::vector<MatrixXd> K;
+  for (std::size_t k = 0; k < system->b.rows; ++k)
+    K.emplace_back(d, d + 1) << view(system->A[k % system->A.size()]), noise_of_entry(*system, k, instance.theta_star);
+  std::unique_ptr<Linearisation> linear = linearise_list(instance, std::move(K));
+  if (system->noise_covariance) linear->gaussian = view(*system->noise_covariance);
+  return linear;
+}
+
+std::unique_ptr<Linearisation> linearise_list(const Instance& instance, std::vector<MatrixXd> K) {
+  return std::make_unique<ListLinearisation>(instance, std::move(K));
 }
 
 }  // namespace lyapsim

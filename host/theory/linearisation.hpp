@@ -75,4 +75,7 @@ class Linearisation {
 
 std::unique_ptr<Linearisation> linearise(const Instance& instance);
 
+// With these K_e for the outcomes of the instance's chain.
+std::unique_ptr<Linearisation> linearise_list(const Instance& instance, std::vector<Eigen::MatrixXd> K);
+
 }  // namespace lyapsim

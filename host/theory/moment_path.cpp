@@ -36,8 +36,11 @@ MomentPath::MomentPath(const MomentRecursion& moments, const VectorXd& initial_e
 double MomentPath::typical_stride(double tolerance) { return std::pow(tolerance, 1.0 / (kHighestDegree + 1)); }
 
 std::optional<BlockMoments> MomentPath::at(std::int64_t n) {
+  while (now_.n < n / period_ * period_ && !overflows(now_.moments)) {
+    advance();
+    if (now_.n + 1000 < n) pair_steps_if_stalled();
+  }
   const std::int64_t whole = n / period_ * period_;
-  while (now_.n < whole && !overflows(now_.moments)) advance();
   Moments moments = now_.n <= whole ? now_.moments : interpolated(whole, std::min<int>(degree_ + 1, kHighestDegree));
   for (std::int64_t step = whole + 1; step <= n; ++step) moments_.step(moments, step);
   if (overflows(moments)) return std::nullopt;
@@ -62,8 +65,18 @@ void MomentPath::advance() {
     return aim(span(now_.n, next_) * std::max(0.8 * std::pow(miss, -1.0 / (degree_ + 1)), 0.3));
   }
   for (const std::int64_t end = now_.n + period_; now_.n < end;) moments_.step(now_.moments, ++now_.n);
+  stalled_ += static_cast<double>(now_.n) > control_.single_steps ? period_ : 0;
   if (reference_ == 0) reference_ = std::sqrt(now_.moments.covariance.col(0).cwiseAbs().maxCoeff());
   if (now_.n == next_) accept(now_);
+}
+
+// A momentum on the edge of stability flips its sign at every step, and is smooth only from one even step to the next.
+void MomentPath::pair_steps_if_stalled() {
+  const double usual = control_.shortest_block / typical_stride(control_.tolerance);
+  if (period_ % 2 == 0 || now_.n % 2 != 0 || static_cast<double>(stalled_) < 1000 + 5 * usual) return;
+  period_ *= 2;
+  history_.clear();
+  aim(0);
 }
 
 bool MomentPath::can_cross(std::int64_t n) const {
@@ -120,12 +133,12 @@ std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
   Moments Y = interpolated(before, degree_);
 
   Y.law = now_.moments.law;
-  MomentRecursion::Period period = moments_.period_after(before, Y.law);
+  MomentRecursion::Period period = moments_.period_after(before, Y.law, period_);
   if (VectorXd& shares = Y.law.shares; shares.size() > 1) {
     const VectorXd residual = period.back().to.shares - shares - leak * (shares - past.law.shares);
     shares += ImplicitStep::mixing_inverse(period, leak).transpose() * residual;
     shares /= shares.sum();
-    period = moments_.period_after(before, Y.law);
+    period = moments_.period_after(before, Y.law, period_);
   }
   const MomentScales& scales = scales_.value();
   const ImplicitStep step(moments_, period, leak, scales, stopwatch_);

@@ -45,6 +45,7 @@ class MomentPath {
 
   // By a block, or by one period of single steps.
   void advance();
+  void pair_steps_if_stalled();
   [[nodiscard]] bool can_cross(std::int64_t n) const;
   [[nodiscard]] std::optional<Moments> cross_to(std::int64_t n) const;
   // The polynomial of this degree through the latest points.
@@ -67,6 +68,7 @@ class MomentPath {
   Point now_;
   std::deque<Point> history_;  // the latest first
   std::int64_t origin_ = 0, next_ = 0;
+  std::int64_t stalled_ = 0;  // single steps that it did not choose to take
   int degree_ = 2;
   double decay_ = 0;  // the covariance has lately gone as n^−decay
   double work_left_ = HUGE_VAL;

@@ -227,9 +227,9 @@ void MomentRecursion::step(Moments& moments, std::int64_t n) const {
   moments = {std::move(now.to), std::move(mean), std::move(covariance)};
 }
 
-MomentRecursion::Period MomentRecursion::period_after(std::int64_t n, const ModeLaw& law) const {
+MomentRecursion::Period MomentRecursion::period_after(std::int64_t n, const ModeLaw& law, std::int64_t length) const {
   Period period;
-  for (int k = 1; k <= samples.period; ++k) period.push_back(stage(n + k, k == 1 ? law : period.back().to));
+  for (int k = 1; k <= length; ++k) period.push_back(stage(n + k, k == 1 ? law : period.back().to));
   return period;
 }
 

@@ -41,7 +41,7 @@ class MomentRecursion {
     ModeLaw from, to;
     std::vector<Route> routes;
   };
-  // The steps of one period of the chain, over which the moments change smoothly.
+  // The steps of one period of the chain, or of two, over which the moments change smoothly.
   using Period = std::vector<Stage>;
 
   // The samples and the recursion must outlive it.
@@ -54,7 +54,7 @@ class MomentRecursion {
   // From the moments at n − 1 to those at n.
   void step(Moments& moments, std::int64_t n) const;
 
-  [[nodiscard]] Period period_after(std::int64_t n, const ModeLaw& law) const;
+  [[nodiscard]] Period period_after(std::int64_t n, const ModeLaw& law, std::int64_t length) const;
 
   // How much a period changes the mean. The linear part leaves out what the noise adds.
   enum class Part : std::uint8_t { linear, whole };

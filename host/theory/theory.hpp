@@ -36,6 +36,10 @@ class Theory {
   // How many steps a matrix momentum takes to forget. Zero for other rules.
   [[nodiscard]] double momentum_memory(const Method& method);
 
+  // For NeSA or a constant step, the matrix by which a sample moves the recursion whose bias the rule has. Empty for
+  // other momenta.
+  [[nodiscard]] Eigen::MatrixXd lasting_step(const Method& method) const;
+
   // The mean error at step n that is in proportion to the step size: from Markov noise, and from a curved field.
   struct StepBias {
     Eigen::VectorXd markov, curvature;

@@ -241,7 +241,7 @@ std::vector<ReferenceRun> run_reference(const Plan& plan, int method, std::int64
   const bool whitened = plan.methods[method].whitened;
   const Plan on_whitened = whitened ? Plan{.model = plan.whitened.model,
                                            .sampler = plan.sampler,
-                                           .initial_theta = plan.whitened.initial_theta,
+                                           .initial_theta = plan.methods[method].whitened_start,
                                            .theta_star = plan.theta_star,
                                            .seed = plan.seed}
                                     : Plan{};

@@ -145,6 +145,44 @@ TEST(LongAtN, LinearisedMomentsFollowASlowStart) {
   }
 }
 
+// Each margin is four standard errors, and theory's own is 5 %. The mean matrix with white noise would have no bias.
+TEST(LongAtN, LongStepsWithATraceHaveTheMomentsOfARun) {
+  Experiment experiment = experiment_with({"sa:exponent=0,gain=0.05", "averaged:exponent=0,gain=0.05",
+                                           "heavy-ball:exponent=0,gain=0.02,momentum=0.5", "nesa:zeta=0.05,offset=20"});
+  experiment.iterations = 3000;
+  experiment.replications = 8000;
+  const Problem problem = Problem::load(data_file("td-three-state.json"), {.lambda = 0.5});
+  for (const AlgorithmResult& a : run(problem, experiment).algorithms) {
+    SCOPED_TRACE(a.label);
+    ASSERT_TRUE(a.prediction.at_n) << a.prediction.at_n_reason;
+    EXPECT_FALSE(a.prediction.at_n->exact);
+    const Checkpoint& last = a.checkpoints.back();
+    const auto [trace, interval] = last.error.trace;
+    EXPECT_NEAR(a.prediction.at_n->covariance.trace(), trace, interval.upper - interval.lower + 0.05 * trace);
+    double largest = 0;
+    for (int k = 0; k < 2; ++k) {
+      largest = std::max(largest, std::abs(last.mean_error[k]) / last.mean_error_margin[k]);
+      EXPECT_NEAR(a.prediction.at_n->mean_error[k], last.mean_error[k],
+                  2 * last.mean_error_margin[k] + 0.05 * std::abs(last.mean_error[k]));
+    }
+    // Only an average is narrow enough for its bias to stand out.
+    EXPECT_GT(largest, a.prediction.scaling_exponent == 1 ? 3 : 0);
+  }
+}
+
+// With a momentum of −1 + 10⁻⁹, the increment flips its sign for 10⁹ steps. The gain is then halved, so the limit is
+// Σ*.
+TEST(AtN, AMomentumThatFlipsItsSignCostsLittleToo) {
+  const Problem problem = Problem::from_arrays({{"A", {{}, {-1}}}, {"b", {{}, {0}}}, {"noise_covariance", {{}, {1}}}});
+  const Prediction p = predicted_at(problem, "heavy-ball:momentum=-0.999999999,gain=2,offset=1e9", 1e14);
+  ASSERT_TRUE(p.at_n) << p.at_n_reason;
+  EXPECT_NEAR(p.at_n->covariance(0, 0), 1, 1e-3);
+  const auto [mean, variance] = NaiveRule{.gain = 0.1, .momentum = -0.99999}.mean_and_variance(0.9, 3, 200'001);
+  const Prediction early = predicted_at(two_modes(0.9), "heavy-ball:momentum=-0.99999,gain=0.1", 200'001, 3);
+  EXPECT_NEAR(early.at_n->mean_error[0], mean, 1e-3 * std::sqrt(variance));
+  EXPECT_NEAR(early.at_n->covariance(0, 0) / 200'001, variance, 1e-3 * variance);
+}
+
 // A small constant step α has the bias 2α here, so an average has 2α_n / (1 − exponent).
 TEST(SpecialLimits, AveragingHasABiasUnderMarkovNoiseAtEveryExponent) {
   for (const double exponent : {0.3, 0.5, 0.6}) {

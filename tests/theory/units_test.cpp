@@ -166,6 +166,22 @@ TEST(LongUnits, ShiftingAndScalingARegressionsColumnsChangesNothingUnderSnrAndZa
   }
 }
 
+// A prior centred on zero would leave a bias of 10⁻⁶·10¹⁰/n, which is hundreds of deviations.
+TEST(Units, SnrIsLeastSquaresWhateverTheResponsesOffsetOrSlope) {
+  Regression data = std::get<Regression>(Problem::load("least-squares").definition().model);
+  for (std::size_t row = 0; row < data.x.rows; ++row) data.x.values[3 * row] = 1;
+  const Result plain = run(Problem::from_data(data.x, data.y, Loss::squared), brief({"snr"}));
+  for (std::size_t column = 0; column < 2; ++column) {
+    std::vector<double> y = data.y;
+    for (std::size_t row = 0; row < y.size(); ++row) y[row] += 1e10 * data.x(row, column);
+    const AlgorithmResult own = run(Problem::from_data(data.x, y, Loss::squared), brief({"snr"})).algorithms[0];
+    for (std::size_t k = 0; k < 3; ++k)
+      EXPECT_NEAR(own.final_parameters(5, k) - (k == column ? 1e10 : 0), plain.algorithms[0].final_parameters(5, k),
+                  5e-4);
+    EXPECT_EQ(own.comparison->verdict, plain.algorithms[0].comparison->verdict) << own.comparison->sentence;
+  }
+}
+
 TEST(Units, DependenceIsDecidedWhateverTheScalesAndOffsets) {
   for (const double scale : {1e-9, 1.0, 1e9}) {
     for (const double offset : {0.0, 1e6}) {
