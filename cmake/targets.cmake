@@ -1,7 +1,10 @@
 # How the project's own code is compiled. Multiply-adds are fused only where the source says so, and Eigen stays on one
 # thread, so that results repeat to the bit.
 add_library(lyapsim_internal INTERFACE)
-target_include_directories(lyapsim_internal INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+include(cmake/registry.cmake)
+write_registry(${PROJECT_BINARY_DIR}/generated ${PROJECT_SOURCE_DIR}/kernels/rules/registry.cmake)
+target_include_directories(lyapsim_internal INTERFACE
+  ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include ${PROJECT_BINARY_DIR}/generated)
 target_compile_definitions(lyapsim_internal INTERFACE EIGEN_DONT_PARALLELIZE LYAPSIM_VERSION="${PROJECT_VERSION}")
 set(host_options -ffp-contract=off -Wall -Wextra -Wpedantic -Wno-missing-field-initializers)
 if(LYAPSIM_WARNINGS_ARE_ERRORS)

@@ -1,10 +1,5 @@
-# What the library and the CUDA module both hold.
-add_library(lyapsim_plan OBJECT plan.cpp state.cpp)
-target_link_libraries(lyapsim_plan PRIVATE lyapsim_internal)
-target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_plan>)
-
-add_layer(cpu cpu/simulator.cpp cpu/edges.cpp cpu/measure.cpp cpu/sprints/compiled_product.cpp cpu/sprints/tables.cpp
-          reference/expectation.cpp reference/reference.cpp)
+file(GLOB sources CONFIGURE_DEPENDS cpu/*.cpp reference/*.cpp)
+add_layer(cpu ${sources} cpu/generic/branchless_alias.cpp cpu/fast_paths/compiled_product.cpp cpu/fast_paths/tables.cpp)
 target_link_libraries(lyapsim_cpu PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 target_link_libraries(lyapsim_library PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 
@@ -12,14 +7,17 @@ target_link_libraries(lyapsim_library PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 # their instructions out of functions that the linker shares. Vectorising straight code would only move addresses
 # out of the scalar registers that need them.
 function(add_cpu_kernels name optimisation)
-  add_library(lyapsim_${name} OBJECT cpu/kernels.cpp cpu/path.cpp cpu/sprints/kernels.cpp)
+  add_library(lyapsim_${name}_flags INTERFACE)
+  target_compile_definitions(lyapsim_${name}_flags INTERFACE LYAPSIM_GENERIC_KERNELS=${name}_generic_kernels
+                             LYAPSIM_FAST_PATHS=${name}_fast_paths LYAPSIM_PATH_KERNELS=${name}_path_kernels)
+  target_compile_options(lyapsim_${name}_flags INTERFACE
+                         ${ARGN} -fno-tree-slp-vectorize $<IF:$<BOOL:${LYAPSIM_SANITIZE}>,-Og,${optimisation}>)
+  target_link_libraries(lyapsim_${name}_flags INTERFACE lyapsim_internal hwy::hwy)
+  add_library(lyapsim_${name} OBJECT cpu/generic/kernels.cpp cpu/generic/path.cpp cpu/fast_paths/kernels.cpp)
+  target_link_libraries(lyapsim_${name} PRIVATE lyapsim_${name}_flags)
+  target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_${name}>)
   string(TOUPPER LYAPSIM_HAS_${name} built)
   target_compile_definitions(lyapsim_cpu PRIVATE ${built})
-  target_compile_definitions(lyapsim_${name} PRIVATE LYAPSIM_KERNELS=${name}_kernels LYAPSIM_ROW_KERNELS=${name}_row_kernels
-                             LYAPSIM_PATH_KERNELS=${name}_path_kernels)
-  target_compile_options(lyapsim_${name} PRIVATE ${ARGN} -fno-tree-slp-vectorize $<IF:$<BOOL:${LYAPSIM_SANITIZE}>,-Og,${optimisation}>)
-  target_link_libraries(lyapsim_${name} PRIVATE lyapsim_internal hwy::hwy)
-  target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_${name}>)
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

@@ -3,10 +3,10 @@
 #include <csignal>
 #include <cstdlib>
 
-#include "host/cluster/communicator.hpp"
 #include "host/cluster/messages.hpp"
-#include "host/driver/backends.hpp"
-#include "host/driver/self_test.hpp"
+#include "host/simulation/backend_check.hpp"
+#include "host/simulation/backends.hpp"
+#include "host/system/communicator.hpp"
 #include "host/system/modules.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"

@@ -2,18 +2,13 @@
 
 #include <algorithm>
 
-#include "host/cluster/communicator.hpp"
 #include "host/cluster/messages.hpp"
-#include "host/driver/backends.hpp"
+#include "host/simulation/backends.hpp"
+#include "host/system/communicator.hpp"
 #include "host/text/wording.hpp"
-#include "lyapsim/cluster.hpp"
 
 namespace lyapsim {
 namespace {
-
-const Communicator* communicator_of(const Hardware& hardware) {
-  return hardware.cluster != nullptr ? hardware.cluster->communicator() : nullptr;
-}
 
 class ClusterSimulator final : public Simulator {
   using Kind = Order::Kind;
@@ -56,7 +51,9 @@ class ClusterSimulator final : public Simulator {
     tell({.kind = Kind::measure, .request = request});
   }
 
-  [[nodiscard]] Snapshot snapshot(int /*method*/) override { throw std::logic_error("Snapshots stay on their ranks."); }
+  [[nodiscard]] Snapshot snapshot(int /*algorithm*/) override {
+    throw std::logic_error("Snapshots stay on their ranks.");
+  }
 
  private:
   std::vector<Reply> tell(const Order& order) {
@@ -94,19 +91,6 @@ class ClusterSimulator final : public Simulator {
 };
 
 }  // namespace
-
-int ranks_of(const Hardware& hardware) {
-  return communicator_of(hardware) != nullptr ? communicator_of(hardware)->size : 1;
-}
-
-int local_rank(const Hardware& hardware) {
-  return communicator_of(hardware) != nullptr ? communicator_of(hardware)->local_rank : 0;
-}
-
-std::optional<int> share_of_cores(const Hardware& hardware) {
-  if (communicator_of(hardware) == nullptr) return std::nullopt;
-  return communicator_of(hardware)->cores;
-}
 
 std::unique_ptr<Simulator> make_cluster_simulator(const Plan& plan, const Problem& problem,
                                                   const Experiment& experiment, const Settings& settings) {

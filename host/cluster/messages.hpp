@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "host/checkpoint/fields.hpp"
-#include "kernels/simulator.hpp"
+#include "host/checkpoint_files/fields.hpp"
+#include "host/plan/simulator.hpp"
 
 // The leader sends each worker an order, mostly a call of its Simulator, and gets a reply. An empty message dismisses
 // it.
@@ -39,7 +39,7 @@ void serialize(auto& io, Order& x) {
   if (x.description) added_in_format_two(io, *x.description);
 }
 void serialize(auto& io, Measurement& x) {
-  io(x.method, x.first, x.count, x.sums, x.theta, x.bellman_errors, x.error_norms);
+  io(x.algorithm, x.first, x.count, x.sums, x.theta, x.bellman_errors, x.error_norms);
 }
 void serialize(auto& io, Reply& x) {
   io(x.failure, x.bad_input, x.capacity.chunk, x.capacity.batch, x.batch, x.measurements);

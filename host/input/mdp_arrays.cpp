@@ -77,7 +77,7 @@ Axes infer_axes(const NamedArray& P, std::optional<Axes> given) {
   options.reserve(best.size());
   for (const Axes axes : best) {
     options.push_back(
-        fmt::format("--layout {} ({})", name(axes),
+        fmt::format("{} ({})", spelled("layout", name(axes)),
                     std::array{"pymdptoolbox", "QuantEcon", "MATLAB"}.at(static_cast<std::size_t>(axes))));
   }
   refuse("{} has the shape {}, and several orders of its axes fit. Say which, with one of {}.", P.title,

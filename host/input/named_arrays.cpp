@@ -131,7 +131,7 @@ NamedArrays::NamedArrays(Container container, const ProblemOptions& problem_opti
     if (role && chosen_.emplace(*role, where).second) continue;
     std::vector<std::string> names;
     for (const std::vector<std::string>& known : role_names()) names.push_back(known.front());
-    refuse("--array {}: that name is unknown, or given twice. The names are {}.", quote(name),
+    refuse("{}: that name is unknown, or given twice. The names are {}.", spelled("array", quote(name)),
            listing(names, names.size()));
   }
 }
@@ -169,8 +169,9 @@ std::optional<NamedArray> NamedArrays::take(Role role) {
   }
   if (found.empty()) return std::nullopt;
   if (found.size() > 1) {
-    refuse("{}: {} and {} could both be {}. Say which, as in --array {}={}.", source(), quote(found[0]->name),
-           quote(found[1]->name), usual_name(role), usual_name(role), found[0]->name);
+    refuse("{}: {} and {} could both be {}. Say which, as in {}.", source(), quote(found[0]->name),
+           quote(found[1]->name), usual_name(role),
+           spelled("array", fmt::format("{}={}", usual_name(role), found[0]->name)));
   }
   used_.insert(found[0]->name);
   return NamedArray{load(*found[0], source()), source() + ": " + found[0]->name};
@@ -195,20 +196,21 @@ std::optional<double> NamedArrays::scalar(Role role, std::optional<double> optio
 
 double NamedArrays::discount() {
   const std::optional<double> value = scalar(Role::discount, options.discount);
-  if (!value) refuse("{} needs a discount, and holds none. Give one, as in --discount 0.9.", source());
+  if (!value) refuse("{} needs a discount, and holds none. Give one, as in {}.", source(), spelled("discount", "0.9"));
   return *value;
 }
 
 void NamedArrays::refuse_contents(std::string_view lack) const {
   refuse(
       "{} has no {}. It holds {}. An MDP needs P and R (or C), and a linear problem A and b. Name an array of this "
-      "file as in --array P=NAME, or take one from another as in --array P=FILE.npy.",
-      source(), lack, contents_of(container_));
+      "file as in {}, or take one from another as in {}.",
+      source(), lack, contents_of(container_), spelled("array", "P=NAME"), spelled("array", "P=FILE.npy"));
 }
 
 void NamedArrays::report_unused() const {
   for (const auto& [role, where] : chosen_) {
-    if (!asked_.contains(role)) refuse("--array {} does not apply to this problem. Drop it.", usual_name(role));
+    if (!asked_.contains(role))
+      refuse("{} does not apply to this problem. Drop it.", spelled("array", usual_name(role)));
   }
   std::vector<std::string> unused;
   for (const StoredArray& array : container_.arrays) {

@@ -112,7 +112,7 @@ const std::vector<Option>& shared_options() {
       option(size, "iterations", "N", "Samples in each (1e6)", &E::iterations, count_in<std::int64_t>),
       option(size, "until-error", "X", "Add replications until each trace is known this closely, as in 2%",
              &E::until_error, number_in),
-      option(size, "max-replications", "N", "The limit for --until-error (1e6)", &E::max_replications,
+      option(size, "max-replications", "N", "The most that a target error may add up to (1e6)", &E::max_replications,
              count_in<std::int64_t>),
 
       choice(experiment, "sampling", "One trajectory, independent samples, or pairs in turn (online)", &E::sampling,

@@ -29,12 +29,14 @@ Problem assemble(const std::string& name, Container container, const Container& 
   };
   const bool decides = definition.decision() != nullptr;
   const bool own_data = std::holds_alternative<Regression>(definition.model) && !is_built_in(name);
-  check(options.discount.has_value(), decides, "--discount", "an MDP or a chain");
-  check(options.lambda.has_value(), decides, "--lambda", "a chain with features");
-  check(options.layout.has_value(), decides, "--layout", "an MDP");
+  check(options.discount.has_value(), decides, spelled("discount"), "an MDP or a chain");
+  check(options.lambda.has_value(), decides, spelled("lambda"), "a chain with features");
+  check(options.layout.has_value(), decides, spelled("layout"), "an MDP");
   check(options.response || options.loss || options.intercept || options.standardise || !options.columns.empty(),
-        own_data, "Each of --response, --columns, --loss, --intercept and --standardise",
-        "a table of data with a --response");
+        own_data,
+        fmt::format("Each of {}, {}, {}, {} and {}", spelled("response"), spelled("columns"), spelled("loss"),
+                    spelled("intercept"), spelled("standardise")),
+        fmt::format("a table of data with a {}", spelled("response")));
   return Problem(std::move(definition));
 }
 

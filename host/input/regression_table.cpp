@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/dense.hpp"
 #include "host/input/table.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 
@@ -67,9 +67,8 @@ double value_at(Table& table, std::size_t column) {
   const std::optional<double> word = parse_word_value(table.cell(column));
   if (word && std::isfinite(*word)) return *word;
   if (table.cell(column).find_first_of("0123456789") != std::string::npos) return table.number(column).value;
-  refuse(
-      "{}: the column {} holds {}, not a number. Fill it in or drop the row, or choose other columns with --columns.",
-      table.where(), quote(table.header()[column]), quote(table.cell(column)));
+  refuse("{}: the column {} holds {}, not a number. Fill it in or drop the row, or choose other columns with {}.",
+         table.where(), quote(table.header()[column]), quote(table.cell(column)), spelled("columns"));
 }
 
 void standardise(Matrix& x) {
@@ -93,18 +92,18 @@ Regression prepared(Regression data, const std::string& source, const ProblemOpt
   };
   data.loss = options.loss.value_or(Loss::squared);
   if (!options.loss && !data.y.empty() && (all_among(0, 1) || all_among(-1, 1))) {
-    remarks.warnings.emplace_back(
-        "The response has two values, and is fitted by least squares; --loss logistic fits its odds.");
+    remarks.warnings.emplace_back(fmt::format(
+        "The response has two values, and is fitted by least squares; {} fits its odds.", spelled("loss", "logistic")));
   }
-  if (data.loss == Loss::logistic && all_among(-1, 1)) std::ranges::replace(data.y, -1.0, 0.0);
+  if (data.loss_info().binary && all_among(-1, 1)) std::ranges::replace(data.y, -1.0, 0.0);
   for (std::size_t column = 0; column < data.x.columns && data.x.rows > 3 && options.columns.empty(); ++column) {
     bool counts = data.x(0, column) == 0 || data.x(0, column) == 1;
     for (std::size_t row = 1; counts && row < data.x.rows; ++row)
       counts = data.x(row, column) == data.x(row - 1, column) + 1;
     if (counts)
       remarks.warnings.push_back(
-          fmt::format("The column {} counts the rows. If it is an index, choose the others with --columns.",
-                      quote(data.labels[column])));
+          fmt::format("The column {} counts the rows. If it is an index, choose the others with {}.",
+                      quote(data.labels[column]), spelled("columns")));
   }
   if (options.standardise) {
     standardise(data.x);

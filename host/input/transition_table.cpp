@@ -71,8 +71,8 @@ std::map<Column, std::size_t> find_columns(const Table& table, const std::string
   if (table.header().empty()) {
     refuse(
         "{} has no header that names its columns. Make the first line {} (or cost). For a regression, name its column "
-        "with --response.",
-        source, kExpectedHeader);
+        "with {}.",
+        source, kExpectedHeader, spelled("response"));
   }
   std::map<Column, std::size_t> columns;
   std::vector<std::string> all;

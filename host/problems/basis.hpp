@@ -3,7 +3,7 @@
 #include <Eigen/Core>
 #include <vector>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 
 namespace lyapsim {
 

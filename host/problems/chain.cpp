@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/algebra/dense.hpp"
-#include "host/algebra/sparse_system.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/sparse_system.hpp"
 
 namespace lyapsim {
 namespace {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/problems/probability.hpp"
 #include "host/text/wording.hpp"
 
@@ -59,12 +59,15 @@ Matrix checked_covariance(const Matrix& covariance, const std::string& source) {
 }  // namespace
 
 ProblemKind Problem::Definition::kind() const {
-  if (const auto* regression = std::get_if<Regression>(&model)) {
-    return regression->loss == Loss::squared ? ProblemKind::least_squares : ProblemKind::logistic;
-  }
+  if (const auto* regression = std::get_if<Regression>(&model)) return kind_with(regression->loss);
   if (decision() == nullptr) return ProblemKind::linear;
   if (!decision()->features) return ProblemKind::tabular;
   return decision()->mdp.most_actions() == 1 ? ProblemKind::temporal_difference : ProblemKind::q_with_features;
+}
+
+const Matrix* Problem::Definition::gaussian_noise() const {
+  const auto* system = std::get_if<LinearSystem>(&model);
+  return system != nullptr && system->noise_covariance ? &*system->noise_covariance : nullptr;
 }
 
 int Problem::Definition::dimension() const {
@@ -76,7 +79,7 @@ int Problem::Definition::dimension() const {
 
 std::vector<std::string> Problem::Definition::labels() const {
   if (const auto* regression = std::get_if<Regression>(&model)) return regression->labels;
-  const bool tabular = kind() == ProblemKind::tabular;
+  const bool tabular = info().tabular();
   std::vector<std::string> labels(dimension());
   for (int k = 0; k < std::ssize(labels); ++k)
     labels[k] = tabular ? decision()->mdp.label(k) : fmt::format("theta[{}]", k);
@@ -111,11 +114,9 @@ Regression checked(Regression regression, const std::string& source) {
   check_magnitudes(x.values, source);
   check_magnitudes(y, source);
   const auto odd = std::ranges::find_if(y, [](double value) { return value < 0 || value > 1; });
-  if (loss == Loss::logistic && odd != y.end()) {
-    refuse(
-        "{}: observation {} has the response {}, but logistic regression needs 0 or 1. Recode it, or use --loss "
-        "squared.",
-        source, odd - y.begin() + 1, *odd);
+  if (regression.loss_info().binary && odd != y.end()) {
+    refuse("{}: observation {} has the response {}, but logistic regression needs 0 or 1. Recode it, or use {}.",
+           source, odd - y.begin() + 1, *odd, spelled("loss", "squared"));
   }
   return regression;
 }

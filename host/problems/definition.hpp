@@ -5,6 +5,7 @@
 #include <variant>
 #include <vector>
 
+#include "host/problems/kinds.hpp"
 #include "host/problems/mdp.hpp"
 #include "host/problems/solution.hpp"
 #include "lyapsim/problem.hpp"
@@ -27,6 +28,8 @@ struct Regression {
   std::vector<double> y;
   Loss loss = Loss::squared;
   std::vector<std::string> labels;
+
+  [[nodiscard]] const LossInfo& loss_info() const { return *info_of(kind_with(loss)).loss; }
 };
 
 // f_n(θ) = A_k θ − b_k + Gaussian noise, for k drawn independently or by a chain.
@@ -54,7 +57,10 @@ struct Problem::Definition {
 
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }
   [[nodiscard]] ProblemKind kind() const;
+  [[nodiscard]] const KindInfo& info() const { return info_of(kind()); }
   [[nodiscard]] int dimension() const;
+  // The covariance of the Gaussian noise that is added to each sample, or null.
+  [[nodiscard]] const Matrix* gaussian_noise() const;
   // Of θ's coordinates.
   [[nodiscard]] std::vector<std::string> labels() const;
   // Between θ for the maximised reward, with which all work is done, and the user's own terms.

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/units.hpp"
 #include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
 
@@ -29,15 +29,17 @@ std::vector<std::string> lost_online(const DecisionProblem& problem, const Chain
 Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampling, const Warn& warn) {
   const Mdp& mdp = problem.mdp;
   if (problem.lambda > 0 && sampling.value_or(Sampling::online) != Sampling::online) {
-    refuse("TD with lambda above 0 follows one trajectory. Use --sampling online, or --lambda 0.");
+    refuse("TD with lambda above 0 follows one trajectory. Use {}, or {}.", spelled("sampling", "online"),
+           spelled("lambda", "0"));
   }
   Chain chain = make_chain(mdp, sampling.value_or(Sampling::online));
   if (const std::vector<std::string> lost = lost_online(problem, chain); !lost.empty()) {
     const std::string cause = fmt::format("Online, the trajectory can stop visiting {} for good", listing(lost));
     if (problem.features && mdp.most_actions() == 1) {
-      refuse("The chain is reducible. {}. Mark absorbing states as terminal, or use --sampling iid.", cause);
+      refuse("The chain is reducible. {}. Mark absorbing states as terminal, or use {}.", cause,
+             spelled("sampling", "iid"));
     }
-    if (sampling) refuse("{}, so Q cannot converge there. Use --sampling iid or clock.", cause);
+    if (sampling) refuse("{}, so Q cannot converge there. Use {} or clock.", cause, spelled("sampling", "iid"));
     warn(cause + ", so the sampling is iid.");
     chain = make_chain(mdp, Sampling::iid);
   }
@@ -49,7 +51,7 @@ Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampl
 
 void require_independent(std::optional<Sampling> sampling, std::string_view what) {
   if (sampling.value_or(Sampling::iid) == Sampling::iid) return;
-  refuse("--sampling {} does not apply: {} independently. Drop it.", name(*sampling), what);
+  refuse("{} does not apply: {} independently. Drop it.", spelled("sampling", name(*sampling)), what);
 }
 
 Chain choose_chain(const Regression& regression, std::optional<Sampling> sampling, const Warn& /*warn*/) {
@@ -62,7 +64,8 @@ Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling,
     require_independent(sampling, "this linear problem's samples are drawn");
     return independent_chain(system.law.values);
   }
-  if (sampling == Sampling::clock) refuse("--sampling clock applies to pairs of an MDP alone. Use online or iid.");
+  if (sampling == Sampling::clock)
+    refuse("{} applies to pairs of an MDP alone. Use online or iid.", spelled("sampling", "clock"));
   Chain chain = markov_chain(system.law);
   const std::vector<bool> recurs = recurrent_outcomes(chain, system.law.rows);
   std::vector<std::string> lost;
@@ -107,7 +110,7 @@ Instance::Instance(const Problem::Definition& definition, std::optional<Sampling
     : problem(definition),
       chain(std::visit([&](const auto& model) { return choose_chain(model, sampling, warn); }, definition.model)),
       stationary(stationary_law(chain)) {
-  if (problem.kind() == ProblemKind::tabular) {
+  if (problem.info().tabular()) {
     theta_star = problem.decision()->solution.q;
   } else if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
     theta_star = solve_linear(*system, *this);

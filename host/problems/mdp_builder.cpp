@@ -102,7 +102,7 @@ double MdpBuilder::checked_sum(std::span<const Entry> entries) const {
 
 Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::string>& warnings) && {
   if (!(discount >= 0 && discount <= 1)) {
-    refuse("The discount must be from 0 to 1, not {}. Try --discount 0.9.", discount);
+    refuse("The discount must be from 0 to 1, not {}. Try {}.", discount, spelled("discount", "0.9"));
   }
   if (entries_.empty()) refuse("{} has no transitions. Give one for each outcome of each state and action.", source_);
   const std::vector<int> state_position = states_.sort(source_, "state");

@@ -2,7 +2,7 @@
 #include <array>
 #include <set>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/problems/built_in.hpp"
 #include "host/problems/mdp_builder.hpp"
 #include "host/text/wording.hpp"

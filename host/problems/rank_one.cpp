@@ -2,9 +2,9 @@
 
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/sparse_system.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/sparse_system.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
@@ -20,19 +20,13 @@ Eigen::Map<const MatrixXd> features_of(const Problem::Definition& problem) {
   return {rows.values.data(), static_cast<Eigen::Index>(rows.columns), static_cast<Eigen::Index>(rows.rows)};
 }
 
-double sigmoid(double x) { return 1 / (1 + std::exp(-x)); }
-
 std::vector<Term> terms_of(const Regression& regression, const VectorXd& theta) {
   const VectorXd scores = view(regression.x) * theta;
   const double rounding = 1e-13 * view(regression.y).cwiseAbs().maxCoeff();
   std::vector<Term> terms;
   for (int row = 0; row < scores.size(); ++row) {
-    const double y = regression.y[row];
-    const double yes = sigmoid(scores[row]);
-    const double no = sigmoid(-scores[row]);
-    const double residual = std::abs(y - scores[row]) > rounding ? y - scores[row] : 0;
-    terms.push_back(regression.loss == Loss::squared ? Term{row, row, 1, 0, residual, 0}
-                                                     : Term{row, row, yes * no, 0, y * no - (1 - y) * yes, 0});
+    const auto [error, slope] = regression.loss_info().at(regression.y[row], scores[row], rounding);
+    terms.push_back({row, row, slope, 0, error, 0});
   }
   return terms;
 }
@@ -49,15 +43,14 @@ std::vector<Term> terms_of(const DecisionProblem& problem, const VectorXd& theta
   return terms;
 }
 
-double logistic_loss(const Regression& regression, const VectorXd& theta) {
-  const Eigen::ArrayXd scores = view(regression.x) * theta;
-  return (scores.max(0) + (-scores.abs()).exp().log1p() - view(regression.y).array() * scores).sum();
+double total_loss(const Regression& regression, const VectorXd& theta) {
+  return regression.loss_info().total(regression.y, to_vector(view(regression.x) * theta));
 }
 
 // Newton's method with steps of at most this length. On an MDP, whole steps are policy iteration.
 std::optional<VectorXd> newton(const Instance& instance, double length, int most_steps) {
   const auto* regression = std::get_if<Regression>(&instance.problem.model);
-  const bool logistic = instance.problem.kind() == ProblemKind::logistic;
+  const bool curved = instance.problem.info().curved();
   const auto largest_score = [&](const VectorXd& x) {
     return VectorXd(features_of(instance.problem).transpose() * x).cwiseAbs().maxCoeff();
   };
@@ -67,9 +60,9 @@ std::optional<VectorXd> newton(const Instance& instance, double length, int most
     const std::optional<MatrixXd> solved = solve_if_regular(samples.mean_matrix, -samples.mean_sample);
     if (!solved) break;
     VectorXd step = *solved;
-    if (largest_score(step) <= 1e-9 * largest_score(theta) + (logistic ? 1e-12 : 0)) return theta + step;
-    const double loss = logistic ? logistic_loss(*regression, theta) : 0;
-    while (logistic && logistic_loss(*regression, theta + step) > loss * (1 + 1e-9)) step /= 2;
+    if (largest_score(step) <= 1e-9 * largest_score(theta) + (curved ? 1e-12 : 0)) return theta + step;
+    const double loss = curved ? total_loss(*regression, theta) : 0;
+    while (curved && total_loss(*regression, theta + step) > loss * (1 + 1e-9)) step /= 2;
     theta += length * step;
   }
   return std::nullopt;
@@ -116,24 +109,12 @@ RankOneSamples::RankOneSamples(const Instance& instance, const VectorXd& theta)
 }
 
 std::vector<double> solve_with_features(const Instance& instance) {
-  const ProblemKind kind = instance.problem.kind();
+  const KindInfo& kind = instance.problem.info();
   std::optional<VectorXd> theta = newton(instance, 1, 50);
   // Policy iteration can cycle round a solution that short steps find.
-  if (!theta && kind == ProblemKind::q_with_features) theta = newton(instance, 0.1, 600);
+  if (!theta && kind.field == KindInfo::Field::greedy) theta = newton(instance, 0.1, 600);
   if (theta) return to_vector(*theta);
-  if (kind == ProblemKind::logistic) {
-    refuse(
-        "The data are separable: a plane parts the two responses, wholly or in part, so the likelihood has no "
-        "maximum and theta grows without bound. Remove the column that gives the response away, or add rows.");
-  }
-  if (kind == ProblemKind::q_with_features) {
-    refuse(
-        "Q-learning with these features has no solution that Newton's method can find: each greedy policy leads to "
-        "another, or to a singular mean matrix. Try other features, another behaviour policy or a lower discount.");
-  }
-  refuse(
-      "The mean matrix is singular to rounding, so there is no single solution. Remove the features that are nearly "
-      "dependent, or lower the discount.");
+  throw InputError(std::string(kind.no_solution));
 }
 
 }  // namespace lyapsim

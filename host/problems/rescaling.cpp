@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "host/algebra/lyapunov.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/lyapunov.hpp"
+#include "host/linear_algebra/units.hpp"
 #include "host/problems/rank_one.hpp"
 #include "host/text/wording.hpp"
 

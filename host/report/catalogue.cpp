@@ -1,51 +1,42 @@
+#include "host/report/catalogue.hpp"
+
 #include <algorithm>
 
-#include "host/driver/algorithm.hpp"
-#include "host/problems/built_in.hpp"
 #include "host/report/layout.hpp"
 #include "host/text/wording.hpp"
-#include "lyapsim/output.hpp"
 
 namespace lyapsim {
-namespace {
 
-std::string with_default(const ParameterInfo& parameter) {
-  return fmt::format(
-      "{}={}", parameter.name,
-      parameter.accepts != nullptr ? fmt::format("{}", parameter.fallback) : std::string(parameter.fallback_text));
-}
-
-}  // namespace
-
-std::string catalogue() {
+std::string catalogue_text(const Catalogue& catalogue) {
   std::vector<std::vector<std::string>> problems;
-  for (const BuiltIn& problem : built_in_problems()) {
-    problems.push_back({std::string(problem.name), std::string(problem.summary)});
-    for (const ParameterInfo& p : problem.parameters)
-      problems.push_back({"  " + with_default(p), std::string(p.meaning)});
+  for (const BuiltInEntry& problem : catalogue.problems) {
+    problems.push_back({problem.name, problem.summary});
+    for (const auto& p : problem.parameters) problems.push_back({"  " + p.name + "=" + p.default_value, p.meaning});
   }
   problems.push_back(
-      {"FILE.csv", "columns state, action, next_state, probability, and reward or cost; needs --discount"});
-  problems.push_back({"", "or a table of data, with --response COLUMN"});
+      {"FILE.csv", fmt::format("columns state, action, next_state, probability, and reward or cost; needs {}",
+                               spelled("discount"))});
+  problems.push_back({"", fmt::format("or a table of data, with {}", spelled("response", "COLUMN"))});
   problems.push_back(
       {"FILE.npz|mat|json", "arrays P and R, with features for TD; or A and b; or a Gymnasium dictionary"});
   problems.push_back({"FILE.toml", "an experiment: a problem, algorithms and settings"});
 
   std::vector<std::vector<std::string>> algorithms;
   std::vector<std::vector<std::string>> parameters;
-  for (const RuleInfo& rule : rule_catalogue()) {
+  for (const BuiltInEntry& rule : catalogue.rules) {
     std::string defaults;
-    for (const ParameterInfo& p : rule.parameters) {
-      defaults += (defaults.empty() ? "" : ",") + with_default(p);
+    for (const auto& p : rule.parameters) {
+      defaults += (defaults.empty() ? "" : ",") + p.name + "=" + p.default_value;
       if (std::ranges::any_of(parameters, [&](const auto& row) { return row.front() == p.name; })) continue;
-      parameters.push_back({std::string(p.name), fmt::format("{} ({})", p.meaning, p.range)});
+      parameters.push_back({p.name, fmt::format("{} ({})", p.meaning, p.range)});
     }
-    algorithms.push_back({std::string(rule.name), std::string(rule.summary)});
+    algorithms.push_back({rule.name, rule.summary});
+    algorithms.push_back({"", "  " + rule.citation});
     if (!defaults.empty()) algorithms.push_back({"", "  " + defaults});
   }
   return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
-         "\nAlgorithms, as -a NAME or -a NAME:key=value,key=value, with their defaults; key=1/2/4 sweeps, and "
-         "key=(2/3) is a fraction\n" +
+         fmt::format("\nAlgorithms, as {} or {}, with their defaults; key=1/2/4 sweeps, and key=(2/3) is a fraction\n",
+                     spelled("algorithm", "NAME"), spelled("algorithm", "NAME:key=value,key=value")) +
          columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ");
 }
 

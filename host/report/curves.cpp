@@ -7,8 +7,8 @@
 #include <functional>
 #include <set>
 
-#include "host/output/format.hpp"
 #include "host/report/figures.hpp"
+#include "host/result_files/format.hpp"
 
 namespace lyapsim {
 namespace {
@@ -179,7 +179,11 @@ void add_sweeps(const Result& result, std::vector<Figure>& figures) {
                                 "limit that is infinite or unknown is left out.",
                                 result.algorithms[first].label),
                     {parameter},
-                    {trace_label(parameter == "exponent" && result.algorithms[first].rule != "averaged"
+                    {trace_label(std::ranges::any_of(members,
+                                                     [&](std::size_t a) {
+                                                       return result.algorithms[a].prediction.scaling_exponent !=
+                                                              result.algorithms[first].prediction.scaling_exponent;
+                                                     })
                                      ? std::nullopt
                                      : std::optional(result.algorithms[first].prediction.scaling_exponent))},
                     {{Series::Mark::dashes, kTheoryColour, "predicted limit"}},

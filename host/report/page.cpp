@@ -4,10 +4,10 @@
 #include <fstream>
 #include <sstream>
 
-#include "host/output/format.hpp"
-#include "host/output/save.hpp"
 #include "host/report/figures.hpp"
 #include "host/report/summary.hpp"
+#include "host/result_files/format.hpp"
+#include "host/result_files/save.hpp"
 #include "host/text/number.hpp"
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"

@@ -4,8 +4,9 @@
 #include <array>
 #include <cmath>
 
-#include "host/output/format.hpp"
+#include "host/problems/kinds.hpp"
 #include "host/report/layout.hpp"
+#include "host/result_files/format.hpp"
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/devices.hpp"
@@ -76,7 +77,7 @@ std::string optimum_remark(const Prediction& p) {
                        p.optimum->parameter, p.optimum->value);
   }
   if (p.recommended.empty()) return text;
-  return joined(text, fmt::format("For the least error at this n, use -a {}.", p.recommended));
+  return joined(text, fmt::format("For the least error at this n, use {}.", spelled("algorithm", p.recommended)));
 }
 
 std::string problem_line(const Result& result) {
@@ -85,8 +86,7 @@ std::string problem_line(const Result& result) {
       "", "Q-learning with features, ", "TD, ", "linear, ", "least squares, ", "logistic regression, "};
   std::string text = p.name + ": " + kinds.at(static_cast<std::size_t>(p.kind));
   if (has_states(p)) text += figure(static_cast<double>(p.states.size())) + " states, ";
-  text +=
-      fmt::format(fmt::runtime(p.kind == ProblemKind::tabular ? "{} pairs, " : "dimension {}, "), figure(p.dimension));
+  text += fmt::format(fmt::runtime(info_of(p.kind).tabular() ? "{} pairs, " : "dimension {}, "), figure(p.dimension));
   if (has_states(p)) text += fmt::format("discount {}, ", p.discount);
   if (p.kind == ProblemKind::temporal_difference) text += fmt::format("lambda {}, ", p.lambda);
   return text + fmt::format("{} sampling", name(result.settings.sampling.value_or(Sampling::online)));

@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "host/algebra/dense.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/units.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {

@@ -5,9 +5,9 @@
 #include <boost/math/distributions/normal.hpp>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <limits>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 
 namespace lyapsim {
 namespace {

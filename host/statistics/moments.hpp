@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "kernels/measure/measurement.hpp"
+#include "host/statistics/measurement.hpp"
 #include "lyapsim/result.hpp"
 
 // The mean and covariance of a sample that arrives in chunks, with intervals that assume nothing about its law.

@@ -4,7 +4,7 @@
 #include <bit>
 #include <cmath>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/statistics/moments.hpp"
 
 namespace lyapsim {

@@ -4,7 +4,7 @@
 #include <map>
 #include <vector>
 
-#include "kernels/measure/measurement.hpp"
+#include "host/statistics/measurement.hpp"
 #include "lyapsim/result.hpp"
 
 namespace lyapsim {

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/statistics/causes.hpp"
 #include "host/statistics/match.hpp"
 #include "host/text/wording.hpp"
@@ -63,9 +63,11 @@ class Judge {
     if (prediction_.status == PredictionStatus::infinite) return infinite();
     if (!prediction_.covariance) return with(Verdict::no_prediction, joined(prediction_.reason, against_at_n()));
     if (!e_.last.error.covariance) {
-      return with(Verdict::no_prediction,
-                  "The run began without a prediction, and so measured no covariance to compare. Start it anew with "
-                  "--full-theory.");
+      return with(
+          Verdict::no_prediction,
+          fmt::format(
+              "The run began without a prediction, and so measured no covariance to compare. Start it anew with {}.",
+              spelled("full-theory")));
     }
     const std::vector<double> unbiased(e_.last.mean_error.size());
     return finite(Whitener(*prediction_.covariance, prediction_.bias.value_or(unbiased), exponent_));
@@ -133,9 +135,8 @@ class Judge {
   }
 
   Comparison inconclusive(std::int64_t needed, std::string_view subject) {
-    return with(Verdict::inconclusive,
-                fmt::format("{} replications are too few to judge {}; use --replications {} or more.", count(), subject,
-                            needed));
+    return with(Verdict::inconclusive, fmt::format("{} replications are too few to judge {}; use {} or more.", count(),
+                                                   subject, spelled("replications", std::to_string(needed))));
   }
 
   Comparison infinite() {

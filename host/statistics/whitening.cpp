@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
 
 namespace lyapsim {
 
@@ -89,7 +89,7 @@ Whitened Whitener::whiten(const Checkpoint& checkpoint, std::int64_t replication
   const Eigen::ArrayXd lambda = spectrum.values.cwiseMax(1e-12);
   const auto n = static_cast<double>(replications - checkpoint.overflowed);
   const auto d = static_cast<double>(rank());
-  // The gap's variance by the delta method, and the part that remains when the prediction is exact.
+  // The gap's variance by the delta algorithm, and the part that remains when the prediction is exact.
   const double slope_part = (2 * (lambda - 1).square().sum() + 4 * mean.dot(W * mean)) / n;
   const double null_part = d * (d + 3) / (n * n);
   const VectorXd shares = spectrum.vectors.cwiseAbs2().transpose() * variances_;

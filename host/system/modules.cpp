@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 #include <fmt/core.h>
+#include <link.h>
 
 #include <cstdlib>
 #include <filesystem>
@@ -11,10 +12,25 @@
 
 namespace lyapsim {
 
+namespace {
+
+// Of the shared library that holds this code, or else of the program.
+std::filesystem::path own_folder() {
+  Dl_info info{};
+  link_map* object = nullptr;
+  const bool found =
+      dladdr1(reinterpret_cast<void*>(own_folder), &info, reinterpret_cast<void**>(&object), RTLD_DL_LINKMAP) != 0;
+  std::error_code error;
+  return std::filesystem::canonical(found && *object->l_name != 0 ? object->l_name : "/proc/self/exe", error)
+      .parent_path();
+}
+
+}  // namespace
+
 Module load_module(const std::string& name, const char* variable, const std::string& missing) {
   namespace fs = std::filesystem;
   std::error_code error;
-  const fs::path folder = fs::read_symlink("/proc/self/exe", error).parent_path();
+  const fs::path folder = own_folder();
   const std::string file = "liblyapsim_" + name + ".so";
   std::vector<fs::path> places{folder / file, folder / LYAPSIM_MODULES_FROM_PROGRAM / file,
                                fs::path(LYAPSIM_MODULES) / file, "/usr/lib/lyapsim/" + file};

@@ -82,7 +82,7 @@ ParsedParameters parse_parameters(std::string_view specification, std::span<cons
     const std::optional<double> value = parse_value(text);
     if (value && info.accepts != nullptr && info.accepts(*value)) {
       parsed.numbers.emplace(info.name, *value);
-    } else if (!value && info.accepts_text != nullptr && info.accepts_text(text)) {
+    } else if (!value && info.accepts_text(text)) {
       parsed.texts.emplace(info.name, text);
     } else {
       refuse("{}: {} must be {}, not {}.", quote(specification), info.name, info.range, quote(text));
@@ -102,7 +102,7 @@ std::vector<std::string> expand_sweeps(std::string_view specification, std::span
   for (const auto& [info, text] : items_of(specification, declared)) {
     const std::vector<std::string_view> values = split(text, '/');
     // Where a parameter may name a file, a slash between words belongs to the path.
-    const bool is_path = info.accepts_text != nullptr && info.accepts_text(text) &&
+    const bool is_path = info.accepts_text(text) &&
                          !std::ranges::all_of(values, [](auto value) { return parse_value(value).has_value(); });
     if (is_path) continue;
     const auto out_of_range = [&info = info](auto value) { return !info.accepts(parse_value(value).value_or(0)); };

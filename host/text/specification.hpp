@@ -15,8 +15,15 @@ struct ParameterInfo {
   double fallback;
   bool (*accepts)(double value);  // null if it takes no number
   std::string_view range;         // all that it takes, to follow "must be"
-  bool (*accepts_text)(std::string_view text) = nullptr;
-  std::string_view fallback_text{};  // if it takes no number
+  bool takes_matrix = false;
+  std::string_view fallback_text{}, other_text{};  // the words that it takes
+
+  [[nodiscard]] bool is_word(std::string_view text) const {
+    return !text.empty() && (text == fallback_text || text == other_text);
+  }
+  [[nodiscard]] bool accepts_text(std::string_view text) const {
+    return is_word(text) || (takes_matrix && !text.empty());
+  }
 };
 
 using ParameterValues = std::map<std::string, double>;

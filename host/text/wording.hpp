@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "host/text/spelling.hpp"
 #include "lyapsim/error.hpp"
 
 // Pieces of the sentences that users read.

@@ -24,13 +24,14 @@ void Stopwatch::announce() {
 
 std::string too_costly(std::string_view what, double seconds, double bytes, const Budget& budget) {
   return fmt::format("{} would take about {} and {}, so it was skipped; {}.", what, duration(seconds), byte_size(bytes),
-                     std::isfinite(budget.seconds) ? "--full-theory asks for it if memory allows"
-                                                   : "it needs a machine with more memory");
+                     std::isfinite(budget.seconds)
+                         ? fmt::format("{} asks for it if memory allows", spelled("full-theory"))
+                         : "it needs a machine with more memory");
 }
 
 std::string out_of_time(std::string_view what, const Stopwatch& stopwatch) {
-  return fmt::format("{} was stopped when it had used its {}; --full-theory lets it finish.", what,
-                     duration(std::max(stopwatch.allowance(), 0.0)));
+  return fmt::format("{} was stopped when it had used its {}; {} lets it finish.", what,
+                     duration(std::max(stopwatch.allowance(), 0.0)), spelled("full-theory"));
 }
 
 }  // namespace lyapsim

@@ -17,9 +17,8 @@ Prediction needs_finite_modes(std::string_view what) {
 
 }  // namespace
 
-Prediction Theory::limit(Nesa /*rule*/, const Method& method) {
-  const Parameters& p = method.parameters;
-  if (p.exponent == 0) return constant_step(method);
+Prediction Theory::sample_momentum(const FittedAlgorithm& algorithm) {
+  const Parameters& p = algorithm.parameters;
   if (p.gain != 1 || p.exponent != 1 || p.mu != 1)
     return outcome::unknown("NeSA's limit is known only for gain=1, exponent=1 and mu=1, or for a constant step.");
   if (std::optional<Prediction> prediction = mean_of_constant_step(p.zeta)) return std::move(*prediction);
@@ -37,7 +36,7 @@ Prediction Theory::limit(Nesa /*rule*/, const Method& method) {
   return prediction;
 }
 
-Prediction Theory::limit(Speedy /*rule*/, const Method& /*method*/) {
+Prediction Theory::sweep_limit() {
   if (auto skipped = over_budget("Speedy's prediction", 5 * lyapunov_seconds(), 20)) return *skipped;
   const std::optional<Limit> found = speedy_limit(*linear_, stopwatch_);
   return found ? outcome::finite(*found) : outcome::unknown("Speedy's moment equation did not converge.");
@@ -67,19 +66,16 @@ std::optional<Prediction> Theory::mean_of_constant_step(double zeta) {
   return outcome::finite(*found);
 }
 
-Prediction Theory::constant_step(const Method& method) {
+Prediction Theory::constant_step(const FittedAlgorithm& algorithm) {
   constexpr double kTypicalBlocks = 60;  // of the moments at finite n, that cost as much as a fixed point
   if (linear_->memory == Linearisation::Memory::trace) return needs_finite_modes("a constant step");
-  const Recursion recursion = recursion_of(method, field_, Increments::kept);
+  const Recursion recursion = recursion_of(algorithm, field_, Increments::kept);
   const double seconds = kTypicalBlocks * moment_costs(*linear_, recursion, Sampler::by_mode).block;
   if (auto skipped = over_budget("A constant step's prediction", seconds, 240.0 * linear_->modes())) return *skipped;
   const auto [stable, found] = fixed_point(*linear_, recursion, iterations_, stopwatch_);
   if (stable.has_value() && !*stable) {
-    if (auto fault = flow_fault(named<PolsaD>(method) ? MatrixXd(field_.row_scaling().asDiagonal() * field_.A)
-                                                      : gain_of(method) * field_.A)) {
-      return *fault;
-    }
-    return unstable_step(method.parameters.gain);
+    if (auto fault = flow_fault(gain_of(algorithm) * field_.A)) return *fault;
+    return unstable_step(algorithm.parameters.gain);
   }
   if (!found) {
     return outcome::unknown(
@@ -90,10 +86,10 @@ Prediction Theory::constant_step(const Method& method) {
   return prediction;
 }
 
-Eigen::MatrixXd Theory::lasting_step(const Method& method) const {
-  const Parameters& p = method.parameters;
-  if (named<Nesa>(method) && p.exponent > 0) return (p.mu == 1 ? p.zeta : 0) * field_.identity();
-  return named<Sa, Averaged, Snr, Zap, SnrIdeal>(method) ? MatrixXd(p.gain * gain_of(method)) : MatrixXd();
+Eigen::MatrixXd Theory::lasting_step(const FittedAlgorithm& algorithm) const {
+  const Parameters& p = algorithm.parameters;
+  if (algorithm.declared().sample_momentum() && p.exponent > 0) return (p.mu == 1 ? p.zeta : 0) * field_.identity();
+  return algorithm.declared().has_momentum() ? MatrixXd() : MatrixXd(p.gain * gain_of(algorithm));
 }
 
 // A curved field flattens away from θ*, and so may hold iterates that its linearisation throws out.

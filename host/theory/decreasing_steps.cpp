@@ -2,9 +2,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/krylov.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/krylov.hpp"
+#include "host/linear_algebra/units.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/fixed_point.hpp"
 #include "host/theory/outcomes.hpp"
@@ -43,61 +43,40 @@ void drop_increments(Prediction& prediction, const std::string& cause) {
 }
 
 // The mean step size of the iterates that make up the rule's answer at step n.
-double answer_step(const Method& method, double n) {
-  const Parameters& p = method.parameters;
-  if (!runs_as<Averaged>(method) || n <= p.burn_in) return step_size(p, n);
+double answer_step(const FittedAlgorithm& algorithm, double n) {
+  const Parameters& p = algorithm.parameters;
+  if (!algorithm.declared().averaged || n <= p.burn_in) return step_size(p, n);
   const auto integral = [&](double k) { return p.gain * std::pow(k + 0.5 + p.offset, 1 - p.exponent); };
   return (integral(n) - integral(p.burn_in)) / ((1 - p.exponent) * (n - p.burn_in));
 }
 
 }  // namespace
 
-Prediction Theory::limit(Sa /*rule*/, const Method& method) {
-  return method.parameters.exponent == 0 ? constant_step(method) : matrix_gain(method.parameters, gain_of(method));
-}
-
 // Δθ_n is the inner run's error over n, whose variance vanishes: the scaled increment covariance tends to 0.
-Prediction Theory::limit(Averaged /*rule*/, const Method& method) {
-  const Parameters& p = method.parameters;
+Prediction Theory::averaged_limit(const FittedAlgorithm& algorithm) {
+  const Parameters& p = algorithm.parameters;
   if (p.exponent == 0) return averaged_constant_step(p.gain);
-  if (p.exponent == 1) return averaged_harmonic_step(method);
+  if (p.exponent == 1) return averaged_harmonic_step(algorithm);
   if (auto fault = linear_->tabular() ? std::nullopt : flow_fault(field_.A)) return *fault;
   return outcome::finite(optimal_, 0 * optimal_);
 }
 
 // In log n, the inner error x and its mean x̄ move together, with dx̄ = (x − x̄) d log n. Their Lyapunov equation gives
 // Cov(x, x̄) = −(gain·GA)⁻¹ Cov(x), and Cov(x̄) is that plus its transpose.
-Prediction Theory::averaged_harmonic_step(const Method& method) {
-  const MatrixXd G = gain_of(method);
-  Prediction prediction = matrix_gain(method.parameters, G);
+Prediction Theory::averaged_harmonic_step(const FittedAlgorithm& algorithm) {
+  const MatrixXd G = gain_of(algorithm);
+  Prediction prediction = matrix_gain(algorithm.parameters, G);
   if (prediction.increment_covariance) prediction.increment_covariance = to_matrix(0 * optimal_);
   if (!prediction.covariance) return prediction;
   prediction.covariance =
-      to_matrix(-2 / method.parameters.gain * symmetrised(solve(G * field_.A, view(*prediction.covariance))));
+      to_matrix(-2 / algorithm.parameters.gain * symmetrised(solve(G * field_.A, view(*prediction.covariance))));
   return prediction;
 }
 
-Prediction Theory::limit(Snr /*rule*/, const Method& method) {
-  return method.parameters.exponent == 0 ? constant_step(method) : newton_gain(method.parameters);
-}
-
-Prediction Theory::limit(Polsa /*rule*/, const Method& method) {
-  if (method.parameters.exponent == 0) return constant_step(method);
-  return matrix_momentum(method.parameters, field_.identity());
-}
-
-Prediction Theory::limit(PolsaD /*rule*/, const Method& method) {
-  if (!field_.row_scaling().allFinite())
-    return outcome::unknown("The mean matrix has a zero on its diagonal, which polsa-d divides by.");
-  if (method.parameters.exponent == 0) return constant_step(method);
-  return matrix_momentum(method.parameters, field_.row_scaling().asDiagonal());
-}
-
-Prediction Theory::limit(HeavyBall /*rule*/, const Method& method) {
-  const Parameters& p = method.parameters;
-  if (p.exponent == 0) return constant_step(method);
+Prediction Theory::given_momentum(const FittedAlgorithm& algorithm) {
+  const Parameters& p = algorithm.parameters;
   if (auto skipped = over_budget("The Lyapunov equation", 2 * lyapunov_seconds(), 20)) return *skipped;
-  const MatrixXd slowing = field_.identity() - given_or(method.momentum_matrix, p.momentum, field_);
+  const MatrixXd slowing = field_.identity() - given_or(algorithm.momentum_matrix, p.momentum, field_);
   const Eigen::ArrayXcd momenta = 1.0 - solver(slowing).eigenvalues().array();
   Eigen::Index worst = 0;
   if (momenta.abs().maxCoeff(&worst) >= 1 - kEdge) {
@@ -105,8 +84,8 @@ Prediction Theory::limit(HeavyBall /*rule*/, const Method& method) {
         fmt::format("The momentum is unstable: it has the eigenvalue {}, and all must be within 1.",
                     complex_figure(momenta[worst])));
   }
-  Prediction prediction = matrix_gain(p, solve(slowing, gain_of(method)));
-  if (prediction.increment_covariance) add_filtered_noise(slowing, -1, p.gain * gain_of(method), prediction);
+  Prediction prediction = matrix_gain(p, solve(slowing, gain_of(algorithm)));
+  if (prediction.increment_covariance) add_filtered_noise(slowing, -1, p.gain * gain_of(algorithm), prediction);
   return prediction;
 }
 
@@ -242,13 +221,13 @@ void Theory::add_filtered_noise(const MatrixXd& F, double scale, const MatrixXd&
 
 // In a steady state the mean of f vanishes, so A times the bias cancels what Markov noise and curvature add to it.
 // Both are in proportion to the step size.
-std::optional<Theory::StepBias> Theory::step_bias(const Method& method) {
-  const Parameters& p = method.parameters;
+std::optional<Theory::StepBias> Theory::step_bias(const FittedAlgorithm& algorithm) {
+  const Parameters& p = algorithm.parameters;
   const bool markov = linear_->modes() > 1;
   if (p.exponent == 0 || p.exponent == 1 || !(markov || linear_->curved())) return std::nullopt;
-  if (!named<Sa, Watkins, Averaged, Snr, Zap, SnrIdeal>(method)) return std::nullopt;
-  const MatrixXd G = gain_of(method);
-  const MatrixXd response = -answer_step(method, static_cast<double>(iterations_)) * field_.inverse;
+  if (algorithm.declared().has_momentum()) return std::nullopt;
+  const MatrixXd G = gain_of(algorithm);
+  const MatrixXd response = -answer_step(algorithm, static_cast<double>(iterations_)) * field_.inverse;
   StepBias bias{VectorXd::Zero(G.rows()), VectorXd::Zero(G.rows())};
   if (markov) bias.markov = response * linear_->markov_drift(G);
   if (linear_->curved())
@@ -256,8 +235,8 @@ std::optional<Theory::StepBias> Theory::step_bias(const Method& method) {
   return bias;
 }
 
-double Theory::step_bias_at(const Method& method, std::int64_t n) const {
-  return answer_step(method, static_cast<double>(n)) / answer_step(method, static_cast<double>(iterations_));
+double Theory::step_bias_at(const FittedAlgorithm& algorithm, std::int64_t n) const {
+  return answer_step(algorithm, static_cast<double>(n)) / answer_step(algorithm, static_cast<double>(iterations_));
 }
 
 }  // namespace lyapsim

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/statistics/whitening.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/moment_path.hpp"
@@ -92,25 +92,25 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
 class Follower {
  public:
   // A Newton gain with white noise moves every direction alike, so one dimension serves for all.
-  static bool in_one_dimension(const Theory& theory, const Method& method) {
+  static bool in_one_dimension(const Theory& theory, const FittedAlgorithm& algorithm) {
     constexpr int kLargestInFull = 64;
     const Linearisation& linear = theory.linear();
     const bool large = linear.dimension() > kLargestInFull;
-    return runs_as<Snr, Zap>(method) && method.parameters.exponent > 0 &&
-           (large ||
-            (runs_as<Snr>(method) && linear.memory == Linearisation::Memory::uncorrelated && !method.whitened));
+    return algorithm.running().inverts_estimate() && algorithm.parameters.exponent > 0 &&
+           (large || (algorithm.running().inverts_mean() && linear.memory == Linearisation::Memory::uncorrelated &&
+                      !algorithm.whitened));
   }
 
   // The samples are the theory's own, or stand in for them.
-  Follower(Theory& theory, const Linearisation& linear, const Method& method, const FiniteRequest& request,
+  Follower(Theory& theory, const Linearisation& linear, const FittedAlgorithm& algorithm, const FiniteRequest& request,
            Stopwatch& stopwatch)
       : theory_(theory),
         linear_(linear),
-        method_(method),
+        algorithm_(algorithm),
         request_(request),
         stopwatch_(stopwatch),
-        scalar_(in_one_dimension(theory, method)),
-        recursion_(recursion_of(method, scalar_ ? unit_field_ : theory.field())),
+        scalar_(in_one_dimension(theory, algorithm)),
+        recursion_(recursion_of(algorithm, scalar_ ? unit_field_ : theory.field())),
         approach(scalar_ ? Approach(costs_of(recursion_, 1, 1, 1, 0, 1), Sampler::white, 1e-7, false)
                          : choose_approach(linear, recursion_, request)) {}
 
@@ -119,7 +119,7 @@ class Follower {
     if (!moments) return moments;
     if (scalar_) moments = {moments->mean[0] * request_.initial_error, moments->covariance(0, 0) * theory_.optimal()};
     if (missed_bias_.size() > 0)
-      moments->mean += (method_.parameters.exponent == 0 ? 1 : theory_.step_bias_at(method_, n)) * missed_bias_;
+      moments->mean += (algorithm_.parameters.exponent == 0 ? 1 : theory_.step_bias_at(algorithm_, n)) * missed_bias_;
     return moments;
   }
 
@@ -131,9 +131,9 @@ class Follower {
 
   // Adds the bias that a linear recursion misses, or that white noise does, at its leading order.
   void add_missed_bias(const Prediction& prediction) {
-    if (method_.parameters.exponent == 0 && theory_.linear().curved() && prediction.bias)
+    if (algorithm_.parameters.exponent == 0 && theory_.linear().curved() && prediction.bias)
       missed_bias_ = view(*prediction.bias);
-    if (const auto bias = prediction.step_bias ? theory_.step_bias(method_) : std::nullopt) {
+    if (const auto bias = prediction.step_bias ? theory_.step_bias(algorithm_) : std::nullopt) {
       const bool lacks_markov = approach.sampler == Sampler::white || recursion_.matrix == Recursion::Matrix::unused;
       missed_bias_ = bias->curvature + (lacks_markov ? 1 : 0) * bias->markov;
     }
@@ -166,7 +166,7 @@ class Follower {
 
   Theory& theory_;
   const Linearisation& linear_;
-  const Method& method_;
+  const FittedAlgorithm& algorithm_;
   const FiniteRequest& request_;
   Stopwatch& stopwatch_;
   bool scalar_;
@@ -214,13 +214,14 @@ std::optional<Settling> find_settling(Follower& follower, const Prediction& pred
   return std::nullopt;
 }
 
-std::string why_not_exact(const Linearisation& linear, const Method& method, const Theory& theory) {
+std::string why_not_exact(const Linearisation& linear, const FittedAlgorithm& algorithm, const Theory& theory) {
   if (!linear.exact) return "The problem is not linear, so it has no exact finite-n moments.";
   if (linear.memory == Linearisation::Memory::trace)
     return "With lambda above 0 the trace takes infinitely many values, so there is no exact recursion.";
-  if (!recursion_of(method, theory.field()).exact)
+  if (!recursion_of(algorithm, theory.field()).exact)
     return "The rule's gains are random, so it has no exact finite-n moments.";
-  return "The exact finite-n moments would take too long, so they were skipped; --full-theory asks for them.";
+  return fmt::format("The exact finite-n moments would take too long, so they were skipped; {} asks for them.",
+                     spelled("full-theory"));
 }
 
 std::string why_too_costly(const Approach& approach, const FiniteRequest& request) {
@@ -262,10 +263,10 @@ double largest_change(const PredictionAtN& before, const PredictionAtN& after, d
 }
 
 // What a window adds to the noise may be negative, and outweigh it in the first steps. Those checkpoints are left out.
-std::string follow_window(Theory& theory, const TraceWindow& window, const Method& method, FiniteRequest& request,
-                          Stopwatch& stopwatch, Prediction& prediction) {
+std::string follow_window(Theory& theory, const TraceWindow& window, const FittedAlgorithm& algorithm,
+                          FiniteRequest& request, Stopwatch& stopwatch, Prediction& prediction) {
   for (;; request.checkpoints.erase(request.checkpoints.begin())) {
-    Follower follower(theory, window.linear(), method, request, stopwatch);
+    Follower follower(theory, window.linear(), algorithm, request, stopwatch);
     if (std::string why = why_too_costly(follower.approach, request); !why.empty()) return why;
     try {
       std::string why = follow_to_checkpoints(follower, theory, request, prediction);
@@ -279,14 +280,14 @@ std::string follow_window(Theory& theory, const TraceWindow& window, const Metho
 
 // A step that stays long feels all of a trace's past. Ever deeper windows stand in for it, until the changes that are
 // still to come, which fall geometrically, are small.
-std::string follow_in_windows(Theory& theory, const Method& method, FiniteRequest request, Stopwatch& stopwatch,
-                              Prediction& prediction) {
+std::string follow_in_windows(Theory& theory, const FittedAlgorithm& algorithm, FiniteRequest request,
+                              Stopwatch& stopwatch, Prediction& prediction) {
   constexpr int kMostModes = 1000;
   constexpr double kGoal = 0.005;
   constexpr double kMostError = 0.05;
   const DecisionProblem& problem = *theory.linear().instance.problem.decision();
   const double scale = std::pow(static_cast<double>(request.checkpoints.back()), prediction.scaling_exponent);
-  const MatrixXd step = theory.lasting_step(method);
+  const MatrixXd step = theory.lasting_step(algorithm);
   std::optional<PredictionAtN> last;
   double change = HUGE_VAL;
   double error = HUGE_VAL;
@@ -294,7 +295,7 @@ std::string follow_in_windows(Theory& theory, const Method& method, FiniteReques
     const std::unique_ptr<TraceWindow> window = TraceWindow::of_depth(theory, depth, step, kMostModes);
     if (!window) break;
     Prediction own{.scaling_exponent = prediction.scaling_exponent};
-    std::string why = follow_window(theory, *window, method, request, stopwatch, own);
+    std::string why = follow_window(theory, *window, algorithm, request, stopwatch, own);
     if (!own.at_n && depth <= 0) return why;
     if (!own.at_n) break;
     if (last) {
@@ -313,23 +314,23 @@ std::string follow_in_windows(Theory& theory, const Method& method, FiniteReques
   return fmt::format(
       "With lambda above 0, a step this long feels more of the trace's past than theory can follow, so there is no "
       "prediction at the run's own n. The lower {} and lambda are, the less of that past counts.",
-      method.parameters.exponent == 0 ? "gain" : "zeta");
+      algorithm.parameters.exponent > 0 && algorithm.declared().sample_momentum() ? "zeta" : "gain");
 }
 
 // Returns why not, if it cannot.
-std::string follow(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch,
+std::string follow(Theory& theory, const FittedAlgorithm& algorithm, const FiniteRequest& request, Stopwatch& stopwatch,
                    Prediction& prediction) {
   const Linearisation& linear = theory.linear();
   if (!theory.available()) return prediction.reason;
-  if (runs_as<PolsaD>(method) && !theory.field().row_scaling().allFinite()) return prediction.reason;
-  const bool curved_and_unstable = linear.curved() && method.parameters.exponent == 0 && !prediction.covariance;
+  if (algorithm.running().row_scaled() && !theory.field().row_scaling().allFinite()) return prediction.reason;
+  const bool curved_and_unstable = linear.curved() && algorithm.parameters.exponent == 0 && !prediction.covariance;
   if ((!linear.exact && prediction.status == PredictionStatus::unstable) || curved_and_unstable)
     return "The linearisation is unstable, so it says nothing about the moments at finite n.";
-  const bool lasting = named<Nesa>(method) || method.parameters.exponent == 0;
-  if (lasting && linear.memory == Linearisation::Memory::trace)
-    return follow_in_windows(theory, method, request, stopwatch, prediction);
+  const auto lasting = [&] { return recursion_of(algorithm, theory.field()).matrix == Recursion::Matrix::lasting; };
+  if (linear.memory == Linearisation::Memory::trace && lasting())
+    return follow_in_windows(theory, algorithm, request, stopwatch, prediction);
 
-  Follower follower(theory, linear, method, request, stopwatch);
+  Follower follower(theory, linear, algorithm, request, stopwatch);
   if (std::string why = why_too_costly(follower.approach, request); !why.empty()) return why;
   follower.add_missed_bias(prediction);
   if (std::string why = follow_to_checkpoints(follower, theory, request, prediction); !why.empty()) return why;
@@ -353,15 +354,15 @@ MomentCosts moment_costs(const Linearisation& linear, const Recursion& recursion
                   SampleMoments::cost(linear) / period, period);
 }
 
-void add_finite_n(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch,
+void add_finite_n(Theory& theory, const FittedAlgorithm& algorithm, const FiniteRequest& request, Stopwatch& stopwatch,
                   Prediction& prediction) {
   try {
-    prediction.at_n_reason = follow(theory, method, request, stopwatch, prediction);
+    prediction.at_n_reason = follow(theory, algorithm, request, stopwatch, prediction);
   } catch (const OutOfTime&) {
     if (!prediction.at_n) {
-      prediction.at_n_reason =
-          "The prediction at the run's own n took longer than was estimated, and was stopped; --full-theory lets it "
-          "finish.";
+      prediction.at_n_reason = fmt::format(
+          "The prediction at the run's own n took longer than was estimated, and was stopped; {} lets it finish.",
+          spelled("full-theory"));
     }
   } catch (const Inaccurate&) {
     if (!prediction.at_n)
@@ -369,7 +370,7 @@ void add_finite_n(Theory& theory, const Method& method, const FiniteRequest& req
   }
   if (!prediction.finite_n.empty()) return;
   const bool could_be = theory.available() && prediction.at_n_reason.empty();
-  prediction.finite_n_reason = could_be ? why_not_exact(theory.linear(), method, theory) : prediction.at_n_reason;
+  prediction.finite_n_reason = could_be ? why_not_exact(theory.linear(), algorithm, theory) : prediction.at_n_reason;
 }
 
 }  // namespace lyapsim

@@ -33,7 +33,7 @@ struct FiniteRequest {
 
 // Adds the moments at the last checkpoint, and their sizes at each, to a prediction that has its limit; or the reason
 // why there are none. Sizes are in the user's coordinates, and vectors and matrices in those of the theory.
-void add_finite_n(Theory& theory, const Method& method, const FiniteRequest& request, Stopwatch& stopwatch,
+void add_finite_n(Theory& theory, const FittedAlgorithm& algorithm, const FiniteRequest& request, Stopwatch& stopwatch,
                   Prediction& prediction);
 
 }  // namespace lyapsim

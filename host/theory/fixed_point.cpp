@@ -1,7 +1,7 @@
 #include "host/theory/fixed_point.hpp"
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/theory/implicit_step.hpp"
 
 namespace lyapsim {

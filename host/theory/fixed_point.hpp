@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <optional>
 
+#include "host/algorithms/recursion.hpp"
 #include "host/theory/budget.hpp"
 #include "host/theory/nesa.hpp"
-#include "host/theory/recursion.hpp"
 
 namespace lyapsim {
 

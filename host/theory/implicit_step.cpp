@@ -1,8 +1,8 @@
 #include "host/theory/implicit_step.hpp"
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {

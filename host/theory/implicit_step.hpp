@@ -3,8 +3,8 @@
 #include <Eigen/Core>
 #include <optional>
 
-#include "host/algebra/krylov.hpp"
-#include "host/algebra/lyapunov.hpp"
+#include "host/linear_algebra/krylov.hpp"
+#include "host/linear_algebra/lyapunov.hpp"
 #include "host/theory/budget.hpp"
 #include "host/theory/moment_recursion.hpp"
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/sparse_system.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/sparse_system.hpp"
+#include "host/linear_algebra/units.hpp"
 #include "host/problems/rank_one.hpp"
 #include "host/problems/rescaling.hpp"
 
@@ -94,8 +94,7 @@ class RankOneLinearisation final : public Linearisation {
 
  public:
   explicit RankOneLinearisation(const Instance& own) : Linearisation(own), samples_(own, view(own.theta_star)) {
-    const ProblemKind kind = own.problem.kind();
-    exact = kind == ProblemKind::temporal_difference || kind == ProblemKind::least_squares;
+    exact = own.problem.info().field == KindInfo::Field::linear;
     if (modes() == 1) memory = Memory::uncorrelated;
     if (std::ranges::any_of(samples_.terms, [](const Term& t) { return t.decay != 0; })) memory = Memory::trace;
   }
@@ -159,7 +158,6 @@ class RankOneLinearisation final : public Linearisation {
     return drift;
   }
 
-  // The logistic function σ has σ″ = σ′·(1 − 2σ), and a row's error is its response less σ.
   [[nodiscard]] VectorXd curvature(const MatrixXd& covariance) const override {
     VectorXd sum = VectorXd::Zero(dimension());
     if (!curved()) return sum;
@@ -167,19 +165,20 @@ class RankOneLinearisation final : public Linearisation {
     const MatrixXd spread = covariance * MatrixXd(samples_.features);
     for (const Chain::Event& e : chain.events) {
       const Term& t = term(e);
-      const double second = t.own_weight * (1 - 2 * (responses[e.outcome] - t.error));
+      const double second = instance.problem.info().loss->third(responses[e.outcome], {t.error, t.own_weight});
       sum -= weight(e) * second / 2 * spread.col(t.own).dot(samples_.phi(t)) * samples_.phi(t);
     }
     return sum;
   }
 
-  // The logistic function's slope is at most ¼, wherever θ is.
+  // A curved loss is taken at its steepest, since θ may be anywhere.
   [[nodiscard]] double largest_sample(const MatrixXd& G) const override {
     const VectorXd lengths = (G * MatrixXd(samples_.features)).colwise().norm();
     double largest = 0;
     for (const Chain::Event& e : chain.events) {
       const Term& t = term(e);
-      const double slope = curved() ? samples_.phi(t).norm() / 4 : samples_.slope(t).norm();
+      const double slope =
+          curved() ? samples_.phi(t).norm() * instance.problem.info().loss->steepest : samples_.slope(t).norm();
       largest = std::max(largest, lengths[t.own] * slope / std::max(1 - t.decay, 0.01));
     }
     return largest;
@@ -358,7 +357,7 @@ VectorXd Linearisation::curvature(const MatrixXd& /*covariance*/) const { return
 MatrixXd Linearisation::randomness() const { return MatrixXd::Identity(dimension(), dimension()); }
 
 std::unique_ptr<Linearisation> linearise(const Instance& instance) {
-  if (instance.problem.kind() == ProblemKind::tabular) {
+  if (instance.problem.info().tabular()) {
     return std::make_unique<TabularLinearisation>(instance, *instance.problem.decision());
   }
   const auto* system = std::get_if<LinearSystem>(&instance.problem.model);
@@ -368,7 +367,7 @@ std::unique_ptr<Linearisation> linearise(const Instance& instance) {
   for (std::size_t k = 0; k < system->b.rows; ++k)
     K.emplace_back(d, d + 1) << view(system->A[k % system->A.size()]), noise_of_entry(*system, k, instance.theta_star);
   std::unique_ptr<Linearisation> linear = linearise_list(instance, std::move(K));
-  if (system->noise_covariance) linear->gaussian = view(*system->noise_covariance);
+  if (const Matrix* covariance = instance.problem.gaussian_noise()) linear->gaussian = view(*covariance);
   return linear;
 }
 

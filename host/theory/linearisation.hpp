@@ -33,7 +33,7 @@ class Linearisation {
   [[nodiscard]] double weight(const Chain::Event& e) const { return instance.weight(e); }
   [[nodiscard]] bool tabular() const { return frequency.size() > 0; }
   // The mean of f is smooth and not linear, so that noise about θ* moves the mean of θ.
-  [[nodiscard]] bool curved() const { return instance.problem.kind() == ProblemKind::logistic; }
+  [[nodiscard]] bool curved() const { return instance.problem.info().curved(); }
 
   [[nodiscard]] virtual Eigen::MatrixXd mean_matrix() const = 0;
   [[nodiscard]] virtual Noise noise() const = 0;

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/krylov.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/krylov.hpp"
 
 namespace lyapsim {
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "host/algebra/lyapunov.hpp"
+#include "host/linear_algebra/lyapunov.hpp"
 #include "host/theory/budget.hpp"
 #include "host/theory/linearisation.hpp"
 

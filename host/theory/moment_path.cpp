@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
+#include "host/linear_algebra/decompositions.hpp"
 
 namespace lyapsim {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {

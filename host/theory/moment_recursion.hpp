@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "host/theory/recursion.hpp"
+#include "host/algorithms/recursion.hpp"
 #include "host/theory/sample_moments.hpp"
 
 namespace lyapsim {

@@ -1,9 +1,9 @@
 #include "host/theory/nesa.hpp"
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
-#include "host/algebra/krylov.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/krylov.hpp"
+#include "host/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {

@@ -1,7 +1,7 @@
 #include <boost/math/tools/minima.hpp>
 #include <cmath>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/theory.hpp"
 
@@ -35,19 +35,24 @@ Optimum best_zeta(const TraceAt& trace, double zeta, double unstable) {
 
 }  // namespace
 
-void Theory::add_optimum(const Method& method, Prediction& prediction) try {
+void Theory::add_optimum(const FittedAlgorithm& algorithm, Prediction& prediction) try {
   constexpr double kHuge = 1e300;
   constexpr double kTries = 15;
-  const bool by_zeta = runs_as<Nesa, NesaDifference>(method);
+  const Dynamics& rule = algorithm.declared();
+  const bool by_zeta = rule.sample_momentum();
   std::string& reason = prediction.optimum_reason;
-  const double exponent = method.parameters.exponent;
-  if (runs_as<Speedy>(method) || (runs_as<Averaged>(method) && exponent > 0 && exponent < 1)) {
+  const double exponent = algorithm.parameters.exponent;
+  if (rule.by_sweeps() || (rule.averaged && exponent > 0 && exponent < 1)) {
     reason = "The trace depends on no parameter.";
     return;
   }
-  if (exponent != 1 || runs_as<Averaged>(method)) {
+  if (exponent != 1 || rule.averaged) {
     reason = exponent == 1 ? "The trace of an average falls towards the optimal one as the gain grows."
                            : "With an exponent below 1, a smaller gain always has a smaller trace.";
+    return;
+  }
+  if (rule.written_out()) {
+    reason = "This rule's limit has no closed form to minimise.";
     return;
   }
   if (!prediction.bias && !prediction.stable_zeta) {
@@ -59,17 +64,17 @@ void Theory::add_optimum(const Method& method, Prediction& prediction) try {
     return;
   }
   const auto users_trace = [&](const MatrixXd& covariance) { return basis.to_user.covariance(covariance).trace(); };
-  if (!by_zeta && !named<Sa, Watkins, HeavyBall>(method)) {
+  if (!by_zeta && !rule.has_least_gain()) {
     prediction.optimum = {"gain", 1, users_trace(optimal_)};  // Σ*·gain² / (2·gain − 1), for any stable ζ
     return;
   }
   if (const double seconds = kTries * (by_zeta ? nesa_seconds() : lyapunov_seconds());
       seconds > budget_.search_seconds) {
-    reason =
-        fmt::format("The search would take about {}, so it was skipped; --full-theory asks for it.", duration(seconds));
+    reason = fmt::format("The search would take about {}, so it was skipped; {} asks for it.", duration(seconds),
+                         spelled("full-theory"));
     return;
   }
-  Method trial = method;
+  FittedAlgorithm trial = algorithm;
   const auto at = [&](double value) {
     (by_zeta ? trial.parameters.zeta : trial.parameters.gain) = value;
     stopwatch_.check();

@@ -3,7 +3,7 @@
 #include <string>
 #include <utility>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/theory/nesa.hpp"
 #include "lyapsim/result.hpp"
 

@@ -28,29 +28,29 @@ Predictor::Predictor(const Instance& instance, std::int64_t iterations, const Bu
       rescaled_(instance.rescaling ? instance.rescaling->instance : instance,
                 instance.rescaling ? instance.rescaling->basis : Basis{}, iterations, budget, stopwatch) {}
 
-Predictor::Placed Predictor::place(const Method& method) {
-  if (!instance_.rescaling || method.whitened) return {rescaled_, method};
-  if (instance_.problem.kind() != ProblemKind::linear) {
+Predictor::WithTheory Predictor::with_theory(const FittedAlgorithm& algorithm) {
+  if (!instance_.rescaling || algorithm.whitened) return {rescaled_, algorithm};
+  if (instance_.problem.info().has_features()) {
     if (!on_users_features_) on_users_features_.emplace(instance_, Basis{}, iterations_, budget_, stopwatch_);
-    return {*on_users_features_, method};
+    return {*on_users_features_, algorithm};
   }
-  Placed placed{rescaled_, method};
+  WithTheory subject{rescaled_, algorithm};
   const Basis& basis = rescaled_.basis;
   const Eigen::Index d = instance_.problem.dimension();
-  for (std::vector<double>* entries : {&placed.method.gain_matrix, &placed.method.momentum_matrix}) {
+  for (std::vector<double>* entries : {&subject.algorithm.gain_matrix, &subject.algorithm.momentum_matrix}) {
     if (entries->empty()) continue;
     Eigen::Map<Eigen::MatrixXd> matrix(entries->data(), d, d);
     matrix = (basis.to_user.transposed() * (basis.from_user * matrix).transpose()).transpose().eval();
   }
-  return placed;
+  return subject;
 }
 
-Prediction Predictor::for_user(const Placed& placed, Prediction prediction) {
-  return transformed(std::move(prediction), placed.theory.basis.to_user);
+Prediction Predictor::for_user(const WithTheory& subject, Prediction prediction) {
+  return transformed(std::move(prediction), subject.theory.basis.to_user);
 }
 
-Prediction Predictor::for_comparison(const Placed& placed, Prediction prediction) const {
-  return &placed.theory == &rescaled_ ? prediction : transformed(std::move(prediction), rescaled_.basis.from_user);
+Prediction Predictor::for_comparison(const WithTheory& subject, Prediction prediction) const {
+  return &subject.theory == &rescaled_ ? prediction : transformed(std::move(prediction), rescaled_.basis.from_user);
 }
 
 }  // namespace lyapsim

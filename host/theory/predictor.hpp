@@ -7,7 +7,7 @@
 
 namespace lyapsim {
 
-// Gives each method the theory of the coordinates that suit it, so that the user's units cost no digits.
+// Gives each algorithm the theory of the coordinates that suit it, so that the user's units cost no digits.
 //
 // A linear problem is balanced for every rule, since all treat its coordinates alike. With features, only a Newton gain
 // does, and it is predicted on the whitened ones. The other rules are predicted on the user's.
@@ -15,18 +15,18 @@ class Predictor {
  public:
   Predictor(const Instance& instance, std::int64_t iterations, const Budget& budget, Stopwatch& stopwatch);
 
-  // A method with its matrices in the coordinates of its theory. Its predictions are in those too.
-  struct Placed {
+  // An algorithm with its matrices in the coordinates of its theory. Its predictions are in those too.
+  struct WithTheory {
     Theory& theory;
-    Method method;
+    FittedAlgorithm algorithm;
   };
-  Placed place(const Method& method);
+  WithTheory with_theory(const FittedAlgorithm& algorithm);
 
   // In the coordinates that do not depend on the user's units, where runs are compared.
   [[nodiscard]] Theory& rescaled() { return rescaled_; }
 
-  [[nodiscard]] static Prediction for_user(const Placed& placed, Prediction prediction);
-  [[nodiscard]] Prediction for_comparison(const Placed& placed, Prediction prediction) const;
+  [[nodiscard]] static Prediction for_user(const WithTheory& subject, Prediction prediction);
+  [[nodiscard]] Prediction for_comparison(const WithTheory& subject, Prediction prediction) const;
 
  private:
   const Instance& instance_;

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {

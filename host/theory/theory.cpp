@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/units.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/units.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/outcomes.hpp"
 
@@ -60,12 +60,12 @@ void Theory::describe(ProblemResult& problem) const {
   problem.optimal_covariance = to_matrix(basis.to_user.covariance(optimal_));
 }
 
-Prediction Theory::predict(const Method& method) {
+Prediction Theory::predict(const FittedAlgorithm& algorithm) {
   Prediction prediction;
   try {
     stopwatch_.check();
-    prediction = unavailable_ ? *unavailable_ : std::visit([&](auto rule) { return limit(rule, method); }, method.rule);
-    if (const auto bias = prediction.covariance ? step_bias(method) : std::nullopt)
+    prediction = unavailable_ ? *unavailable_ : limit(algorithm);
+    if (const auto bias = prediction.covariance ? step_bias(algorithm) : std::nullopt)
       prediction.step_bias = to_vector(bias->markov + bias->curvature);
   } catch (const Inaccurate&) {
     prediction = outcome::unknown(
@@ -75,15 +75,32 @@ Prediction Theory::predict(const Method& method) {
     prediction = outcome::skipped(out_of_time("The prediction", stopwatch_));
   }
   // An average moves by 1/n, whatever the steps of the run that it averages.
-  prediction.scaling_exponent = runs_as<Averaged>(method) ? 1 : method.parameters.exponent;
+  prediction.scaling_exponent = algorithm.declared().averaged ? 1 : algorithm.parameters.exponent;
   prediction.linearised = !linear_->exact;
   return prediction;
 }
 
-MatrixXd Theory::gain_of(const Method& method) const {
-  if (named<Snr, Zap>(method)) return -field_.inverse;
-  if (!field_.tabular() || !named<Watkins, Averaged>(method)) return given_or(method.gain_matrix, 1, field_);
-  return VectorXd(field_.frequency.array().pow(-method.parameters.exponent)).asDiagonal();
+Prediction Theory::limit(const FittedAlgorithm& algorithm) {
+  const Dynamics& rule = algorithm.declared();
+  const Parameters& p = algorithm.parameters;
+  if (rule.written_out()) return settled_moments(algorithm);
+  if (rule.by_sweeps()) return sweep_limit();
+  if (rule.averaged) return averaged_limit(algorithm);
+  if (rule.row_scaled() && !field_.row_scaling().allFinite())
+    return outcome::unknown(
+        fmt::format("The mean matrix has a zero on its diagonal, which {} divides by.", algorithm.rule->name));
+  if (p.exponent == 0) return constant_step(algorithm);
+  if (rule.sample_momentum()) return sample_momentum(algorithm);
+  if (rule.given_momentum()) return given_momentum(algorithm);
+  if (rule.mean_momentum()) return matrix_momentum(p, gain_of(algorithm));
+  return rule.newton() ? newton_gain(p) : matrix_gain(p, gain_of(algorithm));
+}
+
+MatrixXd Theory::gain_of(const FittedAlgorithm& algorithm) const {
+  if (algorithm.declared().inverts_estimate()) return -field_.inverse;
+  if (algorithm.declared().row_scaled()) return field_.row_scaling().asDiagonal();
+  if (!field_.tabular() || !algorithm.declared().by_visits()) return given_or(algorithm.gain_matrix, 1, field_);
+  return VectorXd(field_.frequency.array().pow(-algorithm.parameters.exponent)).asDiagonal();
 }
 
 std::vector<double> Theory::increment_law(std::int64_t n) const {
@@ -92,22 +109,24 @@ std::vector<double> Theory::increment_law(std::int64_t n) const {
 }
 
 // A rule that estimates its matrix sizes its own steps, so only its mean can overshoot.
-double Theory::safe_step(const Method& method) const {
-  if (named<Snr, Zap, Polsa, PolsaD, Nesa, Speedy>(method) || (field_.tabular() && named<Watkins, Averaged>(method)))
-    return 1;
-  if (named<PolsaIdeal>(method)) return 1 / linear_->largest_sample(field_.inverse);
-  MatrixXd G = given_or(method.gain_matrix, 1, field_);
-  if (named<HeavyBall>(method)) {
-    const MatrixXd slowing = field_.identity() - given_or(method.momentum_matrix, method.parameters.momentum, field_);
+double Theory::safe_step(const FittedAlgorithm& algorithm) const {
+  const Dynamics& rule = algorithm.declared();
+  if (rule.estimates_matrix() || rule.sample_momentum() || (field_.tabular() && rule.by_visits())) return 1;
+  if (rule.mean_momentum()) return 1 / linear_->largest_sample(field_.inverse);
+  MatrixXd G = given_or(algorithm.gain_matrix, 1, field_);
+  if (rule.given_momentum()) {
+    const MatrixXd slowing =
+        field_.identity() - given_or(algorithm.momentum_matrix, algorithm.parameters.momentum, field_);
     G = solve_if_regular(slowing, G).value_or(G);
   }
   return 1 / linear_->largest_sample(G);
 }
 
-double Theory::momentum_memory(const Method& method) {
-  if (!named<Polsa, PolsaD, PolsaIdeal, Nesa>(method)) return 0;
-  const MatrixXd F = named<PolsaD>(method) ? MatrixXd(field_.row_scaling().asDiagonal() * field_.A) : field_.A;
-  return flow_fault(F) ? 0 : -1 / (method.parameters.zeta * solver(F).eigenvalues().real().maxCoeff());
+double Theory::momentum_memory(const FittedAlgorithm& algorithm) {
+  const Dynamics& rule = algorithm.declared();
+  if (!(rule.mean_momentum() || rule.sample_momentum()) || rule.by_sweeps()) return 0;
+  const MatrixXd F = rule.row_scaled() ? MatrixXd(field_.row_scaling().asDiagonal() * field_.A) : field_.A;
+  return flow_fault(F) ? 0 : -1 / (algorithm.parameters.zeta * solver(F).eigenvalues().real().maxCoeff());
 }
 
 Prediction Theory::singular() const {
@@ -116,10 +135,11 @@ Prediction Theory::singular() const {
         "The prediction is withheld, because in these coordinates the mean matrix is singular to rounding: its modes "
         "move at rates that are too far apart for double precision.");
   }
-  return outcome::unknown(
-      fmt::format("The mean matrix is singular to rounding, since some samples are very rare or the discount is very "
-                  "near 1{}.",
-                  linear_->chain.sampling == Sampling::online ? "; with --sampling iid no pair is rare" : ""));
+  return outcome::unknown(fmt::format(
+      "The mean matrix is singular to rounding, since some samples are very rare or the discount is very "
+      "near 1{}.",
+      linear_->chain.sampling == Sampling::online ? fmt::format("; with {} no pair is rare", spelled("sampling", "iid"))
+                                                  : ""));
 }
 
 const LyapunovSolver& Theory::solver(const MatrixXd& F) {

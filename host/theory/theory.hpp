@@ -5,11 +5,11 @@
 #include <functional>
 #include <optional>
 
-#include "host/algebra/lyapunov.hpp"
+#include "host/algorithms/rule_recursions.hpp"
+#include "host/linear_algebra/lyapunov.hpp"
 #include "host/problems/basis.hpp"
 #include "host/theory/budget.hpp"
 #include "host/theory/linearisation.hpp"
-#include "host/theory/rule_recursions.hpp"
 #include "lyapsim/result.hpp"
 
 namespace lyapsim {
@@ -26,27 +26,27 @@ class Theory {
   void describe(ProblemResult& problem) const;
 
   // A reason says what is wrong, and leaves other values of the parameters to be suggested by the caller.
-  Prediction predict(const Method& method);
+  Prediction predict(const FittedAlgorithm& algorithm);
 
   // Adds the gain or ζ that minimises the trace, or the reason why there is none.
-  void add_optimum(const Method& method, Prediction& prediction);
+  void add_optimum(const FittedAlgorithm& algorithm, Prediction& prediction);
 
   // The longest step size with which a sample cannot make the rule overshoot.
-  [[nodiscard]] double safe_step(const Method& method) const;
+  [[nodiscard]] double safe_step(const FittedAlgorithm& algorithm) const;
   // How many steps a matrix momentum takes to forget. Zero for other rules.
-  [[nodiscard]] double momentum_memory(const Method& method);
+  [[nodiscard]] double momentum_memory(const FittedAlgorithm& algorithm);
 
   // For NeSA or a constant step, the matrix by which a sample moves the recursion whose bias the rule has. Empty for
   // other momenta.
-  [[nodiscard]] Eigen::MatrixXd lasting_step(const Method& method) const;
+  [[nodiscard]] Eigen::MatrixXd lasting_step(const FittedAlgorithm& algorithm) const;
 
   // The mean error at step n that is in proportion to the step size: from Markov noise, and from a curved field.
   struct StepBias {
     Eigen::VectorXd markov, curvature;
   };
-  [[nodiscard]] std::optional<StepBias> step_bias(const Method& method);
+  [[nodiscard]] std::optional<StepBias> step_bias(const FittedAlgorithm& algorithm);
   // The factor by which that bias at step n differs from the one at the run's end.
-  [[nodiscard]] double step_bias_at(const Method& method, std::int64_t n) const;
+  [[nodiscard]] double step_bias_at(const FittedAlgorithm& algorithm, std::int64_t n) const;
 
   [[nodiscard]] bool available() const { return !unavailable_; }
   [[nodiscard]] const Linearisation& linear() const { return *linear_; }
@@ -59,21 +59,13 @@ class Theory {
  private:
   using MatrixXd = Eigen::MatrixXd;
 
-  // One for each update rule.
-  Prediction limit(Sa rule, const Method& method);
-  Prediction limit(Averaged rule, const Method& method);
-  Prediction limit(Snr rule, const Method& method);
-  Prediction limit(Polsa rule, const Method& method);
-  Prediction limit(PolsaD rule, const Method& method);
-  Prediction limit(Nesa rule, const Method& method);
-  Prediction limit(HeavyBall rule, const Method& method);
-  Prediction limit(Speedy rule, const Method& method);
-  Prediction limit(Watkins /*rule*/, const Method& method) { return limit(Sa{}, method); }
-  Prediction limit(Zap /*rule*/, const Method& method) { return limit(Snr{}, method); }
-  Prediction limit(SnrIdeal /*rule*/, const Method& method) { return limit(Snr{}, method); }
-  Prediction limit(PolsaIdeal /*rule*/, const Method& method) { return limit(Polsa{}, method); }
-  Prediction limit(MatrixSa /*rule*/, const Method& method) { return limit(Sa{}, method); }
-  Prediction limit(NesaDifference /*rule*/, const Method& method) { return limit(Nesa{}, method); }
+  // One for each family of Dynamics.
+  Prediction limit(const FittedAlgorithm& algorithm);
+  Prediction averaged_limit(const FittedAlgorithm& algorithm);
+  Prediction given_momentum(const FittedAlgorithm& algorithm);
+  Prediction sample_momentum(const FittedAlgorithm& algorithm);
+  Prediction sweep_limit();
+  Prediction settled_moments(const FittedAlgorithm& algorithm);
 
   // Δθ = αGf, with an exponent above 0.
   Prediction matrix_gain(const Parameters& p, const MatrixXd& G);
@@ -83,11 +75,11 @@ class Theory {
   [[nodiscard]] Prediction newton_gain(const Parameters& p) const;
   // Δθ_n = (I + ζGA) Δθ_{n−1} + αζGf
   Prediction matrix_momentum(const Parameters& p, const MatrixXd& G);
-  Prediction constant_step(const Method& method);
+  Prediction constant_step(const FittedAlgorithm& algorithm);
   // The running mean of w_n = (I + ζA_n) w_{n−1} + ζΔ_n. Nothing if a smaller ζ would make it stable.
   std::optional<Prediction> mean_of_constant_step(double zeta);
   Prediction averaged_constant_step(double gain);
-  Prediction averaged_harmonic_step(const Method& method);
+  Prediction averaged_harmonic_step(const FittedAlgorithm& algorithm);
   // For second moments that grow without bound.
   [[nodiscard]] Prediction unstable_step(double gain) const;
   void add_curvature_bias(const MatrixXd& spread, Prediction& prediction) const;
@@ -99,8 +91,8 @@ class Theory {
   // The last one is kept, since a sweep or a search asks for it again.
   const LyapunovSolver& solver(const MatrixXd& F);
 
-  // The G of Δθ = αGf in the long run, for a rule without momentum.
-  [[nodiscard]] MatrixXd gain_of(const Method& method) const;
+  // The G of the rule's Dynamics in the long run, less its factor ζ.
+  [[nodiscard]] MatrixXd gain_of(const FittedAlgorithm& algorithm) const;
   // The law of the modes after step n, by which increments are measured. A clock pools them over its sweep.
   [[nodiscard]] std::vector<double> increment_law(std::int64_t n) const;
   [[nodiscard]] Prediction singular() const;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/problems/rank_one.hpp"
 #include "host/text/wording.hpp"
 

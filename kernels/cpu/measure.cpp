@@ -40,8 +40,8 @@ MomentSums moment_sums(std::span<const double> rows, int dimension, Detail detai
 void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapshot& own, const Snapshot* partner,
                    Measurement& chunk) {
   const int d = plan.dimension();
-  HostPlacer placer;
-  const BellmanModel model = plan.bellman.place(placer, d);
+  HostMemory memory;
+  const BellmanModel model = plan.bellman.place(memory, d);
   std::vector<double> values(model.states);
   std::vector<double> errors;
   std::vector<double> increments;
@@ -58,8 +58,8 @@ void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapsh
     for (int k = 0; k < d; ++k) errors.push_back(one.theta[k] - plan.theta_star[k]);
     increments.insert(increments.end(), one.increment, one.increment + d);
   }
-  chunk.sums.error = moment_sums(errors, d, request.details[chunk.method]);
-  chunk.sums.increment = moment_sums(increments, d, request.details[chunk.method]);
+  chunk.sums.error = moment_sums(errors, d, request.details[chunk.algorithm]);
+  chunk.sums.increment = moment_sums(increments, d, request.details[chunk.algorithm]);
   chunk.theta.assign(own.theta.begin(), own.theta.begin() + rows_below(request.theta_rows, chunk) * d);
 }
 

@@ -9,9 +9,14 @@
 #include <mutex>
 #include <utility>
 
-#include "kernels/cpu/kernels.hpp"
+#include "kernels/cpu/fast_paths/compiled_product.hpp"
+#include "kernels/cpu/fast_paths/kernels.hpp"
+#include "kernels/cpu/fast_paths/tables.hpp"
+#include "kernels/cpu/generic/kernels.hpp"
+#include "kernels/cpu/generic/path.hpp"
 #include "kernels/cpu/measure.hpp"
 #include "kernels/cpu/parallel.hpp"
+#include "kernels/measure/coordinates.hpp"
 #include "kernels/random/normal.hpp"
 
 namespace lyapsim::cpu {
@@ -20,21 +25,25 @@ namespace {
 struct Build {
   InstructionSet instructions;
   std::int64_t highway_bit;  // 0 if every processor has it
-  const Kernels* kernels;
+  const GenericKernels* generic;
+  const PathKernels* paths;
+  TakeFastPath* take_fast_path;
 };
 
 constexpr std::array kBuilds{
 #ifdef LYAPSIM_HAS_AVX512
-    Build{InstructionSet::avx512, HWY_AVX3, &avx512_kernels},
+    Build{InstructionSet::avx512, HWY_AVX3, &avx512_generic_kernels, &avx512_path_kernels, avx512_fast_paths},
 #endif
 #ifdef LYAPSIM_HAS_AVX2
-    Build{InstructionSet::avx2, HWY_AVX2, &avx2_kernels},
+    Build{InstructionSet::avx2, HWY_AVX2, &avx2_generic_kernels, &avx2_path_kernels, avx2_fast_paths},
 #endif
-    Build{InstructionSet::portable, 0, &portable_kernels},
+#ifdef LYAPSIM_HAS_PORTABLE
+    Build{InstructionSet::portable, 0, &portable_generic_kernels, &portable_path_kernels, portable_fast_paths},
+#endif
 };
 
 constexpr std::int64_t kLongestWalk = 32'768;  // steps whose sizes are tabulated at once
-constexpr int kShortestSprint = 8;             // that repays copying a state in and out, and at least d / 16
+constexpr int kShortestFastLoop = 8;           // that repays copying a state in and out, and at least d / 16
 constexpr int kNoiseSlots = 256;               // drawn at once, which stay in the first cache
 constexpr double kBatchBytes = 64e6;
 constexpr double kLargestBatch = 16'384;
@@ -42,29 +51,33 @@ constexpr double kLargestBatch = 16'384;
 template <class Tables>
 class GroupSimulator final : public Simulator {
   using Number = typename Tables::Number;
-  static constexpr bool kHasRows = std::is_same_v<Tables, TabularTables<double>>;
+  static constexpr bool kHasFastPaths = std::is_same_v<Tables, TabularTables<double>>;
 
  public:
-  GroupSimulator(const Plan& plan, const Tables& tables, const Kernels& kernels, int threads)
+  GroupSimulator(const Plan& plan, const Tables& tables, const Build& build, int threads)
       : plan_(plan),
-        kernels_(kernels),
+        build_(build),
         threads_(threads),
         d_(plan.dimension()),
-        edges_(place_edges(plan.sampler, placer_)) {
+        alias_(place_branchless_alias(plan.sampler, memory_)),
+        gaussian_(plan.sampler.place_noise(memory_)) {
     const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
-    Job<Tables> job{};
-    if constexpr (kHasRows) job.rows = place_rows(plan, tables, placer_);
-    for (const Method& method : plan.methods) {
-      job.model = plan.tables_for<Tables>(method).place(placer_);
-      job.setup = place_setup<Number>(plan, method, placer_, Division::fast);
-      const RuleKernel<Tables> kernel = kernel_for(method, job);
+    Job<Tables> job{.fast_tables = &fast_tables_};
+    if constexpr (kHasFastPaths) fast_tables_ = place_fast_tables(plan, tables, memory_);
+    for (const FittedAlgorithm& algorithm : plan.algorithms) {
+      job.model = plan.tables_for<Tables>(algorithm).place(memory_);
+      job.setup = place_setup<Number>(plan, algorithm, memory_, Division::fast);
+      RuleKernel<Tables> kernel = generic_kernel(*algorithm.runs_as);
+      if constexpr (kHasFastPaths) {
+        const FastPath path = fast_path_of(plan, algorithm);
+        build.take_fast_path(path, kernel);
+        if (is_sparse_polsa(path.loop)) code_bytes_ += CompiledProduct::most_bytes(job.model);
+      }
       job.slots = kernel.slots(job.model);
       parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
-                        plan.start_from_origin(method), method.whitened ? plan.whitened.to_user.data() : nullptr});
-      if constexpr (kHasRows) {
-        if (is_sparse_polsa(method, job)) code_bytes_ += CompiledProduct::most_bytes(job.model);
-      }
-      scratch_slots_ += std::max<std::int64_t>(kernel.sprint.scratch != nullptr ? kernel.sprint.scratch(job) : 0, d_);
+                        plan.start_from_origin(algorithm),
+                        algorithm.whitened ? plan.whitened.to_user.data() : nullptr});
+      scratch_slots_ += std::max<std::int64_t>(kernel.loop.scratch != nullptr ? kernel.loop.scratch(job) : 0, d_);
     }
     latest_ = take(d_);
   }
@@ -85,20 +98,20 @@ class GroupSimulator final : public Simulator {
     steps_done_ = batch.steps;
     groups_.resize((count_ + kLanes - 1) / kLanes);
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
-      groups_[g].slots.assign(group_slots_, Slot{});
+      groups_[g].slots.assign(group_slots_, Lanes{});
       groups_[g].products.assign(parts_.size(), {});
       groups_[g].modes.fill(plan_.sampler.start);
       for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), part.initial_theta.data());
     });
     for (std::size_t r = 0; r < batch.modes.size(); ++r) groups_[r / kLanes].modes.at(r % kLanes) = batch.modes[r];
-    for (std::size_t m = 0; m < batch.methods.size(); ++m) load(parts_[m], batch.methods[m]);
+    for (std::size_t m = 0; m < batch.algorithms.size(); ++m) load(parts_[m], batch.algorithms[m]);
   }
 
   [[nodiscard]] BatchState save() override {
     BatchState batch{first_, count_, steps_done_};
     for (const Group& group : groups_) batch.modes.insert(batch.modes.end(), group.modes.begin(), group.modes.end());
     for (const Part& part : parts_) {
-      MethodState& saved = batch.methods.emplace_back(MethodState{part.kernel.form, part.job.slots});
+      AlgorithmState& saved = batch.algorithms.emplace_back(AlgorithmState{part.kernel.representation, part.job.slots});
       saved.values.reserve(batch.modes.size() * saved.slots);
       each_number(part, std::ssize(batch.modes), [&](const std::byte* at) {
         Number x = 0;
@@ -112,26 +125,27 @@ class GroupSimulator final : public Simulator {
   void advance(std::int64_t steps) override {
     for (; steps > 0; steps -= kLongestWalk) {
       const std::int64_t length = std::min(steps, kLongestWalk);
-      walk(length, [&](Group& group, const Part& part, const Stretch<Number>& stretch,
+      walk(length, [&](Group& group, const Part& part, const StepBlock<Number>& step_block,
                        std::int64_t /*first_replication*/, std::int64_t offset) {
         const Job<Tables> own = job(group, part);
-        const Sprint<Tables>& sprint = part.kernel.sprint;
-        if (sprint.run == nullptr || length < std::max(kShortestSprint, d_ / 16))
-          return part.kernel.advance(own, stretch, nullptr);
-        if (sprint.enter != nullptr && offset == 0) sprint.enter(own, stretch.scratch);
-        sprint.run(own, stretch);
-        if (sprint.leave != nullptr && offset + stretch.count == length) sprint.leave(own, stretch.scratch);
+        const FastLoop<Tables>& loop = part.kernel.loop;
+        if (loop.run == nullptr || length < std::max(kShortestFastLoop, d_ / 16))
+          return part.kernel.advance(own, step_block, nullptr);
+        if (loop.enter != nullptr && offset == 0) loop.enter(own, step_block.scratch);
+        loop.run(own, step_block);
+        if (loop.leave != nullptr && offset + step_block.count == length) loop.leave(own, step_block.scratch);
       });
     }
   }
 
   void observe(std::int64_t steps) override {
-    walk(steps, [&](Group& group, const Part& part, const Stretch<Number>& stretch, std::int64_t first_replication,
+    walk(steps, [&](Group& group, const Part& part, const StepBlock<Number>& step_block, std::int64_t first_replication,
                     std::int64_t offset) {
       const Observation out{&group.slots[part.theta], &group.slots[latest_], &group.slots[part.guarded]};
-      for (int k = 0; k < stretch.count; ++k) {
-        Slot* noise = stretch.noise != nullptr ? stretch.noise + k * d_ : nullptr;
-        part.kernel.advance(job(group, part), {stretch.path + k, noise, stretch.steps + k, 1, stretch.scratch}, &out);
+      for (int k = 0; k < step_block.count; ++k) {
+        Lanes* noise = step_block.noise != nullptr ? step_block.noise + k * d_ : nullptr;
+        part.kernel.advance(job(group, part), {step_block.path + k, noise, step_block.steps + k, 1, step_block.scratch},
+                            &out);
         const std::int64_t steps_left = steps - 1 - (offset + k);
         for (int l = 0; l < kLanes; ++l) {
           if ((first_replication + l) % steps != steps_left) continue;
@@ -142,24 +156,25 @@ class GroupSimulator final : public Simulator {
   }
 
   void measure(const MeasureRequest& request, const MeasurementSink& sink) override {
-    const std::int64_t methods = std::ssize(parts_);
+    const std::int64_t algorithms = std::ssize(parts_);
     std::mutex one_at_a_time;
-    in_parallel((count_ + kSmallestChunk - 1) / kSmallestChunk * methods, threads_, [&](std::int64_t task) {
-      const std::int64_t offset = task / methods * kSmallestChunk;
-      Measurement chunk{static_cast<int>(task % methods), first_ + offset, std::min(kSmallestChunk, count_ - offset)};
-      const int partner = plan_.methods[chunk.method].partner;
+    in_parallel((count_ + kSmallestChunk - 1) / kSmallestChunk * algorithms, threads_, [&](std::int64_t task) {
+      const std::int64_t offset = task / algorithms * kSmallestChunk;
+      Measurement chunk{static_cast<int>(task % algorithms), first_ + offset,
+                        std::min(kSmallestChunk, count_ - offset)};
+      const int partner = plan_.algorithms[chunk.algorithm].partner;
       const Snapshot partners = partner >= 0 ? rows(parts_[partner], offset, chunk.count) : Snapshot{};
-      measure_chunk(plan_, request, rows(parts_[chunk.method], offset, chunk.count), partner >= 0 ? &partners : nullptr,
-                    chunk);
+      measure_chunk(plan_, request, rows(parts_[chunk.algorithm], offset, chunk.count),
+                    partner >= 0 ? &partners : nullptr, chunk);
       const std::scoped_lock lock(one_at_a_time);
       sink(std::move(chunk));
     });
   }
 
-  [[nodiscard]] Snapshot snapshot(int method) override { return rows(parts_[method], 0, count_); }
+  [[nodiscard]] Snapshot snapshot(int algorithm) override { return rows(parts_[algorithm], 0, count_); }
 
  private:
-  // A method, and where its arrays begin among a group's slots.
+  // An algorithm, and where its arrays begin among a group's slots.
   struct Part {
     Job<Tables> job;
     RuleKernel<Tables> kernel{};
@@ -171,33 +186,15 @@ class GroupSimulator final : public Simulator {
 
   struct alignas(64) Group {
     std::array<Mode, kLanes> modes{};
-    std::vector<Slot> slots;
+    std::vector<Lanes> slots;
     std::vector<CompiledProduct> products;  // one for each part
   };
 
-  static bool is_sparse_polsa(const Method& method, const Job<Tables>& job) {
-    return runs_as<Polsa, PolsaD>(method) && job.rows.lanes.outcomes != nullptr;
-  }
-
-  [[nodiscard]] RuleKernel<Tables> kernel_for(const Method& method, const Job<Tables>& job) const {
-    RuleKernel<Tables> kernel = static_cast<const RuleKernels<Tables>&>(kernels_).rules[method.kernel.index()];
-    if constexpr (kHasRows) {
-      const RowKernels& rows = *kernels_.rows;
-      if (runs_as<Sa>(method)) kernel = rows.sa;
-      if (runs_as<Watkins>(method)) kernel = job.setup.per_visit.exponent == 1 ? rows.harmonic_watkins : rows.watkins;
-      const bool sprints = job.model.max_actions <= kMostSprintActions;
-      if (is_sparse_polsa(method, job)) {
-        const RuleKernel<Tables>& sparse = runs_as<Polsa>(method) ? rows.sparse_polsa : rows.sparse_polsa_d;
-        if (sparse.advance != nullptr) kernel.advance = sparse.advance, kernel.sprint = sparse.sprint;
-      } else if (runs_as<Polsa, PolsaD>(method) && sprints) {
-        kernel = runs_as<Polsa>(method) ? rows.dense_polsa : rows.dense_polsa_d;
-      }
-      if (runs_as<Snr, Zap>(method)) kernel = runs_as<Snr>(method) ? rows.snr : rows.zap;
-      if (const Form form = form_of(plan_, method); form != Form::plain)
-        kernel = form == Form::frozen ? rows.frozen_snr : rows.drifting_nesa;
-      if (!sprints) kernel.sprint = {};
-    }
-    return kernel;
+  [[nodiscard]] RuleKernel<Tables> generic_kernel(const Rule& rule) const {
+    const auto [first, count] = static_cast<const RuleKernels<Tables>&>(*build_.generic);
+    const auto* found = std::find_if(first, first + count, [&](const auto& named) { return named.rule == rule.name; });
+    LYAPSIM_EXPECT(found != first + count && found->kernel.advance != nullptr);
+    return found->kernel;
   }
 
   Job<Tables> job(Group& group, const Part& part) const {
@@ -211,7 +208,7 @@ class GroupSimulator final : public Simulator {
   template <class Body>
   void each_number(const Part& part, std::int64_t replications, Body body) {
     const std::int64_t slots = part.job.slots;
-    const bool by_lane = part.kernel.layout == Layout::lanes;
+    const bool by_lane = part.kernel.interleaving == Interleaving::lanes;
     for (std::int64_t r = 0; r < replications; ++r) {
       auto* state = reinterpret_cast<std::byte*>(&groups_[r / kLanes].slots[part.state]);
       const std::int64_t lane = r % kLanes;
@@ -220,8 +217,8 @@ class GroupSimulator final : public Simulator {
     }
   }
 
-  void load(const Part& part, const MethodState& saved) {
-    saved.check(part.kernel.form, part.job.slots);
+  void load(const Part& part, const AlgorithmState& saved) {
+    saved.check(part.kernel.representation, part.job.slots);
     auto next = saved.values.begin();
     each_number(part, std::ssize(saved.values) / saved.slots, [&](std::byte* at) {
       const auto x = static_cast<Number>(*next++);
@@ -229,32 +226,32 @@ class GroupSimulator final : public Simulator {
     });
   }
 
-  // Draws each group's path a stretch at a time, and hands every stretch to all methods while it is in the cache.
+  // Draws each group's path a step_block at a time, and hands every block of steps to all algorithms while it is in the
+  // cache.
   template <class Body>
   void walk(std::int64_t steps, Body body) {
     std::vector<std::vector<Step<Number>>> sizes(parts_.size());
-    in_parallel(std::ssize(parts_), steps > 1000 ? threads_ : 1,
-                [&](std::int64_t m) { sizes[m] = tabulate_steps<Number>(plan_.methods[m], steps_done_ + 1, steps); });
-    const int rank = plan_.noise_rank();
+    in_parallel(std::ssize(parts_), steps > 1000 ? threads_ : 1, [&](std::int64_t m) {
+      sizes[m] = tabulate_steps<Number>(plan_, plan_.algorithms[m], steps_done_ + 1, steps);
+    });
+    const int rank = gaussian_.rank;
     const int longest = rank > 0 ? std::max(kNoiseSlots / std::max(d_, 4), 1) : PathRequest::kMaxSteps;
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
       Group& group = groups_[g];
       std::array<Draws, PathRequest::kMaxSteps> path;  // draw_path fills it
-      std::vector<Slot> normals(4 * normal::blocks(rank) * longest);
-      std::vector<Slot> noise(rank > 0 ? longest * d_ : 0);
-      const auto scratch = std::make_unique_for_overwrite<Slot[]>(scratch_slots_);
+      std::vector<Lanes> normals(4 * normal::blocks(rank) * longest);
+      std::vector<Lanes> noise(rank > 0 ? longest * d_ : 0);
+      const auto scratch = std::make_unique_for_overwrite<Lanes[]>(scratch_slots_);
       std::array<Mode, kLanes> modes = group.modes;
       for (std::int64_t offset = 0; offset < steps; offset += longest) {
         const auto count = static_cast<int>(std::min<std::int64_t>(longest, steps - offset));
-        const PathRequest request{edges_, plan_.seed, static_cast<std::uint64_t>(first_ + g * kLanes),
+        const PathRequest request{alias_, plan_.seed, static_cast<std::uint64_t>(first_ + g * kLanes),
                                   static_cast<std::uint64_t>(steps_done_ + offset), count};
-        kernels_.paths->draw_path(request, modes.data(), path.data());
-        if constexpr (std::is_same_v<Tables, LinearTables>) {
-          if (rank > 0) kernels_.paths->draw_noise(request, parts_.front().job.model, normals.data(), noise.data());
-        }
+        build_.paths->draw_path(request, modes.data(), path.data());
+        if (rank > 0) build_.paths->draw_noise(request, gaussian_, d_, normals.data(), noise.data());
         for (std::size_t m = 0; m < parts_.size(); ++m) {
           body(group, parts_[m],
-               Stretch<Number>{path.data(), noise.data(), &sizes[m][offset], count, &scratch[parts_[m].scratch]},
+               StepBlock<Number>{path.data(), noise.data(), &sizes[m][offset], count, &scratch[parts_[m].scratch]},
                first_ + g * kLanes, offset);
         }
       }
@@ -267,7 +264,7 @@ class GroupSimulator final : public Simulator {
     const std::vector<double> origin = plan_.origin();
     Snapshot rows{std::vector<double>(count * d_), std::vector<double>(count * d_), std::vector<double>(count)};
     for (std::int64_t r = 0; r < count; ++r) {
-      const std::vector<Slot>& slots = groups_[(offset + r) / kLanes].slots;
+      const std::vector<Lanes>& slots = groups_[(offset + r) / kLanes].slots;
       const std::int64_t lane = (offset + r) % kLanes;
       const auto coordinate = [&](std::int64_t first, int i) {
         return users_coordinate(part.to_user, d_, i, [&](int j) { return slots[first + j].lane[lane]; });
@@ -282,10 +279,12 @@ class GroupSimulator final : public Simulator {
   }
 
   const Plan& plan_;
-  const Kernels& kernels_;
+  const Build& build_;
   int threads_, d_;
-  HostPlacer placer_;
-  Edges edges_;
+  HostMemory memory_;
+  BranchlessAlias alias_;
+  normal::Noise gaussian_;
+  FastTables fast_tables_;
   std::vector<Part> parts_;
   std::int64_t scratch_slots_ = 0, latest_ = 0, group_slots_ = 0;
   std::int64_t code_bytes_ = 0;  // the most that a group's products take
@@ -308,10 +307,10 @@ int default_threads() { return omp_get_max_threads(); }
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, InstructionSet instructions, int threads) {
   const auto* build = std::find_if(kBuilds.begin(), kBuilds.end(),
                                    [&](const Build& candidate) { return candidate.instructions == instructions; });
-  const Kernels& kernels = *kBuilds.at(build - kBuilds.begin()).kernels;
+  const Build& chosen = kBuilds.at(build - kBuilds.begin());
   return std::visit(
       [&]<class Tables>(const Tables& tables) -> std::unique_ptr<Simulator> {
-        return std::make_unique<GroupSimulator<Tables>>(plan, tables, kernels, threads);
+        return std::make_unique<GroupSimulator<Tables>>(plan, tables, chosen, threads);
       },
       plan.model);
 }

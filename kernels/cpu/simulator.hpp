@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "kernels/simulator.hpp"
+#include "host/plan/simulator.hpp"
 #include "lyapsim/settings.hpp"
 
 namespace lyapsim::cpu {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "kernels/simulator.hpp"
+#include "host/plan/simulator.hpp"
 
 // What the CUDA module gives the program. This header needs no CUDA.
 namespace lyapsim::cuda {
@@ -25,8 +25,10 @@ struct Devices {
 
 struct Backend {
   Devices (*devices)();
-  // 0 steps a launch sizes them by time. The plan must outlive the simulator.
-  std::unique_ptr<Simulator> (*make_simulator)(const Plan& plan, int device, std::int64_t steps_per_launch);
+  // 0 steps a launch sizes them by time. The plan must outlive the simulator. Its errors name the way to ask for the
+  // CPU.
+  std::unique_ptr<Simulator> (*make_simulator)(const Plan& plan, int device, std::int64_t steps_per_launch,
+                                               const std::string& way_to_cpu);
 };
 
 }  // namespace lyapsim::cuda

@@ -1,56 +1,24 @@
 #pragma once
 
 #include <cstdint>
+#include <string_view>
 
-#include "kernels/cuda/shape.hpp"
-#include "kernels/random/normal.hpp"
-#include "kernels/state.hpp"
+#include "host/plan/state.hpp"
+#include "kernels/cuda/device/launch.hpp"
+#include "kernels/rules/description.hpp"
 
 namespace lyapsim::cuda {
 
-// What one launch does to one method's batch.
-template <class Tables>
-struct Launch {
-  using Number = typename Tables::Number;
-
-  PlacedModel<Tables> model;
-  Setup<Number> setup;
-  const AliasCell* cells;
-  std::uint64_t seed;
-
-  std::uint64_t first;  // replication
-  int count;
-  Mode* modes;
-  Number* state;
-  int slots;  // of a replication: the rule's, and then the kernel's own
-  bool in_shared;
-  const double* start_theta;  // if not null, the rule starts from it, on slots that are zero
-
-  std::uint64_t steps_done;
-  const Step<Number>* steps;
-  int step_count;
-
-  // An observation of `window` steps, if that is not 0, of which `window_done` came before this launch.
-  int window, window_done;
-  const double* origin;
-  const double* to_user;                // or null, if the method runs in the user's coordinates
-  double *theta, *increment, *guarded;  // by replication
-};
-
-// Room for an increment, and for a step's Gaussians and its noise.
-inline std::int64_t kernel_slots(int dimension, int noise_rank) {
-  return dimension + (noise_rank > 0 ? 4 * normal::blocks(noise_rank) + dimension : 0);
-}
-
-template <class Tables>
+template <class Model>
 struct RuleKernels {
-  Form form;
+  Representation representation;
   Cost cost;
-  std::int64_t (*slots)(const PlacedModel<Tables>& model);
-  void (*by_crew[3])(Launch<Tables>);  // null for a crew that choose_shape never gives the rule
+  std::int64_t (*slots)(const Model& model);
+  void (*by_team[3])(Launch<Model>);  // null for a team that choose_shape never gives the rule
 };
 
-template <class Tables>
-RuleKernels<Tables> kernels_of(const Rule& rule, Form form);
+// For a built-in rule that runs on the model.
+template <class Model>
+RuleKernels<Model> kernels_of(std::string_view rule, Representation representation);
 
 }  // namespace lyapsim::cuda

@@ -26,7 +26,12 @@ void check(cudaError_t status, const char* doing) {
                            (status == cudaErrorMemoryAllocation
                                 ? "Stop other programs that use it, or run fewer algorithms at once"
                                 : "Run `lyapsim selftest` to check it") +
-                           "; --backend cpu does without it.");
+                           "; " + cpu_option() + " does without it.");
+}
+
+std::string& cpu_option() {
+  static std::string spelled;
+  return spelled;
 }
 
 struct Buffer::Owner {
@@ -62,7 +67,7 @@ void Stream::copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind 
   if (bytes > 0) check(cudaMemcpyAsync(to, from, bytes, kind, handle()), "copying");
 }
 
-const void* DevicePlacer::copy(std::span<const std::byte> bytes) {
+const void* DeviceMemory::copy(std::span<const std::byte> bytes) {
   auto* table = tables_.emplace_back(bytes.size()).as<std::byte>();
   stream_.upload(bytes, table);
   stream_.wait();

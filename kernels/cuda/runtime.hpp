@@ -8,13 +8,17 @@
 #include <span>
 #include <vector>
 
-#include "kernels/plan.hpp"
+#include <string>
+#include "host/plan/table_memory.hpp"
 
 // The CUDA runtime, with owners for its handles and a check on every result.
 namespace lyapsim::cuda {
 
 // Throws, with what was being done and the remedy.
 void check(cudaError_t status, const char* doing);
+
+// How the user asks for the CPU, which is that remedy.
+std::string& cpu_option();
 
 // Memory on the current device, which starts out with any content.
 class Buffer {
@@ -75,7 +79,7 @@ class Stream {
   std::unique_ptr<CUstream_st, cudaError_t (*)(cudaStream_t)> handle_{nullptr, cudaStreamDestroy};
 };
 
-class DevicePlacer final : public Placer {
+class DeviceMemory final : public TableMemory {
   const void* copy(std::span<const std::byte> bytes) override;
 
   Stream stream_;

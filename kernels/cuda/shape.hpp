@@ -3,20 +3,11 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "kernels/rules/rule.hpp"
+#include "kernels/cuda/device/launch.hpp"
+#include "kernels/rules/description.hpp"
 
 // How a batch is spread over a GPU. No choice here changes a bit of the results.
 namespace lyapsim::cuda {
-
-inline constexpr int kWarp = 32;
-inline constexpr int kMostThreads = 256;  // of a block
-
-// Who runs a replication.
-enum class Crew : std::uint8_t {
-  thread,  // with the state of each 32 interleaved, so that a warp's loads coalesce
-  warp,    // a block of one warp, with the state in shared memory
-  block,
-};
 
 struct DeviceLimits {
   std::int64_t multiprocessors;
@@ -34,7 +25,7 @@ struct Workload {
 };
 
 struct Shape {
-  Crew crew;
+  TeamKind team;
   unsigned threads;
   unsigned blocks;
   std::int64_t shared_bytes;  // 0 if the state stays in global memory
@@ -53,11 +44,11 @@ inline Shape choose_shape(const DeviceLimits& device, const Workload& work) {
         std::min((blocks + device.multiprocessors - 1) / device.multiprocessors, 8 * kWarp / threads);
     const std::int64_t bytes = threads * work.bytes;
     const bool fits = bytes <= device.shared_in_block && resident * bytes <= device.shared_each;
-    return {Crew::thread, static_cast<unsigned>(threads), static_cast<unsigned>(blocks), fits ? bytes : 0};
+    return {TeamKind::thread, static_cast<unsigned>(threads), static_cast<unsigned>(blocks), fits ? bytes : 0};
   }
   const int threads = work.dimension <= kWarp ? kWarp : (work.dimension <= 2 * kWarp ? 4 * kWarp : kMostThreads);
   const bool fits = work.bytes <= device.shared_in_block;
-  return {threads == kWarp && fits && work.tabular ? Crew::warp : Crew::block, static_cast<unsigned>(threads),
+  return {threads == kWarp && fits && work.tabular ? TeamKind::warp : TeamKind::block, static_cast<unsigned>(threads),
           static_cast<unsigned>(work.replications), fits ? work.bytes : 0};
 }
 

@@ -6,9 +6,11 @@
 #include <platform.cuh>
 #include <string>
 
+#include "host/plan/fast_paths.hpp"
+#include "host/plan/steps_per_call.hpp"
 #include "kernels/cuda/rules.hpp"
+#include "kernels/cuda/shape.hpp"
 #include "kernels/cuda/statistics.hpp"
-#include "kernels/pace.hpp"
 #include "lyapsim/error.hpp"
 
 namespace lyapsim::cuda {
@@ -35,12 +37,13 @@ std::vector<RowBlock> single_rows(const std::vector<RowBlock>& blocks) {
   return rows;
 }
 
-// Every method has its own stream, so that a few replications of several methods fill the GPU together. All streams are
-// idle between calls; only the statistics of a checkpoint wait, for the next launch to be under way.
+// Every algorithm has its own stream, so that a few replications of several algorithms fill the GPU together. All
+// streams are idle between calls; only the statistics of a checkpoint wait, for the next launch to be under way.
 template <class Tables>
 class DeviceSimulator final : public Simulator {
-  using Number = typename Tables::Number;
-  static constexpr bool kTabular = Tables::template Space<SoloTeam<Number>>::kTabular;
+  using Model = typename Tables::Model;
+  using Number = typename Model::Number;
+  static constexpr bool kTabular = std::is_same_v<Model, TabularModel<Number>>;
 
  public:
   DeviceSimulator(const Plan& plan, const Tables& tables, int device, std::int64_t steps_per_launch)
@@ -48,30 +51,31 @@ class DeviceSimulator final : public Simulator {
         limits_(limits_of(device)),
         d_(plan.dimension()),
         fixed_steps_(steps_per_launch),
-        statistics_(plan, placer_),
-        parts_(plan.methods.size()) {
-    Launch<Tables> launch{.model = tables.place(placer_),
-                          .cells = placer_(plan.sampler.cells),
-                          .seed = plan.seed,
-                          .origin = placer_(plan.origin())};
+        statistics_(plan, memory_),
+        parts_(plan.algorithms.size()) {
+    Launch<Model> launch{.model = tables.place(memory_),
+                         .cells = memory_(plan.sampler.cells),
+                         .noise = plan.sampler.place_noise(memory_),
+                         .seed = plan.seed,
+                         .origin = memory_(plan.origin())};
     if constexpr (kTabular) {
-      launch.model.blocks = placer_(single_rows(tables.blocks));
+      launch.model.blocks = memory_(single_rows(tables.blocks));
       launch.model.block_count = tables.blocks.empty() ? 0 : d_;
     }
-    Launch<Tables> whitened = launch;
+    Launch<Model> whitened = launch;
     if constexpr (std::is_same_v<Tables, FeatureTables>) {
-      whitened.model = plan.whitened.model.place(placer_);
-      whitened.to_user = placer_(plan.whitened.to_user);
+      whitened.model = plan.whitened.model.place(memory_);
+      whitened.to_user = memory_(plan.whitened.to_user);
     }
     for (std::size_t m = 0; m < parts_.size(); ++m) {
-      const Method& method = plan.methods[m];
+      const FittedAlgorithm& algorithm = plan.algorithms[m];
       Part& part = parts_[m];
-      part.kernels = kernels_of<Tables>(method.kernel, form_of(plan, method));
+      part.kernels = kernels_of<Model>(algorithm.runs_as->name, fast_path_of(plan, algorithm).representation);
       part.rule_slots = part.kernels.slots(launch.model);
-      part.launch = method.whitened ? whitened : launch;
-      part.start_theta = placer_(plan.start_from_origin(method));
-      part.launch.setup = place_setup<Number>(plan, method, placer_, Division::slow);
-      part.launch.slots = static_cast<int>(part.rule_slots + kernel_slots(d_, plan.noise_rank()));
+      part.launch = algorithm.whitened ? whitened : launch;
+      part.start_theta = memory_(plan.start_from_origin(algorithm));
+      part.launch.setup = place_setup<Number>(plan, algorithm, memory_, Division::slow);
+      part.launch.slots = static_cast<int>(part.rule_slots + kernel_slots(d_, launch.noise.rank));
     }
     find_capacity();
   }
@@ -81,20 +85,20 @@ class DeviceSimulator final : public Simulator {
   void start(const BatchState& batch) override {
     flush();
     batch_ = {batch.first, batch.count, batch.steps};
-    pace_ = Pace(kLaunchTime, kLongestLaunch);
+    per_launch_ = StepsPerCall(kLaunchTime, kLongestLaunch);
     statistics_.reserve(batch.count);
     const std::vector<Mode> modes = batch.modes.empty() ? std::vector(batch.count, plan_.sampler.start) : batch.modes;
     for (std::size_t m = 0; m < parts_.size(); ++m) {
       Part& part = parts_[m];
       allocate(part);
       part.stream.upload(std::span(modes).first(batch.count), part.launch.modes);
-      if (batch.methods.empty()) {
+      if (batch.algorithms.empty()) {
         part.stream.zero(part.launch.state, state_size(part) * sizeof(Number));
-        Launch<Tables> first = part.launch;
+        Launch<Model> first = part.launch;
         first.start_theta = part.start_theta;
         enqueue(part, first);
       } else {
-        load(part, batch.methods[m]);
+        load(part, batch.algorithms[m]);
       }
     }
     for (const Part& part : parts_) part.stream.wait();
@@ -105,7 +109,8 @@ class DeviceSimulator final : public Simulator {
     batch.modes = parts_.front().stream.download(parts_.front().launch.modes, batch.count);
     for (const Part& part : parts_) {
       const std::vector<Number> state = part.stream.download(part.launch.state, state_size(part));
-      MethodState& saved = batch.methods.emplace_back(MethodState{part.kernels.form, part.rule_slots});
+      AlgorithmState& saved =
+          batch.algorithms.emplace_back(AlgorithmState{part.kernels.representation, part.rule_slots});
       saved.values.reserve(batch.count * saved.slots);
       each_place(part, [&](std::int64_t place) { saved.values.push_back(state[place]); });
     }
@@ -128,8 +133,8 @@ class DeviceSimulator final : public Simulator {
     if (!pending_) return;
     const auto [request, sink] = *std::exchange(pending_, std::nullopt);
     for (int m = 0; m < std::ssize(parts_); ++m) {
-      const Launch<Tables>& own = parts_[m].launch;
-      const int partner = plan_.methods[m].partner;
+      const Launch<Model>& own = parts_[m].launch;
+      const int partner = plan_.algorithms[m].partner;
       statistics_.measure(
           {m, batch_.first, batch_.count},
           {own.theta, own.increment, own.guarded, partner >= 0 ? parts_[partner].launch.theta : nullptr}, request,
@@ -137,8 +142,8 @@ class DeviceSimulator final : public Simulator {
     }
   }
 
-  [[nodiscard]] Snapshot snapshot(int method) override {
-    const Part& part = parts_[method];
+  [[nodiscard]] Snapshot snapshot(int algorithm) override {
+    const Part& part = parts_[algorithm];
     return {part.stream.download(part.launch.theta, batch_.count * d_),
             part.stream.download(part.launch.increment, batch_.count * d_),
             part.stream.download(part.launch.guarded, batch_.count)};
@@ -147,11 +152,11 @@ class DeviceSimulator final : public Simulator {
  private:
   struct Part {
     Stream stream;
-    RuleKernels<Tables> kernels{};
+    RuleKernels<Model> kernels{};
     std::int64_t rule_slots = 0;
     const double* start_theta = nullptr;
     Shape shape{};
-    Launch<Tables> launch{};
+    Launch<Model> launch{};
     Buffer state, modes, steps, theta, increment, guarded;
   };
 
@@ -170,10 +175,10 @@ class DeviceSimulator final : public Simulator {
         static_cast<std::int64_t>(std::min(0.8 * static_cast<double>(free) / device_bytes, kLargestBatch));
     const std::int64_t chunk = fitting >= statistics_.chunk() ? statistics_.chunk() : kSmallestChunk;
     if (fitting < chunk) {
-      throw InputError(
-          "The run needs " + std::to_string(std::lround(device_bytes * kSmallestChunk / 0.8e6)) +
-          " MB of GPU memory, and " + std::to_string(free / 1'000'000) +
-          " MB are free. Run fewer algorithms at once, use those that keep no matrix, or use --backend cpu.");
+      throw InputError("The run needs " + std::to_string(std::lround(device_bytes * kSmallestChunk / 0.8e6)) +
+                       " MB of GPU memory, and " + std::to_string(free / 1'000'000) +
+                       " MB are free. Run fewer algorithms at once, use those that keep no matrix, or use " +
+                       cpu_option() + ".");
     }
     capacity_ = {chunk, fitting / chunk * chunk, limits_.multiprocessors * limits_.threads_each / 4, 0, state_bytes};
   }
@@ -183,7 +188,7 @@ class DeviceSimulator final : public Simulator {
   }
 
   void allocate(Part& part) {
-    Launch<Tables>& launch = part.launch;
+    Launch<Model>& launch = part.launch;
     part.shape = choose_shape(
         limits_, {part.kernels.cost, kTabular, d_, launch.slots * std::int64_t{sizeof(Number)}, batch_.count});
     launch.first = batch_.first;
@@ -200,9 +205,9 @@ class DeviceSimulator final : public Simulator {
           "preparing a kernel");
   }
 
-  static auto kernel(const Part& part) { return part.kernels.by_crew[static_cast<int>(part.shape.crew)]; }
+  static auto kernel(const Part& part) { return part.kernels.by_team[static_cast<int>(part.shape.team)]; }
 
-  static void enqueue(const Part& part, const Launch<Tables>& launch) {
+  static void enqueue(const Part& part, const Launch<Model>& launch) {
     check(launch_kernel(kernel(part), part.shape.blocks, part.shape.threads, part.shape.shared_bytes,
                         part.stream.handle(), launch),
           "launching a kernel");
@@ -214,13 +219,13 @@ class DeviceSimulator final : public Simulator {
     const std::int64_t slots = part.launch.slots;
     for (std::int64_t r = 0; r < batch_.count; ++r) {
       for (std::int64_t k = 0; k < part.rule_slots; ++k) {
-        body(part.shape.crew == Crew::thread ? (r / kWarp * slots + k) * kWarp + r % kWarp : r * slots + k);
+        body(part.shape.team == TeamKind::thread ? (r / kWarp * slots + k) * kWarp + r % kWarp : r * slots + k);
       }
     }
   }
 
-  void load(const Part& part, const MethodState& saved) const {
-    saved.check(part.kernels.form, part.rule_slots);
+  void load(const Part& part, const AlgorithmState& saved) const {
+    saved.check(part.kernels.representation, part.rule_slots);
     std::vector<Number> state(state_size(part));
     auto next = saved.values.begin();
     each_place(part, [&](std::int64_t place) { state[place] = static_cast<Number>(*next++); });
@@ -229,15 +234,16 @@ class DeviceSimulator final : public Simulator {
 
   void run(std::int64_t steps, int window) {
     for (std::int64_t done = 0, count = 0; done < steps; done += count) {
-      count = std::min(fixed_steps_ > 0 ? fixed_steps_ : pace_.steps(), steps - done);
+      count = std::min(fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps(), steps - done);
       for (Part& part : parts_)
         part.steps.template room_for<Step<Number>>(std::bit_ceil(static_cast<std::uint64_t>(count)));
-      const auto start = Pace::Clock::now();
+      const auto start = StepsPerCall::Clock::now();
       for (std::size_t m = 0; m < parts_.size(); ++m) {
         const Part& part = parts_[m];
-        const std::vector<Step<Number>> sizes = tabulate_steps<Number>(plan_.methods[m], batch_.steps + 1, count);
+        const std::vector<Step<Number>> sizes =
+            tabulate_steps<Number>(plan_, plan_.algorithms[m], batch_.steps + 1, count);
         part.stream.upload(std::span(sizes), part.steps.template as<Step<Number>>());
-        Launch<Tables> launch = part.launch;
+        Launch<Model> launch = part.launch;
         launch.steps_done = batch_.steps;
         launch.steps = part.steps.template as<Step<Number>>();
         launch.step_count = static_cast<int>(count);
@@ -248,7 +254,7 @@ class DeviceSimulator final : public Simulator {
       const bool undisturbed = !pending_;
       flush();
       for (const Part& part : parts_) part.stream.wait();
-      if (undisturbed) pace_.record(count, Pace::Clock::now() - start);
+      if (undisturbed) per_launch_.record(count, StepsPerCall::Clock::now() - start);
       batch_.steps += count;
     }
   }
@@ -257,18 +263,20 @@ class DeviceSimulator final : public Simulator {
   DeviceLimits limits_;
   int d_;
   std::int64_t fixed_steps_;
-  DevicePlacer placer_;
+  DeviceMemory memory_;
   DeviceStatistics statistics_;
   std::vector<Part> parts_;
   Capacity capacity_;
   BatchState batch_;  // without its state, which is on the device
-  Pace pace_{kLaunchTime, kLongestLaunch};
+  StepsPerCall per_launch_{kLaunchTime, kLongestLaunch};
   std::optional<std::pair<MeasureRequest, MeasurementSink>> pending_;
 };
 
 }  // namespace
 
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, int device, std::int64_t steps_per_launch) {
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, int device, std::int64_t steps_per_launch,
+                                          const std::string& way_to_cpu) {
+  cpu_option() = way_to_cpu;
   return std::visit(
       [&]<class Tables>(const Tables& tables) -> std::unique_ptr<Simulator> {
         return std::make_unique<DeviceSimulator<Tables>>(plan, tables, device, steps_per_launch);

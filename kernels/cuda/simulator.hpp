@@ -2,11 +2,13 @@
 
 #include <memory>
 
-#include "kernels/simulator.hpp"
+#include <string>
+#include "host/plan/simulator.hpp"
 
 namespace lyapsim::cuda {
 
-// 0 steps a launch sizes them by time. The plan must outlive the simulator.
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, int device, std::int64_t steps_per_launch);
+// See Backend.
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, int device, std::int64_t steps_per_launch,
+                                          const std::string& way_to_cpu);
 
 }  // namespace lyapsim::cuda

@@ -6,8 +6,8 @@
 #include <stdexcept>
 #include <string>
 
+#include "host/plan/simulator.hpp"
 #include "kernels/cuda/statistics.hpp"
-#include "kernels/simulator.hpp"
 
 namespace lyapsim::cuda {
 namespace {
@@ -20,7 +20,7 @@ constexpr std::int64_t kProductNumbers = 4 << 20;  // that cross to the host at 
 void check_blas(cublasStatus_t status, const char* doing) {
   if (status == CUBLAS_STATUS_SUCCESS) return;
   throw std::runtime_error(std::string("cuBLAS failed while ") + doing + ": " + cublasGetStatusString(status) +
-                           ". Run `lyapsim selftest` to check the GPU; --backend cpu does without it.");
+                           ". Run `lyapsim selftest` to check the GPU; " + cpu_option() + " does without it.");
 }
 
 template <class Argument>
@@ -135,11 +135,11 @@ struct ChunkNorm {
 
 }  // namespace
 
-DeviceStatistics::DeviceStatistics(const Plan& plan, DevicePlacer& placer)
+DeviceStatistics::DeviceStatistics(const Plan& plan, DeviceMemory& memory)
     : d_(plan.dimension()),
       chunk_(d_ <= kLargestWithLongChunks ? kLongChunk : Simulator::kSmallestChunk),
-      bellman_(plan.bellman.place(placer, d_)),
-      theta_star_(placer(plan.theta_star)) {
+      bellman_(plan.bellman.place(memory, d_)),
+      theta_star_(memory(plan.theta_star)) {
   cublasHandle_t handle = nullptr;
   check_blas(cublasCreate(&handle), "starting");
   cublas_.reset(handle);
@@ -185,7 +185,7 @@ void DeviceStatistics::measure(const Measurement& batch, const DeviceSnapshot& s
     for (std::int64_t c = first; c < end; ++c) {
       const std::int64_t offset = chunks.begin(c);
       Measurement& part = parts.emplace_back(
-          Measurement{batch.method, batch.first + offset, chunks.begin(c + 1) - offset, {tallies[c]}});
+          Measurement{batch.algorithm, batch.first + offset, chunks.begin(c + 1) - offset, {tallies[c]}});
       if (const std::int64_t rows = rows_below(request.theta_rows, part); rows > 0)
         part.theta = stream_.download(snapshot.theta + offset * d_, rows * d_);
       if (const std::int64_t rows = rows_below(request.bellman_rows, part); rows > 0)
@@ -196,7 +196,7 @@ void DeviceStatistics::measure(const Measurement& batch, const DeviceSnapshot& s
     for (const auto member : {&ChunkSums::error, &ChunkSums::increment}) {
       const bool errors = member == &ChunkSums::error;
       sum_moments(errors ? snapshot.theta : snapshot.increment, errors ? theta_star_ : nullptr, first,
-                  chunks.begin(end) - chunks.begin(first), request.details[batch.method],
+                  chunks.begin(end) - chunks.begin(first), request.details[batch.algorithm],
                   [&](std::int64_t c, MomentSums sums) {
                     sums.count = parts[c].count - parts[c].sums.tally.overflowed;
                     sums.fourth_count = sums.count < 2 ? 0 : sums.count;

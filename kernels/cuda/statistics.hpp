@@ -4,12 +4,12 @@
 
 #include <memory>
 
+#include "host/statistics/measurement.hpp"
 #include "kernels/cuda/runtime.hpp"
-#include "kernels/measure/measurement.hpp"
 
 namespace lyapsim::cuda {
 
-// One method's observation of a batch, in device memory.
+// One algorithm's observation of a batch, in device memory.
 struct DeviceSnapshot {
   const double* theta;
   const double* increment;
@@ -20,7 +20,7 @@ struct DeviceSnapshot {
 // Reduces snapshots to the sums of their chunks, on a stream of its own, so that it can work beside the next launch.
 class DeviceStatistics {
  public:
-  DeviceStatistics(const Plan& plan, DevicePlacer& placer);
+  DeviceStatistics(const Plan& plan, DeviceMemory& memory);
 
   [[nodiscard]] std::int64_t chunk() const { return chunk_; }
   [[nodiscard]] double bytes_per_replication() const;
@@ -28,7 +28,7 @@ class DeviceStatistics {
   // Allocating waits for the whole device, so it is done before a batch starts.
   void reserve(std::int64_t count);
 
-  // `batch` gives the method and the replications.
+  // `batch` gives the algorithm and the replications.
   void measure(const Measurement& batch, const DeviceSnapshot& snapshot, const MeasureRequest& request,
                const MeasurementSink& sink);
 

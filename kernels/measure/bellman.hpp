@@ -1,10 +1,6 @@
 #pragma once
 
-#include <cmath>
-#include <cstddef>
-#include <cstdint>
-
-#include "kernels/portable.hpp"
+#include "kernels/teams/portable.hpp"
 
 namespace lyapsim {
 

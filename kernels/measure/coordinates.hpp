@@ -1,8 +1,6 @@
 #pragma once
 
-#include <cstddef>
-
-#include "kernels/portable.hpp"
+#include "kernels/teams/portable.hpp"
 
 namespace lyapsim {
 

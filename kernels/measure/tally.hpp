@@ -1,8 +1,5 @@
 #pragma once
 
-#include <cmath>
-#include <cstdint>
-
 #include "kernels/measure/bellman.hpp"
 
 namespace lyapsim {

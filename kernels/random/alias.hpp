@@ -1,8 +1,6 @@
 #pragma once
 
-#include <cstdint>
-
-#include "kernels/portable.hpp"
+#include "kernels/teams/portable.hpp"
 
 namespace lyapsim {
 

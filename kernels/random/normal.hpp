@@ -1,9 +1,6 @@
 #pragma once
 
-#include <cmath>
-#include <cstdint>
-
-#include "kernels/portable.hpp"
+#include "kernels/teams/portable.hpp"
 
 // Gaussian draws, two from each two words by Box and Muller's method.
 namespace lyapsim::normal {
@@ -18,6 +15,12 @@ LYAPSIM_PORTABLE constexpr int blocks(int draws) { return (draws + 3) / 4; }
 LYAPSIM_PORTABLE constexpr std::uint64_t first_block(std::uint64_t steps_done, int draws) {
   return (std::uint64_t{1} << 60U) + steps_done * blocks(draws);
 }
+
+// The vector Lξ, for standard Gaussians ξ. L is stored column by column, and is zero above its diagonal.
+struct Noise {
+  const double* factor;
+  std::int32_t rank;  // L's columns, or 0 if there is no such noise
+};
 
 struct Pair {
   double first, second;

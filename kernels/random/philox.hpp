@@ -1,8 +1,6 @@
 #pragma once
 
-#include <cstdint>
-
-#include "kernels/portable.hpp"
+#include "kernels/teams/portable.hpp"
 
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), keyed and counted as cuRAND does it.
 namespace lyapsim::philox {

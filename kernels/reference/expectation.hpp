@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "host/plan/simulator.hpp"
 #include "kernels/reference/reference.hpp"
-#include "kernels/simulator.hpp"
 
 namespace lyapsim {
 
@@ -29,7 +29,7 @@ class Expectation {
  private:
   std::int64_t first_, count_;
   std::vector<std::int64_t> steps_;
-  std::vector<std::vector<std::vector<ReferenceRun>>> states_;  // by method, replication and step
+  std::vector<std::vector<std::vector<ReferenceRun>>> states_;  // by algorithm, replication and step
 };
 
 }  // namespace lyapsim

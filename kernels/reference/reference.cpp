@@ -4,8 +4,10 @@
 #include <cmath>
 #include <optional>
 
+#include "host/algorithms/linear_terms.hpp"
 #include "kernels/random/normal.hpp"
 #include "kernels/random/philox.hpp"
+#include "kernels/spaces/dense/guard.hpp"
 
 namespace lyapsim {
 namespace {
@@ -95,12 +97,12 @@ class Path {
   [[nodiscard]] Value at(const LinearTables& tables, const VectorXd& theta) const {
     const MatrixXd A = matrix_at(tables.matrices, tables.one_matrix() ? 0 : outcome_ * d_ * d_, d_, d_);
     VectorXd f = A * theta - matrix_at(tables.vectors, outcome_ * d_, d_, 1);
-    const int rank = tables.noise_rank();
+    const int rank = plan_.sampler.noise_rank;
     for (int k = 0; k < rank; ++k) {
       const std::uint64_t word = 4 * normal::first_block(steps_ - 1, rank) + k / 2 * 2;
       const normal::Pair xi = normal::from_words(philox::word(plan_.seed, replication_, word),
                                                  philox::word(plan_.seed, replication_, word + 1));
-      f += (k % 2 == 0 ? xi.first : xi.second) * matrix_at(tables.noise_factor, k * d_, d_, 1);
+      f += (k % 2 == 0 ? xi.first : xi.second) * matrix_at(plan_.sampler.noise_factor, k * d_, d_, 1);
     }
     return {f, A};
   }
@@ -116,12 +118,14 @@ class Path {
 };
 
 class Reference {
+  using Increment = std::optional<VectorXd>;
+
  public:
-  Reference(const Plan& plan, const Method& method, std::int64_t replication, MatrixXd to_user)
+  Reference(const Plan& plan, const FittedAlgorithm& algorithm, std::int64_t replication, MatrixXd to_user)
       : path_(plan, replication),
         to_user_(std::move(to_user)),
-        method_(method),
-        p_(method.parameters),
+        algorithm_(algorithm),
+        p_(algorithm.parameters),
         identity_(MatrixXd::Identity(plan.dimension(), plan.dimension())),
         theta_(matrix_at(plan.initial_theta, 0, plan.dimension(), 1)),
         delta_(0 * theta_),
@@ -132,12 +136,9 @@ class Reference {
   void step() {
     n_ += 1;
     path_.next();
-    now_ = path_.at(named<Averaged>(method_) ? inner_ : theta_);
+    now_ = path_.at(algorithm_.declared().averaged ? inner_ : theta_);
     sum_ += now_.A;
-    const bool difference = runs_as<NesaDifference>(method_);
-    const std::optional<VectorXd> moved =
-        std::visit([&](auto rule) -> std::optional<VectorXd> { return increment(rule); },
-                   difference ? method_.kernel : method_.rule);
+    const Increment moved = increment();
     if (moved) theta_ += delta_ = *moved;
   }
 
@@ -150,6 +151,42 @@ class Reference {
   }
 
  private:
+  // A rule is held to the recursion that it declares, with the true f_n in it. One that differs from its own
+  // linearisation needs a formula here.
+  Increment increment() {
+    const Dynamics& rule = algorithm_.declared();
+    if (algorithm_.runs_as->name == "nesa:form=difference") return nesa_difference();
+    if (rule.written_out()) return written_out();
+    if (rule.averaged) return averaged();
+    if (rule.by_sweeps()) return speedy();
+    if (rule.inverts_estimate()) return rule.inverts_mean() ? snr() : zap();
+    if (rule.estimated_momentum()) return rule.row_scaled() ? polsa_d() : polsa();
+    if (rule.mean_momentum()) return polsa_ideal();
+    if (rule.has_momentum()) return rule.sample_momentum() ? nesa() : heavy_ball();
+    return rule.by_visits() && path_.tabular() ? by_visits() : by_iterations();
+  }
+
+  Increment written_out() {
+    LinearStep step(n_, alpha(n_));
+    algorithm_.rule->linearised(step, algorithm_.setup<double>());
+    if (n_ == 1) vectors_.setZero(theta_.size(), LinearTerms::kSample + 1);
+    const auto value = [&](const LinearTerms& x) -> VectorXd {
+      return vectors_ * Eigen::Map<const VectorXd>(x.weights.data(), vectors_.cols());
+    };
+    VectorXd moved;
+    for (int k = 0; n_ == 1 && k < std::ssize(step.states); ++k) {
+      if (step.states[k].is_iterate) vectors_.col(k) = theta_;
+    }
+    vectors_.col(LinearTerms::kSample) = path_.at(value(step.argument.value())).f;
+    MatrixXd next = vectors_;
+    for (int k = 0; const LinearStep::State& state : step.states) {
+      next.col(k++) += value(state.change);
+      if (state.is_iterate) moved = value(state.change);
+    }
+    vectors_ = std::move(next);
+    return moved;
+  }
+
   [[nodiscard]] double alpha(double count) const { return p_.gain / std::pow(count + p_.offset, p_.exponent); }
 
   [[nodiscard]] MatrixXd given(const std::vector<double>& matrix, double fallback) const {
@@ -175,44 +212,39 @@ class Reference {
     return path_.tabular() ? (path_.visits().array() > 0).select(step, 0) : step;
   }
 
-  VectorXd increment(Sa /*rule*/) { return alpha(n_) * (given(method_.gain_matrix, 1) * now_.f); }
-  VectorXd increment(MatrixSa /*rule*/) { return increment(Sa{}); }
-  VectorXd increment(SnrIdeal /*rule*/) { return increment(Sa{}); }
-  VectorXd increment(Watkins /*rule*/) { return alpha(path_.visits()[path_.pair()]) * now_.f; }
-  VectorXd increment(Snr /*rule*/) { return newton(p_.prior, 1, 1, n_); }
-  VectorXd increment(Polsa /*rule*/) { return momentum(sum_ / n_, now_.f); }
-  VectorXd increment(PolsaIdeal /*rule*/) {
-    return given(method_.momentum_matrix, 0) * delta_ + alpha(n_) * p_.zeta * now_.f;
-  }
-  VectorXd increment(Nesa /*rule*/) { return momentum(now_.A, now_.f); }
-  VectorXd increment(HeavyBall /*rule*/) {
-    return given(method_.momentum_matrix, p_.momentum) * delta_ + increment(Sa{});
-  }
+  VectorXd by_iterations() { return alpha(n_) * (given(algorithm_.gain_matrix, 1) * now_.f); }
+  VectorXd by_visits() { return alpha(path_.visits()[path_.pair()]) * now_.f; }
 
-  VectorXd increment(Zap /*rule*/) {
-    const double gamma = std::pow(n_ + 1, -0.85);
+  Increment snr() { return newton(p_.prior, 1, 1, n_); }
+  Increment polsa() { return momentum(sum_ / n_, now_.f); }
+  Increment polsa_ideal() { return given(algorithm_.momentum_matrix, 0) * delta_ + alpha(n_) * p_.zeta * now_.f; }
+  Increment nesa() { return momentum(now_.A, now_.f); }
+  Increment heavy_ball() { return given(algorithm_.momentum_matrix, p_.momentum) * delta_ + by_iterations(); }
+
+  Increment zap() {
+    const double gamma = std::pow(n_ + 1, -algorithm_.declared().forgetting_exponent);
     return newton(1, gamma / (1 - gamma), 1 / (1 - gamma), 1);
   }
 
-  VectorXd increment(PolsaD /*rule*/) {
+  Increment polsa_d() {
     const Eigen::ArrayXd share = (path_.tabular() ? path_.visits() : VectorXd(-sum_.diagonal())) / n_;
     const VectorXd D = (share != 0).select(1 / share, 0);
     return momentum(D.asDiagonal() * sum_ / n_, D.cwiseProduct(now_.f));
   }
 
-  VectorXd increment(NesaDifference /*rule*/) {
+  Increment nesa_difference() {
     return p_.mu * delta_ + p_.zeta * (now_.f - path_.at(theta_ - delta_).f) + alpha(n_) * p_.zeta * now_.f;
   }
 
-  VectorXd increment(Averaged /*rule*/) {
-    inner_ += path_.tabular() ? increment(Watkins{}) : increment(Sa{});
+  Increment averaged() {
+    inner_ += path_.tabular() ? by_visits() : by_iterations();
     if (n_ <= p_.burn_in) return inner_ - theta_;
     gathered_ += inner_;
     return gathered_ / (n_ - p_.burn_in) - theta_;
   }
 
   // Nothing until a sweep ends. inner_ is Q_{k−2}.
-  std::optional<VectorXd> increment(Speedy /*rule*/) {
+  Increment speedy() {
     const int i = path_.pair();
     const double k = path_.visits()[i];
     const double TQ = theta_[i] + now_.f[i];
@@ -225,28 +257,29 @@ class Reference {
 
   Path path_;
   MatrixXd to_user_;  // empty if the rule runs in the user's coordinates
-  const Method& method_;
+  const FittedAlgorithm& algorithm_;
   Parameters p_;
   MatrixXd identity_;
   VectorXd theta_, delta_, inner_, gathered_;
   MatrixXd sum_, estimate_;
+  MatrixXd vectors_;  // of a rule that is written out, and then its sample
   Path::Value now_;
   double n_ = 0, guarded_ = 0;
 };
 
 }  // namespace
 
-std::vector<ReferenceRun> run_reference(const Plan& plan, int method, std::int64_t replication,
+std::vector<ReferenceRun> run_reference(const Plan& plan, int algorithm, std::int64_t replication,
                                         const std::vector<std::int64_t>& steps) {
-  const bool whitened = plan.methods[method].whitened;
+  const bool whitened = plan.algorithms[algorithm].whitened;
   const Plan on_whitened = whitened ? Plan{.model = plan.whitened.model,
                                            .sampler = plan.sampler,
-                                           .initial_theta = plan.methods[method].whitened_start,
+                                           .initial_theta = plan.algorithms[algorithm].whitened_start,
                                            .theta_star = plan.theta_star,
                                            .seed = plan.seed}
                                     : Plan{};
   const int d = plan.dimension();
-  Reference reference(whitened ? on_whitened : plan, plan.methods[method], replication,
+  Reference reference(whitened ? on_whitened : plan, plan.algorithms[algorithm], replication,
                       whitened ? MatrixXd(matrix_at(plan.whitened.to_user, 0, d, d).transpose()) : MatrixXd());
   std::vector<ReferenceRun> states;
   for (std::int64_t n = 1; states.size() < steps.size(); ++n) {

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "kernels/plan.hpp"
+#include "host/plan/plan.hpp"
 
 namespace lyapsim {
 
@@ -18,7 +18,7 @@ struct ReferenceRun {
 };
 
 // The state after each of these steps, which ascend.
-std::vector<ReferenceRun> run_reference(const Plan& plan, int method, std::int64_t replication,
+std::vector<ReferenceRun> run_reference(const Plan& plan, int algorithm, std::int64_t replication,
                                         const std::vector<std::int64_t>& steps);
 
 }  // namespace lyapsim

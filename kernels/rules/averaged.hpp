@@ -1,7 +1,5 @@
 #pragma once
 
-#include <type_traits>
-
 #include "kernels/rules/sa.hpp"
 #include "kernels/rules/watkins.hpp"
 
@@ -9,17 +7,19 @@ namespace lyapsim {
 
 // θ_n is the mean of an inner run's iterates burn-in + 1, …, n. Until then it is the inner iterate itself.
 struct Averaged : RuleDefaults {
-  static constexpr std::string_view kName = "averaged";
-  static constexpr std::string_view kSummary =
-      "Polyak-Ruppert averaging: the running mean of sa, or of watkins if tabular";
-  static constexpr std::array kParameters{Parameter::gain, Parameter::offset, Parameter::exponent, Parameter::burn_in};
-  static constexpr Parameters kDefaults{.exponent = 0.6};
+  static constexpr const char* kName = "averaged";
+  static constexpr const char* kSummary = "Polyak-Ruppert averaging: the running mean of sa, or of watkins if tabular";
+  static constexpr const char* kCitation = "Ruppert, 1985; Polyak and Juditsky, 1992";
+  static constexpr Parameter kBurnIn{
+      "burn-in", "how many first iterates the average leaves out", 0, {is_count, "a whole number from 0 to 1e15"}};
+  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent.with_default(0.6), kBurnIn}};
+  static constexpr Dynamics kDynamics{.count = Dynamics::Count::visits, .averaged = true};
+  static constexpr PerVisit kPerVisit = PerVisit::step_size;
 
-  static double weight(const Parameters& parameters, double n) {
-    return n > parameters.burn_in ? 1 / (n - parameters.burn_in) : 1;
+  static double weight(const Setup<double>& setup, double n, int /*dimension*/) {
+    const double burn_in = parameter<Averaged>(setup, "burn-in");
+    return n > burn_in ? 1 / (n - burn_in) : 1;
   }
-
-  static std::optional<StepSize> per_visit(const Parameters& parameters) { return Watkins::per_visit(parameters); }
 
   template <class Space>
   struct Update : Iterate<Space> {

@@ -5,13 +5,17 @@
 namespace lyapsim {
 
 // Δθ_n = (I + ζD̂_nÂ_n) Δθ_{n−1} + α_n ζ D̂_n f_n(θ_{n−1}), where n·Â_n = A_1 + … + A_n and D̂_n is diagonal
-struct PolsaD : MomentumDefaults {
-  static constexpr std::string_view kName = "polsa-d";
-  static constexpr std::string_view kSummary =
+struct PolsaD : RuleDefaults {
+  static constexpr const char* kName = "polsa-d";
+  static constexpr const char* kSummary =
       "PolSA with its rows scaled: by n / visits if tabular, or else by the diagonal";
+  static constexpr const char* kCitation = kMatrixMomentumPaper;
+  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, kZeta}};
+  static constexpr Dynamics kDynamics{.gain = Dynamics::Gain::row_scaled,
+                                      .momentum = Dynamics::Momentum::mean_matrix,
+                                      .estimate = Dynamics::Estimate::mean};
   static constexpr Cost kCost = Cost::matrix;
-
-  static std::optional<StepSize> per_visit(const Parameters& /*parameters*/) { return StepSize{}; }
+  static constexpr PerVisit kPerVisit = PerVisit::reciprocal;
 
   template <class Space>
   struct Update : Iterate<Space> {
@@ -21,7 +25,7 @@ struct PolsaD : MomentumDefaults {
 
     LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
         : Iterate<Space>(model, arena),
-          zeta(setup.zeta),
+          zeta(parameter<PolsaD>(setup, "zeta")),
           delta(arena.take(model.dimension)),
           sum(model, setup, arena) {}
 

@@ -1,36 +1,55 @@
 #pragma once
 
-#include <array>
-#include <cstdint>
-#include <optional>
-#include <string_view>
+#include "kernels/rules/description.hpp"
+#include "kernels/spaces/features/space.hpp"
+#include "kernels/spaces/linear/space.hpp"
+#include "kernels/spaces/space.hpp"
+#include "kernels/spaces/tabular/space.hpp"
 
-#include "kernels/algebra/running_sum.hpp"
-#include "kernels/setup.hpp"
-
-// What all update rules share. A rule is a struct that describes itself, with a nested Update<Space> whose `step` moves
-// θ and returns the increment Δθ_n. It knows neither the back end nor the structure of f_n and A_n.
+// What all update rules share. A rule is a struct that holds all that is known of it:
+//
+//   kName, kSummary, kCitation   for the parser and `lyapsim list`
+//   Update<Space>                its kernel, whose `step` moves θ and returns Δθ_n on any back end and any problem
+//   kDynamics, or linearised     its linearised recursion: see Dynamics, and host/algorithms/linear_terms.hpp
+//
+// and whatever it needs to change of RuleDefaults.
 namespace lyapsim {
 
-enum class Parameter : std::uint8_t { gain, offset, exponent, zeta, burn_in, mu, momentum, matrix, form };
-
-// Of a step on a tabular problem.
-enum class Cost : std::uint8_t { constant, vector, matrix };
-
 struct RuleDefaults {
-  static constexpr std::array kParameters{Parameter::gain, Parameter::offset, Parameter::exponent};
-  static constexpr Parameters kDefaults{};
-  static constexpr Cost kCost = Cost::vector;  // `matrix` keeps an estimate of A in each replication
+  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent}};
+  static constexpr Cost kCost = Cost::vector;
+  static constexpr PerVisit kPerVisit = PerVisit::unused;
   static constexpr bool kTabularOnly = false;
-  static constexpr bool kListed = true;              // or else a parameter of another rule selects it
-  static constexpr std::string_view kSingleFault{};  // why single precision cannot follow the rule
-  static double weight(const Parameters& /*parameters*/, double n) { return 1 / n; }
-  static std::optional<StepSize> per_visit(const Parameters& /*parameters*/) { return std::nullopt; }
+  // Whether the CPU runs a group's tabular replications in the lanes of its vectors, or one after another. A step that
+  // inverts a table branches on its own replication, and one that touches a single pair is faster alone.
+  static constexpr bool kInLanes = true;
+  // The name of the rule whose Update runs it, if it has none; and of the one that does where A_n never changes.
+  static constexpr const char* kRunsAs = "";
+  static constexpr const char* kWithFixedMatrix = "";
+  // Why single precision cannot follow it past this many steps.
+  static constexpr const char* kSingleFault = "";
+  static constexpr double kMostSingleSteps = 0;
+
+  // A number of step n that the host tabulates, for Step::weight.
+  static double weight(const Setup<double>& /*setup*/, double n, int /*dimension*/) { return 1 / n; }
 };
 
-struct MomentumDefaults : RuleDefaults {
-  static constexpr std::array kParameters{Parameter::gain, Parameter::offset, Parameter::exponent, Parameter::zeta};
+// A parameter of another rule selects it, so that users need no name for it.
+struct VariantDefaults : RuleDefaults {
+  static constexpr const char* kSummary = "";
+  static constexpr const char* kCitation = "";
 };
+
+inline constexpr const char* kMatrixMomentumPaper =
+    "Devraj, Busic and Meyn, Optimal Matrix Momentum Stochastic Approximation";
+
+// Whether back ends compile the rule for this model.
+template <class Rule, class Model>
+concept RunsOn = requires {
+  typename Rule::template Update<SoloSpace<Model>>;
+}
+&&(SoloSpace<Model>::kTabular || !Rule::kTabularOnly) &&
+    (std::is_same_v<typename Model::Number, double> || *Rule::kSingleFault == 0 || Rule::kMostSingleSteps > 0);
 
 template <class Space>
 using ModelOf = typename Space::Model;
@@ -48,7 +67,7 @@ template <class Space>
 using ArenaOf = Arena<typename Space::Team>;
 
 // The base of every Update. A back end zeroes the slots, writes θ_0 to `theta` and calls `start`, once.
-template <class Space>
+template <concepts::Space Space>
 struct Iterate {
   LYAPSIM_PORTABLE Iterate(const ModelOf<Space>& model, ArenaOf<Space>& arena)
       : theta(arena, model.dimension, Space::padding(model)), space(model, arena) {}
@@ -70,6 +89,15 @@ struct Iterate {
   RunningSum<typename Space::Team> theta;
   Space space;
 };
+
+// The slots of an update rule's state, which are the same on every team.
+template <template <class> class Update, class Model>
+std::int64_t count_slots(const Model& model) {
+  using Team = CountingTeam<typename Model::Number>;
+  Arena<Team> arena(nullptr);
+  [[maybe_unused]] const Update<typename Model::template Space<Team>> update(model, {}, arena);
+  return arena.used();
+}
 
 // Takes a step. If it is observed, `increment` gets Δθ_n, and `update.theta` is θ_n.
 template <class Update, class Team>

@@ -1,16 +1,19 @@
 #pragma once
 
-#include "kernels/algebra/product.hpp"
 #include "kernels/rules/rule.hpp"
+#include "kernels/teams/product.hpp"
 
 namespace lyapsim {
 
 // Δθ_n = α_n f_n(θ_{n−1})
 struct Sa : RuleDefaults {
-  static constexpr std::string_view kName = "sa";
-  static constexpr std::string_view kSummary = "stochastic approximation, with a scalar or a matrix gain";
-  static constexpr std::array kParameters{Parameter::gain, Parameter::offset, Parameter::exponent, Parameter::matrix};
+  static constexpr const char* kName = "sa";
+  static constexpr const char* kSummary = "stochastic approximation, with a scalar or a matrix gain";
+  static constexpr const char* kCitation = "Robbins and Monro, 1951";
+  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, kGainMatrix.selecting("sa:matrix")}};
+  static constexpr Dynamics kDynamics{};
   static constexpr Cost kCost = Cost::constant;
+  static constexpr bool kInLanes = false;
 
   template <class Space>
   struct Update : Iterate<Space> {
@@ -24,9 +27,9 @@ struct Sa : RuleDefaults {
 };
 
 // Δθ_n = α_n G f_n(θ_{n−1})
-struct MatrixSa : RuleDefaults {
-  static constexpr std::string_view kName = "sa:matrix";
-  static constexpr bool kListed = false;
+struct MatrixSa : VariantDefaults {
+  static constexpr const char* kName = "sa:matrix";
+  static constexpr Dynamics kDynamics{};
 
   template <class Space>
   struct Update : Iterate<Space> {

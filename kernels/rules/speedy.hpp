@@ -1,7 +1,5 @@
 #pragma once
 
-#include <cmath>
-
 #include "kernels/rules/rule.hpp"
 
 namespace lyapsim {
@@ -9,16 +7,18 @@ namespace lyapsim {
 // Q_k − Q_{k−1} = (1/k)(TQ_{k−2} − Q_{k−1}) + (1 − 1/k)(TQ_{k−1} − TQ_{k−2}), by whole sweeps k of a clock, where T is
 // the sweep's sampled Bellman operator. The increment is that of the latest whole sweep.
 struct Speedy : RuleDefaults {
-  static constexpr std::string_view kName = "speedy";
-  static constexpr std::string_view kSummary = "speedy Q-learning, by whole sweeps; needs --sampling clock";
-  static constexpr std::array<Parameter, 0> kParameters{};
+  static constexpr const char* kName = "speedy";
+  static constexpr const char* kSummary = "speedy Q-learning, by whole sweeps; needs clock sampling";
+  static constexpr const char* kCitation = "Azar, Munos, Ghavamzadeh and Kappen, 2011";
+  static constexpr ParameterList kParameters{};
+  static constexpr Dynamics kDynamics{.momentum = Dynamics::Momentum::sample_matrix, .count = Dynamics::Count::sweeps};
   static constexpr Cost kCost = Cost::constant;
   static constexpr bool kTabularOnly = true;
-  static constexpr std::string_view kSingleFault =
+  static constexpr const char* kSingleFault =
       "its difference of two samples is about 1/k of their size, and is lost to rounding";
 
   // 1/k
-  static double weight(const Parameters& parameters, double n) { return 1 / std::ceil(n / parameters.dimension); }
+  static double weight(const Setup<double>& /*setup*/, double n, int dimension) { return 1 / std::ceil(n / dimension); }
 
   template <class Space>
   struct Update : Iterate<Space> {

@@ -6,12 +6,14 @@ namespace lyapsim {
 
 // Δθ_n = gain / (visits + offset)^exponent · f_n(θ_{n−1}), counting the visits of the sampled pair.
 struct Watkins : RuleDefaults {
-  static constexpr std::string_view kName = "watkins";
-  static constexpr std::string_view kSummary = "Watkins' Q-learning: sa with n replaced by the pair's visit count";
+  static constexpr const char* kName = "watkins";
+  static constexpr const char* kSummary = "Watkins' Q-learning: sa with n replaced by the pair's visit count";
+  static constexpr const char* kCitation = "Watkins, 1989";
+  static constexpr Dynamics kDynamics{.count = Dynamics::Count::visits};
   static constexpr Cost kCost = Cost::constant;
+  static constexpr PerVisit kPerVisit = PerVisit::step_size;
   static constexpr bool kTabularOnly = true;
-
-  static std::optional<StepSize> per_visit(const Parameters& p) { return StepSize{p.gain, p.offset, p.exponent}; }
+  static constexpr bool kInLanes = false;
 
   template <class Space>
   struct Update : Iterate<Space> {

@@ -46,7 +46,7 @@ TEST(Arrays, AFaultIsNamedWithItsCause) {
            {R"("P": [[0.5, 0.25], [0.5, 0.75]], "R": [1, 2], "discount": 0.5)", "sum to 0.75"},
            {R"("P": [[0.5, 0.5], [0, 0]], "R": [1, 2], "discount": 0.5)", "sum to 0, not 1"},
            {R"("P": [[[1, 0], [0, 1]], [[0, 1], [0, 1]]], "R": [1, 2], "discount": 0.5)",
-            "--layout action-state-next (pymdptoolbox) and"},
+            "layout=action-state-next (pymdptoolbox) and"},
            {kMdp + R"(, "R": [1, 2])", "(3) by state, (3, 2) by pair"},
            {kMdp + R"(, "R": [[1, NaN], [1, 2], [1, 2]])", "state '0', action '1' has the reward or cost nan"},
            {kMdp + R"(, "R": [1, 2, 3], "policy": [[1, 0], [0.5, 0.4], [1, 0]])", "state '1', sums to 0.9"},

@@ -1,12 +1,14 @@
 // One set of tests for every back end: each instruction set, a real GPU, and the CUDA code on the host's stand-in.
 #include <gmock/gmock.h>
 
-#include "host/driver/backends.hpp"
-#include "host/driver/self_test.hpp"
+#include "host/simulation/backend_check.hpp"
+#include "host/simulation/backends.hpp"
 #include "kernels/cpu/measure.hpp"
 #include "kernels/cpu/simulator.hpp"
+#include "kernels/rules/zap.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
+#include "tests/support/skips.hpp"
 
 namespace lyapsim::test {
 namespace {
@@ -31,10 +33,10 @@ const std::array kMachines{Machine{"avx512", InstructionSet::avx512},
 class EachBackend : public testing::TestWithParam<Machine> {
  protected:
   void SetUp() override {
-    const std::vector<InstructionSet> sets = cpu::instruction_sets();
-    if (on_cpu() && std::ranges::count(sets, GetParam().instructions) == 0)
-      GTEST_SKIP() << "It is not built, or not run here.";
-    if (const auto why = on_cpu() ? std::nullopt : CudaModule::absence()) GTEST_SKIP() << "There is no GPU: " << *why;
+    if (on_cpu()) LYAPSIM_NEED_INSTRUCTIONS(GetParam().instructions);
+    const std::optional<std::string> why = on_cpu() ? std::nullopt : CudaModule::absence();
+    if (why && GetParam().stand_in) LYAPSIM_MISSING("The CUDA toolkit");
+    if (why) GTEST_SKIP() << "There is no GPU: " << *why;
   }
 
   static bool on_cpu() { return GetParam().instructions != InstructionSet::automatic; }
@@ -49,11 +51,7 @@ class EachBackend : public testing::TestWithParam<Machine> {
     SCOPED_TRACE(testing::Message() << "d = " << problem.dimension() << ", "
                                     << name(recipe.sampling.value_or(Sampling::online)));
     const Plan plan = plan_of(problem, recipe);
-    if (plan.single()) {  // the reference must have the same methods
-      std::erase_if(recipe.algorithms, [&](const std::string& a) {
-        return plan_of(problem, {{a}, recipe.sampling, {}, 1, recipe.precision}).methods.empty();
-      });
-    }
+    recipe.algorithms = those_that_run(problem, recipe);  // so that the reference has the same
     recipe.precision = Precision::double_precision;
     const Expectation::Outcome outcome =
         Expectation(plan_of(problem, recipe), first, count, steps)
@@ -182,11 +180,11 @@ TEST_P(EachBackend, ZapDropsWhatItHasForgottenAndStillEqualsTheReference) {
   const Plan plan = plan_of(Problem::load("garnet:states=2,actions=3,branching=2"), {{"zap"}});
   const auto cpu = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
   cpu->start({0, 1});
-  cpu->advance(Zap::kTidyEvery - 1);
+  cpu->advance(Zap::kDropEvery - 1);
   BatchState before = cpu->save();
   const int live = live_columns_of_zap(plan, before, 0);
   for (; before.steps < 400'000; before = cpu->save()) {
-    cpu->advance(Zap::kTidyEvery);
+    cpu->advance(Zap::kDropEvery);
     if (live_columns_of_zap(plan, cpu->save(), 0) < live) break;
   }
   const auto own = simulator(plan);
@@ -228,7 +226,7 @@ TEST_P(EachBackend, TakesUpAndHandsBackTheStateOfAnother) {
     from->advance(400);
     to->start(from->save());
     to->observe(20);
-    for (int m = 0; m < std::ssize(plan.methods); ++m) {
+    for (int m = 0; m < std::ssize(plan.algorithms); ++m) {
       const std::vector<double> expected = run_reference(plan, m, 2, {420}).front().theta;
       EXPECT_NEAR(to->snapshot(m).theta[2 * 6 + 5], expected[5], 1e-7 * std::abs(expected[5])) << m;
     }
@@ -241,7 +239,7 @@ TEST_P(EachBackend, AReplicationDoesNotDependOnItsBatchOrOnOtherAlgorithms) {
     own->start({first, count});
     own->advance(130);
     own->observe(1);
-    return own->snapshot(static_cast<int>(plan.methods.size()) - 1).theta;
+    return own->snapshot(static_cast<int>(plan.algorithms.size()) - 1).theta;
   };
   const std::vector<double> few = theta(plan_of(uneven(), {{"snr"}}), 64, 3);
   const std::vector<double> many = theta(plan_of(uneven(), {{"nesa", "snr"}}), 0, 67);
@@ -267,7 +265,7 @@ TEST_P(EachBackend, AWindowStaggersTheIncrements) {
 TEST_P(EachBackend, StatisticsAreThoseOfTheSnapshots) {
   for (const auto& [problem, count] : {std::pair{"garnet:states=3,actions=2", 1024 + 35}, {"garnet:states=43", 131}}) {
     Plan plan = plan_of(Problem::load(problem), {{"watkins", "sa", "sa:exponent=0,gain=1e12"}});
-    plan.methods[0].partner = 1;
+    plan.algorithms[0].partner = 1;
     const auto own = simulator(plan);
     own->start({1024, count});
     own->observe(count > 1000 ? 8 : 60);
@@ -287,9 +285,10 @@ TEST_P(EachBackend, StatisticsAreThoseOfTheSnapshots) {
         };
         return Snapshot{rows(s.theta, plan.dimension()), rows(s.increment, plan.dimension()), rows(s.guarded, 1)};
       };
-      Measurement expected{chunk.method, chunk.first, chunk.count};
+      Measurement expected{chunk.algorithm, chunk.first, chunk.count};
       const Snapshot partner = part(whole[1]);
-      cpu::measure_chunk(plan, request, part(whole[chunk.method]), chunk.method == 0 ? &partner : nullptr, expected);
+      cpu::measure_chunk(plan, request, part(whole[chunk.algorithm]), chunk.algorithm == 0 ? &partner : nullptr,
+                         expected);
       const auto expect_near = [](const std::vector<double>& a, const std::vector<double>& b) {
         double size = 0;
         for (const double x : b) size = std::isfinite(x) ? std::max(size, std::abs(x)) : size;

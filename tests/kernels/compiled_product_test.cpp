@@ -1,5 +1,5 @@
 // The machine code of sparse PolSA's product, against a loop over every entry.
-#include "kernels/cpu/sprints/compiled_product.hpp"
+#include "kernels/cpu/fast_paths/compiled_product.hpp"
 
 #include <gtest/gtest.h>
 #include <sys/prctl.h>
@@ -7,9 +7,10 @@
 #include <cmath>
 #include <random>
 
+#include "kernels/cpu/fast_paths/tables.hpp"
 #include "kernels/cpu/simulator.hpp"
-#include "kernels/cpu/sprints/tables.hpp"
 #include "tests/support/backends.hpp"
+#include "tests/support/skips.hpp"
 
 namespace lyapsim::test {
 namespace {
@@ -21,15 +22,15 @@ class Counted {
  public:
   Counted(const std::string& model, double share_of_zeros, int width)
       : plan_(plan_of(Problem::load(model), {{"polsa"}})),
-        model_(std::get<TabularTables<double>>(plan_.model).place(placer_)),
+        model_(std::get<TabularTables<double>>(plan_.model).place(memory_)),
         width_(width),
         counts(model_.entries),
         x(model_.dimension * cpu::kSlotsOfPair) {
     std::mt19937_64 random(model_.entries);
     std::uniform_real_distribution<double> uniform;
     for (int l = 0; l < cpu::kLanes; ++l) {
-      for (cpu::Slot& slot : counts) slot.lane[l] = uniform(random) < share_of_zeros ? 0 : uniform(random);
-      for (cpu::Slot& slot : x) slot.lane[l] = uniform(random) - 0.5;
+      for (cpu::Lanes& slot : counts) slot.lane[l] = uniform(random) < share_of_zeros ? 0 : uniform(random);
+      for (cpu::Lanes& slot : x) slot.lane[l] = uniform(random) - 0.5;
     }
   }
 
@@ -44,9 +45,9 @@ class Counted {
 
   // Among all the slots of y, of which those between its coordinates must keep their zeros.
   [[nodiscard]] int wrong_numbers(CompiledProduct::Function function) const {
-    std::vector<cpu::Slot> y(x.size());
+    std::vector<cpu::Lanes> y(x.size());
     function(counts.data(), x.data(), y.data());
-    const std::vector<cpu::Slot> right = whole_product();
+    const std::vector<cpu::Lanes> right = whole_product();
     int wrong = 0;
     for (std::size_t k = 0; k < y.size(); ++k) {
       for (int l = 0; l < cpu::kLanes; ++l) wrong += y[k].lane[l] == right[k].lane[l] ? 0 : 1;
@@ -55,9 +56,9 @@ class Counted {
   }
 
  private:
-  [[nodiscard]] std::vector<cpu::Slot> whole_product() const {
-    std::vector<cpu::Slot> y(x.size());
-    const cpu::Slot* count = counts.data();
+  [[nodiscard]] std::vector<cpu::Lanes> whole_product() const {
+    std::vector<cpu::Lanes> y(x.size());
+    const cpu::Lanes* count = counts.data();
     for (const RowBlock& block : std::span(model_.blocks, model_.block_count)) {
       for (int i = block.first_row; i < block.first_row + block.height; ++i) {
         double* const sum = y[i * cpu::kSlotsOfPair].lane;
@@ -72,12 +73,12 @@ class Counted {
   }
 
   Plan plan_;
-  HostPlacer placer_;
+  HostMemory memory_;
   TabularModel<double> model_;
   int width_;
 
  public:
-  std::vector<cpu::Slot> counts, x;
+  std::vector<cpu::Lanes> counts, x;
   CompiledProduct product;
 };
 
@@ -85,10 +86,9 @@ class MachineCode : public testing::TestWithParam<InstructionSet> {
  protected:
   void SetUp() override {
 #ifndef LYAPSIM_HAS_XBYAK
-    GTEST_SKIP() << "Xbyak is missing.";
+    LYAPSIM_MISSING("Xbyak");
 #endif
-    if (std::ranges::count(cpu::instruction_sets(), GetParam()) == 0)
-      GTEST_SKIP() << "It is not built, or not run here.";
+    LYAPSIM_NEED_INSTRUCTIONS(GetParam());
   }
 
   static int width() { return GetParam() == InstructionSet::avx512 ? 8 : 4; }

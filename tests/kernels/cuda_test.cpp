@@ -1,10 +1,11 @@
 // What the CUDA back end alone has. All but the first two run it on the host's stand-in.
 #include <gmock/gmock.h>
 
-#include "host/driver/backends.hpp"
+#include "host/simulation/backends.hpp"
 #include "kernels/cuda/shape.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
+#include "tests/support/skips.hpp"
 
 namespace lyapsim::test {
 namespace {
@@ -12,22 +13,23 @@ namespace {
 using testing::HasSubstr;
 
 TEST(CudaShape, FewReplicationsGetAWarpEachAndManyAThread) {
-  using cuda::Crew;
+  using cuda::TeamKind;
   constexpr cuda::DeviceLimits kA100{108, 2048, 164 << 10, 163 << 10};
   const auto shape = [&](Cost cost, int d, std::int64_t bytes, std::int64_t count) {
     return cuda::choose_shape(kA100, {cost, true, d, bytes, count});
   };
-  EXPECT_EQ(shape(Cost::vector, 18, 456, 1000).crew, Crew::warp);
-  EXPECT_EQ(shape(Cost::vector, 18, 456, 1'000'000).crew, Crew::thread);
+  EXPECT_EQ(shape(Cost::vector, 18, 456, 1000).team, TeamKind::warp);
+  EXPECT_EQ(shape(Cost::vector, 18, 456, 1'000'000).team, TeamKind::thread);
   EXPECT_EQ(shape(Cost::vector, 18, 456, 1'000'000).shared_bytes, 128 * 456);
   EXPECT_EQ(shape(Cost::constant, 18, 456, 1000).blocks, 32);
-  EXPECT_EQ(shape(Cost::matrix, 18, 6000, 1'000'000).crew, Crew::warp);
+  EXPECT_EQ(shape(Cost::matrix, 18, 6000, 1'000'000).team, TeamKind::warp);
   EXPECT_EQ(shape(Cost::matrix, 117, 140'000, 1000).shared_bytes, 140'000);
   EXPECT_EQ(shape(Cost::matrix, 1000, 8'000'000, 1000).shared_bytes, 0);
 }
 
 TEST(CudaModule, TheRealOneLoadsAndKnowsWhyThereIsNoGpu) {
-  if (!std::filesystem::exists(LYAPSIM_REAL_MODULE)) GTEST_SKIP() << "It is not built.";
+  if (kSanitized) GTEST_SKIP() << "The sanitizers do not build it.";
+  if (!std::filesystem::exists(LYAPSIM_REAL_MODULE)) LYAPSIM_MISSING("The CUDA module");
   const CudaModule module(std::nullopt);
   EXPECT_THAT(CudaModule::absence().value_or("the NVIDIA driver has a device"), HasSubstr("NVIDIA driver"));
 }
@@ -35,7 +37,7 @@ TEST(CudaModule, TheRealOneLoadsAndKnowsWhyThereIsNoGpu) {
 class StandIn : public testing::Test {
  protected:
   void SetUp() override {
-    if (!std::filesystem::exists(LYAPSIM_STAND_IN_MODULE)) GTEST_SKIP() << "The CUDA toolkit is not installed.";
+    if (!std::filesystem::exists(LYAPSIM_STAND_IN_MODULE)) LYAPSIM_MISSING("The CUDA toolkit");
     experiment.replications = 70;
     experiment.iterations = 12;
     experiment.backend = Backend::cuda;
@@ -93,7 +95,7 @@ TEST_F(StandIn, EveryFailedCallEndsInAClearError) {
         run_on(std::string(call) + "=" + std::to_string(calls));
         break;
       } catch (const std::runtime_error& error) {
-        EXPECT_THAT(error.what(), testing::AllOf(HasSubstr(cause), HasSubstr("--backend cpu"))) << call << " " << calls;
+        EXPECT_THAT(error.what(), testing::AllOf(HasSubstr(cause), HasSubstr("backend=cpu"))) << call << " " << calls;
       }
     }
     EXPECT_GT(calls, 8) << call;

@@ -2,10 +2,11 @@
 
 #include <map>
 
-#include "host/driver/tables.hpp"
 #include "host/problems/definition.hpp"
+#include "host/simulation/make_plan.hpp"
 #include "kernels/random/philox.hpp"
 #include "tests/support/models.hpp"
+#include "tests/support/skips.hpp"
 
 #ifdef LYAPSIM_HAS_CURAND
 #include <cuda_runtime.h>
@@ -40,7 +41,7 @@ TEST(Philox, IsTheStreamOfCurandWordForWord) {
     }
   }
 #else
-  GTEST_SKIP() << "The CUDA toolkit is not installed.";
+  LYAPSIM_MISSING("The CUDA toolkit");
 #endif
 }
 

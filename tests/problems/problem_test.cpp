@@ -115,7 +115,7 @@ TEST(LongProblem, PairsThatDoNotRecurOnlineNeedAnotherSampling) {
   EXPECT_THAT(result.warnings, Contains(HasSubstr("(a, go)")));
   Experiment online;
   online.sampling = Sampling::online;
-  EXPECT_THAT(refusal([&] { predict(problem, online); }), AllOf(HasSubstr("(a, go)"), HasSubstr("--sampling iid")));
+  EXPECT_THAT(refusal([&] { predict(problem, online); }), AllOf(HasSubstr("(a, go)"), HasSubstr("sampling=iid")));
 }
 
 TEST(Problem, TiedActionsGetAWarningThatNamesTheState) {

@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "tests/support/samples.hpp"
 
 namespace lyapsim {

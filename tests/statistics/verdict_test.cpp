@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/statistics/match.hpp"
 #include "tests/support/calibration.hpp"
 #include "tests/support/samples.hpp"
@@ -105,7 +105,7 @@ TEST(Verdict, TwentyReplicationsAreInconclusive) {
   for (const Truth& truth : {Truth{}, {.all = 5}}) {
     const Comparison comparison = Synthetic(1).compare(truth, truth, 20);
     EXPECT_EQ(comparison.verdict, Verdict::inconclusive);
-    EXPECT_THAT(comparison.sentence, HasSubstr("--replications 150 or more"));
+    EXPECT_THAT(comparison.sentence, HasSubstr("replications=150 or more"));
   }
   EXPECT_EQ(Synthetic(1).compare({}, {}, 150).verdict, Verdict::agrees);
 }

@@ -1,15 +1,16 @@
 #include "tests/support/backends.hpp"
 
 #include <fmt/core.h>
+#include <gtest/gtest.h>
 
 #include <algorithm>
 #include <cstdlib>
 #include <random>
 #include <set>
 
-#include "host/driver/algorithm.hpp"
-#include "host/driver/backends.hpp"
-#include "host/driver/self_test.hpp"
+#include "host/algorithms/algorithm.hpp"
+#include "host/simulation/backend_check.hpp"
+#include "host/simulation/backends.hpp"
 
 namespace lyapsim::test {
 
@@ -26,19 +27,35 @@ std::optional<std::string> CudaModule::absence() {
 }
 
 std::vector<std::string> every_variant() {
-  const std::map<std::string_view, double> changed{{"gain", 1.3},   {"offset", 7}, {"exponent", 0.8}, {"zeta", 0.6},
-                                                   {"burn-in", 20}, {"mu", 0.97},  {"momentum", 0.4}};
+  const std::map<std::string_view, double> changed{{"gain", 1.3}, {"offset", 7}, {"burn-in", 20},
+                                                   {"mu", 0.97},  {"zeta", 0.6}, {"momentum", 0.4}};
   std::vector<std::string> algorithms = every_algorithm();
-  for (const RuleInfo& rule : rule_catalogue()) {
+  for (const Rule& rule : built_in_rules()) {
+    if (!rule.listed()) continue;
     std::string text(rule.name);
-    for (const ParameterInfo& p : rule.parameters) {
+    for (const ParameterInfo& p : users_parameters(rule)) {
       if (p.accepts != nullptr)
-        text += fmt::format("{}{}={}", text == rule.name ? ':' : ',', p.name, changed.at(p.name));
+        text += fmt::format("{}{}={}", text == rule.name ? ':' : ',', p.name,
+                            changed.contains(p.name) ? changed.at(p.name) : 0.8);
     }
     if (text != rule.name) algorithms.push_back(text);
   }
   algorithms.insert(algorithms.end(), {"nesa:form=difference,mu=0.9,zeta=0.5", "sa:exponent=0,gain=0.05"});
   return algorithms;
+}
+
+// Written out here, so that a rule which the library wrongly refuses cannot drop out of the tests unseen.
+std::vector<std::string> those_that_run(const Problem& problem, const Recipe& recipe) {
+  const bool tabular = problem.definition().kind() == ProblemKind::tabular;
+  const bool single = recipe.precision == Precision::single_precision;
+  std::vector<std::string> kept = recipe.algorithms;
+  std::erase_if(kept, [&](const std::string& label) {
+    const std::string_view rule = specification_name(label);
+    if (rule == "speedy") return !tabular || recipe.sampling != Sampling::clock || single;
+    return (rule == "watkins" && !tabular) ||
+           (single && (rule == "snr" || label.find("form=difference") != std::string::npos));
+  });
+  return kept;
 }
 
 Plan plan_of(const Problem& problem, const Recipe& recipe) {
@@ -52,13 +69,17 @@ Plan plan_of(const Problem& problem, const Recipe& recipe) {
   for (int k = 0; recipe.start == Start::random && k < problem.dimension(); ++k) {
     experiment.initial_theta.push_back(std::normal_distribution(0.0, 2.0)(random));
   }
-  return plan_for(problem, experiment);
+  Plan plan = plan_for(problem, experiment);
+  std::vector<std::string> planned;
+  for (const Algorithm& algorithm : experiment.algorithms) planned.push_back(algorithm.label());
+  EXPECT_EQ(planned, those_that_run(problem, recipe));
+  return plan;
 }
 
 std::vector<Snapshot> snapshots(Simulator& simulator, const Plan& plan) {
   std::vector<Snapshot> all;
-  all.reserve(plan.methods.size());
-  for (int m = 0; m < std::ssize(plan.methods); ++m) all.push_back(simulator.snapshot(m));
+  all.reserve(plan.algorithms.size());
+  for (int m = 0; m < std::ssize(plan.algorithms); ++m) all.push_back(simulator.snapshot(m));
   return all;
 }
 
@@ -69,7 +90,7 @@ bool same_bits(const std::vector<Snapshot>& a, const std::vector<Snapshot>& b) {
 
 int live_columns_of_zap(const Plan& plan, const BatchState& batch, int replication) {
   const int d = plan.dimension();
-  const MethodState& state = batch.methods.front();
+  const AlgorithmState& state = batch.algorithms.front();
   const int theta_slots = d + std::get<TabularTables<double>>(plan.model).max_actions - 1;
   const double* const inverse = &state.values[replication * state.slots + theta_slots];
   std::set<int> live;

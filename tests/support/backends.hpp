@@ -36,13 +36,16 @@ struct Recipe {
   Precision precision = Precision::double_precision;
 };
 
+std::vector<std::string> those_that_run(const Problem& problem, const Recipe& recipe);
+
+// Fails the test unless it has just those algorithms.
 Plan plan_of(const Problem& problem, const Recipe& recipe);
 
-// Snapshots of every method.
+// Snapshots of every algorithm.
 std::vector<Snapshot> snapshots(Simulator& simulator, const Plan& plan);
 bool same_bits(const std::vector<Snapshot>& a, const std::vector<Snapshot>& b);
 
-// How many columns of a replication's inverse are not zero off the diagonal, if the first method is a tabular Zap.
+// How many columns of a replication's inverse are not zero off the diagonal, if the first algorithm is a tabular Zap.
 int live_columns_of_zap(const Plan& plan, const BatchState& batch, int replication);
 
 }  // namespace lyapsim::test

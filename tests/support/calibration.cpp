@@ -1,7 +1,7 @@
 #include "tests/support/calibration.hpp"
 
-#include "host/driver/comparison.hpp"
-#include "host/driver/study.hpp"
+#include "host/analysis/comparison.hpp"
+#include "host/api/runner.hpp"
 #include "tests/support/random_problems.hpp"
 
 namespace lyapsim::test {
@@ -15,8 +15,8 @@ std::vector<Calibration> calibrate(std::uint64_t number, std::int64_t replicatio
   experiment.seed = number + 1;
   const Monitor silent;
   Progress progress;
-  Study study(problem, experiment, silent);
-  const Result sound = study.run(progress, nullptr);
+  Runner runner(problem, experiment, silent);
+  const Result sound = runner.run(progress, nullptr);
   Result faulty = run(random_problem(family, number, 1.2).problem, experiment);
 
   std::vector<Calibration> verdicts;
@@ -29,7 +29,7 @@ std::vector<Calibration> calibrate(std::uint64_t number, std::int64_t replicatio
         checkpoint.mean_error[k] += faulty.problem.theta_star[k] - sound.problem.theta_star[k];
     }
     verdicts.push_back({description, planted.label, sound.algorithms[a].comparison.value(),
-                        compare(study.instance(), sound.settings, study.forecast().entries[a], planted)});
+                        compare(runner.instance(), sound.settings, runner.forecast().entries[a], planted)});
   }
   return verdicts;
 }

@@ -4,7 +4,8 @@
 #include <array>
 #include <cmath>
 
-#include "host/driver/study.hpp"
+#include "host/api/runner.hpp"
+#include "host/simulation/fitting.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {
@@ -17,7 +18,7 @@ Prediction predicted_at(const Problem& problem, const std::string& algorithm, do
   experiment.initial_theta = {start};
   experiment.sampling = sampling;
   const Monitor silent;
-  return Study(problem, experiment, silent).predict({.search_seconds = 0}).algorithms[0].prediction;
+  return Runner(problem, experiment, silent).predict({.search_seconds = 0}).algorithms[0].prediction;
 }
 
 // f = a_k θ − b_k with θ* = 0, where k stays as it is with this probability.
@@ -275,10 +276,11 @@ TEST(TheBudget, IsKeptByTheClockAndTheoryStopsWhenAsked) {
     if (task == "the limit") stopwatch.begin(task, 0);
   });
   Theory theory(instance, {}, 1, {}, stopwatch);
+  const FittedAlgorithm nesa = fit(experiment.algorithms[0], instance);
   stopwatch.begin("too short a task", 0.01);
-  EXPECT_THAT(theory.predict({Nesa{}, Nesa{}}).reason, testing::HasSubstr("so it was skipped"));
+  EXPECT_THAT(theory.predict(nesa).reason, testing::HasSubstr("so it was skipped"));
   stopwatch.begin("the limit", 100);
-  const Prediction p = theory.predict({Nesa{}, Nesa{}});
+  const Prediction p = theory.predict(nesa);
   EXPECT_EQ(p.status, PredictionStatus::skipped);
   EXPECT_THAT(p.reason, testing::HasSubstr("was stopped"));
 

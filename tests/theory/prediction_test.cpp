@@ -4,7 +4,7 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
-#include "host/driver/study.hpp"
+#include "host/api/runner.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {
@@ -17,7 +17,7 @@ Prediction prediction_for(const Problem& problem, const std::string& algorithm, 
   Experiment experiment = experiment_with({algorithm.c_str()});
   experiment.sampling = sampling;
   const Monitor silent;
-  return Study(problem, experiment, silent).predict({.search_seconds = 0}).algorithms[0].prediction;
+  return Runner(problem, experiment, silent).predict({.search_seconds = 0}).algorithms[0].prediction;
 }
 
 // Relative to the largest entry, or to 1 for a bias of zero.
@@ -31,10 +31,10 @@ void expect_close(const json& actual, const json& expected) {
   }
 }
 
-// The files were computed independently, with NumPy and SciPy.
 void expect_figures_of(const std::string& file, const Problem& problem) {
   json expected = json::parse(std::ifstream(data_file(file)));
   expected.erase("discount");
+  EXPECT_EQ(expected.erase("source"), 1) << "It must say where its figures come from.";
   for (const auto& [key, value] : expected.items()) {
     SCOPED_TRACE(key);
     const bool is_nesa = key.starts_with("nesa, ");
@@ -160,7 +160,7 @@ TEST(LongPrediction, NesaConvergesOnSlowAndEpisodicModels) {
 TEST(Prediction, ACostlyOneIsSkippedWithItsCost) {
   const Prediction huge = prediction_for(Problem::load("graph:nodes=2000,p=0"), "snr");
   EXPECT_EQ(huge.status, PredictionStatus::skipped);
-  EXPECT_THAT(huge.reason, testing::AllOf(HasSubstr("GB"), HasSubstr("--full-theory")));
+  EXPECT_THAT(huge.reason, testing::AllOf(HasSubstr("GB"), HasSubstr("`full_theory`")));
 }
 
 }  // namespace

@@ -1,8 +1,8 @@
 // Theory against simulation, and simulation against closed forms, for the problems that are not tabular.
 #include <gmock/gmock.h>
 
-#include "host/algebra/decompositions.hpp"
-#include "host/algebra/dense.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/problems/definition.hpp"
 #include "kernels/random/philox.hpp"
 #include "tests/support/backends.hpp"
@@ -112,7 +112,7 @@ TEST(LongExactMoments, AreSkippedWhereTheyCostFarMoreThanTheSimulation) {
   experiment.replications = 2;
   const Prediction p = run(Problem::load("linear:dimension=150"), experiment).algorithms[0].prediction;
   EXPECT_TRUE(p.finite_n.empty());
-  EXPECT_THAT(p.finite_n_reason, HasSubstr("--full-theory"));
+  EXPECT_THAT(p.finite_n_reason, HasSubstr("`full_theory`"));
 }
 
 // With no noise and a constant step, these are gradient descent, the heavy ball and Nesterov's method.

@@ -46,8 +46,10 @@ class Results(ProgramTest):
     def test_the_archive_has_the_same_bytes_for_any_number_of_threads(self):
         archives = set()
         for threads in (1, 2, 5):
-            lyapsim("run", "six-state", *SMALL, "--threads", threads, "--out", self.folder)
-            archives.add(self.files()["result.npz"])
+            out = self.folder / str(threads)
+            settings = document("run", "six-state", *SMALL, "--threads", threads, "--out", out)["settings"]
+            self.assertEqual(settings["threads"], threads)
+            archives.add((out / "result.npz").read_bytes())
         self.assertEqual(len(archives), 1)
 
     def test_what_is_infinite_or_unknown_is_null_with_a_reason(self):

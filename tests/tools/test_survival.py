@@ -11,7 +11,7 @@ import unittest
 from pathlib import Path
 
 import numpy as np
-from program import DATA, NO_FIGURES, PROGRAM, SMALL, UNEVEN, ProgramTest, document, lyapsim, need_module, need_program
+from program import DATA, NO_FIGURES, PROGRAM, SMALL, UNEVEN, ProgramTest, document, lyapsim, missing, need_module, need_program
 
 JOB = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "5e4"]
 ENDLESS = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "1e12"]
@@ -91,7 +91,7 @@ class OneProcess(Survival):
     def test_a_failed_gpu_leaves_no_result_and_the_cpu_goes_on(self):
         module = os.environ["LYAPSIM_STAND_IN_MODULE"]
         if not Path(module).exists():
-            self.skipTest("The CUDA toolkit is not installed")
+            missing("the CUDA toolkit")
         failing = NO_FIGURES | {"LYAPSIM_CUDA_MODULE": module, "LYAPSIM_STAND_IN": "fail_kernel=60"}
         done = lyapsim(
             "run", *UNEVEN, *SMALL, "--backend", "cuda", "--out", self.folder, "--checkpoint-interval", 0, env=failing

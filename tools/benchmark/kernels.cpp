@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 
-#include "host/driver/self_test.hpp"
+#include "host/simulation/backend_check.hpp"
 #include "kernels/cpu/simulator.hpp"
 #include "kernels/reference/reference.hpp"
 

@@ -99,6 +99,11 @@ void add_options(CLI::App& app, Command command, Request& request) {
 
 }  // namespace
 
+std::string as_flag(std::string_view option, std::string_view value) {
+  return fmt::format("{}{}{}", option == "algorithm" ? "-a" : fmt::format("--{}", option), value.empty() ? "" : " ",
+                     value);
+}
+
 void Request::apply(ProblemOptions& problem_options, Experiment& experiment) const {
   for (const auto& [option, value] : options) option->set({"--" + option->name, value}, problem_options, experiment);
 }

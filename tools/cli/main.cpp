@@ -29,6 +29,7 @@ void keep_freed_memory() {
 int main(int argc, char** argv) {
   using namespace lyapsim;
   keep_freed_memory();
+  set_option_spelling(cli::as_flag);
   // It outlives any message, since a launcher may end every rank once one has left.
   std::optional<Cluster> cluster;
   try {

@@ -1,6 +1,8 @@
 #pragma once
 
+#ifndef __CUDACC_RTC__
 #include <cuda_runtime.h>
+#endif
 
 // The few things that only nvcc and a GPU can do. The tests put a header of their own in its place, and so run all the
 // rest of the back end on the host.
@@ -20,6 +22,7 @@ __device__ __forceinline__ Number* shared_memory() {
 #define LYAPSIM_THRUST_ON(stream) thrust::cuda::par_nosync.on(stream)
 #endif
 
+#ifndef __CUDACC_RTC__
 namespace lyapsim::cuda {
 
 template <class Argument>
@@ -30,3 +33,4 @@ cudaError_t launch_kernel(void (*kernel)(Argument), unsigned blocks, unsigned th
 }
 
 }  // namespace lyapsim::cuda
+#endif

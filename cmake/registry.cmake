@@ -1,0 +1,12 @@
+# Writes the header kernels/rules/registry.hpp under a folder, from files of add_rule lines.
+function(write_registry folder)
+  macro(add_rule header)
+    string(APPEND includes "#include \"kernels/rules/${header}\"\n")
+    list(APPEND rules ${ARGN})
+  endmacro()
+  foreach(list ${ARGN})
+    include(${list})
+  endforeach()
+  list(JOIN rules ", " rules)
+  configure_file(${PROJECT_SOURCE_DIR}/kernels/rules/registry.hpp.in ${folder}/kernels/rules/registry.hpp @ONLY)
+endfunction()

@@ -1,0 +1,345 @@
+#include "host/analysis/advice.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/algorithms/algorithm.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/simulation/fitting.hpp"
+#include "host/simulation/make_plan.hpp"
+#include "host/simulation/trial_run.hpp"
+#include "host/statistics/whitening.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+namespace {
+
+// Times the problem's magnitude, on the worst path of a trial.
+constexpr double kExplosiveGrowth = 100;
+constexpr double kCalmGrowth = 20;
+// A candidate that is this near its limit has room for what the search's rough moments, or a linearisation, miss.
+constexpr double kSettled = 0.5;
+
+Algorithm with(const Algorithm& algorithm, const ParameterValues& values) {
+  const Algorithm::Definition& own = algorithm.definition();
+  return Algorithm(own.label_with(values), own.matrices);
+}
+
+bool takes(const Algorithm& algorithm, const std::string& parameter) {
+  return std::ranges::count(users_parameters(algorithm.definition().rule), parameter, &ParameterInfo::name) > 0;
+}
+
+// To two digits, and no smaller.
+double rounded_up(double x) {
+  const double near = two_digits(x);
+  return near >= x * (1 - 1e-9) ? near : two_digits(near + std::pow(10, std::floor(std::log10(x)) - 1));
+}
+
+std::vector<double> multiples(double value, std::initializer_list<double> factors) {
+  std::vector<double> values;
+  for (const double factor : factors) values.push_back(two_digits(factor * value));
+  return values;
+}
+
+// The first estimates of a Newton gain are nearly singular, which throws the iterate far and at once brings it back.
+// A curved loss is flat not far from θ*, and steps that have shrunk meanwhile take very long to return.
+double growth_allowed(const Instance& instance, const FittedAlgorithm& fitted, double growth) {
+  if (instance.problem.info().curved() && fitted.parameters.exponent > 0) return growth / 5;
+  return fitted.running().inverts_estimate() ? 1e10 * growth : growth;
+}
+
+double condition_of(const Eigen::MatrixXd& x) {
+  const Eigen::VectorXd values = symmetric_spectrum(x.transpose() * x).values;
+  return values.maxCoeff() / std::max(values.minCoeff(), 1e-16 * values.maxCoeff());
+}
+
+}  // namespace
+
+Eigen::VectorXd initial_error(const Instance& instance, const Settings& settings,
+                              const Predictor::WithTheory& subject) {
+  const std::vector<double> start = subject.algorithm.whitened
+                                        ? whitened_start(instance, subject.algorithm, settings)
+                                        : subject.theory.basis.from_user(initial_theta(instance.problem, settings));
+  return view(start) - view(subject.theory.linear().instance.theta_star);
+}
+
+Advisor::Advisor(const Instance& instance, const Settings& settings, Predictor& predictor, const Budget& budget,
+                 Stopwatch& stopwatch)
+    : instance_(instance), settings_(settings), predictor_(predictor), budget_(budget), stopwatch_(stopwatch) {}
+
+std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Prediction& prediction) const {
+  const FittedAlgorithm fitted = fit(algorithm, instance_);
+  const Parameters& p = fitted.parameters;
+  if (prediction.status == PredictionStatus::unstable ||
+      (fitted.running().inverts_estimate() && p.gain <= 1 && p.exponent == 1))
+    return std::nullopt;
+  const std::optional<TrialRun> trial = trial_run(instance_, fitted, settings_);
+  if (!trial || trial->growth <= growth_allowed(instance_, fitted, kExplosiveGrowth)) return std::nullopt;
+  const std::string what = std::isfinite(trial->growth)
+                               ? fmt::format("grew to {} times the problem's scale", figure(two_digits(trial->growth)))
+                               : "overflowed";
+  Doubt doubt{fmt::format("Its first steps explode: in a trial run, the error {} by step {}.", what,
+                          figure(static_cast<double>(trial->peak_at)))};
+  if (momentum_meets_greedy_policy(fitted)) {
+    doubt.sentence += instance_.problem.decision()->mdp.discount == 1
+                          ? " With a discount of 1, nothing damps the momentum while the greedy policy fails to end "
+                            "the episode."
+                          : " The momentum overshoots while the greedy policy is still changing.";
+  }
+  return doubt;
+}
+
+bool Advisor::momentum_meets_greedy_policy(const FittedAlgorithm& fitted) const {
+  return instance_.problem.info().tabular() && instance_.problem.decision()->mdp.most_actions() > 1 &&
+         (fitted.declared().estimated_momentum() || fitted.declared().sample_momentum()) && fitted.parameters.gain <= 1;
+}
+
+bool Advisor::starts_calmly(const Algorithm& algorithm) const {
+  stopwatch_.check();
+  const FittedAlgorithm fitted = fit(algorithm, instance_);
+  const std::optional<TrialRun> trial = trial_run(instance_, fitted, settings_);
+  return !trial || trial->growth <= growth_allowed(instance_, fitted, kCalmGrowth);
+}
+
+Prediction Advisor::roughly_at(std::int64_t n, const Predictor::WithTheory& subject) {
+  constexpr double kTries = 6;
+  const auto& [theory, fitted] = subject;
+  Prediction p = theory.predict(fitted);
+  if (!p.covariance || !p.bias) return p;
+  const double seconds = std::max(budget_.search_seconds, Budget{}.search_seconds) / kTries;
+  add_finite_n(theory, fitted,
+               {{n}, initial_error(instance_, settings_, subject), settings_.tolerance, seconds, budget_, false, true},
+               stopwatch_, p);
+  return p;
+}
+
+// Far from θ*, a nonlinear rule can be much slower than its linearisation, and what it loses early it keeps.
+// So a trial that ends before the run does speaks only for a rule that theory trusts.
+bool Advisor::trial_bears_out_theory(const Candidate& candidate) {
+  const Algorithm& algorithm = candidate.algorithm;
+  constexpr double kMostRatio = 1.5;  // of mean-square errors; a trial's own noise is at most an eighth
+  const FittedAlgorithm fitted = fit(algorithm, instance_);
+  // PolSA under a changing greedy policy throws a few paths far, and a trial is too small to meet them.
+  const DecisionProblem* decision = instance_.problem.decision();
+  if (decision != nullptr && decision->mdp.most_actions() > 1 && fitted.declared().estimated_momentum()) return false;
+  const std::optional<TrialRun> trial = trial_run(instance_, fitted, settings_);
+  if (!trial || !(candidate.trusted || trial->length == settings_.iterations)) return false;
+  stopwatch_.begin("the error of " + algorithm.label(), Budget{}.search_seconds);
+  const Prediction p = roughly_at(trial->length, predictor_.with_theory(fitted));
+  if (!p.at_n) return false;
+  const double mse = p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(trial->length), p.scaling_exponent);
+  return trial->final_mse <= kMostRatio * mse && mse <= kMostRatio * trial->final_mse;
+}
+
+std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) {
+  const Predictor::WithTheory subject = predictor_.with_theory(fit(algorithm, instance_));
+  const Prediction p = roughly_at(settings_.iterations, subject);
+  stopwatch_.check();
+  if (!p.covariance || !p.bias) return std::nullopt;
+  Candidate candidate{algorithm};
+  if (!p.at_n) return p.at_n_reason.find("overflow") == std::string::npos ? std::optional(candidate) : std::nullopt;
+  candidate.error =
+      p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(settings_.iterations), p.scaling_exponent);
+  const Whitener limit(*p.covariance, *p.bias, p.scaling_exponent);
+  candidate.lag =
+      limit.distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
+  candidate.exact = !p.linearised && recursion_of(subject.algorithm, subject.theory.field()).exact &&
+                    subject.theory.linear().memory != Linearisation::Memory::trace;
+  candidate.trusted = candidate.exact || (trusts_linearisation_ && candidate.lag <= 1 && limit.rank() > 0);
+  return candidate;
+}
+
+// One that has reached its limit comes first, since only then does the limit describe the run.
+bool Advisor::is_better(const Candidate& a, const Candidate& b) {
+  if (!a.error || !b.error) return a.error.has_value();
+  if ((a.lag <= kSettled) != (b.lag <= kSettled)) return a.lag <= kSettled;
+  return *a.error < *b.error;
+}
+
+// By more than the rough moments can resolve.
+bool Advisor::is_clearly_better(const Candidate& a, const Candidate& b) {
+  if (!a.error || !b.error) return false;
+  return a.lag <= kSettled || *a.error < 0.98 * *b.error || (a.lag < 0.8 * b.lag && *a.error < 1.02 * *b.error);
+}
+
+double Advisor::least_offset(const Algorithm& algorithm) {
+  const auto [theory, fitted] = predictor_.with_theory(fit(algorithm, instance_));
+  const Parameters& p = fitted.parameters;
+  if (p.exponent == 0 || !theory.available()) return 0;
+  const double offset = std::pow(p.gain / theory.safe_step(fitted), 1 / p.exponent);
+  return offset <= 1 ? 0 : std::min(rounded_up(offset), 1e15);
+}
+
+std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& algorithm) {
+  constexpr int kMostRaises = 8;
+  if (!takes(algorithm, "offset") || algorithm.definition().parameters.exponent == 0)
+    return starts_calmly(algorithm) ? evaluate(algorithm) : std::nullopt;
+  const auto [theory, fitted] = predictor_.with_theory(fit(algorithm, instance_));
+  const double memory = theory.available() ? theory.momentum_memory(fitted) : 0;
+  const auto n = static_cast<double>(settings_.iterations);
+  std::optional<Candidate> best;
+  double offset = least_offset(algorithm);
+  bool has_margin = false;
+  for (int k = 0; k < kMostRaises && offset <= 1e15 && (!best || offset <= n / 10); ++k) {
+    const Algorithm trial = with(algorithm, {{"offset", offset}});
+    // A momentum is calmed by an offset of about its memory.
+    offset = rounded_up(std::max({3 * offset, 10.0, std::min(memory, n / 100)}));
+    if (!starts_calmly(trial)) continue;
+    // A few paths can explode where none of the trial's does, so a momentum that needed an offset gets a larger one.
+    if (k > 0 && !best && momentum_meets_greedy_policy(fitted) && !std::exchange(has_margin, true)) continue;
+    const std::optional<Candidate> found = evaluate(trial);
+    const bool gains = found && (!best || is_clearly_better(*found, *best));
+    if (best && !gains) break;
+    if (gains) best = found;
+    if (best && best->lag <= kSettled) break;
+  }
+  return best;
+}
+
+// The values run from the likeliest on. The search ends once two in a row are no better, or two have followed the
+// first that reaches its limit.
+std::optional<Advisor::Candidate> Advisor::best_of(const Algorithm& algorithm, const std::string& parameter,
+                                                   const std::vector<double>& values) {
+  std::optional<Candidate> best;
+  try {
+    for (int worse = 0, since_settled = 0; const double value : values) {
+      if (!(value > 0 && value <= 1e15) || worse == 2 || since_settled == 2 || (best && !best->error)) break;
+      since_settled += best && best->lag <= kSettled ? 1 : 0;
+      const std::optional<Candidate> found = with_best_offset(with(algorithm, {{parameter, value}}));
+      const bool better = found && (!best || is_better(*found, *best));
+      worse = better || !best ? 0 : worse + 1;
+      if (better) best = found;
+    }
+  } catch (const OutOfTime&) {  // the best so far has passed its checks
+  }
+  return best;
+}
+
+std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, const Prediction& prediction) {
+  const auto [theory, fitted] = predictor_.with_theory(fit(algorithm, instance_));
+  const Parameters& p = fitted.parameters;
+  const Dynamics& rule = fitted.declared();
+  if (!theory.available() || !takes(algorithm, "gain")) return std::nullopt;
+  const bool unstable = prediction.status == PredictionStatus::unstable;
+  if (p.exponent == 0) {
+    const double slower = takes(algorithm, "zeta") ? p.zeta : 1;
+    const double start = std::min(p.gain / 2, 2 * theory.safe_step(fitted) / slower);
+    return best_of(algorithm, "gain", multiples(start, {1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.003, 0.001}));
+  }
+  if (rule.sample_momentum() && (p.gain != 1 || p.exponent != 1 || p.mu != 1)) return std::nullopt;
+  if (prediction.stable_zeta || (rule.sample_momentum() && !unstable)) {
+    const double zeta =
+        prediction.stable_zeta.value_or(prediction.optimum ? two_digits(prediction.optimum->value) : p.zeta);
+    const bool from_edge = prediction.optimum && prediction.optimum->at_edge && !prediction.stable_zeta;
+    const Algorithm fast_enough = p.exponent == 1 && p.gain <= 0.5 ? with(algorithm, {{"gain", 1}}) : algorithm;
+    return best_of(fast_enough, "zeta", multiples(from_edge ? p.zeta : zeta, {1, 0.5, 0.25, 0.1, 0.03}));
+  }
+  if (unstable) {
+    const bool by_momentum = rule.given_momentum() && (std::abs(p.momentum) == 1 || !fitted.momentum_matrix.empty());
+    if (!by_momentum) return std::nullopt;
+    const Algorithm damped = with(algorithm, {{"momentum", 0.5}});
+    const auto subject = predictor_.with_theory(fit(damped, instance_));
+    return retuned(damped, subject.theory.predict(subject.algorithm));
+  }
+  if (p.exponent != 1) return best_of(algorithm, "gain", multiples(p.gain, {1, 0.3, 3, 0.1, 10}));
+  if (!rule.has_least_gain()) return best_of(algorithm, "gain", {1, 1.5, 2});
+  FittedAlgorithm idle = fitted;
+  idle.parameters.gain = 1e-300;
+  const std::optional<double> threshold = theory.predict(idle).minimum_gain;
+  if (!threshold) return best_of(algorithm, "gain", multiples(p.gain, {1, 0.5, 2}));
+  return best_of(algorithm, "gain", multiples(*threshold, {2, 1.5, 3, 4, 6, 10, 20}));
+}
+
+Suggestion Advisor::describe(const Candidate& candidate, const Algorithm& original) {
+  const std::string& label = candidate.algorithm.label();
+  std::string sentence =
+      fmt::format("Use {}, whose covariance is finite and whose first steps are stable", spelled("algorithm", label));
+  if (candidate.error && (candidate.exact || trial_bears_out_theory(candidate))) {
+    sentence +=
+        fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
+                    figure(static_cast<double>(settings_.iterations)), figure(two_digits(std::sqrt(*candidate.error))));
+  }
+  if (candidate.lag > 1) sentence += "; it needs a longer run to reach its limit";
+  const Algorithm::Definition& own = candidate.algorithm.definition();
+  return {label, sentence + ".",
+          &own.rule == &original.definition().rule ? std::optional(own.parameters) : std::nullopt};
+}
+
+std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Prediction& prediction) try {
+  constexpr double kHopeless = 100;  // times the error of a Newton gain
+  constexpr int kLargestForNewton = 2000;
+  // Where an offset is all that it needs, the rule keeps the user's other values. PolSA's matrix lags behind the greedy
+  // policy at every n, so it needs a smaller ζ too.
+  const FittedAlgorithm fitted = fit(algorithm, instance_);
+  const bool lags = momentum_meets_greedy_policy(fitted) && !fitted.declared().sample_momentum();
+  const Algorithm base = lags ? with(algorithm, {{"zeta", two_digits(fitted.parameters.zeta / 10)}}) : algorithm;
+  std::optional<Candidate> found = prediction.covariance ? with_best_offset(base) : std::nullopt;
+  if (!found || found->lag > 1) {
+    const std::optional<Candidate> other = retuned(algorithm, prediction);
+    if (other && (!found || is_better(*other, *found))) found = other;
+  }
+  if ((!found || found->lag > 1) && instance_.problem.dimension() <= kLargestForNewton &&
+      settings_.precision == Precision::double_precision) {
+    stopwatch_.begin("a rule that works", Budget{}.search_seconds);
+    const std::optional<Candidate> newton = evaluate(Algorithm("snr"));
+    const bool hopeless = found && newton && newton->error > 0 && found->error > kHopeless * *newton->error;
+    if (!found || hopeless) found = newton;
+  }
+  if (!found || found->algorithm.label() == algorithm.label()) return std::nullopt;
+  return describe(*found, algorithm);
+} catch (const OutOfTime&) {
+  return std::nullopt;
+} catch (const Inaccurate&) {
+  return std::nullopt;
+}
+
+std::optional<Suggestion> Advisor::improvement(const Algorithm& algorithm, const Prediction& prediction) try {
+  if (!prediction.optimum || !prediction.covariance) return std::nullopt;
+  const bool optimal = prediction.covariance->trace() <= prediction.optimum->trace * (1 + 1e-9);
+  if (optimal && !prediction.settling) return std::nullopt;
+  const std::optional<Candidate> own = evaluate(algorithm);
+  const std::optional<Candidate> found = retuned(algorithm, prediction);
+  if (!own || !found || !own->error || !found->error || !(*found->error < 0.98 * *own->error)) return std::nullopt;
+  return describe(*found, algorithm);
+} catch (const OutOfTime&) {
+  return std::nullopt;
+} catch (const Inaccurate&) {
+  return std::nullopt;
+}
+
+std::optional<Suggestion> Advisor::quicker(const Algorithm& algorithm, const Prediction& prediction) try {
+  // Where theory does not see the lag, it cannot tell what would cure it.
+  if (const std::optional<Candidate> own = evaluate(algorithm); !own || own->lag <= 1) return std::nullopt;
+  std::optional<Candidate> found = with_best_offset(algorithm);
+  if (!found || found->lag > kSettled) found = retuned(algorithm, prediction);
+  if (!found || !found->trusted || found->lag > kSettled) return std::nullopt;
+  return describe(*found, algorithm);
+} catch (const OutOfTime&) {
+  return std::nullopt;
+} catch (const Inaccurate&) {
+  return std::nullopt;
+}
+
+std::string Advisor::on_standardising(const Algorithm& algorithm) const {
+  const auto* data = std::get_if<Regression>(&instance_.problem.model);
+  if (data == nullptr || data->x.columns > 500 || fit(algorithm, instance_).whitened) return "";
+  Eigen::MatrixXd x = view(data->x);
+  const double before = condition_of(x);
+  const double size = x.rowwise().squaredNorm().mean() / static_cast<double>(x.cols());
+  bool has_constant = false;
+  for (auto column : x.colwise()) {
+    const bool constant = column.minCoeff() == column.maxCoeff();
+    has_constant = has_constant || constant;
+    if (!constant) column = (column.array() - column.mean()).matrix().normalized() * std::sqrt(x.rows());
+  }
+  const double after = condition_of(x);
+  if (before < 10 * after && size < 100 && size > 0.01) return "";
+  return fmt::format(
+      "This rule depends on the scales and offsets of the columns, which snr and zap do not. Add {}{}, which gives "
+      "each column mean 0 and variance 1, and takes the condition number from {} to {}.",
+      spelled("standardise"), has_constant ? "" : " " + spelled("intercept"),
+      before >= 1e15 ? "over 1e+15" : figure(two_digits(before)), figure(two_digits(after)));
+}
+
+}  // namespace lyapsim

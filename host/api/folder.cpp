@@ -1,0 +1,166 @@
+#include "lyapsim/folder.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <cerrno>
+
+#include "host/api/runner.hpp"
+#include "host/checkpoint_files/file.hpp"
+#include "host/result_files/save.hpp"
+#include "host/text/wording.hpp"
+#include "lyapsim/output.hpp"
+
+namespace lyapsim {
+namespace {
+
+namespace fs = std::filesystem;
+
+// In the order in which `resume` looks for them. The first two exist only while a run is unfinished.
+constexpr const char* kLatest = "checkpoint";
+constexpr const char* kPrevious = "checkpoint.previous";
+constexpr const char* kFinished = "checkpoint.finished";
+
+constexpr double kLargestKeptState = 64 << 20;
+
+}  // namespace
+
+class RunFolder::Store final : public ProgressStore {
+  using Clock = std::chrono::steady_clock;
+
+ public:
+  Store(fs::path directory, const FolderOptions& options) : directory_(std::move(directory)), options_(options) {
+    if (!(options.checkpoint_seconds.value_or(0) >= 0))
+      refuse("{} must be 0 or more seconds.", spelled("checkpoint-interval"));
+    check_writable(directory_);
+    if (fs::exists(directory_)) lock();
+  }
+  ~Store() override {
+    if (lock_ >= 0) close(lock_);
+  }
+  Store(const Store&) = delete;
+  Store& operator=(const Store&) = delete;
+
+  Result run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+    if (!options_.overwrite) refuse_if_unfinished();
+    run_ = {Description::of(problem, experiment), options_.keep_state};
+    return Runner(problem, experiment, monitor).run(run_->progress, this);
+  }
+
+  Result resume(const Resumption& changes, const Monitor& monitor) {
+    std::vector<fs::path> found;
+    for (const char* name : {kLatest, kPrevious, kFinished}) {
+      if (fs::exists(directory_ / name)) found.push_back(directory_ / name);
+    }
+    if (found.empty())
+      refuse("{} holds no checkpoint to resume. Start a run with {}.", quote(directory_.string()),
+             spelled("out", "DIR"));
+    run_ = read_checkpoint_file(
+        found[0], found.size() > 1
+                      ? fmt::format("Delete it, and resume goes on from the last good state, {}.", found[1].string())
+                      : fmt::format("Restore it from a copy, or start the run anew with {}.", spelled("overwrite")));
+    if (options_.keep_state) run_->keep_state = options_.keep_state;
+    Experiment experiment = run_->description.experiment();
+    static_cast<Hardware&>(experiment) = static_cast<const Hardware&>(changes);
+    experiment.replications = changes.replications.value_or(experiment.replications);
+    experiment.iterations = changes.iterations.value_or(experiment.iterations);
+    experiment.max_replications = changes.max_replications.value_or(experiment.max_replications);
+    if (changes.until_error) experiment.until_error = changes.until_error;
+    const Problem problem(run_->description.problem);
+    return Runner(problem, experiment, monitor).run(run_->progress, this);
+  }
+
+  void save(const Result& result) {
+    const bool own = run_ && result.simulated;
+    lock();
+    save_with(result, directory_, [&](Staging& staging) {
+      if (own) write_checkpoint_file(staging.stage(kFinished), *run_, run_->progress);
+    });
+    if (!own) return;
+    fs::remove(directory_ / kPrevious);
+    fs::remove(directory_ / kLatest);
+  }
+
+  [[nodiscard]] bool keeps_state(double bytes) const override {
+    return run_.value().keep_state.value_or(bytes <= kLargestKeptState);
+  }
+
+  [[nodiscard]] bool is_due() const override {
+    return std::chrono::duration<double>(Clock::now() - written_).count() >=
+           options_.checkpoint_seconds.value_or(std::max(60.0, 100 * write_seconds_));
+  }
+
+  void write(const Settings& settings, const Progress& progress) override {
+    const auto start = Clock::now();
+    if (lock_ < 0) {  // the folder is new, and another run may have made it first
+      lock();
+      refuse_if_unfinished();
+    }
+    Settings& stored = run_.value().description.settings;
+    const std::optional<Sampling> as_asked = stored.sampling;  // so that a resumed run gives the same warnings
+    stored = settings;
+    stored.sampling = as_asked;
+    try {
+      Staging staging(directory_);
+      write_checkpoint_file(staging.stage(kLatest), *run_, progress);
+      staging.commit(std::exchange(has_written_, true) || progress.steps_done() > 0 ? kPrevious : "");
+    } catch (const std::system_error& failure) {
+      throw std::runtime_error(fmt::format(
+          "A checkpoint could not be written to {}: {}. Any earlier result there is unchanged, and so is the last good "
+          "checkpoint. Free some space, then resume the run or start it again.",
+          quote(directory_.string()), failure.code().message()));
+    }
+    if (progress.steps_done() == 0) fs::remove(directory_ / kPrevious);  // that of a run which this one replaces
+    written_ = Clock::now();
+    write_seconds_ = std::chrono::duration<double>(written_ - start).count();
+  }
+
+ private:
+  // The system drops the lock with the process, however that ends. A file system without locks goes unguarded.
+  void lock() {
+    if (lock_ >= 0) return;
+    fs::create_directories(directory_);
+    const int descriptor = open((directory_ / ".lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    if (descriptor < 0) throw std::system_error(errno, std::generic_category(), directory_.string());
+    if (flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+      close(descriptor);
+      refuse("{} is busy: another run is using it. Wait for that one, or choose another {} folder.",
+             quote(directory_.string()), spelled("out"));
+    }
+    lock_ = descriptor;
+    Staging::sweep_up(directory_);
+  }
+
+  void refuse_if_unfinished() const {
+    if (!fs::exists(directory_ / kLatest) && !fs::exists(directory_ / kPrevious)) return;
+    refuse(
+        "{} holds an unfinished run. Go on with `lyapsim resume {}`, choose another {} folder, or replace it with {}.",
+        quote(directory_.string()), shell_word(directory_.string()), spelled("out"), spelled("overwrite"));
+  }
+
+  fs::path directory_;
+  FolderOptions options_;
+  int lock_ = -1;
+  std::optional<StoredRun> run_;
+  bool has_written_ = false;
+  Clock::time_point written_;
+  double write_seconds_ = 0;
+};
+
+RunFolder::RunFolder(const fs::path& directory, const FolderOptions& options)
+    : store_(std::make_unique<Store>(directory, options)) {}
+
+RunFolder::~RunFolder() = default;
+
+Result RunFolder::run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+  return store_->run(problem, experiment, monitor);
+}
+
+Result RunFolder::resume(const Resumption& resumption, const Monitor& monitor) {
+  return store_->resume(resumption, monitor);
+}
+
+void RunFolder::save(const Result& result) { store_->save(result); }
+
+}  // namespace lyapsim

@@ -1,0 +1,82 @@
+#include <algorithm>
+#include <cmath>
+
+#include "host/analysis/slowness.hpp"
+#include "host/api/runner.hpp"
+#include "host/text/remarks.hpp"
+#include "host/text/wording.hpp"
+#include "kernels/cpu/simulator.hpp"
+#include "lyapsim/inspection.hpp"
+
+namespace lyapsim {
+namespace {
+
+Inspection::State solved_state(const Mdp& mdp, const Solution& solution, int state) {
+  const int best = solution.best_pair[state];
+  Inspection::State own{mdp.states[state], mdp.action_count(state), mdp.in_users_sign(solution.values[state]),
+                        best < 0 ? "" : mdp.action_names[mdp.actions[best]]};
+  for (int pair = mdp.first_pair[state]; pair < mdp.first_pair[state + 1]; ++pair) {
+    const double gap = solution.ties(best, pair) ? 0 : solution.q[best] - solution.q[pair];
+    if (pair != best) own.action_gap = std::min(own.action_gap.value_or(gap), gap);
+  }
+  return own;
+}
+
+std::vector<std::string> difficulties_of(const Runner& runner, const Result& result, const Experiment& experiment) {
+  const Problem::Definition& definition = runner.instance().problem;
+  std::vector<std::string> hard(result.warnings.begin() + std::ssize(definition.remarks.warnings),
+                                result.warnings.end());
+  if (const std::optional<Doubt>& rare = runner.forecast().rare_samples) {
+    hard.push_back(joined(fmt::format("{} A Gaussian limit needs at least n = {}.", rare->sentence,
+                                      figure(two_digits(rare->ends_at.value_or(0)))),
+                          rare->remedy));
+  }
+  std::vector<Remark> remarks;
+  for (const AlgorithmResult& a : result.algorithms) {
+    const Prediction& p = a.prediction;
+    const bool biased = p.bias && std::ranges::any_of(*p.bias, [](double x) { return x != 0; });
+    std::string said = biased ? "It converges, but not to the solution." : "";
+    if (p.settling && p.settling->iteration > static_cast<double>(experiment.iterations))
+      said = joined(said, fmt::format("It reaches its limit only at about n = {}.", figure(p.settling->iteration)));
+    remarks.push_back({a.label, joined(said, std::ranges::count(hard, p.caveat) == 0 ? p.caveat : "")});
+  }
+  for (const Remark& remark : merged_sentences(remarks)) hard.push_back(remark.subject + ": " + remark.text);
+  return hard;
+}
+
+}  // namespace
+
+Inspection examine(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+  constexpr double kSeconds = 6;
+  const Problem::Definition& definition = problem.definition();
+  const Monitor without_warnings{.should_stop = monitor.should_stop, .on_theory = monitor.on_theory};
+  Runner runner(problem, experiment, without_warnings);
+  Budget budget = runner.budget();
+  budget.seconds = experiment.full_theory ? budget.seconds : kSeconds;
+  budget.search_seconds = 0;
+  Inspection found{runner.predict(budget), definition.remarks.notes};
+  found.notes.insert(found.notes.end(), definition.remarks.warnings.begin(), definition.remarks.warnings.end());
+  if (const DecisionProblem* decision = definition.decision()) {
+    const Mdp& mdp = decision->mdp;
+    found.outcomes = mdp.outcomes.size();
+    found.ending_outcomes = std::ranges::count(mdp.outcomes, true, &Mdp::Outcome::ends);
+    for (int state = 0; state < mdp.state_count(); ++state)
+      found.states.push_back(solved_state(mdp, decision->solution, state));
+  } else if (const auto* regression = std::get_if<Regression>(&definition.model)) {
+    found.outcomes = regression->y.size();
+  } else {
+    found.outcomes = std::get<LinearSystem>(definition.model).b.rows;
+  }
+  found.gaussian_noise = definition.gaussian_noise() != nullptr;
+  found.difficulties = difficulties_of(runner, found.result, experiment);
+  found.slowness = slowness(runner.instance(), experiment, runner.all_fitted(), cpu::default_threads()).value_or("");
+  return found;
+}
+
+std::string inspect(const Problem& problem, const Experiment& experiment) { return inspect(problem, experiment, {}); }
+
+std::string inspect(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+  return summary(examine(problem, experiment, monitor));
+}
+
+}  // namespace lyapsim

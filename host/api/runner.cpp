@@ -1,0 +1,320 @@
+#include "host/api/runner.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+
+#include "host/algorithms/algorithm.hpp"
+#include "host/analysis/comparison.hpp"
+#include "host/analysis/slowness.hpp"
+#include "host/cluster/leader.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/simulation/backends.hpp"
+#include "host/simulation/fitting.hpp"
+#include "host/simulation/make_plan.hpp"
+#include "host/simulation/schedule.hpp"
+#include "host/statistics/whitening.hpp"
+#include "host/system/communicator.hpp"
+#include "host/system/machine.hpp"
+#include "host/text/remarks.hpp"
+#include "host/text/wording.hpp"
+#include "lyapsim/output.hpp"
+
+namespace lyapsim {
+namespace {
+
+constexpr std::int64_t kMostReplications = 100'000'000;
+constexpr std::int64_t kMostIterations = 1'000'000'000'000'000;
+
+const Settings& checked_settings(const Experiment& e) {
+  const auto check_range = [](std::string_view option, std::int64_t value, std::int64_t least, std::int64_t most,
+                              std::string_view aside = "") {
+    if (value >= least && value <= most) return;
+    refuse("{}{} must be from {} to {}, not {}.", spelled(option), aside, least, figure(static_cast<double>(most)),
+           value);
+  };
+  check_range("replications", e.replications, 2, kMostReplications);
+  check_range("max-replications", e.max_replications, 2, kMostReplications);
+  check_range("iterations", e.iterations, 1, kMostIterations);
+  check_range("threads", e.threads, 0, 1024, " (0 takes every core)");
+  check_range("steps-per-launch", e.steps_per_launch, 0, 1 << 20, " (0 sizes them by time)");
+  check_range("checkpoints-per-decade", e.checkpoints_per_decade, 1, 100);
+  check_range("trajectories", e.trajectories, 0, 1000);
+  if (!(e.tolerance >= 0 && e.tolerance <= 1)) {
+    refuse("{} must be from 0 to 1, not {}. Write 10 per cent as 0.1 or 10%.", spelled("tolerance"), e.tolerance);
+  }
+  if (e.until_error && !(*e.until_error > 0 && *e.until_error < 1)) {
+    refuse("{} must be above 0 and below 1, not {}. Write 2 per cent as 0.02 or 2%.", spelled("until-error"),
+           *e.until_error);
+  }
+  if (e.algorithms.empty()) refuse("The experiment has no algorithms. Add one, such as snr.");
+  return e;
+}
+
+// A checkpoint of format 1 kept no sizes of errors, but it did keep the final parameters.
+void add_quantiles_from_finals(const std::vector<double>& theta_star, AlgorithmResult& algorithm) {
+  const Eigen::ArrayXd norms =
+      (view(algorithm.final_parameters).rowwise() - view(theta_star).transpose()).rowwise().norm();
+  algorithm.checkpoints.back().error_quantiles = error_quantiles_of(to_vector(norms.isNaN().select(HUGE_VAL, norms)));
+}
+
+double seconds_since(std::chrono::steady_clock::time_point start) {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+}  // namespace
+
+Runner::Runner(const Problem& problem, const Experiment& experiment, const Monitor& monitor)
+    : problem_(problem),
+      experiment_(experiment),
+      monitor_(monitor),
+      result_{.version = std::string(version()), .settings = checked_settings(experiment)},
+      instance_([&] {
+        for (const std::string& warning : problem.definition().remarks.warnings) warn(warning);
+        return Instance(problem.definition(), experiment.sampling, [&](const std::string& warning) { warn(warning); });
+      }()),
+      all_fitted_(fit_all(experiment.algorithms, instance_, experiment.precision)) {
+  initial_theta(problem.definition(), experiment);
+  for (const Algorithm& algorithm : experiment.algorithms) {
+    if (!algorithm.definition().remark.empty()) warn(algorithm.definition().remark);
+  }
+  result_.settings.sampling = instance_.chain.sampling;
+}
+
+Budget Runner::budget() const {
+  Budget budget = experiment_.full_theory ? Budget{HUGE_VAL, HUGE_VAL, HUGE_VAL} : Budget{};
+  budget.bytes = std::min(budget.bytes, 0.8 * memory_limit());
+  return budget;
+}
+
+Result Runner::predict(const Budget& budget) {
+  const auto start = std::chrono::steady_clock::now();
+  apply_theory(schedule(experiment_.iterations, experiment_.checkpoints_per_decade), budget);
+  return finish(seconds_since(start));
+}
+
+Result Runner::run(Progress& progress, ProgressStore* store) {
+  const auto start = std::chrono::steady_clock::now();
+  const double earlier_seconds = progress.seconds;
+  Settings& settings = result_.settings;
+  for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
+    const Rule& rule = *all_fitted_[a].runs_as;
+    if (settings.precision == Precision::single_precision && !rule.single_fault.empty() &&
+        static_cast<double>(settings.iterations) > rule.most_single_steps) {
+      refuse("{} cannot run past {} iterations in single precision, where {}. Use {}.", rule.name,
+             figure(rule.most_single_steps), rule.single_fault, spelled("precision", "double"));
+    }
+    if (all_fitted_[a].parameters.burn_in < static_cast<double>(settings.iterations)) continue;
+    refuse("{}: the burn-in leaves nothing of {} iterations to average. Shorten it, or raise {}.",
+           quote(experiment_.algorithms[a].label()), settings.iterations, spelled("iterations"));
+  }
+  result_.simulated = true;
+  result_.ranks = communicator_of(settings) != nullptr ? communicator_of(settings)->size : 1;
+  result_.device =
+      choose_hardware(settings, instance_.problem.kind(), settings.precision, [&](const std::string& w) { warn(w); });
+  if (settings.precision == Precision::single_precision && settings.backend == Backend::cpu) {
+    const bool chosen = experiment_.backend == Backend::cpu || !progress.ranges.empty();
+    warn(chosen ? "On the CPU, single precision is the slower: it is there to check a GPU's results."
+                : "There is no GPU to use, so the run is in double precision, which is the faster on the CPU.");
+    if (!chosen) settings.precision = Precision::double_precision;
+  }
+  if (const auto slow = slowness(instance_, experiment_, all_fitted_, settings.threads * result_.ranks);
+      slow && settings.backend == Backend::cpu)
+    warn(*slow);
+
+  const Plan plan = make_plan(instance_, all_fitted_, settings);
+  Simulation simulation(plan,
+                        result_.ranks > 1 ? make_cluster_simulator(plan, problem_, experiment_, settings)
+                                          : make_simulator(plan, settings),
+                        settings, progress, store, monitor_);
+  simulation.begin();
+  Budget theory_budget = budget();
+  theory_budget.search_seconds = 0;
+  apply_theory(progress.checkpoints, theory_budget);
+  warn_of_few_replications();
+  std::vector<bool> predicted;
+  for (const AlgorithmResult& algorithm : result_.algorithms)
+    predicted.push_back(algorithm.prediction.covariance.has_value());
+  simulation.run(predicted);
+  for (std::int64_t wanted = 0; (wanted = replications_wanted(progress)) > settings.replications;
+       simulation.run(predicted)) {
+    settings.replications = wanted;
+    simulation.begin();
+  }
+  for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
+    result_.algorithms[a].final_parameters = simulation.final_parameters(a);
+    conclude(a, progress);
+  }
+  warn_of_what_was_left_out();
+  progress.seconds = earlier_seconds + seconds_since(start);
+  return finish(progress.seconds);
+}
+
+void Runner::warn(const std::string& warning) {
+  if (monitor_.on_warning) monitor_.on_warning(warning);
+  result_.warnings.push_back(warning);
+}
+
+void Runner::describe_problem() {
+  const Problem::Definition& definition = instance_.problem;
+  ProblemResult& problem = result_.problem = {.name = definition.name,
+                                              .kind = definition.kind(),
+                                              .dimension = definition.dimension(),
+                                              .labels = definition.labels(),
+                                              .theta_star = instance_.theta_star};
+  if (const DecisionProblem* decision = definition.decision()) {
+    problem.discount = decision->mdp.discount;
+    problem.lambda = decision->lambda;
+    problem.objective = decision->mdp.objective;
+    problem.states = decision->mdp.states;
+    problem.values = decision->solution.values;
+  }
+}
+
+void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget) {
+  // What the moments at finite n may take: in a run, a share of its own time, though a second is never too much.
+  constexpr double kShareOfRun = 0.1;
+  constexpr double kWithoutRun = 10;
+  describe_problem();
+  Forecast& forecast =
+      forecast_.emplace(instance_, experiment_.algorithms, all_fitted_, result_.settings, budget, monitor_);
+  forecast.describe(result_.problem);
+  if (forecast.ties) warn(*forecast.ties);
+  if (!result_.problem.reason.empty()) warn(result_.problem.reason);
+
+  const auto replications =
+      static_cast<double>(experiment_.until_error ? experiment_.max_replications : experiment_.replications);
+  std::vector<double> seconds;
+  for (const FittedAlgorithm& fitted : all_fitted_) {
+    const double simulation = replications * estimate_seconds(fitted, instance_, experiment_.iterations);
+    const double own =
+        result_.simulated ? std::max(kShareOfRun * simulation, 2.0) : std::min(kWithoutRun, budget.seconds / 4);
+    seconds.push_back(experiment_.full_theory ? HUGE_VAL : own);
+  }
+  forecast.predict(checkpoints, seconds);
+  for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
+    const Algorithm::Definition& algorithm = experiment_.algorithms[a].definition();
+    result_.algorithms.push_back({algorithm.label, std::string(algorithm.rule.name), algorithm.given.numbers,
+                                  algorithm.given.texts, forecast.entries[a].prediction});
+  }
+  warn_of_predictions();
+}
+
+// What several algorithms have in common is said once.
+void Runner::warn_of_predictions() {
+  std::vector<Remark> remarks;
+  for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
+    const auto& [prediction, compared, circumstances, remedy] = forecast().entries[a];
+    const std::string reason = prediction.reason == result_.problem.reason ? "" : prediction.reason;
+    const std::string trouble = joined(circumstances.explosion ? circumstances.explosion->sentence : "", remedy);
+    remarks.push_back({result_.algorithms[a].label, joined(reason, trouble)});
+    result_.algorithms[a].prediction.reason = joined(prediction.reason, trouble);
+  }
+  for (const Remark& remark : merged_sentences(remarks)) warn(remark.subject + ": " + remark.text);
+}
+
+void Runner::warn_of_few_replications() {
+  const Settings& settings = result_.settings;
+  Eigen::Index rank = -1;
+  if (settings.until_error || enough_replications(instance_.problem.dimension(), settings.replications)) return;
+  for (const Forecast::Entry& entry : forecast().entries) {
+    if (!entry.compared.covariance || rank == instance_.problem.dimension()) continue;
+    rank = std::max(rank, whitening_of(view(*entry.compared.covariance)).variances.size());
+  }
+  if (rank < 0 || enough_replications(rank, settings.replications)) return;
+  warn(
+      fmt::format("{} replications are too few to judge a covariance in {} dimensions, so the run will give figures "
+                  "but no verdict on it. Use {} or more.",
+                  settings.replications, rank, spelled("replications", std::to_string(replications_needed(rank)))));
+}
+
+std::int64_t Runner::replications_wanted(const Progress& progress) {
+  const Settings& settings = result_.settings;
+  if (!settings.until_error) return 0;
+  double widest = 0;
+  for (const std::vector<Record>& records : progress.records) {
+    const Checkpoint last = records.back().finish(settings.iterations, {});
+    const double width = last.error.trace.interval.upper / last.error.trace.value - 1;
+    if (last.overflowed == 0 && width > widest) widest = width;
+  }
+  if (widest <= *settings.until_error) return 0;
+  if (settings.replications >= settings.max_replications) {
+    warn(fmt::format("At the limit of {} replications, a trace is known only to within {}%. Raise {}.",
+                     figure(static_cast<double>(settings.replications)), figure(100 * widest),
+                     spelled("max-replications")));
+    return 0;
+  }
+  // A small sample says little about its own tails, so the run grows by steps.
+  const double growth = std::clamp(1.05 * std::pow(widest / *settings.until_error, 2), 1.1, 8.0);
+  const double chunks = std::ceil(growth * static_cast<double>(settings.replications) / Simulator::kSmallestChunk);
+  return std::min(static_cast<std::int64_t>(chunks) * Simulator::kSmallestChunk, settings.max_replications);
+}
+
+void Runner::conclude(std::size_t a, const Progress& progress) {
+  const Settings& settings = result_.settings;
+  AlgorithmResult& algorithm = result_.algorithms[a];
+  const DecisionProblem* decision = instance_.problem.decision();
+  const Record::Extras extras{algorithm.prediction.scaling_exponent,
+                              decision != nullptr && decision->mdp.most_actions() > 1,
+                              static_cast<std::size_t>(settings.trajectories)};
+  std::vector<Checkpoint>& checkpoints = algorithm.checkpoints;
+  for (std::size_t k = 0; k < progress.checkpoints.size(); ++k)
+    checkpoints.push_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
+  if (all_fitted_[a].partner >= 0) algorithm.coupled_to = result_.algorithms[all_fitted_[a].partner].label;
+  if (checkpoints.back().error_quantiles.empty()) add_quantiles_from_finals(instance_.theta_star, algorithm);
+  algorithm.comparison = compare(instance_, settings, forecast().entries[a], algorithm);
+  forecast_.value().add_remedies(a, *algorithm.comparison);
+}
+
+void Runner::warn_of_what_was_left_out() {
+  std::vector<Remark> remarks;
+  for (const AlgorithmResult& algorithm : result_.algorithms) {
+    if (const std::int64_t guarded = algorithm.checkpoints.back().guarded; guarded > 0) {
+      remarks.push_back(
+          {algorithm.label,
+           fmt::format("Over all replications, {} left out, since each would have made the matrix "
+                       "estimate nearly singular.",
+                       guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
+    }
+    const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
+    if (worst.overflowed == 0) continue;
+    remarks.push_back(
+        {algorithm.label, fmt::format("{} of {} replications had overflowed at iteration {}. A checkpoint's "
+                                      "statistics leave out those that have.",
+                                      worst.overflowed, result_.settings.replications, worst.iteration)});
+  }
+  for (const Remark& remark : merged_remarks(remarks)) warn(remark.subject + ": " + remark.text);
+}
+
+Result Runner::finish(double seconds) {
+  const auto restore_sign = [&](std::vector<double>& values) { instance_.problem.flip_if_cost(values); };
+  restore_sign(result_.problem.theta_star);
+  restore_sign(result_.problem.values);
+  for (AlgorithmResult& algorithm : result_.algorithms) {
+    if (algorithm.prediction.bias) restore_sign(*algorithm.prediction.bias);
+    if (algorithm.prediction.step_bias) restore_sign(*algorithm.prediction.step_bias);
+    if (algorithm.prediction.at_n) restore_sign(algorithm.prediction.at_n->mean_error);
+    for (ExactMoments& moments : algorithm.prediction.finite_n) restore_sign(moments.mean_error);
+    for (Checkpoint& checkpoint : algorithm.checkpoints) {
+      restore_sign(checkpoint.mean_error);
+      restore_sign(checkpoint.trajectories.values);
+    }
+    restore_sign(algorithm.final_parameters.values);
+  }
+  result_.settings.cluster = nullptr;
+  result_.seconds = seconds;
+  return std::move(result_);
+}
+
+Result predict(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+  Runner runner(problem, experiment, monitor);
+  return runner.predict(runner.budget());
+}
+
+Result run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+  Progress progress;
+  return Runner(problem, experiment, monitor).run(progress, nullptr);
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "host/analysis/forecast.hpp"
+#include "host/simulation/simulation.hpp"
+
+namespace lyapsim {
+
+// One experiment on one problem. It works with the maximised reward, and restores the user's sign at the end.
+class Runner {
+ public:
+  // Throws InputError.
+  Runner(const Problem& problem, const Experiment& experiment, const Monitor& monitor);
+
+  // Call one of these, once.
+  Result predict(const Budget& budget);
+  // Goes on from the progress, which may be empty. The store may be null.
+  Result run(Progress& progress, ProgressStore* store);
+
+  [[nodiscard]] const Instance& instance() const { return instance_; }
+  // The experiment's own.
+  [[nodiscard]] Budget budget() const;
+  [[nodiscard]] const std::vector<FittedAlgorithm>& all_fitted() const { return all_fitted_; }
+  // Once theory has been applied.
+  [[nodiscard]] const Forecast& forecast() const { return forecast_.value(); }
+
+ private:
+  void warn(const std::string& warning);
+  void describe_problem();
+  void apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget);
+  void warn_of_predictions();
+  void warn_of_few_replications();
+  void warn_of_what_was_left_out();
+  // How many replications the precision that was asked for calls for; no more than now if it is reached.
+  [[nodiscard]] std::int64_t replications_wanted(const Progress& progress);
+  void conclude(std::size_t a, const Progress& progress);
+  Result finish(double seconds);
+
+  const Problem& problem_;
+  const Experiment& experiment_;
+  const Monitor& monitor_;
+  Result result_;
+  Instance instance_;
+  std::vector<FittedAlgorithm> all_fitted_;
+  std::optional<Forecast> forecast_;
+};
+
+}  // namespace lyapsim

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "host/algorithms/algorithm.hpp"
+#include "host/problems/definition.hpp"
+
+namespace lyapsim {
+
+// A problem and an experiment as plain data, which refers to no file.
+struct Description {
+  struct Entry {
+    std::string label;
+    Algorithm::Matrices matrices;
+  };
+
+  static Description of(const Problem& problem, const Experiment& experiment) {
+    Description description{problem.definition(), {}, static_cast<const Settings&>(experiment)};
+    for (const Algorithm& algorithm : experiment.algorithms) {
+      description.algorithms.push_back({algorithm.label(), algorithm.definition().matrices});
+    }
+    return description;
+  }
+
+  [[nodiscard]] Experiment experiment() const {
+    Experiment experiment{settings, {}};
+    for (const Entry& entry : algorithms) experiment.algorithms.emplace_back(entry.label, entry.matrices);
+    return experiment;
+  }
+
+  Problem::Definition problem;
+  std::vector<Entry> algorithms;
+  Settings settings;
+};
+
+}  // namespace lyapsim

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cereal/archives/portable_binary.hpp>
+#include <cereal/types/map.hpp>
+#include <cereal/types/optional.hpp>
+#include <cereal/types/string.hpp>
+#include <cereal/types/variant.hpp>
+#include <cereal/types/vector.hpp>
+#include <concepts>
+
+#include "host/checkpoint_files/description.hpp"
+#include "host/simulation/progress.hpp"
+
+// The fields that checkpoints store and ranks exchange, in order. A change here is a new checkpoint format, and the
+// reader must go on reading this one: tests/data keeps a sample.
+namespace lyapsim {
+
+// clang-format off
+void serialize(auto& io, Matrix& x) { io(x.rows, x.columns, x.values); }
+
+void serialize(auto& io, Mdp::Outcome& x) { io(x.pair, x.next_state, x.probability, x.reward, x.ends); }
+void serialize(auto& io, Mdp& x) {
+  io(x.states, x.first_pair, x.action_names, x.actions, x.first_outcome, x.outcomes, x.policy, x.start, x.discount, x.objective);
+}
+void serialize(auto& io, Solution& x) { io(x.q, x.values, x.best_pair, x.rounding); }
+void serialize(auto& io, DecisionProblem& x) { io(x.mdp, x.solution, x.features, x.lambda); }
+void serialize(auto& io, Regression& x) { io(x.x, x.y, x.loss, x.labels); }
+void serialize(auto& io, LinearSystem& x) { io(x.A, x.b, x.law, x.noise_covariance); }
+void serialize(auto& io, Problem::Definition& x) { io(x.name, x.remarks.notes, x.remarks.warnings, x.model); }
+
+// Not the hardware, which a resumed run chooses anew.
+void serialize(auto& io, Settings& x) {
+  io(x.replications, x.iterations, x.seed, x.sampling, x.initial_theta, x.precision, x.tolerance, x.full_theory,
+     x.checkpoints_per_decade, x.trajectories, x.until_error, x.max_replications, x.command);
+}
+void serialize(auto& io, Description::Entry& x) { io(x.label, x.matrices); }
+void serialize(auto& io, Description& x) { io(x.problem, x.algorithms, x.settings); }
+
+void serialize(auto& io, Tally& x) { io(x.overflowed, x.optimal, x.guarded, x.coupled, x.distance, x.distance_squared); }
+void serialize(auto& io, MomentSums& x) { io(x.count, x.mean, x.second, x.fourth_count, x.fourth, x.fourth_of_norm); }
+void serialize(auto& io, ChunkSums& x) { io(x.tally, x.error, x.increment); }
+void serialize(auto& io, Record::Node& x) { io(x.count, x.sums); }
+void serialize(auto& io, Record& x) { io(x.detail, x.nodes, x.theta, x.bellman_errors); }
+
+void serialize(auto& io, Mode& x) { io(x.first_cell, x.shift); }
+void serialize(auto& io, AlgorithmState& x) { io(x.representation, x.slots, x.values); }
+void serialize(auto& io, BatchState& x) { io(x.first, x.count, x.steps, x.modes, x.algorithms); }
+void serialize(auto& io, Progress& x) { io(x.checkpoints, x.records, x.ranges, x.seconds); }
+// clang-format on
+
+// These follow all the fields of format 1.
+void added_in_format_two(auto& io, std::derived_from<Description> auto& x) { io(x.problem.may_whiten); }
+void added_in_format_two(auto& io, std::derived_from<Progress> auto& x) {
+  for (auto& records : x.records) {
+    for (auto& record : records) io(record.error_norms);
+  }
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+
+#include "host/checkpoint_files/description.hpp"
+#include "host/simulation/progress.hpp"
+
+// A checkpoint file: a line of text, the format's number, the length and CRC-32 of the rest, and then the fields.
+namespace lyapsim {
+
+struct StoredRun {
+  Description description;
+  std::optional<bool> keep_state;
+  Progress progress;
+};
+
+// Throws std::system_error.
+void write_checkpoint_file(const std::filesystem::path& path, const StoredRun& run, const Progress& progress);
+
+// Throws InputError, whose message ends with the remedy if the file is damaged.
+StoredRun read_checkpoint_file(const std::filesystem::path& path, const std::string& remedy);
+
+}  // namespace lyapsim

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+
+#include "host/plan/plan.hpp"
+#include "host/plan/state.hpp"
+
+// What may replace a rule's generic kernel. docs/architecture.md says how each works.
+namespace lyapsim {
+
+// The CPU's loops for steps that are not observed. They compare the actions of a state four at a time.
+enum class FastLoopKind : std::uint8_t {
+  none,
+  pairwise_sa,
+  pairwise_harmonic_watkins,
+  pairwise_watkins,
+  pairwise_nesa,
+  frozen_snr,
+  live_snr,
+  live_zap,
+  dense_polsa,
+  dense_polsa_d,
+  sparse_polsa,
+  sparse_polsa_d,
+};
+inline constexpr int kMostFastActions = 16;
+
+struct FastPath {
+  Representation representation = Representation::plain;  // on every back end
+  FastLoopKind loop = FastLoopKind::none;
+};
+
+FastPath fast_path_of(const Plan& plan, const FittedAlgorithm& algorithm);
+
+}  // namespace lyapsim

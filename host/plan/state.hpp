@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "kernels/random/alias.hpp"
+
+// The state of replications in the middle of a run, in a shape that belongs to no back end.
+namespace lyapsim {
+
+// How an algorithm's slots are to be read. Checkpoint files store these numbers, so none may change.
+enum class Representation : std::uint8_t {
+  plain = 0,     // as the rule's Update lays them out
+  frozen = 1,    // FrozenSnr
+  drifting = 2,  // DriftingNesa
+};
+
+struct AlgorithmState {
+  Representation representation = Representation::plain;
+  std::int64_t slots = 0;
+  std::vector<double> values;  // a row of slots for each replication
+
+  // Throws unless it is of this representation and size.
+  void check(Representation own_representation, std::int64_t own_slots) const;
+};
+
+// Replications first, …, first + count − 1, all after the same number of steps. The rows go on to a multiple of
+// eight if a back end keeps those, and there are none before the first step.
+struct BatchState {
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+  std::int64_t steps = 0;
+  std::vector<Mode> modes;
+  std::vector<AlgorithmState> algorithms;
+
+  // The replications from `offset` on, `size` of them or fewer.
+  [[nodiscard]] BatchState slice(std::int64_t offset, std::int64_t size) const;
+  // Adds the replications that follow these.
+  void append(const BatchState& next);
+};
+
+}  // namespace lyapsim

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <numeric>
+#include <string>
+#include <utility>
+
+#include "host/text/spelling.hpp"
+#include "lyapsim/result.hpp"
+
+// What result.json and result.npz share.
+namespace lyapsim {
+
+// Keys may be added within a format. None may go, or change its meaning.
+inline constexpr int kResultFormat = 1;
+
+inline bool has_states(const ProblemResult& problem) { return !problem.states.empty(); }
+
+// ‖E θ_n − θ*‖, as measured. NaN if nothing was.
+inline double bias_of(const Checkpoint& checkpoint) {
+  const std::vector<double>& mean = checkpoint.mean_error;
+  return mean.empty() ? NAN : std::sqrt(std::inner_product(mean.begin(), mean.end(), mean.begin(), 0.0));
+}
+
+// One that gives the same result again. Empty if the result does not say how it was asked for.
+inline std::string command_of(const Result& result) {
+  const Settings& s = result.settings;
+  if (s.command.empty()) return "";
+  return s.command + " " + spelled("replications", std::to_string(s.replications)) + " " +
+         spelled("iterations", std::to_string(s.iterations));
+}
+
+// Each spread of a checkpoint, with the prefix of its keys.
+auto spreads_of(auto& checkpoint) {
+  return std::array{std::pair{std::string(), &checkpoint.error},
+                    std::pair{std::string("increment_"), &checkpoint.increment}};
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,73 @@
+#include "host/result_files/summary_csv.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "host/result_files/format.hpp"
+#include "host/text/number.hpp"
+
+namespace lyapsim {
+namespace {
+
+// A label begins with its rule's name, so a spreadsheet never takes it for a formula.
+std::string csv_label(std::string_view label) {
+  std::string cell = "\"";
+  for (const char c : trim(label)) cell.append(c == '"' ? 2 : 1, c);
+  return cell + '"';
+}
+
+std::string csv_number(double x) { return std::isfinite(x) ? fmt::format(",{}", x) : ","; }
+
+std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, double exact_trace,
+                    const PredictedError& at_n) {
+  const std::optional<Matrix>& limit = algorithm.prediction.covariance;
+  std::string row =
+      fmt::format("{},{},{},{},{}", csv_label(algorithm.label), algorithm.rule, c.iteration, c.overflowed, c.guarded);
+  row += csv_number(limit ? limit->trace() : NAN) + csv_number(exact_trace) + csv_number(bias_of(c));
+  for (const auto& [value, interval] :
+       {c.error.trace, c.increment.trace, c.coupling.value_or(Estimate{NAN, {NAN, NAN}})}) {
+    row += csv_number(value) + csv_number(interval.lower) + csv_number(interval.upper);
+  }
+  for (std::size_t k = 0; k < kQuantileLevels.size(); ++k)
+    row += csv_number(c.bellman_error.empty() ? NAN : c.bellman_error[k]);
+  const std::optional<Comparison>& comparison = algorithm.comparison;
+  row += csv_number(c.optimal_share.value_or(NAN)) + "," + std::string(comparison ? name(comparison->verdict) : "");
+  row += "," + std::string(comparison && comparison->cause ? name(*comparison->cause) : "");
+  for (const double x : {algorithm.prediction.scaling_exponent, c.mse.value, c.mse.interval.lower, c.mse.interval.upper,
+                         bias_of(c), at_n.trace, at_n.mse, at_n.bias}) {
+    row += csv_number(x);
+  }
+  for (std::size_t k = 0; k <= kQuantileLevels.size(); ++k)
+    row += csv_number(c.error_quantiles.empty() ? NAN : c.error_quantiles[k]);
+  return row + "\n";
+}
+
+}  // namespace
+
+std::string summary_csv(const Result& result) {
+  std::string text =
+      "algorithm,rule,iteration,overflowed,guarded,predicted_trace,exact_trace,mean_error_norm,trace,trace_lower,"
+      "trace_upper,increment_trace,increment_trace_lower,increment_trace_upper,coupling,coupling_lower,coupling_upper,"
+      "bellman_q05,bellman_q25,bellman_median,bellman_q75,bellman_q95,optimal_share,final_verdict,final_cause,"
+      "scaling_exponent,mse,mse_lower,mse_upper,bias,predicted_trace_at_n,predicted_mse,predicted_bias,error_q05,"
+      "error_q25,error_median,error_q75,error_q95,error_max\n";
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    const std::vector<ExactMoments>& exact = algorithm.prediction.finite_n;
+    const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
+    const std::size_t rows = std::max({algorithm.checkpoints.size(), at_n.size(), std::size_t{1}});
+    for (std::size_t k = 0; k < rows; ++k) {
+      const PredictedError predicted =
+          k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
+      Checkpoint unmeasured{.iteration = predicted.iteration};
+      unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
+      text += csv_row(algorithm, result.simulated ? algorithm.checkpoints.at(k) : unmeasured,
+                      k < exact.size() ? exact[k].covariance.trace() : NAN, predicted);
+    }
+  }
+  return text;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,86 @@
+#include "host/simulation/backends.hpp"
+
+#include <dlfcn.h>
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "host/simulation/backend_check.hpp"
+#include "host/system/communicator.hpp"
+#include "host/system/modules.hpp"
+#include "host/text/wording.hpp"
+#include "kernels/cpu/simulator.hpp"
+
+namespace lyapsim {
+namespace {
+
+constexpr const char* kCudaVariable = "LYAPSIM_CUDA_MODULE";
+
+Module cuda_module() {
+  return load_module("cuda", kCudaVariable,
+                     "the CUDA back end was not built; install the CUDA toolkit and run tools/build again");
+}
+
+// Loading the module takes a third of a second, so machines without a driver are spared it.
+bool may_have_gpu() { return std::getenv(kCudaVariable) != nullptr || dlopen("libcuda.so.1", RTLD_LAZY) != nullptr; }
+
+void choose_cpu(Hardware& hardware) {
+  const std::vector<InstructionSet> available = cpu::instruction_sets();
+  if (hardware.instructions == InstructionSet::automatic) hardware.instructions = available.front();
+  if (std::ranges::find(available, hardware.instructions) == available.end()) {
+    refuse("This processor does not run {}. Its widest instruction set is {}, which {} takes.",
+           name(hardware.instructions), name(available.front()), spelled("simd", "auto"));
+  }
+  const Communicator* ranks = communicator_of(hardware);
+  if (hardware.threads == 0) hardware.threads = ranks != nullptr ? ranks->cores : cpu::default_threads();
+}
+
+}  // namespace
+
+cuda::Devices find_devices() {
+  const Module module = cuda_module();
+  if (module.entry == nullptr) return {{}, module.failure};
+  return static_cast<const cuda::Backend*>(module.entry)->devices();
+}
+
+std::string choose_hardware(Hardware& hardware, ProblemKind kind, Precision precision, const Warn& warn) {
+  if (hardware.device && hardware.backend == Backend::cpu)
+    refuse("{} picks a GPU. Drop it, or drop {}.", spelled("device"), spelled("backend", "cpu"));
+  const bool demanded = hardware.backend == Backend::cuda || hardware.device;
+  const bool wanted = hardware.backend == Backend::automatic && hardware.instructions == InstructionSet::automatic;
+  choose_cpu(hardware);
+  hardware.backend = Backend::cpu;
+  if (!demanded && !(wanted && may_have_gpu())) return "";
+
+  const auto [devices, cause] = find_devices();
+  if (devices.empty()) {
+    if (demanded) refuse("There is no GPU to use: {}. Or use {}.", cause, spelled("backend", "cpu"));
+    warn(fmt::format("The run is on the CPU, since there is no GPU to use: {}.", cause));
+    return "";
+  }
+  const Communicator* ranks = communicator_of(hardware);
+  const int index =
+      hardware.device.value_or(devices[(ranks != nullptr ? ranks->local_rank : 0) % devices.size()].index);
+  const auto device = std::ranges::find(devices, index, &cuda::Device::index);
+  if (device == devices.end()) refuse("There is no usable GPU number {}. `lyapsim devices` lists them.", index);
+  Hardware gpu = hardware;
+  gpu.backend = Backend::cuda;
+  gpu.device = index;
+  if (const std::optional<std::string> fault = demanded ? std::nullopt : quick_check(gpu, kind, precision)) {
+    warn(
+        fmt::format("THE GPU FAILED ITS CHECK, so the run is on the CPU. {}: {}. Run `lyapsim selftest`, and please "
+                    "report what it prints.",
+                    device->name, *fault));
+    return "";
+  }
+  hardware = gpu;
+  return device->name;
+}
+
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware) {
+  if (hardware.backend != Backend::cuda) return cpu::make_simulator(plan, hardware.instructions, hardware.threads);
+  return static_cast<const cuda::Backend*>(cuda_module().entry)
+      ->make_simulator(plan, hardware.device.value_or(0), hardware.steps_per_launch, spelled("backend", "cpu"));
+}
+
+}  // namespace lyapsim

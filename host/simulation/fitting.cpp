@@ -1,0 +1,176 @@
+#include "host/simulation/fitting.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/algorithms/algorithm.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/units.hpp"
+#include "host/problems/rescaling.hpp"
+#include "host/text/wording.hpp"
+#include "host/theory/linearisation.hpp"
+
+namespace lyapsim {
+namespace {
+
+constexpr int kLargestWithSharedMatrix = 5000;
+
+std::vector<double> by_columns(const Eigen::MatrixXd& matrix) { return {matrix.data(), matrix.data() + matrix.size()}; }
+
+bool has_fixed_matrix(const Problem::Definition& problem) {
+  const auto* system = std::get_if<LinearSystem>(&problem.model);
+  return system != nullptr && system->A.size() == 1;
+}
+
+const Rule& rule_that_runs(const Algorithm::Definition& algorithm, const Problem::Definition& problem) {
+  const Rule& rule = algorithm.rule;
+  for (const Parameter& parameter : rule.parameters) {
+    if (*parameter.variant != 0 && algorithm.text_of(parameter.name) != parameter.word)
+      return built_in_rule(parameter.variant);
+  }
+  // Where A_n never changes, its mean is exact from the first step, and all replications can share it.
+  if (!rule.with_fixed_matrix.empty() && has_fixed_matrix(problem)) return built_in_rule(rule.with_fixed_matrix);
+  return rule.runs_as.empty() ? rule : built_in_rule(rule.runs_as);
+}
+
+// SNR's ε is tiny beside a sample's matrix, since a prior of the same weight still shifts the mean at n = 10⁶.
+// A curved loss needs the heavy one, or a tenth of the replications fly off in their first steps.
+double prior_of(const Instance& instance) {
+  constexpr double kTiny = 1e-6;
+  const Problem::Definition& problem = instance.problem;
+  if (problem.info().curved()) return 1;
+  if (problem.info().tabular()) return kTiny;
+  if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
+    // It must be small beside the slowest direction too.
+    const Eigen::MatrixXd A = linearise(instance)->mean_matrix();
+    const double slowest = 1 / balanced_size(rough_inverse(A));
+    return kTiny * std::min(balanced_size(entry_sizes(*system)), 1e3 * slowest);
+  }
+  const Matrix& features =
+      problem.decision() != nullptr ? problem.decision()->features.value() : std::get<Regression>(problem.model).x;
+  return kTiny * std::exp(view(features).array().square().colwise().mean().log().mean());
+}
+
+std::vector<double> given_matrix(const Algorithm::Definition& algorithm, const std::string& parameter, std::size_t d) {
+  const auto found = algorithm.matrices.find(algorithm.text_of(parameter));
+  if (found == algorithm.matrices.end()) return {};
+  const Matrix& matrix = found->second;
+  if (matrix.rows != d || matrix.columns != d || matrix.values.size() != d * d || !view(matrix).allFinite()) {
+    refuse("{}: its {} has the shape ({}, {}), and the problem needs ({}, {}), of finite numbers. Give one that fits.",
+           quote(algorithm.label), parameter, matrix.rows, matrix.columns, d, d);
+  }
+  return by_columns(view(matrix));
+}
+
+// For the rules whose iterates do not depend on the coordinates.
+bool gains_from_whitening(const Instance& instance) {
+  const Problem::Definition& problem = instance.problem;
+  if (!problem.may_whiten || !instance.rescaling) return false;
+  return std::holds_alternative<Regression>(problem.model) || instance.rescaling->far_from_user;
+}
+
+// An ideal rule is held to the ideal SNR, and any other to SNR itself, as far as the run has them.
+int partner_of(const std::vector<FittedAlgorithm>& all_fitted, int own) {
+  const auto is_snr = [](const FittedAlgorithm& one) { return one.declared().inverts_mean(); };
+  const auto is_ideal = [](const FittedAlgorithm& one) {
+    return !one.declared().estimates_matrix() && (one.declared().newton() || one.declared().mean_momentum());
+  };
+  auto first = std::ranges::find_if(all_fitted, is_snr);
+  const auto ideal =
+      std::ranges::find_if(all_fitted, [&](const auto& one) { return is_ideal(one) && one.declared().newton(); });
+  const bool wants_ideal = is_ideal(all_fitted[own]) && all_fitted[own].declared().mean_momentum();
+  if (ideal != all_fitted.end() && (first == all_fitted.end() || wants_ideal)) first = ideal;
+  return first == all_fitted.end() || first - all_fitted.begin() == own ? -1
+                                                                        : static_cast<int>(first - all_fitted.begin());
+}
+
+}  // namespace
+
+std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision) {
+  const Rule& rule = rule_that_runs(algorithm.definition(), instance.problem);
+  const bool tabular = instance.problem.info().tabular();
+  if (rule.tabular_only && !tabular) {
+    return fmt::format("{} works pair by pair on a table of Q, and this problem is not tabular. Use {} or {}.",
+                       quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "nesa"));
+  }
+  if (rule.dynamics.by_sweeps() && instance.chain.sampling != Sampling::clock) {
+    return fmt::format("{} moves by whole sweeps over the pairs. Use {}.", rule.name, spelled("sampling", "clock"));
+  }
+  if (precision == Precision::double_precision) return std::nullopt;
+  if (!tabular)
+    return fmt::format("{} is built and tested for tabular Q-learning alone. Use {}.", spelled("precision", "single"),
+                       spelled("precision", "double"));
+  if (rule.single_fault.empty() || rule.most_single_steps > 0) return std::nullopt;
+  return fmt::format("{} cannot run in single precision: {}. Leave it out, or use {}.", quote(algorithm.label()),
+                     rule.single_fault, spelled("precision", "double"));
+}
+
+FittedAlgorithm fit(const Algorithm& named_algorithm, const Instance& instance) {
+  const Algorithm::Definition& algorithm = named_algorithm.definition();
+  const int d = instance.problem.dimension();
+  FittedAlgorithm fitted{&algorithm.rule, &rule_that_runs(algorithm, instance.problem), algorithm.parameters,
+                         given_matrix(algorithm, "matrix", d), given_matrix(algorithm, "momentum", d)};
+  const Dynamics& rule = fitted.declared();
+  const bool newton =
+      (rule.newton() && !rule.estimates_matrix()) || algorithm.text_of(kGainMatrix.name) == kGainMatrix.other_word;
+  fitted.whitened = (newton || rule.newton()) && fitted.momentum_matrix.empty() && gains_from_whitening(instance);
+  const Instance& working = fitted.whitened ? instance.rescaling->instance : instance;
+  if (rule.inverts_mean()) fitted.parameters.prior = prior_of(working);
+  if (!newton && !(rule.mean_momentum() && fitted.running().given_momentum())) return fitted;
+  if (d > kLargestWithSharedMatrix) {
+    refuse("{} needs the whole mean matrix, and the limit for that is {} dimensions. Use {} or {}.",
+           quote(algorithm.label), figure(kLargestWithSharedMatrix), spelled("algorithm", "watkins"),
+           spelled("algorithm", "nesa"));
+  }
+  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(d, d);
+  const Eigen::MatrixXd A = linearise(working)->mean_matrix();
+  if (!newton) {
+    fitted.momentum_matrix = by_columns(identity + fitted.parameters.zeta * A);
+  } else if (const auto gain = solve_if_regular(A, -identity)) {
+    fitted.gain_matrix = by_columns(*gain);
+  } else {
+    refuse("{} inverts the mean matrix, which is singular to rounding. Use {}{}.", quote(algorithm.label),
+           spelled("algorithm", "snr"),
+           instance.chain.sampling == Sampling::online ? ", or " + spelled("sampling", "iid") : "");
+  }
+  return fitted;
+}
+
+std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, const Instance& instance,
+                                     Precision precision) {
+  std::vector<FittedAlgorithm> all_fitted;
+  for (const Algorithm& algorithm : algorithms) {
+    if (const auto why = obstacle(algorithm, instance, precision)) throw InputError(*why);
+    all_fitted.push_back(fit(algorithm, instance));
+  }
+  for (int m = 0; m < std::ssize(all_fitted); ++m) all_fitted[m].partner = partner_of(all_fitted, m);
+  return all_fitted;
+}
+
+double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance, std::int64_t iterations) {
+  const Problem::Definition& problem = instance.problem;
+  const double d = problem.dimension();
+  const auto n = static_cast<double>(iterations);
+  const double per_entry = d > 300 ? 1 : 0.25;  // more, once a matrix has left the cache
+  const double shared = 0.1 * static_cast<double>(fitted.gain_matrix.size() + fitted.momentum_matrix.size());
+  const Cost cost = fitted.runs_as->cost;
+  const Dynamics& rule = fitted.running();
+  double nanoseconds = 8 + shared;
+  if (problem.info().tabular()) {
+    const Mdp& mdp = problem.decision()->mdp;
+    const double entries = std::min(d * d, static_cast<double>(mdp.outcomes.size()) * mdp.most_actions());
+    if (cost != Cost::constant) nanoseconds += 0.2 * d;
+    if (rule.estimated_momentum()) nanoseconds += 0.25 * entries + d;
+    if (rule.inverts_estimate() && !rule.inverts_mean()) nanoseconds += per_entry * d * d;
+    if (rule.inverts_mean()) nanoseconds += per_entry * d * d * std::min(1.0, 50 * d * d / n);  // until it can freeze
+  } else if (!problem.info().has_features()) {
+    nanoseconds += 2 * d + (has_fixed_matrix(problem) ? 0.2 : 0.6) * d * d * (cost == Cost::matrix ? 2 : 1);
+    if (rule.inverts_estimate()) nanoseconds += 0.2 * d * d * d + 10 * d;
+  } else {
+    nanoseconds += 2 * d + (cost == Cost::matrix ? 2 * per_entry * d * d : 0);
+  }
+  return 1e-9 * nanoseconds * n;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,71 @@
+#include "host/simulation/trial_run.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/problems/rescaling.hpp"
+#include "host/simulation/fitting.hpp"
+#include "host/simulation/make_plan.hpp"
+#include "host/simulation/schedule.hpp"
+#include "kernels/cpu/simulator.hpp"
+
+namespace lyapsim {
+
+double magnitude_of(const Instance& instance, const std::vector<double>& initial_theta) {
+  const Instance& rescaled = instance.rescaling ? instance.rescaling->instance : instance;
+  const std::vector<double> start =
+      instance.rescaling ? instance.rescaling->basis.from_user(initial_theta) : initial_theta;
+  double size = std::max(view(rescaled.theta_star).cwiseAbs().maxCoeff(), view(start).cwiseAbs().maxCoeff());
+  if (const DecisionProblem* decision = instance.problem.decision()) {
+    for (const Mdp::Outcome& outcome : decision->mdp.outcomes) size = std::max(size, std::abs(outcome.reward));
+  } else if (const auto* regression = std::get_if<Regression>(&instance.problem.model)) {
+    size = std::max(size, view(regression->y).cwiseAbs().maxCoeff());
+  } else {
+    size = std::max(size, 1.0);  // the size of the noise, in natural units
+  }
+  return size > 0 ? size : 1;
+}
+
+std::optional<TrialRun> trial_run(const Instance& instance, const FittedAlgorithm& fitted, const Settings& settings) {
+  constexpr std::int64_t kReplications = 128;
+  constexpr std::uint64_t kSeed = 0x7472'6961'6c00;
+  constexpr double kUsualSeconds = 0.02;
+  constexpr double kMostSeconds = 1;
+  const int d = instance.problem.dimension();
+  const double step_seconds = kReplications * estimate_seconds(fitted, instance, 1);
+  // Every pair must be visited a few times.
+  const double fewest = std::min(300.0 + 30 * d, static_cast<double>(settings.iterations));
+  if (fewest * step_seconds + 1e-8 * kReplications * d > kMostSeconds) return std::nullopt;
+  // An offset may only put an explosion off, so the trial outlasts it if it can.
+  const double past_offset = std::min(3 * fitted.parameters.offset, 5 * kUsualSeconds / step_seconds);
+  Settings brief = settings;
+  brief.iterations = std::min(settings.iterations,
+                              static_cast<std::int64_t>(std::max({fewest, past_offset, kUsualSeconds / step_seconds})));
+  brief.seed = kSeed;
+  brief.precision = Precision::double_precision;
+  std::vector<FittedAlgorithm> all_fitted{fitted};
+  all_fitted[0].partner = -1;
+  const Plan plan = make_plan(instance, std::move(all_fitted), brief);
+  const std::unique_ptr<Simulator> simulator = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
+  simulator->start({0, kReplications});
+
+  const double magnitude = magnitude_of(instance, plan.initial_theta);
+  TrialRun trial;
+  for (const std::int64_t n : schedule(brief.iterations, 4)) {
+    simulator->advance(n - std::exchange(trial.length, n) - 1);
+    simulator->observe(1);
+    Eigen::MatrixXd errors = view(simulator->snapshot(0).theta).reshaped(d, kReplications);
+    errors.colwise() -= view(instance.theta_star);
+    trial.final_mse = errors.squaredNorm() / kReplications;
+    if (instance.rescaling) errors = instance.rescaling->basis.from_user * errors;
+    const double factor = errors.allFinite() ? errors.cwiseAbs().maxCoeff() / magnitude : HUGE_VAL;
+    if (factor > trial.growth) {
+      trial.growth = factor;
+      trial.peak_at = n;
+    }
+    if (!std::isfinite(factor)) break;
+  }
+  return trial;
+}
+
+}  // namespace lyapsim

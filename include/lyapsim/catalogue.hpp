@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace lyapsim {
+
+/// A problem or an update rule that can be given by name.
+struct BuiltInEntry {
+  struct Parameter {
+    std::string name, meaning;
+    std::string default_value;
+    std::string range;  ///< all that it takes, in words
+  };
+
+  std::string name, summary;
+  std::string citation;  ///< of a rule
+  std::vector<Parameter> parameters;
+};
+
+struct Catalogue {
+  std::vector<BuiltInEntry> problems, rules;
+};
+
+/// What catalogue() says, as data.
+Catalogue built_ins();
+
+}  // namespace lyapsim

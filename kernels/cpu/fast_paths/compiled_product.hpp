@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "kernels/cpu/generic/group.hpp"
+#include "kernels/spaces/tabular/model.hpp"
+
+namespace lyapsim::cpu {
+
+// The product y = Cx with a group's counts, as machine code that is written for the entries that are not zero.
+// A loop over those would spend what it saves on loading their indices and their coordinates of x.
+//
+// Each row adds its terms in the order of their columns, so for a finite x the bits are those of the whole product.
+class CompiledProduct {
+ public:
+  // The coordinates of x, and of y, are kSlotsOfPair slots apart.
+  using Function = void (*)(const Lanes* counts, const Lanes* x, Lanes* y);
+
+  struct Counts {
+    const TabularModel<double>& model;
+    const Lanes* slots;
+    int width;  // of a vector: 4 or 8 numbers
+  };
+
+  // Writing code costs what it saves in a thousand steps or two, and mapping it interrupts every thread.
+  static constexpr double kFirstStep = 10'000;
+  // Beyond the second cache, fetching the code can cost more than it saves.
+  static constexpr int kMostEntries = 8192;
+
+  static std::int64_t most_bytes(const TabularModel<double>& model);
+
+  // How many products this process has written as code. No result shows that, so tests need it.
+  static std::int64_t written();
+
+  // To be called whenever a count may have left zero.
+  void doubt() { in_doubt_ = true; }
+
+  // For step n. It is null until two calls in a row have seen the same entries, and always if the model is too large,
+  // if the system allows no new code, or if lyapsim was built without Xbyak.
+  Function function(double n, const Counts& counts);
+
+ private:
+  std::shared_ptr<void> code_;
+  std::int64_t live_ = -1;  // entries, at the last look. Counts only grow, so this tells one pattern from the next.
+  bool in_doubt_ = true;
+  bool refused_ = false;
+};
+
+}  // namespace lyapsim::cpu

@@ -1,0 +1,68 @@
+#include "kernels/cpu/fast_paths/tables.hpp"
+
+#include <algorithm>
+#include <vector>
+
+namespace lyapsim::cpu {
+namespace {
+
+std::vector<RowOutcome> row_outcomes(const TabularTables<double>& tables) {
+  std::vector<RowOutcome> outcomes;
+  outcomes.reserve(tables.outcomes.size());
+  for (const TabularOutcome<double>& o : tables.outcomes) {
+    outcomes.push_back(
+        {o.reward, o.discount, o.pair, o.next_pair, o.entry, kMostFastActions - static_cast<int>(o.next_actions)});
+  }
+  return outcomes;
+}
+
+std::vector<PairwiseOutcome> pairwise_outcomes(const TabularTables<double>& tables) {
+  std::vector<std::int64_t> places;  // of each pair
+  for (int state = 0; state + 1 < std::ssize(tables.first_pair); ++state) {
+    for (int a = 0; a < tables.first_pair[state + 1] - tables.first_pair[state]; ++a)
+      places.push_back(first_cell(state, tables.max_actions) + cell_offset(a));
+  }
+  std::vector<PairwiseOutcome> outcomes;
+  outcomes.reserve(tables.outcomes.size());
+  for (const TabularOutcome<double>& o : tables.outcomes)
+    outcomes.push_back({o.reward, o.discount, places[o.pair], places[o.next_pair]});
+  return outcomes;
+}
+
+LaneModel place_lanes(const TabularTables<double>& tables, TableMemory& at) {
+  LaneModel model;
+  std::vector<RowBlock> blocks = tables.blocks;
+  std::ranges::stable_sort(blocks, {}, &RowBlock::height);
+  std::vector<std::int32_t> block_of(tables.first_pair.back());
+  for (int b = 0; b < std::ssize(blocks); ++b) {
+    std::fill_n(block_of.begin() + blocks[b].first_row, blocks[b].height, b);
+    std::fill(model.blocks_up_to + blocks[b].height - 1, std::end(model.blocks_up_to), b + 1);
+  }
+  std::vector<LaneOutcome> outcomes;
+  outcomes.reserve(tables.outcomes.size());
+  for (const TabularOutcome<double>& o : tables.outcomes)
+    outcomes.push_back(
+        {o.reward, o.discount, position_of(o.pair), position_of(o.next_pair), o.entry, block_of[o.pair]});
+  model.outcomes = at(std::move(outcomes));
+  model.blocks = at(std::move(blocks));
+  return model;
+}
+
+}  // namespace
+
+FastTables place_fast_tables(const Plan& plan, const TabularTables<double>& tables, TableMemory& at) {
+  const auto any_takes = [&](std::initializer_list<FastLoopKind> kinds) {
+    return std::ranges::any_of(plan.algorithms, [&](const FittedAlgorithm& algorithm) {
+      return std::ranges::count(kinds, fast_path_of(plan, algorithm).loop) > 0;
+    });
+  };
+  using enum FastLoopKind;
+  FastTables fast;
+  if (any_takes({frozen_snr, live_snr, live_zap, dense_polsa, dense_polsa_d})) fast.outcomes = at(row_outcomes(tables));
+  if (any_takes({pairwise_sa, pairwise_harmonic_watkins, pairwise_watkins, pairwise_nesa}))
+    fast.cells = at(pairwise_outcomes(tables));
+  if (any_takes({sparse_polsa, sparse_polsa_d})) fast.lanes = place_lanes(tables, at);
+  return fast;
+}
+
+}  // namespace lyapsim::cpu

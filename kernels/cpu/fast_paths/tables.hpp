@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstdint>
+
+#include "host/plan/fast_paths.hpp"
+#include "kernels/cpu/generic/group.hpp"
+
+// What the fast loops of a tabular problem read, besides its model.
+namespace lyapsim::cpu {
+
+struct alignas(32) RowOutcome {
+  double reward, discount;
+  std::int32_t pair, next_pair, entry;
+  std::int32_t missing_actions;  // kMostFastActions less those of the next state
+};
+
+// Rules whose step costs O(1) keep a cell of two numbers for each pair. A slot holds those of four actions of a state
+// in one replication. The slots of the group's other replications follow it, and then those of the next four actions.
+struct alignas(32) PairwiseOutcome {
+  double reward, discount;
+  std::int64_t own, next;  // where the first replication has the pair's cell, and the next state's first
+};
+
+constexpr std::int64_t cell_offset(std::int64_t action) { return action / 4 * kLanes * kLanes + action % 4 * 2; }
+constexpr std::int64_t fours_of(int actions) { return (actions + 3) / 4; }
+constexpr std::int64_t first_cell(std::int64_t state, int max_actions) {
+  return cell_offset(4 * state * fours_of(max_actions));
+}
+
+// Sparse PolSA keeps this many slots for each pair, one after another: an odd number, which spreads them
+// over the sets of the cache.
+inline constexpr std::int64_t kSlotsOfPair = 7;
+
+// Where a pair's slots begin, in numbers.
+constexpr std::int32_t position_of(std::int64_t pair) {
+  return static_cast<std::int32_t>(pair * kSlotsOfPair * kLanes);
+}
+
+struct alignas(32) LaneOutcome {
+  double reward, discount;
+  std::int32_t own, next;  // the positions of the pair, and of the next state's first
+  std::int32_t entry, block;
+};
+
+struct LaneModel {
+  const LaneOutcome* outcomes = nullptr;
+  const RowBlock* blocks = nullptr;                   // in order of height
+  std::int32_t blocks_up_to[RowBlock::kMaxHeight]{};  // a height of 1, 2, …
+};
+
+struct FastTables {
+  const RowOutcome* outcomes = nullptr;
+  const PairwiseOutcome* cells = nullptr;
+  LaneModel lanes;
+};
+
+// Each is left out if no algorithm's loop reads it.
+FastTables place_fast_tables(const Plan& plan, const TabularTables<double>& tables, TableMemory& at);
+
+constexpr bool is_sparse_polsa(FastLoopKind kind) {
+  return kind == FastLoopKind::sparse_polsa || kind == FastLoopKind::sparse_polsa_d;
+}
+
+}  // namespace lyapsim::cpu

@@ -1,0 +1,151 @@
+// Compiled once for each instruction set.
+#include "kernels/cpu/generic/path.hpp"
+
+#include "kernels/cpu/generic/lanes.hpp"
+#include "kernels/random/normal.hpp"
+#include "kernels/random/philox.hpp"
+#include "kernels/teams/product.hpp"
+
+namespace lyapsim::cpu::HWY_NAMESPACE {
+namespace {
+
+// One random word of each replication, in the low half of its lane.
+struct alignas(64) Words {
+  std::uint64_t lane[kLanes];
+};
+
+// Writes philox::block(seed, first_replication + lane, index + b) to words[4b], …, words[4b + 3], for b < kBlocks.
+template <int kBlocks>
+void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uint64_t index, Words* words) {
+#if HWY_TARGET == HWY_SCALAR
+  for (int k = 0; k < kBlocks * kLanes; ++k) {
+    const philox::Block block = philox::block(seed, first_replication + k % kLanes, index + k / kLanes);
+    for (int w = 0; w < 4; ++w) words[k / kLanes * 4 + w].lane[k % kLanes] = block.word[w];
+  }
+#else
+  // The widening multiply reads the low half of each 64-bit lane, so the high halves may hold anything.
+  const hn::Rebind<std::uint64_t, Tag> wide;
+  const hn::Repartition<std::uint32_t, Tag> narrow;
+  hn::Vec<decltype(wide)> x[kBlocks * kParts][4];
+  unrolled<kBlocks * kParts>([&](int p) {
+    const auto replication = hn::Iota(wide, 0) + hn::Set(wide, first_replication + p % kParts * std::uint64_t{kWidth});
+    x[p][0] = hn::Set(wide, index) + hn::Set(wide, p / kParts);
+    x[p][1] = hn::ShiftRight<32>(x[p][0]);
+    x[p][2] = replication;
+    x[p][3] = hn::ShiftRight<32>(replication);
+  });
+  unrolled<philox::kRounds>([&](std::uint32_t round) {
+    const auto key0 = hn::BitCast(wide, hn::Set(narrow, philox::low(seed) + round * philox::kKeyStep0));
+    const auto key1 = hn::BitCast(wide, hn::Set(narrow, philox::high(seed) + round * philox::kKeyStep1));
+    unrolled<kBlocks * kParts>([&](int p) {
+      const auto a = hn::MulEven(hn::BitCast(narrow, x[p][0]), hn::Set(narrow, philox::kMultiplier0));
+      const auto b = hn::MulEven(hn::BitCast(narrow, x[p][2]), hn::Set(narrow, philox::kMultiplier1));
+      x[p][0] = hn::Xor(hn::ShiftRight<32>(b), hn::Xor(x[p][1], key0));
+      x[p][1] = b;
+      x[p][2] = hn::Xor(hn::ShiftRight<32>(a), hn::Xor(x[p][3], key1));
+      x[p][3] = a;
+    });
+  });
+  unrolled<kBlocks * kParts>([&](int p) {
+    unrolled<4>(
+        [&](int w) { hn::Store(x[p][w], wide, &words[p / kParts * 4 + w].lane[p % kParts * std::ptrdiff_t{kWidth}]); });
+  });
+#endif
+}
+
+// The side that a word takes.
+inline std::uint64_t follow(const BranchlessAlias& alias, std::uint64_t origin, std::int32_t shift,
+                            std::uint64_t word) {
+  const std::uint64_t placed = philox::low(word) + origin;
+  return (placed + alias.lift[placed >> shift]) >> 32U;
+}
+
+// Alone in its function, the loop has registers for the sides of all the lanes.
+[[gnu::noinline]] LYAPSIM_FLATTEN void follow_words(const BranchlessAlias alias, const Words* words, const Words* end,
+                                                    std::uint64_t* last, Draws* path) {
+  std::uint64_t side[kLanes];
+  unrolled<kLanes>([&](int l) { side[l] = last[l]; });
+  for (; words != end; ++words, ++path) {
+    unrolled<kLanes>([&](int l) {
+      side[l] = follow(alias, alias.origin[side[l]], alias.next[side[l]].shift, words->lane[l]);
+      path->lane[l] = alias.next[side[l]].outcome;
+    });
+  }
+  unrolled<kLanes>([&](int l) { last[l] = side[l]; });
+}
+
+// The lanes' form of `draw`.
+LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* path) {
+  constexpr int kBlocks = kParts == 1 ? 2 : 1;  // made together, to hide each other's latency
+  constexpr int kBatch = 64;                    // of steps, whose words stay in the first cache
+  const auto [alias, seed, first_replication, steps_done, steps] = request;
+  Words words[kBatch];
+  std::uint64_t side[kLanes];
+  for (int k = 0; k < steps;) {
+    const int skipped = static_cast<int>((steps_done + k) % 4);
+    const int count = steps - k < kBatch - skipped ? steps - k : kBatch - skipped;
+    for (int w = 0; w < skipped + count; w += 4 * kBlocks)
+      philox_blocks<kBlocks>(seed, first_replication, (steps_done + k + w) / 4, words + w);
+    const int first = k == 0 ? 1 : 0;  // the first step has modes to start from, and the others have sides
+    for (int l = 0; l < first * kLanes; ++l) {
+      side[l] = follow(alias, origin_of(modes[l]), modes[l].shift, words[skipped].lane[l]);
+      path->lane[l] = alias.next[side[l]].outcome;
+    }
+    follow_words(alias, words + skipped + first, words + skipped + count, side, path + k + first);
+    k += count;
+  }
+  for (int l = 0; steps > 0 && l < kLanes; ++l) {
+    const std::int32_t shift = alias.next[side[l]].shift;
+    modes[l] = {static_cast<std::int32_t>(alias.origin[side[l]] >> shift), shift};
+  }
+}
+
+// (word + ½) / 2³², by way of the bits of 2⁵² + word.
+hn::Vec<Tag> uniform(const Words& words, int part) {
+  const hn::Rebind<std::uint64_t, Tag> wide;
+  const auto word = hn::And(hn::Load(wide, words.lane + std::ptrdiff_t{kWidth} * part), hn::Set(wide, 0xFFFFFFFFU));
+  const auto biased = hn::Or(hn::BitCast(Tag(), word), hn::Set(Tag(), 0x1p52));
+  return (biased - hn::Set(Tag(), 0x1p52 - 0.5)) * hn::Set(Tag(), normal::kWordScale);
+}
+
+// The lanes' form of normal::from_words. Each stage is a loop of its own, so that the turns' long chains overlap.
+void draw_normals(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* normals) {
+  constexpr int kBlocks = kParts == 1 ? 2 : 1;
+  constexpr int kBatch = 32;  // of words
+  Words words[kBatch];
+  for (int done = 0; done < 4 * blocks; done += kBatch) {
+    const int count = 4 * blocks - done < kBatch ? 4 * blocks - done : kBatch;
+    for (int w = 0; w < count; w += 4 * kBlocks)
+      philox_blocks<kBlocks>(request.seed, request.first_replication, first_block + (done + w) / 4, words + w);
+    Lanes* const out = normals + done;
+    for (int w = 0; w < count; w += 2)
+      LaneTeam::store(out, w, by_part([&](int p) { return hn::Log(Tag(), uniform(words[w], p)); }));
+    for (int w = 0; w < count; w += 2) {
+      LaneReal radius = LaneTeam::sqrt(-2 * LaneTeam::load(out, w));
+      LaneReal angle = normal::kTurn * by_part([&](int p) { return uniform(words[w + 1], p); });
+      LaneTeam::store(out, w, radius * by_part([&](int p) { return hn::Cos(Tag(), angle.part[p]); }));
+      LaneTeam::store(out, w + 1, radius * by_part([&](int p) { return hn::Sin(Tag(), angle.part[p]); }));
+    }
+  }
+}
+
+// Lξ. L is zero above its diagonal.
+LYAPSIM_FLATTEN void draw_noise(const PathRequest& request, const normal::Noise& gaussian, int d, Lanes* scratch,
+                                Lanes* noise) {
+  const int rank = gaussian.rank;
+  const int blocks = normal::blocks(rank);
+  draw_normals(request, normal::first_block(request.steps_done, rank), request.steps * blocks, scratch);
+  const auto entry = [L = gaussian.factor, d](int i, int r, std::ptrdiff_t j) { return (L + j * d + i)[r]; };
+  in_blocks<LaneTeam::kSharedRowsAtOnce>(0, d, [&](int first, auto rows) {
+    for (int k = 0; k < request.steps; ++k) {
+      multiply_rows<rows>(first, first + rows < rank ? first + rows : rank, entry,
+                          Vector<LaneTeam>(scratch + k * 4 * blocks, rank), Vector<LaneTeam>(noise + k * d, d));
+    }
+  });
+}
+
+}  // namespace
+}  // namespace lyapsim::cpu::HWY_NAMESPACE
+
+constinit const lyapsim::cpu::PathKernels lyapsim::cpu::LYAPSIM_PATH_KERNELS{HWY_NAMESPACE::draw_path,
+                                                                             HWY_NAMESPACE::draw_noise};

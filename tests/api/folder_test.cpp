@@ -1,0 +1,172 @@
+#include <gmock/gmock.h>
+
+#include "tests/support/backends.hpp"
+#include "tests/support/models.hpp"
+#include "tests/support/skips.hpp"
+
+namespace lyapsim::test {
+namespace {
+
+using testing::HasSubstr;
+
+class Folders : public testing::Test {
+ protected:
+  Folders() {
+    experiment.replications = 150;
+    experiment.iterations = 400;
+    experiment.backend = Backend::cpu;
+  }
+
+  // Stops at the given pause.
+  static Monitor stopping(int pause) {
+    return {.should_stop = [left = pause]() mutable { return --left == 0; }};
+  }
+
+  std::string arrays_of(const Result& result) {
+    save(result, scratch.path() / "copy");
+    return read_bytes(scratch.path() / "copy/result.npz");
+  }
+
+  Result resumed(const Resumption& changes = {}) {
+    RunFolder folder(scratch.path());
+    Result result = folder.resume(changes);
+    folder.save(result);
+    return result;
+  }
+
+  void finish() {
+    RunFolder folder(scratch.path());
+    folder.save(folder.run(problem, experiment));
+  }
+
+  Scratch scratch;
+  Problem problem = uneven();
+  Experiment experiment;
+};
+
+TEST_F(Folders, ARunThatStopsAgainAndAgainGivesTheSameBits) {
+  for (const char* specification : {"garnet:states=3", "td:lambda=0.5", "mixture", "logistic"}) {
+    problem = Problem::load(specification);
+    experiment.sampling = problem.dimension() == 9 ? std::optional(Sampling::clock) : std::nullopt;
+    EXPECT_THROW(RunFolder(scratch.path()).run(problem, experiment, stopping(1)), Interrupted);
+    for (const int pause : {3, 6, 7})
+      EXPECT_THROW(RunFolder(scratch.path()).resume({{Backend::cpu, {}, pause}}, stopping(pause)), Interrupted);
+    EXPECT_EQ(arrays_of(resumed({{Backend::cpu}})), arrays_of(run(problem, experiment))) << specification;
+  }
+}
+
+TEST_F(Folders, MoreReplicationsRedoOneChunkAndGiveTheSameBits) {
+  finish();
+  double done_at_first = -1;
+  const Result extended =
+      RunFolder(scratch.path()).resume({{Backend::cpu}, 333}, {.on_progress = [&](double done, double /*all*/) {
+                                         done_at_first = done_at_first < 0 ? done : done_at_first;
+                                       }});
+  EXPECT_EQ(done_at_first, 128 * 400);
+  experiment.replications = 333;
+  EXPECT_EQ(arrays_of(extended), arrays_of(run(problem, experiment)));
+}
+
+TEST_F(Folders, MoreIterationsGiveTheSameFinalArrays) {
+  finish();
+  resumed({{Backend::cpu}, {}, 1100});
+  const Result extended = resumed({{Backend::cpu}, 200, 3000});
+  experiment.replications = 200;
+  experiment.iterations = 3000;
+  const Result straight = run(problem, experiment);
+  for (int a = 0; a < 3; ++a) {
+    EXPECT_EQ(extended.algorithms[a].final_parameters.values, straight.algorithms[a].final_parameters.values);
+    for (const auto spread : {&Checkpoint::error, &Checkpoint::increment}) {
+      EXPECT_EQ((extended.algorithms[a].checkpoints.back().*spread).covariance->values,
+                (straight.algorithms[a].checkpoints.back().*spread).covariance->values);
+    }
+  }
+  EXPECT_THAT(refusal([&] { resumed({{}, 100}); }), HasSubstr("can only grow"));
+}
+
+TEST_F(Folders, MoreIterationsNeedTheState) {
+  {
+    RunFolder folder(scratch.path(), {.keep_state = false});
+    folder.save(folder.run(problem, experiment));
+  }
+  EXPECT_THAT(refusal([&] { resumed({{}, {}, 800}); }), HasSubstr("keep_state=yes"));
+  EXPECT_EQ(resumed({{}, 160}).settings.replications, 160);
+}
+
+TEST_F(Folders, ARunGoesOnFromOneBackEndToTheOther) {
+  const CudaModule module("");
+  if (CudaModule::absence()) LYAPSIM_MISSING("The CUDA toolkit");
+  experiment.replications = 70;
+  experiment.iterations = 130;
+  experiment.initial_theta = {1, 2, 4, 3, 6, 5};
+  finish();
+  EXPECT_EQ(resumed({{Backend::cuda}, 75, 140}).settings.backend, Backend::cuda);
+  const Result mixed = resumed({{Backend::cpu}, 140, 200});
+  experiment.replications = 140;
+  experiment.iterations = 200;
+  const Result straight = run(problem, experiment);
+  for (int a = 0; a < 3; ++a) {
+    for (const std::size_t k : {3UL, straight.algorithms[a].checkpoints.size() - 1}) {
+      const double trace = straight.algorithms[a].checkpoints[k].error.trace.value;
+      EXPECT_NEAR(mixed.algorithms[a].checkpoints.at(k).error.trace.value, trace, 1e-7 * trace);
+    }
+  }
+}
+
+TEST_F(Folders, ABusyOrUnfinishedFolderIsRefused) {
+  {
+    RunFolder first(scratch.path());
+    EXPECT_THAT(refusal([&] { RunFolder second(scratch.path()); }), HasSubstr("busy"));
+    EXPECT_THROW(first.run(problem, experiment, stopping(4)), Interrupted);
+  }
+  EXPECT_THAT(refusal([&] { finish(); }), HasSubstr("unfinished run"));
+  EXPECT_EQ(RunFolder(scratch.path(), {.overwrite = true}).run(problem, experiment).settings.replications, 150);
+}
+
+TEST_F(Folders, ADamagedCheckpointIsNamedAndTheLastGoodOneOpens) {
+  EXPECT_THROW(RunFolder(scratch.path(), {.checkpoint_seconds = 0}).run(problem, experiment, stopping(9)), Interrupted);
+  const std::string good = read_bytes(scratch.path() / "checkpoint");
+  const auto changed = [&](std::size_t at) {
+    return good.substr(0, at) + static_cast<char>(good[at] + 1) + good.substr(at + 1);
+  };
+  for (const auto& [bytes, cause] : {std::pair{good.substr(0, good.size() / 2), "truncated"},
+                                     {"", "truncated"},
+                                     {changed(good.size() / 2), "checksum"},
+                                     {changed(19), "newer lyapsim"}}) {
+    std::ignore = scratch.write("checkpoint", bytes);
+    EXPECT_THAT(refusal([&] { resumed(); }), testing::AllOf(HasSubstr(cause), HasSubstr("checkpoint.previous")));
+  }
+  std::filesystem::remove(scratch.path() / "checkpoint");
+  EXPECT_EQ(arrays_of(resumed({{Backend::cpu}})), arrays_of(run(problem, experiment)));
+}
+
+TEST_F(Folders, ARunGrowsUntilItsTraceIsPreciseEnough) {
+  experiment.algorithms = {Algorithm("snr")};
+  experiment.iterations = 200;
+  experiment.until_error = 0.05;
+  const Result result = run(problem, experiment);
+  const auto [trace, interval] = result.algorithms[0].checkpoints.back().error.trace;
+  EXPECT_THAT(interval.upper / trace, testing::AllOf(testing::Le(1.05), testing::Gt(1.035)));
+  experiment.max_replications = 200;
+  EXPECT_THAT(run(problem, experiment).warnings, testing::Contains(HasSubstr("`max_replications`")));
+  experiment.until_error.reset();
+  experiment.replications = result.settings.replications;
+  EXPECT_EQ(arrays_of(result), arrays_of(run(problem, experiment)));
+}
+
+TEST_F(Folders, AResultIsLoadedWhole) {
+  experiment.algorithms = experiment_with({"snr", "sa:gain=1e9", "sa", "nesa:form=difference"}).algorithms;
+  for (const Problem& one : {uneven(), Problem::load("linear:dimension=1"), Problem::load("garnet:states=43")}) {
+    experiment.iterations = 30;
+    if (one.dimension() > 100) experiment.algorithms = {Algorithm("averaged")};
+    for (const Result& result : {run(one, experiment), predict(one, experiment)}) {
+      const std::string arrays = arrays_of(result);
+      const Result loaded = load(scratch.path() / "copy");
+      EXPECT_EQ(to_json(loaded), to_json(result));
+      EXPECT_TRUE(arrays_of(loaded) == arrays);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace lyapsim::test

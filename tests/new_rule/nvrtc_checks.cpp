@@ -1,0 +1,77 @@
+// NVRTC, which has no host headers, must compile all device code, a new rule's too.
+#include <gmock/gmock.h>
+#include <nvrtc.h>
+
+#include <filesystem>
+#include <sstream>
+
+namespace lyapsim::test {
+namespace {
+
+struct Compilation {
+  std::string log;
+  std::size_t cubin_bytes = 0;
+};
+
+Compilation compile_for_device(const std::string& source) {
+  std::vector<std::string> options{"--std=c++20", "--gpu-architecture=sm_80", "--fmad=false",
+                                   "`device_as_default_execution_space`"};
+  std::istringstream folders(LYAPSIM_DEVICE_INCLUDES);
+  for (std::string folder; std::getline(folders, folder, ':');) options.push_back("--include-path=" + folder);
+  std::vector<const char*> arguments;
+  arguments.reserve(options.size());
+  for (const std::string& option : options) arguments.push_back(option.c_str());
+  nvrtcProgram program = nullptr;
+  EXPECT_EQ(nvrtcCreateProgram(&program, source.c_str(), "test.cu", 0, nullptr, nullptr), NVRTC_SUCCESS);
+  Compilation done;
+  if (nvrtcCompileProgram(program, static_cast<int>(arguments.size()), arguments.data()) == NVRTC_SUCCESS)
+    nvrtcGetCUBINSize(program, &done.cubin_bytes);
+  std::size_t size = 0;
+  nvrtcGetProgramLogSize(program, &size);
+  done.log.resize(size);
+  nvrtcGetProgramLog(program, done.log.data());
+  done.log.pop_back();
+  nvrtcDestroyProgram(&program);
+  return done;
+}
+
+TEST(Nvrtc, CompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
+  namespace fs = std::filesystem;
+  std::string headers = "#include \"kernels/rules/registry.hpp\"\n";
+  for (const char* folder : {"teams", "random", "spaces", "rules", "fast_paths", "measure", "cuda/device"}) {
+    for (const auto& entry : fs::recursive_directory_iterator(fs::path(LYAPSIM_SOURCE) / "kernels" / folder)) {
+      if (entry.path().extension() == ".hpp" || entry.path().extension() == ".cuh")
+        headers += "#include \"" + fs::relative(entry.path(), LYAPSIM_SOURCE).string() + "\"\n";
+    }
+  }
+  const Compilation done = compile_for_device(headers + R"(
+    namespace lyapsim::cuda {
+    template <class Rule, class Model>
+    constexpr const void* kernel_of() {
+      if constexpr (RunsOn<Rule, Model>) return (const void*)advance<Rule::template Update, Model, TeamKind::block>;
+      return nullptr;
+    }
+    template <class... Rules>
+    void take(const void** out, RuleList<Rules...>) {
+      ((*out++ = kernel_of<Rules, TabularModel<double>>()), ...);
+    }
+    __global__ void every_kernel(const void** out) {
+      take(out + 5, BuiltInRules{});
+      out[0] = kernel_of<Snr, FeatureModel>();
+      out[1] = kernel_of<Zap, LinearModel>();
+      out[2] = (const void*)advance<Qhm::Update, TabularModel<float>, TeamKind::thread>;
+      out[3] = (const void*)advance<FrozenSnr, TabularModel<double>, TeamKind::warp>;
+      out[4] = (const void*)advance<DriftingNesa, TabularModel<double>, TeamKind::thread>;
+    }
+    })");
+  EXPECT_EQ(done.log, "");
+  EXPECT_GT(done.cubin_bytes, 100'000) << "Eighteen kernels take more than that.";
+}
+
+TEST(Nvrtc, RefusesAHostHeader) {
+  EXPECT_THAT(compile_for_device("#include \"host/plan/plan.hpp\"\n").log,
+              testing::HasSubstr("cannot open source file"));
+}
+
+}  // namespace
+}  // namespace lyapsim::test
