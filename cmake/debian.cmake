@@ -1,3 +1,7 @@
+if(CPACK_THIS_MACHINE)
+  message(FATAL_ERROR "This build is for this machine alone, and a package needs every back end. Run tools/build first.")
+endif()
+
 # CPack's own scan would make every module's libraries a requirement, CUDA's among them.
 function(packages_needed_by result)
   list(TRANSFORM ARGN PREPEND ${CPACK_BUILD_FOLDER}/ OUTPUT_VARIABLE candidates)

@@ -22,6 +22,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_SECTION science)
   set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
       "Runs thousands of replications of Q-learning, TD and other algorithms, on a\nGPU or the CPU's vector units, and sets their covariance against theory.")
+  set(CPACK_THIS_MACHINE ${LYAPSIM_THIS_MACHINE})
   set(CPACK_BUILD_FOLDER ${PROJECT_BINARY_DIR})
   set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_SOURCE_DIR}/cmake/debian.cmake)
   include(CPack)

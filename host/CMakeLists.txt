@@ -5,15 +5,14 @@ function(add_folders name)
   target_link_libraries(lyapsim_${name} PRIVATE Boost::headers)
 endfunction()
 
-# The CUDA module holds a copy of the plan's code too.
-add_folders(plan plan)
+add_folders(theory theory statistics)
 add_folders(linear_algebra linear_algebra)
 add_folders(problems text system problems)
-add_folders(theory theory statistics)
 add_folders(simulation simulation analysis api)
 add_folders(cluster checkpoint_files cluster)
 add_folders(input input)
 add_folders(report result_files report)
+add_folders(plan plan)  # of which the CUDA module holds a copy
 # Apart from those, so that editing a rule compiles none of them again.
 add_layer(rules algorithms/built_in_rules.cpp)
 target_sources(lyapsim_theory PRIVATE algorithms/rule_recursions.cpp)

@@ -46,6 +46,8 @@ if(NOT LYAPSIM_SANITIZE)
   add_test(NAME Example.OfTheFirstRelease COMMAND released_example)
   add_test(NAME Example.MachineRepair COMMAND machine_repair)
   set_tests_properties(Example.MachineRepair Example.OfTheFirstRelease PROPERTIES PASS_REGULAR_EXPRESSION "snr[^\n]*agrees")
+endif()
+if(NOT LYAPSIM_SANITIZE AND portable IN_LIST instruction_sets)
   add_test(NAME Kernels.ShareNoSymbolsBetweenInstructionSets
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/kernels/check_symbols $<TARGET_FILE:lyapsim_library>)
 endif()

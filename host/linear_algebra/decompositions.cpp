@@ -62,6 +62,10 @@ MatrixXd rough_inverse(const MatrixXd& A) {
   return columns.asDiagonal() * X;
 }
 
+MatrixXd plain_solve(const MatrixXd& A, const MatrixXd& B) { return Eigen::PartialPivLU<MatrixXd>(A).solve(B); }
+
+double determinant_of(const MatrixXd& A) { return Eigen::PartialPivLU<MatrixXd>(A).determinant(); }
+
 Spectrum symmetric_spectrum(const MatrixXd& symmetric) {
   const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(symmetric);
   return {solver.eigenvalues(), solver.eigenvectors()};

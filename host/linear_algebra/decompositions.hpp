@@ -23,6 +23,10 @@ Eigen::MatrixXd solve(const Eigen::MatrixXd& A, const Eigen::MatrixXd& B);
 // A⁻¹ with no check, for a preconditioner.
 Eigen::MatrixXd rough_inverse(const Eigen::MatrixXd& A);
 
+// A⁻¹B and the determinant, by plain elimination with no balancing and no check.
+Eigen::MatrixXd plain_solve(const Eigen::MatrixXd& A, const Eigen::MatrixXd& B);
+double determinant_of(const Eigen::MatrixXd& A);
+
 struct Spectrum {
   Eigen::VectorXd values;  // ascending
   Eigen::MatrixXd vectors;

@@ -28,8 +28,10 @@ void choose_cpu(Hardware& hardware) {
   const std::vector<InstructionSet> available = cpu::instruction_sets();
   if (hardware.instructions == InstructionSet::automatic) hardware.instructions = available.front();
   if (std::ranges::find(available, hardware.instructions) == available.end()) {
-    refuse("This processor does not run {}. Its widest instruction set is {}, which {} takes.",
-           name(hardware.instructions), name(available.front()), spelled("simd", "auto"));
+    refuse(
+        "This processor does not run {}, or this build lacks it. The widest instruction set here is {}, which {} "
+        "takes.",
+        name(hardware.instructions), name(available.front()), spelled("simd", "auto"));
   }
   const Communicator* ranks = communicator_of(hardware);
   if (hardware.threads == 0) hardware.threads = ranks != nullptr ? ranks->cores : cpu::default_threads();

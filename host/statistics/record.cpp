@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <utility>
 
 #include "host/linear_algebra/dense.hpp"
 #include "host/statistics/moments.hpp"

@@ -7,6 +7,7 @@
 #include <array>
 #include <cstring>
 #include <mutex>
+#include <stdexcept>
 #include <utility>
 
 #include "kernels/cpu/fast_paths/compiled_product.hpp"
@@ -299,6 +300,8 @@ std::vector<InstructionSet> instruction_sets() {
   for (const Build& build : kBuilds) {
     if ((hwy::SupportedTargets() & build.highway_bit) == build.highway_bit) sets.push_back(build.instructions);
   }
+  if (sets.empty())
+    throw std::runtime_error("This build was made for another processor. Run tools/build, which builds for all.");
   return sets;
 }
 

@@ -1,10 +1,11 @@
 #include "kernels/reference/reference.hpp"
 
-#include <Eigen/LU>
+#include <Eigen/Core>
 #include <cmath>
 #include <optional>
 
 #include "host/algorithms/linear_terms.hpp"
+#include "host/linear_algebra/decompositions.hpp"
 #include "kernels/random/normal.hpp"
 #include "kernels/random/philox.hpp"
 #include "kernels/spaces/dense/guard.hpp"
@@ -201,13 +202,12 @@ class Reference {
   VectorXd newton(double prior, double weight, double growth, double scale) {
     if (n_ == 1) estimate_ = -prior * identity_;
     const MatrixXd trial = estimate_ + weight * now_.A;
-    if (!path_.tabular() &&
-        std::abs(MatrixXd(estimate_.partialPivLu().solve(trial)).determinant()) < kSmallestDeterminantRatio) {
+    if (!path_.tabular() && std::abs(determinant_of(plain_solve(estimate_, trial))) < kSmallestDeterminantRatio) {
       guarded_ += 1;
       return 0 * theta_;
     }
     estimate_ = trial / growth;
-    const VectorXd step = -alpha(n_) * scale * estimate_.partialPivLu().solve(now_.f);
+    const VectorXd step = -alpha(n_) * scale * plain_solve(estimate_, now_.f);
     // Pivoting leaves specks of rounding on pairs that no sample has reached, which would break their ties.
     return path_.tabular() ? (path_.visits().array() > 0).select(step, 0) : step;
   }

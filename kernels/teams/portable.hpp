@@ -6,9 +6,11 @@
 #include <cuda/std/cstddef>
 #include <cuda/std/cstdint>
 #include <cuda/std/type_traits>
-namespace lyapsim {
-namespace std = ::cuda::std;
-}
+#define HUGE_VAL __longlong_as_double(0x7FF0000000000000)
+namespace lyapsim::std {
+using namespace ::cuda::std;
+using ::fma;  // which that edition lacks
+}  // namespace lyapsim::std
 #else
 #include <cassert>
 #include <cmath>

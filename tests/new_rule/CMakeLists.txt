@@ -25,7 +25,7 @@ if(CUDAToolkit_FOUND)
   set(folders ${with_rule} ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/kernels/cuda/platform ${cuda_headers})
   list(JOIN folders ":" folders)
   target_compile_definitions(lyapsim_new_rule_tests PRIVATE LYAPSIM_DEVICE_INCLUDES="${folders}")
-  target_link_libraries(lyapsim_new_rule_tests PRIVATE CUDA::nvrtc)
+  target_link_libraries(lyapsim_new_rule_tests PRIVATE ${CUDA_nvrtc_LIBRARY})  # CUDA::nvrtc would ask for a driver
 endif()
 set_target_properties(lyapsim_new_rule_tests PROPERTIES UNITY_BUILD ON)
 target_compile_definitions(lyapsim_new_rule_tests PRIVATE LYAPSIM_SOURCE="${PROJECT_SOURCE_DIR}" LYAPSIM_TEST_DATA="${test_data}"

@@ -15,7 +15,7 @@ struct Compilation {
 
 Compilation compile_for_device(const std::string& source) {
   std::vector<std::string> options{"--std=c++20", "--gpu-architecture=sm_80", "--fmad=false",
-                                   "`device_as_default_execution_space`"};
+                                   "--device-as-default-execution-space"};
   std::istringstream folders(LYAPSIM_DEVICE_INCLUDES);
   for (std::string folder; std::getline(folders, folder, ':');) options.push_back("--include-path=" + folder);
   std::vector<const char*> arguments;
