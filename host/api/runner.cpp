@@ -52,7 +52,7 @@ const Settings& checked_settings(const Experiment& e) {
   return e;
 }
 
-// A checkpoint of format 1 kept no sizes of errors, but it did keep the final parameters.
+// A checkpoint file of format 1 kept no sizes of errors, but it did keep the final parameters.
 void add_quantiles_from_finals(const std::vector<double>& theta_star, AlgorithmResult& algorithm) {
   const Eigen::ArrayXd norms =
       (view(algorithm.final_parameters).rowwise() - view(theta_star).transpose()).rowwise().norm();

@@ -11,8 +11,8 @@
 #include "host/checkpoint_files/description.hpp"
 #include "host/simulation/progress.hpp"
 
-// The fields that checkpoints store and ranks exchange, in order. A change here is a new checkpoint format, and the
-// reader must go on reading this one: tests/data keeps a sample.
+// The fields that checkpoint files store and ranks exchange, in order. A change here is a new checkpoint format, and
+// the reader must go on reading this one: tests/data keeps a sample.
 namespace lyapsim {
 
 // clang-format off

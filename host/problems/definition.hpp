@@ -52,7 +52,7 @@ struct Problem::Definition {
   std::string name;
   Remarks remarks;
   Model model;
-  // A checkpoint of format 1 holds states in the user's coordinates, so its run goes on in those.
+  // A checkpoint file of format 1 holds states in the user's coordinates, so its run goes on in those.
   bool may_whiten = true;
 
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }

@@ -79,9 +79,12 @@ double measure_speed(Simulator& simulator, std::int64_t replications) {
 std::vector<std::string> every_algorithm() {
   std::vector<std::string> algorithms;
   for (const Rule& rule : built_in_rules()) {
-    if (rule.listed()) algorithms.emplace_back(rule.name);
+    if (!rule.listed()) continue;
+    algorithms.emplace_back(rule.name);
+    for (const Parameter& p : rule.parameters) {
+      if (*p.other_word != 0) algorithms.push_back(fmt::format("{}:{}={}", rule.name, p.name, p.other_word));
+    }
   }
-  algorithms.insert(algorithms.end(), {"nesa:form=difference", "heavy-ball:momentum=0.5,matrix=newton"});
   return algorithms;
 }
 

@@ -11,7 +11,7 @@
 // Holds back ends to the naive reference, on small built-in problems.
 namespace lyapsim {
 
-// Every rule, and every variant of one that has a kernel of its own.
+// Every rule with its defaults, and with each word that one of its parameters takes.
 std::vector<std::string> every_algorithm();
 
 // A plan for those of the experiment's algorithms that apply, which are left in it.

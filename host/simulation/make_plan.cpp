@@ -35,8 +35,8 @@ void add_pattern(const Mdp& mdp, TabularTables<Number>& tables) {
     for (const TabularOutcome<Number>& outcome : outcomes)
       position[outcome.next_pair] = static_cast<int>(outcome.next_actions);
     std::vector<std::int32_t> columns;
-    for (auto& [first, slot] : position) {
-      const int actions = std::exchange(slot, static_cast<int>(columns.size()));
+    for (auto& [first, place] : position) {
+      const int actions = std::exchange(place, static_cast<int>(columns.size()));
       for (int a = 0; a < actions; ++a) columns.push_back(first + a);
     }
     for (TabularOutcome<Number>& outcome : outcomes) outcome.entry = tables.entries + position[outcome.next_pair];

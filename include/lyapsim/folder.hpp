@@ -10,7 +10,7 @@
 namespace lyapsim {
 
 struct FolderOptions {
-  /// Between checkpoints. By default a minute, or longer if writing one would take over 1 % of the time.
+  /// Between checkpoint files. By default a minute, or longer if writing one would take over 1 % of the time.
   std::optional<double> checkpoint_seconds;
   /// Whether a finished run keeps what more iterations need. By default it does up to 64 MiB.
   std::optional<bool> keep_state;
@@ -26,8 +26,8 @@ struct Resumption : Hardware {
   std::optional<std::int64_t> max_replications;
 };
 
-/// A folder in which a run keeps checkpoints, so that it survives being killed and can be extended. No other run can
-/// use the folder while this object has it. The members throw InputError for a folder that cannot serve.
+/// A folder in which a run keeps checkpoint files, so that it survives being killed and can be extended. No other run
+/// can use the folder while this object has it. The members throw InputError for a folder that cannot serve.
 class RunFolder {
  public:
   explicit RunFolder(const std::filesystem::path& directory, const FolderOptions& options = {});

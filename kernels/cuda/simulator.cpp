@@ -199,7 +199,7 @@ class DeviceSimulator final : public Simulator {
     launch.theta = part.theta.template room_for<double>(batch_.count * d_);
     launch.increment = part.increment.template room_for<double>(batch_.count * d_);
     launch.guarded = part.guarded.template room_for<double>(batch_.count);
-    // Methods may share a kernel, so each asks for all that there is.
+    // Algorithms may share a kernel, so each asks for all that there is.
     check(cudaFuncSetAttribute(reinterpret_cast<const void*>(kernel(part)), cudaFuncAttributeMaxDynamicSharedMemorySize,
                                static_cast<int>(limits_.shared_in_block)),
           "preparing a kernel");

@@ -159,5 +159,36 @@ TEST(LongRun, EveryRuleReachesItsPredictionUnderEverySampling) {
   }
 }
 
+TEST(Library, NamesOptionsAsItsProgramSpellsThem) {
+  const auto message = [] { return refusal([] { run(uneven(), experiment_with({"speedy"})); }); };
+  set_option_spelling([](std::string_view option, std::string_view value) {
+    return std::string(option) + "='" + std::string(value) + "'";
+  });
+  EXPECT_THAT(message(), HasSubstr("Use sampling='clock'."));
+  set_option_spelling(nullptr);
+  EXPECT_THAT(message(), HasSubstr("Use sampling=clock."));
+}
+
+// Staying in a pays 1 for ever, which is worth 2, and leaving it pays 0.5 once.
+TEST(Library, GivesAnInspectionAndTheCatalogueAsData) {
+  const Inspection found =
+      examine(Problem::from_transitions({{"a", "stay", "a", 1, 1}, {"a", "leave", "end", 1, 0.5}}, 0.5));
+  ASSERT_EQ(found.states.size(), 2);
+  EXPECT_EQ(found.states[0].optimal_action, "stay");
+  EXPECT_DOUBLE_EQ(found.states[0].optimal_value, 2);
+  EXPECT_DOUBLE_EQ(found.states[0].action_gap.value(), 1.5);
+  EXPECT_EQ(found.states[1].actions, 0);
+  EXPECT_EQ(found.ending_outcomes, 1);
+
+  const Catalogue all = built_ins();
+  EXPECT_GE(all.rules.size(), 12);
+  for (const BuiltInEntry& rule : all.rules) {
+    EXPECT_NE(rule.citation, "") << rule.name;
+    for (const BuiltInEntry::Parameter& p : rule.parameters)
+      EXPECT_NO_THROW(Algorithm(rule.name + ":" + p.name + "=" + p.default_value));
+  }
+  for (const BuiltInEntry& problem : all.problems) EXPECT_GT(Problem::load(problem.name).dimension(), 0);
+}
+
 }  // namespace
 }  // namespace lyapsim::test

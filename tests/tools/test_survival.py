@@ -11,7 +11,19 @@ import unittest
 from pathlib import Path
 
 import numpy as np
-from program import DATA, NO_FIGURES, PROGRAM, SMALL, UNEVEN, ProgramTest, document, lyapsim, missing, need_module, need_program
+from program import (
+    DATA,
+    NO_FIGURES,
+    PROGRAM,
+    SMALL,
+    UNEVEN,
+    ProgramTest,
+    document,
+    lyapsim,
+    missing,
+    need_module,
+    need_program,
+)
 
 JOB = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "5e4"]
 ENDLESS = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "1e12"]

@@ -11,11 +11,11 @@
 // their work, so they move two numbers at a time: see PairwiseOutcome.
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
-struct Cell {
+struct PairValues {
   Pack first, second;
 };
 
-// The cells of every other lane from `lane` on, as many as fill a vector.
+// The values of every other lane from `lane` on, as many as fill a vector.
 template <class Width, class Address>
 inline hn::Vec<Width> load_alternate(Width width, int lane, Address address) {
   if constexpr (hn::MaxLanes(width) == 2) {
@@ -28,49 +28,49 @@ inline hn::Vec<Width> load_alternate(Width width, int lane, Address address) {
 }
 
 template <class Width, class Address>
-inline void store_alternate(hn::Vec<Width> cells, Width width, int lane, Address address) {
+inline void store_alternate(hn::Vec<Width> values, Width width, int lane, Address address) {
   if constexpr (hn::MaxLanes(width) == 2) {
-    hn::Store(cells, width, address(lane));
+    hn::Store(values, width, address(lane));
   } else {
     const hn::Half<Width> half;
-    store_alternate(hn::LowerHalf(half, cells), half, lane, address);
-    store_alternate(hn::UpperHalf(half, cells), half, lane + hn::MaxLanes(half), address);
+    store_alternate(hn::LowerHalf(half, values), half, lane, address);
+    store_alternate(hn::UpperHalf(half, values), half, lane + hn::MaxLanes(half), address);
   }
 }
 
 template <class Address>
-inline Cell gather_cell(Address address) {
+inline PairValues gather_values(Address address) {
   const Pack even = load_alternate(Tag(), 0, address);
   const Pack odd = load_alternate(Tag(), 1, address);
   return {hn::InterleaveLower(Tag(), even, odd), hn::InterleaveUpper(Tag(), even, odd)};
 }
 
 template <class Address>
-inline void scatter_cell(const Cell& cell, Address address) {
-  store_alternate(hn::InterleaveLower(Tag(), cell.first, cell.second), Tag(), 0, address);
-  store_alternate(hn::InterleaveUpper(Tag(), cell.first, cell.second), Tag(), 1, address);
+inline void scatter_values(const PairValues& both, Address address) {
+  store_alternate(hn::InterleaveLower(Tag(), both.first, both.second), Tag(), 0, address);
+  store_alternate(hn::InterleaveUpper(Tag(), both.first, both.second), Tag(), 1, address);
 }
 
-// A sample as a rule on cells sees it. `best` is the greedy pair's value, and the second of its cell.
+// A sample as a pairwise rule sees it. `best` is the greedy pair's value of θ, and its second number.
 struct PairwiseSample {
-  Cell own, best;
+  PairValues own, best;
   Pack reward, discount;
 
   [[nodiscard]] Pack temporal_difference(Pack value) const { return hn::MulAdd(discount, best.first, reward) - value; }
 };
 
-struct CellVectors {
+struct PairVectors {
   double *first, *second;
 };
 
-// Each of these finds the two vectors of its rule that fill the cells, gives a cell's value, and takes a step.
+// Each of these finds the two vectors that its rule keeps, gives a pair's θ from its two numbers, and takes a step.
 struct PairwiseSa {
-  static CellVectors vectors(const TabularJob& job, int lane) {
+  static PairVectors vectors(const TabularJob& job, int lane) {
     double* const theta = attach<Sa::Update>(job, lane).theta.slots();
     return {theta, theta};
   }
-  static Pack value(const Cell& cell, const Step<double>& /*step*/) { return cell.first; }
-  static Cell step(const PairwiseSample& sample, const Step<double>& step, const Setup<double>& /*setup*/) {
+  static Pack value(const PairValues& both, const Step<double>& /*step*/) { return both.first; }
+  static PairValues step(const PairwiseSample& sample, const Step<double>& step, const Setup<double>& /*setup*/) {
     const Pack theta = sample.own.first + all(step.alpha) * sample.temporal_difference(sample.own.first);
     return {theta, theta};
   }
@@ -78,11 +78,11 @@ struct PairwiseSa {
 
 template <bool kHarmonic>
 struct PairwiseWatkins : PairwiseSa {
-  static CellVectors vectors(const TabularJob& job, int lane) {
+  static PairVectors vectors(const TabularJob& job, int lane) {
     const auto update = attach<Watkins::Update>(job, lane);
     return {update.theta.slots(), update.visits.slots()};
   }
-  static Cell step(const PairwiseSample& sample, const Step<double>& /*step*/, const Setup<double>& setup) {
+  static PairValues step(const PairwiseSample& sample, const Step<double>& /*step*/, const Setup<double>& setup) {
     const Pack visits = sample.own.second + all(1);
     return {sample.own.first + size_at(visits, setup.per_visit) * sample.temporal_difference(sample.own.first), visits};
   }
@@ -97,14 +97,14 @@ struct PairwiseWatkins : PairwiseSa {
 };
 
 struct PairwiseNesa {
-  static CellVectors vectors(const TabularJob& job, int lane) {
+  static PairVectors vectors(const TabularJob& job, int lane) {
     const auto update = attach<DriftingNesa>(job, lane);
     return {update.base.slots(), update.delta.slots()};
   }
-  static Pack value(const Cell& line, const Step<double>& step) {
+  static Pack value(const PairValues& line, const Step<double>& step) {
     return hn::MulAdd(all(step.n - 1), line.second, line.first);
   }
-  static Cell step(const PairwiseSample& sample, const Step<double>& step, const Setup<double>& setup) {
+  static PairValues step(const PairwiseSample& sample, const Step<double>& step, const Setup<double>& setup) {
     const Pack theta = value(sample.own, step);
     const Pack A_delta = sample.discount * sample.best.second - sample.own.second;
     const Pack slope = sample.own.second + all(parameter<Nesa>(setup, "zeta")) *
@@ -117,7 +117,7 @@ template <class Pairwise>
 class PairwiseLoop {
  public:
   static std::int64_t scratch(const TabularJob& job) {
-    return first_cell(job.model.states, job.model.max_actions) / kLanes;
+    return first_values(job.model.states, job.model.max_actions) / kLanes;
   }
 
   // An action that a state lacks has the value −∞.
@@ -143,35 +143,36 @@ class PairwiseLoop {
   // A vector's lanes take their whole step before the next vector's, which leaves registers for their addresses.
   template <int kActions>
   [[gnu::noinline]] LYAPSIM_FLATTEN static void take(const TabularJob& job, const StepBlock<double>& step_block) {
-    const PairwiseOutcome* const outcomes = job.fast_tables->cells;
+    const PairwiseOutcome* const outcomes = job.fast_tables->pairwise;
     const Setup<double> setup = job.setup;
     const int actions = kActions <= kMostUnrolledActions ? kActions : job.model.max_actions;
-    double* const cells = numbers(step_block.scratch);
+    double* const values = numbers(step_block.scratch);
     const Draws* draws = step_block.path;
     for (const Step<double>*step = step_block.steps, *const end = step + step_block.count; step != end;
          ++step, ++draws) {
       const Step<double> sizes = *step;
       unrolled<kParts>([&](std::int64_t p) {
-        const auto lane = [&](std::int64_t l) { return cells + (p * kWidth + l) * kLanes; };
+        const auto lane = [&](std::int64_t l) { return values + (p * kWidth + l) * kLanes; };
         std::int64_t own[kWidth];
         std::int64_t next[kWidth];
-        const Cell given = gather_cell([&](int l) {
+        const PairValues given = gather_values([&](int l) {
           const PairwiseOutcome& o = outcomes[draws->lane[p * kWidth + l]];
           own[l] = o.own, next[l] = o.next;
           return &o.reward;
         });
         const auto of_action = [&](int a) {
-          Cell cell = gather_cell([&](int l) { return lane(l) + cell_offset(a) + next[l]; });
-          return Cell{Pairwise::value(cell, sizes), cell.second};
+          PairValues both = gather_values([&](int l) { return lane(l) + values_offset(a) + next[l]; });
+          return PairValues{Pairwise::value(both, sizes), both.second};
         };
-        Cell best = of_action(0);
+        PairValues best = of_action(0);
         each_later_action(actions, [&](int a) {
-          Cell other = of_action(a);
+          PairValues other = of_action(a);
           best = {hn::Max(other.first, best.first),
                   hn::IfThenElse(other.first > best.first, other.second, best.second)};
         });
-        const auto own_cell = [&](int l) { return lane(l) + own[l]; };
-        scatter_cell(Pairwise::step({gather_cell(own_cell), best, given.first, given.second}, sizes, setup), own_cell);
+        const auto own_values = [&](int l) { return lane(l) + own[l]; };
+        scatter_values(Pairwise::step({gather_values(own_values), best, given.first, given.second}, sizes, setup),
+                       own_values);
       });
     }
   }
@@ -180,12 +181,12 @@ class PairwiseLoop {
   static void exchange(const TabularJob& job, Lanes* scratch, Copy copy) {
     const TabularModel<double>& model = job.model;
     for (int l = 0; l < kLanes; ++l) {
-      const CellVectors kept = Pairwise::vectors(job, l);
+      const PairVectors kept = Pairwise::vectors(job, l);
       for (int state = 0; state < model.states; ++state) {
-        double* const cells = reinterpret_cast<double*>(scratch + l) + first_cell(state, model.max_actions);
+        double* const values = reinterpret_cast<double*>(scratch + l) + first_values(state, model.max_actions);
         for (int a = 0, pair = model.first_pair[state]; pair < model.first_pair[state + 1]; ++a, ++pair) {
-          copy(kept.first[pair], cells[cell_offset(a)]);
-          copy(kept.second[pair], cells[cell_offset(a) + 1]);
+          copy(kept.first[pair], values[values_offset(a)]);
+          copy(kept.second[pair], values[values_offset(a) + 1]);
         }
       }
     }

@@ -20,7 +20,7 @@ std::vector<PairwiseOutcome> pairwise_outcomes(const TabularTables<double>& tabl
   std::vector<std::int64_t> places;  // of each pair
   for (int state = 0; state + 1 < std::ssize(tables.first_pair); ++state) {
     for (int a = 0; a < tables.first_pair[state + 1] - tables.first_pair[state]; ++a)
-      places.push_back(first_cell(state, tables.max_actions) + cell_offset(a));
+      places.push_back(first_values(state, tables.max_actions) + values_offset(a));
   }
   std::vector<PairwiseOutcome> outcomes;
   outcomes.reserve(tables.outcomes.size());
@@ -60,7 +60,7 @@ FastTables place_fast_tables(const Plan& plan, const TabularTables<double>& tabl
   FastTables fast;
   if (any_takes({frozen_snr, live_snr, live_zap, dense_polsa, dense_polsa_d})) fast.outcomes = at(row_outcomes(tables));
   if (any_takes({pairwise_sa, pairwise_harmonic_watkins, pairwise_watkins, pairwise_nesa}))
-    fast.cells = at(pairwise_outcomes(tables));
+    fast.pairwise = at(pairwise_outcomes(tables));
   if (any_takes({sparse_polsa, sparse_polsa_d})) fast.lanes = place_lanes(tables, at);
   return fast;
 }

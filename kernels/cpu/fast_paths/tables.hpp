@@ -14,17 +14,17 @@ struct alignas(32) RowOutcome {
   std::int32_t missing_actions;  // kMostFastActions less those of the next state
 };
 
-// Rules whose step costs O(1) keep a cell of two numbers for each pair. A slot holds those of four actions of a state
+// Rules whose step costs O(1) keep two numbers for each pair. A slot holds those of four actions of a state
 // in one replication. The slots of the group's other replications follow it, and then those of the next four actions.
 struct alignas(32) PairwiseOutcome {
   double reward, discount;
-  std::int64_t own, next;  // where the first replication has the pair's cell, and the next state's first
+  std::int64_t own, next;  // where the first replication has the pair's numbers, and the next state's first
 };
 
-constexpr std::int64_t cell_offset(std::int64_t action) { return action / 4 * kLanes * kLanes + action % 4 * 2; }
+constexpr std::int64_t values_offset(std::int64_t action) { return action / 4 * kLanes * kLanes + action % 4 * 2; }
 constexpr std::int64_t fours_of(int actions) { return (actions + 3) / 4; }
-constexpr std::int64_t first_cell(std::int64_t state, int max_actions) {
-  return cell_offset(4 * state * fours_of(max_actions));
+constexpr std::int64_t first_values(std::int64_t state, int max_actions) {
+  return values_offset(4 * state * fours_of(max_actions));
 }
 
 // Sparse PolSA keeps this many slots for each pair, one after another: an odd number, which spreads them
@@ -50,7 +50,7 @@ struct LaneModel {
 
 struct FastTables {
   const RowOutcome* outcomes = nullptr;
-  const PairwiseOutcome* cells = nullptr;
+  const PairwiseOutcome* pairwise = nullptr;
   LaneModel lanes;
 };
 

@@ -74,7 +74,7 @@ inline std::uint64_t follow(const BranchlessAlias& alias, std::uint64_t origin, 
   unrolled<kLanes>([&](int l) { last[l] = side[l]; });
 }
 
-// The lanes' form of `draw`.
+// The lanes' version of `draw`.
 LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* path) {
   constexpr int kBlocks = kParts == 1 ? 2 : 1;  // made together, to hide each other's latency
   constexpr int kBatch = 64;                    // of steps, whose words stay in the first cache
@@ -108,7 +108,7 @@ hn::Vec<Tag> uniform(const Words& words, int part) {
   return (biased - hn::Set(Tag(), 0x1p52 - 0.5)) * hn::Set(Tag(), normal::kWordScale);
 }
 
-// The lanes' form of normal::from_words. Each stage is a loop of its own, so that the turns' long chains overlap.
+// The lanes' version of normal::from_words. Each stage is a loop of its own, so that the turns' long chains overlap.
 void draw_normals(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* normals) {
   constexpr int kBlocks = kParts == 1 ? 2 : 1;
   constexpr int kBatch = 32;  // of words
