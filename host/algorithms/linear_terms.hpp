@@ -19,13 +19,15 @@ struct LinearTerms {
   static constexpr int kSample = kMostVectors;
   std::array<double, kMostVectors + 1> weights{};
 
-  friend LinearTerms operator*(double factor, LinearTerms x) {
-    for (double& weight : x.weights) weight *= factor;
-    return x;
+  friend LinearTerms operator*(double factor, const LinearTerms& x) {
+    LinearTerms product;
+    for (int k = 0; k <= kSample; ++k) product.weights.at(k) = factor * x.weights.at(k);
+    return product;
   }
-  friend LinearTerms operator+(LinearTerms x, const LinearTerms& y) {
-    for (int k = 0; k <= kSample; ++k) x.weights.at(k) += y.weights.at(k);
-    return x;
+  friend LinearTerms operator+(const LinearTerms& x, const LinearTerms& y) {
+    LinearTerms sum;
+    for (int k = 0; k <= kSample; ++k) sum.weights.at(k) = x.weights.at(k) + y.weights.at(k);
+    return sum;
   }
   friend LinearTerms operator-(const LinearTerms& x, const LinearTerms& y) { return x + -1 * y; }
 };

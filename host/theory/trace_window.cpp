@@ -1,6 +1,7 @@
 #include "host/theory/trace_window.hpp"
 
 #include <map>
+#include <tuple>
 
 #include "host/problems/rank_one.hpp"
 
@@ -15,12 +16,14 @@ struct History {
   struct Step {
     int from = 0, features = 0;
     double decay = 0;  // nothing before a step without one matters
-    auto operator<=>(const Step&) const = default;
+    bool operator<(const Step& other) const {
+      return std::tie(from, features, decay) < std::tie(other.from, other.features, other.decay);
+    }
   };
 
   int mode;
   std::vector<Step> steps;
-  auto operator<=>(const History&) const = default;
+  bool operator<(const History& other) const { return std::tie(mode, steps) < std::tie(other.mode, other.steps); }
 
   [[nodiscard]] History then(const Chain::Event& e, const RankOneSamples::Term& t, int depth) const {
     History next{e.to, t.decay == 0 ? std::vector<Step>() : steps};

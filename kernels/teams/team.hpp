@@ -20,11 +20,12 @@ using LineBody = LoopBody (*)(int line);
 // turn of these loops must not touch a slot that another turn writes. Outside them, every thread does the same.
 // Locals that hold a Real or an Index are not declared const, since GCC then keeps their lanes out of registers.
 template <class T>
-concept Team = requires(typename T::Scalar number, typename T::Real x, typename T::Index at, typename T::Mask mask,
-                        typename T::Array array, const typename T::Scalar* table, LoopBody body, LineBody line_body) {
+concept Team = requires(typename T::Scalar number, typename T::Real x, typename T::Real y, typename T::Index at,
+                        typename T::Mask mask, typename T::Array array, const typename T::Scalar* table, LoopBody body,
+                        LineBody line_body) {
   x = number;
-  { -x + x* x - x / x } -> Is<typename T::Real>;
-  { x > x&& x >= x&& x != x } -> Is<typename T::Mask>;
+  { -(x * y) + x / y - x } -> Is<typename T::Real>;
+  { (x > y) && (y >= x) && (x != y) } -> Is<typename T::Mask>;
   { at + at * 2 } -> Is<typename T::Index>;
   { T::fma(T::exp(x), T::sqrt(T::abs(x)), T::pow(x, number)) } -> Is<typename T::Real>;
   { T::select(mask, x, x) } -> Is<typename T::Real>;
