@@ -1,5 +1,5 @@
 file(GLOB sources CONFIGURE_DEPENDS cpu/*.cpp reference/*.cpp)
-add_layer(cpu ${sources} cpu/generic/branchless_alias.cpp cpu/fast_paths/compiled_product.cpp cpu/fast_paths/tables.cpp)
+add_layer(cpu ${sources} cpu/generic/branchless_alias.cpp cpu/fast_paths/compiled_pass.cpp cpu/fast_paths/tables.cpp)
 target_link_libraries(lyapsim_cpu PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 target_link_libraries(lyapsim_library PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 

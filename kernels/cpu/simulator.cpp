@@ -10,7 +10,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "kernels/cpu/fast_paths/compiled_product.hpp"
+#include "kernels/cpu/fast_paths/compiled_pass.hpp"
 #include "kernels/cpu/fast_paths/kernels.hpp"
 #include "kernels/cpu/fast_paths/tables.hpp"
 #include "kernels/cpu/generic/kernels.hpp"
@@ -72,7 +72,7 @@ class GroupSimulator final : public Simulator {
       if constexpr (kHasFastPaths) {
         const FastPath path = fast_path_of(plan, algorithm);
         build.take_fast_path(path, kernel);
-        if (is_sparse_polsa(path.loop)) code_bytes_ += CompiledProduct::most_bytes(job.model);
+        if (is_sparse_polsa(path.loop)) code_bytes_ += CompiledPass::most_bytes(job.model);
       }
       job.slots = kernel.slots(job.model);
       parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
@@ -100,7 +100,7 @@ class GroupSimulator final : public Simulator {
     groups_.resize((count_ + kLanes - 1) / kLanes);
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
       groups_[g].slots.assign(group_slots_, Lanes{});
-      groups_[g].products.assign(parts_.size(), {});
+      groups_[g].passes.assign(parts_.size(), {});
       groups_[g].modes.fill(plan_.sampler.start);
       for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), part.initial_theta.data());
     });
@@ -188,7 +188,7 @@ class GroupSimulator final : public Simulator {
   struct alignas(64) Group {
     std::array<Mode, kLanes> modes{};
     std::vector<Lanes> slots;
-    std::vector<CompiledProduct> products;  // one for each part
+    std::vector<CompiledPass> passes;  // one for each part
   };
 
   [[nodiscard]] RuleKernel<Tables> generic_kernel(const Rule& rule) const {
@@ -201,7 +201,7 @@ class GroupSimulator final : public Simulator {
   Job<Tables> job(Group& group, const Part& part) const {
     Job<Tables> job = part.job;
     job.state = &group.slots[part.state];
-    job.product = &group.products[&part - parts_.data()];
+    job.pass = &group.passes[&part - parts_.data()];
     return job;
   }
 
@@ -288,7 +288,7 @@ class GroupSimulator final : public Simulator {
   FastTables fast_tables_;
   std::vector<Part> parts_;
   std::int64_t scratch_slots_ = 0, latest_ = 0, group_slots_ = 0;
-  std::int64_t code_bytes_ = 0;  // the most that a group's products take
+  std::int64_t code_bytes_ = 0;  // the most that a group's passes take
   std::vector<Group> groups_;
   std::int64_t first_ = 0, count_ = 0, steps_done_ = 0;
 };

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "kernels/cpu/fast_paths/compiled_product.hpp"
+#include "kernels/cpu/fast_paths/compiled_pass.hpp"
 #include "kernels/cpu/simulator.hpp"
 #include "kernels/rules/zap.hpp"
 #include "tests/support/backends.hpp"
@@ -14,7 +14,7 @@
 namespace lyapsim::test {
 namespace {
 
-constexpr auto kCompiledFrom = static_cast<std::int64_t>(cpu::CompiledProduct::kFirstStep);
+constexpr auto kCompiledFrom = static_cast<std::int64_t>(cpu::CompiledPass::kFirstStep);
 
 // Any move may also jump to any state, so that a group meets a new pair of pairs every thousand steps or so.
 Problem with_rare_jumps(std::uint64_t seed) {
@@ -80,13 +80,13 @@ class CompiledPolsa : public FastPaths {
     FastPaths::SetUp();
   }
 
-  void expect_new_code(std::int64_t products) {
-    const std::int64_t before = std::exchange(written_, cpu::CompiledProduct::written());
-    EXPECT_GE(written_ - before, products);
+  void expect_new_code(std::int64_t passes) {
+    const std::int64_t before = std::exchange(written_, cpu::CompiledPass::written());
+    EXPECT_GE(written_ - before, passes);
   }
 
  private:
-  std::int64_t written_ = cpu::CompiledProduct::written();
+  std::int64_t written_ = cpu::CompiledPass::written();
 };
 
 INSTANTIATE_TEST_SUITE_P(On, CompiledPolsa, testing::Values(InstructionSet::avx512, InstructionSet::avx2),

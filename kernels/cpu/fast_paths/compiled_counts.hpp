@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/cpu/fast_paths/compiled_product.hpp"
+#include "kernels/cpu/fast_paths/compiled_pass.hpp"
 #include "kernels/cpu/fast_paths/live_counts.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
@@ -9,12 +9,12 @@ namespace lyapsim::cpu::HWY_NAMESPACE {
 // The counts stay where TabularSum keeps them.
 class CompiledCounts {
  public:
-  CompiledCounts(const TabularJob& job, Lanes* kept, Lanes* scratch, CompiledProduct::Function product)
-      : job_(job), scratch_(scratch), counts_(kept), product_(product) {}
+  CompiledCounts(const TabularJob& job, Lanes* kept, Lanes* scratch, CompiledPass::Function code)
+      : job_(job), scratch_(scratch), counts_(kept), code_(code) {}
 
   [[nodiscard]] bool serve() const { return serve_; }
 
-  // With an infinite x, which zeros are left out would show. Results must not depend on when code was written.
+  // With an infinite Δθ, which zeros are left out would show. Results must not depend on when code was written.
   void beware_overflow() { serve_ = false; }
 
   void add(int lane, const LaneOutcome& o, std::int64_t action) {
@@ -24,25 +24,28 @@ class CompiledCounts {
     count += o.discount;
   }
 
+  // Calls use(a row's position, its entry of y) only where the code cannot take the pass.
   template <class Use>
-  void multiply(Lanes* x, Lanes* y, Use use) const {
-    serve_ ? product_(counts_, x, y) : multiply_by_loops(job_, counts_, scratch_, x, y);
-    for (std::int64_t i = 0, end = position_of(job_.model.dimension); i != end; i += position_of(1))
-      use(i, LaneTeam::load(after(y, i), 0));
+  void pass(const PassArrays& at, double weight, Use use) const {
+    if (!serve_) return pass_by_loops(job_, counts_, scratch_, at, use);
+    Lanes weights;
+    LaneTeam::store(&weights, 0, weight);
+    code_(counts_, at.from, at.to, at.pairs, &weights);
   }
 
  private:
-  [[gnu::noinline]] LYAPSIM_FLATTEN static void multiply_by_loops(const TabularJob& job, Lanes* kept, Lanes* scratch,
-                                                                  Lanes* x, Lanes* y) {
-    job.product->doubt();
+  template <class Use>
+  [[gnu::noinline]] LYAPSIM_FLATTEN static void pass_by_loops(const TabularJob& job, Lanes* kept, Lanes* scratch,
+                                                              PassArrays at, Use use) {
+    job.pass->doubt();
     const LiveCounts loops(job, kept, scratch);
     loops.enter();
-    loops.multiply(x, y, [&](std::int64_t i, const LaneReal& entry) { LaneTeam::store(after(y, i), 0, entry); });
+    loops.pass(at, 0, use);
   }
 
   const TabularJob& job_;
   Lanes *scratch_, *counts_;
-  CompiledProduct::Function product_;
+  CompiledPass::Function code_;
   bool serve_ = true;
 };
 

@@ -7,6 +7,11 @@ namespace lyapsim::cpu::HWY_NAMESPACE {
 // The slot that begins so many numbers on.
 inline Lanes* after(Lanes* first, std::int64_t position) { return reinterpret_cast<Lanes*>(numbers(first) + position); }
 
+// The first pair's slots, and among them those of the old and the new Δθ.
+struct PassArrays {
+  Lanes *pairs, *from, *to;
+};
+
 // A group's discounted counts, less each block's columns that are zero in every lane. Those are of pairs that
 // were greedy only for a moment, if at all. Leaving out zeros changes no bit, so a lane does not depend on the others.
 class LiveCounts {
@@ -47,10 +52,10 @@ class LiveCounts {
     }
   }
 
-  // Calls use(a row's position, its entry of Cx), and may write to y. Their coordinates are at their pairs' positions.
+  // Calls use(a row's position, its entry of y = CΔθ), which does the rest of the pass.
   template <class Use>
-  void multiply(Lanes* x, Lanes* /*y*/, Use use) const {
-    multiply_blocks<1>(0, x, use);
+  void pass(const PassArrays& at, double /*weight*/, Use use) const {
+    multiply_blocks<1>(0, at.from, use);
   }
 
  private:

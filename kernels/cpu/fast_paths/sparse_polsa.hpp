@@ -16,7 +16,7 @@ namespace lyapsim::cpu::HWY_NAMESPACE {
 // One pass does that and moves θ, but for the term in f, the push, which follows. That rounds differently from the
 // rule, so observed steps come here too.
 template <bool kScaled>
-class SparsePolsa {
+class SparsePolsa : PairSlot {
   using State = PolsaState<kScaled, LaneTeam>;
 
  public:
@@ -34,9 +34,9 @@ class SparsePolsa {
 
   LYAPSIM_FLATTEN static void run(const TabularJob& job, const StepBlock<double>& step_block) {
     Lanes* const kept = State(job, job.state).counts;
-    const CompiledProduct::Function product = job.product->function(step_block.steps[0].n, {job.model, kept, kWidth});
-    const CompiledCounts counts(job, kept, room_for_counts(job, step_block), product);
-    take_by_loops(job, step_block, product != nullptr ? take(job, step_block, counts, 0) : 0);
+    const CompiledPass::Function code = job.pass->function(step_block.steps[0].n, {job.model, kept, kWidth, kind_of_pass(job)});
+    const CompiledCounts counts(job, kept, room_for_counts(job, step_block), code);
+    take_by_loops(job, step_block, code != nullptr ? take(job, step_block, counts, 0) : 0);
   }
 
   LYAPSIM_FLATTEN static void advance(const TabularJob& job, const StepBlock<double>& step_block,
@@ -52,11 +52,6 @@ class SparsePolsa {
   }
 
  private:
-  // Of a pair's slots. A step reads Δθ from one of two, and writes it to the other. A state's first pair has the bits
-  // of its greedy action.
-  enum Place : std::uint8_t { kTheta, kDelta, kOtherDelta, kVisits, kPerVisit, kAction, kPlaces };
-  static_assert(kPlaces <= kSlotsOfPair);
-
   // No coordinate of Δθ is larger than `largest_move`, and no greedy action changes before those bounds add up to
   // `margin`.
   struct Certificate {
@@ -65,6 +60,11 @@ class SparsePolsa {
 
   // No margin is larger, so a product of Δθ is finite while some is left.
   static constexpr double kHuge = 1e200;
+
+  static PassKind kind_of_pass(const TabularJob& job) {
+    if (!kScaled) return PassKind::unscaled;
+    return State(job, job.state).zeta == 1 ? PassKind::plain : PassKind::scaled;
+  }
 
   static Lanes* room_for_counts(const TabularJob& job, const StepBlock<double>& step_block) {
     return step_block.scratch + job.model.dimension * kSlotsOfPair;
@@ -87,19 +87,18 @@ class SparsePolsa {
     counts.enter();
     take(job, step_block, counts, first);
     counts.leave();
-    job.product->doubt();
+    job.pass->doubt();
   }
 
   template <class Counts>
   static int take(const TabularJob& job, const StepBlock<double>& step_block, const Counts& counts, int first) {
     if constexpr (kScaled) {
-      if (State(job, job.state).zeta == 1) return take_as<true>(job, step_block, counts, first);
+      if (kind_of_pass(job) == PassKind::plain) return take_as<true>(job, step_block, counts, first);
     }
     return take_as<false>(job, step_block, counts, first);
   }
 
-  // Takes the steps from k on while the counts serve, and returns the next. `kPlain` is PolSA-D with ζ = 1, where the
-  // pass is Δθ = y / visits.
+  // Takes the steps from k on while the counts serve, and returns the next. `kPlain` is for PassKind::plain.
   template <bool kPlain, class Counts>
   [[gnu::noinline]] LYAPSIM_FLATTEN static int take_as(const TabularJob& job, const StepBlock<double>& step_block,
                                                        Counts counts, int k) {
@@ -134,7 +133,7 @@ class SparsePolsa {
         if (kScaled) pair[kPerVisit].lane[l] = per_visit;
         pushes.lane[l] = gain * (kScaled ? per_visit * f : f);
       });
-      counts.multiply(pairs + from, pairs + to, [&](std::int64_t position, const LaneReal& y) {
+      counts.pass({pairs, pairs + from, pairs + to}, weight, [=](std::int64_t position, const LaneReal& y) {
         Lanes* const pair = after(pairs, position);
         LaneReal factor = LaneTeam::load(pair, kScaled ? kPerVisit : kVisits);
         LaneReal before = LaneTeam::load(pair + from, 0);

@@ -31,6 +31,20 @@ constexpr std::int64_t first_values(std::int64_t state, int max_actions) {
 // over the sets of the cache.
 inline constexpr std::int64_t kSlotsOfPair = 7;
 
+// A step reads Δθ from one of two slots, and writes it to the other. A state's first pair has the bits of its greedy
+// action.
+struct PairSlot {
+  enum : std::uint8_t { kTheta, kDelta, kOtherDelta, kVisits, kPerVisit, kAction, kCount };
+};
+static_assert(PairSlot::kCount <= kSlotsOfPair);
+
+// How sparse PolSA's pass gets the new Δθ from y = CΔθ.
+enum class PassKind : std::uint8_t {
+  unscaled,  // Δθ + weight·(y − visits·Δθ)
+  scaled,    // Δθ + weight·(y / visits − Δθ)
+  plain,     // y / visits, which is the scaled one with a weight of 1
+};
+
 // Where a pair's slots begin, in numbers.
 constexpr std::int32_t position_of(std::int64_t pair) {
   return static_cast<std::int32_t>(pair * kSlotsOfPair * kLanes);

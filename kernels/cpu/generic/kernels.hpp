@@ -10,7 +10,7 @@
 // What a kernel of the CPU is, and the entry points of kernels.cpp, which is compiled once for each instruction set.
 namespace lyapsim::cpu {
 
-class CompiledProduct;
+class CompiledPass;
 struct FastTables;
 
 // Consecutive steps of a group.
@@ -39,7 +39,7 @@ struct Job {
   const FastTables* fast_tables;
   Lanes* state;
   std::int64_t slots;
-  CompiledProduct* product;  // for sparse PolSA
+  CompiledPass* pass;  // for sparse PolSA
 };
 
 enum class Interleaving : std::uint8_t {

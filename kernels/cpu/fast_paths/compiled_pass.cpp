@@ -1,12 +1,10 @@
-#include "kernels/cpu/fast_paths/compiled_product.hpp"
+#include "kernels/cpu/fast_paths/compiled_pass.hpp"
 
 #include <algorithm>
 #include <atomic>
 #include <span>
 #include <utility>
 #include <vector>
-
-#include "kernels/cpu/fast_paths/tables.hpp"
 
 #ifdef LYAPSIM_HAS_XBYAK
 #include <xbyak/xbyak.h>
@@ -16,7 +14,7 @@ namespace lyapsim::cpu {
 namespace {
 
 using Model = TabularModel<double>;
-using Counts = CompiledProduct::Counts;
+using Counts = CompiledPass::Counts;
 using Code = std::shared_ptr<void>;
 
 // In the vector that begins at this lane.
@@ -35,7 +33,7 @@ std::int64_t count_live(const Counts& counts) {
 
 #ifdef LYAPSIM_HAS_XBYAK
 
-// Writes a CompiledProduct::Function, whose arguments come in rdi, rsi and rdx.
+// Writes a CompiledPass::Function, whose arguments come in rdi, rsi, rdx, rcx and r8.
 class Assembler : public Xbyak::CodeGenerator {
  public:
   Assembler(const Counts& counts, std::vector<std::uint8_t>& room)
@@ -61,18 +59,35 @@ class Assembler : public Xbyak::CodeGenerator {
     const int first_row = tile.front().first_row;
     const int rows = tile.back().first_row + tile.back().height - first_row;
     const auto sum = [&](int row) { return vector_register(1 + row - first_row); };
-    const auto at = [&](const Xbyak::Reg64& array, std::int64_t slot) {
-      return ptr[array + (slot * kLanes + lane) * sizeof(double)];
-    };
     const Xbyak::Ymm x = vector_register(0);
 
     for (int i = first_row; i < first_row + rows; ++i) vxorpd(sum(i), sum(i), sum(i));
     int column = -1;
     for (const Term& term : live_terms(tile, lane)) {
-      if (std::exchange(column, term.column) != term.column) vmovapd(x, at(rsi, column * kSlotsOfPair));
-      vfmadd231pd(sum(term.row), x, at(rdi, term.entry));
+      if (std::exchange(column, term.column) != term.column) vmovapd(x, at(rsi, column * kSlotsOfPair, lane));
+      vfmadd231pd(sum(term.row), x, at(rdi, term.entry, lane));
     }
-    for (int i = first_row; i < first_row + rows; ++i) vmovapd(at(rdx, i * kSlotsOfPair), sum(i));
+    for (int i = first_row; i < first_row + rows; ++i) move_pair(sum(i), i * kSlotsOfPair, lane);
+  }
+
+  // Turns a pair's y into its new Δθ, and adds that to θ.
+  void move_pair(const Xbyak::Ymm& y, std::int64_t pair, int lane) {
+    const Xbyak::Ymm before = vector_register(0);
+    if (counts_.pass != PassKind::plain) vmovapd(before, at(rsi, pair, lane));
+    if (counts_.pass == PassKind::unscaled) {
+      vfnmadd231pd(y, before, at(rcx, pair + PairSlot::kVisits, lane));
+    } else {
+      vmulpd(y, y, at(rcx, pair + PairSlot::kPerVisit, lane));
+    }
+    if (counts_.pass == PassKind::scaled) vsubpd(y, y, before);
+    if (counts_.pass != PassKind::plain) vfmadd132pd(y, before, at(r8, 0, lane));
+    vmovapd(at(rdx, pair, lane), y);
+    vaddpd(y, y, at(rcx, pair + PairSlot::kTheta, lane));
+    vmovapd(at(rcx, pair + PairSlot::kTheta, lane), y);
+  }
+
+  [[nodiscard]] Xbyak::Address at(const Xbyak::Reg64& array, std::int64_t slot, int lane) const {
+    return ptr[array + (slot * kLanes + lane) * sizeof(double)];
   }
 
   [[nodiscard]] std::vector<Term> live_terms(std::span<const RowBlock> tile, int lane) const {
@@ -98,7 +113,7 @@ class Assembler : public Xbyak::CodeGenerator {
 
 // The memory is never writable and executable at once.
 Code compile(const Counts& counts) try {
-  std::vector<std::uint8_t> room(CompiledProduct::most_bytes(counts.model));
+  std::vector<std::uint8_t> room(CompiledPass::most_bytes(counts.model));
   const std::size_t size = Assembler(counts, room).getSize();
   const auto memory = std::make_shared<Xbyak::CodeArray>(size, Xbyak::DontSetProtectRWE);
   memory->db(room.data(), size);
@@ -114,21 +129,21 @@ Code compile(const Counts& /*counts*/) { return nullptr; }
 
 #endif
 
-std::atomic<std::int64_t> products_written = 0;
+std::atomic<std::int64_t> passes_written = 0;
 
 }  // namespace
 
-std::int64_t CompiledProduct::written() { return products_written; }
+std::int64_t CompiledPass::written() { return passes_written; }
 
-// In each of two vectors, an entry or a row takes at most two instructions. Memory comes in whole pages.
-std::int64_t CompiledProduct::most_bytes(const Model& model) {
+// In each of two vectors, an entry takes at most two instructions, and a row eight. Memory comes in whole pages.
+std::int64_t CompiledPass::most_bytes(const Model& model) {
   constexpr std::int64_t kLongestInstruction = 10;
   constexpr std::int64_t kPage = 4096;
   if (model.entries > kMostEntries) return 0;
-  return kPage + 4 * kLongestInstruction * (std::int64_t{model.entries} + model.dimension);
+  return kPage + 2 * kLongestInstruction * (2 * std::int64_t{model.entries} + 8 * std::int64_t{model.dimension});
 }
 
-CompiledProduct::Function CompiledProduct::function(double n, const Counts& counts) {
+CompiledPass::Function CompiledPass::function(double n, const Counts& counts) {
   if (n < kFirstStep || counts.model.entries > kMostEntries || refused_) return nullptr;
   if (in_doubt_) {
     const std::int64_t before = std::exchange(live_, count_live(counts));
@@ -138,7 +153,7 @@ CompiledProduct::Function CompiledProduct::function(double n, const Counts& coun
     } else if (code_ == nullptr) {
       code_ = compile(counts);
       refused_ = code_ == nullptr;
-      if (!refused_) ++products_written;
+      if (!refused_) ++passes_written;
     }
   }
   return reinterpret_cast<Function>(code_.get());

@@ -3,24 +3,26 @@
 #include <cstdint>
 #include <memory>
 
+#include "kernels/cpu/fast_paths/tables.hpp"
 #include "kernels/cpu/generic/group.hpp"
 #include "kernels/spaces/tabular/model.hpp"
 
 namespace lyapsim::cpu {
 
-// The product y = Cx with a group's counts, as machine code that is written for the entries that are not zero.
-// A loop over those would spend what it saves on loading their indices and their coordinates of x.
+// Sparse PolSA's pass, as machine code that is written for those of a group's counts that are not zero. A loop over
+// those would spend what it saves on loading their indices and their coordinates of Δθ.
 //
-// Each row adds its terms in the order of their columns, so for a finite x the bits are those of the whole product.
-class CompiledProduct {
+// Each row adds its terms in the order of their columns, so for a finite Δθ the bits are those of the whole product.
+class CompiledPass {
  public:
-  // The coordinates of x, and of y, are kSlotsOfPair slots apart.
-  using Function = void (*)(const Lanes* counts, const Lanes* x, Lanes* y);
+  // `from` and `to` are the first pair's slots for the old and the new Δθ. The pass also adds the new one to θ.
+  using Function = void (*)(const Lanes* counts, const Lanes* from, Lanes* to, Lanes* pairs, const Lanes* weight);
 
   struct Counts {
     const TabularModel<double>& model;
     const Lanes* slots;
     int width;  // of a vector: 4 or 8 numbers
+    PassKind pass;
   };
 
   // Writing code costs what it saves in a thousand steps or two, and mapping it interrupts every thread.
@@ -30,7 +32,7 @@ class CompiledProduct {
 
   static std::int64_t most_bytes(const TabularModel<double>& model);
 
-  // How many products this process has written as code. No result shows that, so tests need it.
+  // How many passes this process has written as code. No result shows that, so tests need it.
   static std::int64_t written();
 
   // To be called whenever a count may have left zero.
