@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <map>
 #include <string>
 #include <string_view>
@@ -9,6 +10,15 @@
 
 namespace lyapsim {
 
+// α = gain / (n + offset)^exponent
+struct StepSize {
+  double gain = 1, offset = 0, exponent = 1;
+
+  [[nodiscard]] double at(double n) const {
+    return gain / (exponent == 1 ? n + offset : std::pow(n + offset, exponent));
+  }
+};
+
 // The values of a rule's parameters. Those that Dynamics speaks of are members, whichever rule takes them.
 struct Parameters {
   double gain = 1, offset = 0, exponent = 1;
@@ -16,6 +26,8 @@ struct Parameters {
   double burn_in = 0;
   double prior = 0;  // the ε from which a sum of the A_n starts
   std::map<std::string, double, std::less<>> others;
+
+  [[nodiscard]] StepSize step_size() const { return {gain, offset, exponent}; }
 
   double& operator[](std::string_view name) {
     using P = Parameters;

@@ -46,14 +46,15 @@ using PushAt = std::function<Push(double n)>;
 // `slowing` is M − I, and is empty if the rule has no momentum. The state is x, then y, then the running mean of x.
 Recursion assemble(const FittedAlgorithm& algorithm, int d, const MatrixXd& slowing, Recursion::Matrix matrix,
                    PushAt push, Increments increments) {
-  const Parameters& p = algorithm.parameters;
   const bool has_momentum = slowing.size() > 0;
   const bool averaged = algorithm.running().averaged;
-  Recursion recursion{.dimension = d, .size = d, .matrix = matrix, .restart = static_cast<std::int64_t>(p.burn_in)};
+  Recursion recursion{
+      .dimension = d, .size = d, .matrix = matrix, .restart = static_cast<std::int64_t>(algorithm.parameters.burn_in)};
   const auto take_block = [&] { return std::exchange(recursion.size, recursion.size + d); };
   if (has_momentum || increments == Increments::kept) recursion.increment = take_block();
   if (averaged) recursion.iterates.push_back(take_block());
   recursion.at = [=, y = recursion.increment, mean = recursion.iterates.back(), push = std::move(push),
+                  weight_at = algorithm.runs_as->weight, setup = algorithm.setup<double>(),
                   slowing = entries_of(slowing), identity = entries_of(MatrixXd::Identity(d, d))](std::int64_t step) {
     const auto n = static_cast<double>(step);
     const auto [gain, pull, lookahead] = push(n);
@@ -69,7 +70,7 @@ Recursion assemble(const FittedAlgorithm& algorithm, int d, const MatrixXd& slow
       add_block(identity, has_momentum ? 1 : -1, has_momentum ? 0 : *y, *y, c.drift);
     }
     if (averaged) {
-      const double weight = n > p.burn_in ? 1 / (n - p.burn_in) : 1;
+      const double weight = weight_at(setup, n, d);
       add_push(mean, weight);
       add_block(identity, weight, mean, 0, c.drift);
       add_block(identity, -weight, mean, mean, c.drift);
@@ -85,7 +86,8 @@ Recursion assemble(const FittedAlgorithm& algorithm, int d, const MatrixXd& slow
 PushAt push_by_visits(const Parameters& p, const Eigen::VectorXd& frequency) {
   return [p, &frequency](double n) {
     Push push;
-    for (int k = 0; k < frequency.size(); ++k) push.gain.push_back({k, k, step_size(p, 1 + (n - 1) * frequency[k])});
+    for (int k = 0; k < frequency.size(); ++k)
+      push.gain.push_back({k, k, p.step_size().at(1 + (n - 1) * frequency[k])});
     return push;
   };
 }
@@ -94,7 +96,7 @@ PushAt push_by_visits(const Parameters& p, const Eigen::VectorXd& frequency) {
 PushAt push_of_tabular_polsa_d(const Parameters& p, const MeanField& field) {
   return [p, &field, A = entries_of(field.A)](double n) {
     Push push{{}, A};
-    const double factor = p.zeta * step_size(p, n) * n;
+    const double factor = p.zeta * p.step_size().at(n) * n;
     for (int k = 0; k < field.frequency.size(); ++k)
       push.gain.push_back({k, k, factor / (1 + (n - 1) * field.frequency[k])});
     for (SparseEntry& e : push.pull) e.value *= push.gain[e.row].value;
@@ -111,7 +113,7 @@ PushAt push_of_forgetting(const Parameters& p, double exponent, const MeanField&
       log_weight -= (std::pow(n + 1.5, power) - std::pow(1.5, power)) / (power * term);
     }
     const double w = std::exp(log_weight);
-    const MatrixXd gain = -step_size(p, n) * rough_inverse((1 - w) * field.A - w * field.identity());
+    const MatrixXd gain = -p.step_size().at(n) * rough_inverse((1 - w) * field.A - w * field.identity());
     return Push{entries_of(gain), entries_of(gain * field.A)};
   };
 }
@@ -143,7 +145,7 @@ Recursion speedy_recursion(int d) {
 Recursion written_recursion(const FittedAlgorithm& algorithm, int d) {
   const auto step_at = [p = algorithm.parameters, write = algorithm.runs_as->linearised,
                         setup = algorithm.setup<double>()](std::int64_t n) {
-    LinearStep step(static_cast<double>(n), step_size(p, static_cast<double>(n)));
+    LinearStep step(static_cast<double>(n), p.step_size().at(static_cast<double>(n)));
     write(step, setup);
     return step;
   };
@@ -180,7 +182,10 @@ MatrixXd given_or(const std::vector<double>& matrix, double multiple, const Mean
   return view(matrix).reshaped(field.A.rows(), field.A.rows());
 }
 
-double step_size(const Parameters& p, double n) { return p.gain / std::pow(n + p.offset, p.exponent); }
+bool keeps_samples(const FittedAlgorithm& algorithm) {
+  const Dynamics& rule = algorithm.running();
+  return rule.written_out() || rule.by_sweeps() || rule.sample_momentum() || algorithm.parameters.exponent == 0;
+}
 
 Recursion recursion_of(const FittedAlgorithm& algorithm, const MeanField& field, Increments increments) {
   using enum Recursion::Matrix;
@@ -192,7 +197,7 @@ Recursion recursion_of(const FittedAlgorithm& algorithm, const MeanField& field,
   const bool by_visits = field.tabular() && rule.by_visits();
   const bool estimates_matrix = rule.estimates_matrix();
   const bool nesa = rule.sample_momentum();
-  const auto matrix = nesa || p.exponent == 0 ? lasting : (estimates_matrix ? unused : vanishing);
+  const auto matrix = keeps_samples(algorithm) ? lasting : (estimates_matrix ? unused : vanishing);
 
   MatrixXd G = given_or(algorithm.gain_matrix, p.zeta, field);
   if (rule.newton()) G = -field.inverse;
@@ -208,7 +213,7 @@ Recursion recursion_of(const FittedAlgorithm& algorithm, const MeanField& field,
   const double prior = rule.inverts_mean() && algorithm.whitened && field.A.isApprox(-field.identity()) ? p.prior : 0;
   PushAt push = [p, prior, nesa, gain = entries_of(G),
                  pull = matrix == unused ? entries_of(pull) : Entries()](double n) {
-    const double alpha = step_size(p, n) * (n / (n + prior));
+    const double alpha = p.step_size().at(n) * (n / (n + prior));
     return Push{times(alpha, gain), times(alpha, pull), nesa ? 1 / alpha : 0};
   };
   if (by_visits) push = push_by_visits(p, field.frequency);

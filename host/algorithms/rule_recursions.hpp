@@ -23,6 +23,9 @@ struct MeanField {
 
 enum class Increments : std::uint8_t { if_needed, kept };
 
+// Whether its recursion has a matrix that is `lasting`.
+bool keeps_samples(const FittedAlgorithm& algorithm);
+
 // The field must outlive the recursion.
 Recursion recursion_of(const FittedAlgorithm& algorithm, const MeanField& field,
                        Increments increments = Increments::if_needed);
@@ -32,7 +35,5 @@ Recursion filter_recursion(const Eigen::MatrixXd& drift, const Eigen::MatrixXd& 
 
 // An algorithm's gain or momentum matrix, or this multiple of I if it has none.
 Eigen::MatrixXd given_or(const std::vector<double>& matrix, double multiple, const MeanField& field);
-
-double step_size(const Parameters& p, double n);
 
 }  // namespace lyapsim

@@ -54,7 +54,7 @@ class RunFolder::Store final : public ProgressStore {
       if (fs::exists(directory_ / name)) found.push_back(directory_ / name);
     }
     if (found.empty())
-      refuse("{} holds no checkpoint to resume. Start a run with {}.", quote(directory_.string()),
+      refuse("{} holds no checkpoint file to resume. Start a run with {}.", quote(directory_.string()),
              spelled("out", "DIR"));
     run_ = read_checkpoint_file(
         found[0], found.size() > 1
@@ -108,7 +108,7 @@ class RunFolder::Store final : public ProgressStore {
     } catch (const std::system_error& failure) {
       throw std::runtime_error(fmt::format(
           "A checkpoint could not be written to {}: {}. Any earlier result there is unchanged, and so is the last good "
-          "checkpoint. Free some space, then resume the run or start it again.",
+          "checkpoint file. Free some space, then resume the run or start it again.",
           quote(directory_.string()), failure.code().message()));
     }
     if (progress.steps_done() == 0) fs::remove(directory_ / kPrevious);  // that of a run which this one replaces

@@ -72,7 +72,7 @@ StoredRun read_checkpoint_file(const std::filesystem::path& path, const std::str
   const std::uint64_t length = get_word(file);
   const std::uint64_t checksum = get_word(file);
   if (!file || first_line != kFirstLine)
-    refuse("{} is damaged: it is truncated, or is no checkpoint. {}", name, remedy);
+    refuse("{} is damaged: it is truncated, or is no checkpoint file. {}", name, remedy);
   if (format > kCheckpointFormat) {
     refuse(
         "{} has checkpoint format {}, from a newer lyapsim; this one reads up to format {}. Resume with the newer "

@@ -1,26 +1,16 @@
 #include "host/plan/plan.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 namespace lyapsim {
 namespace {
 
 constexpr std::int64_t kLongestVisitTable = 1 << 22;
 
-// α = gain / (n + offset)^exponent
-struct StepSize {
-  double gain = 1, offset = 0, exponent = 1;
-};
-
-double size_at(const StepSize& size, double n) {
-  return size.gain / (size.exponent == 1 ? n + size.offset : std::pow(n + size.offset, size.exponent));
-}
-
 template <class Number>
 VisitSteps<Number> place_visit_steps(const StepSize& size, std::int64_t entries, TableMemory& at) {
   std::vector<Number> table(entries);
-  for (std::int64_t k = 1; k < entries; ++k) table[k] = static_cast<Number>(size_at(size, static_cast<double>(k)));
+  for (std::int64_t k = 1; k < entries; ++k) table[k] = static_cast<Number>(size.at(static_cast<double>(k)));
   return {at(std::move(table)), static_cast<Number>(entries), static_cast<Number>(size.gain),
           static_cast<Number>(size.offset), static_cast<Number>(size.exponent)};
 }
@@ -45,7 +35,7 @@ Setup<Number> place_setup(const Plan& plan, const FittedAlgorithm& algorithm, Ta
   setup.momentum_matrix = matrix(algorithm.momentum_matrix);
   const PerVisit wanted = algorithm.runs_as->per_visit;
   if (wanted != PerVisit::unused && (plan.single() || std::holds_alternative<TabularTables<double>>(plan.model))) {
-    const StepSize size = wanted == PerVisit::step_size ? StepSize{p.gain, p.offset, p.exponent} : StepSize{};
+    const StepSize size = wanted == PerVisit::step_size ? p.step_size() : StepSize{};
     const bool tabulated = division == Division::slow || size.exponent != 1;
     setup.per_visit =
         place_visit_steps<Number>(size, tabulated ? std::min(plan.iterations + 1, kLongestVisitTable) : 0, at);
@@ -61,7 +51,7 @@ std::vector<Step<Number>> tabulate_steps(const Plan& plan, const FittedAlgorithm
   std::vector<Step<Number>> steps(count);
   for (std::int64_t k = 0; k < count; ++k) {
     const auto n = static_cast<double>(first + k);
-    steps[k] = {static_cast<Number>(n), static_cast<Number>(size_at({p.gain, p.offset, p.exponent}, n)),
+    steps[k] = {static_cast<Number>(n), static_cast<Number>(p.step_size().at(n)),
                 static_cast<Number>(algorithm.runs_as->weight(setup, n, plan.dimension()))};
   }
   return steps;

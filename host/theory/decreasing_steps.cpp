@@ -45,7 +45,7 @@ void drop_increments(Prediction& prediction, const std::string& cause) {
 // The mean step size of the iterates that make up the rule's answer at step n.
 double answer_step(const FittedAlgorithm& algorithm, double n) {
   const Parameters& p = algorithm.parameters;
-  if (!algorithm.declared().averaged || n <= p.burn_in) return step_size(p, n);
+  if (!algorithm.declared().averaged || n <= p.burn_in) return p.step_size().at(n);
   const auto integral = [&](double k) { return p.gain * std::pow(k + 0.5 + p.offset, 1 - p.exponent); };
   return (integral(n) - integral(p.burn_in)) / ((1 - p.exponent) * (n - p.burn_in));
 }

@@ -3,7 +3,10 @@
 #include <map>
 #include <tuple>
 
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
 #include "host/problems/rank_one.hpp"
+#include "host/text/wording.hpp"
 
 namespace lyapsim {
 namespace {
@@ -41,6 +44,32 @@ struct History {
     return trace;
   }
 };
+
+// The largest relative change of a coordinate's variance, or of its mean beside its root-mean-square error.
+double largest_change(const PredictionAtN& before, const PredictionAtN& after, double scale) {
+  const Eigen::ArrayXd variance = view(after.covariance).diagonal();
+  const Eigen::ArrayXd mean = view(after.mean_error);
+  const double of_variance =
+      ((view(before.covariance).diagonal().array() - variance) / variance.max(1e-300)).abs().maxCoeff();
+  const Eigen::ArrayXd error = (variance / scale + mean.square()).sqrt().max(1e-300);
+  return std::max(of_variance, ((view(before.mean_error).array() - mean) / error).abs().maxCoeff());
+}
+
+// What a window adds to the noise may be negative, and outweigh it in the first steps. Those checkpoints are left out.
+std::string follow_window(Theory& theory, const TraceWindow& window, const FittedAlgorithm& algorithm,
+                          FiniteRequest& request, Stopwatch& stopwatch, Prediction& prediction) {
+  for (;; request.checkpoints.erase(request.checkpoints.begin())) {
+    Follower follower(theory, window.linear(), algorithm, request, stopwatch);
+    if (std::string why = follower.why_too_costly(); !why.empty()) return why;
+    try {
+      std::string why = follower.add_moments_to(prediction);
+      request.seconds -= follower.approach().seconds_to(static_cast<double>(request.checkpoints.back()));
+      return why;
+    } catch (const Inaccurate&) {
+      if (request.checkpoints.size() == 1 || request.checkpoints.front() > 100) throw;
+    }
+  }
+}
 
 }  // namespace
 
@@ -87,6 +116,43 @@ TraceWindow::TraceWindow(const Theory& theory, Chain chain, std::vector<MatrixXd
   linear_ = linearise_list(instance_, std::move(samples));
   linear_->gaussian = theory.noise().long_run - plain->noise().long_run;
   linear_->exact = false;
+}
+
+std::string follow_in_windows(Theory& theory, const FittedAlgorithm& algorithm, FiniteRequest request,
+                              Stopwatch& stopwatch, Prediction& prediction) {
+  constexpr int kMostModes = 1000;
+  constexpr double kGoal = 0.005;
+  constexpr double kMostError = 0.05;
+  const DecisionProblem& problem = *theory.linear().instance.problem.decision();
+  const double scale = std::pow(static_cast<double>(request.checkpoints.back()), prediction.scaling_exponent);
+  const MatrixXd step = theory.lasting_step(algorithm);
+  std::optional<PredictionAtN> last;
+  double change = HUGE_VAL;
+  double error = HUGE_VAL;
+  for (int depth = TraceWindow::kWhite, added = 1; error > kGoal; depth += added = std::max(1, depth / 3)) {
+    const std::unique_ptr<TraceWindow> window = TraceWindow::of_depth(theory, depth, step, kMostModes);
+    if (!window) break;
+    Prediction own{.scaling_exponent = prediction.scaling_exponent};
+    std::string why = follow_window(theory, *window, algorithm, request, stopwatch, own);
+    if (!own.at_n && depth <= 0) return why;
+    if (!own.at_n) break;
+    if (last) {
+      const double before = std::exchange(change, largest_change(*last, *own.at_n, scale));
+      const double seen = std::isfinite(before) && before > 0 ? change / before : 0.5;
+      const double decay = std::min(std::pow(problem.lambda * problem.mdp.discount, added), 0.98);
+      const double ratio = std::clamp(seen, decay, (1 + decay) / 2);
+      error = change * ratio / (1 - ratio);
+    }
+    last = std::move(own.at_n);
+  }
+  if (error <= kMostError) {
+    prediction.at_n = std::move(last);
+    return "";
+  }
+  return fmt::format(
+      "With lambda above 0, a step this long feels more of the trace's past than theory can follow, so there is no "
+      "prediction at the run's own n. The lower {} and lambda are, the less of that past counts.",
+      algorithm.parameters.exponent > 0 && algorithm.declared().sample_momentum() ? "zeta" : "gain");
 }
 
 }  // namespace lyapsim

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "host/theory/theory.hpp"
+#include "host/theory/follower.hpp"
 
 namespace lyapsim {
 
@@ -29,5 +29,10 @@ class TraceWindow {
   Instance instance_;
   std::unique_ptr<Linearisation> linear_;
 };
+
+// A step that stays long feels all of a trace's past. Ever deeper windows stand in for it, until the changes that are
+// still to come, which fall geometrically, are small. Adds the moments at finite n, or returns why not.
+std::string follow_in_windows(Theory& theory, const FittedAlgorithm& algorithm, FiniteRequest request,
+                              Stopwatch& stopwatch, Prediction& prediction);
 
 }  // namespace lyapsim

@@ -9,8 +9,8 @@ namespace lyapsim {
 /// where a message names the option alone.
 using OptionSpelling = std::string (*)(std::string_view option, std::string_view value);
 
-/// For all later messages, advice and results of this process. The default, which null restores, gives the keys of an
-/// experiment file, as in sampling=iid.
+/// For all later messages, advice and results of this process. The default, which null restores, gives the option
+/// without dashes, as in sampling=iid.
 void set_option_spelling(OptionSpelling spelling);
 
 }  // namespace lyapsim

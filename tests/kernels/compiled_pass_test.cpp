@@ -26,7 +26,7 @@ class Counted {
       : plan_(plan_of(Problem::load(model), {{"polsa"}})),
         model_(std::get<TabularTables<double>>(plan_.model).place(memory_)),
         width_(width),
- kind_(kind),
+        kind_(kind),
         counts(model_.entries),
         pairs(model_.dimension * cpu::kSlotsOfPair) {
     std::mt19937_64 random(model_.entries);
@@ -128,11 +128,11 @@ TEST_P(MachineCode, GivesTheBitsOfTheWholePass) {
                             "garnet:states=7,actions=9,branching=4", "garnet:states=200,actions=2,branching=2"}) {
     for (const double share_of_zeros : {0.0, 0.9, 1.0}) {
       for (const PassKind kind : {PassKind::unscaled, PassKind::scaled, PassKind::plain}) {
-      Counted counted(model, share_of_zeros, width(), kind);
-      const CompiledPass::Function function = counted.ask_twice();
-      ASSERT_NE(function, nullptr) << model;
-      EXPECT_EQ(counted.wrong_numbers(function), 0) << model << ", " << share_of_zeros;
-}
+        Counted counted(model, share_of_zeros, width(), kind);
+        const CompiledPass::Function function = counted.ask_twice();
+        ASSERT_NE(function, nullptr) << model;
+        EXPECT_EQ(counted.wrong_numbers(function), 0) << model << ", " << share_of_zeros;
+      }
     }
   }
 }

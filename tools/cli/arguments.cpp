@@ -82,7 +82,7 @@ void add_options(CLI::App& app, Command command, Request& request) {
   }
   if (among({selftest})) add_shared(app, request, {Group::hardware});
   if (among({run, predict}))
-    add_text(app, "--out", "DIR", "Keep the results, the report and the checkpoints there", set_folder);
+    add_text(app, "--out", "DIR", "Keep the results, the report and the checkpoint file there", set_folder);
   if (among({run, predict, resume, report})) {
     add_list(app, "--coordinate", "LABEL|N", "One for the report to show, once for each (the most telling)",
              request.coordinates);

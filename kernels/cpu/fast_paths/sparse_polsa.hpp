@@ -34,7 +34,8 @@ class SparsePolsa : PairSlot {
 
   LYAPSIM_FLATTEN static void run(const TabularJob& job, const StepBlock<double>& step_block) {
     Lanes* const kept = State(job, job.state).counts;
-    const CompiledPass::Function code = job.pass->function(step_block.steps[0].n, {job.model, kept, kWidth, kind_of_pass(job)});
+    const CompiledPass::Function code =
+        job.pass->function(step_block.steps[0].n, {job.model, kept, kWidth, kind_of_pass(job)});
     const CompiledCounts counts(job, kept, room_for_counts(job, step_block), code);
     take_by_loops(job, step_block, code != nullptr ? take(job, step_block, counts, 0) : 0);
   }
