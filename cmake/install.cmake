@@ -8,7 +8,7 @@ write_basic_package_version_file(lyapsim-config-version.cmake COMPATIBILITY AnyN
 install(FILES cmake/lyapsim-config.cmake cmake/dependencies.cmake ${PROJECT_BINARY_DIR}/lyapsim-config-version.cmake
         DESTINATION ${package})
 install(DIRECTORY include/lyapsim TYPE INCLUDE)
-install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DATADIR}/lyapsim)
+install(DIRECTORY examples gallery DESTINATION ${CMAKE_INSTALL_DATADIR}/lyapsim)
 install(DIRECTORY docs TYPE DOC)
 install(FILES README.md LICENSE TYPE DOC)
 install(FILES ${PROJECT_BINARY_DIR}/lyapsim.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)

@@ -6,6 +6,7 @@
 #include "host/algorithms/fitted.hpp"
 #include "host/text/specification.hpp"
 #include "lyapsim/experiment.hpp"
+#include "host/equations/syntax.hpp"
 
 namespace lyapsim {
 
@@ -26,6 +27,7 @@ struct Algorithm::Definition {
   Parameters parameters;
   Matrices matrices;   // by the text that names each
   std::string remark;  // on how its sweep was read
+  std::shared_ptr<const equations::Script> script;  // if its user wrote the rule
 
   // Empty if the parameter is a number, or not this rule's.
   [[nodiscard]] std::string text_of(const std::string& parameter) const {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <map>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -38,6 +39,8 @@ struct Parameters {
   }
 };
 
+struct WrittenAlgorithm;
+
 // An algorithm on one problem.
 struct FittedAlgorithm {
   const Rule* rule;     // that the user named
@@ -47,6 +50,10 @@ struct FittedAlgorithm {
   int partner = -1;                                  // the algorithm that its coupling distance is measured from
   bool whitened = false;                             // it runs, and has its matrices, in the plan's whitened features
   std::vector<double> whitened_start;                // its θ_0 in those
+  std::shared_ptr<const WrittenAlgorithm> written;  // null if it has kernels of its own
+
+  // Its user wrote the rule.
+  [[nodiscard]] bool is_users() const { return written != nullptr && declared().written_out(); }
 
   // An ideal rule is declared as a Newton gain or a matrix momentum, and runs with a given one.
   [[nodiscard]] const Dynamics& declared() const { return rule->dynamics; }

@@ -11,6 +11,7 @@
 #include "host/simulation/trial_run.hpp"
 #include "host/statistics/whitening.hpp"
 #include "host/text/wording.hpp"
+#include "host/algorithms/written.hpp"
 
 namespace lyapsim {
 namespace {
@@ -46,7 +47,8 @@ std::vector<double> multiples(double value, std::initializer_list<double> factor
 // A curved loss is flat not far from θ*, and steps that have shrunk meanwhile take very long to return.
 double growth_allowed(const Instance& instance, const FittedAlgorithm& fitted, double growth) {
   if (instance.problem.info().curved() && fitted.parameters.exponent > 0) return growth / 5;
-  return fitted.running().inverts_estimate() ? 1e10 * growth : growth;
+  const bool solves = fitted.is_users() && std::ranges::count(fitted.written->kernel.step.nodes, equations::Op::solve, &equations::Node::op) > 0;
+  return solves || fitted.running().inverts_estimate() ? 1e10 * growth : growth;
 }
 
 double condition_of(const Eigen::MatrixXd& x) {
@@ -282,7 +284,9 @@ std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Pred
   if ((!found || found->lag > 1) && instance_.problem.dimension() <= kLargestForNewton &&
       settings_.precision == Precision::double_precision) {
     stopwatch_.begin("a rule that works", Budget{}.search_seconds);
-    const std::optional<Candidate> newton = evaluate(Algorithm("snr"));
+    const WrittenProblem* written = instance_.problem.written();
+    const bool samples_give_slope = written == nullptr || !written->field.samples_miss_slope;
+    const std::optional<Candidate> newton = evaluate(Algorithm(samples_give_slope ? "snr" : "snr-ideal"));
     const bool hopeless = found && newton && newton->error > 0 && found->error > kHopeless * *newton->error;
     if (!found || hopeless) found = newton;
   }

@@ -29,6 +29,15 @@ Checkpoint in_coordinates(const Transform& T, const Checkpoint& user, double lea
   return own;
 }
 
+// Its mean is moved towards the predicted one, by as much as theory may be off.
+Checkpoint with_allowance(Checkpoint measured, const Prediction& prediction, const std::vector<double>& errors) {
+  for (std::size_t k = 0; k < errors.size(); ++k) {
+    const double predicted = prediction.bias ? (*prediction.bias)[k] : 0;
+    measured.mean_error[k] -= std::clamp(measured.mean_error[k] - predicted, -errors[k], errors[k]);
+  }
+  return measured;
+}
+
 }  // namespace
 
 Comparison compare(const Instance& instance, const Settings& settings, const Forecast::Entry& forecast,
@@ -48,7 +57,8 @@ Comparison compare(const Instance& instance, const Settings& settings, const For
     return instance.rescaling ? in_coordinates(instance.rescaling->basis.from_user, *user, least_share) : *user;
   };
   if (instance.rescaling) errors = instance.rescaling->basis.from_user * errors;
-  Checkpoint last = rescaled(&all.back(), 1e-11).value();
+  const Checkpoint allowed = with_allowance(all.back(), algorithm.prediction, forecast.circumstances.mean_errors);
+  Checkpoint last = rescaled(&allowed, 1e-11).value();
   std::int64_t measured = settings.replications;
   if (!last.error.covariance && all.back().error.covariance && last.overflowed == 0) {
     last = moments_of(errors, last.iteration, algorithm.prediction.scaling_exponent);
@@ -60,7 +70,7 @@ Comparison compare(const Instance& instance, const Settings& settings, const For
                 .last = last,
                 .earlier = earlier ? &*earlier : nullptr,
                 .replications = settings.replications,
-                .tolerance = settings.tolerance,
+                .tolerance = settings.tolerance + forecast.circumstances.covariance_error,
                 .magnitude = magnitude_of(instance, initial_theta(instance.problem, settings)),
                 .previous = previous ? &*previous : nullptr,
                 .errors = std::move(errors),

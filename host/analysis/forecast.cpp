@@ -7,6 +7,9 @@
 #include "host/text/wording.hpp"
 #include "host/theory/rare_samples.hpp"
 #include "host/theory/ties.hpp"
+#include "host/analysis/estimated_problem.hpp"
+#include "host/simulation/make_plan.hpp"
+#include "host/theory/written_prediction.hpp"
 
 namespace lyapsim {
 
@@ -40,6 +43,11 @@ Forecast::Forecast(const Instance& instance, const std::vector<Algorithm>& algor
   }
 }
 
+void Forecast::describe(ProblemResult& problem) {
+  predictor_.rescaled().describe(problem);
+  problem_ = &problem;
+}
+
 void Forecast::begin(const std::string& task, std::size_t a, double most_seconds) {
   const double left = budget_.seconds - stopwatch_.seconds();
   stopwatch_.begin(task + " of " + algorithms_[a].label(),
@@ -52,10 +60,15 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
     begin("the limit", a);
     subject.push_back(predictor_.with_theory(all_fitted_[a]));
-    predictions.push_back(subject[a].theory.predict(subject[a].algorithm));
+    predictions.push_back(all_fitted_[a].is_users() ? Prediction{} : subject[a].theory.predict(subject[a].algorithm));
   }
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
     auto& [theory, fitted] = subject[a];
+    if (fitted.is_users()) {
+      predict_users_rule(a, {checkpoints, {}, settings_.tolerance, std::min(seconds[a], budget_.seconds), budget_});
+      continue;
+    }
+    entries[a].keeps_samples = keeps_samples(fitted);
     // A run of a rule that is linearised and biased is not judged by how soon it reaches its limit.
     const Prediction& limit = predictions[a];
     const bool with_settling =
@@ -68,17 +81,46 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
                  stopwatch_, predictions[a]);
   }
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
-    if (budget_.search_seconds > 0) {
-      begin("the best parameter", a, 5 * budget_.search_seconds);
-      subject[a].theory.add_optimum(subject[a].algorithm, predictions[a]);
+    if (!all_fitted_[a].is_users()) {
+      if (budget_.search_seconds > 0) {
+        begin("the best parameter", a, 5 * budget_.search_seconds);
+        subject[a].theory.add_optimum(subject[a].algorithm, predictions[a]);
+      }
+      entries[a].prediction = Predictor::for_user(subject[a], predictions[a]);
+      entries[a].compared = predictor_.for_comparison(subject[a], std::move(predictions[a]));
     }
-    entries[a].prediction = Predictor::for_user(subject[a], predictions[a]);
-    entries[a].compared = predictor_.for_comparison(subject[a], std::move(predictions[a]));
+    allow_for_sampling(a);
     begin("the greedy actions", a);
     add_circumstances(a);
     advise(a, entries[a].prediction);
   }
   stoppable_ = false;  // what follows a run must not cost its results
+}
+
+void Forecast::predict_users_rule(std::size_t a, const FiniteRequest& request) {
+  begin("the moments", a);
+  std::vector<double> start = initial_theta(instance_.problem, settings_);
+  instance_.problem.flip_if_cost(start);
+  WrittenPrediction found = predict_written(instance_, *problem_, *all_fitted_[a].written, start, request, stopwatch_);
+  if (found.loses_memory && found.lasting && instance_.problem.written() == nullptr) {
+    withhold(found.prediction, "The rule keeps each sample's matrix with a weight that lasts, and with lambda above 0 the trace "
+                               "correlates those matrices. Theory does not follow that for a written rule, so there is no prediction.");
+  }
+  Entry& entry = entries[a] = {found.prediction, predictor_.for_comparison(found.prediction)};
+  entry.keeps_samples = found.lasting;
+  entry.circumstances.curved = found.curved;
+  entry.circumstances.unknown_step_bias = found.loses_memory && instance_.problem.written() == nullptr;
+  for (int k = 0; found.mean_error > 0 && k < problem_->dimension; ++k)
+    entry.circumstances.mean_errors.push_back(3 * found.mean_error * std::sqrt(problem_->optimal_covariance.value()(k, k)));
+}
+
+// A written problem has no coordinates but the user's.
+void Forecast::allow_for_sampling(std::size_t a) {
+  const WrittenProblem* problem = instance_.problem.written();
+  if (problem == nullptr || !problem_->optimal_covariance) return;
+  Entry& entry = entries[a];
+  allow_for_estimates(*problem, *problem_->optimal_covariance, all_fitted_[a], entry.keeps_samples, entry.prediction, entry.circumstances);
+  entry.compared = entry.prediction;
 }
 
 // An average's actions are chosen by its inner run, whose spread is wider.
@@ -98,7 +140,7 @@ Prediction Forecast::acting_iterate(std::size_t a) {
 }
 
 void Forecast::add_circumstances(std::size_t a) {
-  auto& [prediction, compared, known, remedy] = entries[a];
+  auto& [prediction, compared, known, remedy, lasting] = entries[a];
   const Linearisation& linear = predictor_.rescaled().linear();
   const FittedAlgorithm& fitted = all_fitted_[a];
   const double exponent = fitted.parameters.exponent;
@@ -118,15 +160,16 @@ void Forecast::add_circumstances(std::size_t a) {
   }
   known.rare_samples = rare_samples;
   known.rare_pair = rare_pair_;
-  known.estimates_matrix = fitted.running().estimates_matrix();
-  known.curved = linear.curved();
+  known.estimates_matrix = fitted.running().estimates_matrix() || (fitted.is_users() && fitted.written->reads_jacobian && !lasting);
+  known.curved = known.curved || linear.curved();
   const auto* system = std::get_if<LinearSystem>(&instance_.problem.model);
   known.random_matrices = system == nullptr || system->A.size() > 1;
   known.lasting_step_bias = fitted.declared().averaged && exponent <= 0.5;
   const bool independent_is_possible =
       instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;
+  if (fitted.is_users() && exponent > 0) return;  // its bias may be its own doing
   if (linear.curved()) {
-    known.bias_remedy = "The bias comes from the curvature of the loss, and falls in proportion to the gain.";
+    known.bias_remedy = fmt::format("The bias comes from the curvature of {}, and falls in proportion to the gain.", instance_.problem.written() != nullptr ? "the mean of f" : "the loss");
   } else if (linear.modes() > 1 && independent_is_possible) {
     known.bias_remedy = fmt::format("Independent samples ({}) have no such bias.", spelled("sampling", "iid"));
   }
@@ -139,6 +182,8 @@ void Forecast::advise(std::size_t a, Prediction& prediction) {
   if (stopwatch_.seconds() > budget_.seconds) return;
   begin("other parameters", a, 5 * std::max(budget_.search_seconds, Budget{}.search_seconds));
   entry.circumstances.explosion = advisor_.explosion(algorithm, prediction);
+  if (all_fitted_[a].is_users()) return;  // only its author knows what its parameters mean
+  if (instance_.problem.written() != nullptr && prediction.status == unknown) return;
   entry.circumstances.explodes_far_from_solution = advisor_.momentum_meets_greedy_policy(all_fitted_[a]);
   const bool fails = prediction.status == infinite || prediction.status == unstable || entry.circumstances.explosion;
   const bool lags =
@@ -166,7 +211,7 @@ void Forecast::add_remedies(std::size_t a, Comparison& comparison) {
   comparison.sentence = joined(comparison.sentence, entry.remedy);
   comparison.suggested = entry.prediction.suggested;
   const bool from_first_steps = comparison.cause == Cause::slow_start || comparison.cause == Cause::heavy_tail;
-  if (!from_first_steps || !comparison.suggested.empty()) return;
+  if (!from_first_steps || !comparison.suggested.empty() || all_fitted_[a].is_users()) return;
   stopwatch_.begin("other parameters", 5 * Budget{}.search_seconds);
   if (const std::optional<Suggestion> found = advisor_.quicker(algorithms_[a], entry.prediction)) {
     comparison.suggested = found->specification;

@@ -19,6 +19,7 @@ class Forecast {
     Prediction compared;    // in those in which a run is compared with it
     Circumstances circumstances;
     std::string remedy;  // the sentences that follow its reason, or its explosion
+    bool keeps_samples = false;  // a sample's matrix has a weight in the rule that does not fall to zero
   };
 
   // The settings are filled in. Throws Interrupted if the monitor asks.
@@ -26,8 +27,8 @@ class Forecast {
            const std::vector<FittedAlgorithm>& all_fitted, const Settings& settings, const Budget& budget,
            const Monitor& monitor);
 
-  // Fills in A, Σ^Δ and Σ*, or the reason why not.
-  void describe(ProblemResult& problem) { predictor_.rescaled().describe(problem); }
+  // Fills in A, Σ^Δ and Σ*, or the reason why not. It comes before `predict`.
+  void describe(ProblemResult& problem);
 
   // The limits of all algorithms come first, then the moments at these checkpoints, and then advice. `seconds` is what
   // each algorithm's moments may take.
@@ -43,6 +44,8 @@ class Forecast {
  private:
   // A task may use half of what is left of the budget, or all of it if no algorithm follows.
   void begin(const std::string& task, std::size_t a, double most_seconds = HUGE_VAL);
+  void predict_users_rule(std::size_t a, const FiniteRequest& request);
+  void allow_for_sampling(std::size_t a);
   void advise(std::size_t a, Prediction& prediction);
   [[nodiscard]] Prediction acting_iterate(std::size_t a);
   void add_circumstances(std::size_t a);
@@ -52,6 +55,7 @@ class Forecast {
   const std::vector<FittedAlgorithm>& all_fitted_;
   const Settings& settings_;
   Budget budget_;
+  const ProblemResult* problem_ = nullptr;
   bool rare_pair_ = false;
   bool stoppable_ = true;
   Stopwatch stopwatch_;

@@ -5,6 +5,7 @@
 #include "host/report/catalogue.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
+#include "host/input/scripts.hpp"
 
 namespace lyapsim {
 namespace {
@@ -20,6 +21,20 @@ BuiltInEntry entry_of(std::string_view name, std::string_view summary, std::stri
   return entry;
 }
 
+// Its first comment is its summary, and a later one that begins with "Source:" is its citation.
+std::vector<BuiltInEntry> gallery_entries(std::string_view ending) {
+  constexpr std::string_view kCited = "Source: ";
+  std::vector<BuiltInEntry> entries;
+  for (equations::Source& source : gallery(ending)) {
+    const equations::Script script(std::move(source));
+    const std::vector<std::string> heading = script.heading();
+    const auto cited = std::ranges::find_if(heading, [&](const std::string& line) { return line.starts_with(kCited); });
+    entries.push_back(entry_of(script.source.name, heading.at(0), cited != heading.end() ? cited->substr(kCited.size()) : "", ScriptParameters(script).declared));
+    entries.back().equations = script.source.text;
+  }
+  return entries;
+}
+
 }  // namespace
 
 Catalogue built_ins() {
@@ -29,6 +44,8 @@ Catalogue built_ins() {
   for (const Rule& rule : built_in_rules()) {
     if (rule.listed()) all.rules.push_back(entry_of(rule.name, rule.summary, rule.citation, users_parameters(rule)));
   }
+  all.written_problems = gallery_entries(kProblemEnding);
+  all.written_rules = gallery_entries(kRuleEnding);
   return all;
 }
 

@@ -7,6 +7,7 @@
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
 #include "lyapsim/inspection.hpp"
+#include "host/api/describe_equations.hpp"
 
 namespace lyapsim {
 namespace {
@@ -64,9 +65,10 @@ Inspection examine(const Problem& problem, const Experiment& experiment, const M
       found.states.push_back(solved_state(mdp, decision->solution, state));
   } else if (const auto* regression = std::get_if<Regression>(&definition.model)) {
     found.outcomes = regression->y.size();
-  } else {
-    found.outcomes = std::get<LinearSystem>(definition.model).b.rows;
+  } else if (const auto* system = std::get_if<LinearSystem>(&definition.model)) {
+    found.outcomes = system->b.rows;
   }
+  found.equations = describe_equations(runner, experiment);
   found.gaussian_noise = definition.gaussian_noise() != nullptr;
   found.difficulties = difficulties_of(runner, found.result, experiment);
   found.slowness = slowness(runner.instance(), experiment, runner.all_fitted(), cpu::default_threads()).value_or("");

@@ -20,6 +20,8 @@
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
+#include "host/algorithms/written.hpp"
+#include "host/analysis/estimated_problem.hpp"
 
 namespace lyapsim {
 namespace {
@@ -124,10 +126,9 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     warn(*slow);
 
   const Plan plan = make_plan(instance_, all_fitted_, settings);
-  Simulation simulation(plan,
-                        result_.ranks > 1 ? make_cluster_simulator(plan, problem_, experiment_, settings)
-                                          : make_simulator(plan, settings),
-                        settings, progress, store, monitor_);
+  std::unique_ptr<Simulator> simulator = result_.ranks > 1 ? make_cluster_simulator(plan, problem_, experiment_, settings) : make_simulator(plan, settings);
+  if (const std::string notice = simulator->notice(); !notice.empty()) warn(notice);
+  Simulation simulation(plan, std::move(simulator), settings, progress, store, monitor_);
   simulation.begin();
   Budget theory_budget = budget();
   theory_budget.search_seconds = 0;
@@ -170,6 +171,11 @@ void Runner::describe_problem() {
     problem.states = decision->mdp.states;
     problem.values = decision->solution.values;
   }
+  if (const WrittenProblem* written = definition.written()) {
+    const FieldEstimates& field = written->field;
+    problem.sampling_errors = {field.theta_error, field.mean_matrix_error, field.long_run_error, field.relative_error, field.samples};
+    problem.equations = written->source.text;
+  }
 }
 
 void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget) {
@@ -182,6 +188,9 @@ void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bu
   forecast.describe(result_.problem);
   if (forecast.ties) warn(*forecast.ties);
   if (!result_.problem.reason.empty()) warn(result_.problem.reason);
+  if (const WrittenProblem* written = instance_.problem.written(); written != nullptr && result_.problem.optimal_covariance) {
+    if (const auto doubt = doubt_about_solution(*written, *result_.problem.optimal_covariance, experiment_.iterations)) warn(*doubt);
+  }
 
   const auto replications =
       static_cast<double>(experiment_.until_error ? experiment_.max_replications : experiment_.replications);
@@ -197,6 +206,10 @@ void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bu
     const Algorithm::Definition& algorithm = experiment_.algorithms[a].definition();
     result_.algorithms.push_back({algorithm.label, std::string(algorithm.rule.name), algorithm.given.numbers,
                                   algorithm.given.texts, forecast.entries[a].prediction});
+    if (!algorithm.script) continue;
+    result_.algorithms[a].rule = algorithm.script->source.name;
+    result_.algorithms[a].parameters = all_fitted_[a].written->parameters;
+    result_.algorithms[a].equations = algorithm.script->source.text;
   }
   warn_of_predictions();
 }
@@ -205,7 +218,7 @@ void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bu
 void Runner::warn_of_predictions() {
   std::vector<Remark> remarks;
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
-    const auto& [prediction, compared, circumstances, remedy] = forecast().entries[a];
+    const auto& [prediction, compared, circumstances, remedy, keeps_samples] = forecast().entries[a];
     const std::string reason = prediction.reason == result_.problem.reason ? "" : prediction.reason;
     const std::string trouble = joined(circumstances.explosion ? circumstances.explosion->sentence : "", remedy);
     remarks.push_back({result_.algorithms[a].label, joined(reason, trouble)});
@@ -255,9 +268,13 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
   const Settings& settings = result_.settings;
   AlgorithmResult& algorithm = result_.algorithms[a];
   const DecisionProblem* decision = instance_.problem.decision();
-  const Record::Extras extras{algorithm.prediction.scaling_exponent,
+  Record::Extras extras{algorithm.prediction.scaling_exponent,
                               decision != nullptr && decision->mdp.most_actions() > 1,
                               static_cast<std::size_t>(settings.trajectories)};
+  if (const WrittenAlgorithm* written = all_fitted_[a].written.get()) {
+    extras.from_equations = true;
+    for (const auto& [name, shape] : written->measures) extras.measures.push_back({name, std::vector<double>(shape.size())});
+  }
   std::vector<Checkpoint>& checkpoints = algorithm.checkpoints;
   for (std::size_t k = 0; k < progress.checkpoints.size(); ++k)
     checkpoints.push_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
@@ -278,7 +295,10 @@ void Runner::warn_of_what_was_left_out() {
                        guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
     }
     const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
-    if (worst.overflowed == 0) continue;
+    if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {
+      remarks.push_back({algorithm.label, fmt::format("{} of {} replications failed by an index out of range. They count as overflowed.", failed, result_.settings.replications)});
+    }
+    if (worst.overflowed == worst.failed) continue;
     remarks.push_back(
         {algorithm.label, fmt::format("{} of {} replications had overflowed at iteration {}. A checkpoint's "
                                       "statistics leave out those that have.",

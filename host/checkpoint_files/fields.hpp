@@ -26,6 +26,14 @@ void serialize(auto& io, Solution& x) { io(x.q, x.values, x.best_pair, x.roundin
 void serialize(auto& io, DecisionProblem& x) { io(x.mdp, x.solution, x.features, x.lambda); }
 void serialize(auto& io, Regression& x) { io(x.x, x.y, x.loss, x.labels); }
 void serialize(auto& io, LinearSystem& x) { io(x.A, x.b, x.law, x.noise_covariance); }
+void serialize(auto& io, Array& x) { io(x.shape, x.values); }
+void serialize(auto& io, FieldEstimates& x) {
+  io(x.theta_star, x.theta_error, x.mean_matrix, x.mean_matrix_error, x.long_run, x.long_run_error, x.instant, x.curvature,
+     x.relative_error, x.largest_deviation, x.samples, x.memory, x.batch_length, x.samples_miss_slope, x.variance_unsettled);
+}
+void serialize(auto& io, WrittenProblem& x) {
+  io(x.source.name, x.source.text, x.parameters, x.dimension, x.has_states, x.affine, x.smooth, x.random_matrix, x.field);
+}
 void serialize(auto& io, Problem::Definition& x) { io(x.name, x.remarks.notes, x.remarks.warnings, x.model); }
 
 // Not the hardware, which a resumed run chooses anew.
@@ -53,6 +61,19 @@ void added_in_format_two(auto& io, std::derived_from<Description> auto& x) { io(
 void added_in_format_two(auto& io, std::derived_from<Progress> auto& x) {
   for (auto& records : x.records) {
     for (auto& record : records) io(record.error_norms);
+  }
+}
+
+// And these follow those. Format 3 is also the first in which a problem may be a WrittenProblem.
+void added_in_format_three(auto& io, std::derived_from<Description> auto& x) {
+  io(x.problem.arrays);
+  for (auto& entry : x.algorithms) io(entry.equations);
+}
+void added_in_format_three(auto& io, std::derived_from<Progress> auto& x) {
+  for (auto& records : x.records) {
+    for (auto& record : records) {
+      for (auto& entry : record.nodes) io(entry.second.sums.measures);
+    }
   }
 }
 

@@ -13,7 +13,7 @@ namespace lyapsim {
 namespace {
 
 constexpr std::string_view kFirstLine = "lyapsim checkpoint\n";
-constexpr std::uint64_t kCheckpointFormat = 2;
+constexpr std::uint64_t kCheckpointFormat = 3;
 constexpr std::streamoff kFieldsAt = kFirstLine.size() + 3 * sizeof(std::uint64_t);
 
 void put_word(std::ostream& file, std::uint64_t word) {
@@ -52,6 +52,8 @@ void write_checkpoint_file(const std::filesystem::path& path, const StoredRun& r
     archive(run.description, run.keep_state, progress);
     added_in_format_two(archive, run.description);
     added_in_format_two(archive, progress);
+    added_in_format_three(archive, run.description);
+    added_in_format_three(archive, progress);
   } catch (const cereal::Exception&) {
     file.setstate(std::ios::badbit);
   }
@@ -93,6 +95,10 @@ StoredRun read_checkpoint_file(const std::filesystem::path& path, const std::str
   } else {
     added_in_format_two(archive, run.description);
     added_in_format_two(archive, run.progress);
+  }
+  if (format >= 3) {
+    added_in_format_three(archive, run.description);
+    added_in_format_three(archive, run.progress);
   }
   return run;
 }

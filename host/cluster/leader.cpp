@@ -25,6 +25,7 @@ class ClusterSimulator final : public Simulator {
   }
 
   [[nodiscard]] Capacity capacity() const override { return capacity_; }
+  [[nodiscard]] std::string notice() const override { return own_->notice(); }
 
   void start(const BatchState& batch) override {
     const std::int64_t chunks = (batch.count + capacity_.chunk - 1) / capacity_.chunk;

@@ -8,6 +8,7 @@
 #include "host/input/text_file.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
+#include "host/input/scripts.hpp"
 
 namespace lyapsim {
 namespace {
@@ -24,6 +25,7 @@ class ExperimentReader {
     each_entry(*root_, [&](const std::string& key, const Tree& value) {
       if (key == "matrices")
         each_entry(value, [&](const std::string& name, const Tree& matrix) { read_matrix_named(name, matrix); });
+      if (key == "equations") each_entry(value, [&](const std::string& name, const Tree& text) { read_equations(name, text); });
     });
     each_entry(*root_, [&](const std::string& key, const Tree& value) { read(key, value); });
     if (problem.empty() && arrays.arrays.empty() && file.problem_options.arrays.empty()) {
@@ -67,25 +69,42 @@ class ExperimentReader {
     return text;
   }
 
-  void read(const std::string& key, const Tree& value) {
+  void read_equations(const std::string& name, const Tree& text) {
+    if (text.kind != Tree::Kind::text || name.find(':') != std::string::npos) {
+      refuse("{}: [equations] gives texts their names, which have no colon. Write, with the quotes, \"mine.rule\" = '''...'''.", where(text));
+    }
+    file_.equations[name] = text.text;
+  }
+
+  // Whether the specification names a text that the file holds, or one in a file beside it, which it then holds too.
+  bool find_equations(const std::string& specification, std::string_view ending) {
+    const std::string name(specification_name(specification));
+    if (!file_.equations.contains(name) && names_script(name, ending) && beside(name) != name)
+      file_.equations[name] = read_script(beside(name)).text;
+    return file_.equations.contains(name);
+  }
+
+  // Equations may read an array of any name.
+  void read(const std::string& key, const Tree& value, bool among_arrays = false) {
     std::string name = lower_case(key);
     std::ranges::replace(name, '_', '-');
     const auto option = std::ranges::find(shared_options(), name, &Option::name);
-    if (name == "matrices") return;
+    if (name == "matrices" || name == "equations") return;
     if (name == "algorithms") return read_algorithms(value);
     if (name == "problem" && value.kind == Tree::Kind::text) {
-      problem = is_built_in(value.text) ? value.text : beside(value.text);
+      const bool is_written = find_equations(value.text, kProblemEnding);
+      problem = is_written || is_built_in(value.text) ? value.text : beside(value.text);
     } else if (name == "problem" || name == "arrays") {
-      each_entry(value, [&](const std::string& inner, const Tree& item) { read(inner, item); });
+      each_entry(value, [&](const std::string& inner, const Tree& item) { read(inner, item, name == "arrays"); });
     } else if (option != shared_options().end()) {
       const std::string text = name == "initial" ? beside(text_of(key, value)) : text_of(key, value);
       option->set({where(value) + ": " + key, text}, file_.problem_options, file_.experiment);
-    } else if (role_named(key) && value.kind == Tree::Kind::text && !value.as_number()) {
+    } else if ((among_arrays || role_named(key)) && value.kind == Tree::Kind::text && !value.as_number()) {
       file_.problem_options.arrays[key] = beside(value.text);
-    } else if (role_named(key)) {
+    } else if (among_arrays || role_named(key)) {
       arrays.arrays.push_back(stored_array(key, {root_, &value}));
     } else {
-      std::vector<std::string> keys{"problem", "algorithms", "arrays", "matrices"};
+      std::vector<std::string> keys{"problem", "algorithms", "arrays", "matrices", "equations"};
       for (const Option& known : shared_options()) keys.push_back(known.name);
       refuse("{}: unknown key {}. The keys are {}, and the names of a model's arrays.", where(value), quote(key),
              listing(keys, keys.size()));
@@ -110,7 +129,8 @@ class ExperimentReader {
         if (!parse_number(value) && beside(value) != value) file_.matrices.emplace(value, read_matrix(beside(value)));
       }
       try {
-        for (Algorithm& one : Algorithm::sweep(item.text, file_.matrices))
+        find_equations(item.text, kRuleEnding);
+        for (Algorithm& one : file_.sweep(item.text))
           file_.experiment.algorithms.push_back(std::move(one));
       } catch (const InputError& error) {
         refuse("{}: {}", where(item), error.what());
@@ -127,9 +147,17 @@ class ExperimentReader {
 
 ExperimentFile::ExperimentFile(const fs::path& path) {
   const ExperimentReader reader(path, *this);
-  load_ = [problem = reader.problem, arrays = reader.arrays](const ProblemOptions& options) {
-    return lyapsim::load_problem(problem, arrays, options);
+  load_ = [problem = reader.problem, arrays = reader.arrays, texts = equations](const ProblemOptions& options) {
+    const auto text = texts.find(std::string(specification_name(problem)));
+    return text != texts.end() ? load_written(text->second, problem, arrays, options) : lyapsim::load_problem(problem, arrays, options);
   };
 }
+
+std::vector<Algorithm> ExperimentFile::sweep(const std::string& specification) const {
+  const auto text = equations.find(std::string(specification_name(specification)));
+  return text != equations.end() ? Algorithm::sweep_equations(text->second, specification, matrices) : Algorithm::sweep(specification, matrices);
+}
+
+Problem ExperimentFile::load_problem() const { return load_(with_arrays_for(experiment.algorithms, problem_options)); }
 
 }  // namespace lyapsim

@@ -129,9 +129,10 @@ NamedArrays::NamedArrays(Container container, const ProblemOptions& problem_opti
   for (const auto& [name, where] : options.arrays) {
     const std::optional<Role> role = role_named(name);
     if (role && chosen_.emplace(*role, where).second) continue;
+    if (!role && std::ranges::count(options.arrays_for_rules, name) > 0) continue;
     std::vector<std::string> names;
     for (const std::vector<std::string>& known : role_names()) names.push_back(known.front());
-    refuse("{}: that name is unknown, or given twice. The names are {}.", spelled("array", quote(name)),
+    refuse("{}: that name is unknown, or given twice. The names are {}, and those that equations read.", spelled("array", quote(name)),
            listing(names, names.size()));
   }
 }
@@ -192,6 +193,20 @@ std::optional<double> NamedArrays::scalar(Role role, std::optional<double> optio
   const std::optional<NamedArray> array = take(role);
   if (array && element_count(array->shape) != 1) array->refuse_shape("one number");
   return array ? std::optional(array->at(0)) : std::nullopt;
+}
+
+std::optional<Array> NamedArrays::constant(const std::string& name) {
+  const bool is_chosen = options.arrays.contains(name);
+  const std::string& where = is_chosen ? options.arrays.at(name) : name;
+  if (const std::optional<Role> role = role_named(name)) asked_.insert(*role);
+  const auto own = std::ranges::find(container_.arrays, where, &StoredArray::name);
+  if (own == container_.arrays.end() && !is_chosen) return std::nullopt;
+  used_.insert(where);
+  const SparseArray array = own != container_.arrays.end() ? load(*own, source()) : read_array(where, name);
+  std::vector<double> values = dense_values(array, where);
+  if (!std::ranges::all_of(values, [](double x) { return std::isfinite(x); }))
+    refuse("The array {} holds something that is not a finite number. Correct {}.", quote(name), quote(where));
+  return Array{array.shape, std::move(values)};
 }
 
 double NamedArrays::discount() {

@@ -57,6 +57,8 @@ class NamedArrays {
   // The option's value goes before the array's.
   std::optional<double> scalar(Role role, std::optional<double> option);
   double discount();
+  // One that equations read, by its own name.
+  std::optional<Array> constant(const std::string& name);
 
   [[noreturn]] void refuse_contents(std::string_view lack) const;
   // Refuses an option that nothing has used, and warns of such an array, since it may be a misspelt one.

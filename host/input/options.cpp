@@ -97,7 +97,7 @@ const std::vector<Option>& shared_options() {
       option(problem, "lambda", "X", "The decay of TD's trace (0)", &P::lambda, number_in),
       choice(problem, "layout", "The axes of P, where several orders fit", &P::layout,
              std::vector{Axes::action_state_next, Axes::state_action_next, Axes::state_next_action}),
-      {problem, "array", "NAME=SOURCE", "Take P, R, features, ... from another array of the file, or another file",
+      {problem, "array", "NAME=SOURCE", "Take P, R, features, ..., or what equations read, from another array or file",
        add_array},
       option(problem, "response", "COLUMN", "Regress this column of a table on the others", &P::response,
              [](const Text& text) { return text.value; }),

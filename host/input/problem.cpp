@@ -11,6 +11,7 @@
 #include "host/problems/built_in.hpp"
 #include "host/problems/mdp_builder.hpp"
 #include "host/text/wording.hpp"
+#include "host/input/scripts.hpp"
 
 namespace lyapsim {
 namespace {
@@ -22,7 +23,15 @@ Problem assemble(const std::string& name, Container container, const Container& 
   container.arrays.insert(container.arrays.end(), more.arrays.begin(), more.arrays.end());
   Problem::Definition definition{name};
   NamedArrays arrays(std::move(container), options, definition.remarks);
-  definition.model = read(arrays);
+  for (const std::string& wanted : options.arrays_for_rules) {
+    if (definition.arrays.contains(wanted)) continue;
+    if (std::optional<Array> found = arrays.constant(wanted)) definition.arrays[wanted] = std::move(*found);
+  }
+  if constexpr (std::is_invocable_v<Read, NamedArrays&>) {
+    definition.model = read(arrays);
+  } else {
+    definition.model = read(definition);
+  }
   arrays.report_unused();
   const auto check = [&](bool given, bool applies, std::string_view option, std::string_view what) {
     if (given && !applies) refuse("{} applies to {} alone, and {} is not one. Drop it.", option, what, quote(name));
@@ -60,12 +69,32 @@ Problem load_json(const std::string& path, const std::string& text, const Contai
 
 }  // namespace
 
+ProblemOptions with_arrays_for(const std::vector<Algorithm>& algorithms, ProblemOptions options) {
+  for (const Algorithm& algorithm : algorithms) std::ranges::copy(algorithm.arrays(), std::back_inserter(options.arrays_for_rules));
+  return options;
+}
+
 bool is_built_in(const std::string& specification) {
   return std::ranges::any_of(built_in_problems(),
                              [&](const BuiltIn& one) { return one.name == specification_name(specification); });
 }
 
+Problem load_written(const std::string& text, const std::string& specification, const Container& more, ProblemOptions options) {
+  const equations::Script script({std::string(specification_name(specification)), text});
+  const ScriptParameters parameters(script);
+  if (expand_sweeps(specification, parameters.declared).size() > 1)
+    refuse("{}: a problem's parameters do not sweep. Give each one value, and write a fraction as (2/3).", quote(specification));
+  const ParameterValues values = parameters.values_in(specification);
+  std::ranges::copy(script.arrays(), std::back_inserter(options.arrays_for_rules));
+  return assemble(specification, {specification}, more, options, [&](Problem::Definition& definition) {
+    return written_problem(script, {values, definition.arrays}, definition.remarks.warnings);
+  });
+}
+
 Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options) try {
+  if (names_script(specification, kProblemEnding)) return load_written(read_script(specification).text, specification, more, options);
+  if (names_script(specification, kRuleEnding))
+    refuse("{} is a rule, and a problem belongs here. Give a problem, and the rule as {}.", quote(specification), spelled("algorithm", specification));
   if (specification.empty() && !more.source.empty()) return assemble(more.source, more, {}, options, read_model);
   std::vector<std::string> names;
   for (const BuiltIn& built_in : built_in_problems()) {
@@ -109,7 +138,10 @@ Problem Problem::from_transitions(const std::vector<Transition>& transitions, do
   return Problem(std::move(definition));
 }
 
-Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const ProblemOptions& options) {
+namespace {
+
+// The arrays must outlive it.
+Container container_with(const std::map<std::string, Array>& arrays) {
   Container container{"arrays"};
   for (const auto& [name, array] : arrays) {
     if (element_count(array.shape) != static_cast<double>(array.values.size())) {
@@ -122,7 +154,19 @@ Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const P
                                   return sparse;
                                 }});
   }
-  return load_problem("", container, options);
+  return container;
+}
+
+}  // namespace
+
+Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const ProblemOptions& options) {
+  return load_problem("", container_with(arrays), options);
+}
+
+Problem Problem::from_equations(const std::string& text, const std::string& specification, const std::map<std::string, Array>& arrays) {
+  ProblemOptions options;
+  for (const auto& entry : arrays) options.arrays_for_rules.push_back(entry.first);
+  return load_written(text, specification, container_with(arrays), options);
 }
 
 Problem Problem::from_data(const Matrix& x, const std::vector<double>& response, Loss loss) {

@@ -3,12 +3,18 @@
 #include <string>
 
 #include "host/input/array.hpp"
-#include "lyapsim/problem.hpp"
+#include "lyapsim/experiment.hpp"
 
 namespace lyapsim {
 
 // As Problem::load, with more arrays, which are the whole model if the specification is empty. Throws InputError.
 Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options);
+
+// The same for a .problem file that has been read.
+Problem load_written(const std::string& text, const std::string& specification, const Container& more, ProblemOptions options);
+
+// With the names of the arrays that these algorithms read.
+ProblemOptions with_arrays_for(const std::vector<Algorithm>& algorithms, ProblemOptions options);
 
 bool is_built_in(const std::string& specification);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "host/plan/plan.hpp"
@@ -37,6 +38,8 @@ class Simulator {
   virtual ~Simulator() = default;
 
   [[nodiscard]] virtual Capacity capacity() const = 0;
+  // Why it is slower than it could be, if it is.
+  [[nodiscard]] virtual std::string notice() const { return ""; }
 
   // Takes up a batch: a new one at step 0, or one that any simulator of this plan has saved.
   virtual void start(const BatchState& batch) = 0;

@@ -60,6 +60,7 @@ Matrix checked_covariance(const Matrix& covariance, const std::string& source) {
 
 ProblemKind Problem::Definition::kind() const {
   if (const auto* regression = std::get_if<Regression>(&model)) return kind_with(regression->loss);
+  if (written() != nullptr) return ProblemKind::written;
   if (decision() == nullptr) return ProblemKind::linear;
   if (!decision()->features) return ProblemKind::tabular;
   return decision()->mdp.most_actions() == 1 ? ProblemKind::temporal_difference : ProblemKind::q_with_features;
@@ -73,6 +74,7 @@ const Matrix* Problem::Definition::gaussian_noise() const {
 int Problem::Definition::dimension() const {
   if (const auto* regression = std::get_if<Regression>(&model)) return static_cast<int>(regression->x.columns);
   if (const auto* system = std::get_if<LinearSystem>(&model)) return static_cast<int>(system->b.columns);
+  if (written() != nullptr) return written()->dimension;
   const auto& [mdp, solution, features, lambda] = *decision();
   return features ? static_cast<int>(features->columns) : mdp.dimension();
 }

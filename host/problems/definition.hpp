@@ -9,6 +9,7 @@
 #include "host/problems/mdp.hpp"
 #include "host/problems/solution.hpp"
 #include "lyapsim/problem.hpp"
+#include "host/problems/written.hpp"
 
 namespace lyapsim {
 
@@ -40,7 +41,7 @@ struct LinearSystem {
   std::optional<Matrix> noise_covariance;
 };
 
-using Model = std::variant<DecisionProblem, Regression, LinearSystem>;
+using Model = std::variant<DecisionProblem, Regression, LinearSystem, WrittenProblem>;
 
 // What a reader has to say about a model.
 struct Remarks {
@@ -54,10 +55,12 @@ struct Problem::Definition {
   Model model;
   // A checkpoint file of format 1 holds states in the user's coordinates, so its run goes on in those.
   bool may_whiten = true;
+  equations::Arrays arrays;  // that equations read
 
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }
+  [[nodiscard]] const WrittenProblem* written() const { return std::get_if<WrittenProblem>(&model); }
   [[nodiscard]] ProblemKind kind() const;
-  [[nodiscard]] const KindInfo& info() const { return info_of(kind()); }
+  [[nodiscard]] const KindInfo& info() const { return written() != nullptr && written()->affine ? affine_equations() : info_of(kind()); }
   [[nodiscard]] int dimension() const;
   // The covariance of the Gaussian noise that is added to each sample, or null.
   [[nodiscard]] const Matrix* gaussian_noise() const;

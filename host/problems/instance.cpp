@@ -81,6 +81,17 @@ Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling,
   return sampling == Sampling::iid ? independent_chain(stationary_law(chain)) : chain;
 }
 
+// No replication draws from it. Its outcomes are the samples by which theory knows the spread of A_n.
+Chain choose_chain(const WrittenProblem& problem, std::optional<Sampling> sampling, const Warn& /*warn*/) {
+  const int d = problem.dimension;
+  const int samples = !problem.random_matrix ? 1 : (d <= 8 ? 1024 : (d <= 30 ? 256 : 64));
+  Chain chain = independent_chain(std::vector<double>(samples, 1.0 / samples));
+  if (problem.has_states) chain.sampling = Sampling::online;
+  if (sampling.value_or(chain.sampling) != chain.sampling)
+    refuse("{} does not apply: a written problem makes its own samples. Drop it.", spelled("sampling", name(sampling.value())));
+  return chain;
+}
+
 std::vector<double> solve_linear(const LinearSystem& system, const Instance& instance) {
   std::vector<double> weights(system.b.rows);
   for (const Chain::Event& e : instance.chain.events) weights[e.outcome] += instance.weight(e);
@@ -112,6 +123,8 @@ Instance::Instance(const Problem::Definition& definition, std::optional<Sampling
       stationary(stationary_law(chain)) {
   if (problem.info().tabular()) {
     theta_star = problem.decision()->solution.q;
+  } else if (problem.written() != nullptr) {
+    theta_star = problem.written()->field.theta_star;
   } else if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
     theta_star = solve_linear(*system, *this);
     rescaling = balance_linear(*this);

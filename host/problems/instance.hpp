@@ -29,7 +29,7 @@ struct Instance {
   Chain chain;
   std::vector<double> stationary;  // of the modes
   std::vector<double> theta_star;
-  std::shared_ptr<const Rescaling> rescaling;  // null if the problem is tabular, or is a rescaling itself
+  std::shared_ptr<const Rescaling> rescaling;  // null if the problem is tabular or written, or is a rescaling itself
 };
 
 }  // namespace lyapsim

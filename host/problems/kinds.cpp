@@ -55,11 +55,16 @@ constexpr std::array kKinds{
              kSingularFeatures},
     KindInfo{"logistic", Structure::features, Field::curved, kSmallMdpWithFeatures, &kLogisticLoss,
              "The data are separable: a plane parts the two responses, wholly or in part, so the likelihood has no "
-             "maximum and theta grows without bound. Remove the column that gives the response away, or add rows."}};
+             "maximum and theta grows without bound. Remove the column that gives the response away, or add rows."},
+    KindInfo{"written", Structure::matrices, Field::curved, "linear:dimension=5"}};
+
+constexpr KindInfo kAffineEquations{kKinds.back().name, Structure::matrices, Field::linear, kKinds.back().example};
 
 }  // namespace
 
 const KindInfo& info_of(ProblemKind kind) { return kKinds.at(static_cast<std::size_t>(kind)); }
+
+const KindInfo& affine_equations() { return kAffineEquations; }
 
 ProblemKind kind_with(Loss loss) { return loss == Loss::squared ? ProblemKind::least_squares : ProblemKind::logistic; }
 

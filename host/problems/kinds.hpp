@@ -47,6 +47,9 @@ struct KindInfo {
 
 const KindInfo& info_of(ProblemKind kind);
 
+// Of a written problem whose f is affine in θ.
+const KindInfo& affine_equations();
+
 ProblemKind kind_with(Loss loss);
 
 }  // namespace lyapsim

@@ -6,6 +6,22 @@
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
+namespace {
+
+std::string gallery_text(const std::vector<BuiltInEntry>& entries) {
+  std::vector<std::vector<std::string>> rows;
+  for (const BuiltInEntry& entry : entries) {
+    std::string defaults;
+    for (const auto& p : entry.parameters) defaults += (defaults.empty() ? "" : ",") + p.name + "=" + p.default_value;
+    rows.push_back({entry.name, entry.summary});
+    for (const std::string& line : {entry.citation, defaults}) {
+      if (!line.empty()) rows.push_back({"", "  " + line});
+    }
+  }
+  return columns(rows, "<<", "  ");
+}
+
+}  // namespace
 
 std::string catalogue_text(const Catalogue& catalogue) {
   std::vector<std::vector<std::string>> problems;
@@ -19,6 +35,7 @@ std::string catalogue_text(const Catalogue& catalogue) {
   problems.push_back({"", fmt::format("or a table of data, with {}", spelled("response", "COLUMN"))});
   problems.push_back(
       {"FILE.npz|mat|json", "arrays P and R, with features for TD; or A and b; or a Gymnasium dictionary"});
+  problems.push_back({"FILE.problem", "your own, written as equations"});
   problems.push_back({"FILE.toml", "an experiment: a problem, algorithms and settings"});
 
   std::vector<std::vector<std::string>> algorithms;
@@ -34,10 +51,11 @@ std::string catalogue_text(const Catalogue& catalogue) {
     algorithms.push_back({"", "  " + rule.citation});
     if (!defaults.empty()) algorithms.push_back({"", "  " + defaults});
   }
+  algorithms.push_back({"FILE.rule", "your own, written as equations"});
   return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
          fmt::format("\nAlgorithms, as {} or {}, with their defaults; key=1/2/4 sweeps, and key=(2/3) is a fraction\n",
                      spelled("algorithm", "NAME"), spelled("algorithm", "NAME:key=value,key=value")) +
-         columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ");
+         columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ") + "\nThe gallery of written problems, which run by these names\n" + gallery_text(catalogue.written_problems) + "\nThe gallery of written rules\n" + gallery_text(catalogue.written_rules);
 }
 
 }  // namespace lyapsim

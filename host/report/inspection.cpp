@@ -50,6 +50,24 @@ std::string describe_policy(const std::vector<Inspection::State>& states) {
                    : "");
 }
 
+std::string describe_solution(const ProblemResult& problem) {
+  constexpr int kWidest = 8;
+  const std::optional<SamplingErrors>& errors = problem.sampling_errors;
+  std::vector<Row> rows{{"coordinate", "theta*"}};
+  if (errors) rows[0].emplace_back("standard error");
+  for (int k = 0; k < problem.dimension; ++k) {
+    rows.push_back({problem.labels[k], fmt::format("{:.9g}", problem.theta_star[k])});
+    if (errors) rows.back().push_back(fmt::format("{:.2g}", errors->theta_star[k]));
+  }
+  std::string text = "\nSolution\n" + table_text(rows, errors ? "<>>" : "<>");
+  if (!errors || !problem.mean_matrix) return text;
+  const int shown = std::min(problem.dimension, kWidest);
+  rows.assign(shown, {});
+  for (int k = 0; k < shown * shown; ++k) rows[k / shown].push_back(fmt::format("{:.4g}", (*problem.mean_matrix)(k / shown, k % shown)));
+  return text + fmt::format("\nMean matrix A{}, with standard errors up to {:.2g}\n", shown < problem.dimension ? ", in its first rows and columns" : "",
+                            std::ranges::max(errors->mean_matrix.values)) + columns(rows, std::string(shown, '>'), "  ");
+}
+
 }  // namespace
 
 std::string summary(const Inspection& inspection) {
@@ -60,14 +78,13 @@ std::string summary(const Inspection& inspection) {
     text += describe_states(inspection) + describe_policy(inspection.states);
   } else if (info_of(problem.kind).loss != nullptr) {
     text += fmt::format("  Observations: {}.\n", inspection.outcomes);
-  } else {
+  } else if (!problem.sampling_errors) {
     text += fmt::format("  Entries in the list: {}. Gaussian noise: {}.\n", inspection.outcomes,
                         inspection.gaussian_noise ? "yes" : "no");
   }
-  std::vector<Row> rows{{"coordinate", "theta*"}};
-  for (int k = 0; k < problem.dimension; ++k)
-    rows.push_back({problem.labels[k], fmt::format("{:.9g}", problem.theta_star[k])});
-  if (!info_of(problem.kind).tabular()) text += "\nSolution\n" + table_text(rows, "<>");
+  if (!inspection.equations.empty() && !problem.sampling_errors) text += "\nThe equations\n";
+  for (const std::string& sentence : inspection.equations) text += paragraph("  " + sentence);
+  if (!info_of(problem.kind).tabular()) text += describe_solution(problem);
 
   text += "\nWhat will be hard\n";
   for (const std::string& sentence : inspection.difficulties) text += paragraph("  " + sentence);

@@ -12,6 +12,7 @@
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
+#include "host/report/measures.hpp"
 
 namespace lyapsim {
 namespace {
@@ -73,7 +74,7 @@ std::string html_table(std::string_view id, const std::vector<Row>& rows) {
 }
 
 // As an image, an SVG can run nothing and load nothing.
-std::string embedded(const fs::path& file) {
+std::string inlined(const fs::path& file) {
   namespace base64 = boost::beast::detail::base64;
   const std::string bytes = (std::ostringstream() << std::ifstream(file, std::ios::binary).rdbuf()).str();
   std::string encoded(base64::encoded_size(bytes.size()), '\0');
@@ -92,7 +93,7 @@ std::string html_section(const Section& section, const fs::path& drawn) {
   for (const Figure& figure : section.figures) {
     if (!figure.series.empty()) {
       figures += fmt::format("<figure id=\"{}\"><img alt=\"{}\" src=\"{}\">\n{}</figure>\n", figure.name,
-                             escaped(figure.title), embedded(drawn / (figure.name + ".svg")),
+                             escaped(figure.title), inlined(drawn / (figure.name + ".svg")),
                              tag("figcaption", figure.caption));
     } else if (std::ranges::count(absences, figure.absence) == 0) {
       absences.push_back(figure.absence);
@@ -119,6 +120,7 @@ std::string html_verdicts(const Result& result) {
                         subject, text);
   }
   html += html_table("summary", summary_table(result));
+  if (const std::vector<Row> rows = measures_table(result); !rows.empty()) html += tag("h2", "Measures") + html_table("summary", rows);
   if (!result.warnings.empty()) html += tag("h2", "Warnings");
   for (const std::string& warning : result.warnings) html += tag("p", warning);
   return html;
@@ -144,8 +146,12 @@ std::string html_settings(const Result& result) {
     for (const auto& [key, value] : algorithm.options) values += fmt::format("{}={} ", key, value);
     rows.push_back({algorithm.label, values});
   }
+  std::map<std::string, std::string> texts{{result.problem.name, result.problem.equations}};
+  for (const AlgorithmResult& algorithm : result.algorithms) texts.emplace(algorithm.rule, algorithm.equations);
+  std::string equations;
+  for (const auto& [name, text] : texts) equations += text.empty() ? "" : tag("h2", name) + tag("pre", text);
   const std::string command = command_of(result);
-  return tag("h2", "Settings") + html_table("settings", rows) +
+  return equations + tag("h2", "Settings") + html_table("settings", rows) +
          (command.empty() ? "" : tag("p", "To repeat it:") + tag("pre", command));
 }
 
@@ -205,6 +211,7 @@ std::optional<std::string> write_report(const Result& result, const fs::path& di
   if (sections[0].figures.empty()) sections.clear();
   for (std::size_t a = 0; a < std::min(result.algorithms.size(), kMostSections); ++a) {
     sections.push_back({result.algorithms[a].label, curves_of(result, a)});
+    std::ranges::move(measure_figures(result, a), std::back_inserter(sections.back().figures));
     std::ranges::move(distribution_figures(result, a, shown), std::back_inserter(sections.back().figures));
   }
   std::vector<const Figure*> figures;

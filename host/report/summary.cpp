@@ -11,6 +11,7 @@
 #include "host/text/wording.hpp"
 #include "lyapsim/devices.hpp"
 #include "lyapsim/output.hpp"
+#include "host/report/measures.hpp"
 
 namespace lyapsim {
 namespace {
@@ -83,7 +84,7 @@ std::string optimum_remark(const Prediction& p) {
 std::string problem_line(const Result& result) {
   const ProblemResult& p = result.problem;
   const std::array kinds{
-      "", "Q-learning with features, ", "TD, ", "linear, ", "least squares, ", "logistic regression, "};
+      "", "Q-learning with features, ", "TD, ", "linear, ", "least squares, ", "logistic regression, ", "written, "};
   std::string text = p.name + ": " + kinds.at(static_cast<std::size_t>(p.kind));
   if (has_states(p)) text += figure(static_cast<double>(p.states.size())) + " states, ";
   text += fmt::format(fmt::runtime(info_of(p.kind).tabular() ? "{} pairs, " : "dimension {}, "), figure(p.dimension));
@@ -125,6 +126,8 @@ std::vector<std::string> heading(const Result& result) {
   }
   if (std::ranges::any_of(result.algorithms, [](const auto& a) { return a.prediction.linearised; }))
     theory = joined(theory, "Predictions are linearised at the solution.");
+  if (const auto& errors = result.problem.sampling_errors; errors && result.problem.optimal_covariance)
+    theory = joined(theory, fmt::format("Theory rests on sampling, with a standard error of {:.2g}%.", 100 * errors->relative));
   if (!theory.empty()) lines.push_back(theory);
   return lines;
 }
@@ -176,8 +179,9 @@ std::string summary(const Result& result) {
   std::string remarks;
   for (const auto& [subject, said] : merged_sentences(all)) remarks += paragraph(subject + ": " + said);
   const std::vector<Row> table = summary_table(result);
+  const std::vector<Row> measures = measures_table(result);
   const std::string alignment = "<" + std::string(table[0].size() - 2, '>') + (result.simulated ? "<" : ">");
-  return text + "\n" + columns(table, alignment) + (remarks.empty() ? "" : "\n" + remarks);
+  return text + "\n" + columns(table, alignment) + (measures.empty() ? "" : "\n" + columns(measures, "<<>>")) + (remarks.empty() ? "" : "\n" + remarks);
 }
 
 std::string summary(const std::vector<SelfTest>& tests) {

@@ -37,4 +37,9 @@ auto spreads_of(auto& checkpoint) {
                     std::pair{std::string("increment_"), &checkpoint.increment}};
 }
 
+// "coverage[2]", or the name alone for a number.
+inline std::string entry_name(const Measured& measure, std::size_t k) {
+  return measure.mean.size() == 1 ? measure.name : measure.name + "[" + std::to_string(k) + "]";
+}
+
 }  // namespace lyapsim

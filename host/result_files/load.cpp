@@ -95,9 +95,20 @@ void read_settings(const Document& in, Result& result) {
   in.at("steps_per_launch").get_to(s.steps_per_launch);
 }
 
+std::optional<SamplingErrors> read_sampling_errors(const Document& in) {
+  if (in.is_null()) return std::nullopt;
+  const auto square = [](const Document& rows) {
+    Matrix matrix{rows.size(), rows.size()};
+    for (std::size_t k = 0; k < rows.size() * rows.size(); ++k) matrix.values.push_back(real(rows.at(k / rows.size()).at(k % rows.size())));
+    return matrix;
+  };
+  return SamplingErrors{in.at("theta_star").get<std::vector<double>>(), square(in.at("mean_matrix")), square(in.at("noise_covariance")),
+                        real(in.at("relative")), real(in.at("samples"))};
+}
+
 ProblemResult read_problem(const Document& in, const Archive& arrays) {
   return {.name = words(in.at("name")),
-          .kind = named_up_to(ProblemKind::logistic, in.at("kind")),
+          .kind = named_up_to(ProblemKind::written, in.at("kind")),
           .dimension = in.at("dimension").get<int>(),
           .discount = maybe<double>(in.at("discount")).value_or(0),
           .lambda = maybe<double>(in.at("lambda")).value_or(0),
@@ -109,7 +120,9 @@ ProblemResult read_problem(const Document& in, const Archive& arrays) {
           .mean_matrix = arrays.matrix("mean_matrix"),
           .noise_covariance = arrays.matrix("noise_covariance"),
           .optimal_covariance = arrays.matrix("optimal_covariance"),
-          .reason = words(in.at("reason"))};
+          .reason = words(in.at("reason")),
+          .sampling_errors = read_sampling_errors(added(in, "sampling_errors")),
+          .equations = words(added(in, "equations"))};
 }
 
 PredictionAtN read_at_n(const Document& in, const Archive& arrays, const std::string& prefix) {
@@ -204,6 +217,7 @@ std::vector<Checkpoint> read_checkpoints(const Archive& arrays, const std::strin
   const auto bounds = [](const Matrix& x) { return Interval{x.values.at(0), x.values.at(1)}; };
   each("overflowed", [](Checkpoint& c, const Matrix& x) { c.overflowed = std::llround(x.values.at(0)); });
   each("guarded", [](Checkpoint& c, const Matrix& x) { c.guarded = std::llround(x.values.at(0)); });
+  each("failed", [](Checkpoint& c, const Matrix& x) { c.failed = std::llround(x.values.at(0)); });
   each("mean_error", [](Checkpoint& c, Matrix x) { c.mean_error = std::move(x.values); });
   each("mean_error_margin", [](Checkpoint& c, Matrix x) { c.mean_error_margin = std::move(x.values); });
   each("mse", [](Checkpoint& c, const Matrix& x) { c.mse.value = x.values.at(0); });
@@ -244,8 +258,18 @@ AlgorithmResult read_algorithm(const Document& in, const Archive& arrays, const 
   for (const auto& [key, value] : in.at("parameters").items()) {
     value.is_string() ? void(a.options[key] = words(value)) : void(a.parameters[key] = real(value));
   }
+  a.equations = words(added(in, "equations"));
   if (!in.contains("verdict")) return a;
   a.checkpoints = read_checkpoints(arrays, folder);
+  const Document measures = added(in.at("empirical"), "measures");
+  for (const auto& measure : measures.items()) {
+    const std::vector<Matrix> means = arrays.layers(folder + "measures/" + measure.key());
+    const std::vector<Matrix> margins = arrays.layers(folder + "measure_margins/" + measure.key());
+    for (std::size_t k = 0; k < a.checkpoints.size(); ++k) {
+      if (means.at(k).values.size() != margins.at(k).values.size()) throw std::out_of_range("a measure lacks its margins");
+      a.checkpoints[k].measures.push_back({measure.key(), means.at(k).values, margins.at(k).values});
+    }
+  }
   a.coupled_to = words(in.at("coupled_to"));
   a.final_parameters = arrays.layers(folder + "final_parameters", false).at(0);
   a.comparison = read_comparison(in.at("verdict"), in.at("comparison"));

@@ -77,7 +77,14 @@ Json encode(const ProblemResult& p) {
           {"mean_matrix", encode(p.mean_matrix)},
           {"noise_covariance", encode(p.noise_covariance)},
           {"optimal_covariance", encode(p.optimal_covariance)},
-          {"reason", text_or_null(p.reason)}};
+          {"reason", text_or_null(p.reason)},
+          {"sampling_errors", p.sampling_errors ? Json{{"theta_star", p.sampling_errors->theta_star},
+                                                       {"mean_matrix", encode(p.sampling_errors->mean_matrix)},
+                                                       {"noise_covariance", encode(p.sampling_errors->noise_covariance)},
+                                                       {"relative", p.sampling_errors->relative},
+                                                       {"samples", p.sampling_errors->samples}}
+                                                : Json()},
+          {"equations", text_or_null(p.equations)}};
 }
 
 Json encode_exact(const Prediction& p) {
@@ -159,7 +166,10 @@ Json encode(const Checkpoint& c) {
                  {"mean_error", if_measured(c.mean_error)},
                  {"mean_error_margin", if_measured(c.mean_error_margin)},
                  {"mse", if_measured(c.mse)},
-                 {"error_quantiles", c.error_quantiles.empty() ? Json() : Json(c.error_quantiles)}};
+                 {"error_quantiles", c.error_quantiles.empty() ? Json() : Json(c.error_quantiles)},
+                 {"failed", c.failed},
+                 {"measures", Json::object()}};
+  for (const auto& [name, mean, margin] : c.measures) empirical["measures"][name] = {{"mean", mean}, {"margin", margin}};
   for (const auto& [prefix, spread] : spreads_of(c)) {
     empirical[prefix + "trace"] = if_measured(spread->trace);
     empirical[prefix + "variance"] = if_measured(spread->variance);
@@ -214,6 +224,7 @@ Json history(const std::vector<Checkpoint>& checkpoints, bool coupled) {
 Json encode(const AlgorithmResult& a) {
   Json algorithm{{"label", a.label}, {"rule", a.rule}, {"parameters", a.parameters}};
   for (const auto& [key, text] : a.options) algorithm["parameters"][key] = text;
+  algorithm["equations"] = text_or_null(a.equations);
   if (a.comparison) algorithm.update({{"verdict", name(a.comparison->verdict)}, {"comparison", encode(*a.comparison)}});
   algorithm["prediction"] = encode(a.prediction);
   if (!a.checkpoints.empty()) {

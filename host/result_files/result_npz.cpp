@@ -48,6 +48,10 @@ void stack_checkpoint(NpzWriter& npz, const std::string& folder, const Checkpoin
   stack(npz, folder + "trajectories", checkpoint.trajectories);
   if (!checkpoint.bellman_error.empty()) stack(npz, folder + "bellman_error", checkpoint.bellman_error);
   if (checkpoint.optimal_share) npz.stack(folder + "optimal_share", {}, {&*checkpoint.optimal_share, 1});
+  for (const Measured& measure : checkpoint.measures) {
+    stack(npz, folder + "measures/" + measure.name, measure.mean);
+    stack(npz, folder + "measure_margins/" + measure.name, measure.margin);
+  }
   if (coupled) {
     const auto [value, interval] = checkpoint.coupling.value_or(Estimate{NAN, {NAN, NAN}});
     npz.stack(folder + "coupling", {}, {&value, 1});
@@ -90,6 +94,7 @@ void write_npz(const Result& result, const std::filesystem::path& path) {
     for (const Checkpoint& checkpoint : algorithm.checkpoints) {
       if (a == 0) npz.stack("iterations", checkpoint.iteration);
       stack_checkpoint(npz, folder, checkpoint, !algorithm.coupled_to.empty());
+      if (!algorithm.equations.empty() || !result.problem.equations.empty()) npz.stack(folder + "failed", checkpoint.failed);
     }
     if (result.simulated) add(npz, folder + "final_parameters", algorithm.final_parameters);
   }

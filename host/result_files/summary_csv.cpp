@@ -12,9 +12,9 @@
 namespace lyapsim {
 namespace {
 
-// A label begins with its rule's name, so a spreadsheet never takes it for a formula.
+// A file's name can begin as a spreadsheet's formula does, and is then given as a path.
 std::string csv_label(std::string_view label) {
-  std::string cell = "\"";
+  std::string cell = trim(label).find_first_of("=+-@") == 0 ? "\"./" : "\"";
   for (const char c : trim(label)) cell.append(c == '"' ? 2 : 1, c);
   return cell + '"';
 }
@@ -25,7 +25,7 @@ std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, doubl
                     const PredictedError& at_n) {
   const std::optional<Matrix>& limit = algorithm.prediction.covariance;
   std::string row =
-      fmt::format("{},{},{},{},{}", csv_label(algorithm.label), algorithm.rule, c.iteration, c.overflowed, c.guarded);
+      fmt::format("{},{},{},{},{}", csv_label(algorithm.label), algorithm.equations.empty() ? algorithm.rule : csv_label(algorithm.rule), c.iteration, c.overflowed, c.guarded);
   row += csv_number(limit ? limit->trace() : NAN) + csv_number(exact_trace) + csv_number(bias_of(c));
   for (const auto& [value, interval] :
        {c.error.trace, c.increment.trace, c.coupling.value_or(Estimate{NAN, {NAN, NAN}})}) {
@@ -42,7 +42,32 @@ std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, doubl
   }
   for (std::size_t k = 0; k <= kQuantileLevels.size(); ++k)
     row += csv_number(c.error_quantiles.empty() ? NAN : c.error_quantiles[k]);
-  return row + "\n";
+  return row;
+}
+
+// Every entry of every measure that any algorithm has.
+std::vector<std::string> measure_columns(const Result& result) {
+  std::vector<std::string> names;
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    if (algorithm.checkpoints.empty()) continue;
+    for (const Measured& measure : algorithm.checkpoints.back().measures) {
+      for (std::size_t k = 0; k < measure.mean.size(); ++k) {
+        if (std::ranges::count(names, entry_name(measure, k)) == 0) names.push_back(entry_name(measure, k));
+      }
+    }
+  }
+  return names;
+}
+
+std::string csv_measures(const std::vector<std::string>& columns, const Checkpoint& c) {
+  std::map<std::string, std::string> cells;
+  for (const Measured& m : c.measures) {
+    for (std::size_t k = 0; k < m.mean.size(); ++k)
+      cells[entry_name(m, k)] = csv_number(m.mean[k]) + csv_number(m.mean[k] - m.margin[k]) + csv_number(m.mean[k] + m.margin[k]);
+  }
+  std::string text;
+  for (const std::string& name : columns) text += cells.contains(name) ? cells[name] : ",,,";
+  return text;
 }
 
 }  // namespace
@@ -53,7 +78,10 @@ std::string summary_csv(const Result& result) {
       "trace_upper,increment_trace,increment_trace_lower,increment_trace_upper,coupling,coupling_lower,coupling_upper,"
       "bellman_q05,bellman_q25,bellman_median,bellman_q75,bellman_q95,optimal_share,final_verdict,final_cause,"
       "scaling_exponent,mse,mse_lower,mse_upper,bias,predicted_trace_at_n,predicted_mse,predicted_bias,error_q05,"
-      "error_q25,error_median,error_q75,error_q95,error_max\n";
+      "error_q25,error_median,error_q75,error_q95,error_max";
+  const std::vector<std::string> measures = measure_columns(result);
+  for (const std::string& name : measures) text += fmt::format(",measure_{0},measure_{0}_lower,measure_{0}_upper", name);
+  text += "\n";
   for (const AlgorithmResult& algorithm : result.algorithms) {
     const std::vector<ExactMoments>& exact = algorithm.prediction.finite_n;
     const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
@@ -63,8 +91,8 @@ std::string summary_csv(const Result& result) {
           k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
       Checkpoint unmeasured{.iteration = predicted.iteration};
       unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
-      text += csv_row(algorithm, result.simulated ? algorithm.checkpoints.at(k) : unmeasured,
-                      k < exact.size() ? exact[k].covariance.trace() : NAN, predicted);
+      const Checkpoint& c = result.simulated ? algorithm.checkpoints.at(k) : unmeasured;
+      text += csv_row(algorithm, c, k < exact.size() ? exact[k].covariance.trace() : NAN, predicted) + csv_measures(measures, c) + "\n";
     }
   }
   return text;

@@ -7,6 +7,7 @@
 #include "host/problems/instance.hpp"
 #include "kernels/cuda/backend.hpp"
 #include "lyapsim/settings.hpp"
+#include "kernels/cpu/written.hpp"
 
 namespace lyapsim {
 
@@ -18,6 +19,6 @@ cuda::Devices find_devices();
 std::string choose_hardware(Hardware& hardware, ProblemKind kind, Precision precision, const Warn& warn);
 
 // For hardware that is filled in. The plan must outlive the simulator.
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware);
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware, cpu::Execution execution = cpu::Execution::compiled);
 
 }  // namespace lyapsim

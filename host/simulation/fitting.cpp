@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/algorithms/algorithm.hpp"
 #include "host/linear_algebra/decompositions.hpp"
@@ -10,6 +11,7 @@
 #include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/linearisation.hpp"
+#include "host/simulation/written_fitting.hpp"
 
 namespace lyapsim {
 namespace {
@@ -40,7 +42,7 @@ double prior_of(const Instance& instance) {
   constexpr double kTiny = 1e-6;
   const Problem::Definition& problem = instance.problem;
   if (problem.info().curved()) return 1;
-  if (problem.info().tabular()) return kTiny;
+  if (problem.info().tabular() || problem.written() != nullptr) return kTiny;
   if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
     // It must be small beside the slowest direction too.
     const Eigen::MatrixXd A = linearise(instance)->mean_matrix();
@@ -72,6 +74,7 @@ bool gains_from_whitening(const Instance& instance) {
 
 // An ideal rule is held to the ideal SNR, and any other to SNR itself, as far as the run has them.
 int partner_of(const std::vector<FittedAlgorithm>& all_fitted, int own) {
+  if (all_fitted[own].is_users()) return -1;
   const auto is_snr = [](const FittedAlgorithm& one) { return one.declared().inverts_mean(); };
   const auto is_ideal = [](const FittedAlgorithm& one) {
     return !one.declared().estimates_matrix() && (one.declared().newton() || one.declared().mean_momentum());
@@ -97,6 +100,8 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
   if (rule.dynamics.by_sweeps() && instance.chain.sampling != Sampling::clock) {
     return fmt::format("{} moves by whole sweeps over the pairs. Use {}.", rule.name, spelled("sampling", "clock"));
   }
+  if (rule.dynamics.written_out() && !algorithm.definition().script && instance.problem.written() != nullptr)
+    return fmt::format("{} has no equations, which a written problem needs. Write it as a .rule file.", rule.name);
   if (precision == Precision::double_precision) return std::nullopt;
   if (!tabular)
     return fmt::format("{} is built and tested for tabular Q-learning alone. Use {}.", spelled("precision", "single"),
@@ -106,8 +111,9 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
                      rule.single_fault, spelled("precision", "double"));
 }
 
-FittedAlgorithm fit(const Algorithm& named_algorithm, const Instance& instance) {
-  const Algorithm::Definition& algorithm = named_algorithm.definition();
+namespace {
+
+FittedAlgorithm fit_built_in(const Algorithm::Definition& algorithm, const Instance& instance) {
   const int d = instance.problem.dimension();
   FittedAlgorithm fitted{&algorithm.rule, &rule_that_runs(algorithm, instance.problem), algorithm.parameters,
                          given_matrix(algorithm, "matrix", d), given_matrix(algorithm, "momentum", d)};
@@ -137,6 +143,16 @@ FittedAlgorithm fit(const Algorithm& named_algorithm, const Instance& instance) 
   return fitted;
 }
 
+}  // namespace
+
+FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance) {
+  const Algorithm::Definition& own = algorithm.definition();
+  FittedAlgorithm fitted = own.script ? FittedAlgorithm{&own.rule, &own.rule} : fit_built_in(own, instance);
+  if (own.script || instance.problem.written() != nullptr) fitted.written = fit_equations(own, fitted, instance);
+  if (own.script) fitted.parameters.exponent = fitted.written->scaling;
+  return fitted;
+}
+
 std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, const Instance& instance,
                                      Precision precision) {
   std::vector<FittedAlgorithm> all_fitted;
@@ -152,6 +168,10 @@ double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance,
   const Problem::Definition& problem = instance.problem;
   const double d = problem.dimension();
   const auto n = static_cast<double>(iterations);
+  if (fitted.written) {
+    const equations::Kernel& kernel = fitted.written->kernel;
+    return 1e-9 * n * (2 + 0.1 * kernel.step.cost() + std::reduce(kernel.draws.begin(), kernel.draws.end()));
+  }
   const double per_entry = d > 300 ? 1 : 0.25;  // more, once a matrix has left the cache
   const double shared = 0.1 * static_cast<double>(fitted.gain_matrix.size() + fitted.momentum_matrix.size());
   const Cost cost = fitted.runs_as->cost;

@@ -106,6 +106,11 @@ ModelTables tables_of(const LinearSystem& system, Precision /*precision*/, bool 
   return tables;
 }
 
+// Its kernels carry their own.
+ModelTables tables_of(const WrittenProblem& problem, Precision /*precision*/, bool /*keeps_matrix*/) {
+  return LinearTables{.dimension = problem.dimension};
+}
+
 BellmanTables bellman_tables(const DecisionProblem& problem) {
   const auto& [mdp, solution, features, lambda] = problem;
   BellmanTables tables{mdp.first_pair, {}, {}, features ? features->values : std::vector<double>()};

@@ -8,6 +8,7 @@
 #include "host/simulation/make_plan.hpp"
 #include "host/simulation/schedule.hpp"
 #include "kernels/cpu/simulator.hpp"
+#include "host/simulation/backends.hpp"
 
 namespace lyapsim {
 
@@ -20,6 +21,8 @@ double magnitude_of(const Instance& instance, const std::vector<double>& initial
     for (const Mdp::Outcome& outcome : decision->mdp.outcomes) size = std::max(size, std::abs(outcome.reward));
   } else if (const auto* regression = std::get_if<Regression>(&instance.problem.model)) {
     size = std::max(size, view(regression->y).cwiseAbs().maxCoeff());
+  } else if (const WrittenProblem* written = instance.problem.written()) {
+    size = std::max(size, written->field.largest_deviation);
   } else {
     size = std::max(size, 1.0);  // the size of the noise, in natural units
   }
@@ -32,7 +35,7 @@ std::optional<TrialRun> trial_run(const Instance& instance, const FittedAlgorith
   constexpr double kUsualSeconds = 0.02;
   constexpr double kMostSeconds = 1;
   const int d = instance.problem.dimension();
-  const double step_seconds = kReplications * estimate_seconds(fitted, instance, 1);
+  const double step_seconds = kReplications * estimate_seconds(fitted, instance, 1) * (fitted.written ? 8 : 1);
   // Every pair must be visited a few times.
   const double fewest = std::min(300.0 + 30 * d, static_cast<double>(settings.iterations));
   if (fewest * step_seconds + 1e-8 * kReplications * d > kMostSeconds) return std::nullopt;
@@ -46,7 +49,7 @@ std::optional<TrialRun> trial_run(const Instance& instance, const FittedAlgorith
   std::vector<FittedAlgorithm> all_fitted{fitted};
   all_fitted[0].partner = -1;
   const Plan plan = make_plan(instance, std::move(all_fitted), brief);
-  const std::unique_ptr<Simulator> simulator = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
+  const std::unique_ptr<Simulator> simulator = make_simulator(plan, {Backend::cpu, cpu::instruction_sets().front(), 1}, cpu::Execution::evaluated);
   simulator->start({0, kReplications});
 
   const double magnitude = magnitude_of(instance, plan.initial_theta);

@@ -37,7 +37,7 @@ class Explainer {
     constexpr double kFarFromLimit = 5;
     if (miss_.matches_exact_moments.value_or(false)) return foreseen();
     if (Found found = heavy_tail()) return *found;
-    if (Found found = settled_elsewhere()) return *found;
+    if (Found found = known_.unknown_step_bias ? std::nullopt : settled_elsewhere()) return *found;
     if (!exact_ && known_.explosion) {
       return {Verdict::transient, known_.explodes_far_from_solution ? Cause::nonlinear : Cause::slow_start,
               known_.explosion->sentence};
@@ -52,6 +52,11 @@ class Explainer {
     if (Found found = rare_samples()) return *found;
     if (Found found = flat_loss()) return *found;
     if (Found found = falling_bias()) return *found;
+    if (known_.unknown_step_bias && miss_.covariance_matches) {
+      return {p_.scaling_exponent == 0 ? Verdict::biased : Verdict::transient, Cause::bias,
+              "The likely cause is a bias that theory leaves out, which comes from the problem's states and is in "
+              "proportion to the step size. See whether it falls with a smaller gain."};
+    }
     if (known_.curved && p_.scaling_exponent == 0) {
       return {Verdict::disagrees, Cause::nonlinear,
               "With a constant step the iterates keep a spread over which the problem is not linear, and the "

@@ -26,6 +26,10 @@ struct Circumstances {
   bool random_matrices = false;             // products of them can have heavy tails
   bool lasting_step_bias = false;           // the bias from the step size falls no faster than the noise
   std::string bias_remedy;
+  // Where theory rests on sampling: how far its variances may be off, relatively, and its means, in the user's units.
+  double covariance_error = 0;
+  std::vector<double> mean_errors;
+  bool unknown_step_bias = false;  // theory leaves out a bias in proportion to the step size
 };
 
 // A run of one algorithm, in coordinates that do not depend on the user's units.

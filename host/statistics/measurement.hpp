@@ -28,6 +28,7 @@ struct MomentSums {
 struct ChunkSums {
   Tally tally;
   MomentSums error, increment;
+  MomentSums measures;  // of written equations
 };
 
 // Of one algorithm, on replications first, …, first + count − 1.

@@ -15,6 +15,7 @@ void merge_chunks(ChunkSums& sums, const ChunkSums& next) {
   sums.tally = sums.tally + next.tally;
   merge(sums.error, next.error);
   merge(sums.increment, next.increment);
+  merge(sums.measures, next.measures);
 }
 
 void place_rows(const std::vector<double>& rows, std::size_t first, std::vector<double>& all) {
@@ -42,6 +43,18 @@ Estimate coupling_of(const Tally& tally, double scale) {
   const double error = std::sqrt(std::max(tally.distance_squared / n - mean * mean, 0.0) / (n - 1));
   const double factor = mean > 0 ? std::exp(interval_quantile(tally.coupled) * error / mean) : 1;
   return {scale * mean, {scale * mean / factor, scale * mean * factor}};
+}
+
+std::vector<Measured> with_means(std::vector<Measured> measures, const MomentSums& sums) {
+  if (measures.empty()) return measures;
+  const std::vector<double> means = mean_of(sums);
+  const std::vector<double> margins = mean_margin_of(sums);
+  for (auto first = 0L; Measured & measure : measures) {
+    const auto end = first + std::ssize(measure.mean);
+    measure.mean.assign(means.begin() + first, means.begin() + end);
+    measure.margin.assign(margins.begin() + std::exchange(first, end), margins.begin() + end);
+  }
+  return measures;
 }
 
 }  // namespace
@@ -94,6 +107,8 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
                         .increment = spread_of(sums.increment, detail, scale * scale),
                         .guarded = sums.tally.guarded,
                         .trajectories = {rows, d, {theta.data(), theta.data() + rows * d}}};
+  if (extras.from_equations) checkpoint.failed = std::exchange(checkpoint.guarded, 0);
+  checkpoint.measures = with_means(extras.measures, sums.measures);
   if (!bellman_errors.empty()) checkpoint.bellman_error = quantiles_of(bellman_errors);
   if (extras.has_choice)
     checkpoint.optimal_share = static_cast<double>(sums.tally.optimal) / static_cast<double>(count);

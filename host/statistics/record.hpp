@@ -28,6 +28,8 @@ struct Record {
     double scaling_exponent = 1;
     bool has_choice = false;
     std::size_t trajectories = 0;
+    bool from_equations = false;
+    std::vector<Measured> measures;  // with their names and lengths
   };
 
   void add(Measurement&& chunk);

@@ -52,6 +52,13 @@ class Judge {
   }
 
   Comparison decide() && {
+    if (const std::int64_t failed = e_.reported.last.failed; failed > 0) {
+      return with(Verdict::diverged,
+                  fmt::format("{} of {} replications failed, since a computed index was out of range or not a whole "
+                              "number, and the statistics leave them out. Keep the index in range with clip or where.",
+                              figure(static_cast<double>(failed)), count()),
+                  Cause::unknown);
+    }
     if (e_.last.overflowed > 0) {
       return diverged(fmt::format("{} of {} replications overflowed, and the statistics leave them out.",
                                   figure(static_cast<double>(e_.last.overflowed)), count()));

@@ -4,6 +4,7 @@
 #include <array>
 #include <cctype>
 #include <cmath>
+#include <numeric>
 
 #include "host/text/number.hpp"
 
@@ -27,6 +28,21 @@ std::string shell_word(std::string_view text) {
   std::string word = "'";
   for (const char c : text) word += c == '\'' ? std::string(R"('\'')") : std::string(1, c);
   return word + "'";
+}
+
+std::string nearest(std::string_view word, const std::vector<std::string>& known) {
+  word = word.substr(0, 100);
+  return std::ranges::min(known, {}, [word](std::string_view other) {
+    other = other.substr(0, 100);
+    std::vector<std::size_t> edits(other.size() + 1);
+    std::iota(edits.begin(), edits.end(), 0);
+    for (const char letter : word) {
+      std::size_t diagonal = edits[0]++;
+      for (std::size_t k = 1; k < edits.size(); ++k)
+        diagonal = std::exchange(edits[k], std::min({edits[k] + 1, edits[k - 1] + 1, diagonal + (letter == other[k - 1] ? 0 : 1)}));
+    }
+    return edits.back();
+  });
 }
 
 std::string listing(const std::vector<std::string>& items, std::size_t most) {

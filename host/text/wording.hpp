@@ -27,6 +27,9 @@ std::string shell_word(std::string_view text);
 // "a, b and c", or "a, b and 7 more".
 std::string listing(const std::vector<std::string>& items, std::size_t most = 12);
 
+// The one that the fewest edits turn into the word. There must be some.
+std::string nearest(std::string_view word, const std::vector<std::string>& known);
+
 // Two sentences with a space between them. Either may be empty.
 std::string joined(std::string first, const std::string& second);
 

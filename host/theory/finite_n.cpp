@@ -45,6 +45,8 @@ std::optional<Settling> find_settling(Follower& follower, const Prediction& pred
 }
 
 std::string why_not_exact(const Linearisation& linear, const FittedAlgorithm& algorithm, const Theory& theory) {
+  if (!linear.exact && linear.instance.problem.written() != nullptr)
+    return "The problem's moments are estimated, so it has no exact finite-n moments.";
   if (!linear.exact) return "The problem is not linear, so it has no exact finite-n moments.";
   if (linear.memory == Linearisation::Memory::trace)
     return "With lambda above 0 the trace takes infinitely many values, so there is no exact recursion.";

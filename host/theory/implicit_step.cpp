@@ -23,8 +23,8 @@ VectorXd negligible_deviations(const VectorXd& mean, const VectorXd& deviations,
 
 MomentScales::MomentScales(const Recursion& recursion, const Moments& moments, double reference)
     : deviation(pooled_covariance(moments).diagonal().cwiseAbs().cwiseSqrt()) {
-  const int d = recursion.dimension;
-  for (int first = 0; first < recursion.size; first += d) {
+  for (int first = 0, part = 0, d = 0; first < recursion.size; first += d) {
+    d = recursion.like_sized.empty() ? recursion.dimension : recursion.like_sized[part++];
     const VectorXd own = deviation.segment(first, d);
     deviation.segment(first, d) =
         own.cwiseMax(negligible_deviations(moments.mean.col(0).segment(first, d), own, reference));

@@ -8,6 +8,7 @@
 #include "host/linear_algebra/units.hpp"
 #include "host/problems/rank_one.hpp"
 #include "host/problems/rescaling.hpp"
+#include "host/theory/list_linearisation.hpp"
 
 namespace lyapsim {
 namespace {
@@ -238,74 +239,6 @@ class RankOneLinearisation final : public Linearisation {
   mutable VectorXd combined_;
 };
 
-class ListLinearisation final : public Linearisation {
- public:
-  ListLinearisation(const Instance& own, std::vector<MatrixXd> K) : Linearisation(own), K_(std::move(K)) {
-    if (modes() == 1) memory = Memory::uncorrelated;
-  }
-
-  [[nodiscard]] MatrixXd mean_matrix() const override {
-    MatrixXd A = MatrixXd::Zero(dimension(), dimension());
-    for (const Chain::Event& e : chain.events) A += weight(e) * K_[e.outcome].leftCols(dimension());
-    return A;
-  }
-
-  [[nodiscard]] Noise noise() const override {
-    MatrixXd gains = MatrixXd::Zero(dimension(), modes());
-    MatrixXd arriving = gains;
-    MatrixXd deviations = MatrixXd::Zero(dimension(), std::ssize(K_));
-    VectorXd law = VectorXd::Zero(deviations.cols());
-    for (const Chain::Event& e : chain.events) {
-      deviations.col(e.outcome) = noise_of(e.outcome);
-      law[e.outcome] += weight(e);
-      gains.col(e.from) += e.probability * deviations.col(e.outcome);
-      arriving.col(e.to) += weight(e) * deviations.col(e.outcome);
-    }
-    deviations = deviations * law.cwiseSqrt().asDiagonal();
-    MatrixXd instant = deviations * deviations.transpose();
-    if (gaussian.size() > 0) instant += gaussian;
-    return with_later_noise(instant, instant, arriving * solve_poisson(gains).transpose());
-  }
-
-  [[nodiscard]] VectorXd noise_of(int outcome) const override { return K_[outcome].col(dimension()); }
-
-  void add_product(int outcome, double scale, const ConstBlock& R, Block T) const override {
-    T.noalias() += scale * R * K_[outcome].leftCols(R.cols()).transpose();
-  }
-
-  void add_sandwich(int outcome, double scale, const ConstBlock& W, Block T) const override {
-    half_.noalias() = K_[outcome].leftCols(W.cols()) * W;
-    add_product(outcome, scale, half_, T);
-  }
-
-  [[nodiscard]] double product_cost() const override { return std::pow(dimension() + 1, 3); }
-
-  [[nodiscard]] MatrixXd randomness() const override {
-    const Eigen::Index d = dimension();
-    const MatrixXd first = K_[chain.events.front().outcome].leftCols(d);
-    MatrixXd sum = MatrixXd::Zero(d, d);
-    for (const MatrixXd& K : K_) {
-      const MatrixXd apart = K.leftCols(d) - first;
-      if (!apart.isZero(0)) sum += apart * apart.transpose();
-    }
-    return square_root(sum);
-  }
-
-  [[nodiscard]] double largest_sample(const MatrixXd& G) const override {
-    double largest = 0;
-    for (const Matrix& A : std::get<LinearSystem>(instance.problem.model).A) {
-      const MatrixXd product = G * MatrixXd(view(A));
-      const MatrixXd sizes = in_units(product, balancing_units(product)).cwiseAbs();
-      largest = std::max(largest, std::sqrt(sizes.colwise().sum().maxCoeff() * sizes.rowwise().sum().maxCoeff()));
-    }
-    return largest;
-  }
-
- private:
-  std::vector<MatrixXd> K_;
-  mutable MatrixXd half_;
-};
-
 }  // namespace
 
 // The sums are taken up to the first return to the likeliest mode.
@@ -330,6 +263,23 @@ MatrixXd Linearisation::accumulate(const MatrixXd& arriving) const {
   sums.col(root).setZero();
   return sums - VectorXd(sums.rowwise().sum()).lazyProduct(view(instance.stationary).transpose());
 }
+
+Linearisation::Noise Linearisation::noise_by_outcomes() const {
+    MatrixXd gains = MatrixXd::Zero(dimension(), modes());
+    MatrixXd arriving = gains;
+    MatrixXd deviations = MatrixXd::Zero(dimension(), 1 + std::ranges::max(chain.events, {}, &Chain::Event::outcome).outcome);
+    VectorXd law = VectorXd::Zero(deviations.cols());
+    for (const Chain::Event& e : chain.events) {
+      deviations.col(e.outcome) = noise_of(e.outcome);
+      law[e.outcome] += weight(e);
+      gains.col(e.from) += e.probability * deviations.col(e.outcome);
+      arriving.col(e.to) += weight(e) * deviations.col(e.outcome);
+    }
+    deviations = deviations * law.cwiseSqrt().asDiagonal();
+    MatrixXd instant = deviations * deviations.transpose();
+    if (gaussian.size() > 0) instant += gaussian;
+    return with_later_noise(instant, instant, arriving * solve_poisson(gains).transpose());
+  }
 
 MatrixXd Linearisation::noise_from(const std::vector<double>& law) const {
   VectorXd mean = VectorXd::Zero(dimension());
@@ -357,6 +307,7 @@ VectorXd Linearisation::curvature(const MatrixXd& /*covariance*/) const { return
 MatrixXd Linearisation::randomness() const { return MatrixXd::Identity(dimension(), dimension()); }
 
 std::unique_ptr<Linearisation> linearise(const Instance& instance) {
+  if (instance.problem.written() != nullptr) return linearise_written(instance);
   if (instance.problem.info().tabular()) {
     return std::make_unique<TabularLinearisation>(instance, *instance.problem.decision());
   }

@@ -67,6 +67,9 @@ class Linearisation {
  protected:
   explicit Linearisation(const Instance& own) : instance(own), chain(own.chain) {}
 
+  // From `noise_of` and the Gaussian noise.
+  [[nodiscard]] Noise noise_by_outcomes() const;
+
   // Given the mean of a step's gain from each mode, a column each, the sums over all later steps, up to a constant.
   [[nodiscard]] Eigen::MatrixXd solve_poisson(const Eigen::MatrixXd& gains) const;
   // Given E[Δ·1{j}] for the noise of the last step, a column for each mode j, the same for that of all steps so far.

@@ -94,20 +94,26 @@ Moments MomentRecursion::start(const VectorXd& error, ModeLaw law) const {
   const Index columns = columns_for(law);
   Moments moments{std::move(law), MatrixXd::Zero(m, columns), MatrixXd::Zero(m * m, by_mode_ ? columns : 1)};
   for (const int first : recursion.iterates) moments.mean.col(0).segment(first, error.size()) = error;
+  if (recursion.first_covariance.size() > 0) moments.covariance.col(0) = recursion.first_covariance.reshaped();
   return moments;
 }
 
 Stage MomentRecursion::stage(std::int64_t n, const ModeLaw& law) const {
   Stage stage{recursion.at(n), law};
+  if (varying) {
+    Varying own = varying(n);
+    stage.coefficients.drift = std::move(own.drift);
+    stage.own_samples = std::move(own.samples);
+  }
   std::vector<int>& targets = stage.to.modes;
   for (const int mode : law.modes) {
-    for (const SampleMoments::Link& link : samples.links_from(mode)) targets.push_back(link.to);
+    for (const SampleMoments::Link& link : samples_of(stage).links_from(mode)) targets.push_back(link.to);
   }
   std::ranges::sort(targets);
   targets.erase(std::unique(targets.begin(), targets.end()), targets.end());
   stage.to.shares = VectorXd::Zero(std::ssize(targets));
   for (int from = 0; from < std::ssize(law.modes); ++from) {
-    for (const SampleMoments::Link& link : samples.links_from(law.modes[from])) {
+    for (const SampleMoments::Link& link : samples_of(stage).links_from(law.modes[from])) {
       const auto to = static_cast<int>(std::ranges::lower_bound(targets, link.to) - targets.begin());
       stage.routes.push_back({&link, from, to});
       stage.to.shares[to] += link.probability * law.shares[from];
@@ -129,7 +135,7 @@ MatrixXd MomentRecursion::advance_mean(const Stage& stage, const MatrixXd& mean,
   }
   MatrixXd sums = MatrixXd::Zero(d, stage.to.shares.size());
   for (const auto& [link, from, to] : stage.routes) {
-    samples.add_product(*link, 1, Eigen::Map<const MatrixXd>(&points(0, from), 1, d + 1),
+    samples_of(stage).add_product(*link, 1, Eigen::Map<const MatrixXd>(&points(0, from), 1, d + 1),
                         Eigen::Map<MatrixXd>(&sums(0, to), 1, d));
   }
   if (mean_sample != nullptr) *mean_sample = sums.rowwise().sum();
@@ -180,8 +186,8 @@ MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd&
       prepared = from;
     }
     const double scale = parted ? 1 : stage.from.shares[from];
-    samples.add_product(*link, scale, R, of(crosses, to));
-    samples.add_sandwich(*link, scale, W, of(squares, to));
+    samples_of(stage).add_product(*link, scale, R, of(crosses, to));
+    samples_of(stage).add_sandwich(*link, scale, W, of(squares, to));
   }
   if (mean != nullptr) {
     const MatrixXd points = images_under(argument, MatrixXd(mean->transpose()), d).transpose();
@@ -190,11 +196,11 @@ MatrixXd MomentRecursion::advance_covariance(const Stage& stage, const MatrixXd&
       VectorXd apart = mean->cols() > 1 ? VectorXd(points.col(1 + from)) : VectorXd::Zero(d);
       if (about_own_means) point += weights[from] * std::exchange(apart, VectorXd::Zero(d));
       const VectorXd sum =
-          samples.add_noise(*link, point, mean_sample, stage.from.shares[from], apart, of(squares, to));
+          samples_of(stage).add_noise(*link, point, mean_sample, stage.from.shares[from], apart, of(squares, to));
       for (Index k = 0; mean->cols() > 1 && k < d; ++k) of(crosses, to).col(k) += sum[k] * mean->col(1 + from);
     }
-    for (Index to = 0; samples.gaussian.size() > 0 && to < stage.to.shares.size(); ++to)
-      of(squares, to) += stage.to.shares[to] * samples.gaussian;
+    for (Index to = 0; samples_of(stage).gaussian.size() > 0 && to < stage.to.shares.size(); ++to)
+      of(squares, to) += stage.to.shares[to] * samples_of(stage).gaussian;
   }
 
   MatrixXd with_state(m, m);   // E[ζ Δζᵀ]
@@ -274,7 +280,7 @@ MatrixXd MomentRecursion::mean_drift(const Period& period) const {
     if (argument.empty()) continue;
     const MatrixXd points = images_under(argument, states, d);
     MatrixXd sums = MatrixXd::Zero(m, d);
-    for (const auto& [link, from, to] : stage.routes) samples.add_product(*link, stage.from.shares[from], points, sums);
+    for (const auto& [link, from, to] : stage.routes) samples_of(stage).add_product(*link, stage.from.shares[from], points, sums);
     add_images(gain, sums, changes);
   }
   return changes.transpose();

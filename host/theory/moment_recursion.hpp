@@ -31,6 +31,12 @@ class MomentRecursion {
   // Whether the covariance is kept by mode. Pooling it is exact with one mode, and right to first order in the step.
   enum class Covariance : std::uint8_t { by_mode, pooled };
 
+  // What a step has in place of the recursion's drift and of the samples, where those change with n.
+  struct Varying {
+    std::vector<SparseEntry> drift;
+    std::shared_ptr<const SampleMoments> samples;
+  };
+
   // One step's coefficients and transitions.
   struct Stage {
     struct Route {
@@ -40,6 +46,7 @@ class MomentRecursion {
     Recursion::Coefficients coefficients;
     ModeLaw from, to;
     std::vector<Route> routes;
+    std::shared_ptr<const SampleMoments> own_samples;
   };
   // The steps of one period of the chain, or of two, over which the moments change smoothly.
   using Period = std::vector<Stage>;
@@ -73,8 +80,10 @@ class MomentRecursion {
 
   const SampleMoments& samples;
   const Recursion& recursion;
+  std::function<Varying(std::int64_t n)> varying;  // if so, `samples` gives only the start and the period
 
  private:
+  [[nodiscard]] const SampleMoments& samples_of(const Stage& stage) const { return stage.own_samples ? *stage.own_samples : samples; }
   [[nodiscard]] Stage stage(std::int64_t n, const ModeLaw& law) const;
   // These give the change of the first column, and the new values of the others.
   [[nodiscard]] Eigen::MatrixXd advance_mean(const Stage& stage, const Eigen::MatrixXd& mean, Part part,

@@ -53,4 +53,8 @@ Prediction Predictor::for_comparison(const WithTheory& subject, Prediction predi
   return &subject.theory == &rescaled_ ? prediction : transformed(std::move(prediction), rescaled_.basis.from_user);
 }
 
+Prediction Predictor::for_comparison(Prediction prediction) const {
+  return transformed(std::move(prediction), rescaled_.basis.from_user);
+}
+
 }  // namespace lyapsim

@@ -27,6 +27,8 @@ class Predictor {
 
   [[nodiscard]] static Prediction for_user(const WithTheory& subject, Prediction prediction);
   [[nodiscard]] Prediction for_comparison(const WithTheory& subject, Prediction prediction) const;
+  // From the user's coordinates.
+  [[nodiscard]] Prediction for_comparison(Prediction prediction) const;
 
  private:
   const Instance& instance_;

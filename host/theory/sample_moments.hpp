@@ -23,7 +23,7 @@ class SampleMoments {
   // Those of the problem's own chain. The linearisation must outlive them.
   explicit SampleMoments(const Linearisation& linear);
   // A fixed matrix with white noise, which stands in for a chain where steps are small.
-  SampleMoments(const Eigen::MatrixXd& A, Eigen::MatrixXd noise);
+  SampleMoments(const Eigen::MatrixXd& A, Eigen::MatrixXd noise, const Eigen::VectorXd& mean_noise = {});
 
   // Multiply-adds in one call of each function below for every link, estimated before any sums are formed.
   static double cost(const Linearisation& linear);

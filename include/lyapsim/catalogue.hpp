@@ -16,10 +16,12 @@ struct BuiltInEntry {
   std::string name, summary;
   std::string citation;  ///< of a rule
   std::vector<Parameter> parameters;
+  std::string equations;  ///< of an entry of the gallery
 };
 
 struct Catalogue {
   std::vector<BuiltInEntry> problems, rules;
+  std::vector<BuiltInEntry> written_problems, written_rules;  ///< the gallery
 };
 
 /// What catalogue() says, as data.

@@ -19,16 +19,26 @@ class Algorithm {
   /// A parameter that takes a matrix names one of these, or a file, or writes it out as in [[1,0],[0,1]].
   using Matrices = std::map<std::string, Matrix>;
 
-  /// A name with optional parameters, such as "nesa:zeta=0.5,offset=200". Throws InputError.
+  /// A name with optional parameters, such as "nesa:zeta=0.5,offset=200" or "tdc.rule:gain=8". Throws InputError.
   explicit Algorithm(const std::string& specification, const Matrices& matrices = {});
 
   /// One algorithm for each value, or each combination of values, as in "polsa:zeta=0.5/1/1.5".
   static std::vector<Algorithm> sweep(const std::string& specification, const Matrices& matrices = {});
 
+  /// The text of a .rule file. The specification gives it a name and parameters, as in "mine:gain=2". The matrices are
+  /// for its `array`.
+  static Algorithm from_equations(const std::string& text, const std::string& specification = "equations",
+                                  const Matrices& matrices = {});
+  static std::vector<Algorithm> sweep_equations(const std::string& text, const std::string& specification,
+                                                const Matrices& matrices = {});
+
   [[nodiscard]] const std::string& label() const;
+  /// The names that its equations give to `array`.
+  [[nodiscard]] std::vector<std::string> arrays() const;
 
   /// The library's own view, which is not part of the API.
   struct Definition;
+  explicit Algorithm(Definition definition);
   [[nodiscard]] const Definition& definition() const { return *definition_; }
 
  private:
@@ -72,8 +82,13 @@ class ExperimentFile {
   Experiment experiment;
   ProblemOptions problem_options;
   Algorithm::Matrices matrices;
+  std::map<std::string, std::string> equations;  ///< the texts that it holds or names, by their names
 
-  [[nodiscard]] Problem load_problem() const { return load_(problem_options); }
+  /// As Algorithm::sweep, with the file's matrices and equations.
+  [[nodiscard]] std::vector<Algorithm> sweep(const std::string& specification) const;
+
+  /// With the arrays that the experiment's algorithms read.
+  [[nodiscard]] Problem load_problem() const;
 
  private:
   std::function<Problem(const ProblemOptions&)> load_;

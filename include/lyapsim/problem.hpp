@@ -18,7 +18,8 @@ enum class ProblemKind : std::uint8_t {
   temporal_difference,
   linear,
   least_squares,
-  logistic
+  logistic,
+  written,  ///< as equations
 };
 
 enum class Objective : std::uint8_t { maximise_reward, minimise_cost };
@@ -53,12 +54,15 @@ struct ProblemOptions {
   std::optional<Loss> loss;          ///< squared by default
   bool intercept = false;
   bool standardise = false;
+  /// Arrays that written rules read, which are found as the model's own are: see Algorithm::arrays().
+  std::vector<std::string> arrays_for_rules;
 };
 
 /// A model. Copies are cheap. The factories throw InputError.
 class Problem {
  public:
-  /// A built-in problem with optional parameters, such as "graph:nodes=25,seed=3", or the path of a model file.
+  /// A built-in problem with optional parameters, such as "graph:nodes=25,seed=3", or the path of a model file
+  /// or of a .problem file.
   static Problem load(const std::string& specification, const ProblemOptions& options = {});
 
   static Problem from_transitions(const std::vector<Transition>& transitions, double discount,
@@ -69,6 +73,10 @@ class Problem {
 
   /// An observation in each row of `x`.
   static Problem from_data(const Matrix& x, const std::vector<double>& response, Loss loss = Loss::squared);
+
+  /// The text of a .problem file. The specification gives it a name and parameters, as in "queue:arrival=0.4".
+  static Problem from_equations(const std::string& text, const std::string& specification = "equations",
+                                const std::map<std::string, Array>& arrays = {});
 
   [[nodiscard]] int dimension() const;
   /// Of θ's coordinates.

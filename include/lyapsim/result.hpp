@@ -25,6 +25,15 @@ struct Estimate {
   Interval interval;
 };
 
+/// How well sampling has given a written problem's figures. Errors are standard errors.
+struct SamplingErrors {
+  std::vector<double> theta_star;  ///< zero if the problem states its solution
+  Matrix mean_matrix;
+  Matrix noise_covariance;
+  double relative = 0;  ///< the largest of a variance in Σ*, as a share of it
+  double samples = 0;   ///< behind θ*
+};
+
 struct ProblemResult {
   std::string name;
   ProblemKind kind = ProblemKind::tabular;
@@ -40,6 +49,8 @@ struct ProblemResult {
   std::optional<Matrix> noise_covariance;    ///< Σ^Δ
   std::optional<Matrix> optimal_covariance;  ///< Σ* = A⁻¹ Σ^Δ A⁻ᵀ
   std::string reason;                        ///< why the matrices are missing
+  std::optional<SamplingErrors> sampling_errors;
+  std::string equations;  ///< of a written problem
 };
 
 enum class PredictionStatus : std::uint8_t {
@@ -125,6 +136,12 @@ struct Spread {
 
 inline constexpr std::array kQuantileLevels{0.05, 0.25, 0.5, 0.75, 0.95};
 
+/// The mean of a `measure` over the replications.
+struct Measured {
+  std::string name;
+  std::vector<double> mean, margin;
+};
+
 /// Statistics of the replications that have not overflowed. They are NaN if too few are left.
 struct Checkpoint {
   std::int64_t iteration = 0;
@@ -141,6 +158,8 @@ struct Checkpoint {
   Estimate mse;                         ///< n^ρ·E‖θ_n − θ*‖²
   /// Of ‖θ_n − θ*‖, unscaled, over up to 65,536 replications: at kQuantileLevels, and then the largest.
   std::vector<double> error_quantiles;
+  std::vector<Measured> measures;
+  std::int64_t failed = 0;  ///< of those that count as overflowed, by an index out of range
 };
 
 enum class Verdict : std::uint8_t {
@@ -192,6 +211,7 @@ struct AlgorithmResult {
   std::string coupled_to;   ///< the label of the SNR that `coupling` is measured from
   Matrix final_parameters;  ///< θ of the first replications, a row each: up to 65,536 and 32 MiB
   std::optional<Comparison> comparison;
+  std::string equations;  ///< of a written rule
 };
 
 struct Result {

@@ -38,18 +38,21 @@ MomentSums moment_sums(std::span<const double> rows, int dimension, Detail detai
 }
 
 void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapshot& own, const Snapshot* partner,
-                   Measurement& chunk) {
+                   Measurement& chunk, std::span<const double> measures) {
   const int d = plan.dimension();
   HostMemory memory;
   const BellmanModel model = plan.bellman.place(memory, d);
   std::vector<double> values(model.states);
   std::vector<double> errors;
   std::vector<double> increments;
+  std::vector<double> measured;
+  const auto width = static_cast<int>(std::ssize(measures) / chunk.count);
   for (std::int64_t r = 0; r < chunk.count; ++r) {
     const Observed one{&own.theta[r * d], &own.increment[r * d], partner != nullptr ? &partner->theta[r * d] : nullptr,
                        own.guarded[r]};
     double bellman_error = 0;
-    const Tally tally = tally_of(one, model, values.data(), 1, bellman_error);
+    Tally tally = tally_of(one, model, values.data(), 1, bellman_error);
+    if (plan.algorithms[chunk.algorithm].written) tally.guarded = static_cast<std::int64_t>(one.guarded);
     chunk.sums.tally = chunk.sums.tally + tally;
     if (r < rows_below(request.bellman_rows, chunk)) chunk.bellman_errors.push_back(bellman_error);
     if (r < rows_below(request.norm_rows, chunk))
@@ -57,7 +60,9 @@ void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapsh
     if (tally.overflowed > 0) continue;
     for (int k = 0; k < d; ++k) errors.push_back(one.theta[k] - plan.theta_star[k]);
     increments.insert(increments.end(), one.increment, one.increment + d);
+    std::ranges::copy(measures.subspan(r * width, width), std::back_inserter(measured));
   }
+  if (width > 0) chunk.sums.measures = moment_sums(measured, width, Detail::variances);
   chunk.sums.error = moment_sums(errors, d, request.details[chunk.algorithm]);
   chunk.sums.increment = moment_sums(increments, d, request.details[chunk.algorithm]);
   chunk.theta.assign(own.theta.begin(), own.theta.begin() + rows_below(request.theta_rows, chunk) * d);

@@ -10,7 +10,8 @@ namespace lyapsim::cpu {
 MomentSums moment_sums(std::span<const double> rows, int dimension, Detail detail);
 
 // Fills in a chunk whose algorithm and replications are set, from their snapshot and that of the algorithm's partner.
+// `measures` has a row for each of them.
 void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapshot& own, const Snapshot* partner,
-                   Measurement& chunk);
+                   Measurement& chunk, std::span<const double> measures = {});
 
 }  // namespace lyapsim::cpu

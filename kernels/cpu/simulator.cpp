@@ -19,17 +19,10 @@
 #include "kernels/cpu/parallel.hpp"
 #include "kernels/measure/coordinates.hpp"
 #include "kernels/random/normal.hpp"
+#include "kernels/cpu/builds.hpp"
 
 namespace lyapsim::cpu {
 namespace {
-
-struct Build {
-  InstructionSet instructions;
-  std::int64_t highway_bit;  // 0 if every processor has it
-  const GenericKernels* generic;
-  const PathKernels* paths;
-  TakeFastPath* take_fast_path;
-};
 
 constexpr std::array kBuilds{
 #ifdef LYAPSIM_HAS_AVX512
@@ -307,10 +300,12 @@ std::vector<InstructionSet> instruction_sets() {
 
 int default_threads() { return omp_get_max_threads(); }
 
+const Build& build_for(InstructionSet instructions) {
+  return kBuilds.at(std::ranges::find(kBuilds, instructions, &Build::instructions) - kBuilds.begin());
+}
+
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, InstructionSet instructions, int threads) {
-  const auto* build = std::find_if(kBuilds.begin(), kBuilds.end(),
-                                   [&](const Build& candidate) { return candidate.instructions == instructions; });
-  const Build& chosen = kBuilds.at(build - kBuilds.begin());
+  const Build& chosen = build_for(instructions);
   return std::visit(
       [&]<class Tables>(const Tables& tables) -> std::unique_ptr<Simulator> {
         return std::make_unique<GroupSimulator<Tables>>(plan, tables, chosen, threads);

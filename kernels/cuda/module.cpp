@@ -6,6 +6,7 @@
 
 #include "kernels/cuda/backend.hpp"
 #include "kernels/cuda/simulator.hpp"
+#include "kernels/cuda/written.hpp"
 
 namespace lyapsim::cuda {
 namespace {
@@ -51,7 +52,7 @@ Devices list_devices() {
   return devices;
 }
 
-constexpr Backend kBackend{list_devices, make_simulator};
+constexpr Backend kBackend{list_devices, make_simulator, make_written_batch};
 
 }  // namespace
 }  // namespace lyapsim::cuda

@@ -11,7 +11,7 @@ inline constexpr double kOverflow = 1e60;
 struct Tally {
   std::int64_t overflowed = 0;
   std::int64_t optimal = 0;  // greedy policies
-  std::int64_t guarded = 0;  // samples left out
+  std::int64_t guarded = 0;  // samples left out; or, where equations run, replications that have failed
   std::int64_t coupled = 0;  // replications behind the next two
   double distance = 0;       // Σ |θ − θ^SNR|²
   double distance_squared = 0;

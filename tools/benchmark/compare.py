@@ -21,6 +21,7 @@ DEFAULT = ("snr", "polsa-d", "nesa")
 ALL = ("watkins", "nesa", "polsa-d", "snr", "zap")
 ITERATIONS = 10**6
 CORES = len(os.sched_getaffinity(0))
+GROUPS = 8 * CORES  # replications
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,15 @@ def run_lyapsim(job: Job, *options: object) -> tuple[float, str]:
     return timed([*command, "--replications", job.replications, "--iterations", job.iterations])
 
 
-def theory_seconds(job: Job, *options: object) -> float:
-    """A run of one step measures it without `predict`'s search. The least of several errs against lyapsim."""
-    return min(run_lyapsim(replace(job, replications=2, iterations=1), *options)[0] for _ in range(3))
+def fixed_seconds(job: Job, *options: object) -> float:
+    """Of the theory, and of one group of replications on each core. The least of several errs against lyapsim."""
+    return min(run_lyapsim(replace(job, replications=GROUPS), *options)[0] for _ in range(3))
 
 
 def lyapsim(job: Job, *options: object) -> Runner:
-    """The whole process, less the theory."""
-    theory = theory_seconds(job, *options)
-    return lambda: Timing(run_lyapsim(job, *options)[0] - theory)
+    """The whole process, at the rate of the replications beyond those groups."""
+    fixed = fixed_seconds(job, *options)
+    return lambda: Timing((run_lyapsim(job, *options)[0] - fixed) * job.replications / (job.replications - GROUPS))
 
 
 def yardstick(job: Job, program: Path) -> Runner:
@@ -90,7 +91,7 @@ def peer(job: Job, name: str) -> Runner:
     return run
 
 
-def build_yardstick(path: Path, *flags: str) -> Path:
+def build_yardstick(path: Path, *flags: str, source: str = "plain.cpp") -> Path:
     timed(
         [
             "g++",
@@ -99,7 +100,7 @@ def build_yardstick(path: Path, *flags: str) -> Path:
             "-ffast-math",
             "-fopenmp",
             *flags,
-            Path(__file__).with_name("plain.cpp"),
+            Path(__file__).with_name(source),
             "-o",
             path,
         ]
@@ -151,10 +152,10 @@ def row(title: str, times: dict[str, list[float]]) -> str:
 
 
 def long_enough(job: Job) -> Job:
-    """With replications for two seconds, and for five times the theory, whose noise would otherwise swamp them."""
-    theory = theory_seconds(job)
-    wanted = max(2, 5 * theory)
-    while (seconds := run_lyapsim(job)[0] - theory) < 0.8 * wanted:
+    """With replications for two seconds, and for thrice the fixed time, whose noise would otherwise swamp them."""
+    fixed = fixed_seconds(job)
+    wanted = max(2, 3 * fixed)
+    while (seconds := run_lyapsim(job)[0] - fixed) < 0.8 * wanted:
         job = replace(job, replications=job.replications * math.ceil(wanted / max(seconds, wanted / 8)))
     return job
 
@@ -188,7 +189,7 @@ def main() -> None:
         default = Job(six, DEFAULT, options.replications)
         jobs = {"six-state, default run": default}
         for model, algorithms in ((six, ALL), (six.with_name("graph-117.csv"), DEFAULT), (garnet, ALL), (dense, ALL)):
-            jobs |= {f"{model.stem}, {a}": Job(model, (a,), 8 * CORES) for a in algorithms}
+            jobs |= {f"{model.stem}, {a}": Job(model, (a,), 2 * GROUPS) for a in algorithms}
         print(f"\nNanoseconds a step on {CORES} cores: the median of {options.repeats}, and its range.\n")
         print("| work | lyapsim | yardstick | ratio | Python peers | ratio |\n" + "| --- " * 6 + "|")
         for title, job in jobs.items():

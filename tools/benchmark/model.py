@@ -1,6 +1,7 @@
 """The benchmark's models, as the yardstick and the Python peers read them."""
 
 import csv
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,6 +45,22 @@ class Model:
         actions = np.bincount([state for state, _ in pairs])
         cumulative, next_state, reward = table[:, :, 1].copy(), table[:, :, 0].astype(np.int64), table[:, :, 2].copy()
         return Model(actions.cumsum() - actions, actions, cumulative, next_state, reward)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A Markov reward process with features."""
+
+    cumulative: Reals
+    features: Reals
+    reward: Reals
+    discount: float
+
+    @staticmethod
+    def read(path: Path) -> "Chain":
+        model = json.loads(path.read_text())
+        features, reward = np.array(model["features"], float), np.array(model["R"], float)
+        return Chain(np.cumsum(model["P"], axis=1), features, reward, model["discount"])
 
 
 def write_garnet(path: Path, states: int, actions: int, branching: int) -> Path:

@@ -15,6 +15,7 @@ constexpr const char* kExamples = R"(Examples:
   lyapsim run my-model.csv --discount 0.9 --replications 2000 --out results
   lyapsim resume results --replications 4000
   lyapsim run linear -a snr-ideal -a polsa:zeta=0.5/1/1.5/1.9
+  lyapsim run quantile.problem:level=0.95 -a sa:gain=10,offset=10 -a adam.rule:gain=5
   lyapsim predict graph:nodes=12,p=0.08,seed=3 -a watkins:gain=5 -a polsa:zeta=2
   lyapsim inspect my-model.csv --discount 0.9
   lyapsim list
@@ -68,10 +69,10 @@ void add_options(CLI::App& app, Command command, Request& request) {
   const auto set_folder = [&request](const Option::Text& text) { request.folder = text.value; };
   if (among({run, predict, inspect})) {
     app.add_option("PROBLEM", request.problem,
-                   "A built-in problem (see `lyapsim list`), a model file or an experiment file")
+                   "A built-in problem (see `lyapsim list`), a model file, FILE.problem or an experiment file")
         ->required()
         ->type_name("");
-    add_list(app, "-a,--algorithm", "SPEC", "NAME[:key=value,...], once for each (snr, polsa-d, nesa)",
+    add_list(app, "-a,--algorithm", "SPEC", "NAME or FILE.rule, with [:key=value,...], once for each (snr, polsa-d, nesa)",
              request.algorithms);
     add_shared(app, request, {Group::problem, Group::experiment});
   }

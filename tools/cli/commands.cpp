@@ -9,6 +9,7 @@
 #include "host/text/wording.hpp"
 #include "tools/cli/progress_bar.hpp"
 #include "tools/cli/signals.hpp"
+#include "host/input/problem.hpp"
 
 namespace lyapsim::cli {
 namespace {
@@ -22,11 +23,12 @@ std::pair<Problem, Experiment> describe(const Request& request) {
   request.apply(file ? file->problem_options : options, experiment);
   if (!request.algorithms.empty()) experiment.algorithms.clear();
   for (const std::string& specification : request.algorithms) {
-    for (const Algorithm& one : Algorithm::sweep(specification, file ? file->matrices : Algorithm::Matrices()))
+    for (const Algorithm& one : file ? file->sweep(specification) : Algorithm::sweep(specification))
       experiment.algorithms.push_back(one);
   }
   experiment.command = request.command_line();
-  return {file ? file->load_problem() : Problem::load(request.problem, options), std::move(experiment)};
+  if (file) file->experiment = experiment;
+  return {file ? file->load_problem() : Problem::load(request.problem, with_arrays_for(experiment.algorithms, options)), std::move(experiment)};
 }
 
 Resumption changes_in(const Request& request) {

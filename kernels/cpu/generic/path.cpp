@@ -108,6 +108,16 @@ hn::Vec<Tag> uniform(const Words& words, int part) {
   return (biased - hn::Set(Tag(), 0x1p52 - 0.5)) * hn::Set(Tag(), normal::kWordScale);
 }
 
+LYAPSIM_FLATTEN void draw_uniforms(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* uniforms) {
+  constexpr int kBlocks = kParts == 1 ? 2 : 1;
+  Words words[4 * kBlocks];
+  for (int done = 0; done < 4 * blocks; done += 4 * kBlocks) {
+    philox_blocks<kBlocks>(request.seed, request.first_replication, first_block + done / 4, words);
+    for (int w = 0; w < 4 * kBlocks && done + w < 4 * blocks; ++w)
+      LaneTeam::store(uniforms, done + w, by_part([&](int p) { return uniform(words[w], p); }));
+  }
+}
+
 // The lanes' version of normal::from_words. Each stage is a loop of its own, so that the turns' long chains overlap.
 void draw_normals(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* normals) {
   constexpr int kBlocks = kParts == 1 ? 2 : 1;
@@ -148,4 +158,4 @@ LYAPSIM_FLATTEN void draw_noise(const PathRequest& request, const normal::Noise&
 }  // namespace lyapsim::cpu::HWY_NAMESPACE
 
 constinit const lyapsim::cpu::PathKernels lyapsim::cpu::LYAPSIM_PATH_KERNELS{HWY_NAMESPACE::draw_path,
-                                                                             HWY_NAMESPACE::draw_noise};
+                                                                             HWY_NAMESPACE::draw_noise, HWY_NAMESPACE::draw_normals, HWY_NAMESPACE::draw_uniforms};

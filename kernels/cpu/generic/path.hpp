@@ -40,6 +40,9 @@ struct PathKernels {
   // `scratch` has room for a step's Gaussians, rounded up to whole blocks.
   void (*draw_noise)(const PathRequest& request, const normal::Noise& gaussian, int dimension, Lanes* scratch,
                      Lanes* noise);
+  // Four for each of this many Philox blocks.
+  using DrawNumbers = void (*)(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* numbers);
+  DrawNumbers draw_normals, draw_uniforms;
 };
 
 extern const PathKernels portable_path_kernels, avx2_path_kernels, avx512_path_kernels;

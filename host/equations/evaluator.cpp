@@ -1,0 +1,214 @@
+#include "host/equations/evaluator.hpp"
+
+#include <algorithm>
+
+namespace lyapsim::equations {
+namespace {
+
+using View = Evaluator::View;
+using Index = std::ptrdiff_t;
+
+// One node on all lanes.
+class Operation {
+ public:
+  Operation(const Node& node, std::span<const View> operands, Index lanes, std::vector<double>& work, double* out)
+      : node_(node), in_(operands), lanes_(lanes), work_(work), out_(out) {
+    if (std::ssize(work_) < 3 * lanes) work_.resize(3 * lanes);
+  }
+
+  void run() {
+    namespace w = written;
+    switch (node_.op) {
+      case Op::negate: return unary([](double x) { return -x; });
+      case Op::sqrt: return unary([](double x) { return w::sqrt(x); });
+      case Op::exp: return unary([](double x) { return w::exp(x); });
+      case Op::log: return unary([](double x) { return w::log(x); });
+      case Op::sin: return unary([](double x) { return w::sin(x); });
+      case Op::cos: return unary([](double x) { return w::cos(x); });
+      case Op::tanh: return unary([](double x) { return w::tanh(x); });
+      case Op::sigmoid: return unary([](double x) { return w::sigmoid(x); });
+      case Op::abs: return unary([](double x) { return w::abs(x); });
+      case Op::floor: return unary([](double x) { return w::floor(x); });
+      case Op::add: return binary([](double a, double b) { return a + b; });
+      case Op::subtract: return binary([](double a, double b) { return a - b; });
+      case Op::multiply: return binary([](double a, double b) { return a * b; });
+      case Op::divide: return binary([](double a, double b) { return a / b; });
+      case Op::remainder: return binary([](double a, double b) { return w::remainder(a, b); });
+      case Op::power: return binary([](double a, double b) { return w::power(a, b); });
+      case Op::minimum: return binary([](double a, double b) { return w::minimum(a, b); });
+      case Op::maximum: return binary([](double a, double b) { return w::maximum(a, b); });
+      case Op::less: return binary([](double a, double b) { return a < b ? 1.0 : 0.0; });
+      case Op::less_equal: return binary([](double a, double b) { return a <= b ? 1.0 : 0.0; });
+      case Op::equal: return binary([](double a, double b) { return a == b ? 1.0 : 0.0; });
+      case Op::not_equal: return binary([](double a, double b) { return a != b ? 1.0 : 0.0; });
+      case Op::select: return select();
+      case Op::add_at:
+      case Op::set_at: return change_one_entry();
+      case Op::gather: return gather();
+      case Op::join: return join();
+      case Op::product: return product();
+      case Op::solve: return solve();
+      default: return largest();
+    }
+  }
+
+ private:
+  [[nodiscard]] double at(std::size_t operand, Index entry, Index lane) const {
+    return in_[operand].first[entry * in_[operand].stride + (in_[operand].shared ? 0 : lane)];
+  }
+
+  // An entry in all lanes. It lasts until the next call for this operand.
+  [[nodiscard]] const double* row(std::size_t operand, Index entry) const {
+    const View& view = in_[operand];
+    if (!view.shared) return view.first + entry * view.stride;
+    double* const copies = &work_[operand % 3 * lanes_];
+    std::fill_n(copies, lanes_, view.first[entry * view.stride]);
+    return copies;
+  }
+
+  template <class Function>
+  void unary(Function function) {
+    for (Index i = 0; i < node_.size; ++i) {
+      const double* const x = row(0, i);
+      std::transform(x, x + lanes_, out_ + i * lanes_, function);
+    }
+  }
+
+  template <class Function>
+  void binary(Function function) {
+    for (Index i = 0; i < node_.size; ++i) {
+      const double* const a = row(0, i);
+      std::transform(a, a + lanes_, row(1, i), out_ + i * lanes_, function);
+    }
+  }
+
+  void select() {
+    for (Index i = 0; i < node_.size; ++i) {
+      const auto [condition, yes, no] = std::tuple(row(0, i), row(1, i), row(2, i));
+      for (Index l = 0; l < lanes_; ++l) out_[i * lanes_ + l] = written::select(condition[l] != 0, yes[l], no[l]);
+    }
+  }
+
+  void change_one_entry() {
+    for (Index i = 0; i < node_.size; ++i) std::copy_n(row(0, i), lanes_, out_ + i * lanes_);
+    for (Index l = 0; l < lanes_; ++l) {
+      double& entry = out_[static_cast<Index>(at(1, 0, l)) * lanes_ + l];
+      entry = node_.op == Op::add_at ? entry + at(2, 0, l) : at(2, 0, l);
+    }
+  }
+
+  void gather() {
+    for (int i = 0; i < node_.size; ++i) {
+      const Index place = node_.layout.place(i);
+      if (in_.size() == 1) std::copy_n(row(0, place), lanes_, out_ + i * lanes_);
+      for (Index l = 0; in_.size() > 1 && l < lanes_; ++l)
+        out_[i * lanes_ + l] = at(0, place + static_cast<Index>(at(1, 0, l)), l);
+    }
+  }
+
+  void join() {
+    double* to = out_;
+    for (std::size_t k = 0; k < in_.size(); ++k) {
+      for (Index i = 0; i < in_[k].size; ++i) to = std::copy_n(row(k, i), lanes_, to);
+    }
+  }
+
+  void product() {
+    const Layout& layout = node_.layout;
+    for (Index i = 0; i < node_.size; ++i) {
+      double* const total = out_ + i * lanes_;
+      for (Index k = 0; k < layout.inner; ++k) {
+        const double* const a = row(0, i / layout.columns * layout.inner + k);
+        const double* const b = row(1, k * layout.columns + i % layout.columns);
+        for (Index l = 0; l < lanes_; ++l) total[l] = k == 0 ? a[l] * b[l] : total[l] + a[l] * b[l];
+      }
+    }
+  }
+
+  void solve() {
+    const Index n = node_.layout.rows;
+    const Index columns = node_.layout.columns;
+    const Index width = n + columns;
+    work_.resize(std::max(std::ssize(work_), n * width));
+    for (Index l = 0; l < lanes_; ++l) {
+      for (Index i = 0; i < n * n; ++i) work_[i / n * width + i % n] = at(0, i, l);
+      for (Index i = 0; i < node_.size; ++i) work_[i / columns * width + n + i % columns] = at(1, i, l);
+      written::eliminate({work_.data(), 1}, n, width);
+      for (Index i = 0; i < node_.size; ++i) out_[i * lanes_ + l] = work_[i / columns * width + n + i % columns];
+    }
+  }
+
+  void largest() {
+    for (Index l = 0; l < lanes_; ++l) {
+      double best = at(0, 0, l);
+      double place = 0;
+      for (Index i = 1; i < in_[0].size; ++i) {
+        if (at(0, i, l) > best) best = at(0, i, l), place = static_cast<double>(i);
+      }
+      out_[l] = node_.op == Op::largest ? best : place;
+    }
+  }
+
+  const Node& node_;
+  std::span<const View> in_;
+  Index lanes_;
+  std::vector<double>& work_;
+  double* out_;
+};
+
+}  // namespace
+
+Evaluator::Evaluator(const Routine& routine, int lanes) : routine_(routine), lanes_(lanes) {
+  // A single constant is copied to all lanes once, and not at every use.
+  const auto room = [](const Node& node) { return node.operands.empty() ? 1 : node.size; };
+  std::size_t total = 0;
+  for (const Node& node : routine.nodes) total += room(node);
+  numbers_.resize(total * lanes);
+  double* next = numbers_.data();
+  for (const Node& node : routine.nodes) {
+    View& view = views_.emplace_back(View{own_.emplace_back(next), node.size == 1 ? 0 : lanes, false, node.size});
+    if (node.op == Op::constant) std::fill_n(next, lanes, node.values->front());
+    if (node.op == Op::constant && node.size > 1) view = {node.values->data(), 1, true, node.size};
+    next += Index{room(node)} * lanes;
+  }
+}
+
+void Evaluator::run(const Step& step) {
+  for (std::size_t k = 0; k < views_.size(); ++k) {
+    const Node& node = routine_.nodes[k];
+    const Index first = Index{node.layout.first} * lanes_;
+    if (node.op == Op::state) views_[k].first = step.state + first;
+    if (node.op == Op::draw) views_[k].first = step.draws.at(node.layout.stream) + first;
+    if (node.op == Op::per_step) std::fill_n(own_[k], lanes_, step.per_step[node.layout.first]);
+    if (node.op == Op::outcome) std::copy_n(step.outcomes, lanes_, own_[k]);
+    if (node.operands.empty()) continue;
+    operands_.clear();
+    for (const int operand : node.operands) operands_.push_back(views_[operand]);
+    Operation(node, operands_, lanes_, work_, own_[k]).run();
+  }
+  for (const Routine::Write& write : routine_.writes) {
+    double* const array = step.state + Index{write.slot} * lanes_;
+    const View& value = views_[write.value];
+    for (Index i = 0; !write.in_place && i < write.size; ++i) {
+      const double* const from = value.first + i * value.stride;
+      value.shared ? std::fill_n(array + i * lanes_, lanes_, *from) : std::copy_n(from, lanes_, array + i * lanes_);
+    }
+    for (Index l = 0; write.in_place && l < lanes_; ++l) {
+      double& entry = array[static_cast<Index>(views_[write.index].first[l]) * lanes_ + l];
+      entry = write.in_place == Op::add_at ? entry + value.first[l] : value.first[l];
+    }
+  }
+}
+
+std::vector<double> evaluate_constant(const Node& node, std::span<const Node* const> operands,
+                                      std::span<const int> sizes) {
+  std::vector<View> views;
+  for (std::size_t k = 0; k < operands.size(); ++k)
+    views.push_back({operands[k]->values->data(), operands[k]->size == 1 ? 0 : 1, false, sizes[k]});
+  std::vector<double> values(node.size);
+  std::vector<double> work;
+  Operation(node, views, 1, work, values.data()).run();
+  return values;
+}
+
+}  // namespace lyapsim::equations

@@ -1,0 +1,322 @@
+#include "host/equations/generate.hpp"
+
+#include <fmt/format.h>
+
+#include <bit>
+#include <cmath>
+#include <map>
+#include <set>
+
+#include "host/text/embedded.hpp"
+
+namespace lyapsim::equations {
+namespace {
+
+constexpr int kLargestLocal = 32;    // a larger array stays in memory
+constexpr int kMostLocals = 512;     // numbers, of states and of other values alike
+constexpr int kLongestUnrolled = 8;  // loop
+constexpr int kDeepestFusion = 12;
+
+constexpr std::string_view pattern_of(Op op) {
+  constexpr std::array<std::string_view, 22> kPatterns{
+      "(-{})",     "sqrt({})",  "exp({})",          "log({})",       "sin({})",         "cos({})",
+      "tanh({})",  "sigmoid({})", "abs({})",        "floor({})",     "({} + {})",       "({} - {})",
+      "({} * {})", "({} / {})", "remainder({}, {})", "power({}, {})", "minimum({}, {})", "maximum({}, {})",
+      "({} < {})", "({} <= {})", "({} == {})",      "({} != {})"};
+  return kPatterns.at(static_cast<int>(op) - static_cast<int>(Op::negate));
+}
+
+// A value that is read once, entry by entry, is computed where it is read. Any other gets a variable.
+class Generator {
+ public:
+  Generator(const Routine& routine, const StepSizes& sizes) : nodes_(routine.nodes), sizes_(sizes), names_(nodes_.size()) {
+    choose_fusions(routine);
+    for (int k = 0; k < std::ssize(nodes_); ++k) nodes_[k].operands.empty() ? name_leaf(k) : define(k);
+    for (const Routine::Write& write : routine.writes) add_write(write);
+  }
+
+  Generated finish(std::string_view name) && {
+    out_.source = fmt::format(R"(
+namespace lyapsim::written {{
+struct {0} {{
+static constexpr int kLocals = {1};
+{2}LYAPSIM_INLINE explicit {0}(const double* const* tables) {{
+{3}}}
+static LYAPSIM_INLINE void load(Slots state, Real* local) {{
+{4}}}
+static LYAPSIM_INLINE void store(Slots state, Real* local) {{
+{5}}}
+LYAPSIM_INLINE void take(const Arguments& a, long long step, long long first, Slots state, Real* local) const {{
+const Slots scratch{{a.scratch + first, a.replications}};
+{6}}}
+}};
+}}
+)",
+                              name, state_locals_, members_, set_up_, loads_, stores_, body_);
+    return std::move(out_);
+  }
+
+ private:
+  void choose_fusions(const Routine& routine) {
+    std::vector<int> reads(nodes_.size());
+    for (const Node& node : nodes_) {
+      const Layout& layout = node.layout;
+      for (std::size_t k = 0; k < node.operands.size(); ++k) {
+        const int operand = node.operands[k];
+        bool once = node.op != Op::largest && node.op != Op::argmax;
+        if (node.op == Op::product) once = (k == 0 ? layout.columns : layout.rows) == 1;
+        if (node.op == Op::gather) once = node.operands.size() == 1 && node.size <= nodes_[operand].size;
+        reads[operand] += once ? 1 : 2;
+        if (node.op == Op::gather && node.operands.size() > 1 && k == 0) note_indexed(operand);
+      }
+    }
+    for (const Routine::Write& write : routine.writes) {
+      reads[write.value] += 2;
+      written_.insert(write.value);
+      if (write.in_place) in_memory_.insert(write.slot);
+    }
+    std::vector<int> depth(nodes_.size());
+    for (int k = 0; k < std::ssize(nodes_); ++k) {
+      const Node& node = nodes_[k];
+      for (const int operand : node.operands) depth[k] = std::max(depth[k], fused_.contains(operand) ? depth[operand] + 1 : 0);
+      const bool rearranges = node.op == Op::gather && node.operands.size() == 1 && !fused_.contains(node.operands[0]);
+      const bool wanted = reads[k] == 1 || (rearranges && !written_.contains(k) && !indexed_.contains(k));
+      if (node.size > 1 && has_formula(node) && wanted && depth[k] < kDeepestFusion) fused_.insert(k);
+    }
+  }
+
+  void note_indexed(int k) {
+    indexed_.insert(k);
+    if (nodes_[k].op == Op::state) in_memory_.insert(nodes_[k].layout.first);
+  }
+
+  static bool has_formula(const Node& node) {
+    return is_by_element(node.op) || changes_one_entry(node.op) || node.op == Op::gather ||
+           (node.op == Op::product && node.layout.inner == 1);
+  }
+
+  template <class... Arguments>
+  void line(fmt::format_string<Arguments...> text, Arguments&&... arguments) {
+    body_ += fmt::format(text, std::forward<Arguments>(arguments)...) + "\n";
+  }
+
+  static std::string loop(std::string_view variable, int first, int end) {
+    return fmt::format("{3}for (int {0} = {1}; {0} < {2}; ++{0})", variable, first, end,
+                       end - first <= kLongestUnrolled ? "\nLYAPSIM_UNROLL\n" : "");
+  }
+
+  void name_leaf(int k) {
+    const Node& node = nodes_[k];
+    const int first = node.layout.first;
+    std::string& name = names_[k] = fmt::format("v{}", k);
+    if (node.op == Op::constant) return name_constant(k);
+    if (node.op == Op::per_step) line("const Real {} = all(a.per_step[step * {} + {}]);", name, sizes_.row_size, first);
+    if (node.op == Op::outcome) {
+      line("const Index i{} = outcome_at(a.outcomes + step * a.replications + first);", k);
+      line("const Real {} = by_lane([&](int l) {{ return static_cast<double>(i{}.lane[l]); }});", name, k);
+      indices_.insert(k);
+    }
+    if (node.op == Op::draw) {
+      line("const Slots {}{{const_cast<double*>(a.draws[{}]) + (step * {} + {}) * a.replications + first, a.replications}};",
+           name, node.layout.stream, sizes_.draws[node.layout.stream], first);
+    }
+    if (node.op == Op::state) name = state_at(first, node.size);
+    if (node.size == 1 && (node.op == Op::draw || node.op == Op::state)) name += "[0]";
+  }
+
+  void name_constant(int k) {
+    const Node& node = nodes_[k];
+    if (node.literal && node.size == 1) {
+      const double value = node.values->front();
+      names_[k] = std::isfinite(value) ? fmt::format("all({:a})", value)
+                                       : fmt::format("all(same_bits<double>({}ULL))", std::bit_cast<std::uint64_t>(value));
+      return;
+    }
+    members_ += fmt::format("{} v{};\n", node.size == 1 ? "Real" : "const double*", k);
+    set_up_ += fmt::format(fmt::runtime(node.size == 1 ? "v{} = all(*tables[{}]);\n" : "v{} = tables[{}];\n"), k,
+                           out_.tables.size());
+    out_.tables.push_back(node.values);
+  }
+
+  std::string state_at(int slot, int size) {
+    if (states_.contains(slot)) return states_[slot];
+    if (size > kLargestLocal || in_memory_.contains(slot) || state_locals_ + size > kMostLocals)
+      return states_[slot] = fmt::format("state.from({})", slot);
+    loads_ += fmt::format("{} local[{} + i] = state[{} + i];\n", loop("i", 0, size), state_locals_, slot);
+    stores_ += fmt::format("{} state[{} + i] = local[{} + i];\n", loop("i", 0, size), slot, state_locals_);
+    return states_[slot] = fmt::format("(local + {})", std::exchange(state_locals_, state_locals_ + size));
+  }
+
+  void declare_array(const std::string& name, int size, bool in_memory) {
+    if (size <= kLargestLocal && !in_memory && locals_ + size <= kMostLocals) {
+      locals_ += size;
+      return line("Real {}[{}];", name, size);
+    }
+    line("const Slots {} = scratch.from({});", name, std::exchange(out_.scratch, out_.scratch + size));
+  }
+
+  // Entry i of a node.
+  std::string at(int k, const std::string& i) {
+    const Node& node = nodes_[k];
+    if (fused_.contains(k)) return formula(k, i);
+    if (node.size == 1) return names_[k];
+    return fmt::format(fmt::runtime(node.op == Op::constant ? "all({}[{}])" : "{}[{}]"), names_[k], i);
+  }
+
+  // Where that entry is not 0. The compiler drops a truth value that is then not needed as a number.
+  std::string mask(int k, const std::string& i) {
+    const Node& node = nodes_[k];
+    const bool at_hand = node.size == 1 || fused_.contains(k);
+    if (at_hand && is_comparison(node.op)) return mask_of_comparison(node, i);
+    return fmt::format("({} != 0)", at(k, i));
+  }
+
+  std::string formula(int k, const std::string& i) {
+    const Node& node = nodes_[k];
+    const Layout& layout = node.layout;
+    const auto operand = [&](std::size_t which) { return at(node.operands[which], i); };
+    if (is_comparison(node.op)) return fmt::format("select({}, all(1), all(0))", mask_of_comparison(node, i));
+    if (node.op == Op::select) return fmt::format("select({}, {}, {})", mask(node.operands[0], i), operand(1), operand(2));
+    if (is_by_element(node.op))
+      return fmt::format(fmt::runtime(pattern_of(node.op)), operand(0), node.operands.size() > 1 ? operand(1) : "");
+    if (changes_one_entry(node.op)) {
+      return fmt::format("{}({}, {} == all({}), {})", node.op == Op::add_at ? "added_where" : "set_where", operand(0),
+                         operand(1), i, operand(2));
+    }
+    const std::string row = layout.rows == 1 ? "0" : fmt::format("({}) / {}", i, layout.columns);
+    const std::string column = layout.rows == 1 ? fmt::format("({})", i) : fmt::format("({}) % {}", i, layout.columns);
+    if (node.op == Op::product) return fmt::format("({} * {})", at(node.operands[0], row), at(node.operands[1], column));
+    const std::string place = fmt::format("{} + {} * {} + {} * {}", layout.first, row, layout.row_stride, column, layout.column_stride);
+    if (node.operands.size() == 1) return at_named_place(node.operands[0], place);
+    return fmt::format("gather({}, i{}, {})", names_[node.operands[0]], node.operands[1], place);
+  }
+
+  std::string mask_of_comparison(const Node& node, const std::string& i) {
+    return fmt::format(fmt::runtime(pattern_of(node.op)), at(node.operands[0], i), at(node.operands[1], i));
+  }
+
+  // A place gets a name before a formula reads it, so that nested rearrangements do not multiply its text.
+  std::string at_named_place(int k, const std::string& place) {
+    if (!fused_.contains(k)) return at(k, place);
+    return fmt::format("[&](int p{0}) {{ return {1}; }}({2})", k, at(k, fmt::format("p{}", k)), place);
+  }
+
+  // An index that comes straight from a table never becomes a vector.
+  void define_index(int k) {
+    if (!indices_.insert(k).second) return;
+    const Node& node = nodes_[k];
+    const bool from_table = node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant;
+    if (!from_table) return line("const Index i{} = index_of({});", k, names_[k]);
+    line("const Index i{} = gather_index({}, i{}, {});", k, names_[node.operands[0]], node.operands[1], node.layout.first);
+  }
+
+  void define(int k) {
+    const Node& node = nodes_[k];
+    if (node.op == Op::gather && node.operands.size() > 1) define_index(node.operands[1]);
+    if (fused_.contains(k)) return;
+    const std::string name = names_[k] = fmt::format("v{}", k);
+    node.size == 1 ? line("Real {};", name) : declare_array(name, node.size, indexed_.contains(k));
+    if (has_formula(node)) {
+      if (node.size == 1) return line("{} = {};", name, formula(k, "0"));
+      return line("{} {} = {};", loop("i", 0, node.size), at(k, "i"), formula(k, "i"));
+    }
+    if (node.op == Op::join) return define_join(k);
+    if (node.op == Op::product) return define_product(k);
+    if (node.op == Op::solve) return define_solve(k);
+    const int array = node.operands[0];
+    line("{{ Real best = {}; {} = all(0);", at(array, "0"), name);
+    line("{} {{ const Real x = {};", loop("i", 1, nodes_[array].size), at(array, "i"));
+    line("{0} = select(x > best, all(i), {0}); best = select(x > best, x, best); }}", name);
+    line("{}}}", node.op == Op::largest ? name + " = best; " : "");
+  }
+
+  void define_join(int k) {
+    int first = 0;
+    for (const int part : nodes_[k].operands) {
+      line("{} {} = {};", loop("i", 0, nodes_[part].size), at(k, fmt::format("{} + i", first)), at(part, "i"));
+      first += nodes_[part].size;
+    }
+  }
+
+  void define_product(int k) {
+    const Node& node = nodes_[k];
+    const Layout& layout = node.layout;
+    const auto term = [&](std::string_view j) {
+      return fmt::format("{} * {}", at(node.operands[0], fmt::format("(r * {} + {})", layout.inner, j)),
+                         at(node.operands[1], fmt::format("({} * {} + c)", j, layout.columns)));
+    };
+    line("{} {} {{ Real total = {};", loop("r", 0, layout.rows), loop("c", 0, layout.columns), term("0"));
+    line("{} total = total + {};", loop("j", 1, layout.inner), term("j"));
+    line("{} = total; }}", at(k, fmt::format("r * {} + c", layout.columns)));
+  }
+
+  void define_solve(int k) {
+    const Node& node = nodes_[k];
+    const int n = node.layout.rows;
+    const int columns = node.layout.columns;
+    const std::string right = fmt::format("m{0}[i / {1} * {2} + {3} + i % {1}]", k, columns, n + columns, n);
+    declare_array(fmt::format("m{}", k), n * (n + columns), true);
+    line("{0} m{1}[i / {2} * {3} + i % {2}] = {4};", loop("i", 0, n * n), k, n, n + columns, at(node.operands[0], "i"));
+    line("{} {} = {};", loop("i", 0, node.size), right, at(node.operands[1], "i"));
+    line("eliminate(m{}, {}, {});", k, n, n + columns);
+    line("{} {} = {};", loop("i", 0, node.size), at(k, "i"), right);
+  }
+
+  void add_write(const Routine::Write& write) {
+    const std::string array = state_at(write.slot, write.size);
+    if (!write.in_place) return line("{} {}[i] = {};", loop("i", 0, write.size), array, at(write.value, "i"));
+    define_index(write.index);
+    const std::string before = write.in_place == Op::add_at ? fmt::format("gather({}, i{}, 0) + ", array, write.index) : "";
+    line("scatter({}, i{}, 0, {}{});", array, write.index, before, names_[write.value]);
+  }
+
+  const std::vector<Node>& nodes_;
+  StepSizes sizes_;
+  std::vector<std::string> names_;
+  std::set<int> fused_, written_;
+  std::set<int> indexed_;    // arrays that are read at a computed index
+  std::set<int> in_memory_;  // the first slots of such states
+  std::set<int> indices_;    // numbers that have an Index
+  std::map<int, std::string> states_;
+  int state_locals_ = 0, locals_ = 0;
+  std::string members_, set_up_, loads_, stores_, body_;
+  Generated out_;
+};
+
+std::string prelude() {
+  std::string text = std::string(embedded("kernels/written/arithmetic.hpp")) += embedded("kernels/written/steps.hpp");
+  for (const std::string_view directive : {"#pragma once", "#include "}) {
+    for (std::size_t at = 0; (at = text.find(directive, at)) != std::string::npos;) text.erase(at, text.find('\n', at) - at);
+  }
+  return text;
+}
+
+}  // namespace
+
+Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name) {
+  return Generator(routine, sizes).finish(name);
+}
+
+std::string cpu_source(const Generated& step, int width) {
+  return fmt::format(R"(#define LYAPSIM_WIDTH {0}
+{1}{2}
+extern "C" void lyapsim_steps(const lyapsim::written::Arguments* arguments) {{
+  lyapsim::written::take_steps<lyapsim::written::{3}, 8 / {0}>(*arguments, 8, 0);
+}}
+)",
+                     width, prelude(), step.source, kStepName);
+}
+
+std::string cuda_source(const Generated& step, const Generated& observed_step) {
+  constexpr std::string_view kKernel = R"(
+extern "C" __global__ void {}(lyapsim::written::Arguments arguments) {{
+  const long long own = static_cast<long long>(blockIdx.x) * blockDim.x + threadIdx.x;
+  if (own < arguments.replications)
+    lyapsim::written::take_steps<lyapsim::written::{}, 1>(arguments, arguments.replications, own);
+}}
+)";
+  return prelude() + step.source + observed_step.source + fmt::format(kKernel, "lyapsim_steps", kStepName) +
+         fmt::format(kKernel, "lyapsim_observed_steps", kObservedStepName);
+}
+
+}  // namespace lyapsim::equations

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+
+#include "host/equations/routine.hpp"
+
+// C++ for a routine, which the host's compiler and NVRTC both take. It is made of numbers and fixed words: a routine
+// holds none of the user's text.
+namespace lyapsim::equations {
+
+struct Generated {
+  std::string source;  // a struct for written::take_steps
+  std::vector<std::shared_ptr<const std::vector<double>>> tables;
+  std::int64_t scratch = 0;  // slots for each replication
+};
+
+struct StepSizes {
+  int row_size;
+  std::span<const int> draws;
+};
+
+Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name);
+
+// With the function `lyapsim_steps`, which takes eight replications in vectors of this width.
+std::string cpu_source(const Generated& step, int width);
+
+// With the kernels `lyapsim_steps` and `lyapsim_observed_steps`, in which a thread takes one replication.
+std::string cuda_source(const Generated& step, const Generated& observed_step);
+
+inline constexpr std::string_view kStepName = "Step";
+inline constexpr std::string_view kObservedStepName = "ObservedStep";
+
+}  // namespace lyapsim::equations

@@ -1,0 +1,89 @@
+#include "host/equations/kernel.hpp"
+
+#include <algorithm>
+
+#include "host/equations/evaluator.hpp"
+#include "host/equations/rewrite.hpp"
+
+namespace lyapsim::equations {
+namespace {
+
+std::vector<Term> values_of(const std::vector<Assignment>& assignments) {
+  std::vector<Term> values(assignments.size());
+  std::ranges::transform(assignments, values.begin(), &Assignment::value);
+  return values;
+}
+
+Routine routine_with(std::vector<Assignment> assignments, const Pairs& pairs) {
+  const std::vector<Term> values = substituted(values_of(assignments), pairs);
+  for (std::size_t k = 0; k < values.size(); ++k) assignments[k].value = values[k];
+  return Routine(assignments);
+}
+
+// The numbers that depend on n alone, and that something else reads.
+std::vector<Term> functions_of_n(const std::vector<Term>& roots) {
+  const auto qualifies = [](Term x) { return x->depends == Depends::kStep && x.size() == 1; };
+  std::vector<Term> found;
+  const auto add = [&](Term x) {
+    if (qualifies(x) && std::ranges::find(found, x) == found.end()) found.push_back(x);
+  };
+  std::ranges::for_each(roots, add);
+  for (const Term x : ancestors(roots)) {
+    for (std::size_t k = 0; k < x->operands.size() && !qualifies(x); ++k) add(x.operand(k));
+  }
+  return found;
+}
+
+}  // namespace
+
+Kernel::Kernel(Program& program)
+    : dimension(program.dimension),
+      failed(program.slots),
+      estimate(failed + 1),
+      increment(estimate + dimension),
+      measures(increment + dimension),
+      slots(measures),
+      draws(program.draws),
+      first_draws(program.first_draws) {
+  Graph& graph = program.graph;
+  graph.lift_limits();
+  std::vector<Assignment> firsts{{failed, program.first_fault}, {estimate, program.theta().first}};
+  std::vector<Assignment> plain{{failed, either(graph.leaf(Op::state, 1, {.first = failed}), program.fault)}};
+  for (const State& state : program.states) {
+    firsts.push_back({state.slot(), state.first});
+    plain.push_back({state.slot(), state.next});
+  }
+  start = routine_with(firsts, {{program.start, graph.leaf(Op::state, dimension, {.first = estimate})}});
+
+  std::vector<Assignment> observed = plain;
+  observed.push_back({estimate, program.estimate});
+  observed.push_back({increment, program.estimate - graph.leaf(Op::state, dimension, {.first = estimate})});
+  for (const Measure& measure : program.measures)
+    observed.push_back({std::exchange(slots, slots + measure.value.size()), measure.value});
+
+  Pairs to_row;
+  std::vector<Assignment> row;
+  for (const Term x : functions_of_n(values_of(observed))) {
+    to_row.emplace_back(x, graph.leaf(Op::per_step, 1, {.first = row_size}));
+    row.push_back({++row_size, x});
+  }
+  row_ = routine_with(row, {{program.n(), graph.leaf(Op::state, 1)}});
+  step = routine_with(plain, to_row);
+  observed_step = routine_with(observed, to_row);
+  reads_outcome = std::ranges::count(observed_step.nodes, Op::outcome, &Node::op) > 0;
+}
+
+void Kernel::tabulate(std::int64_t first, std::int64_t count, double* rows) const {
+  const auto lanes = static_cast<int>(std::min<std::int64_t>(count, 256));
+  Evaluator evaluator(row_, lanes);
+  std::vector<double> numbers(static_cast<std::size_t>(lanes) * (1 + row_size));
+  for (std::int64_t done = 0; done < count; done += lanes) {
+    for (int l = 0; l < lanes; ++l) numbers[l] = static_cast<double>(first + done + l);
+    evaluator.run({numbers.data()});
+    for (std::int64_t l = 0; l < std::min<std::int64_t>(lanes, count - done); ++l) {
+      for (std::int64_t k = 0; k < row_size; ++k) rows[(done + l) * row_size + k] = numbers[(1 + k) * lanes + l];
+    }
+  }
+}
+
+}  // namespace lyapsim::equations

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+namespace lyapsim::equations {
+
+// Every value is a flat array. In an operation by element, an operand of size 1 serves for all entries.
+enum class Op : std::uint8_t {
+  constant,
+  per_step,     // entry `first` of what depends on n alone; entry 0 is n
+  state,        // the slots from `first` on
+  draw,         // the step's draws of stream `stream`, from `first` on; `inner` is 1 before the first step
+  outcome,      // of a built-in problem's chain
+  placeholder,  // to be replaced before anything is evaluated
+
+  negate, sqrt, exp, log, sin, cos, tanh, sigmoid, abs, floor,
+  add, subtract, multiply, divide, remainder, power, minimum, maximum,
+  less, less_equal, equal, not_equal,
+  select,  // condition, yes, no
+
+  add_at,   // array, index, number: the array with one entry changed
+  set_at,   // the same
+  gather,   // array and perhaps an index, to which `Layout::place` adds
+  join,     // its operands, one after another
+  product,  // of matrices with `rows` × `inner` and `inner` × `columns` entries, row by row
+  solve,    // A⁻¹B, where B has `rows` × `columns` entries
+  largest,  // entry
+  argmax,   // the first place of that
+};
+
+constexpr bool is_by_element(Op op) { return op >= Op::negate && op <= Op::select; }
+constexpr bool is_comparison(Op op) { return op >= Op::less && op <= Op::not_equal; }
+constexpr bool changes_one_entry(Op op) { return op == Op::add_at || op == Op::set_at; }
+
+// The whole numbers that an operation has besides its operands.
+struct Layout {
+  int first = 0;
+  int rows = 1, columns = 1, inner = 0;
+  int row_stride = 0, column_stride = 0;
+  int stream = 0;
+
+  // Where a gather finds its entry i.
+  [[nodiscard]] int place(int i) const { return first + i / columns * row_stride + i % columns * column_stride; }
+  auto operator<=>(const Layout&) const = default;
+};
+
+// What a value changes with, as bits.
+struct Depends {
+  enum : std::uint8_t { kStep = 1, kState = 2, kSample = 4, kPlaceholder = 8 };
+};
+
+struct Node {
+  Op op = Op::constant;
+  int size = 1;
+  std::vector<int> operands;  // all earlier in the list of nodes
+  Layout layout;
+  std::shared_ptr<const std::vector<double>> values;  // of a constant
+
+  unsigned depends = 0;
+  bool literal = false;  // a constant that no parameter or array changes, so that generated source may hold it
+  bool boolean = false;  // every entry is 0 or 1
+  int depth = 0;
+};
+
+}  // namespace lyapsim::equations

@@ -1,0 +1,51 @@
+#include "host/equations/program.hpp"
+
+#include "host/equations/rewrite.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim::equations {
+
+std::string Shape::text() const {
+  if (rank == 0) return "a number";
+  return rank == 1 ? fmt::format("a vector of {}", columns) : fmt::format("a {} by {} matrix", rows, columns);
+}
+
+Term Sample::jacobian() const {
+  if (matrix) return matrix;
+  Graph& graph = *f.graph;
+  const int d = f.size();
+  std::vector<Term> columns;
+  columns.reserve(d);
+  for (int j = 0; j < d; ++j)
+    columns.push_back(derivative(f, {{point, add_at(zeros(graph, d), graph.number(j), graph.number(1))}}));
+  return transposed(join(columns), d, d);
+}
+
+void Program::set_dimension(int d) {
+  dimension = d;
+  start = graph.placeholder(d);
+  sample.point = graph.placeholder(d);
+  sample.fault = graph.number(0);
+  theta_ = states.size();
+  add_state("theta", Shape::vector(d), Owner::rule, start);
+}
+
+State& Program::add_state(std::string name, Shape shape, Owner owner, Term first) {
+  if (slots + shape.size() > 2 * kMostEntries) {
+    throw TooLarge(fmt::format("The states come to more than the limit of {} numbers.", figure(2.0 * kMostEntries)));
+  }
+  const Term now = graph.leaf(Op::state, shape.size(), {.first = std::exchange(slots, slots + shape.size())});
+  return states.emplace_back(State{std::move(name), shape, owner, now, first, now});
+}
+
+Term Program::draw(Owner owner, Law law, int count, bool for_first_values) {
+  constexpr int kMostDraws = 4096;  // so that 10¹⁵ steps stay within a stream
+  int& taken = (for_first_values ? first_draws : draws).at(stream_of(owner, law));
+  if (taken + count > kMostDraws)
+    throw TooLarge(fmt::format("A step takes more than the limit of {} draws of one law.", figure(kMostDraws)));
+  return graph.leaf(
+      Op::draw, count,
+      {.first = std::exchange(taken, taken + count), .inner = for_first_values ? 1 : 0, .stream = stream_of(owner, law)});
+}
+
+}  // namespace lyapsim::equations

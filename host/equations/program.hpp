@@ -1,0 +1,105 @@
+#pragma once
+
+#include <array>
+#include <deque>
+#include <functional>
+#include <map>
+#include <string>
+
+#include "host/equations/routine.hpp"
+#include "kernels/written/steps.hpp"
+
+namespace lyapsim::equations {
+
+// A number, a vector of `columns` entries, or a matrix.
+struct Shape {
+  int rank = 0;
+  int rows = 1, columns = 1;
+
+  static Shape vector(int length) { return {1, 1, length}; }
+  static Shape matrix(int rows, int columns) { return {2, rows, columns}; }
+
+  [[nodiscard]] int size() const { return rows * columns; }
+  // "a vector of 3"
+  [[nodiscard]] std::string text() const;
+  bool operator==(const Shape&) const = default;
+};
+
+enum class Owner : std::uint8_t { problem, rule };
+enum class Law : std::uint8_t { normal, uniform };
+
+constexpr int stream_of(Owner owner, Law law) { return 2 * static_cast<int>(owner) + static_cast<int>(law); }
+constexpr Law law_of(int stream) { return static_cast<Law>(stream % 2); }
+
+// How many draws of each stream.
+using DrawCounts = std::array<int, written::kStreams>;
+
+// The Philox block at which a stream begins. Block 0 begins the words that pick a built-in problem's outcomes.
+constexpr std::uint64_t first_block(int stream, bool for_first_values) {
+  return static_cast<std::uint64_t>(1 + stream + (for_first_values ? written::kStreams : 0)) << 60U;
+}
+
+struct State {
+  std::string name;
+  Shape shape;
+  Owner owner;
+  Term now;    // before the step
+  Term first;  // before the first step
+  Term next;
+
+  [[nodiscard]] int slot() const { return now->layout.first; }
+};
+
+struct Measure {
+  std::string name;
+  Term value;
+};
+
+// What a problem offers to a rule. Terms that are functions of θ are written in `point`.
+struct Sample {
+  Term point, f;
+  Term fault;   // 1 where an index is out of range
+  Term matrix;  // the derivative of f, if the problem gives it with its structure
+  Term phi, next_phi, reward, discount;  // of an MDP or a chain
+  Term solution;
+  std::function<Term()> mean_matrix;
+
+  // That derivative, row by row.
+  [[nodiscard]] Term jacobian() const;
+};
+
+// One step of a problem, and of a rule on it: z_n = F(n, z_{n−1}, sample). θ is in the user's sign.
+class Program {
+ public:
+  Program() : fault(graph.number(0)), first_fault(fault) {}
+
+  // Adds θ, and `sample.point`.
+  void set_dimension(int d);
+  State& add_state(std::string name, Shape shape, Owner owner, Term first);
+  // The next draws of a step, or of the first values.
+  Term draw(Owner owner, Law law, int count, bool for_first_values = false);
+
+  [[nodiscard]] State& theta() { return states[theta_]; }
+  [[nodiscard]] const State& theta() const { return states[theta_]; }
+  [[nodiscard]] Term n() { return graph.leaf(Op::per_step, 1); }
+
+  Graph graph;
+  int dimension = 0;
+  Term start;  // the θ_0 that the experiment gives, as a placeholder
+  Sample sample;
+  std::deque<State> states;
+  int slots = 0;
+  DrawCounts draws{}, first_draws{};
+  std::map<std::string, double> parameters;  // of the file that was translated last
+  Term estimate;
+  double scaling = 1;
+  std::vector<Measure> measures;
+  Term fault;        // in this step
+  Term first_fault;  // in the first values
+  bool reads_jacobian = false;
+
+ private:
+  std::size_t theta_ = 0;
+};
+
+}  // namespace lyapsim::equations

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <span>
+
+#include "host/equations/graph.hpp"
+
+// New terms from old ones.
+namespace lyapsim::equations {
+
+using Pairs = std::vector<std::pair<Term, Term>>;
+
+// The terms that these are made of, each after its operands, and these too.
+std::vector<Term> ancestors(std::span<const Term> roots);
+
+bool reads(Term term, Term leaf);
+
+// With the second of each pair in place of the first.
+std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs);
+inline Term substituted(Term term, const Pairs& pairs) { return substituted({&term, 1}, pairs).front(); }
+
+// How fast the terms change, when the first of each pair changes at the rate of the second. What is constant in
+// pieces, such as a comparison or an argmax, has the derivative 0.
+std::vector<Term> derivatives(std::span<const Term> terms, const Pairs& rates);
+inline Term derivative(Term term, const Pairs& rates) { return derivatives({&term, 1}, rates).front(); }
+
+// next − now, without the cancellation where `next` was made by adding to `now`.
+Term change_from(Term now, Term next);
+
+// How the terms depend on the leaves.
+struct Dependence {
+  bool affine = true;
+  bool chooses = false;  // by an argmax, which the next member takes for constant
+  bool jumps = false;  // at a point that the sample moves, so that the mean has a slope which no sample has
+};
+Dependence dependence_of(std::span<const Term> terms, std::span<const Term> leaves);
+
+}  // namespace lyapsim::equations

@@ -1,0 +1,58 @@
+#include "host/equations/routine.hpp"
+
+#include <algorithm>
+#include <unordered_map>
+
+#include "host/equations/rewrite.hpp"
+
+namespace lyapsim::equations {
+
+Routine::Routine(std::span<const Assignment> assignments) {
+  std::vector<Term> roots;
+  for (const auto& [slot, value] : assignments) {
+    std::vector<Term> changes;
+    Term base = value;
+    for (; changes_one_entry(base->op); base = base.operand(0)) changes.insert(changes.begin(), base);
+    if (base->op != Op::state || base->layout.first != slot) {
+      writes.push_back({slot, value.size(), roots.emplace_back(value).id});
+      continue;
+    }
+    for (const Term change : changes) {
+      const int index = roots.emplace_back(change.operand(1)).id;
+      writes.push_back({slot, value.size(), roots.emplace_back(change.operand(2)).id, change->op, index});
+    }
+  }
+  std::unordered_map<int, int> position;
+  for (const Term x : ancestors(roots)) {
+    position[x.id] = static_cast<int>(nodes.size());
+    for (int& operand : nodes.emplace_back(*x.operator->()).operands) operand = position.at(operand);
+  }
+  // A state is read where it stands, so a write takes a copy, which earlier writes cannot change.
+  const auto settled = [&](int id) {
+    const int k = position.at(id);
+    if (nodes[k].op != Op::state) return k;
+    nodes.push_back({.op = Op::join, .size = nodes[k].size, .operands = {k}, .depends = Depends::kState});
+    return static_cast<int>(nodes.size() - 1);
+  };
+  for (Write& write : writes) {
+    write.value = settled(write.value);
+    if (write.in_place) write.index = settled(write.index);
+  }
+}
+
+double Routine::cost() const {
+  double total = 0;
+  for (const Node& node : nodes) total += node.operands.empty() ? 0 : cost_of(node, nodes[node.operands[0]].size);
+  for (const Write& write : writes) total += write.in_place ? 2 : write.size;
+  return total;
+}
+
+std::int64_t Routine::numbers() const {
+  std::int64_t total = 0;
+  for (const Node& node : nodes) {
+    if (!node.operands.empty()) total += node.size + (node.op == Op::solve ? node.size + nodes[node.operands[0]].size : 0);
+  }
+  return total;
+}
+
+}  // namespace lyapsim::equations

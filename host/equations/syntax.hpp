@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+// The text of a .rule or .problem file, as a tree. docs/equations.md describes the language.
+namespace lyapsim::equations {
+
+struct Source {
+  std::string name;  // what messages call it
+  std::string text;
+};
+
+// A position in the text, in bytes.
+using Place = std::size_t;
+
+// Throws InputError with the file, line and column, the cause, and the line with a caret.
+[[noreturn]] void refuse_at(const Source& source, Place place, const std::string& cause);
+
+struct Expression {
+  enum class Kind : std::uint8_t {
+    number,
+    name,
+    text,
+    operation,  // `word` is its sign, and it has one operand or two
+    comparison,  // `word` has the sign between each two operands, with spaces between the signs
+    call,       // `word` is the function
+    subscript,  // the array, and then what stands in the brackets
+    slice,      // its two ends
+    missing,    // an end that is left out
+  };
+
+  Kind kind = Kind::missing;
+  Place place = 0;
+  std::string word;
+  double number = 0;
+  std::vector<Expression> operands;
+  int depth = 0;
+
+  [[nodiscard]] bool calls(std::string_view function) const { return kind == Kind::call && word == function; }
+};
+
+struct Statement {
+  Expression target;      // a name, or a subscript of one
+  std::string operation;  // "+" for +=, and empty for =
+  Place place = 0;        // of that sign
+  Expression value;
+
+  [[nodiscard]] const std::string& name() const {
+    return target.kind == Expression::Kind::name ? target.word : target.operands.front().word;
+  }
+};
+
+inline constexpr std::size_t kMostBytes = 65'536;
+[[noreturn]] void refuse_length(const std::string& name);
+
+struct Script {
+  // Throws InputError.
+  explicit Script(Source own);
+
+  struct Parameter {
+    std::string name;
+    double fallback;  // NaN unless it is written as a plain number
+  };
+  [[nodiscard]] std::vector<Parameter> parameters() const;
+  // The names that it gives to `array`.
+  [[nodiscard]] std::vector<std::string> arrays() const;
+  // The comment with which it begins, a line each.
+  [[nodiscard]] std::vector<std::string> heading() const;
+
+  Source source;
+  std::vector<Statement> statements;
+};
+
+}  // namespace lyapsim::equations

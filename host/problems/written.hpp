@@ -1,0 +1,46 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "host/equations/translate.hpp"
+
+namespace lyapsim {
+
+// What sampling tells of a written problem's mean field. An error is a standard error.
+struct FieldEstimates {
+  std::vector<double> theta_star, theta_error;  // which is zero for a stated solution
+  Matrix mean_matrix, mean_matrix_error;
+  Matrix long_run, long_run_error;  // Σ^Δ
+  Matrix instant;                   // E[ΔΔᵀ]
+  Matrix curvature;                 // row i is the Hessian of entry i; empty if there are too many coordinates
+  double relative_error = 0;        // the largest of a variance in Σ*
+  double largest_deviation = 0;  // in Σ*
+  double samples = 0;
+  double memory = 0;  // about how many steps the noise takes to forget
+  std::int64_t batch_length = 0;
+  bool samples_miss_slope = false;  // the mean of their Jacobians is not A
+  bool variance_unsettled = false;  // it grows with the sample, so it may be infinite
+};
+
+// A problem that its user wrote as equations.
+struct WrittenProblem {
+  equations::Source source;
+  std::map<std::string, double> parameters;
+  int dimension = 0;
+  bool has_states = false;
+  bool affine = false;  // f is, in θ, and no state reads θ
+  bool smooth = false;  // the mean of the samples' Jacobians is sure to be A
+  bool random_matrix = false;
+  FieldEstimates field;
+
+  // Adds it to an empty program, with its solution.
+  void add_to(equations::Program& program, const equations::Arrays& arrays) const;
+};
+
+// Checks the equations, and estimates θ*, A and Σ^Δ. Throws InputError.
+WrittenProblem written_problem(const equations::Script& script, const equations::Given& given,
+                               std::vector<std::string>& warnings);
+
+}  // namespace lyapsim

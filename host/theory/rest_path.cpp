@@ -1,0 +1,256 @@
+#include "host/theory/rest_path.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/linear_algebra/units.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+namespace {
+
+using Eigen::Index;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+using Part = RuleMap::Part;
+
+constexpr double kLate = 1e12;
+constexpr double kEndOfPath = 3e15;
+
+std::vector<int> slots_of(const std::vector<Part>& parts) {
+  std::vector<int> slots;
+  for (const Part& part : parts) {
+    for (int k = 0; k < part.size; ++k) slots.push_back(part.slot + k);
+  }
+  return slots;
+}
+
+VectorXd taken(const VectorXd& z, const std::vector<int>& slots) {
+  VectorXd some(slots.size());
+  for (Index k = 0; k < some.size(); ++k) some[k] = z[slots[k]];
+  return some;
+}
+
+VectorXd with(VectorXd z, const std::vector<int>& slots, const VectorXd& values) {
+  for (Index k = 0; k < values.size(); ++k) z[slots[k]] = values[k];
+  return z;
+}
+
+// The state itself where it is not zero, since that has the units of each entry.
+VectorXd direction_like(const VectorXd& values) {
+  const double largest = values.cwiseAbs().maxCoeff();
+  VectorXd direction = values;
+  for (double& x : direction) x = x != 0 ? x : (largest > 0 ? largest : 1);
+  return direction;
+}
+
+// 1 + (1 + rate) + … for this many steps, entry by entry.
+VectorXd geometric_sums(VectorXd rates, double steps) {
+  for (double& x : rates) x = x == 0 ? steps : std::expm1(steps * std::log1p(x)) / x;
+  return rates;
+}
+
+}  // namespace
+
+RestPath::RestPath(RuleMap& map, VectorXd deviations, Stopwatch& stopwatch)
+    : map_(map), deviations_(std::move(deviations)), stopwatch_(stopwatch) {
+  constexpr int kFirstSteps = 20;
+  constexpr int kMostRounds = 4;
+  const MatrixXd firsts = map.first_states(map.solution());
+  first_.resize(map.slots());
+  for (Index k = 0; k < first_.size(); ++k) first_[k] = firsts.col(k).mean();
+  const std::vector<int> all = slots_of(map.parts);
+  const Formula changes = map.changes_of(map.parts);
+  rest_ = first_;
+  for (int n = 1; n <= kFirstSteps + 1; ++n) {
+    rest_.segment(map.theta().slot, map.theta().size) = view(map.solution());
+    if (n <= kFirstSteps) rest_ = with(rest_, all, taken(rest_, all) + map.points().mean(map.at(changes, n, rest_)));
+  }
+  if (!rest_.allFinite())
+    throw Unpredictable("The rule's first steps from the solution are not finite numbers. Look for a division by 0.");
+  bool moved = true;
+  for (int round = 0; round < kMostRounds && (split_parts() || moved); ++round) {
+    follow_gains();
+    moved = find_rest();
+  }
+}
+
+// A state is kept if it moves the mean change of one that is kept.
+bool RestPath::split_parts() {
+  const std::vector<int> before = slots_;
+  kept.clear();
+  gains.clear();
+  for (const Part& part : map_.parts)
+    (map_.dependence.affine || &part == &map_.theta() || part.slot == map_.estimate ? kept : gains).push_back(part);
+  const auto moves_kept = [&](const Part& part) {
+    const Formula slopes = map_.slopes_of(kept, {part});
+    VectorXd direction = VectorXd::Zero(map_.slots());
+    direction.segment(part.slot, part.size) = direction_like(rest_.segment(part.slot, part.size));
+    for (int k = 0; k < part.size; ++k) direction[part.slot + k] *= 1 + 0.5 * std::sin(k * k + 1.0);
+    for (std::int64_t phase = 0; phase < map_.period; ++phase) {
+      stopwatch_.check();
+      const MatrixXd rows = map_.at(slopes, kLate + static_cast<double>(phase), rest_, direction);
+      if ((map_.points().mean(rows).array().abs() > 0.1 * map_.points().mean(rows.cwiseAbs()).array()).any()) return true;
+    }
+    return false;
+  };
+  for (auto found = gains.begin(); (found = std::ranges::find_if(gains, moves_kept)) != gains.end(); gains.erase(found))
+    kept.push_back(*found);
+  slots_ = slots_of(kept);
+  gain_slots_ = slots_of(gains);
+  if (slots_ == before) return false;
+  changes_ = map_.changes_of(kept);
+  slopes_ = map_.slopes_of(kept, kept);
+  responses_ = map_.responses_of(kept);
+  centred_.assign(slots_.size(), false);
+  return true;
+}
+
+// By the exponential midpoint rule, which is of second order, and stable however fast a gain forgets.
+void RestPath::follow_gains() {
+  constexpr double kGrowth = 0.15;
+  gain_path_.clear();
+  if (gains.empty()) return;
+  const Formula changes = map_.changes_of(gains);
+  const Formula slopes = map_.own_slopes_of(gains);
+  const auto change = [&](double n, const VectorXd& y) { return map_.points().mean(map_.at(changes, n, with(rest_, gain_slots_, y))); };
+  const auto rates = [&](double n, const VectorXd& y) -> VectorXd {
+    const VectorXd direction = direction_like(y);
+    const MatrixXd rows = map_.at(slopes, n, with(rest_, gain_slots_, y), with(0 * rest_, gain_slots_, direction));
+    return map_.points().mean(rows).cwiseQuotient(direction).cwiseMax(-1).cwiseMin(0);
+  };
+  VectorXd y = gain_path_[0] = taken(first_, gain_slots_);
+  for (double done = 0; done < kEndOfPath;) {
+    stopwatch_.check();
+    const double steps = std::max(std::floor((done < 1e6 ? kGrowth : 4 * kGrowth) * done), 1.0);
+    const double middle = done + (steps + 1) / 2;
+    const VectorXd rate = steps > 1 ? rates(middle, y) : VectorXd(0 * y);
+    const VectorXd half = geometric_sums(rate, (steps - 1) / 2).cwiseProduct(change(middle, y));
+    y += geometric_sums(rate, steps).cwiseProduct(change(middle, y + half) - rate.cwiseProduct(half));
+    gain_path_[done += steps] = y;
+  }
+  if (!y.allFinite()) throw Unpredictable("The mean of the rule's gains grows without bound, so it has no prediction.");
+  rest_ = state_before(kLate);
+  const VectorXd late = rates(kLate, taken(rest_, gain_slots_));
+  const VectorXd earlier = rates(kLate / 1e4, taken(state_before(kLate / 1e4), gain_slots_));
+  for (Index k = 0; k < late.size(); ++k) {
+    if (late[k] > -1e-9 || late[k] > 0.7 * earlier[k]) continue;
+    const auto holds = [&](const Part& part) { return part.slot <= gain_slots_[k] && gain_slots_[k] < part.slot + part.size; };
+    throw Unpredictable(fmt::format(
+        "The state {} multiplies the noise, and forgets at a constant rate. It then stays random, and with skewed noise "
+        "leaves a bias that a linearisation misses, so there is no prediction. With a step that tends to 0, such as "
+        "1 / n, there is one.", std::ranges::find_if(gains, holds)->name));
+  }
+}
+
+// By Newton's method. A state that nothing pulls back, such as a running sum, has no rest, and stays where it is.
+bool RestPath::find_rest() {
+  constexpr int kMostSteps = 10;
+  const SamplePoints& points = map_.points();
+  bool moved = false;
+  for (int k = 0; k < kMostSteps; ++k) {
+    VectorXd mean = VectorXd::Zero(size());
+    VectorXd noise = mean;
+    MatrixXd slope = MatrixXd::Zero(size(), size());
+    centred_.assign(centred_.size(), false);
+    for (std::int64_t phase = 0; phase < map_.period; ++phase) {
+      const Step late = step(kLate + static_cast<double>(phase), Slopes::mean);
+      mean += points.mean(late.changes);
+      noise += points.mean(late.changes.cwiseAbs2()).cwiseSqrt();
+      slope += late.mean_slope;
+    }
+    const VectorXd rounding = 1e-15 * (MatrixXd(slope.cwiseAbs()) * VectorXd(rest().cwiseAbs().array() + deviations_.maxCoeff()));
+    for (int i = 0; i < size(); ++i) {
+      const double share = std::abs(mean[i]) > rounding[i] ? std::abs(mean[i]) / noise[i] : 0;
+      centred_[i] = !(points.covers_problem && points.covers_rule) && share < 4 / std::sqrt(points.weights.size());
+      rest_is_rough = rest_is_rough || (!points.covers_problem && !map_.dependence.affine && share > 1e-6 && share < 0.99);
+      const bool is_free = slope.row(i).isZero(0);
+      if (is_free) slope(i, i) = -1;
+      if (centred_[i] || is_free || share < 1e-13) mean[i] = 0;
+    }
+    const std::optional<MatrixXd> back = mean.isZero(0) ? std::nullopt : solve_if_regular(slope, mean);
+    if (!back || !back->allFinite()) break;
+    const VectorXd before = rest();
+    rest_ = with(rest_, slots_, before - *back);
+    if (back->norm() <= 1e-9 * before.norm()) break;
+    moved = moved || back->col(0).head(deviations_.size()).norm() > 1e-6 * deviations_.norm();
+  }
+  return moved && !map_.dependence.affine;
+}
+
+VectorXd RestPath::state_before(double n) const {
+  if (gain_path_.empty()) return rest_;
+  const auto after = gain_path_.upper_bound(n - 1);
+  const auto& [from, earlier] = *std::prev(after);
+  return with(rest_, gain_slots_, earlier + (n - 1 - from) / (after->first - from) * (after->second - earlier));
+}
+
+// Where the rule jumps, the slope of the mean comes from a difference, over a share of the problem's own scale.
+MatrixXd RestPath::slopes_along(int column, double n, const VectorXd& z) const {
+  const VectorXd unit = VectorXd::Unit(map_.slots(), slots_[column]);
+  if (!map_.dependence.jumps) return map_.at(slopes_, n, z, unit);
+  const auto part = std::ranges::find_if(kept, [&](const Part& p) { return slots_[column] >= p.slot && slots_[column] < p.slot + p.size; });
+  const double scale = part->size == deviations_.size() ? deviations_[slots_[column] - part->slot] : deviations_.mean();
+  const double width = 0.15 * (scale > 0 ? scale : 1e-3);
+  return (map_.at(changes_, n, z + width * unit) - map_.at(changes_, n, z - width * unit)) / (2 * width);
+}
+
+MatrixXd RestPath::missing_noise(double n, const VectorXd& z) const {
+  const SamplePoints& points = map_.points();
+  const bool is_independent = map_.missing_noise_is_independent;
+  const MatrixXd columns = is_independent ? square_root(map_.missing_noise) : MatrixXd::Identity(deviations_.size(), deviations_.size());
+  MatrixXd responses(size(), columns.cols());
+  MatrixXd spread = MatrixXd::Zero(size(), size());
+  for (Index k = 0; k < columns.cols(); ++k) {
+    VectorXd direction = VectorXd::Zero(map_.slots());
+    direction.head(columns.rows()) = columns.col(k);
+    const MatrixXd rows = map_.at(responses_, n, z, direction);
+    responses.col(k) = points.mean(rows);
+    if (is_independent) spread += points.covariance(rows);
+  }
+  return is_independent ? MatrixXd(spread + responses * MatrixXd(responses.transpose())) : sandwich(responses, map_.missing_noise);
+}
+
+RestPath::Step RestPath::step(double n, Slopes slopes) const {
+  stopwatch_.check();
+  const SamplePoints& points = map_.points();
+  const VectorXd z = state_before(n);
+  Step step{map_.at(changes_, n, z), MatrixXd(size(), size())};
+  const VectorXd means = points.mean(step.changes);
+  step.own.resize(slopes == Slopes::each ? points.weights.size() : 0);
+  for (int j = 0; j < size(); ++j) {
+    if (centred_[j]) step.changes.col(j).array() -= means[j];
+    const MatrixXd rows = slopes_along(j, n, z);
+    step.mean_slope.col(j) = points.mean(rows);
+    for (int i = 0; i < size() && slopes == Slopes::each; ++i) {
+      const bool is_common = rows.col(i).minCoeff() == rows.col(i).maxCoeff();
+      if (is_common && rows(0, i) != 0) step.common.push_back({i, j, rows(0, i)});
+      for (Index e = 0; !is_common && e < rows.rows(); ++e) {
+        if (rows(e, i) != 0) step.own[e].push_back({i, j, rows(e, i)});
+      }
+    }
+  }
+  if (map_.missing_noise.size() > 0) step.gaussian = missing_noise(n, z);
+  if (!step.changes.allFinite() || !step.mean_slope.allFinite()) {
+    throw Unpredictable(fmt::format("At the solution, step {} of the rule or its derivative is not a finite number, so it "
+                                    "has no prediction. Look for a division by 0.", figure(n)));
+  }
+  return step;
+}
+
+VectorXd RestPath::mean_change(double n, const VectorXd& apart) const {
+  return map_.points().mean(map_.at(changes_, n, with(state_before(n), slots_, rest() + apart)));
+}
+
+VectorXd RestPath::kept_of(const VectorXd& z) const { return taken(z, slots_); }
+
+int RestPath::position_of(int slot) const { return static_cast<int>(std::ranges::find(slots_, slot) - slots_.begin()); }
+
+double RestPath::seconds_for_a_step() const {
+  const double passes = (map_.dependence.jumps ? 2 : 1) * size() + 1 + static_cast<double>(map_.missing_noise.rows());
+  return 4e-10 * passes * (static_cast<double>(map_.points().weights.size()) + 64) * (slopes_.cost() + 4 * size());
+}
+
+}  // namespace lyapsim

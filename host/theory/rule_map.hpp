@@ -1,0 +1,78 @@
+#pragma once
+
+#include "host/algorithms/written.hpp"
+#include "host/equations/rewrite.hpp"
+#include "host/theory/sample_points.hpp"
+
+namespace lyapsim {
+
+// A problem's A and Σ^Δ, in the user's coordinates.
+struct FieldMoments {
+  Eigen::MatrixXd A, long_run;
+};
+
+// A written rule as a map z_n = z_{n−1} + change(n, z_{n−1}, sample), evaluated at sample points. It has only the states
+// that θ or the estimate depends on, and the estimate is one of them.
+//
+// Where the points are not all of the problem's samples, f is corrected so that they give its true θ* and A.
+class RuleMap {
+ public:
+  struct Part {
+    std::string name;
+    int slot, size;
+    equations::Term now, first, change;
+  };
+
+  RuleMap(const Instance& instance, const WrittenAlgorithm& algorithm, const FieldMoments& field);
+
+  // The changes of some parts, and their derivatives along a direction in some parts.
+  [[nodiscard]] Formula changes_of(const std::vector<Part>& some);
+  [[nodiscard]] Formula slopes_of(const std::vector<Part>& some, const std::vector<Part>& along);
+  // Each along its own part of the direction alone.
+  [[nodiscard]] Formula own_slopes_of(const std::vector<Part>& some);
+  // Along something that is added to f, which is the first d entries of the direction.
+  [[nodiscard]] Formula responses_of(const std::vector<Part>& some);
+
+  // A row for each point. A state and a direction have an entry for each of the program's slots.
+  [[nodiscard]] Eigen::MatrixXd at(const Formula& formula, double n, const Eigen::VectorXd& z,
+                                   const Eigen::VectorXd& direction = {}) const;
+
+  // The states before the first step, a row for each of many draws, or one row if they take none.
+  [[nodiscard]] Eigen::MatrixXd first_states(const std::vector<double>& initial_theta);
+
+  [[nodiscard]] const SamplePoints& points() const { return *points_; }
+  [[nodiscard]] int slots() const { return program_.slots; }
+  [[nodiscard]] const Part& theta() const { return parts.front(); }
+  [[nodiscard]] const std::vector<double>& solution() const { return solution_; }
+
+  std::vector<Part> parts;  // θ is the first
+  int estimate = 0;         // its first slot
+  equations::Dependence dependence;
+  bool has_first_draws = false;
+  // The long-run noise that the points lack. If it is independent of them, it is the problem's Gaussian noise.
+  Eigen::MatrixXd missing_noise;
+  bool missing_noise_is_independent = false;
+  std::int64_t period = 1;  // of the rule's own schedule, as in n % 10
+  // The last step before its schedule changes for good, as in n > 1000, or 0.
+  std::int64_t last_switch = 0;
+
+ private:
+  struct Corrections {
+    equations::Term scale, slope, shift;
+  };
+  Corrections add_corrections(const Instance& instance);
+  void find_parts();
+  void choose_points(const Instance& instance);
+  equations::Pairs measure(const Corrections& corrections, const Instance& instance, const FieldMoments& field);
+  void read_schedule();
+  [[nodiscard]] std::vector<equations::Term> changes() const;
+  [[nodiscard]] equations::Term direction_of(const Part& part);
+  [[nodiscard]] Formula formula(const std::vector<equations::Term>& terms);
+
+  equations::Program program_;
+  std::vector<double> solution_;
+  equations::Term plain_f_, added_;  // f before its corrections, and a placeholder that is added to it
+  std::optional<SamplePoints> points_;
+};
+
+}  // namespace lyapsim

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <string>
+
+#include "kernels/written/steps.hpp"
+
+namespace lyapsim::cuda {
+
+// Generated source, compiled by NVRTC and loaded on the current device. The tests put the host's compiler in its place.
+// All of it throws std::runtime_error.
+class GeneratedKernels {
+ public:
+  // What tells one compiler and target from another. An architecture is 80 for sm_80.
+  static std::string compiler(int architecture);
+  static std::string compile(const std::string& source, int architecture);
+
+  explicit GeneratedKernels(const std::string& code);
+  GeneratedKernels(const GeneratedKernels&) = delete;
+  GeneratedKernels& operator=(const GeneratedKernels&) = delete;
+  ~GeneratedKernels();
+
+  void launch(const char* name, unsigned blocks, unsigned threads, cudaStream_t stream, written::Arguments arguments) const;
+
+ private:
+  void* module_ = nullptr;
+};
+
+}  // namespace lyapsim::cuda

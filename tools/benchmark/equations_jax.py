@@ -1,0 +1,79 @@
+"""Three of the gallery's rules, each with one replication as a scan, mapped over all of them, and compiled as a whole."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from model import DISCOUNT, Chain, Model, Reals
+
+jax.config.update("jax_enable_x64", True)
+
+BLOCK = 500  # steps whose random numbers are drawn at once
+Carry = tuple[jax.Array, ...]
+Step = Callable[[Carry, jax.Array, jax.Array, jax.Array], Carry]
+
+
+def ready(step: Step, start: Carry, normals: int, replications: int, iterations: int) -> Callable[[], Carry]:
+    """A step is given n, a uniform and its Gaussians."""
+
+    def replicate(key: jax.Array) -> Carry:
+        def block(carry: Carry, b: jax.Array) -> tuple[Carry, None]:
+            first, second = jax.random.split(jax.random.fold_in(key, b))
+            n = b * BLOCK + jnp.arange(1.0, BLOCK + 1)
+            draws = (n, jax.random.uniform(first, (BLOCK,)), jax.random.normal(second, (BLOCK, normals)))
+            return jax.lax.scan(lambda own, inputs: (step(own, *inputs), None), carry, draws)[0], None
+
+        return jax.lax.scan(block, start, jnp.arange(iterations // BLOCK))[0]
+
+    keys = jax.random.split(jax.random.key(1), replications)
+    compiled = jax.jit(jax.vmap(replicate)).lower(keys).compile()
+    return lambda: tuple(compiled(keys))
+
+
+def tdc(chain: Chain, replications: int, iterations: int) -> Callable[[], Reals]:
+    cumulative, features, reward = map(jnp.asarray, (chain.cumulative, chain.features, chain.reward))
+
+    def step(carry: Carry, n: jax.Array, u: jax.Array, _: jax.Array) -> Carry:
+        theta, w, x = carry
+        y = (cumulative[x, :-1] <= u).sum()
+        phi, following = features[x], features[y]
+        error, fitted = reward[x] + (chain.discount * following - phi) @ theta, phi @ w
+        theta += 8 / (n + 100) * (error * phi - chain.discount * fitted * following)
+        return theta, w + (n + 100) ** -0.6 * (error - fitted) * phi, y
+
+    zeros = jnp.zeros(features.shape[1])
+    run = ready(step, (zeros, zeros, jnp.zeros((), int)), 0, replications, iterations)
+    return lambda: np.asarray(run()[0])
+
+
+def double_q(model: Model, replications: int, iterations: int) -> Callable[[], Reals]:
+    first, actions, cumulative, successor, reward = map(
+        jnp.asarray, (model.first_pair, model.actions, model.cumulative, model.next_state, model.reward)
+    )
+    offsets = jnp.arange(model.actions.max())
+
+    def step(carry: Carry, n: jax.Array, u: jax.Array, _: jax.Array) -> Carry:
+        q, x = carry
+        own, u = (2 * u).astype(int), 2 * u % 1 * actions[x]
+        i = first[x] + u.astype(int)
+        k = (cumulative[i] <= u % 1).sum()
+        x = successor[i, k]
+        j = first[x] + jnp.argmax(q[own, first[x] + jnp.minimum(offsets, actions[x] - 1)])
+        return q.at[own, i].add(80 / (n + 80) * (reward[i, k] + DISCOUNT * q[1 - own, j] - q[own, i])), x
+
+    run = ready(step, (jnp.zeros((2, model.dimension)), jnp.zeros((), int)), 0, replications, iterations)
+    return lambda: np.asarray(run()[0]).mean(axis=1)
+
+
+def random_scaling(replications: int, iterations: int) -> Callable[[], Reals]:
+    solution = jnp.linspace(0, 1, 5)
+
+    def step(carry: Carry, n: jax.Array, u: jax.Array, x: jax.Array) -> Carry:
+        theta, average, squares, sums = carry
+        theta += 0.5 / n**0.505 * ((u < jax.nn.sigmoid(x @ solution)) - jax.nn.sigmoid(x @ theta)) * x
+        average += (theta - average) / n
+        return theta, average, squares + n**2 * average**2, sums + n**2 * average
+
+    run = ready(step, (0 * solution,) * 4, 5, replications, iterations)
+    return lambda: np.asarray(run()[1])
