@@ -16,9 +16,13 @@ endif()
 target_link_libraries(lyapsim_tests PRIVATE lyapsim::lyapsim lyapsim_internal GTest::gmock_main nlohmann_json::nlohmann_json)
 # The linker keeps the first copy of each of Eigen's functions, which must be the library's optimised one.
 target_link_options(lyapsim_tests PRIVATE $<TARGET_OBJECTS:lyapsim_theory> $<TARGET_OBJECTS:lyapsim_linear_algebra>)
-# Tests with Long in their names are too slow under the sanitizers.
-gtest_discover_tests(lyapsim_tests TEST_FILTER "-*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
-gtest_discover_tests(lyapsim_tests TEST_FILTER "*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS long)
+# Tests with Long in their names take too long under the sanitizers. Those with Extended are left to CI and to --full.
+function(add_tests_of target)
+  gtest_discover_tests(${target} TEST_FILTER "-*Long*:*Extended*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
+  gtest_discover_tests(${target} TEST_FILTER "*Long*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS long)
+  gtest_discover_tests(${target} TEST_FILTER "*Extended*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60 PROPERTIES LABELS extended)
+endfunction()
+add_tests_of(lyapsim_tests)
 
 add_executable(lyapsim_calibration EXCLUDE_FROM_ALL calibration/main.cpp support/calibration.cpp support/random_problems.cpp)
 set_target_properties(lyapsim_calibration PROPERTIES UNITY_BUILD ON RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "host/algorithms/fitted.hpp"
+#include "host/equations/syntax.hpp"
 #include "host/text/specification.hpp"
 #include "lyapsim/experiment.hpp"
-#include "host/equations/syntax.hpp"
 
 namespace lyapsim {
 
@@ -25,8 +25,8 @@ struct Algorithm::Definition {
   const Rule& rule;
   ParsedParameters given;
   Parameters parameters;
-  Matrices matrices;   // by the text that names each
-  std::string remark;  // on how its sweep was read
+  Matrices matrices;                                // by the text that names each
+  std::string remark;                               // on how its sweep was read
   std::shared_ptr<const equations::Script> script;  // if its user wrote the rule
 
   // Empty if the parameter is a number, or not this rule's.

@@ -61,15 +61,25 @@ RuleText text_of(const FittedAlgorithm& algorithm, const std::vector<double>& sc
   const Parameters& p = algorithm.parameters;
   const Dynamics& rule = algorithm.running();
   const std::size_t d = scales.size();
-  RuleText own{std::string(kParameters),
-               {{"gain", p.gain}, {"offset", p.offset}, {"exponent", p.exponent}, {"zeta", p.zeta}, {"mu", p.mu},
-                {"momentum", p.momentum}, {"burn_in", p.burn_in}, {"prior", p.prior}, {"forgetting", rule.forgetting_exponent}},
-               {{"scales", {{d}, scales}}, {"G", {{d, d}, algorithm.gain_matrix}}, {"M", {{d, d}, algorithm.momentum_matrix}}}};
+  RuleText own{
+      std::string(kParameters),
+      {{"gain", p.gain},
+       {"offset", p.offset},
+       {"exponent", p.exponent},
+       {"zeta", p.zeta},
+       {"mu", p.mu},
+       {"momentum", p.momentum},
+       {"burn_in", p.burn_in},
+       {"prior", p.prior},
+       {"forgetting", rule.forgetting_exponent}},
+      {{"scales", {{d}, scales}}, {"G", {{d, d}, algorithm.gain_matrix}}, {"M", {{d, d}, algorithm.momentum_matrix}}}};
   own.text += step_of(algorithm, takes_differences);
   if (own.text.size() == kParameters.size()) {
     // The matrices are stored column by column.
-    own.text += algorithm.gain_matrix.empty() ? "step = alpha * zeta * f(theta)" : R"(step = alpha * (f(theta) @ array("G")))";
-    if (rule.given_momentum()) own.text += algorithm.momentum_matrix.empty() ? " + momentum * step" : R"( + step @ array("M"))";
+    own.text +=
+        algorithm.gain_matrix.empty() ? "step = alpha * zeta * f(theta)" : R"(step = alpha * (f(theta) @ array("G")))";
+    if (rule.given_momentum())
+      own.text += algorithm.momentum_matrix.empty() ? " + momentum * step" : R"( + step @ array("M"))";
   }
   own.text += "\ntheta += step\n";
   if (rule.averaged) {

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/algorithms/algorithm.hpp"
+#include "host/algorithms/written.hpp"
 #include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/dense.hpp"
 #include "host/simulation/fitting.hpp"
@@ -11,7 +12,6 @@
 #include "host/simulation/trial_run.hpp"
 #include "host/statistics/whitening.hpp"
 #include "host/text/wording.hpp"
-#include "host/algorithms/written.hpp"
 
 namespace lyapsim {
 namespace {
@@ -47,7 +47,8 @@ std::vector<double> multiples(double value, std::initializer_list<double> factor
 // A curved loss is flat not far from θ*, and steps that have shrunk meanwhile take very long to return.
 double growth_allowed(const Instance& instance, const FittedAlgorithm& fitted, double growth) {
   if (instance.problem.info().curved() && fitted.parameters.exponent > 0) return growth / 5;
-  const bool solves = fitted.is_users() && std::ranges::count(fitted.written->kernel.step.nodes, equations::Op::solve, &equations::Node::op) > 0;
+  const bool solves = fitted.is_users() && std::ranges::count(fitted.written->kernel.step.nodes, equations::Op::solve,
+                                                              &equations::Node::op) > 0;
   return solves || fitted.running().inverts_estimate() ? 1e10 * growth : growth;
 }
 

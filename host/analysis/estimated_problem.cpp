@@ -13,43 +13,56 @@ namespace {
 double error_of_white_noise(const FieldEstimates& field, const Matrix& optimal, const Prediction& p) {
   if (!p.at_n && !(p.covariance && p.scaling_exponent == 0)) return 0;
   const Matrix& covariance = p.at_n ? p.at_n->covariance : p.covariance.value();
-  const double scale = p.at_n ? std::pow(static_cast<double>(p.at_n->checkpoints.back().iteration), p.scaling_exponent) : 1;
+  const double scale =
+      p.at_n ? std::pow(static_cast<double>(p.at_n->checkpoints.back().iteration), p.scaling_exponent) : 1;
   double share = 0;
-  for (std::size_t k = 0; k < optimal.rows; ++k) share = std::max(share, optimal(k, k) > 0 ? covariance(k, k) / scale / optimal(k, k) : 0);
+  for (std::size_t k = 0; k < optimal.rows; ++k)
+    share = std::max(share, optimal(k, k) > 0 ? covariance(k, k) / scale / optimal(k, k) : 0);
   return 2 * field.memory * share;
 }
 
-void allow_for_memory(const WrittenProblem& problem, const Matrix& optimal, const FittedAlgorithm& algorithm, bool keeps_samples,
-                      Prediction& p, Circumstances& circumstances) {
+void allow_for_memory(const WrittenProblem& problem, const Matrix& optimal, const FittedAlgorithm& algorithm,
+                      bool keeps_samples, Prediction& p, Circumstances& circumstances) {
   constexpr double kMostError = 0.2;
   const Dynamics& rule = algorithm.declared();
   if (rule.has_momentum() || rule.newton() || p.scaling_exponent == 0 || rule.averaged) p.increment_covariance.reset();
   if (keeps_samples && problem.random_matrix && p.scaling_exponent > 0) {
-    return withhold(p, "The rule keeps each sample's matrix with a weight that lasts, and the problem's states correlate those "
-                       "matrices. Theory does not follow that, so there is no prediction. Steps that fall to 0 have one.");
+    return withhold(
+        p,
+        "The rule keeps each sample's matrix with a weight that lasts, and the problem's states correlate those "
+        "matrices. Theory does not follow that, so there is no prediction. Steps that fall to 0 have one.");
   }
   const double error = error_of_white_noise(problem.field, optimal, p);
   if (error > kMostError && p.scaling_exponent == 0) {
-    return withhold(p, "The step is too long beside the time that the problem's states take to forget, so there is no "
-                       "prediction. A smaller step has one.");
+    return withhold(p,
+                    "The step is too long beside the time that the problem's states take to forget, so there is no "
+                    "prediction. A smaller step has one.");
   }
   if (error > kMostError) {
     p.at_n.reset();
     p.settling.reset();
-    p.at_n_reason = "The run is too short beside the time that the problem's states take to forget, so there is no prediction at its own n.";
+    p.at_n_reason =
+        "The run is too short beside the time that the problem's states take to forget, so there is no prediction at "
+        "its own n.";
   }
   circumstances.covariance_error += std::min(error, kMostError);
   if (!problem.random_matrix || (p.scaling_exponent == 1 && !rule.averaged && !rule.written_out())) return;
   if (p.scaling_exponent == 0) p.bias.reset();
   circumstances.unknown_step_bias = true;
-  p.caveat = joined(p.caveat, "The problem's states may leave a bias in proportion to the step size, which the prediction leaves out.");
+  p.caveat =
+      joined(p.caveat,
+             "The problem's states may leave a bias in proportion to the step size, which the prediction leaves out.");
 }
 
 }  // namespace
 
 void withhold(Prediction& prediction, const std::string& reason) {
-  prediction = {.reason = reason, .scaling_exponent = prediction.scaling_exponent, .finite_n_reason = reason,
-                .optimum_reason = "There is no prediction to minimise.", .linearised = prediction.linearised, .at_n_reason = reason};
+  prediction = {.reason = reason,
+                .scaling_exponent = prediction.scaling_exponent,
+                .finite_n_reason = reason,
+                .optimum_reason = "There is no prediction to minimise.",
+                .linearised = prediction.linearised,
+                .at_n_reason = reason};
 }
 
 void allow_for_estimates(const WrittenProblem& problem, const Matrix& optimal, const FittedAlgorithm& algorithm,
@@ -57,30 +70,41 @@ void allow_for_estimates(const WrittenProblem& problem, const Matrix& optimal, c
   constexpr double kStandardErrors = 3;
   const FieldEstimates& field = problem.field;
   if (field.samples_miss_slope && (algorithm.written->reads_jacobian || algorithm.declared().sample_momentum())) {
-    return withhold(prediction, fmt::format(
-        "The rule needs each sample's Jacobian, but here f jumps with theta or a state follows theta, so the mean of those "
-        "Jacobians is not the mean matrix. The rule may then fail, and it has no prediction. Use one that reads f alone, such as {}, "
-        "or one that knows the mean matrix, such as {}.", spelled("algorithm", "averaged"), spelled("algorithm", "snr-ideal")));
+    return withhold(prediction, fmt::format("The rule needs each sample's Jacobian, but here f jumps with theta or a "
+                                            "state follows theta, so the mean of those "
+                                            "Jacobians is not the mean matrix. The rule may then fail, and it has no "
+                                            "prediction. Use one that reads f alone, such as {}, "
+                                            "or one that knows the mean matrix, such as {}.",
+                                            spelled("algorithm", "averaged"), spelled("algorithm", "snr-ideal")));
   }
   circumstances.covariance_error += kStandardErrors * field.relative_error;
   circumstances.mean_errors.resize(field.theta_error.size());
-  for (std::size_t k = 0; k < field.theta_error.size(); ++k) circumstances.mean_errors[k] += kStandardErrors * field.theta_error[k];
+  for (std::size_t k = 0; k < field.theta_error.size(); ++k)
+    circumstances.mean_errors[k] += kStandardErrors * field.theta_error[k];
   if (!problem.affine && field.curvature.values.empty() && algorithm.parameters.exponent == 0) prediction.bias.reset();
   if (problem.has_states) allow_for_memory(problem, optimal, algorithm, keeps_samples, prediction, circumstances);
   if (field.relative_error > 0.01 && prediction.covariance) {
-    prediction.caveat = joined(prediction.caveat, fmt::format("The problem's matrices are estimated, which leaves its variances a standard error of {:.2g}%.",
-                                                              100 * field.relative_error));
+    prediction.caveat = joined(
+        prediction.caveat,
+        fmt::format("The problem's matrices are estimated, which leaves its variances a standard error of {:.2g}%.",
+                    100 * field.relative_error));
   }
 }
 
-std::optional<std::string> doubt_about_solution(const WrittenProblem& problem, const Matrix& optimal, std::int64_t iterations) {
+std::optional<std::string> doubt_about_solution(const WrittenProblem& problem, const Matrix& optimal,
+                                                std::int64_t iterations) {
   double share = 0;
   for (std::size_t k = 0; k < optimal.rows; ++k) {
-    if (optimal(k, k) > 0) share = std::max(share, problem.field.theta_error[k] / std::sqrt(optimal(k, k) / static_cast<double>(iterations)));
+    if (optimal(k, k) > 0)
+      share =
+          std::max(share, problem.field.theta_error[k] / std::sqrt(optimal(k, k) / static_cast<double>(iterations)));
   }
   if (share < 0.15) return std::nullopt;
-  return fmt::format("The solution is estimated, with a standard error of {:.2g} times the deviation at this n. Verdicts allow for that, "
-                     "but the measured bias and mean-square error include it. If you know the root, state it, as in solution = 1.", share);
+  return fmt::format(
+      "The solution is estimated, with a standard error of {:.2g} times the deviation at this n. Verdicts allow for "
+      "that, "
+      "but the measured bias and mean-square error include it. If you know the root, state it, as in solution = 1.",
+      share);
 }
 
 }  // namespace lyapsim

@@ -13,7 +13,8 @@ void allow_for_estimates(const WrittenProblem& problem, const Matrix& optimal, c
                          bool keeps_samples, Prediction& prediction, Circumstances& circumstances);
 
 // If θ* is not known to a tenth of the deviation that the best rule has after this many steps.
-std::optional<std::string> doubt_about_solution(const WrittenProblem& problem, const Matrix& optimal, std::int64_t iterations);
+std::optional<std::string> doubt_about_solution(const WrittenProblem& problem, const Matrix& optimal,
+                                                std::int64_t iterations);
 
 // Leaves no figure in it.
 void withhold(Prediction& prediction, const std::string& reason);

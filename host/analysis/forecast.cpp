@@ -2,13 +2,13 @@
 
 #include <algorithm>
 
+#include "host/analysis/estimated_problem.hpp"
 #include "host/linear_algebra/dense.hpp"
 #include "host/problems/rescaling.hpp"
+#include "host/simulation/make_plan.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/rare_samples.hpp"
 #include "host/theory/ties.hpp"
-#include "host/analysis/estimated_problem.hpp"
-#include "host/simulation/make_plan.hpp"
 #include "host/theory/written_prediction.hpp"
 
 namespace lyapsim {
@@ -103,15 +103,17 @@ void Forecast::predict_users_rule(std::size_t a, const FiniteRequest& request) {
   instance_.problem.flip_if_cost(start);
   WrittenPrediction found = predict_written(instance_, *problem_, *all_fitted_[a].written, start, request, stopwatch_);
   if (found.loses_memory && found.lasting && instance_.problem.written() == nullptr) {
-    withhold(found.prediction, "The rule keeps each sample's matrix with a weight that lasts, and with lambda above 0 the trace "
-                               "correlates those matrices. Theory does not follow that for a written rule, so there is no prediction.");
+    withhold(found.prediction,
+             "The rule keeps each sample's matrix with a weight that lasts, and with lambda above 0 the trace "
+             "correlates those matrices. Theory does not follow that for a written rule, so there is no prediction.");
   }
   Entry& entry = entries[a] = {found.prediction, predictor_.for_comparison(found.prediction)};
   entry.keeps_samples = found.lasting;
   entry.circumstances.curved = found.curved;
   entry.circumstances.unknown_step_bias = found.loses_memory && instance_.problem.written() == nullptr;
   for (int k = 0; found.mean_error > 0 && k < problem_->dimension; ++k)
-    entry.circumstances.mean_errors.push_back(3 * found.mean_error * std::sqrt(problem_->optimal_covariance.value()(k, k)));
+    entry.circumstances.mean_errors.push_back(3 * found.mean_error *
+                                              std::sqrt(problem_->optimal_covariance.value()(k, k)));
 }
 
 // A written problem has no coordinates but the user's.
@@ -119,7 +121,8 @@ void Forecast::allow_for_sampling(std::size_t a) {
   const WrittenProblem* problem = instance_.problem.written();
   if (problem == nullptr || !problem_->optimal_covariance) return;
   Entry& entry = entries[a];
-  allow_for_estimates(*problem, *problem_->optimal_covariance, all_fitted_[a], entry.keeps_samples, entry.prediction, entry.circumstances);
+  allow_for_estimates(*problem, *problem_->optimal_covariance, all_fitted_[a], entry.keeps_samples, entry.prediction,
+                      entry.circumstances);
   entry.compared = entry.prediction;
 }
 
@@ -160,7 +163,8 @@ void Forecast::add_circumstances(std::size_t a) {
   }
   known.rare_samples = rare_samples;
   known.rare_pair = rare_pair_;
-  known.estimates_matrix = fitted.running().estimates_matrix() || (fitted.is_users() && fitted.written->reads_jacobian && !lasting);
+  known.estimates_matrix =
+      fitted.running().estimates_matrix() || (fitted.is_users() && fitted.written->reads_jacobian && !lasting);
   known.curved = known.curved || linear.curved();
   const auto* system = std::get_if<LinearSystem>(&instance_.problem.model);
   known.random_matrices = system == nullptr || system->A.size() > 1;
@@ -169,7 +173,8 @@ void Forecast::add_circumstances(std::size_t a) {
       instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;
   if (fitted.is_users() && exponent > 0) return;  // its bias may be its own doing
   if (linear.curved()) {
-    known.bias_remedy = fmt::format("The bias comes from the curvature of {}, and falls in proportion to the gain.", instance_.problem.written() != nullptr ? "the mean of f" : "the loss");
+    known.bias_remedy = fmt::format("The bias comes from the curvature of {}, and falls in proportion to the gain.",
+                                    instance_.problem.written() != nullptr ? "the mean of f" : "the loss");
   } else if (linear.modes() > 1 && independent_is_possible) {
     known.bias_remedy = fmt::format("Independent samples ({}) have no such bias.", spelled("sampling", "iid"));
   }

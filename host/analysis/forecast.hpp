@@ -18,7 +18,7 @@ class Forecast {
     Prediction prediction;  // in the user's coordinates, for the maximised reward
     Prediction compared;    // in those in which a run is compared with it
     Circumstances circumstances;
-    std::string remedy;  // the sentences that follow its reason, or its explosion
+    std::string remedy;          // the sentences that follow its reason, or its explosion
     bool keeps_samples = false;  // a sample's matrix has a weight in the rule that does not fall to zero
   };
 

@@ -1,11 +1,11 @@
 #include "lyapsim/catalogue.hpp"
 
 #include "host/algorithms/algorithm.hpp"
+#include "host/input/scripts.hpp"
 #include "host/problems/built_in.hpp"
 #include "host/report/catalogue.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
-#include "host/input/scripts.hpp"
 
 namespace lyapsim {
 namespace {
@@ -29,7 +29,9 @@ std::vector<BuiltInEntry> gallery_entries(std::string_view ending) {
     const equations::Script script(std::move(source));
     const std::vector<std::string> heading = script.heading();
     const auto cited = std::ranges::find_if(heading, [&](const std::string& line) { return line.starts_with(kCited); });
-    entries.push_back(entry_of(script.source.name, heading.at(0), cited != heading.end() ? cited->substr(kCited.size()) : "", ScriptParameters(script).declared));
+    entries.push_back(entry_of(script.source.name, heading.at(0),
+                               cited != heading.end() ? cited->substr(kCited.size()) : "",
+                               ScriptParameters(script).declared));
     entries.back().equations = script.source.text;
   }
   return entries;

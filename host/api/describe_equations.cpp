@@ -23,12 +23,14 @@ template <class All>
 std::string shapes_text(const All& all) {
   std::vector<std::string> items;
   items.reserve(all.size());
-  for (const auto& one : all) items.push_back(fmt::format("{} ({})", one.name, one.shape.size() == 1 ? "a number" : one.shape.text()));
+  for (const auto& one : all)
+    items.push_back(fmt::format("{} ({})", one.name, one.shape.size() == 1 ? "a number" : one.shape.text()));
   return list_or_none(items);
 }
 
 std::string draws_text(const equations::DrawCounts& counts, Owner owner) {
-  return fmt::format("{} uniform and {} Gaussian", counts.at(stream_of(owner, Law::uniform)), counts.at(stream_of(owner, Law::normal)));
+  return fmt::format("{} uniform and {} Gaussian", counts.at(stream_of(owner, Law::uniform)),
+                     counts.at(stream_of(owner, Law::normal)));
 }
 
 std::string describe_problem(const Instance& instance, const WrittenProblem& problem) {
@@ -38,26 +40,29 @@ std::string describe_problem(const Instance& instance, const WrittenProblem& pro
   const FieldEstimates& field = problem.field;
   std::string shape = problem.affine ? "f is affine in theta, and" : "f is not affine in theta;";
   shape += problem.smooth ? " A is the mean of the samples' Jacobians." : " A comes from differences of the mean of f.";
-  return fmt::format("Parameters: {}. States: {}. Draws in a step: {}. {} The solution is {} {} samples, and the variances of the "
-                     "optimal covariance have a standard error of {:.2g}%.",
-                     parameters_text(problem.parameters), shapes_text(program.states), draws_text(program.draws, Owner::problem), shape,
-                     field.theta_error == std::vector<double>(problem.dimension) ? "checked on" : "estimated from",
-                     figure(two_digits(field.samples)), 100 * field.relative_error);
+  return fmt::format(
+      "Parameters: {}. States: {}. Draws in a step: {}. {} The solution is {} {} samples, and the variances of the "
+      "optimal covariance have a standard error of {:.2g}%.",
+      parameters_text(problem.parameters), shapes_text(program.states), draws_text(program.draws, Owner::problem),
+      shape, field.theta_error == std::vector<double>(problem.dimension) ? "checked on" : "estimated from",
+      figure(two_digits(field.samples)), 100 * field.relative_error);
 }
 
 }  // namespace
 
 std::vector<std::string> describe_equations(const Runner& runner, const Experiment& experiment) {
   std::vector<std::string> sentences;
-  if (const WrittenProblem* problem = runner.instance().problem.written()) sentences.push_back(describe_problem(runner.instance(), *problem));
+  if (const WrittenProblem* problem = runner.instance().problem.written())
+    sentences.push_back(describe_problem(runner.instance(), *problem));
   for (std::size_t a = 0; a < experiment.algorithms.size(); ++a) {
     const FittedAlgorithm& fitted = runner.all_fitted()[a];
     if (!fitted.written) continue;
     const WrittenAlgorithm& own = *fitted.written;
     std::string text = experiment.algorithms[a].label() + ":";
     if (fitted.is_users()) {
-      text += fmt::format(" Parameters: {}. States: {}. Its own draws in a step: {}. Measures: {}. Scaling: n^{}.", parameters_text(own.parameters),
-                          shapes_text(own.states), draws_text(own.kernel.draws, Owner::rule), shapes_text(own.measures), own.scaling);
+      text += fmt::format(" Parameters: {}. States: {}. Its own draws in a step: {}. Measures: {}. Scaling: n^{}.",
+                          parameters_text(own.parameters), shapes_text(own.states),
+                          draws_text(own.kernel.draws, Owner::rule), shapes_text(own.measures), own.scaling);
     }
     sentences.push_back(text + fmt::format(" A step costs about {} operations, and a replication keeps {} numbers.",
                                            figure(two_digits(own.kernel.step.cost())), figure(own.kernel.failed)));

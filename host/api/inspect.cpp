@@ -2,12 +2,12 @@
 #include <cmath>
 
 #include "host/analysis/slowness.hpp"
+#include "host/api/describe_equations.hpp"
 #include "host/api/runner.hpp"
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
 #include "lyapsim/inspection.hpp"
-#include "host/api/describe_equations.hpp"
 
 namespace lyapsim {
 namespace {

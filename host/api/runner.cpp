@@ -5,7 +5,9 @@
 #include <cmath>
 
 #include "host/algorithms/algorithm.hpp"
+#include "host/algorithms/written.hpp"
 #include "host/analysis/comparison.hpp"
+#include "host/analysis/estimated_problem.hpp"
 #include "host/analysis/slowness.hpp"
 #include "host/cluster/leader.hpp"
 #include "host/linear_algebra/decompositions.hpp"
@@ -20,8 +22,6 @@
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
-#include "host/algorithms/written.hpp"
-#include "host/analysis/estimated_problem.hpp"
 
 namespace lyapsim {
 namespace {
@@ -126,7 +126,9 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     warn(*slow);
 
   const Plan plan = make_plan(instance_, all_fitted_, settings);
-  std::unique_ptr<Simulator> simulator = result_.ranks > 1 ? make_cluster_simulator(plan, problem_, experiment_, settings) : make_simulator(plan, settings);
+  std::unique_ptr<Simulator> simulator = result_.ranks > 1
+                                             ? make_cluster_simulator(plan, problem_, experiment_, settings)
+                                             : make_simulator(plan, settings);
   if (const std::string notice = simulator->notice(); !notice.empty()) warn(notice);
   Simulation simulation(plan, std::move(simulator), settings, progress, store, monitor_);
   simulation.begin();
@@ -173,7 +175,8 @@ void Runner::describe_problem() {
   }
   if (const WrittenProblem* written = definition.written()) {
     const FieldEstimates& field = written->field;
-    problem.sampling_errors = {field.theta_error, field.mean_matrix_error, field.long_run_error, field.relative_error, field.samples};
+    problem.sampling_errors = {field.theta_error, field.mean_matrix_error, field.long_run_error, field.relative_error,
+                               field.samples};
     problem.equations = written->source.text;
   }
 }
@@ -188,8 +191,10 @@ void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bu
   forecast.describe(result_.problem);
   if (forecast.ties) warn(*forecast.ties);
   if (!result_.problem.reason.empty()) warn(result_.problem.reason);
-  if (const WrittenProblem* written = instance_.problem.written(); written != nullptr && result_.problem.optimal_covariance) {
-    if (const auto doubt = doubt_about_solution(*written, *result_.problem.optimal_covariance, experiment_.iterations)) warn(*doubt);
+  if (const WrittenProblem* written = instance_.problem.written();
+      written != nullptr && result_.problem.optimal_covariance) {
+    if (const auto doubt = doubt_about_solution(*written, *result_.problem.optimal_covariance, experiment_.iterations))
+      warn(*doubt);
   }
 
   const auto replications =
@@ -268,12 +273,12 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
   const Settings& settings = result_.settings;
   AlgorithmResult& algorithm = result_.algorithms[a];
   const DecisionProblem* decision = instance_.problem.decision();
-  Record::Extras extras{algorithm.prediction.scaling_exponent,
-                              decision != nullptr && decision->mdp.most_actions() > 1,
-                              static_cast<std::size_t>(settings.trajectories)};
+  Record::Extras extras{algorithm.prediction.scaling_exponent, decision != nullptr && decision->mdp.most_actions() > 1,
+                        static_cast<std::size_t>(settings.trajectories)};
   if (const WrittenAlgorithm* written = all_fitted_[a].written.get()) {
     extras.from_equations = true;
-    for (const auto& [name, shape] : written->measures) extras.measures.push_back({name, std::vector<double>(shape.size())});
+    for (const auto& [name, shape] : written->measures)
+      extras.measures.push_back({name, std::vector<double>(shape.size())});
   }
   std::vector<Checkpoint>& checkpoints = algorithm.checkpoints;
   for (std::size_t k = 0; k < progress.checkpoints.size(); ++k)
@@ -296,7 +301,9 @@ void Runner::warn_of_what_was_left_out() {
     }
     const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
     if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {
-      remarks.push_back({algorithm.label, fmt::format("{} of {} replications failed by an index out of range. They count as overflowed.", failed, result_.settings.replications)});
+      remarks.push_back({algorithm.label,
+                         fmt::format("{} of {} replications failed by an index out of range. They count as overflowed.",
+                                     failed, result_.settings.replications)});
     }
     if (worst.overflowed == worst.failed) continue;
     remarks.push_back(

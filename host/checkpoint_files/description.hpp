@@ -20,7 +20,8 @@ struct Description {
     Description description{problem.definition(), {}, static_cast<const Settings&>(experiment)};
     for (const Algorithm& algorithm : experiment.algorithms) {
       description.algorithms.push_back({algorithm.label(), algorithm.definition().matrices});
-      if (const auto& script = algorithm.definition().script) description.algorithms.back().equations = script->source.text;
+      if (const auto& script = algorithm.definition().script)
+        description.algorithms.back().equations = script->source.text;
     }
     return description;
   }
@@ -28,8 +29,10 @@ struct Description {
   [[nodiscard]] Experiment experiment() const {
     Experiment experiment{settings, {}};
     for (const Entry& entry : algorithms) {
- experiment.algorithms.push_back(entry.equations ? Algorithm::from_equations(*entry.equations, entry.label, entry.matrices) : Algorithm(entry.label, entry.matrices));
-}
+      experiment.algorithms.push_back(entry.equations
+                                          ? Algorithm::from_equations(*entry.equations, entry.label, entry.matrices)
+                                          : Algorithm(entry.label, entry.matrices));
+    }
     return experiment;
   }
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "kernels/written/arithmetic.hpp"
+
 namespace lyapsim::equations {
 namespace {
 
@@ -19,36 +21,67 @@ class Operation {
   void run() {
     namespace w = written;
     switch (node_.op) {
-      case Op::negate: return unary([](double x) { return -x; });
-      case Op::sqrt: return unary([](double x) { return w::sqrt(x); });
-      case Op::exp: return unary([](double x) { return w::exp(x); });
-      case Op::log: return unary([](double x) { return w::log(x); });
-      case Op::sin: return unary([](double x) { return w::sin(x); });
-      case Op::cos: return unary([](double x) { return w::cos(x); });
-      case Op::tanh: return unary([](double x) { return w::tanh(x); });
-      case Op::sigmoid: return unary([](double x) { return w::sigmoid(x); });
-      case Op::abs: return unary([](double x) { return w::abs(x); });
-      case Op::floor: return unary([](double x) { return w::floor(x); });
-      case Op::add: return binary([](double a, double b) { return a + b; });
-      case Op::subtract: return binary([](double a, double b) { return a - b; });
-      case Op::multiply: return binary([](double a, double b) { return a * b; });
-      case Op::divide: return binary([](double a, double b) { return a / b; });
-      case Op::remainder: return binary([](double a, double b) { return w::remainder(a, b); });
-      case Op::power: return binary([](double a, double b) { return w::power(a, b); });
-      case Op::minimum: return binary([](double a, double b) { return w::minimum(a, b); });
-      case Op::maximum: return binary([](double a, double b) { return w::maximum(a, b); });
-      case Op::less: return binary([](double a, double b) { return a < b ? 1.0 : 0.0; });
-      case Op::less_equal: return binary([](double a, double b) { return a <= b ? 1.0 : 0.0; });
-      case Op::equal: return binary([](double a, double b) { return a == b ? 1.0 : 0.0; });
-      case Op::not_equal: return binary([](double a, double b) { return a != b ? 1.0 : 0.0; });
-      case Op::select: return select();
+      case Op::negate:
+        return unary([](double x) { return -x; });
+      case Op::sqrt:
+        return unary([](double x) { return w::sqrt(x); });
+      case Op::exp:
+        return unary([](double x) { return w::exp(x); });
+      case Op::log:
+        return unary([](double x) { return w::log(x); });
+      case Op::sin:
+        return unary([](double x) { return w::sin(x); });
+      case Op::cos:
+        return unary([](double x) { return w::cos(x); });
+      case Op::tanh:
+        return unary([](double x) { return w::tanh(x); });
+      case Op::sigmoid:
+        return unary([](double x) { return w::sigmoid(x); });
+      case Op::abs:
+        return unary([](double x) { return w::abs(x); });
+      case Op::floor:
+        return unary([](double x) { return w::floor(x); });
+      case Op::add:
+        return binary([](double a, double b) { return a + b; });
+      case Op::subtract:
+        return binary([](double a, double b) { return a - b; });
+      case Op::multiply:
+        return binary([](double a, double b) { return a * b; });
+      case Op::divide:
+        return binary([](double a, double b) { return a / b; });
+      case Op::remainder:
+        return binary([](double a, double b) { return w::remainder(a, b); });
+      case Op::power:
+        return binary([](double a, double b) { return w::power(a, b); });
+      case Op::minimum:
+        return binary([](double a, double b) { return w::minimum(a, b); });
+      case Op::maximum:
+        return binary([](double a, double b) { return w::maximum(a, b); });
+      case Op::less:
+        return binary([](double a, double b) { return a < b ? 1.0 : 0.0; });
+      case Op::less_equal:
+        return binary([](double a, double b) { return a <= b ? 1.0 : 0.0; });
+      case Op::equal:
+        return binary([](double a, double b) { return a == b ? 1.0 : 0.0; });
+      case Op::not_equal:
+        return binary([](double a, double b) { return a != b ? 1.0 : 0.0; });
+      case Op::select:
+        return ternary([](double c, double yes, double no) { return c != 0 ? yes : no; });
+      case Op::multiply_add:
+        return ternary([](double a, double b, double c) { return w::multiply_add(a, b, c); });
       case Op::add_at:
-      case Op::set_at: return change_one_entry();
-      case Op::gather: return gather();
-      case Op::join: return join();
-      case Op::product: return product();
-      case Op::solve: return solve();
-      default: return largest();
+      case Op::set_at:
+        return change_one_entry();
+      case Op::gather:
+        return gather();
+      case Op::join:
+        return join();
+      case Op::product:
+        return product();
+      case Op::solve:
+        return solve();
+      default:
+        return largest();
     }
   }
 
@@ -82,10 +115,11 @@ class Operation {
     }
   }
 
-  void select() {
+  template <class Function>
+  void ternary(Function function) {
     for (Index i = 0; i < node_.size; ++i) {
-      const auto [condition, yes, no] = std::tuple(row(0, i), row(1, i), row(2, i));
-      for (Index l = 0; l < lanes_; ++l) out_[i * lanes_ + l] = written::select(condition[l] != 0, yes[l], no[l]);
+      const auto [a, b, c] = std::tuple(row(0, i), row(1, i), row(2, i));
+      for (Index l = 0; l < lanes_; ++l) out_[i * lanes_ + l] = function(a[l], b[l], c[l]);
     }
   }
 
@@ -115,13 +149,21 @@ class Operation {
 
   void product() {
     const Layout& layout = node_.layout;
+    const Index sums = partial_sums(layout.inner);
+    double* const odd = &work_[2 * lanes_];
     for (Index i = 0; i < node_.size; ++i) {
-      double* const total = out_ + i * lanes_;
+      double* const even = out_ + i * lanes_;
       for (Index k = 0; k < layout.inner; ++k) {
         const double* const a = row(0, i / layout.columns * layout.inner + k);
         const double* const b = row(1, k * layout.columns + i % layout.columns);
-        for (Index l = 0; l < lanes_; ++l) total[l] = k == 0 ? a[l] * b[l] : total[l] + a[l] * b[l];
+        double* const total = k % sums == 0 ? even : odd;
+        if (k >= sums && layout.fused) {
+          for (Index l = 0; l < lanes_; ++l) total[l] = written::multiply_add(a[l], b[l], total[l]);
+        } else {
+          for (Index l = 0; l < lanes_; ++l) total[l] = k < sums ? a[l] * b[l] : total[l] + a[l] * b[l];
+        }
       }
+      for (Index l = 0; sums > 1 && l < lanes_; ++l) even[l] += odd[l];
     }
   }
 

@@ -3,7 +3,7 @@
 #include <span>
 
 #include "host/equations/routine.hpp"
-#include "kernels/written/steps.hpp"
+#include "kernels/written/arguments.hpp"
 
 namespace lyapsim::equations {
 

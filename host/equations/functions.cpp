@@ -44,7 +44,8 @@ Term vector_in(const Call& x, std::size_t k) {
 Value dot_product(const Call& x) {
   if (x[0].shape.rank == 2 || x[1].shape.rank == 2) return operated("@", x.arguments);
   if (x[0].size() != x[1].size())
-    mistake("The shapes differ: dot needs vectors of one length, and has {} and {}.", x[0].shape.text(), x[1].shape.text());
+    mistake("The shapes differ: dot needs vectors of one length, and has {} and {}.", x[0].shape.text(),
+            x[1].shape.text());
   return {{}, dot(x[0].term, x[1].term)};
 }
 
@@ -116,7 +117,8 @@ Shape shape_of_draws(const Call& x, std::size_t parameters) {
   const Shape own = parameters > 0 ? x[0].shape : Shape{};
   if (x.arguments.size() == parameters) return own;
   const Shape asked = Shape::vector(known_count(x.arguments.back(), "The number of draws"));
-  if (own.size() > 1 && own != asked) mistake("The shapes differ: {} has {} for {} draws.", x.name, own.text(), asked.size());
+  if (own.size() > 1 && own != asked)
+    mistake("The shapes differ: {} has {} for {} draws.", x.name, own.text(), asked.size());
   return asked;
 }
 

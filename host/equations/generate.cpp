@@ -12,24 +12,29 @@
 namespace lyapsim::equations {
 namespace {
 
-constexpr int kLargestLocal = 32;    // a larger array stays in memory
-constexpr int kMostLocals = 512;     // numbers, of states and of other values alike
-constexpr int kLongestUnrolled = 8;  // loop
+constexpr int kLargestLocal = 32;           // a larger array stays in memory
+constexpr int kMostLocals = 512;            // numbers, of states and of other values alike
+constexpr int kLongestUnrolled = 32;        // loop
+constexpr double kMostUnrolledCost = 1500;  // of a step whose loops are unrolled, since that slows the compiler
 constexpr int kDeepestFusion = 12;
 
 constexpr std::string_view pattern_of(Op op) {
   constexpr std::array<std::string_view, 22> kPatterns{
-      "(-{})",     "sqrt({})",  "exp({})",          "log({})",       "sin({})",         "cos({})",
-      "tanh({})",  "sigmoid({})", "abs({})",        "floor({})",     "({} + {})",       "({} - {})",
-      "({} * {})", "({} / {})", "remainder({}, {})", "power({}, {})", "minimum({}, {})", "maximum({}, {})",
-      "({} < {})", "({} <= {})", "({} == {})",      "({} != {})"};
+      "(-{})",     "sqrt({})",    "exp({})",           "log({})",       "sin({})",         "cos({})",
+      "tanh({})",  "sigmoid({})", "abs({})",           "floor({})",     "({} + {})",       "({} - {})",
+      "({} * {})", "({} / {})",   "remainder({}, {})", "power({}, {})", "minimum({}, {})", "maximum({}, {})",
+      "({} < {})", "({} <= {})",  "({} == {})",        "({} != {})"};
   return kPatterns.at(static_cast<int>(op) - static_cast<int>(Op::negate));
 }
 
 // A value that is read once, entry by entry, is computed where it is read. Any other gets a variable.
 class Generator {
  public:
-  Generator(const Routine& routine, const StepSizes& sizes) : nodes_(routine.nodes), sizes_(sizes), names_(nodes_.size()) {
+  Generator(const Routine& routine, const StepSizes& sizes)
+      : nodes_(routine.nodes),
+        sizes_(sizes),
+        names_(nodes_.size()),
+        longest_unrolled_(routine.cost() <= kMostUnrolledCost ? kLongestUnrolled : 2) {
     choose_fusions(routine);
     for (int k = 0; k < std::ssize(nodes_); ++k) nodes_[k].operands.empty() ? name_leaf(k) : define(k);
     for (const Routine::Write& write : routine.writes) add_write(write);
@@ -42,12 +47,11 @@ struct {0} {{
 static constexpr int kLocals = {1};
 {2}LYAPSIM_INLINE explicit {0}(const double* const* tables) {{
 {3}}}
-static LYAPSIM_INLINE void load(Slots state, Real* local) {{
+template <int kParts> static LYAPSIM_INLINE void load(const Arguments& a, Real (*local)[kLocals + 1]) {{
 {4}}}
-static LYAPSIM_INLINE void store(Slots state, Real* local) {{
+template <int kParts> static LYAPSIM_INLINE void store(const Arguments& a, Real (*local)[kLocals + 1]) {{
 {5}}}
-LYAPSIM_INLINE void take(const Arguments& a, long long step, long long first, Slots state, Real* local) const {{
-const Slots scratch{{a.scratch + first, a.replications}};
+template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long step, long long first, Real (*local)[kLocals + 1]) const {{
 {6}}}
 }};
 }}
@@ -78,16 +82,23 @@ const Slots scratch{{a.scratch + first, a.replications}};
     std::vector<int> depth(nodes_.size());
     for (int k = 0; k < std::ssize(nodes_); ++k) {
       const Node& node = nodes_[k];
-      for (const int operand : node.operands) depth[k] = std::max(depth[k], fused_.contains(operand) ? depth[operand] + 1 : 0);
+      for (const int operand : node.operands)
+        depth[k] = std::max(depth[k], fused_.contains(operand) ? depth[operand] + 1 : 0);
       const bool rearranges = node.op == Op::gather && node.operands.size() == 1 && !fused_.contains(node.operands[0]);
       const bool wanted = reads[k] == 1 || (rearranges && !written_.contains(k) && !indexed_.contains(k));
-      if (node.size > 1 && has_formula(node) && wanted && depth[k] < kDeepestFusion) fused_.insert(k);
+      if (node.size > 1 && has_formula(node) && !is_row_of_table(node) && wanted && depth[k] < kDeepestFusion)
+        fused_.insert(k);
     }
   }
 
   void note_indexed(int k) {
     indexed_.insert(k);
     if (nodes_[k].op == Op::state) in_memory_.insert(nodes_[k].layout.first);
+  }
+
+  [[nodiscard]] bool is_row_of_table(const Node& node) const {
+    return node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant &&
+           node.size > 1 && node.layout.rows == 1 && node.layout.column_stride == 1;
   }
 
   static bool has_formula(const Node& node) {
@@ -100,10 +111,13 @@ const Slots scratch{{a.scratch + first, a.replications}};
     body_ += fmt::format(text, std::forward<Arguments>(arguments)...) + "\n";
   }
 
-  static std::string loop(std::string_view variable, int first, int end) {
+  [[nodiscard]] std::string loop(std::string_view variable, int first, int end) const {
     return fmt::format("{3}for (int {0} = {1}; {0} < {2}; ++{0})", variable, first, end,
-                       end - first <= kLongestUnrolled ? "\nLYAPSIM_UNROLL\n" : "");
+                       end - first <= longest_unrolled_ ? "\nLYAPSIM_UNROLL\n" : "");
   }
+
+  // Of each entry i, in each part p.
+  [[nodiscard]] std::string each(int size) const { return loop("i", 0, size) + " LYAPSIM_PARTS"; }
 
   void name_leaf(int k) {
     const Node& node = nodes_[k];
@@ -112,13 +126,14 @@ const Slots scratch{{a.scratch + first, a.replications}};
     if (node.op == Op::constant) return name_constant(k);
     if (node.op == Op::per_step) line("const Real {} = all(a.per_step[step * {} + {}]);", name, sizes_.row_size, first);
     if (node.op == Op::outcome) {
-      line("const Index i{} = outcome_at(a.outcomes + step * a.replications + first);", k);
-      line("const Real {} = by_lane([&](int l) {{ return static_cast<double>(i{}.lane[l]); }});", name, k);
+      line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a.outcomes + step * a.replications + p * kWidth);",
+           k);
+      name = fmt::format("by_lane([&](int l) {{ return static_cast<double>(i{}[p].lane[l]); }})", k);
       indices_.insert(k);
     }
     if (node.op == Op::draw) {
-      line("const Slots {}{{const_cast<double*>(a.draws[{}]) + (step * {} + {}) * a.replications + first, a.replications}};",
-           name, node.layout.stream, sizes_.draws[node.layout.stream], first);
+      name = fmt::format("part_of(a.draws[{}] + first, step * {} + {}, a.replications, p)", node.layout.stream,
+                         sizes_.draws[node.layout.stream], first);
     }
     if (node.op == Op::state) name = state_at(first, node.size);
     if (node.size == 1 && (node.op == Op::draw || node.op == Op::state)) name += "[0]";
@@ -128,8 +143,9 @@ const Slots scratch{{a.scratch + first, a.replications}};
     const Node& node = nodes_[k];
     if (node.literal && node.size == 1) {
       const double value = node.values->front();
-      names_[k] = std::isfinite(value) ? fmt::format("all({:a})", value)
-                                       : fmt::format("all(same_bits<double>({}ULL))", std::bit_cast<std::uint64_t>(value));
+      names_[k] = std::isfinite(value)
+                      ? fmt::format("all({:a})", value)
+                      : fmt::format("all(same_bits<double>({}ULL))", std::bit_cast<std::uint64_t>(value));
       return;
     }
     members_ += fmt::format("{} v{};\n", node.size == 1 ? "Real" : "const double*", k);
@@ -140,19 +156,29 @@ const Slots scratch{{a.scratch + first, a.replications}};
 
   std::string state_at(int slot, int size) {
     if (states_.contains(slot)) return states_[slot];
+    const std::string stored = fmt::format("part_of(a.state, {}, a.replications, p)", slot);
     if (size > kLargestLocal || in_memory_.contains(slot) || state_locals_ + size > kMostLocals)
-      return states_[slot] = fmt::format("state.from({})", slot);
-    loads_ += fmt::format("{} local[{} + i] = state[{} + i];\n", loop("i", 0, size), state_locals_, slot);
-    stores_ += fmt::format("{} state[{} + i] = local[{} + i];\n", loop("i", 0, size), slot, state_locals_);
-    return states_[slot] = fmt::format("(local + {})", std::exchange(state_locals_, state_locals_ + size));
+      return states_[slot] = stored;
+    const std::string local = fmt::format("(local[p] + {})", std::exchange(state_locals_, state_locals_ + size));
+    loads_ += fmt::format("{} {}[i] = {}[i];\n", each(size), local, stored);
+    stores_ += fmt::format("{} {}[i] = {}[i];\n", each(size), stored, local);
+    return states_[slot] = local;
   }
 
-  void declare_array(const std::string& name, int size, bool in_memory) {
-    if (size <= kLargestLocal && !in_memory && locals_ + size <= kMostLocals) {
-      locals_ += size;
-      return line("Real {}[{}];", name, size);
+  std::string scratch_of(int size) {
+    return fmt::format("part_of(a.scratch, {}, a.replications, p)", std::exchange(out_.scratch, out_.scratch + size));
+  }
+
+  void declare(int k) {
+    const int size = nodes_[k].size;
+    names_[k] = fmt::format("v{}[p]", k);
+    if (size == 1) return line("Real v{}[kParts];", k);
+    if (size > kLargestLocal || indexed_.contains(k) || locals_ + size > kMostLocals) {
+      names_[k] = scratch_of(size);
+      return;
     }
-    line("const Slots {} = scratch.from({});", name, std::exchange(out_.scratch, out_.scratch + size));
+    locals_ += size;
+    line("Real v{}[kParts][{}];", k, size);
   }
 
   // Entry i of a node.
@@ -176,7 +202,9 @@ const Slots scratch{{a.scratch + first, a.replications}};
     const Layout& layout = node.layout;
     const auto operand = [&](std::size_t which) { return at(node.operands[which], i); };
     if (is_comparison(node.op)) return fmt::format("select({}, all(1), all(0))", mask_of_comparison(node, i));
-    if (node.op == Op::select) return fmt::format("select({}, {}, {})", mask(node.operands[0], i), operand(1), operand(2));
+    if (node.op == Op::select)
+      return fmt::format("select({}, {}, {})", mask(node.operands[0], i), operand(1), operand(2));
+    if (node.op == Op::multiply_add) return fmt::format("multiply_add({}, {}, {})", operand(0), operand(1), operand(2));
     if (is_by_element(node.op))
       return fmt::format(fmt::runtime(pattern_of(node.op)), operand(0), node.operands.size() > 1 ? operand(1) : "");
     if (changes_one_entry(node.op)) {
@@ -185,10 +213,12 @@ const Slots scratch{{a.scratch + first, a.replications}};
     }
     const std::string row = layout.rows == 1 ? "0" : fmt::format("({}) / {}", i, layout.columns);
     const std::string column = layout.rows == 1 ? fmt::format("({})", i) : fmt::format("({}) % {}", i, layout.columns);
-    if (node.op == Op::product) return fmt::format("({} * {})", at(node.operands[0], row), at(node.operands[1], column));
-    const std::string place = fmt::format("{} + {} * {} + {} * {}", layout.first, row, layout.row_stride, column, layout.column_stride);
+    if (node.op == Op::product)
+      return fmt::format("({} * {})", at(node.operands[0], row), at(node.operands[1], column));
+    const std::string place =
+        fmt::format("{} + {} * {} + {} * {}", layout.first, row, layout.row_stride, column, layout.column_stride);
     if (node.operands.size() == 1) return at_named_place(node.operands[0], place);
-    return fmt::format("gather({}, i{}, {})", names_[node.operands[0]], node.operands[1], place);
+    return fmt::format("gather({}, i{}[p], {})", names_[node.operands[0]], node.operands[1], place);
   }
 
   std::string mask_of_comparison(const Node& node, const std::string& i) {
@@ -205,35 +235,44 @@ const Slots scratch{{a.scratch + first, a.replications}};
   void define_index(int k) {
     if (!indices_.insert(k).second) return;
     const Node& node = nodes_[k];
-    const bool from_table = node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant;
-    if (!from_table) return line("const Index i{} = index_of({});", k, names_[k]);
-    line("const Index i{} = gather_index({}, i{}, {});", k, names_[node.operands[0]], node.operands[1], node.layout.first);
+    const bool from_table =
+        node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant;
+    line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k,
+         from_table ? fmt::format("gather_index({}, i{}[p], {})", names_[node.operands[0]], node.operands[1],
+                                  node.layout.first)
+                    : fmt::format("index_of({})", names_[k]));
   }
 
   void define(int k) {
     const Node& node = nodes_[k];
     if (node.op == Op::gather && node.operands.size() > 1) define_index(node.operands[1]);
     if (fused_.contains(k)) return;
-    const std::string name = names_[k] = fmt::format("v{}", k);
-    node.size == 1 ? line("Real {};", name) : declare_array(name, node.size, indexed_.contains(k));
-    if (has_formula(node)) {
-      if (node.size == 1) return line("{} = {};", name, formula(k, "0"));
-      return line("{} {} = {};", loop("i", 0, node.size), at(k, "i"), formula(k, "i"));
-    }
+    declare(k);
+    if (is_row_of_table(node)) return define_row(k);
+    if (has_formula(node) && node.size == 1) return line("LYAPSIM_PARTS {} = {};", names_[k], formula(k, "0"));
+    if (has_formula(node)) return line("{} {} = {};", each(node.size), at(k, "i"), formula(k, "i"));
     if (node.op == Op::join) return define_join(k);
     if (node.op == Op::product) return define_product(k);
     if (node.op == Op::solve) return define_solve(k);
     const int array = node.operands[0];
-    line("{{ Real best = {}; {} = all(0);", at(array, "0"), name);
-    line("{} {{ const Real x = {};", loop("i", 1, nodes_[array].size), at(array, "i"));
-    line("{0} = select(x > best, all(i), {0}); best = select(x > best, x, best); }}", name);
-    line("{}}}", node.op == Op::largest ? name + " = best; " : "");
+    line("{{ Real best[kParts], place[kParts]; LYAPSIM_PARTS best[p] = {}, place[p] = all(0);", at(array, "0"));
+    line("{} LYAPSIM_PARTS {{ const Real x = {};", loop("i", 1, nodes_[array].size), at(array, "i"));
+    line("place[p] = select(x > best[p], all(i), place[p]); best[p] = select(x > best[p], x, best[p]); }}");
+    line("LYAPSIM_PARTS {} = {}[p]; }}", names_[k], node.op == Op::largest ? "best" : "place");
+  }
+
+  void define_row(int k) {
+    const Node& node = nodes_[k];
+    line("{} gather_two({}, i{}[p], {} + 2 * i, {}, {});", each(node.size / 2), names_[node.operands[0]],
+         node.operands[1], node.layout.first, at(k, "2 * i"), at(k, "2 * i + 1"));
+    const std::string last = std::to_string(node.size - 1);
+    if (node.size % 2 == 1) line("LYAPSIM_PARTS {} = {};", at(k, last), formula(k, last));
   }
 
   void define_join(int k) {
     int first = 0;
     for (const int part : nodes_[k].operands) {
-      line("{} {} = {};", loop("i", 0, nodes_[part].size), at(k, fmt::format("{} + i", first)), at(part, "i"));
+      line("{} {} = {};", each(nodes_[part].size), at(k, fmt::format("{} + i", first)), at(part, "i"));
       first += nodes_[part].size;
     }
   }
@@ -241,38 +280,49 @@ const Slots scratch{{a.scratch + first, a.replications}};
   void define_product(int k) {
     const Node& node = nodes_[k];
     const Layout& layout = node.layout;
-    const auto term = [&](std::string_view j) {
-      return fmt::format("{} * {}", at(node.operands[0], fmt::format("(r * {} + {})", layout.inner, j)),
-                         at(node.operands[1], fmt::format("({} * {} + c)", j, layout.columns)));
+    const int sums = partial_sums(layout.inner);
+    // Term j, added to a sum if there is one.
+    const auto term = [&](std::string_view j, std::string_view total) {
+      const std::string_view pattern =
+          total.empty() ? "{0} * {1}" : (layout.fused ? "multiply_add({0}, {1}, {2})" : "{2} + {0} * {1}");
+      return fmt::format(fmt::runtime(pattern), at(node.operands[0], fmt::format("(r * {} + ({}))", layout.inner, j)),
+                         at(node.operands[1], fmt::format("(({}) * {} + c)", j, layout.columns)), total);
     };
-    line("{} {} {{ Real total = {};", loop("r", 0, layout.rows), loop("c", 0, layout.columns), term("0"));
-    line("{} total = total + {};", loop("j", 1, layout.inner), term("j"));
-    line("{} = total; }}", at(k, fmt::format("r * {} + c", layout.columns)));
+    line("{} {} {{ Real total[kParts][{}];", loop("r", 0, layout.rows), loop("c", 0, layout.columns), sums);
+    line("{} total[p][i] = {};", each(sums), term("i", ""));
+    line("{} {} total[p][i] = {};", loop("j", 1, layout.inner / sums), each(sums),
+         term(fmt::format("{} * j + i", sums), "total[p][i]"));
+    if (layout.inner % sums == 1)
+      line("LYAPSIM_PARTS total[p][0] = {};", term(std::to_string(layout.inner - 1), "total[p][0]"));
+    line("LYAPSIM_PARTS {} = total[p][0]{}; }}", at(k, fmt::format("r * {} + c", layout.columns)),
+         sums > 1 ? " + total[p][1]" : "");
   }
 
   void define_solve(int k) {
     const Node& node = nodes_[k];
     const int n = node.layout.rows;
     const int columns = node.layout.columns;
-    const std::string right = fmt::format("m{0}[i / {1} * {2} + {3} + i % {1}]", k, columns, n + columns, n);
-    declare_array(fmt::format("m{}", k), n * (n + columns), true);
-    line("{0} m{1}[i / {2} * {3} + i % {2}] = {4};", loop("i", 0, n * n), k, n, n + columns, at(node.operands[0], "i"));
-    line("{} {} = {};", loop("i", 0, node.size), right, at(node.operands[1], "i"));
-    line("eliminate(m{}, {}, {});", k, n, n + columns);
-    line("{} {} = {};", loop("i", 0, node.size), at(k, "i"), right);
+    const std::string both = scratch_of(n * (n + columns));
+    const std::string right = fmt::format("{0}[i / {1} * {2} + {3} + i % {1}]", both, columns, n + columns, n);
+    line("{0} {1}[i / {2} * {3} + i % {2}] = {4};", each(n * n), both, n, n + columns, at(node.operands[0], "i"));
+    line("{} {} = {};", each(node.size), right, at(node.operands[1], "i"));
+    line("for (int p = 0; p < kParts; ++p) eliminate({}, {}, {});", both, n, n + columns);
+    line("{} {} = {};", each(node.size), at(k, "i"), right);
   }
 
   void add_write(const Routine::Write& write) {
     const std::string array = state_at(write.slot, write.size);
-    if (!write.in_place) return line("{} {}[i] = {};", loop("i", 0, write.size), array, at(write.value, "i"));
+    if (!write.in_place) return line("{} {}[i] = {};", each(write.size), array, at(write.value, "i"));
     define_index(write.index);
-    const std::string before = write.in_place == Op::add_at ? fmt::format("gather({}, i{}, 0) + ", array, write.index) : "";
-    line("scatter({}, i{}, 0, {}{});", array, write.index, before, names_[write.value]);
+    const std::string before =
+        write.in_place == Op::add_at ? fmt::format("gather({}, i{}[p], 0) + ", array, write.index) : "";
+    line("LYAPSIM_PARTS scatter({}, i{}[p], 0, {}{});", array, write.index, before, names_[write.value]);
   }
 
   const std::vector<Node>& nodes_;
   StepSizes sizes_;
   std::vector<std::string> names_;
+  int longest_unrolled_;
   std::set<int> fused_, written_;
   std::set<int> indexed_;    // arrays that are read at a computed index
   std::set<int> in_memory_;  // the first slots of such states
@@ -284,9 +334,12 @@ const Slots scratch{{a.scratch + first, a.replications}};
 };
 
 std::string prelude() {
-  std::string text = std::string(embedded("kernels/written/arithmetic.hpp")) += embedded("kernels/written/steps.hpp");
+  std::string text;
+  for (const char* file : {"arguments", "arithmetic", "steps"})
+    text += embedded(fmt::format("kernels/written/{}.hpp", file));
   for (const std::string_view directive : {"#pragma once", "#include "}) {
-    for (std::size_t at = 0; (at = text.find(directive, at)) != std::string::npos;) text.erase(at, text.find('\n', at) - at);
+    for (std::size_t at = 0; (at = text.find(directive, at)) != std::string::npos;)
+      text.erase(at, text.find('\n', at) - at);
   }
   return text;
 }

@@ -105,7 +105,8 @@ Term Graph::make(Op op, std::vector<Term> operands, Layout layout) {
 }
 
 void Graph::fold(Node& node) {
-  folding_work_ += cost_of(node, nodes_[node.operands[0]].size) / (node.op == Op::product || node.op == Op::solve ? 4 : 1);
+  folding_work_ +=
+      cost_of(node, nodes_[node.operands[0]].size) / (node.op == Op::product || node.op == Op::solve ? 4 : 1);
   if (limited_ && folding_work_ > kMostFoldingWork)
     throw TooLarge("The constants up to here are past the limit of what is computed before a run.");
   std::vector<const Node*> operands;
@@ -122,19 +123,25 @@ void Graph::fold(Node& node) {
 double cost_of(const Node& node, int first_operand_size) {
   const auto size = static_cast<double>(node.size);
   switch (node.op) {
-    case Op::product: return size * node.layout.inner;
-    case Op::solve: return std::pow(node.layout.rows, 2) * (node.layout.rows / 3.0 + node.layout.columns + 4);
+    case Op::product:
+      return size * node.layout.inner;
+    case Op::solve:
+      return std::pow(node.layout.rows, 2) * (node.layout.rows / 3.0 + node.layout.columns + 4);
     case Op::largest:
-    case Op::argmax: return 2.0 * first_operand_size;
+    case Op::argmax:
+      return 2.0 * first_operand_size;
     case Op::exp:
     case Op::log:
-    case Op::sigmoid: return 12 * size;
+    case Op::sigmoid:
+      return 12 * size;
     case Op::sin:
     case Op::cos:
     case Op::tanh:
     case Op::remainder:
-    case Op::power: return 40 * size;
-    default: return node.operands.empty() ? 0 : size;
+    case Op::power:
+      return 40 * size;
+    default:
+      return node.operands.empty() ? 0 : size;
   }
 }
 

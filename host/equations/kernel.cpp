@@ -14,10 +14,13 @@ std::vector<Term> values_of(const std::vector<Assignment>& assignments) {
   return values;
 }
 
-Routine routine_with(std::vector<Assignment> assignments, const Pairs& pairs) {
-  const std::vector<Term> values = substituted(values_of(assignments), pairs);
+std::vector<Assignment> with_values(std::vector<Assignment> assignments, const std::vector<Term>& values) {
   for (std::size_t k = 0; k < values.size(); ++k) assignments[k].value = values[k];
-  return Routine(assignments);
+  return assignments;
+}
+
+Routine routine_with(const std::vector<Assignment>& assignments, const Pairs& pairs) {
+  return Routine(with_values(assignments, substituted(values_of(assignments), pairs)));
 }
 
 // The numbers that depend on n alone, and that something else reads.
@@ -60,6 +63,9 @@ Kernel::Kernel(Program& program)
   observed.push_back({increment, program.estimate - graph.leaf(Op::state, dimension, {.first = estimate})});
   for (const Measure& measure : program.measures)
     observed.push_back({std::exchange(slots, slots + measure.value.size()), measure.value});
+
+  observed = with_values(observed, with_multiply_adds(values_of(observed)));
+  std::copy_n(observed.begin(), plain.size(), plain.begin());
 
   Pairs to_row;
   std::vector<Assignment> row;

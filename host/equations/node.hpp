@@ -16,10 +16,30 @@ enum class Op : std::uint8_t {
   outcome,      // of a built-in problem's chain
   placeholder,  // to be replaced before anything is evaluated
 
-  negate, sqrt, exp, log, sin, cos, tanh, sigmoid, abs, floor,
-  add, subtract, multiply, divide, remainder, power, minimum, maximum,
-  less, less_equal, equal, not_equal,
-  select,  // condition, yes, no
+  negate,
+  sqrt,
+  exp,
+  log,
+  sin,
+  cos,
+  tanh,
+  sigmoid,
+  abs,
+  floor,
+  add,
+  subtract,
+  multiply,
+  divide,
+  remainder,
+  power,
+  minimum,
+  maximum,
+  less,
+  less_equal,
+  equal,
+  not_equal,
+  select,        // condition, yes, no
+  multiply_add,  // a·b + c with one rounding, which only a Kernel has
 
   add_at,   // array, index, number: the array with one entry changed
   set_at,   // the same
@@ -31,7 +51,7 @@ enum class Op : std::uint8_t {
   argmax,   // the first place of that
 };
 
-constexpr bool is_by_element(Op op) { return op >= Op::negate && op <= Op::select; }
+constexpr bool is_by_element(Op op) { return op >= Op::negate && op <= Op::multiply_add; }
 constexpr bool is_comparison(Op op) { return op >= Op::less && op <= Op::not_equal; }
 constexpr bool changes_one_entry(Op op) { return op == Op::add_at || op == Op::set_at; }
 
@@ -41,11 +61,15 @@ struct Layout {
   int rows = 1, columns = 1, inner = 0;
   int row_stride = 0, column_stride = 0;
   int stream = 0;
+  bool fused = false;  // a product rounds each multiply-add once
 
   // Where a gather finds its entry i.
   [[nodiscard]] int place(int i) const { return first + i / columns * row_stride + i % columns * column_stride; }
   auto operator<=>(const Layout&) const = default;
 };
+
+// The even and the odd terms of a long sum are added apart, so that they need not wait for each other.
+constexpr int partial_sums(int terms) { return terms >= 8 ? 2 : 1; }
 
 // What a value changes with, as bits.
 struct Depends {

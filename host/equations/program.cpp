@@ -43,9 +43,10 @@ Term Program::draw(Owner owner, Law law, int count, bool for_first_values) {
   int& taken = (for_first_values ? first_draws : draws).at(stream_of(owner, law));
   if (taken + count > kMostDraws)
     throw TooLarge(fmt::format("A step takes more than the limit of {} draws of one law.", figure(kMostDraws)));
-  return graph.leaf(
-      Op::draw, count,
-      {.first = std::exchange(taken, taken + count), .inner = for_first_values ? 1 : 0, .stream = stream_of(owner, law)});
+  return graph.leaf(Op::draw, count,
+                    {.first = std::exchange(taken, taken + count),
+                     .inner = for_first_values ? 1 : 0,
+                     .stream = stream_of(owner, law)});
 }
 
 }  // namespace lyapsim::equations

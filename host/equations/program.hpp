@@ -7,7 +7,7 @@
 #include <string>
 
 #include "host/equations/routine.hpp"
-#include "kernels/written/steps.hpp"
+#include "kernels/written/arguments.hpp"
 
 namespace lyapsim::equations {
 
@@ -58,8 +58,8 @@ struct Measure {
 // What a problem offers to a rule. Terms that are functions of θ are written in `point`.
 struct Sample {
   Term point, f;
-  Term fault;   // 1 where an index is out of range
-  Term matrix;  // the derivative of f, if the problem gives it with its structure
+  Term fault;                            // 1 where an index is out of range
+  Term matrix;                           // the derivative of f, if the problem gives it with its structure
   Term phi, next_phi, reward, discount;  // of an MDP or a chain
   Term solution;
   std::function<Term()> mean_matrix;

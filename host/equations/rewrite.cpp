@@ -23,6 +23,12 @@ std::vector<Term> mapped(std::span<const Term> terms, const Pairs& given, Visit 
   return all;
 }
 
+Term remade(Term x, const std::vector<Term>& operands) {
+  if (std::ranges::equal(operands, x->operands, {}, &Term::id)) return x;
+  if (x->op == Op::gather) return gather(operands[0], operands.size() > 1 ? operands[1] : Term{}, x->layout);
+  return x.graph->make(x->op, operands, x->layout);
+}
+
 // A slope may be infinite where nothing moves.
 Term times_slope(Term rate, Term slope) { return rate.is(0) ? rate : select(truth(rate), rate * slope, rate); }
 
@@ -30,26 +36,44 @@ Term rate_by_element(Term y, const std::vector<Term>& r) {
   const Term a = y.operand(0);
   const Term b = r.size() > 1 ? y.operand(1) : a;
   switch (y->op) {
-    case Op::negate: return -r[0];
-    case Op::sqrt: return times_slope(r[0], 0.5 / y);
-    case Op::exp: return r[0] * y;
-    case Op::log: return r[0] / a;
-    case Op::sin: return r[0] * apply(Op::cos, a);
-    case Op::cos: return -(r[0] * apply(Op::sin, a));
-    case Op::tanh: return r[0] * (1 - y * y);
-    case Op::sigmoid: return r[0] * (y * (1 - y));
-    case Op::abs: return r[0] * ((0 < a) - (a < 0));
-    case Op::add: return r[0] + r[1];
-    case Op::subtract: return r[0] - r[1];
-    case Op::multiply: return r[0] * b + a * r[1];
-    case Op::divide: return (r[0] - y * r[1]) / b;
-    case Op::remainder: return r[0] - r[1] * apply(Op::floor, a / b);
+    case Op::negate:
+      return -r[0];
+    case Op::sqrt:
+      return times_slope(r[0], 0.5 / y);
+    case Op::exp:
+      return r[0] * y;
+    case Op::log:
+      return r[0] / a;
+    case Op::sin:
+      return r[0] * apply(Op::cos, a);
+    case Op::cos:
+      return -(r[0] * apply(Op::sin, a));
+    case Op::tanh:
+      return r[0] * (1 - y * y);
+    case Op::sigmoid:
+      return r[0] * (y * (1 - y));
+    case Op::abs:
+      return r[0] * ((0 < a) - (a < 0));
+    case Op::add:
+      return r[0] + r[1];
+    case Op::subtract:
+      return r[0] - r[1];
+    case Op::multiply:
+      return r[0] * b + a * r[1];
+    case Op::divide:
+      return (r[0] - y * r[1]) / b;
+    case Op::remainder:
+      return r[0] - r[1] * apply(Op::floor, a / b);
     case Op::power:
       return times_slope(r[0], b * apply(Op::power, a, b - 1)) + times_slope(r[1], times_slope(y, apply(Op::log, a)));
-    case Op::minimum: return select(a < b, r[0], r[1]);
-    case Op::maximum: return select(b < a, r[0], r[1]);
-    case Op::select: return select(a, r[1], r[2]);
-    default: return y.graph->number(0);
+    case Op::minimum:
+      return select(a < b, r[0], r[1]);
+    case Op::maximum:
+      return select(b < a, r[0], r[1]);
+    case Op::select:
+      return select(a, r[1], r[2]);
+    default:
+      return y.graph->number(0);
   }
 }
 
@@ -61,13 +85,20 @@ Term rate_of(Term y, const std::vector<Term>& r) {
   const auto make = [&](Term first, Term second) { return graph.make(y->op, {first, second}, layout); };
   switch (y->op) {
     case Op::add_at:
-    case Op::set_at: return graph.make(y->op, {r[0], y.operand(1), r[2]});
-    case Op::gather: return gather(r[0], r.size() > 1 ? y.operand(1) : Term{}, layout);
-    case Op::join: return join(r);
-    case Op::product: return make(r[0], y.operand(1)) + make(y.operand(0), r[1]);
-    case Op::solve: return make(y.operand(0), r[1] - product(r[0], y, layout.rows, layout.rows, layout.columns));
-    case Op::largest: return entry(r[0], apply(Op::argmax, y.operand(0)));
-    default: return graph.number(0);
+    case Op::set_at:
+      return graph.make(y->op, {r[0], y.operand(1), r[2]});
+    case Op::gather:
+      return gather(r[0], r.size() > 1 ? y.operand(1) : Term{}, layout);
+    case Op::join:
+      return join(r);
+    case Op::product:
+      return make(r[0], y.operand(1)) + make(y.operand(0), r[1]);
+    case Op::solve:
+      return make(y.operand(0), r[1] - product(r[0], y, layout.rows, layout.rows, layout.columns));
+    case Op::largest:
+      return entry(r[0], apply(Op::argmax, y.operand(0)));
+    default:
+      return graph.number(0);
   }
 }
 
@@ -78,16 +109,21 @@ bool is_affine_in(Term y, const std::vector<bool>& moves) {
     case Op::negate:
     case Op::add:
     case Op::subtract:
-    case Op::join: return true;
+    case Op::join:
+      return true;
     case Op::multiply:
-    case Op::product: return moving == 1;
+    case Op::product:
+      return moving == 1;
     case Op::select:
-    case Op::solve: return !moves[0];
+    case Op::solve:
+      return !moves[0];
     case Op::gather:
     case Op::divide:
     case Op::add_at:
-    case Op::set_at: return moves.size() == 1 || !moves[1];
-    default: return false;
+    case Op::set_at:
+      return moves.size() == 1 || !moves[1];
+    default:
+      return false;
   }
 }
 
@@ -107,11 +143,22 @@ std::vector<Term> ancestors(std::span<const Term> roots) {
 
 bool reads(Term term, Term leaf) { return std::ranges::count(ancestors({&term, 1}), leaf) > 0; }
 
-std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs) {
-  return mapped(terms, pairs, [](Term x, const std::vector<Term>& operands) {
-    if (std::ranges::equal(operands, x->operands, {}, &Term::id)) return x;
-    if (x->op == Op::gather) return gather(operands[0], operands.size() > 1 ? operands[1] : Term{}, x->layout);
-    return x.graph->make(x->op, operands, x->layout);
+std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs) { return mapped(terms, pairs, remade); }
+
+std::vector<Term> with_multiply_adds(std::span<const Term> terms) {
+  return mapped(terms, {}, [](Term x, const std::vector<Term>& operands) {
+    Graph& graph = *x.graph;
+    if (x->op == Op::product && x->layout.inner > 1) {
+      Layout layout = x->layout;
+      layout.fused = true;
+      return graph.make(x->op, operands, layout);
+    }
+    if ((x->op != Op::add && x->op != Op::subtract) || operands[0]->op != Op::state) return remade(x, operands);
+    const Term move = operands[1];
+    const bool divides = move->op == Op::divide && move.operand(1)->depends == Depends::kStep && move.size() > 1;
+    if (move->op != Op::multiply && !divides) return remade(x, operands);
+    const Term factor = divides ? 1 / move.operand(1) : move.operand(1);
+    return graph.make(Op::multiply_add, {move.operand(0), x->op == Op::add ? factor : -factor, operands[0]});
   });
 }
 
@@ -158,7 +205,7 @@ Dependence dependence_of(std::span<const Term> terms, std::span<const Term> leav
     }
     dependence.affine = dependence.affine && is_affine_in(y, moves);
     const bool steps = is_comparison(y->op) || y->op == Op::floor || y->op == Op::remainder;
-    dependence.jumps = dependence.jumps || (steps && (y->depends & Depends::kSample) != 0);
+    if (steps && (y->depends & Depends::kSample) != 0) dependence.steps.push_back(y);
   }
   return dependence;
 }

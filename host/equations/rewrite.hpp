@@ -18,6 +18,10 @@ bool reads(Term term, Term leaf);
 std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs);
 inline Term substituted(Term term, const Pairs& pairs) { return substituted({&term, 1}, pairs).front(); }
 
+// With products, and what is added to a state, in fused multiply-adds. A state that is moved by a vector over a
+// function of n is moved by a product too. Nothing else is, since a user may count on x * x - x * x being 0.
+std::vector<Term> with_multiply_adds(std::span<const Term> terms);
+
 // How fast the terms change, when the first of each pair changes at the rate of the second. What is constant in
 // pieces, such as a comparison or an argmax, has the derivative 0.
 std::vector<Term> derivatives(std::span<const Term> terms, const Pairs& rates);
@@ -30,7 +34,7 @@ Term change_from(Term now, Term next);
 struct Dependence {
   bool affine = true;
   bool chooses = false;  // by an argmax, which the next member takes for constant
-  bool jumps = false;  // at a point that the sample moves, so that the mean has a slope which no sample has
+  std::vector<Term> steps;  // which jump at a point that the sample moves
 };
 Dependence dependence_of(std::span<const Term> terms, std::span<const Term> leaves);
 

@@ -19,7 +19,11 @@ Routine::Routine(std::span<const Assignment> assignments) {
     }
     for (const Term change : changes) {
       const int index = roots.emplace_back(change.operand(1)).id;
-      writes.push_back({slot, value.size(), roots.emplace_back(change.operand(2)).id, change->op, index});
+      // The first entry to change has most likely been read already.
+      const bool sets = change == changes.front();
+      const Term number =
+          sets && change->op == Op::add_at ? entry(base, change.operand(1)) + change.operand(2) : change.operand(2);
+      writes.push_back({slot, value.size(), roots.emplace_back(number).id, sets ? Op::set_at : change->op, index});
     }
   }
   std::unordered_map<int, int> position;
@@ -50,7 +54,8 @@ double Routine::cost() const {
 std::int64_t Routine::numbers() const {
   std::int64_t total = 0;
   for (const Node& node : nodes) {
-    if (!node.operands.empty()) total += node.size + (node.op == Op::solve ? node.size + nodes[node.operands[0]].size : 0);
+    if (!node.operands.empty())
+      total += node.size + (node.op == Op::solve ? node.size + nodes[node.operands[0]].size : 0);
   }
   return total;
 }

@@ -64,6 +64,10 @@ Term simple_scaling(Op op, Term a, Term b) {
   if (const Patched left(a); left.sparse())
     return left.onto(left.base, [&](Term index, Term value) { return apply(op, value, entry_or_number(b, index)); });
   if (b.size() == 1 && is_outer(a, a->layout.rows)) return outer(apply(op, a.operand(0), b), a.operand(1));
+  // Two numbers meet before either meets a vector.
+  for (std::size_t k = 0; k < 2 && op == Op::multiply && a->op == op && a.size() > 1 && b.size() == 1; ++k) {
+    if (a.operand(k).size() == 1) return (b * a.operand(k)) * a.operand(1 - k);
+  }
   return {};
 }
 
@@ -95,18 +99,25 @@ Term simple_by_element(Op op, const std::vector<Term>& x) {
   std::ranges::transform(x, plain.begin(), unrepeated);
   if (plain != x) return x[0].graph->make(op, plain);
   switch (op) {
-    case Op::negate: return simple_scaling(Op::multiply, x[0], x[0].graph->number(-1));
+    case Op::negate:
+      return simple_scaling(Op::multiply, x[0], x[0].graph->number(-1));
     case Op::add:
-    case Op::subtract: return simple_sum(op, x[0], x[1]);
-    case Op::divide: return simple_scaling(op, x[0], x[1]);
+    case Op::subtract:
+      return simple_sum(op, x[0], x[1]);
+    case Op::divide:
+      return simple_scaling(op, x[0], x[1]);
     case Op::multiply: {
       const Term left = simple_scaling(op, x[0], x[1]);
       return left ? left : simple_scaling(op, x[1], x[0]);
     }
-    case Op::power: return simple_power(x[0], x[1]);
-    case Op::not_equal: return x[0]->boolean && x[1].is(0) ? x[0] : Term{};
-    case Op::select: return simple_choice(x[0], x[1], x[2]);
-    default: return {};
+    case Op::power:
+      return simple_power(x[0], x[1]);
+    case Op::not_equal:
+      return x[0]->boolean && x[1].is(0) ? x[0] : Term{};
+    case Op::select:
+      return simple_choice(x[0], x[1], x[2]);
+    default:
+      return {};
   }
 }
 
@@ -160,17 +171,24 @@ Term simple_product(Term a, Term b, const Layout& layout) {
 Term simple_form(Op op, const std::vector<Term>& x, const Layout& layout, int size) {
   if (is_by_element(op)) return simple_by_element(op, x);
   switch (op) {
-    case Op::gather: return simple_gather(x[0], x.size() > 1 ? x[1] : Term{}, layout, size);
-    case Op::product: return simple_product(x[0], x[1], layout);
-    case Op::solve: return layout.rows == 1 || x[1].is(0) ? x[1] / (layout.rows == 1 ? x[0] : x[0].graph->number(1)) : Term{};
-    case Op::add_at: return x[2].is(0) || size == 1 ? x[0] + x[2] : Term{};
-    case Op::set_at: return size == 1 ? x[2] : Term{};
+    case Op::gather:
+      return simple_gather(x[0], x.size() > 1 ? x[1] : Term{}, layout, size);
+    case Op::product:
+      return simple_product(x[0], x[1], layout);
+    case Op::solve:
+      return layout.rows == 1 || x[1].is(0) ? x[1] / (layout.rows == 1 ? x[0] : x[0].graph->number(1)) : Term{};
+    case Op::add_at:
+      return x[2].is(0) || size == 1 ? x[0] + x[2] : Term{};
+    case Op::set_at:
+      return size == 1 ? x[2] : Term{};
     case Op::join: {
       const bool all_zero = std::ranges::all_of(x, [](Term part) { return part.is(0); });
       return x.size() == 1 || all_zero ? (all_zero ? x[0].graph->number(0) : x[0]) : Term{};
     }
-    case Op::largest: return unrepeated(x[0]).size() == 1 ? unrepeated(x[0]) : Term{};
-    default: return unrepeated(x[0]).size() == 1 ? x[0].graph->number(0) : Term{};
+    case Op::largest:
+      return unrepeated(x[0]).size() == 1 ? unrepeated(x[0]) : Term{};
+    default:
+      return unrepeated(x[0]).size() == 1 ? x[0].graph->number(0) : Term{};
   }
 }
 

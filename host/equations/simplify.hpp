@@ -16,6 +16,8 @@ Term simplified(Op op, const std::vector<Term>& operands, const Layout& layout, 
 Term unrepeated(Term x);
 
 // It is outer(operand 0, operand 1), with this many rows.
-inline bool is_outer(Term x, int rows) { return x->op == Op::product && x->layout.inner == 1 && x->layout.rows == rows; }
+inline bool is_outer(Term x, int rows) {
+  return x->op == Op::product && x->layout.inner == 1 && x->layout.rows == rows;
+}
 
 }  // namespace lyapsim::equations

@@ -24,12 +24,12 @@ struct Expression {
     number,
     name,
     text,
-    operation,  // `word` is its sign, and it has one operand or two
+    operation,   // `word` is its sign, and it has one operand or two
     comparison,  // `word` has the sign between each two operands, with spaces between the signs
-    call,       // `word` is the function
-    subscript,  // the array, and then what stands in the brackets
-    slice,      // its two ends
-    missing,    // an end that is left out
+    call,        // `word` is the function
+    subscript,   // the array, and then what stands in the brackets
+    slice,       // its two ends
+    missing,     // an end that is left out
   };
 
   Kind kind = Kind::missing;

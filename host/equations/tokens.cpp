@@ -34,9 +34,17 @@ bool is_digit(char32_t c) { return c >= '0' && c <= '9'; }
 
 // Latin, Greek and Cyrillic letters, with their accents and subscripts.
 bool is_letter(char32_t c) {
-  constexpr std::array<std::pair<char32_t, char32_t>, 11> kRanges{
-      {{'a', 'z'}, {'A', 'Z'}, {'_', '_'}, {0xB5, 0xB5}, {0xC0, 0xD6}, {0xD8, 0xF6}, {0xF8, 0x24F}, {0x300, 0x37D},
-       {0x386, 0x4FF}, {0x1E00, 0x1FBC}, {0x2080, 0x2089}}};
+  constexpr std::array<std::pair<char32_t, char32_t>, 11> kRanges{{{'a', 'z'},
+                                                                   {'A', 'Z'},
+                                                                   {'_', '_'},
+                                                                   {0xB5, 0xB5},
+                                                                   {0xC0, 0xD6},
+                                                                   {0xD8, 0xF6},
+                                                                   {0xF8, 0x24F},
+                                                                   {0x300, 0x37D},
+                                                                   {0x386, 0x4FF},
+                                                                   {0x1E00, 0x1FBC},
+                                                                   {0x2080, 0x2089}}};
   return std::ranges::any_of(kRanges, [c](const auto& range) { return c >= range.first && c <= range.second; });
 }
 
@@ -133,9 +141,9 @@ class Scanner {
   }
 
   void sign() {
-    constexpr std::array<std::string_view, 26> kSigns{"**", "+=", "-=", "*=", "/=", "<=", ">=", "==", "!=",
-                                                      "//", "+",  "-",  "*",  "/",  "%",  "^",  "@",  "<",
-                                                      ">",  "=",  "(",  ")",  "[",  "]",  ",",  ":"};
+    constexpr std::array<std::string_view, 26> kSigns{
+        "**", "+=", "-=", "*=", "/=", "<=", ">=", "==", "!=", "//", "+", "-", "*",
+        "/",  "%",  "^",  "@",  "<",  ">",  "=",  "(",  ")",  "[",  "]", ",", ":"};
     const auto* found = std::ranges::find_if(kSigns, [&](auto sign) { return text_.substr(at_).starts_with(sign); });
     if (found == kSigns.end()) {
       const auto [code, bytes] = character_at(text_, at_);

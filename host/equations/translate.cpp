@@ -22,7 +22,12 @@ bool is_among(const auto& names, std::string_view name) { return std::ranges::fi
 class Translator {
  public:
   Translator(const Script& script, const Given& given, Program& program, Owner owner)
-      : script_(script), given_(given), program_(program), graph_(program.graph), owner_(owner), fault_(graph_.number(0)) {
+      : script_(script),
+        given_(given),
+        program_(program),
+        graph_(program.graph),
+        owner_(owner),
+        fault_(graph_.number(0)) {
     program.parameters.clear();
     if (owner == Owner::rule) add_problems_names();
     for (const Statement& s : script.statements) at(s.place, [&] { run(s); });
@@ -155,7 +160,8 @@ class Translator {
     const std::vector first = substituted(std::array{at_last_theta(value.term), at_last_theta(value.fault)}, firsts);
     for (const Term x : ancestors(first)) {
       if (x->op == Op::per_step || x->op == Op::outcome || (x->op == Op::draw && x->layout.inner == 0))
-        mistake("A first value comes before any step, so it cannot read n or a sample. Use theta, d and its own draws.");
+        mistake(
+            "A first value comes before any step, so it cannot read n or a sample. Use theta, d and its own draws.");
     }
     program_.first_fault = either(program_.first_fault, first[1]);
     if (is_theta) {
@@ -169,23 +175,30 @@ class Translator {
 
   [[nodiscard]] Term at_dimension(const Value& value, std::string_view what) const {
     if (value.size() != program_.dimension || (value.shape.rank == 2 && value.size() > 1))
-      mistake("The shapes differ: {} must be a vector of d = {}, and is {}.", what, program_.dimension, value.shape.text());
+      mistake("The shapes differ: {} must be a vector of d = {}, and is {}.", what, program_.dimension,
+              value.shape.text());
     return value.term;
   }
 
   Value evaluate(const Expression& e) {
     return at(e.place, [&]() -> Value {
       switch (e.kind) {
-        case Kind::number: return {{}, graph_.number(e.number)};
-        case Kind::name: return named(e.word);
-        case Kind::operation: return operation(e);
-        case Kind::comparison: return comparison(e);
-        case Kind::call: return call(e);
+        case Kind::number:
+          return {{}, graph_.number(e.number)};
+        case Kind::name:
+          return named(e.word);
+        case Kind::operation:
+          return operation(e);
+        case Kind::comparison:
+          return comparison(e);
+        case Kind::call:
+          return call(e);
         case Kind::subscript: {
           const Value array = evaluate(e.operands.front());
           return picked(array, picks_of(array, e));
         }
-        default: mistake("Text in quotes belongs in array(\"name\") alone.");
+        default:
+          mistake("Text in quotes belongs in array(\"name\") alone.");
       }
     });
   }
@@ -233,7 +246,9 @@ class Translator {
     const std::span indices = std::span(e.operands).subspan(1);
     const std::size_t axes = std::max(array.shape.rank, 1);
     if (indices.size() > axes) mistake("This is {}, which has no {} axes.", array.shape.text(), indices.size());
-    const auto end = [&](const Expression& x) { return x.kind == Kind::missing ? std::nullopt : std::optional(evaluate(x)); };
+    const auto end = [&](const Expression& x) {
+      return x.kind == Kind::missing ? std::nullopt : std::optional(evaluate(x));
+    };
     std::vector<Pick> picks;
     for (const Expression& x : indices) {
       const int length = axes == 2 && picks.empty() ? array.shape.rows : array.shape.columns;
@@ -250,7 +265,8 @@ class Translator {
     if (const auto found = names_.find(name); found != names_.end()) return found->second;
     const int d = program_.dimension;
     if (name == "mean_matrix" && owner_ == Owner::rule) {
-      if (std::int64_t{d} * d > kMostEntries) mistake("mean_matrix is past the limit of {} entries.", figure(kMostEntries));
+      if (std::int64_t{d} * d > kMostEntries)
+        mistake("mean_matrix is past the limit of {} entries.", figure(kMostEntries));
       return names_.emplace(name, Value{Shape::matrix(d, d), program_.sample.mean_matrix()}).first->second;
     }
     check_offered(name);
@@ -264,10 +280,12 @@ class Translator {
   }
 
   void check_offered(const std::string& name) const {
-    if (owner_ == Owner::problem && (name == "n" || name == "jacobian" || name == "mean_matrix" || is_among(kOfDecisions, name)))
+    if (owner_ == Owner::problem &&
+        (name == "n" || name == "jacobian" || name == "mean_matrix" || is_among(kOfDecisions, name)))
       mistake("Only a rule is given {}. A problem reads theta, draws and its own states.", name);
     if (is_among(kOfDecisions, name) && !program_.sample.phi)
-      mistake("This problem has no {}: only an MDP or a chain has. Run the rule on one, or write it with f(theta).", name);
+      mistake("This problem has no {}: only an MDP or a chain has. Run the rule on one, or write it with f(theta).",
+              name);
   }
 
   [[nodiscard]] std::vector<std::string> function_names() const {
@@ -295,8 +313,8 @@ class Translator {
     }
     if (arguments.size() < function->fewest || arguments.size() > function->most) {
       const std::string more = function->most == SIZE_MAX ? " or more" : fmt::format(" or {}", function->most);
-      mistake("{} takes {}{} argument{}, and has {}.", name, function->fewest, function->most == function->fewest ? "" : more,
-              function->most == 1 ? "" : "s", arguments.size());
+      mistake("{} takes {}{} argument{}, and has {}.", name, function->fewest,
+              function->most == function->fewest ? "" : more, function->most == 1 ? "" : "s", arguments.size());
     }
     const auto draw = [&](Law law, int count) { return program_.draw(owner_, law, count, in_first_value_); };
     Value value = function->apply({name, arguments, graph_, draw});
@@ -316,7 +334,8 @@ class Translator {
 
   Value at_point(Shape shape, Term term, const Value& x) {
     const Sample& sample = program_.sample;
-    const std::vector both = substituted(std::array{term, sample.fault}, {{sample.point, at_dimension(x, "the point")}});
+    const std::vector both =
+        substituted(std::array{term, sample.fault}, {{sample.point, at_dimension(x, "the point")}});
     return {shape, both[0], either(x.fault, both[1])};
   }
 
@@ -327,7 +346,8 @@ class Translator {
     if (const auto read = arrays_.find(name); read != arrays_.end()) return read->second;
     const auto found = given_.arrays.find(name);
     if (found == given_.arrays.end())
-      mistake("There is no array {}. Give it, as in {}.", quote(name), spelled("array", shell_word(name + "=FILE.csv")));
+      mistake("There is no array {}. Give it, as in {}.", quote(name),
+              spelled("array", shell_word(name + "=FILE.csv")));
     const auto& [axes, values] = found->second;
     const auto long_axes = std::ranges::count_if(axes, [](std::size_t length) { return length > 1; });
     if (values.empty() || (long_axes > 1 && axes.size() > 2))
@@ -357,8 +377,10 @@ class Translator {
         mistake("f does not depend on theta, so it has no root to find.");
     });
     if_set("solution", [&](const Value& solution) {
-      if (!solution.term.known()) mistake("solution must be known before the run. Make it from numbers, parameters and d.");
-      sample.solution = solution.size() == 1 ? repeated(solution.term, program_.dimension) : at_dimension(solution, "solution");
+      if (!solution.term.known())
+        mistake("solution must be known before the run. Make it from numbers, parameters and d.");
+      sample.solution =
+          solution.size() == 1 ? repeated(solution.term, program_.dimension) : at_dimension(solution, "solution");
     });
     sample.fault = fault_;
     program_.fault = at_last_theta(fault_);
@@ -371,7 +393,8 @@ class Translator {
     if_set("estimate", [&](const Value& estimate) { program_.estimate = at_dimension(estimate, "estimate"); });
     if_set("scaling", [&](const Value& scaling) {
       program_.scaling = known_number(scaling, "scaling");
-      if (program_.scaling < 0 || program_.scaling > 2) mistake("scaling must be from 0 to 2, and is {}.", program_.scaling);
+      if (program_.scaling < 0 || program_.scaling > 2)
+        mistake("scaling must be from 0 to 2, and is {}.", program_.scaling);
     });
     program_.fault = either(program_.fault, fault_);
     std::vector<Assignment> all{{program_.slots, program_.estimate}};

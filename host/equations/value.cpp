@@ -127,7 +127,8 @@ Term with_entries(const Value& array, std::span<const Pick> picks, Op change, co
     const Term old = equations::entries(all, {}, first, count);
     std::vector parts{change == Op::add_at ? old + entries.term : repeated(entries.term, count)};
     if (first > 0) parts.insert(parts.begin(), equations::entries(all, {}, 0, first));
-    if (const int end = first + count; end < all.size()) parts.push_back(equations::entries(all, {}, end, all.size() - end));
+    if (const int end = first + count; end < all.size())
+      parts.push_back(equations::entries(all, {}, end, all.size() - end));
     return join(parts);
   }
   for (int k = 0; k < count; ++k) {

@@ -1,10 +1,10 @@
 // Reads an algorithm from its specification.
 #include "host/algorithms/algorithm.hpp"
 
-#include "host/input/matrix_file.hpp"
-#include "host/text/wording.hpp"
 #include "host/algorithms/written.hpp"
+#include "host/input/matrix_file.hpp"
 #include "host/input/scripts.hpp"
+#include "host/text/wording.hpp"
 
 namespace lyapsim {
 namespace {
@@ -17,7 +17,8 @@ const Rule& rule_named_in(const std::string& specification) {
     names.emplace_back(rule.name);
   }
   if (names_script(specification, kProblemEnding))
-    refuse("{} is a problem, and an algorithm belongs here. Give the problem first, with no {}.", quote(specification), spelled("algorithm"));
+    refuse("{} is a problem, and an algorithm belongs here. Give the problem first, with no {}.", quote(specification),
+           spelled("algorithm"));
   refuse("Unknown algorithm {}. The algorithms are {}, and any FILE.rule; give each its own {}, as in {} {}.",
          quote(specification_name(specification)), listing(names, names.size()), spelled("algorithm"),
          spelled("algorithm", "snr"), spelled("algorithm", "nesa:zeta=0.5"));
@@ -26,10 +27,12 @@ const Rule& rule_named_in(const std::string& specification) {
 using SharedScript = std::shared_ptr<const equations::Script>;
 
 SharedScript script_of(const std::string& text, const std::string& specification) {
-  return std::make_shared<const equations::Script>(equations::Source{std::string(specification_name(specification)), text});
+  return std::make_shared<const equations::Script>(
+      equations::Source{std::string(specification_name(specification)), text});
 }
 
-Algorithm::Definition from_script(const SharedScript& script, const std::string& specification, const Algorithm::Matrices& matrices) {
+Algorithm::Definition from_script(const SharedScript& script, const std::string& specification,
+                                  const Algorithm::Matrices& matrices) {
   Algorithm::Definition definition{specification, written_rule(), {ScriptParameters(*script).values_in(specification)}};
   definition.script = script;
   for (const std::string& name : script->arrays()) {
@@ -72,20 +75,27 @@ Algorithm::Algorithm(const std::string& specification, const Matrices& matrices)
                     : built_in(specification, matrices)) {}
 
 std::vector<Algorithm> Algorithm::sweep(const std::string& specification, const Matrices& matrices) {
-  if (names_script(specification, kRuleEnding)) return sweep_equations(read_script(specification).text, specification, matrices);
-  return swept(specification, users_parameters(rule_named_in(specification)), [&](const std::string& one) { return built_in(one, matrices); });
+  if (names_script(specification, kRuleEnding))
+    return sweep_equations(read_script(specification).text, specification, matrices);
+  return swept(specification, users_parameters(rule_named_in(specification)),
+               [&](const std::string& one) { return built_in(one, matrices); });
 }
 
-Algorithm Algorithm::from_equations(const std::string& text, const std::string& specification, const Matrices& matrices) {
+Algorithm Algorithm::from_equations(const std::string& text, const std::string& specification,
+                                    const Matrices& matrices) {
   return Algorithm(from_script(script_of(text, specification), specification, matrices));
 }
 
-std::vector<Algorithm> Algorithm::sweep_equations(const std::string& text, const std::string& specification, const Matrices& matrices) {
+std::vector<Algorithm> Algorithm::sweep_equations(const std::string& text, const std::string& specification,
+                                                  const Matrices& matrices) {
   const SharedScript script = script_of(text, specification);
-  return swept(specification, ScriptParameters(*script).declared, [&](const std::string& one) { return from_script(script, one, matrices); });
+  return swept(specification, ScriptParameters(*script).declared,
+               [&](const std::string& one) { return from_script(script, one, matrices); });
 }
 
-std::vector<std::string> Algorithm::arrays() const { return definition_->script ? definition_->script->arrays() : std::vector<std::string>(); }
+std::vector<std::string> Algorithm::arrays() const {
+  return definition_->script ? definition_->script->arrays() : std::vector<std::string>();
+}
 
 const std::string& Algorithm::label() const { return definition_->label; }
 

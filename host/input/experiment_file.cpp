@@ -5,10 +5,10 @@
 #include "host/input/named_arrays.hpp"
 #include "host/input/options.hpp"
 #include "host/input/problem.hpp"
+#include "host/input/scripts.hpp"
 #include "host/input/text_file.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
-#include "host/input/scripts.hpp"
 
 namespace lyapsim {
 namespace {
@@ -25,7 +25,8 @@ class ExperimentReader {
     each_entry(*root_, [&](const std::string& key, const Tree& value) {
       if (key == "matrices")
         each_entry(value, [&](const std::string& name, const Tree& matrix) { read_matrix_named(name, matrix); });
-      if (key == "equations") each_entry(value, [&](const std::string& name, const Tree& text) { read_equations(name, text); });
+      if (key == "equations")
+        each_entry(value, [&](const std::string& name, const Tree& text) { read_equations(name, text); });
     });
     each_entry(*root_, [&](const std::string& key, const Tree& value) { read(key, value); });
     if (problem.empty() && arrays.arrays.empty() && file.problem_options.arrays.empty()) {
@@ -71,7 +72,10 @@ class ExperimentReader {
 
   void read_equations(const std::string& name, const Tree& text) {
     if (text.kind != Tree::Kind::text || name.find(':') != std::string::npos) {
-      refuse("{}: [equations] gives texts their names, which have no colon. Write, with the quotes, \"mine.rule\" = '''...'''.", where(text));
+      refuse(
+          "{}: [equations] gives texts their names, which have no colon. Write, with the quotes, \"mine.rule\" = "
+          "'''...'''.",
+          where(text));
     }
     file_.equations[name] = text.text;
   }
@@ -130,8 +134,7 @@ class ExperimentReader {
       }
       try {
         find_equations(item.text, kRuleEnding);
-        for (Algorithm& one : file_.sweep(item.text))
-          file_.experiment.algorithms.push_back(std::move(one));
+        for (Algorithm& one : file_.sweep(item.text)) file_.experiment.algorithms.push_back(std::move(one));
       } catch (const InputError& error) {
         refuse("{}: {}", where(item), error.what());
       }
@@ -149,13 +152,15 @@ ExperimentFile::ExperimentFile(const fs::path& path) {
   const ExperimentReader reader(path, *this);
   load_ = [problem = reader.problem, arrays = reader.arrays, texts = equations](const ProblemOptions& options) {
     const auto text = texts.find(std::string(specification_name(problem)));
-    return text != texts.end() ? load_written(text->second, problem, arrays, options) : lyapsim::load_problem(problem, arrays, options);
+    return text != texts.end() ? load_written(text->second, problem, arrays, options)
+                               : lyapsim::load_problem(problem, arrays, options);
   };
 }
 
 std::vector<Algorithm> ExperimentFile::sweep(const std::string& specification) const {
   const auto text = equations.find(std::string(specification_name(specification)));
-  return text != equations.end() ? Algorithm::sweep_equations(text->second, specification, matrices) : Algorithm::sweep(specification, matrices);
+  return text != equations.end() ? Algorithm::sweep_equations(text->second, specification, matrices)
+                                 : Algorithm::sweep(specification, matrices);
 }
 
 Problem ExperimentFile::load_problem() const { return load_(with_arrays_for(experiment.algorithms, problem_options)); }

@@ -132,8 +132,8 @@ NamedArrays::NamedArrays(Container container, const ProblemOptions& problem_opti
     if (!role && std::ranges::count(options.arrays_for_rules, name) > 0) continue;
     std::vector<std::string> names;
     for (const std::vector<std::string>& known : role_names()) names.push_back(known.front());
-    refuse("{}: that name is unknown, or given twice. The names are {}, and those that equations read.", spelled("array", quote(name)),
-           listing(names, names.size()));
+    refuse("{}: that name is unknown, or given twice. The names are {}, and those that equations read.",
+           spelled("array", quote(name)), listing(names, names.size()));
   }
 }
 

@@ -6,12 +6,12 @@
 #include "host/input/containers.hpp"
 #include "host/input/gymnasium.hpp"
 #include "host/input/regression_table.hpp"
+#include "host/input/scripts.hpp"
 #include "host/input/text_file.hpp"
 #include "host/input/transition_table.hpp"
 #include "host/problems/built_in.hpp"
 #include "host/problems/mdp_builder.hpp"
 #include "host/text/wording.hpp"
-#include "host/input/scripts.hpp"
 
 namespace lyapsim {
 namespace {
@@ -70,7 +70,8 @@ Problem load_json(const std::string& path, const std::string& text, const Contai
 }  // namespace
 
 ProblemOptions with_arrays_for(const std::vector<Algorithm>& algorithms, ProblemOptions options) {
-  for (const Algorithm& algorithm : algorithms) std::ranges::copy(algorithm.arrays(), std::back_inserter(options.arrays_for_rules));
+  for (const Algorithm& algorithm : algorithms)
+    std::ranges::copy(algorithm.arrays(), std::back_inserter(options.arrays_for_rules));
   return options;
 }
 
@@ -79,11 +80,13 @@ bool is_built_in(const std::string& specification) {
                              [&](const BuiltIn& one) { return one.name == specification_name(specification); });
 }
 
-Problem load_written(const std::string& text, const std::string& specification, const Container& more, ProblemOptions options) {
+Problem load_written(const std::string& text, const std::string& specification, const Container& more,
+                     ProblemOptions options) {
   const equations::Script script({std::string(specification_name(specification)), text});
   const ScriptParameters parameters(script);
   if (expand_sweeps(specification, parameters.declared).size() > 1)
-    refuse("{}: a problem's parameters do not sweep. Give each one value, and write a fraction as (2/3).", quote(specification));
+    refuse("{}: a problem's parameters do not sweep. Give each one value, and write a fraction as (2/3).",
+           quote(specification));
   const ParameterValues values = parameters.values_in(specification);
   std::ranges::copy(script.arrays(), std::back_inserter(options.arrays_for_rules));
   return assemble(specification, {specification}, more, options, [&](Problem::Definition& definition) {
@@ -92,9 +95,11 @@ Problem load_written(const std::string& text, const std::string& specification, 
 }
 
 Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options) try {
-  if (names_script(specification, kProblemEnding)) return load_written(read_script(specification).text, specification, more, options);
+  if (names_script(specification, kProblemEnding))
+    return load_written(read_script(specification).text, specification, more, options);
   if (names_script(specification, kRuleEnding))
-    refuse("{} is a rule, and a problem belongs here. Give a problem, and the rule as {}.", quote(specification), spelled("algorithm", specification));
+    refuse("{} is a rule, and a problem belongs here. Give a problem, and the rule as {}.", quote(specification),
+           spelled("algorithm", specification));
   if (specification.empty() && !more.source.empty()) return assemble(more.source, more, {}, options, read_model);
   std::vector<std::string> names;
   for (const BuiltIn& built_in : built_in_problems()) {
@@ -163,7 +168,8 @@ Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const P
   return load_problem("", container_with(arrays), options);
 }
 
-Problem Problem::from_equations(const std::string& text, const std::string& specification, const std::map<std::string, Array>& arrays) {
+Problem Problem::from_equations(const std::string& text, const std::string& specification,
+                                const std::map<std::string, Array>& arrays) {
   ProblemOptions options;
   for (const auto& entry : arrays) options.arrays_for_rules.push_back(entry.first);
   return load_written(text, specification, container_with(arrays), options);

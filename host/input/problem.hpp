@@ -11,7 +11,8 @@ namespace lyapsim {
 Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options);
 
 // The same for a .problem file that has been read.
-Problem load_written(const std::string& text, const std::string& specification, const Container& more, ProblemOptions options);
+Problem load_written(const std::string& text, const std::string& specification, const Container& more,
+                     ProblemOptions options);
 
 // With the names of the arrays that these algorithms read.
 ProblemOptions with_arrays_for(const std::vector<Algorithm>& algorithms, ProblemOptions options);

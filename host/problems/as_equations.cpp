@@ -21,7 +21,10 @@ Term by_outcome(Graph& graph, std::vector<double> values) {
 class DecisionEquations {
  public:
   DecisionEquations(const DecisionProblem& problem, Program& program)
-      : mdp_(problem.mdp), graph_(program.graph), d_(program.dimension), actions_(mdp_.most_actions()),
+      : mdp_(problem.mdp),
+        graph_(program.graph),
+        d_(program.dimension),
+        actions_(mdp_.most_actions()),
         window_(field([&](const Mdp::Outcome& o) { return window_of(o); })) {
     Sample& sample = program.sample;
     const Term x = sample.point;
@@ -74,15 +77,17 @@ class DecisionEquations {
   // The window's values with the best largest, and −∞ for the pairs of other states.
   Term ranked(Term values) {
     if (mdp_.objective == Objective::minimise_cost) values = -values;
-    const auto first = [&](const Mdp::Outcome& o) { return mdp_.first_pair[following(o)] - window_of(o); };
-    const auto end = [&](const Mdp::Outcome& o) { return mdp_.first_pair[following(o) + 1] - window_of(o); };
-    const Term places = graph_.positions(actions_);
-    const Term lowest = graph_.number(-HUGE_VAL);
-    if (std::ranges::any_of(mdp_.outcomes, [&](const auto& o) { return first(o) > 0; }))
-      values = select(field(first) <= places, values, lowest);
-    if (std::ranges::any_of(mdp_.outcomes, [&](const auto& o) { return end(o) < actions_; }))
-      values = select(places < field(end), values, lowest);
-    return values;
+    std::vector<double> penalties(static_cast<std::size_t>(mdp_.state_count()) * actions_);
+    for (const Mdp::Outcome& o : mdp_.outcomes) {
+      for (int a = 0, state = following(o); a < actions_; ++a) {
+        const int pair = window_of(o) + a;
+        if (pair < mdp_.first_pair[state] || pair >= mdp_.first_pair[state + 1])
+          penalties[state * actions_ + a] = -HUGE_VAL;
+      }
+    }
+    if (std::ranges::min(penalties) == 0) return values;
+    const Term row = field([&](const Mdp::Outcome& o) { return following(o) * actions_; });
+    return values + entries(graph_.table(std::move(penalties)), row, 0, actions_);
   }
 
   [[nodiscard]] Term best_of(Term ranked) const {

@@ -8,8 +8,8 @@
 #include "host/problems/kinds.hpp"
 #include "host/problems/mdp.hpp"
 #include "host/problems/solution.hpp"
-#include "lyapsim/problem.hpp"
 #include "host/problems/written.hpp"
+#include "lyapsim/problem.hpp"
 
 namespace lyapsim {
 
@@ -60,7 +60,9 @@ struct Problem::Definition {
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }
   [[nodiscard]] const WrittenProblem* written() const { return std::get_if<WrittenProblem>(&model); }
   [[nodiscard]] ProblemKind kind() const;
-  [[nodiscard]] const KindInfo& info() const { return written() != nullptr && written()->affine ? affine_equations() : info_of(kind()); }
+  [[nodiscard]] const KindInfo& info() const {
+    return written() != nullptr && written()->affine ? affine_equations() : info_of(kind());
+  }
   [[nodiscard]] int dimension() const;
   // The covariance of the Gaussian noise that is added to each sample, or null.
   [[nodiscard]] const Matrix* gaussian_noise() const;

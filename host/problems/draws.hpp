@@ -33,7 +33,7 @@ class TheoryDraws {
 
   equations::DrawCounts counts_;
   int lanes_;
-  std::uint64_t seed_, blocks_ = 0;
+  std::uint64_t state_;
   std::unique_ptr<Sobol> sobol_;
   std::vector<double> numbers_;
 };

@@ -64,7 +64,8 @@ FieldSampler::FieldSampler(equations::Program& program)
   program.graph.lift_limits();
   const equations::Pairs to_theta{{program.start, program.theta().now}};
   std::vector<equations::Assignment> firsts{{fault_, substituted(program.first_fault, to_theta)}};
-  for (const equations::State& state : program.states) firsts.push_back({state.slot(), substituted(state.first, to_theta)});
+  for (const equations::State& state : program.states)
+    firsts.push_back({state.slot(), substituted(state.first, to_theta)});
   start_ = equations::Routine(firsts);
 }
 
@@ -86,10 +87,11 @@ const equations::Routine& FieldSampler::routine(Wanted wanted) {
 }
 
 double FieldSampler::affordable(double operations, Wanted wanted) {
-  return operations / (routine(wanted).cost() + TheoryDraws::cost(program_.draws));
+  return operations / (routine(wanted).cost() + (has_states() ? 1 : 3) * TheoryDraws::cost(program_.draws));
 }
 
-FieldSampler::Sums FieldSampler::sums_of(int replicate, const VectorXd& theta, std::int64_t steps, Wanted wanted) const {
+FieldSampler::Sums FieldSampler::sums_of(int replicate, const VectorXd& theta, std::int64_t steps,
+                                         Wanted wanted) const {
   using enum TheoryDraws::Kind;
   const int square = wanted == Wanted::mean ? 0 : d_ * d_;
   MatrixXd slots = MatrixXd::Zero(lanes_, squares_ + square);
@@ -132,7 +134,8 @@ FieldSampler::Means FieldSampler::at(const VectorXd& theta, double samples, Want
   const std::int64_t steps = has_states() ? std::max<std::int64_t>(std::llround(asked) / pair, 1) * pair
                                           : std::int64_t{1} << static_cast<unsigned>(std::log2(asked));
   const auto count = static_cast<double>(steps * lanes_);
-  const double operations = kReplicates * (count + (has_states() ? 1.0 * lanes_ * static_cast<double>(pair) : 0)) / affordable(1, wanted);
+  const double operations =
+      kReplicates * (count + (has_states() ? 1.0 * lanes_ * static_cast<double>(pair) : 0)) / affordable(1, wanted);
   work += operations;
 
   std::vector<Sums> all(kReplicates);
@@ -142,7 +145,8 @@ FieldSampler::Means FieldSampler::at(const VectorXd& theta, double samples, Want
   };
   {
     std::vector<std::jthread> helpers;
-    const unsigned threads = operations < 3e6 ? 1 : std::min<unsigned>(std::thread::hardware_concurrency(), kReplicates / 2);
+    const unsigned threads =
+        operations < 3e6 ? 1 : std::min<unsigned>(std::thread::hardware_concurrency(), kReplicates / 2);
     while (helpers.size() + 1 < threads) helpers.emplace_back(share);
     share();
   }
@@ -161,7 +165,8 @@ FieldSampler::Means FieldSampler::at(const VectorXd& theta, double samples, Want
   };
   for (const Sums& sums : all) {
     const MatrixXd& instant = means.instant.each.emplace_back(sums.squares / count - square);
-    means.short_batches.each.push_back(has_states() ? spread(sums.short_batches, static_cast<double>(batch_length)) : instant);
+    means.short_batches.each.push_back(has_states() ? spread(sums.short_batches, static_cast<double>(batch_length))
+                                                    : instant);
     means.long_batches.each.push_back(has_states() ? spread(sums.long_batches, static_cast<double>(pair)) : instant);
   }
   return means;

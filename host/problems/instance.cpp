@@ -88,7 +88,8 @@ Chain choose_chain(const WrittenProblem& problem, std::optional<Sampling> sampli
   Chain chain = independent_chain(std::vector<double>(samples, 1.0 / samples));
   if (problem.has_states) chain.sampling = Sampling::online;
   if (sampling.value_or(chain.sampling) != chain.sampling)
-    refuse("{} does not apply: a written problem makes its own samples. Drop it.", spelled("sampling", name(sampling.value())));
+    refuse("{} does not apply: a written problem makes its own samples. Drop it.",
+           spelled("sampling", name(sampling.value())));
   return chain;
 }
 

@@ -66,8 +66,8 @@ Replicates SampledField::slope(const VectorXd& theta, double operations) {
   choose_steps(theta, std::max(few_, samples / 32));
   Replicates slopes;
   for (Index j = 0; j < d; ++j) {
-    const Replicates column =
-        difference(theta, j, steps_[j] / 2, samples).combined(4.0 / 3, difference(theta, j, steps_[j], samples), -1.0 / 3);
+    const Replicates column = difference(theta, j, steps_[j] / 2, samples)
+                                  .combined(4.0 / 3, difference(theta, j, steps_[j], samples), -1.0 / 3);
     slopes.each.resize(column.each.size(), MatrixXd::Zero(d, d));
     for (std::size_t k = 0; k < column.each.size(); ++k) slopes.each[k].col(j) = column.each[k];
   }
@@ -80,14 +80,17 @@ MatrixXd SampledField::curvature(const VectorXd& theta, double operations) {
   const double samples = sampler_.affordable(operations / static_cast<double>(d * (d + 1) + 1), Wanted::mean);
   const auto mean = [&](const VectorXd& at) -> VectorXd { return sampler_.at(at, samples, Wanted::mean).f.mean(); };
   const VectorXd centre = mean(theta);
-  const auto second = [&](const VectorXd& step) -> VectorXd { return mean(theta + step) + mean(theta - step) - 2 * centre; };
+  const auto second = [&](const VectorXd& step) -> VectorXd {
+    return mean(theta + step) + mean(theta - step) - 2 * centre;
+  };
   const auto along = [&](Index j) { return moved(VectorXd::Zero(d), j, steps_[j]); };
   MatrixXd own(d, d);
   MatrixXd hessians(d, d * d);
   for (Index j = 0; j < d; ++j) {
     own.col(j) = second(along(j));
     for (Index k = 0; k <= j; ++k) {
-      const VectorXd both = k == j ? VectorXd(own.col(j)) : VectorXd((second(along(j) + along(k)) - own.col(j) - own.col(k)) / 2);
+      const VectorXd both =
+          k == j ? VectorXd(own.col(j)) : VectorXd((second(along(j) + along(k)) - own.col(j) - own.col(k)) / 2);
       hessians.col(j * d + k) = hessians.col(k * d + j) = both / (steps_[j] * steps_[k]);
     }
   }
@@ -113,7 +116,7 @@ bool SampledField::follow_flow(VectorXd& theta, const VectorXd& direction) {
 std::optional<SampledField::Root> SampledField::root_from(VectorXd theta) {
   constexpr int kMostSteps = 60;
   constexpr int kMostFlows = 6;
-  constexpr double kMostWork = 3e9;
+  constexpr double kMostWork = 1e9;
   const double limit = sampler_.work + kMostWork;
   for (int k = 0, flows = 0; k < kMostSteps && sampler_.work < limit; ++k) {
     const FieldSampler::Means here = sampler_.at(theta, few_, Wanted::noise);

@@ -18,14 +18,15 @@ using Eigen::VectorXd;
 using Wanted = FieldSampler::Wanted;
 
 // The work is fixed, and not the time, so that every machine finds the same figures.
-constexpr double kMostOperations = 4e9;
+constexpr double kMostOperations = 2.4e9;
 constexpr double kThetaGoal = 1e-4;   // of one sample's deviation: a tenth of a run's at n = 10⁶
 constexpr double kMatrixGoal = 1e-3;  // relative
 constexpr int kLargestWithCurvature = 24;
 
 std::string vector_text(const VectorXd& x) {
   std::string text;
-  for (Eigen::Index k = 0; k < std::min<Eigen::Index>(x.size(), 6); ++k) text += fmt::format("{}{:.6g}", k > 0 ? ", " : "", x[k]);
+  for (Eigen::Index k = 0; k < std::min<Eigen::Index>(x.size(), 6); ++k)
+    text += fmt::format("{}{:.6g}", k > 0 ? ", " : "", x[k]);
   return x.size() == 1 ? text : "(" + text + (x.size() > 6 ? ", ...)" : ")");
 }
 
@@ -37,9 +38,14 @@ double largest_share(const VectorXd& part, const VectorXd& whole) {
 class Estimator {
  public:
   Estimator(equations::Program& program, WrittenProblem& problem, std::vector<std::string>& warnings)
-      : problem_(problem), warnings_(warnings), out_(problem.field), d_(program.dimension), sampler_(program),
+      : problem_(problem),
+        warnings_(warnings),
+        out_(problem.field),
+        d_(program.dimension),
+        sampler_(program),
         field_(sampler_, d_, problem.smooth) {
-    const std::optional<std::vector<double>> stated = program.sample.solution ? program.sample.solution.known() : std::nullopt;
+    const std::optional<std::vector<double>> stated =
+        program.sample.solution ? program.sample.solution.known() : std::nullopt;
     theta_ = stated ? VectorXd(view(*stated)) : VectorXd(VectorXd::Zero(d_));
     choose_batch_length();
     find_root(stated.has_value());
@@ -93,14 +99,17 @@ class Estimator {
       }
     }
     if (!stated && roots.empty()) {
-      refuse("{}: no root of the mean of f was found, from theta = 0, where it is {}, or from other starts. Check the "
-             "signs in f. If you know the root, state it, as in solution = 1.", name(), vector_text(field_.rough_mean(theta_)));
+      refuse(
+          "{}: no root of the mean of f was found, from theta = 0, where it is {}, or from other starts. Check the "
+          "signs in f. If you know the root, state it, as in solution = 1.",
+          name(), vector_text(field_.rough_mean(theta_)));
     }
     std::ranges::stable_partition(roots, &SampledField::Root::stable);
     if (!stated) theta_ = roots[0].theta;
     if (roots.size() < 2) return;
     std::vector<std::string> texts;
-    for (const SampledField::Root& root : roots) texts.push_back(vector_text(root.theta) + (root.stable ? "" : " (unstable)"));
+    for (const SampledField::Root& root : roots)
+      texts.push_back(vector_text(root.theta) + (root.stable ? "" : " (unstable)"));
     warnings_.push_back(fmt::format(
         "The mean of f has several roots, near {}. Errors are measured from {}, though a run may settle at another. {}",
         listing(texts), vector_text(theta_), stated ? "Start near it." : "To choose one, state it as solution."));
@@ -122,12 +131,15 @@ class Estimator {
     out_.mean_matrix_error = to_matrix(slope_.error());
     if (problem_.smooth) return;
     const Replicates own = sampler_.at(theta_, sampler_.affordable(3e7, Wanted::jacobian), Wanted::jacobian).jacobian;
-    out_.samples_miss_slope = !(relative_size(own.mean() - slope_.mean()) < 0.01 + 4 * relative_size(own.error() + slope_.error()));
+    out_.samples_miss_slope =
+        !(relative_size(own.mean() - slope_.mean()) < 0.01 + 4 * relative_size(own.error() + slope_.error()));
   }
 
   [[noreturn]] void refuse_as_not_finite() const {
-    refuse("{}: f or its slope is not a finite number at theta = {}. Look for a logarithm, a root or a division whose "
-           "argument can be out of range, or a state that grows without bound.", name(), vector_text(theta_));
+    refuse(
+        "{}: f or its slope is not a finite number at theta = {}. Look for a logarithm, a root or a division whose "
+        "argument can be out of range, or a state that grows without bound.",
+        name(), vector_text(theta_));
   }
 
   // The bias of batch means falls as one over their length, so two lengths cancel it.
@@ -152,7 +164,8 @@ class Estimator {
     out_.instant = to_matrix(symmetrised(means.instant.mean()));
     out_.batch_length = sampler_.has_states() ? sampler_.batch_length : 0;
     const VectorXd long_run = view(out_.long_run).diagonal();
-    if (sampler_.has_states()) out_.memory = std::max(largest_share(long_run, instant), largest_share(instant, long_run)) / 2;
+    if (sampler_.has_states())
+      out_.memory = std::max(largest_share(long_run, instant), largest_share(instant, long_run)) / 2;
 
     Replicates optimal;
     for (std::size_t k = 0; k < noise_.each.size(); ++k) {
@@ -200,9 +213,11 @@ class Estimator {
     if (stated && !(means.f.mean().array().abs() <= room.array()).all()) {
       const std::optional<SampledField::Root> root = field_.root_from(theta_);
       const bool is_near = root && ((root->theta - theta_).array().abs() <= root->error.array()).all();
-      refuse("{}: the stated solution is wrong, since the mean of f there is {}, and not 0.{} Correct it, or remove it.",
-             name(), vector_text(means.f.mean()),
-             root ? fmt::format(" There is a root near {}.", vector_text(is_near ? theta_ + step.mean() : root->theta)) : "");
+      refuse(
+          "{}: the stated solution is wrong, since the mean of f there is {}, and not 0.{} Correct it, or remove it.",
+          name(), vector_text(means.f.mean()),
+          root ? fmt::format(" There is a root near {}.", vector_text(is_near ? theta_ + step.mean() : root->theta))
+               : "");
     }
     if (!stated) check_slope_holds(step.mean().cwiseAbs() + 3 * step.error());
     if (!stated) theta_ += step.mean();
@@ -215,8 +230,10 @@ class Estimator {
     if (!problem_.smooth || problem_.affine) return;
     const MatrixXd change = field_.slope(theta_ + reach, 1e6).mean() - field_.slope(theta_, 1e6).mean();
     if (relative_size(change) < 0.25) return;
-    refuse("{}: the mean of f is nearly flat at theta = {}, so it has no root there that sampling can place. Check f. If "
-           "you know the root, state it, as in solution = 1.", name(), vector_text(theta_));
+    refuse(
+        "{}: the mean of f is nearly flat at theta = {}, so it has no root there that sampling can place. Check f. If "
+        "you know the root, state it, as in solution = 1.",
+        name(), vector_text(theta_));
   }
 
   const WrittenProblem& problem_;
@@ -246,7 +263,8 @@ WrittenProblem written_problem(const equations::Script& script, const equations:
   program.graph.lift_limits();
   const Sample& sample = program.sample;
   const bool states_read_theta = std::ranges::any_of(program.states, [&](const State& state) {
-    return state.owner == Owner::problem && (reads(state.next, program.theta().now) || reads(state.first, program.start));
+    return state.owner == Owner::problem &&
+           (reads(state.next, program.theta().now) || reads(state.first, program.start));
   });
   const Dependence on_theta = dependence_of({&sample.f, 1}, {&sample.point, 1});
   const equations::Term slope = derivative(sample.f, {{sample.point, program.start}});
@@ -255,16 +273,19 @@ WrittenProblem written_problem(const equations::Script& script, const equations:
                          .dimension = program.dimension,
                          .has_states = program.states.size() > 1,
                          .affine = on_theta.affine && !states_read_theta,
-                         .smooth = !on_theta.jumps && !on_theta.chooses && !states_read_theta,
-                         .random_matrix = states_read_theta || on_theta.jumps ||
+                         .smooth = on_theta.steps.empty() && !on_theta.chooses && !states_read_theta,
+                         .random_matrix = states_read_theta || !on_theta.steps.empty() ||
                                           (slope->depends & (Depends::kSample | Depends::kState)) != 0};
   const Estimator estimator(program, problem, warnings);
   return problem;
 } catch (const IndexOutOfRange&) {
-  refuse("{}: a computed index is out of range in some samples, so f has no mean. Keep it within its array with clip "
-         "or where.", script.source.name);
+  refuse(
+      "{}: a computed index is out of range in some samples, so f has no mean. Keep it within its array with clip "
+      "or where.",
+      script.source.name);
 } catch (const Inaccurate&) {
-  refuse("{}: the slope of the mean of f is too badly scaled to be solved with. Rescale theta or f.", script.source.name);
+  refuse("{}: the slope of the mean of f is too badly scaled to be solved with. Rescale theta or f.",
+         script.source.name);
 }
 
 }  // namespace lyapsim

@@ -16,7 +16,7 @@ struct FieldEstimates {
   Matrix instant;                   // E[ΔΔᵀ]
   Matrix curvature;                 // row i is the Hessian of entry i; empty if there are too many coordinates
   double relative_error = 0;        // the largest of a variance in Σ*
-  double largest_deviation = 0;  // in Σ*
+  double largest_deviation = 0;     // in Σ*
   double samples = 0;
   double memory = 0;  // about how many steps the noise takes to forget
   std::int64_t batch_length = 0;

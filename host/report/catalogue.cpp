@@ -55,7 +55,9 @@ std::string catalogue_text(const Catalogue& catalogue) {
   return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
          fmt::format("\nAlgorithms, as {} or {}, with their defaults; key=1/2/4 sweeps, and key=(2/3) is a fraction\n",
                      spelled("algorithm", "NAME"), spelled("algorithm", "NAME:key=value,key=value")) +
-         columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ") + "\nThe gallery of written problems, which run by these names\n" + gallery_text(catalogue.written_problems) + "\nThe gallery of written rules\n" + gallery_text(catalogue.written_rules);
+         columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ") +
+         "\nThe gallery of written problems, which run by these names\n" + gallery_text(catalogue.written_problems) +
+         "\nThe gallery of written rules\n" + gallery_text(catalogue.written_rules);
 }
 
 }  // namespace lyapsim

@@ -63,9 +63,13 @@ std::string describe_solution(const ProblemResult& problem) {
   if (!errors || !problem.mean_matrix) return text;
   const int shown = std::min(problem.dimension, kWidest);
   rows.assign(shown, {});
-  for (int k = 0; k < shown * shown; ++k) rows[k / shown].push_back(fmt::format("{:.4g}", (*problem.mean_matrix)(k / shown, k % shown)));
-  return text + fmt::format("\nMean matrix A{}, with standard errors up to {:.2g}\n", shown < problem.dimension ? ", in its first rows and columns" : "",
-                            std::ranges::max(errors->mean_matrix.values)) + columns(rows, std::string(shown, '>'), "  ");
+  for (int k = 0; k < shown * shown; ++k)
+    rows[k / shown].push_back(fmt::format("{:.4g}", (*problem.mean_matrix)(k / shown, k % shown)));
+  return text +
+         fmt::format("\nMean matrix A{}, with standard errors up to {:.2g}\n",
+                     shown < problem.dimension ? ", in its first rows and columns" : "",
+                     std::ranges::max(errors->mean_matrix.values)) +
+         columns(rows, std::string(shown, '>'), "  ");
 }
 
 }  // namespace

@@ -16,7 +16,8 @@ constexpr std::size_t kMostFigures = 12;
 // With the digits that its margin bears out.
 std::string rounded(double x, double margin) {
   if (!std::isfinite(x)) return "-";
-  const double digits = margin > 0 && x != 0 ? std::floor(std::log10(std::abs(x))) - std::floor(std::log10(margin)) + 2 : 6;
+  const double digits =
+      margin > 0 && x != 0 ? std::floor(std::log10(std::abs(x))) - std::floor(std::log10(margin)) + 2 : 6;
   return fmt::format("{:.{}g}", x, static_cast<int>(std::clamp(digits, 2.0, 10.0)));
 }
 
@@ -33,7 +34,8 @@ std::vector<Row> measures_table(const Result& result) {
         rows.push_back({algorithm.label, entry_name(measure, k), rounded(mean, margin),
                         rounded(mean - margin, margin) + " to " + rounded(mean + margin, margin)});
       }
-      if (size > kMostEntries) rows.push_back({algorithm.label, fmt::format("and {} more", size - kMostEntries), "", ""});
+      if (size > kMostEntries)
+        rows.push_back({algorithm.label, fmt::format("and {} more", size - kMostEntries), "", ""});
     }
   }
   if (!rows.empty()) rows.insert(rows.begin(), {"algorithm", "measure", "mean", "95% interval"});
@@ -45,10 +47,14 @@ std::vector<Figure> measure_figures(const Result& result, std::size_t algorithm)
   std::vector<Figure> figures;
   for (std::size_t m = 0; !checkpoints.empty() && m < std::min(checkpoints.back().measures.size(), kMostFigures); ++m) {
     const Measured& last = checkpoints.back().measures[m];
-    Figure& figure = figures.emplace_back(Figure{fmt::format("algorithm{}-measure{}", algorithm, m), last.name,
-                                                 "The mean over the replications, with its 95 % interval.", {"iteration n", true}, {last.name}});
+    Figure& figure = figures.emplace_back(Figure{fmt::format("algorithm{}-measure{}", algorithm, m),
+                                                 last.name,
+                                                 "The mean over the replications, with its 95 % interval.",
+                                                 {"iteration n", true},
+                                                 {last.name}});
     figure.absence = fmt::format("The measure {} is never a finite number.", last.name);
-    if (last.mean.size() > kMostEntries) figure.caption += fmt::format(" The first {} entries are shown.", kMostEntries);
+    if (last.mean.size() > kMostEntries)
+      figure.caption += fmt::format(" The first {} entries are shown.", kMostEntries);
     double least = HUGE_VAL;
     double most = 0;
     for (std::size_t k = 0; k < std::min(last.mean.size(), kMostEntries); ++k) {
@@ -56,7 +62,8 @@ std::vector<Figure> measure_figures(const Result& result, std::size_t algorithm)
       Series band{Series::Mark::band, colour};
       Series line{Series::Mark::line, colour, last.mean.size() == 1 ? "" : entry_name(last, k)};
       for (const Checkpoint& c : checkpoints) {
-        const auto [n, mean, margin] = std::tuple(static_cast<double>(c.iteration), c.measures[m].mean[k], c.measures[m].margin[k]);
+        const auto [n, mean, margin] =
+            std::tuple(static_cast<double>(c.iteration), c.measures[m].mean[k], c.measures[m].margin[k]);
         line.points.push_back({n, mean});
         band.points.push_back({n, mean - margin, mean + margin});
         least = std::min(least, mean), most = std::max(most, mean);

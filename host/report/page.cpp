@@ -5,6 +5,7 @@
 #include <sstream>
 
 #include "host/report/figures.hpp"
+#include "host/report/measures.hpp"
 #include "host/report/summary.hpp"
 #include "host/result_files/format.hpp"
 #include "host/result_files/save.hpp"
@@ -12,7 +13,6 @@
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
-#include "host/report/measures.hpp"
 
 namespace lyapsim {
 namespace {
@@ -120,7 +120,8 @@ std::string html_verdicts(const Result& result) {
                         subject, text);
   }
   html += html_table("summary", summary_table(result));
-  if (const std::vector<Row> rows = measures_table(result); !rows.empty()) html += tag("h2", "Measures") + html_table("summary", rows);
+  if (const std::vector<Row> rows = measures_table(result); !rows.empty())
+    html += tag("h2", "Measures") + html_table("summary", rows);
   if (!result.warnings.empty()) html += tag("h2", "Warnings");
   for (const std::string& warning : result.warnings) html += tag("p", warning);
   return html;

@@ -6,12 +6,12 @@
 
 #include "host/problems/kinds.hpp"
 #include "host/report/layout.hpp"
+#include "host/report/measures.hpp"
 #include "host/result_files/format.hpp"
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/devices.hpp"
 #include "lyapsim/output.hpp"
-#include "host/report/measures.hpp"
 
 namespace lyapsim {
 namespace {
@@ -127,7 +127,8 @@ std::vector<std::string> heading(const Result& result) {
   if (std::ranges::any_of(result.algorithms, [](const auto& a) { return a.prediction.linearised; }))
     theory = joined(theory, "Predictions are linearised at the solution.");
   if (const auto& errors = result.problem.sampling_errors; errors && result.problem.optimal_covariance)
-    theory = joined(theory, fmt::format("Theory rests on sampling, with a standard error of {:.2g}%.", 100 * errors->relative));
+    theory = joined(theory,
+                    fmt::format("Theory rests on sampling, with a standard error of {:.2g}%.", 100 * errors->relative));
   if (!theory.empty()) lines.push_back(theory);
   return lines;
 }
@@ -181,7 +182,8 @@ std::string summary(const Result& result) {
   const std::vector<Row> table = summary_table(result);
   const std::vector<Row> measures = measures_table(result);
   const std::string alignment = "<" + std::string(table[0].size() - 2, '>') + (result.simulated ? "<" : ">");
-  return text + "\n" + columns(table, alignment) + (measures.empty() ? "" : "\n" + columns(measures, "<<>>")) + (remarks.empty() ? "" : "\n" + remarks);
+  return text + "\n" + columns(table, alignment) + (measures.empty() ? "" : "\n" + columns(measures, "<<>>")) +
+         (remarks.empty() ? "" : "\n" + remarks);
 }
 
 std::string summary(const std::vector<SelfTest>& tests) {

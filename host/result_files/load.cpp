@@ -99,11 +99,12 @@ std::optional<SamplingErrors> read_sampling_errors(const Document& in) {
   if (in.is_null()) return std::nullopt;
   const auto square = [](const Document& rows) {
     Matrix matrix{rows.size(), rows.size()};
-    for (std::size_t k = 0; k < rows.size() * rows.size(); ++k) matrix.values.push_back(real(rows.at(k / rows.size()).at(k % rows.size())));
+    for (std::size_t k = 0; k < rows.size() * rows.size(); ++k)
+      matrix.values.push_back(real(rows.at(k / rows.size()).at(k % rows.size())));
     return matrix;
   };
-  return SamplingErrors{in.at("theta_star").get<std::vector<double>>(), square(in.at("mean_matrix")), square(in.at("noise_covariance")),
-                        real(in.at("relative")), real(in.at("samples"))};
+  return SamplingErrors{in.at("theta_star").get<std::vector<double>>(), square(in.at("mean_matrix")),
+                        square(in.at("noise_covariance")), real(in.at("relative")), real(in.at("samples"))};
 }
 
 ProblemResult read_problem(const Document& in, const Archive& arrays) {
@@ -266,7 +267,8 @@ AlgorithmResult read_algorithm(const Document& in, const Archive& arrays, const 
     const std::vector<Matrix> means = arrays.layers(folder + "measures/" + measure.key());
     const std::vector<Matrix> margins = arrays.layers(folder + "measure_margins/" + measure.key());
     for (std::size_t k = 0; k < a.checkpoints.size(); ++k) {
-      if (means.at(k).values.size() != margins.at(k).values.size()) throw std::out_of_range("a measure lacks its margins");
+      if (means.at(k).values.size() != margins.at(k).values.size())
+        throw std::out_of_range("a measure lacks its margins");
       a.checkpoints[k].measures.push_back({measure.key(), means.at(k).values, margins.at(k).values});
     }
   }

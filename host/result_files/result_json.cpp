@@ -64,27 +64,28 @@ Json encode_settings(const Result& result) {
 
 Json encode(const ProblemResult& p) {
   const auto if_states = [&](const auto& value) { return has_states(p) ? Json(value) : Json(); };
-  return {{"name", p.name},
-          {"kind", name(p.kind)},
-          {"dimension", p.dimension},
-          {"discount", if_states(p.discount)},
-          {"lambda", if_states(p.lambda)},
-          {"objective", if_states(p.objective == Objective::minimise_cost ? "cost" : "reward")},
-          {"labels", p.labels},
-          {"theta_star", p.theta_star},
-          {"states", if_states(p.states)},
-          {"values", if_states(p.values)},
-          {"mean_matrix", encode(p.mean_matrix)},
-          {"noise_covariance", encode(p.noise_covariance)},
-          {"optimal_covariance", encode(p.optimal_covariance)},
-          {"reason", text_or_null(p.reason)},
-          {"sampling_errors", p.sampling_errors ? Json{{"theta_star", p.sampling_errors->theta_star},
-                                                       {"mean_matrix", encode(p.sampling_errors->mean_matrix)},
-                                                       {"noise_covariance", encode(p.sampling_errors->noise_covariance)},
-                                                       {"relative", p.sampling_errors->relative},
-                                                       {"samples", p.sampling_errors->samples}}
-                                                : Json()},
-          {"equations", text_or_null(p.equations)}};
+  return {
+      {"name", p.name},
+      {"kind", name(p.kind)},
+      {"dimension", p.dimension},
+      {"discount", if_states(p.discount)},
+      {"lambda", if_states(p.lambda)},
+      {"objective", if_states(p.objective == Objective::minimise_cost ? "cost" : "reward")},
+      {"labels", p.labels},
+      {"theta_star", p.theta_star},
+      {"states", if_states(p.states)},
+      {"values", if_states(p.values)},
+      {"mean_matrix", encode(p.mean_matrix)},
+      {"noise_covariance", encode(p.noise_covariance)},
+      {"optimal_covariance", encode(p.optimal_covariance)},
+      {"reason", text_or_null(p.reason)},
+      {"sampling_errors", p.sampling_errors ? Json{{"theta_star", p.sampling_errors->theta_star},
+                                                   {"mean_matrix", encode(p.sampling_errors->mean_matrix)},
+                                                   {"noise_covariance", encode(p.sampling_errors->noise_covariance)},
+                                                   {"relative", p.sampling_errors->relative},
+                                                   {"samples", p.sampling_errors->samples}}
+                                            : Json()},
+      {"equations", text_or_null(p.equations)}};
 }
 
 Json encode_exact(const Prediction& p) {
@@ -169,7 +170,8 @@ Json encode(const Checkpoint& c) {
                  {"error_quantiles", c.error_quantiles.empty() ? Json() : Json(c.error_quantiles)},
                  {"failed", c.failed},
                  {"measures", Json::object()}};
-  for (const auto& [name, mean, margin] : c.measures) empirical["measures"][name] = {{"mean", mean}, {"margin", margin}};
+  for (const auto& [name, mean, margin] : c.measures)
+    empirical["measures"][name] = {{"mean", mean}, {"margin", margin}};
   for (const auto& [prefix, spread] : spreads_of(c)) {
     empirical[prefix + "trace"] = if_measured(spread->trace);
     empirical[prefix + "variance"] = if_measured(spread->variance);

@@ -94,7 +94,8 @@ void write_npz(const Result& result, const std::filesystem::path& path) {
     for (const Checkpoint& checkpoint : algorithm.checkpoints) {
       if (a == 0) npz.stack("iterations", checkpoint.iteration);
       stack_checkpoint(npz, folder, checkpoint, !algorithm.coupled_to.empty());
-      if (!algorithm.equations.empty() || !result.problem.equations.empty()) npz.stack(folder + "failed", checkpoint.failed);
+      if (!algorithm.equations.empty() || !result.problem.equations.empty())
+        npz.stack(folder + "failed", checkpoint.failed);
     }
     if (result.simulated) add(npz, folder + "final_parameters", algorithm.final_parameters);
   }

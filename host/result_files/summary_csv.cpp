@@ -24,8 +24,9 @@ std::string csv_number(double x) { return std::isfinite(x) ? fmt::format(",{}", 
 std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, double exact_trace,
                     const PredictedError& at_n) {
   const std::optional<Matrix>& limit = algorithm.prediction.covariance;
-  std::string row =
-      fmt::format("{},{},{},{},{}", csv_label(algorithm.label), algorithm.equations.empty() ? algorithm.rule : csv_label(algorithm.rule), c.iteration, c.overflowed, c.guarded);
+  std::string row = fmt::format("{},{},{},{},{}", csv_label(algorithm.label),
+                                algorithm.equations.empty() ? algorithm.rule : csv_label(algorithm.rule), c.iteration,
+                                c.overflowed, c.guarded);
   row += csv_number(limit ? limit->trace() : NAN) + csv_number(exact_trace) + csv_number(bias_of(c));
   for (const auto& [value, interval] :
        {c.error.trace, c.increment.trace, c.coupling.value_or(Estimate{NAN, {NAN, NAN}})}) {
@@ -63,7 +64,8 @@ std::string csv_measures(const std::vector<std::string>& columns, const Checkpoi
   std::map<std::string, std::string> cells;
   for (const Measured& m : c.measures) {
     for (std::size_t k = 0; k < m.mean.size(); ++k)
-      cells[entry_name(m, k)] = csv_number(m.mean[k]) + csv_number(m.mean[k] - m.margin[k]) + csv_number(m.mean[k] + m.margin[k]);
+      cells[entry_name(m, k)] =
+          csv_number(m.mean[k]) + csv_number(m.mean[k] - m.margin[k]) + csv_number(m.mean[k] + m.margin[k]);
   }
   std::string text;
   for (const std::string& name : columns) text += cells.contains(name) ? cells[name] : ",,,";
@@ -80,7 +82,8 @@ std::string summary_csv(const Result& result) {
       "scaling_exponent,mse,mse_lower,mse_upper,bias,predicted_trace_at_n,predicted_mse,predicted_bias,error_q05,"
       "error_q25,error_median,error_q75,error_q95,error_max";
   const std::vector<std::string> measures = measure_columns(result);
-  for (const std::string& name : measures) text += fmt::format(",measure_{0},measure_{0}_lower,measure_{0}_upper", name);
+  for (const std::string& name : measures)
+    text += fmt::format(",measure_{0},measure_{0}_lower,measure_{0}_upper", name);
   text += "\n";
   for (const AlgorithmResult& algorithm : result.algorithms) {
     const std::vector<ExactMoments>& exact = algorithm.prediction.finite_n;
@@ -92,7 +95,8 @@ std::string summary_csv(const Result& result) {
       Checkpoint unmeasured{.iteration = predicted.iteration};
       unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
       const Checkpoint& c = result.simulated ? algorithm.checkpoints.at(k) : unmeasured;
-      text += csv_row(algorithm, c, k < exact.size() ? exact[k].covariance.trace() : NAN, predicted) + csv_measures(measures, c) + "\n";
+      text += csv_row(algorithm, c, k < exact.size() ? exact[k].covariance.trace() : NAN, predicted) +
+              csv_measures(measures, c) + "\n";
     }
   }
   return text;

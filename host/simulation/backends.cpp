@@ -5,15 +5,15 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "host/algorithms/written.hpp"
 #include "host/simulation/backend_check.hpp"
+#include "host/simulation/joint_simulator.hpp"
+#include "host/simulation/written_simulator.hpp"
+#include "host/system/cache.hpp"
 #include "host/system/communicator.hpp"
 #include "host/system/modules.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
-#include "host/algorithms/written.hpp"
-#include "host/simulation/joint_simulator.hpp"
-#include "host/simulation/written_simulator.hpp"
-#include "host/system/cache.hpp"
 
 namespace lyapsim {
 namespace {
@@ -43,12 +43,15 @@ void choose_cpu(Hardware& hardware) {
 
 cuda::WrittenRequest request_for(const Plan& plan, const Hardware& hardware) {
   using namespace equations;
-  cuda::WrittenRequest request{{}, cached, hardware.device.value_or(0), hardware.steps_per_launch, spelled("backend", "cpu")};
+  cuda::WrittenRequest request{
+      {}, cached, hardware.device.value_or(0), hardware.steps_per_launch, spelled("backend", "cpu")};
   for (const FittedAlgorithm& algorithm : plan.algorithms) {
     const Kernel& kernel = algorithm.written->kernel;
     const StepSizes sizes{kernel.row_size, kernel.draws};
-    const std::array steps{generate(kernel.step, sizes, kStepName), generate(kernel.observed_step, sizes, kObservedStepName)};
-    request.jobs.push_back({&kernel, steps, cuda_source(steps[0], steps[1]), std::bind_front(&Kernel::tabulate, &kernel)});
+    const std::array steps{generate(kernel.step, sizes, kStepName),
+                           generate(kernel.observed_step, sizes, kObservedStepName)};
+    request.jobs.push_back(
+        {&kernel, steps, cuda_source(steps[0], steps[1]), std::bind_front(&Kernel::tabulate, &kernel)});
   }
   return request;
 }
@@ -96,14 +99,16 @@ std::string choose_hardware(Hardware& hardware, ProblemKind kind, Precision prec
 }
 
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware, cpu::Execution execution) {
-  const auto* gpu = hardware.backend == Backend::cuda ? static_cast<const cuda::Backend*>(cuda_module().entry) : nullptr;
+  const auto* gpu =
+      hardware.backend == Backend::cuda ? static_cast<const cuda::Backend*>(cuda_module().entry) : nullptr;
   const auto built_in = [&](const Plan& own) {
     if (gpu == nullptr) return cpu::make_simulator(own, hardware.instructions, hardware.threads);
     return gpu->make_simulator(own, hardware.device.value_or(0), hardware.steps_per_launch, spelled("backend", "cpu"));
   };
   const auto written = [&](const Plan& own) {
-    return make_written_simulator(own, gpu != nullptr ? gpu->make_written_batch(own, request_for(own, hardware))
-                                                      : cpu::make_written_batch(own, hardware.instructions, hardware.threads, execution));
+    return make_written_simulator(
+        own, gpu != nullptr ? gpu->make_written_batch(own, request_for(own, hardware))
+                            : cpu::make_written_batch(own, hardware.instructions, hardware.threads, execution));
   };
   return make_joint_simulator(plan, built_in, written);
 }

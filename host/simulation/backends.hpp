@@ -5,9 +5,9 @@
 
 #include "host/plan/simulator.hpp"
 #include "host/problems/instance.hpp"
+#include "kernels/cpu/written.hpp"
 #include "kernels/cuda/backend.hpp"
 #include "lyapsim/settings.hpp"
-#include "kernels/cpu/written.hpp"
 
 namespace lyapsim {
 
@@ -19,6 +19,7 @@ cuda::Devices find_devices();
 std::string choose_hardware(Hardware& hardware, ProblemKind kind, Precision precision, const Warn& warn);
 
 // For hardware that is filled in. The plan must outlive the simulator.
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware, cpu::Execution execution = cpu::Execution::compiled);
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware,
+                                          cpu::Execution execution = cpu::Execution::compiled);
 
 }  // namespace lyapsim

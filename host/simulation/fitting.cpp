@@ -9,9 +9,9 @@
 #include "host/linear_algebra/dense.hpp"
 #include "host/linear_algebra/units.hpp"
 #include "host/problems/rescaling.hpp"
+#include "host/simulation/written_fitting.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/linearisation.hpp"
-#include "host/simulation/written_fitting.hpp"
 
 namespace lyapsim {
 namespace {

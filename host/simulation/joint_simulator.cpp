@@ -33,7 +33,8 @@ class JointSimulator final : public Simulator {
     const std::int64_t busy = std::max(a.busy, b.busy);
     const std::int64_t least = std::min(a.batch, b.batch);
     const std::int64_t batch = std::max(least / 2, std::min(least, busy));
-    return {chunk, std::max(batch / chunk * chunk, chunk), busy, a.host_bytes + b.host_bytes, a.state_bytes + b.state_bytes};
+    return {chunk, std::max(batch / chunk * chunk, chunk), busy, a.host_bytes + b.host_bytes,
+            a.state_bytes + b.state_bytes};
   }
 
   [[nodiscard]] std::string notice() const override { return sides_[1].simulator->notice(); }

@@ -4,11 +4,11 @@
 #include <cmath>
 
 #include "host/problems/rescaling.hpp"
+#include "host/simulation/backends.hpp"
 #include "host/simulation/fitting.hpp"
 #include "host/simulation/make_plan.hpp"
 #include "host/simulation/schedule.hpp"
 #include "kernels/cpu/simulator.hpp"
-#include "host/simulation/backends.hpp"
 
 namespace lyapsim {
 
@@ -49,7 +49,8 @@ std::optional<TrialRun> trial_run(const Instance& instance, const FittedAlgorith
   std::vector<FittedAlgorithm> all_fitted{fitted};
   all_fitted[0].partner = -1;
   const Plan plan = make_plan(instance, std::move(all_fitted), brief);
-  const std::unique_ptr<Simulator> simulator = make_simulator(plan, {Backend::cpu, cpu::instruction_sets().front(), 1}, cpu::Execution::evaluated);
+  const std::unique_ptr<Simulator> simulator =
+      make_simulator(plan, {Backend::cpu, cpu::instruction_sets().front(), 1}, cpu::Execution::evaluated);
   simulator->start({0, kReplications});
 
   const double magnitude = magnitude_of(instance, plan.initial_theta);

@@ -8,7 +8,8 @@
 namespace lyapsim {
 namespace {
 
-RuleText built_in_text(const Algorithm::Definition& algorithm, const FittedAlgorithm& fitted, const WrittenProblem& problem) {
+RuleText built_in_text(const Algorithm::Definition& algorithm, const FittedAlgorithm& fitted,
+                       const WrittenProblem& problem) {
   const Matrix& A = problem.field.mean_matrix;
   std::vector<double> scales(A.rows);
   for (std::size_t k = 0; k < A.rows; ++k) scales[k] = A(k, k) != 0 ? std::abs(A(k, k)) : 1;
@@ -17,27 +18,32 @@ RuleText built_in_text(const Algorithm::Definition& algorithm, const FittedAlgor
 
 }  // namespace
 
-std::shared_ptr<const WrittenAlgorithm> fit_equations(const Algorithm::Definition& algorithm, const FittedAlgorithm& fitted,
-                                                      const Instance& instance) try {
+std::shared_ptr<const WrittenAlgorithm> fit_equations(const Algorithm::Definition& algorithm,
+                                                      const FittedAlgorithm& fitted, const Instance& instance) try {
   using namespace equations;
   const Problem::Definition& problem = instance.problem;
   std::shared_ptr<const Script> script = algorithm.script;
   RuleText given{"", algorithm.given.numbers, problem.arrays};
   if (script) {
-    for (const auto& [name, matrix] : algorithm.matrices) given.arrays[name] = {{matrix.rows, matrix.columns}, matrix.values};
+    for (const auto& [name, matrix] : algorithm.matrices)
+      given.arrays[name] = {{matrix.rows, matrix.columns}, matrix.values};
   } else {
     given = built_in_text(algorithm, fitted, *problem.written());
     script = std::make_shared<const Script>(Source{std::string(algorithm.rule.name), given.text});
   }
   Program program;
   add_problem(instance, program);
-  program.sample.mean_matrix = [&] { return program.graph.table(to_matrix(linearise(instance)->mean_matrix()).values); };
+  program.sample.mean_matrix = [&] {
+    return program.graph.table(to_matrix(linearise(instance)->mean_matrix()).values);
+  };
   add_rule(*script, {given.parameters, given.arrays}, program);
   std::vector<double> sign{1};
   problem.flip_if_cost(sign);
-  WrittenAlgorithm own{script, program.parameters, std::move(given.arrays), Kernel(program), program.scaling, sign[0], program.reads_jacobian};
+  WrittenAlgorithm own{script,  program.parameters,    std::move(given.arrays), Kernel(program), program.scaling,
+                       sign[0], program.reads_jacobian};
   for (const State& state : program.states) own.states.push_back({state.name, state.shape});
-  for (const Measure& measure : program.measures) own.measures.push_back({measure.name, Shape::vector(measure.value.size())});
+  for (const Measure& measure : program.measures)
+    own.measures.push_back({measure.name, Shape::vector(measure.value.size())});
   return std::make_shared<const WrittenAlgorithm>(std::move(own));
 } catch (const equations::TooLarge& cause) {
   refuse("{} cannot run from equations on a problem this large. {}", quote(algorithm.label), cause.what());

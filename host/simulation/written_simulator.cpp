@@ -22,14 +22,16 @@ double draw_at(std::uint64_t seed, std::uint64_t replication, int stream, std::u
   return k % 2 == 0 ? pair.first : pair.second;
 }
 
-std::vector<double> first_values(const Plan& plan, const WrittenAlgorithm& algorithm, std::int64_t first, std::size_t count) {
+std::vector<double> first_values(const Plan& plan, const WrittenAlgorithm& algorithm, std::int64_t first,
+                                 std::size_t count) {
   const equations::Kernel& kernel = algorithm.kernel;
   std::vector<double> rows(count * kernel.slots);
   equations::Evaluator evaluator(kernel.start, 1);
   std::array<std::vector<double>, written::kStreams> draws;
   for (std::size_t r = 0; r < count; ++r) {
     equations::Evaluator::Step step{&rows[r * kernel.slots]};
-    for (int k = 0; k < plan.dimension(); ++k) step.state[kernel.estimate + k] = 0 + algorithm.sign * plan.initial_theta[k];
+    for (int k = 0; k < plan.dimension(); ++k)
+      step.state[kernel.estimate + k] = 0 + algorithm.sign * plan.initial_theta[k];
     for (int s = 0; s < written::kStreams; ++s) {
       draws.at(s).resize(kernel.first_draws.at(s));
       for (std::size_t k = 0; k < draws.at(s).size(); ++k) draws.at(s)[k] = draw_at(plan.seed, first + r, s, k);
@@ -57,7 +59,8 @@ class WrittenSimulator final : public Simulator {
       std::vector<double> rows = first_values(plan_, *plan_.algorithms[m].written, batch.first, modes.size());
       if (!batch.algorithms.empty()) {
         batch.algorithms[m].check(Representation::plain, kernel(m).slots);
-        std::copy_n(batch.algorithms[m].values.begin(), std::min(rows.size(), batch.algorithms[m].values.size()), rows.begin());
+        std::copy_n(batch.algorithms[m].values.begin(), std::min(rows.size(), batch.algorithms[m].values.size()),
+                    rows.begin());
       }
       batch_->set_slots(m, rows);
     }
@@ -83,7 +86,8 @@ class WrittenSimulator final : public Simulator {
       for (std::size_t m = 0; m < increments_.size() && first < position_.count; ++m) {
         const std::vector<double> latest = batch_->slots(m, kernel(m).increment, d_);
         increments_[m].resize(position_.count * d_);
-        for (std::int64_t r = first; r < position_.count; r += steps) std::copy_n(&latest[r * d_], d_, &increments_[m][r * d_]);
+        for (std::int64_t r = first; r < position_.count; r += steps)
+          std::copy_n(&latest[r * d_], d_, &increments_[m][r * d_]);
       }
     }
   }
@@ -110,7 +114,8 @@ class WrittenSimulator final : public Simulator {
   [[nodiscard]] Snapshot snapshot(int algorithm) override {
     const equations::Kernel& own = kernel(algorithm);
     const double sign = plan_.algorithms[algorithm].written->sign;
-    Snapshot rows{batch_->slots(algorithm, own.estimate, d_), increments_[algorithm], batch_->slots(algorithm, own.failed, 1)};
+    Snapshot rows{batch_->slots(algorithm, own.estimate, d_), increments_[algorithm],
+                  batch_->slots(algorithm, own.failed, 1)};
     rows.theta.resize(position_.count * d_);
     rows.guarded.resize(position_.count);
     for (std::size_t k = 0; k < rows.theta.size(); ++k) {

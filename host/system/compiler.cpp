@@ -33,14 +33,16 @@ bool is_program(const fs::path& path) {
 fs::path find_compiler() {
   const char* const given = std::getenv(kVariable);
   const bool is_given = given != nullptr && *given != 0;
-  for (const std::string& name : is_given ? std::vector<std::string>{given} : std::vector<std::string>{"c++", "g++", "clang++"}) {
+  for (const std::string& name :
+       is_given ? std::vector<std::string>{given} : std::vector<std::string>{"c++", "g++", "clang++"}) {
     if (name.find('/') != std::string::npos && is_program(name)) return fs::absolute(name);
     std::istringstream folders(std::getenv("PATH") != nullptr ? std::getenv("PATH") : "");
     for (std::string folder; std::getline(folders, folder, ':');) {
       if (folder.starts_with('/') && is_program(fs::path(folder) / name)) return fs::path(folder) / name;
     }
   }
-  give_up(is_given ? fmt::format("{} names {}, which is no program", kVariable, quote(given)) : "no C++ compiler was found");
+  give_up(is_given ? fmt::format("{} names {}, which is no program", kVariable, quote(given))
+                   : "no C++ compiler was found");
 }
 
 // Tells one version from the next without starting it.

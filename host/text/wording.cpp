@@ -39,7 +39,8 @@ std::string nearest(std::string_view word, const std::vector<std::string>& known
     for (const char letter : word) {
       std::size_t diagonal = edits[0]++;
       for (std::size_t k = 1; k < edits.size(); ++k)
-        diagonal = std::exchange(edits[k], std::min({edits[k] + 1, edits[k - 1] + 1, diagonal + (letter == other[k - 1] ? 0 : 1)}));
+        diagonal = std::exchange(
+            edits[k], std::min({edits[k] + 1, edits[k - 1] + 1, diagonal + (letter == other[k - 1] ? 0 : 1)}));
     }
     return edits.back();
   });

@@ -265,21 +265,22 @@ MatrixXd Linearisation::accumulate(const MatrixXd& arriving) const {
 }
 
 Linearisation::Noise Linearisation::noise_by_outcomes() const {
-    MatrixXd gains = MatrixXd::Zero(dimension(), modes());
-    MatrixXd arriving = gains;
-    MatrixXd deviations = MatrixXd::Zero(dimension(), 1 + std::ranges::max(chain.events, {}, &Chain::Event::outcome).outcome);
-    VectorXd law = VectorXd::Zero(deviations.cols());
-    for (const Chain::Event& e : chain.events) {
-      deviations.col(e.outcome) = noise_of(e.outcome);
-      law[e.outcome] += weight(e);
-      gains.col(e.from) += e.probability * deviations.col(e.outcome);
-      arriving.col(e.to) += weight(e) * deviations.col(e.outcome);
-    }
-    deviations = deviations * law.cwiseSqrt().asDiagonal();
-    MatrixXd instant = deviations * deviations.transpose();
-    if (gaussian.size() > 0) instant += gaussian;
-    return with_later_noise(instant, instant, arriving * solve_poisson(gains).transpose());
+  MatrixXd gains = MatrixXd::Zero(dimension(), modes());
+  MatrixXd arriving = gains;
+  MatrixXd deviations =
+      MatrixXd::Zero(dimension(), 1 + std::ranges::max(chain.events, {}, &Chain::Event::outcome).outcome);
+  VectorXd law = VectorXd::Zero(deviations.cols());
+  for (const Chain::Event& e : chain.events) {
+    deviations.col(e.outcome) = noise_of(e.outcome);
+    law[e.outcome] += weight(e);
+    gains.col(e.from) += e.probability * deviations.col(e.outcome);
+    arriving.col(e.to) += weight(e) * deviations.col(e.outcome);
   }
+  deviations = deviations * law.cwiseSqrt().asDiagonal();
+  MatrixXd instant = deviations * deviations.transpose();
+  if (gaussian.size() > 0) instant += gaussian;
+  return with_later_noise(instant, instant, arriving * solve_poisson(gains).transpose());
+}
 
 MatrixXd Linearisation::noise_from(const std::vector<double>& law) const {
   VectorXd mean = VectorXd::Zero(dimension());

@@ -136,7 +136,7 @@ MatrixXd MomentRecursion::advance_mean(const Stage& stage, const MatrixXd& mean,
   MatrixXd sums = MatrixXd::Zero(d, stage.to.shares.size());
   for (const auto& [link, from, to] : stage.routes) {
     samples_of(stage).add_product(*link, 1, Eigen::Map<const MatrixXd>(&points(0, from), 1, d + 1),
-                        Eigen::Map<MatrixXd>(&sums(0, to), 1, d));
+                                  Eigen::Map<MatrixXd>(&sums(0, to), 1, d));
   }
   if (mean_sample != nullptr) *mean_sample = sums.rowwise().sum();
   MatrixXd next = mixed(stage, mean, columns_for(stage.to));
@@ -280,7 +280,8 @@ MatrixXd MomentRecursion::mean_drift(const Period& period) const {
     if (argument.empty()) continue;
     const MatrixXd points = images_under(argument, states, d);
     MatrixXd sums = MatrixXd::Zero(m, d);
-    for (const auto& [link, from, to] : stage.routes) samples_of(stage).add_product(*link, stage.from.shares[from], points, sums);
+    for (const auto& [link, from, to] : stage.routes)
+      samples_of(stage).add_product(*link, stage.from.shares[from], points, sums);
     add_images(gain, sums, changes);
   }
   return changes.transpose();

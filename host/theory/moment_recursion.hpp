@@ -83,7 +83,9 @@ class MomentRecursion {
   std::function<Varying(std::int64_t n)> varying;  // if so, `samples` gives only the start and the period
 
  private:
-  [[nodiscard]] const SampleMoments& samples_of(const Stage& stage) const { return stage.own_samples ? *stage.own_samples : samples; }
+  [[nodiscard]] const SampleMoments& samples_of(const Stage& stage) const {
+    return stage.own_samples ? *stage.own_samples : samples;
+  }
   [[nodiscard]] Stage stage(std::int64_t n, const ModeLaw& law) const;
   // These give the change of the first column, and the new values of the others.
   [[nodiscard]] Eigen::MatrixXd advance_mean(const Stage& stage, const Eigen::MatrixXd& mean, Part part,

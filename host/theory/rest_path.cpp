@@ -92,7 +92,8 @@ bool RestPath::split_parts() {
     for (std::int64_t phase = 0; phase < map_.period; ++phase) {
       stopwatch_.check();
       const MatrixXd rows = map_.at(slopes, kLate + static_cast<double>(phase), rest_, direction);
-      if ((map_.points().mean(rows).array().abs() > 0.1 * map_.points().mean(rows.cwiseAbs()).array()).any()) return true;
+      if ((map_.points().mean(rows).array().abs() > 0.1 * map_.points().mean(rows.cwiseAbs()).array()).any())
+        return true;
     }
     return false;
   };
@@ -115,7 +116,9 @@ void RestPath::follow_gains() {
   if (gains.empty()) return;
   const Formula changes = map_.changes_of(gains);
   const Formula slopes = map_.own_slopes_of(gains);
-  const auto change = [&](double n, const VectorXd& y) { return map_.points().mean(map_.at(changes, n, with(rest_, gain_slots_, y))); };
+  const auto change = [&](double n, const VectorXd& y) {
+    return map_.points().mean(map_.at(changes, n, with(rest_, gain_slots_, y)));
+  };
   const auto rates = [&](double n, const VectorXd& y) -> VectorXd {
     const VectorXd direction = direction_like(y);
     const MatrixXd rows = map_.at(slopes, n, with(rest_, gain_slots_, y), with(0 * rest_, gain_slots_, direction));
@@ -137,11 +140,15 @@ void RestPath::follow_gains() {
   const VectorXd earlier = rates(kLate / 1e4, taken(state_before(kLate / 1e4), gain_slots_));
   for (Index k = 0; k < late.size(); ++k) {
     if (late[k] > -1e-9 || late[k] > 0.7 * earlier[k]) continue;
-    const auto holds = [&](const Part& part) { return part.slot <= gain_slots_[k] && gain_slots_[k] < part.slot + part.size; };
+    const auto holds = [&](const Part& part) {
+      return part.slot <= gain_slots_[k] && gain_slots_[k] < part.slot + part.size;
+    };
     throw Unpredictable(fmt::format(
-        "The state {} multiplies the noise, and forgets at a constant rate. It then stays random, and with skewed noise "
+        "The state {} multiplies the noise, and forgets at a constant rate. It then stays random, and with skewed "
+        "noise "
         "leaves a bias that a linearisation misses, so there is no prediction. With a step that tends to 0, such as "
-        "1 / n, there is one.", std::ranges::find_if(gains, holds)->name));
+        "1 / n, there is one.",
+        std::ranges::find_if(gains, holds)->name));
   }
 }
 
@@ -161,11 +168,13 @@ bool RestPath::find_rest() {
       noise += points.mean(late.changes.cwiseAbs2()).cwiseSqrt();
       slope += late.mean_slope;
     }
-    const VectorXd rounding = 1e-15 * (MatrixXd(slope.cwiseAbs()) * VectorXd(rest().cwiseAbs().array() + deviations_.maxCoeff()));
+    const VectorXd rounding =
+        1e-15 * (MatrixXd(slope.cwiseAbs()) * VectorXd(rest().cwiseAbs().array() + deviations_.maxCoeff()));
     for (int i = 0; i < size(); ++i) {
       const double share = std::abs(mean[i]) > rounding[i] ? std::abs(mean[i]) / noise[i] : 0;
       centred_[i] = !(points.covers_problem && points.covers_rule) && share < 4 / std::sqrt(points.weights.size());
-      rest_is_rough = rest_is_rough || (!points.covers_problem && !map_.dependence.affine && share > 1e-6 && share < 0.99);
+      rest_is_rough =
+          rest_is_rough || (!points.covers_problem && !map_.dependence.affine && share > 1e-6 && share < 0.99);
       const bool is_free = slope.row(i).isZero(0);
       if (is_free) slope(i, i) = -1;
       if (centred_[i] || is_free || share < 1e-13) mean[i] = 0;
@@ -190,8 +199,9 @@ VectorXd RestPath::state_before(double n) const {
 // Where the rule jumps, the slope of the mean comes from a difference, over a share of the problem's own scale.
 MatrixXd RestPath::slopes_along(int column, double n, const VectorXd& z) const {
   const VectorXd unit = VectorXd::Unit(map_.slots(), slots_[column]);
-  if (!map_.dependence.jumps) return map_.at(slopes_, n, z, unit);
-  const auto part = std::ranges::find_if(kept, [&](const Part& p) { return slots_[column] >= p.slot && slots_[column] < p.slot + p.size; });
+  if (!map_.jumps) return map_.at(slopes_, n, z, unit);
+  const auto part = std::ranges::find_if(
+      kept, [&](const Part& p) { return slots_[column] >= p.slot && slots_[column] < p.slot + p.size; });
   const double scale = part->size == deviations_.size() ? deviations_[slots_[column] - part->slot] : deviations_.mean();
   const double width = 0.15 * (scale > 0 ? scale : 1e-3);
   return (map_.at(changes_, n, z + width * unit) - map_.at(changes_, n, z - width * unit)) / (2 * width);
@@ -200,7 +210,8 @@ MatrixXd RestPath::slopes_along(int column, double n, const VectorXd& z) const {
 MatrixXd RestPath::missing_noise(double n, const VectorXd& z) const {
   const SamplePoints& points = map_.points();
   const bool is_independent = map_.missing_noise_is_independent;
-  const MatrixXd columns = is_independent ? square_root(map_.missing_noise) : MatrixXd::Identity(deviations_.size(), deviations_.size());
+  const MatrixXd columns =
+      is_independent ? square_root(map_.missing_noise) : MatrixXd::Identity(deviations_.size(), deviations_.size());
   MatrixXd responses(size(), columns.cols());
   MatrixXd spread = MatrixXd::Zero(size(), size());
   for (Index k = 0; k < columns.cols(); ++k) {
@@ -210,7 +221,8 @@ MatrixXd RestPath::missing_noise(double n, const VectorXd& z) const {
     responses.col(k) = points.mean(rows);
     if (is_independent) spread += points.covariance(rows);
   }
-  return is_independent ? MatrixXd(spread + responses * MatrixXd(responses.transpose())) : sandwich(responses, map_.missing_noise);
+  return is_independent ? MatrixXd(spread + responses * MatrixXd(responses.transpose()))
+                        : sandwich(responses, map_.missing_noise);
 }
 
 RestPath::Step RestPath::step(double n, Slopes slopes) const {
@@ -234,8 +246,10 @@ RestPath::Step RestPath::step(double n, Slopes slopes) const {
   }
   if (map_.missing_noise.size() > 0) step.gaussian = missing_noise(n, z);
   if (!step.changes.allFinite() || !step.mean_slope.allFinite()) {
-    throw Unpredictable(fmt::format("At the solution, step {} of the rule or its derivative is not a finite number, so it "
-                                    "has no prediction. Look for a division by 0.", figure(n)));
+    throw Unpredictable(
+        fmt::format("At the solution, step {} of the rule or its derivative is not a finite number, so it "
+                    "has no prediction. Look for a division by 0.",
+                    figure(n)));
   }
   return step;
 }
@@ -249,7 +263,7 @@ VectorXd RestPath::kept_of(const VectorXd& z) const { return taken(z, slots_); }
 int RestPath::position_of(int slot) const { return static_cast<int>(std::ranges::find(slots_, slot) - slots_.begin()); }
 
 double RestPath::seconds_for_a_step() const {
-  const double passes = (map_.dependence.jumps ? 2 : 1) * size() + 1 + static_cast<double>(map_.missing_noise.rows());
+  const double passes = (map_.jumps ? 2 : 1) * size() + 1 + static_cast<double>(map_.missing_noise.rows());
   return 4e-10 * passes * (static_cast<double>(map_.points().weights.size()) + 64) * (slopes_.cost() + 4 * size());
 }
 

@@ -16,8 +16,8 @@ class Unpredictable : public std::runtime_error {
 // The path about which a written rule is linearised.
 //
 // A *gain* is a state that only multiplies noise, such as a count of visits or Adam's second moment. It follows its own
-// mean, and its noise drops out at first order. The other states are *kept* in the moments, and stand at the point where
-// their mean change vanishes. Vectors here have an entry for each kept slot.
+// mean, and its noise drops out at first order. The other states are *kept* in the moments, and stand at the point
+// where their mean change vanishes. Vectors here have an entry for each kept slot.
 class RestPath {
  public:
   // Throws Unpredictable.

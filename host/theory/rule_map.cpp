@@ -37,7 +37,7 @@ RuleMap::RuleMap(const Instance& instance, const WrittenAlgorithm& algorithm, co
   const Corrections corrections = add_corrections(instance);
   add_rule(*algorithm.script, {algorithm.parameters, algorithm.arrays}, program_);
   find_parts();
-  choose_points(instance);
+  choose_points(instance, corrections);
   const std::vector<Term> corrected = substituted(changes(), measure(corrections, instance, field));
   for (std::size_t k = 0; k < parts.size(); ++k) parts[k].change = corrected[k];
   read_schedule();
@@ -53,7 +53,8 @@ RuleMap::Corrections RuleMap::add_corrections(const Instance& instance) {
   const Term x = sample.point - sample.solution;
   plain_f_ = substituted(sample.f, {{program_.theta().now, sample.solution}});
   const Term noise = substituted(plain_f_, {{sample.point, sample.solution}});
-  if (const WrittenProblem* problem = instance.problem.written(); problem != nullptr && problem->field.samples_miss_slope) {
+  if (const WrittenProblem* problem = instance.problem.written();
+      problem != nullptr && problem->field.samples_miss_slope) {
     plain_f_ = noise;
     if (const Matrix& hessians = problem->field.curvature; !hessians.values.empty() && d <= kLargestWithHessians)
       plain_f_ = noise + 0.5 * product(graph.table(hessians.values), outer(x, x), d, d * d, 1);
@@ -73,7 +74,8 @@ void RuleMap::find_parts() {
   estimate = answer.slot();
   const auto add = [&](const State& state) {
     if (state.owner == Owner::problem || std::ranges::count(parts, state.slot(), &Part::slot) > 0) return;
-    parts.push_back({state.name, state.slot(), state.shape.size(), state.now, state.first, change_from(state.now, state.next)});
+    parts.push_back(
+        {state.name, state.slot(), state.shape.size(), state.now, state.first, change_from(state.now, state.next)});
   };
   add(program_.theta());
   add(answer);
@@ -87,7 +89,7 @@ void RuleMap::find_parts() {
 
 std::vector<Term> RuleMap::changes() const { return members_of(parts, &Part::change); }
 
-void RuleMap::choose_points(const Instance& instance) {
+void RuleMap::choose_points(const Instance& instance, const Corrections& corrections) {
   std::vector<Term> moving = members_of(parts, &Part::now);
   moving.push_back(added_);
   const std::vector<Term> all = ancestors(changes());
@@ -95,33 +97,35 @@ void RuleMap::choose_points(const Instance& instance) {
     return state.owner == equations::Owner::problem && std::ranges::count(all, state.now) > 0;
   });
   dependence = dependence_of(changes(), moving);
-  // A written problem's own jumps are left in f only where they leave its slope alone.
-  const WrittenProblem* problem = instance.problem.written();
-  if (problem != nullptr && !problem->smooth && dependence.jumps) {
-    const Term one = program_.graph.number(1);
-    Pairs without;
-    for (const Term x : ancestors(std::array{plain_f_})) {
-      if (is_comparison(x->op) || x->op == Op::floor) without.emplace_back(x, repeated(one, x.size()));
-    }
-    dependence.jumps = dependence_of(substituted(changes(), without), moving).jumps;
-  }
   missing_noise_is_independent = instance.problem.gaussian_noise() != nullptr && dependence.affine;
-  points_.emplace(instance, program_,
-                  SamplePoints::Needs{reads_states, !missing_noise_is_independent, dependence.jumps ? kPointsForJumps : kUsualPoints});
+  points_.emplace(instance, program_, SamplePoints::Needs{reads_states, !missing_noise_is_independent, kUsualPoints});
+  if (dependence.steps.empty()) return;
+  // A projection's comparison, say, goes the same way in every sample once the steps are small.
+  const MatrixXd firsts = first_states(solution_);
+  const MatrixXd sides = at(formula(substituted(dependence.steps, as_zeros(corrections))), 1e12, firsts.row(0));
+  jumps = points_->covariance(sides).trace() > 0;
+  if (jumps) points_.emplace(instance, program_, SamplePoints::Needs{reads_states, true, kPointsForJumps});
+}
+
+Pairs RuleMap::as_zeros(const Corrections& corrections) {
+  Pairs values;
+  for (const Term x : {corrections.scale, corrections.slope, corrections.shift}) values.emplace_back(x, zeros(program_.graph, x.size()));
+  return values;
 }
 
 Pairs RuleMap::measure(const Corrections& corrections, const Instance& instance, const FieldMoments& field) {
   equations::Graph& graph = program_.graph;
   const int d = program_.dimension;
   const SamplePoints& points = *points_;
-  Pairs values{{corrections.scale, zeros(graph, d)}, {corrections.slope, zeros(graph, d * d)}, {corrections.shift, zeros(graph, d)}};
+  Pairs values = as_zeros(corrections);
   if (missing_noise_is_independent) missing_noise = view(*instance.problem.gaussian_noise());
   if (points.covers_problem) return values;
 
   const Pairs at_solution{{program_.sample.point, program_.sample.solution}};
   const VectorXd none = VectorXd::Zero(slots());
   MatrixXd noise = at(formula({substituted(plain_f_, at_solution)}), 1, none);
-  const Formula slope = formula({substituted(derivative(plain_f_, {{program_.sample.point, direction_of({.size = d})}}), at_solution)});
+  const Formula slope =
+      formula({substituted(derivative(plain_f_, {{program_.sample.point, direction_of({.size = d})}}), at_solution)});
   MatrixXd lack = field.A;
   for (int j = 0; j < d; ++j) lack.col(j) -= points.mean(at(slope, 1, none, VectorXd::Unit(slots(), j)));
   values[1].second = graph.table(to_matrix(lack).values);
@@ -154,7 +158,9 @@ void RuleMap::read_schedule() {
   }
   if (switches.empty()) return;
   const Formula signs = formula(switches);
-  const auto sides_at = [&](std::int64_t n) { return VectorXd(at(signs, static_cast<double>(n), VectorXd::Zero(slots())).row(0)); };
+  const auto sides_at = [&](std::int64_t n) {
+    return VectorXd(at(signs, static_cast<double>(n), VectorXd::Zero(slots())).row(0));
+  };
   std::int64_t after = 1'000'000'000'000'000;
   const VectorXd last = sides_at(after);
   while (last_switch + 1 < after) {
@@ -163,7 +169,9 @@ void RuleMap::read_schedule() {
   }
 }
 
-Term RuleMap::direction_of(const Part& part) { return program_.graph.leaf(Op::state, part.size, {.first = slots() + part.slot}); }
+Term RuleMap::direction_of(const Part& part) {
+  return program_.graph.leaf(Op::state, part.size, {.first = slots() + part.slot});
+}
 
 Formula RuleMap::formula(const std::vector<Term>& terms) {
   return {substituted(terms, {{added_, zeros(program_.graph, program_.dimension)}}), 2 * slots()};
@@ -197,7 +205,8 @@ MatrixXd RuleMap::at(const Formula& formula, double n, const VectorXd& z, const 
 
 MatrixXd RuleMap::first_states(const std::vector<double>& initial_theta) {
   using namespace equations;
-  const std::vector<Term> firsts = substituted(members_of(parts, &Part::first), {{program_.start, program_.graph.table(initial_theta)}});
+  const std::vector<Term> firsts =
+      substituted(members_of(parts, &Part::first), {{program_.start, program_.graph.table(initial_theta)}});
   has_first_draws = std::ranges::any_of(firsts, [](Term x) { return x->depends != 0; });
   std::vector<Assignment> assignments;
   for (std::size_t k = 0; k < parts.size(); ++k) assignments.push_back({parts[k].slot, firsts[k]});

@@ -11,8 +11,8 @@ struct FieldMoments {
   Eigen::MatrixXd A, long_run;
 };
 
-// A written rule as a map z_n = z_{n−1} + change(n, z_{n−1}, sample), evaluated at sample points. It has only the states
-// that θ or the estimate depends on, and the estimate is one of them.
+// A written rule as a map z_n = z_{n−1} + change(n, z_{n−1}, sample), evaluated at sample points. It has only the
+// states that θ or the estimate depends on, and the estimate is one of them.
 //
 // Where the points are not all of the problem's samples, f is corrected so that they give its true θ* and A.
 class RuleMap {
@@ -48,6 +48,7 @@ class RuleMap {
   std::vector<Part> parts;  // θ is the first
   int estimate = 0;         // its first slot
   equations::Dependence dependence;
+  bool jumps = false;  // at a point that the sample moves, so that the mean has a slope which no sample has
   bool has_first_draws = false;
   // The long-run noise that the points lack. If it is independent of them, it is the problem's Gaussian noise.
   Eigen::MatrixXd missing_noise;
@@ -62,7 +63,8 @@ class RuleMap {
   };
   Corrections add_corrections(const Instance& instance);
   void find_parts();
-  void choose_points(const Instance& instance);
+  void choose_points(const Instance& instance, const Corrections& corrections);
+  equations::Pairs as_zeros(const Corrections& corrections);
   equations::Pairs measure(const Corrections& corrections, const Instance& instance, const FieldMoments& field);
   void read_schedule();
   [[nodiscard]] std::vector<equations::Term> changes() const;

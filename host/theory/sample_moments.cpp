@@ -38,7 +38,8 @@ SampleMoments::SampleMoments(const Linearisation& linear)
   }
 }
 
-SampleMoments::SampleMoments(const MatrixXd& A, MatrixXd noise, const VectorXd& mean_noise) : gaussian(std::move(noise)) {
+SampleMoments::SampleMoments(const MatrixXd& A, MatrixXd noise, const VectorXd& mean_noise)
+    : gaussian(std::move(noise)) {
   MatrixXd mean = MatrixXd::Zero(A.rows() + 1, A.rows());
   mean.topRows(A.rows()) = A.transpose();
   if (mean_noise.size() > 0) mean.row(A.rows()) = mean_noise;

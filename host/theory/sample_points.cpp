@@ -50,7 +50,8 @@ SamplePoints::SamplePoints(const Instance& instance, equations::Program& program
     return program.draws.at(stream_of(owner, Law::normal)) + program.draws.at(stream_of(owner, Law::uniform)) > 0;
   };
   const bool is_written = instance.problem.written() != nullptr;
-  const bool is_long = chain.modes() == 1 && chain.events.size() > kMostIndependentOutcomes && !instance.problem.info().tabular();
+  const bool is_long =
+      chain.modes() == 1 && chain.events.size() > kMostIndependentOutcomes && !instance.problem.info().tabular();
   covers_rule = !has_draws(Owner::rule);
   covers_problem = !is_written && !is_long && !needs.states && !(needs.draws && has_draws(Owner::problem));
   loses_memory = needs.states;
@@ -60,12 +61,14 @@ SamplePoints::SamplePoints(const Instance& instance, equations::Program& program
 
   // Each event has a power of two of copies, which Sobol's points then spread evenly.
   const bool copies_help = !covers_rule || (needs.draws && has_draws(Owner::problem));
-  const std::size_t wanted = std::max<std::size_t>(needs.count / chain.events.size(), is_written || needs.states ? 1 : 2);
+  const std::size_t wanted =
+      std::max<std::size_t>(needs.count / chain.events.size(), is_written || needs.states ? 1 : 2);
   const int copies = copies_help ? static_cast<int>(std::bit_floor(wanted)) : 1;
   const std::vector<Chain::Event> events = std::exchange(chain.events, {});
   for (int& first : chain.first_event) first *= copies;
   weights.resize(std::ssize(events) * copies);
-  blocks_.resize((weights.size() + kPointsAtOnce - 1) / kPointsAtOnce, {std::vector<int>(kPointsAtOnce, is_written ? 0 : events[0].outcome)});
+  blocks_.resize((weights.size() + kPointsAtOnce - 1) / kPointsAtOnce,
+                 {std::vector<int>(kPointsAtOnce, is_written ? 0 : events[0].outcome)});
   for (int point = 0; point < weights.size(); ++point) {
     const Chain::Event& e = events[point / copies];
     chain.events.push_back({e.from, e.to, e.probability / copies, point});
@@ -146,7 +149,8 @@ MatrixXd SamplePoints::evaluate(const Formula& formula, const VectorXd& inputs, 
     for (int s = 0; s < written::kStreams; ++s) step.draws.at(s) = block.draws.at(s).data();
     formula.evaluator_->run(step);
     const Eigen::Index count = std::min<Eigen::Index>(kPointsAtOnce, rows.rows() - first);
-    rows.block(std::exchange(first, first + count), 0, count, formula.size) = slots.block(0, formula.first, count, formula.size);
+    rows.block(std::exchange(first, first + count), 0, count, formula.size) =
+        slots.block(0, formula.first, count, formula.size);
   }
   return rows;
 }
@@ -162,7 +166,8 @@ VectorXd SamplePoints::mean(const MatrixXd& rows) const {
 MatrixXd SamplePoints::covariance(const MatrixXd& rows) const {
   const VectorXd means = mean(rows);
   MatrixXd apart = rows;
-  for (Eigen::Index k = 0; k < rows.cols(); ++k) apart.col(k) = (rows.col(k).array() - means[k]) * weights.array().sqrt();
+  for (Eigen::Index k = 0; k < rows.cols(); ++k)
+    apart.col(k) = (rows.col(k).array() - means[k]) * weights.array().sqrt();
   return MatrixXd(apart.transpose()) * apart;
 }
 

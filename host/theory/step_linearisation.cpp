@@ -33,7 +33,8 @@ void StepLinearisation::add_product(int outcome, double scale, const ConstBlock&
 void StepLinearisation::add_sandwich(int outcome, double scale, const ConstBlock& W, Block T) const {
   for (const SparseEntry& b : step_.own[outcome]) {
     for (const SparseEntry& a : step_.own[outcome]) {
-      if (a.column < W.cols() && b.column < W.cols()) T(a.row, b.row) += scale * a.value * b.value * W(a.column, b.column);
+      if (a.column < W.cols() && b.column < W.cols())
+        T(a.row, b.row) += scale * a.value * b.value * W(a.column, b.column);
     }
   }
 }

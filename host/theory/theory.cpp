@@ -27,10 +27,12 @@ Theory::Theory(const Instance& instance, Basis own_basis, std::int64_t iteration
   // Every algorithm's result holds and prints several d×d matrices, besides these.
   const double seconds = 6 * d_ * d_ * d_ / kDenseSpeed;
   unavailable_ = over_budget(fmt::format("Theory in {} dimensions", figure(d_)), seconds, 60);
-  if (const WrittenProblem* written = instance.problem.written(); written != nullptr && written->field.variance_unsettled) {
+  if (const WrittenProblem* written = instance.problem.written();
+      written != nullptr && written->field.variance_unsettled) {
     unavailable_ = outcome::unknown(
         "The variance of f does not settle as samples are added. It may be infinite, or come from very rare samples or "
-        "from states that forget very slowly, so there is no prediction. The quantiles of the error are still measured.");
+        "from states that forget very slowly, so there is no prediction. The quantiles of the error are still "
+        "measured.");
   }
   if (unavailable_) return;
   if (seconds > 0.1) stopwatch.announce();

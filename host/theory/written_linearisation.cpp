@@ -11,8 +11,8 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-// A few samples give the spread of A_n. They are moved to have the mean that many samples gave, and Gaussian noise, which
-// may be negative, makes up the rest of Σ^Δ.
+// A few samples give the spread of A_n. They are moved to have the mean that many samples gave, and Gaussian noise,
+// which may be negative, makes up the rest of Σ^Δ.
 class WrittenLinearisation final : public ListLinearisation {
  public:
   WrittenLinearisation(const Instance& own, std::vector<MatrixXd> K)

@@ -26,7 +26,10 @@ Recursion recursion_on(const RestPath& rest, std::int64_t restart) {
   Recursion::Coefficients identities;
   for (int k = 0; k < rest.size(); ++k) identities.gain.push_back({k, k, 1});
   identities.argument = identities.gain;
-  Recursion recursion{.dimension = rest.size(), .size = rest.size(), .matrix = Recursion::Matrix::lasting, .restart = restart,
+  Recursion recursion{.dimension = rest.size(),
+                      .size = rest.size(),
+                      .matrix = Recursion::Matrix::lasting,
+                      .restart = restart,
                       .at = [identities](std::int64_t /*n*/) { return identities; }};
   for (const RuleMap::Part& part : rest.kept) recursion.like_sized.push_back(part.size);
   return recursion;
@@ -42,7 +45,8 @@ struct OwnedSamples {
 }  // namespace
 
 WrittenMoments::WrittenMoments(const Instance& instance, RuleMap& map, const RestPath& rest,
-                               const std::vector<double>& initial_theta, double last, double seconds, Stopwatch& stopwatch)
+                               const std::vector<double>& initial_theta, double last, double seconds,
+                               Stopwatch& stopwatch)
     : map_(map),
       rest_(rest),
       instance_(with_points(instance, map.points(), rest.size())),
@@ -80,26 +84,35 @@ Approach WrittenMoments::choose_approach(double last, double seconds) {
   lasting = late.largest_sample({}) > 0.7 * step(1e8).largest_sample({});
   const bool is_fixed = late.largest_sample({}) == 0;
   const WrittenProblem* problem = instance_.problem.written();
-  const bool known_well = problem != nullptr && is_fixed && problem->affine && !points.loses_memory && problem->field.relative_error < 5e-4;
-  const bool exact = map_.dependence.affine && points.covers_rule && (points.covers_problem || known_well) && !map_.has_first_draws;
+  const bool known_well =
+      problem != nullptr && is_fixed && problem->affine && !points.loses_memory && problem->field.relative_error < 5e-4;
+  const bool exact =
+      map_.dependence.affine && points.covers_rule && (points.covers_problem || known_well) && !map_.has_first_draws;
 
   std::vector<Approach> all;
   const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) {
     MomentCosts costs = moment_costs(late, recursion_, sampler);
     const double events = static_cast<double>(points.weights.size());
-    const double summing = sampler == Sampler::white ? std::pow(rest_.size(), 2) : std::min(std::pow(rest_.size() + 1, 4) + 3000, 3e4);
+    const double summing =
+        sampler == Sampler::white ? std::pow(rest_.size(), 2) : std::min(std::pow(rest_.size() + 1, 4) + 3000, 3e4);
     const double own = rest_.seconds_for_a_step() + events * (summing + 200) / kDenseSpeed;
     costs.step += own;
-    costs.block = static_cast<double>(period_) * (costs.block + own * (sampler == Sampler::white ? 1 : period_of(instance_.chain)));
+    costs.block = static_cast<double>(period_) *
+                  (costs.block + own * (sampler == Sampler::white ? 1 : period_of(instance_.chain)));
     all.emplace_back(costs, sampler, tolerance, is_exact);
   };
   const bool white_is_exact = is_fixed && late.modes() == 1;
   if (exact) offer(white_is_exact ? Sampler::white : Sampler::by_mode, 1e-6, true);
-  if (!map_.dependence.jumps && !white_is_exact) {
+  if (!map_.jumps && !white_is_exact) {
     if (lasting) offer(Sampler::by_mode, 1e-5, false), offer(Sampler::by_mode, 1e-3, false);
-    if (!lasting && points.covers_problem) offer(Sampler::pooled, 1e-4, false);
+    if (!lasting && points.covers_problem) {
+      offer(Sampler::pooled, 1e-4, false);
+      // Beside white noise that is right, it only refines the first steps.
+      const auto [instant, long_run] = late.noise();
+      if (long_run.isApprox(instant, 1e-6) && all.back().seconds_to(last) > seconds / 4) all.pop_back();
+    }
   }
-  if (!lasting || map_.dependence.jumps) offer(Sampler::white, 1e-5, false), offer(Sampler::white, 1e-3, false);
+  if (!lasting || map_.jumps) offer(Sampler::white, 1e-5, false), offer(Sampler::white, 1e-3, false);
   const auto found = std::ranges::find_if(all, [&](const Approach& a) { return a.seconds_to(last) <= seconds; });
   return found != all.end() ? *found : all.back();
 }
@@ -125,16 +138,19 @@ VectorXd WrittenMoments::curvature_bias(std::int64_t n, const MatrixXd& covarian
   const int d = map_.theta().size;
   const auto spread = [&](const MatrixXd& all) { return all.topLeftCorner(d, d).trace(); };
   VectorXd push = VectorXd::Zero(rest_.size());
-  if (!is_curved() || map_.dependence.jumps || last_n_ == 0 || !(spread(last_covariance_) > 0)) return push;
-  const double decay = std::log(spread(last_covariance_) / spread(covariance)) / std::log(static_cast<double>(n) / static_cast<double>(last_n_));
+  if (!is_curved() || map_.jumps || last_n_ == 0 || !(spread(last_covariance_) > 0)) return push;
+  const double decay = std::log(spread(last_covariance_) / spread(covariance)) /
+                       std::log(static_cast<double>(n) / static_cast<double>(last_n_));
   if (!(decay < 0.9)) return push;
   const MatrixXd columns = kShare * square_root(covariance);
-  MatrixXd pull = MatrixXd::Identity(push.size(), push.size()) * (decay / static_cast<double>(n) * static_cast<double>(map_.period));
+  MatrixXd pull = MatrixXd::Identity(push.size(), push.size()) *
+                  (decay / static_cast<double>(n) * static_cast<double>(map_.period));
   for (std::int64_t phase = 0; phase < map_.period; ++phase) {
     const auto step = static_cast<double>(n + phase);
     const VectorXd centre = rest_.mean_change(step, 0 * push);
     for (Eigen::Index k = 0; k < columns.cols(); ++k)
-      push += (rest_.mean_change(step, columns.col(k)) + rest_.mean_change(step, -columns.col(k)) - 2 * centre) / (2 * kShare * kShare);
+      push += (rest_.mean_change(step, columns.col(k)) + rest_.mean_change(step, -columns.col(k)) - 2 * centre) /
+              (2 * kShare * kShare);
     pull += rest_.step(step, RestPath::Slopes::mean).mean_slope;
   }
   return -solve_if_regular(pull, push).value_or(0 * push);
@@ -162,7 +178,7 @@ double WrittenMoments::nonlinearity() const {
   for (Eigen::Index k = 0; k < columns.cols(); ++k) {
     const VectorXd x = columns.col(k);
     // Differences cannot see a spread that is far below their width, over which a mean with jumps is smooth.
-    if (map_.dependence.jumps && x.head(map_.theta().size).norm() > 0.1 * x.norm()) continue;
+    if (map_.jumps && x.head(map_.theta().size).norm() > 0.1 * x.norm()) continue;
     if (x.norm() < 1e-6 * rest_.rest().norm()) continue;
     miss += ((rest_.mean_change(n, x) - rest_.mean_change(n, -x)) / 2 - slope * x).cwiseAbs();
     size += MatrixXd(slope.cwiseAbs()) * VectorXd(x.cwiseAbs());

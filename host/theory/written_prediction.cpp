@@ -25,10 +25,14 @@ constexpr std::int64_t kLongestPeriod = 256;
 Prediction without_limit(const VectorXd& ratios, double scaling) {
   const double rate = std::log(ratios.maxCoeff()) / std::log(kApart) - scaling;
   const std::string remedy = fmt::format("add the line scaling = {:.2g} to the rule", std::max(-rate, 0.0) + 0.0);
-  if (rate > 0.02) return outcome::unstable(fmt::format("The rule does not converge: its variance grows as n^{:.2g}.", rate));
+  if (rate > 0.02)
+    return outcome::unstable(fmt::format("The rule does not converge: its variance grows as n^{:.2g}.", rate));
   return {.status = PredictionStatus::infinite,
-          .reason = rate > -0.02 ? "Its variance does not fall, as with a constant step. For the limit of the covariance itself, add the line scaling = 0 to the rule."
-                                 : fmt::format("The scaled covariance grows without bound. If the steps fall as 1 / n, a larger gain makes it finite; if they fall more slowly, {}.", remedy),
+          .reason = rate > -0.02 ? "Its variance does not fall, as with a constant step. For the limit of the "
+                                   "covariance itself, add the line scaling = 0 to the rule."
+                                 : fmt::format("The scaled covariance grows without bound. If the steps fall as 1 / n, "
+                                               "a larger gain makes it finite; if they fall more slowly, {}.",
+                                               remedy),
           .rate = std::min(rate, 0.0)};
 }
 
@@ -38,15 +42,20 @@ Prediction limit_of(const std::array<const BlockMoments*, 3>& late, double scali
   const VectorXd variances = late[2]->covariance.diagonal();
   const VectorXd ratios = variances.cwiseProduct(reciprocals(late[1]->covariance.diagonal()));
   Eigen::Index worst = 0;
-  const double change = step.diagonal().cwiseAbs().cwiseProduct(reciprocals(variances.cwiseMax(1e-6 * variances.maxCoeff()))).maxCoeff(&worst);
+  const double change = step.diagonal()
+                            .cwiseAbs()
+                            .cwiseProduct(reciprocals(variances.cwiseMax(1e-6 * variances.maxCoeff())))
+                            .maxCoeff(&worst);
   const double ratio = step(worst, worst) / (late[1]->covariance - late[0]->covariance)(worst, worst);
   const bool converges = ratio > 0 && ratio < 0.8;
   if (ratios.maxCoeff() < 0.9 && variances.maxCoeff() > 0) {
-    return outcome::unknown(fmt::format("The scaled covariance tends to 0. For a limit, add the line scaling = {:.2g} to the rule.",
-                                        scaling - std::log(ratios.maxCoeff()) / std::log(kApart)));
+    return outcome::unknown(
+        fmt::format("The scaled covariance tends to 0. For a limit, add the line scaling = {:.2g} to the rule.",
+                    scaling - std::log(ratios.maxCoeff()) / std::log(kApart)));
   }
   if (change > 2e-3 && !converges && ratios.maxCoeff() > 1.02 && ratio > 0.95) return without_limit(ratios, scaling);
-  if (change > 2e-3 && !converges) return outcome::unknown("The rule's scaled covariance has not settled by n = 1e14, so it may have no limit.");
+  if (change > 2e-3 && !converges)
+    return outcome::unknown("The rule's scaled covariance has not settled by n = 1e14, so it may have no limit.");
   MatrixXd covariance = late[2]->covariance + (converges ? ratio / (1 - ratio) : 0) * step;
   clear_rounding(covariance, 1e10 * step.diagonal().cwiseAbs());
   VectorXd bias = late[2]->mean;
@@ -55,11 +64,14 @@ Prediction limit_of(const std::array<const BlockMoments*, 3>& late, double scali
     if (!stays || std::abs(bias[k]) < 1e-9 * deviations[k]) bias[k] = 0;
   }
   Prediction limit{.status = PredictionStatus::finite, .covariance = to_matrix(covariance), .bias = to_vector(bias)};
-  if (change > 0.01) limit.caveat = "The covariance settles so slowly that its limit is extrapolated, and is good only to a few per cent.";
+  if (change > 0.01)
+    limit.caveat =
+        "The covariance settles so slowly that its limit is extrapolated, and is good only to a few per cent.";
   return limit;
 }
 
-void add_checkpoints(const Path& path, const std::vector<std::int64_t>& checkpoints, bool exact, Prediction& prediction) {
+void add_checkpoints(const Path& path, const std::vector<std::int64_t>& checkpoints, bool exact,
+                     Prediction& prediction) {
   PredictionAtN at_n{.exact = exact};
   for (const std::int64_t n : checkpoints) {
     const auto& [mean, covariance] = path.at(n);
@@ -88,7 +100,11 @@ class WrittenTheory {
  public:
   WrittenTheory(const Instance& instance, const ProblemResult& problem, const WrittenAlgorithm& algorithm,
                 const FiniteRequest& request, Stopwatch& stopwatch, WrittenPrediction& out)
-      : instance_(instance), algorithm_(algorithm), request_(request), stopwatch_(stopwatch), out_(out),
+      : instance_(instance),
+        algorithm_(algorithm),
+        request_(request),
+        stopwatch_(stopwatch),
+        out_(out),
         deviations_(deviations_of(view(problem.optimal_covariance.value()))),
         map_(instance, algorithm, {view(problem.mean_matrix.value()), view(problem.noise_covariance.value())}) {}
 
@@ -104,24 +120,29 @@ class WrittenTheory {
     const auto last = static_cast<double>(std::max(kLatest, request_.checkpoints.back()));
     if (const double least = 200 * rest.seconds_for_a_step(); least > stopwatch_.left()) return skip(least);
     WrittenMoments moments(instance_, map_, rest, initial_theta, last, seconds, stopwatch_);
-    if (const double all = moments.approach().seconds_to(last); all > std::max(request_.budget.seconds / 4, seconds)) return skip(all);
+    if (const double all = moments.approach().seconds_to(last); all > std::max(request_.budget.seconds / 4, seconds))
+      return skip(all);
     out_.lasting = moments.lasting;
     p.linearised = p.linearised || !moments.approach().exact;
     follow(moments);
     if (!rest.rest_is_rough || !p.covariance) return;
     out_.mean_error = 1 / std::sqrt(static_cast<double>(map_.points().weights.size()));
     if ((view(p.bias.value()).array().abs() <= 4 * out_.mean_error * deviations_.array()).all()) p.bias.reset();
-    p.caveat = joined(p.caveat, fmt::format("The rule is not linear in the noise, so its limit need not be the solution, and theory "
-                                            "places it only to within {}.", figure(two_digits(3 * out_.mean_error * deviations_.maxCoeff()))));
+    p.caveat = joined(
+        p.caveat, fmt::format("The rule is not linear in the noise, so its limit need not be the solution, and theory "
+                              "places it only to within {}.",
+                              figure(two_digits(3 * out_.mean_error * deviations_.maxCoeff()))));
   }
 
  private:
   void check_applies() const {
     if (map_.period > kLongestPeriod)
-      throw Unpredictable(fmt::format("The rule's schedule repeats only after more than {} steps, which theory cannot follow.", kLongestPeriod));
-    if (map_.dependence.jumps && map_.points().covers_problem && map_.points().covers_rule) {
-      throw Unpredictable("The rule jumps with the sample, as sign and comparisons do, and the problem has finitely many "
-                          "samples. Its mean then has no slope to linearise, so there is no prediction.");
+      throw Unpredictable(fmt::format(
+          "The rule's schedule repeats only after more than {} steps, which theory cannot follow.", kLongestPeriod));
+    if (map_.jumps && map_.points().covers_problem && map_.points().covers_rule) {
+      throw Unpredictable(
+          "The rule jumps with the sample, as sign and comparisons do, and the problem has finitely many "
+          "samples. Its mean then has no slope to linearise, so there is no prediction.");
     }
   }
 
@@ -139,11 +160,14 @@ class WrittenTheory {
   void follow(WrittenMoments& moments) {
     Prediction& p = out_.prediction;
     const std::int64_t end = request_.checkpoints.back();
-    const auto in_phase = [&](std::int64_t n) { return (n / moments.period()) * moments.period() + end % moments.period(); };
+    const auto in_phase = [&](std::int64_t n) {
+      return (n / moments.period()) * moments.period() + end % moments.period();
+    };
     const std::array late{in_phase(kLatest / kApart / kApart), in_phase(kLatest / kApart), in_phase(kLatest)};
     std::set<std::int64_t> steps(request_.checkpoints.begin(), request_.checkpoints.end());
     steps.insert(late.begin(), late.end());
-    for (double n = two_digits(1.5 * static_cast<double>(end)); n < 0.7 * static_cast<double>(late[0]); n = two_digits(1.5 * n))
+    for (double n = two_digits(1.5 * static_cast<double>(end)); n < 0.7 * static_cast<double>(late[0]);
+         n = two_digits(1.5 * n))
       steps.insert(std::max(in_phase(std::llround(n)), end));
     Path path;
     for (const std::int64_t n : steps) {
@@ -152,10 +176,12 @@ class WrittenTheory {
       path[n] = {algorithm_.sign * at->mean, std::pow(static_cast<double>(n), p.scaling_exponent) * at->covariance};
       if (n == end) add_checkpoints(path, request_.checkpoints, moments.approach().exact, p);
     }
-    if (moments.nonlinearity() > 0.15) {
+    // The mean slope over the spread is off by three times as much.
+    if (moments.nonlinearity() > 0.03) {
       p.at_n.reset();
-      throw Unpredictable("A state of the rule keeps a spread over which the rule is far from linear, so a linearisation "
-                          "cannot predict it. If its step is constant, a smaller one may help.");
+      throw Unpredictable(
+          "A state of the rule keeps a spread over which the rule is far from linear, so a linearisation "
+          "cannot predict it. If its step is constant, a smaller one may help.");
     }
     replace_limit(limit_of({&path[late[0]], &path[late[1]], &path[late[2]]}, p.scaling_exponent, deviations_));
     if (p.covariance) add_settling(path, request_, p);
@@ -165,8 +191,10 @@ class WrittenTheory {
     Prediction& p = out_.prediction;
     if (p.linearised) p.at_n.reset();
     const std::string reason = p.linearised
-        ? "The rule is unstable once linearised at its rest: its second moments overflow. If only its first steps are too long, an offset as in 1 / (n + 100) cures that."
-        : "The rule is unstable: its second moments overflow. If only its first steps are too long, an offset as in 1 / (n + 100) cures that.";
+                                   ? "The rule is unstable once linearised at its rest: its second moments overflow. "
+                                     "If only its first steps are too long, an offset as in 1 / (n + 100) cures that."
+                                   : "The rule is unstable: its second moments overflow. If only its first steps are "
+                                     "too long, an offset as in 1 / (n + 100) cures that.";
     replace_limit(out_.curved ? outcome::unknown(reason) : outcome::unstable(reason));
   }
 
@@ -181,8 +209,9 @@ class WrittenTheory {
 
 }  // namespace
 
-WrittenPrediction predict_written(const Instance& instance, const ProblemResult& problem, const WrittenAlgorithm& algorithm,
-                                  const std::vector<double>& initial_theta, const FiniteRequest& request, Stopwatch& stopwatch) {
+WrittenPrediction predict_written(const Instance& instance, const ProblemResult& problem,
+                                  const WrittenAlgorithm& algorithm, const std::vector<double>& initial_theta,
+                                  const FiniteRequest& request, Stopwatch& stopwatch) {
   WrittenPrediction out{{.scaling_exponent = algorithm.scaling}};
   Prediction& p = out.prediction;
   try {
@@ -194,11 +223,15 @@ WrittenPrediction predict_written(const Instance& instance, const ProblemResult&
     p.reason = "The prediction is withheld, because rounding swamps the rule's variances.";
   } catch (const OutOfTime&) {
     p.status = PredictionStatus::skipped;
-    p.reason = fmt::format("The prediction took longer than was estimated, as it does where a schedule is not smooth in n, and was stopped; {} gives it more time.",
-                           spelled("full-theory"));
+    p.reason = fmt::format(
+        "The prediction took longer than was estimated, as it does where a schedule is not smooth in n, and was "
+        "stopped; {} gives it more time.",
+        spelled("full-theory"));
   }
   if (!p.at_n) p.at_n_reason = p.reason;
-  if (p.finite_n.empty()) p.finite_n_reason = p.at_n ? "The rule is linearised or its samples are estimated, so it has no exact finite-n moments." : p.reason;
+  if (p.finite_n.empty())
+    p.finite_n_reason =
+        p.at_n ? "The rule is linearised or its samples are estimated, so it has no exact finite-n moments." : p.reason;
   p.optimum_reason = "A written rule's parameters are not searched. Sweep them, as in gain=1/2/4.";
   return out;
 }

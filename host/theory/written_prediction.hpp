@@ -15,7 +15,8 @@ struct WrittenPrediction {
 
 // The limit and the moments at the checkpoints, of a rule that its user wrote. `problem` has the problem's matrices,
 // and the request's initial error is not used.
-WrittenPrediction predict_written(const Instance& instance, const ProblemResult& problem, const WrittenAlgorithm& algorithm,
-                                  const std::vector<double>& initial_theta, const FiniteRequest& request, Stopwatch& stopwatch);
+WrittenPrediction predict_written(const Instance& instance, const ProblemResult& problem,
+                                  const WrittenAlgorithm& algorithm, const std::vector<double>& initial_theta,
+                                  const FiniteRequest& request, Stopwatch& stopwatch);
 
 }  // namespace lyapsim

@@ -28,7 +28,8 @@ struct Inspection {
   std::vector<State> states;
   std::vector<std::string> difficulties;
   std::string slowness;  ///< if the run would take hours, a sentence that ends with a cheaper one
-  std::vector<std::string> equations;  ///< what was understood of a written problem, and of each algorithm that has equations
+  std::vector<std::string>
+      equations;  ///< what was understood of a written problem, and of each algorithm that has equations
 };
 
 /// Throws InputError.

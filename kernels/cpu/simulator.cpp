@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "kernels/cpu/builds.hpp"
 #include "kernels/cpu/fast_paths/compiled_pass.hpp"
 #include "kernels/cpu/fast_paths/kernels.hpp"
 #include "kernels/cpu/fast_paths/tables.hpp"
@@ -19,7 +20,6 @@
 #include "kernels/cpu/parallel.hpp"
 #include "kernels/measure/coordinates.hpp"
 #include "kernels/random/normal.hpp"
-#include "kernels/cpu/builds.hpp"
 
 namespace lyapsim::cpu {
 namespace {

@@ -24,11 +24,12 @@ struct Target {
   std::vector<std::string> flags;
 };
 
-// No multiply-add is fused, so the bits are those of the evaluator.
+// The compiler fuses no multiply-add by itself, so the bits are those of the evaluator.
 Target target_of(InstructionSet instructions) {
-  Target target{2, {"-std=c++17", "-O2", "-w", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-exceptions"}};
+  Target target{
+      2, {"-std=c++17", "-O2", "-w", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-exceptions"}};
   if (instructions == InstructionSet::portable) return target;
-  target.flags.insert(target.flags.end(), {"-mavx2", "-mbmi2"});
+  target.flags.insert(target.flags.end(), {"-mavx2", "-mfma", "-mbmi2"});
   target.width = instructions == InstructionSet::avx512 ? 8 : 4;
   if (target.width == 8) target.flags.insert(target.flags.end(), {"-mavx512f", "-mavx512dq", "-mavx512vl"});
   return target;
@@ -43,7 +44,8 @@ class Drawn {
     const auto skipped = static_cast<int>(first % 4);
     const int blocks = (skipped + request.steps * per_step + 3) / 4;
     numbers_.resize(std::max<std::size_t>(numbers_.size(), 4 * static_cast<std::size_t>(blocks)));
-    const auto fill = equations::law_of(stream) == equations::Law::normal ? kernels.draw_normals : kernels.draw_uniforms;
+    const auto fill =
+        equations::law_of(stream) == equations::Law::normal ? kernels.draw_normals : kernels.draw_uniforms;
     fill(request, equations::first_block(stream, false) + first / 4, blocks, numbers_.data());
     return numbers_[skipped].lane;
   }
@@ -55,7 +57,9 @@ class Drawn {
 class WrittenGroups final : public WrittenBatch {
  public:
   WrittenGroups(const Plan& plan, InstructionSet instructions, int threads, Execution execution)
-      : plan_(plan), paths_(*build_for(instructions).paths), threads_(threads),
+      : plan_(plan),
+        paths_(*build_for(instructions).paths),
+        threads_(threads),
         alias_(place_branchless_alias(plan.sampler, memory_)) {
     int most_draws = 1;
     for (const FittedAlgorithm& algorithm : plan.algorithms) {
@@ -87,7 +91,8 @@ class WrittenGroups final : public WrittenBatch {
 
   void set_slots(std::size_t algorithm, std::span<const double> rows) override {
     const Part& part = parts_[algorithm];
-    for (std::size_t k = 0; k < rows.size(); ++k) at(k / part.kernel.slots, part.first + k % part.kernel.slots) = rows[k];
+    for (std::size_t k = 0; k < rows.size(); ++k)
+      at(k / part.kernel.slots, part.first + k % part.kernel.slots) = rows[k];
   }
 
   [[nodiscard]] std::vector<double> slots(std::size_t algorithm, int first, int count) override {
@@ -118,19 +123,24 @@ class WrittenGroups final : public WrittenBatch {
     bool ends_observed;
   };
 
-  double& at(std::size_t replication, std::size_t slot) { return groups_[replication / kLanes][slot].lane[replication % kLanes]; }
+  double& at(std::size_t replication, std::size_t slot) {
+    return groups_[replication / kLanes][slot].lane[replication % kLanes];
+  }
 
   // The values of a sweep change no source, so they share one library.
   void compile(Part& part, const Target& target) try {
-    const equations::Generated step = generate(part.kernel.step, {part.kernel.row_size, part.kernel.draws}, equations::kStepName);
+    const equations::Generated step =
+        generate(part.kernel.step, {part.kernel.row_size, part.kernel.draws}, equations::kStepName);
     const std::string source = cpu_source(step, target.width);
     const CompiledLibrary& library = libraries_.try_emplace(source, source, target.flags).first->second;
     part.compiled = reinterpret_cast<decltype(part.compiled)>(library.function("lyapsim_steps"));
     for (const auto& table : step.tables) part.tables.push_back(table->data());
     scratch_slots_ = std::max(scratch_slots_, step.scratch);
   } catch (const NotCompiled& cause) {
-    notice = std::string("The equations are evaluated without being compiled, which gives the same results but takes "
-                         "about ten times as long, since ") + cause.what();
+    notice = std::string(
+                 "The equations are evaluated without being compiled, which gives the same results but takes "
+                 "about ten times as long, since ") +
+             cause.what();
   }
 
   void tabulate(const Run& run) {
@@ -140,7 +150,8 @@ class WrittenGroups final : public WrittenBatch {
     in_parallel(pieces * std::ssize(parts_), pieces > 1 ? threads_ : 1, [&](std::int64_t task) {
       Part& part = parts_[task / pieces];
       const std::int64_t offset = task % pieces * kPiece;
-      part.kernel.tabulate(run.steps_done + offset + 1, std::min(kPiece, run.steps - offset), &part.rows[offset * part.kernel.row_size]);
+      part.kernel.tabulate(run.steps_done + offset + 1, std::min(kPiece, run.steps - offset),
+                           &part.rows[offset * part.kernel.row_size]);
     });
   }
 
@@ -172,7 +183,8 @@ class WrittenGroups final : public WrittenBatch {
       for (const Part& part : parts_) {
         const Kernel& kernel = part.kernel;
         const int first_stream = &part == parts_.data() ? 0 : stream_of(equations::Owner::rule, equations::Law::normal);
-        for (int s = first_stream; s < written::kStreams; ++s) block.draws[s] = drawn.at(s).draw(paths_, request, s, kernel.draws.at(s));
+        for (int s = first_stream; s < written::kStreams; ++s)
+          block.draws[s] = drawn.at(s).draw(paths_, request, s, kernel.draws.at(s));
         block.state = groups_[g][part.first].lane;
         block.tables = part.tables.data();
         block.per_step = &part.rows[offset * kernel.row_size];

@@ -3,6 +3,7 @@
 #include <numeric>
 #include <platform.cuh>
 
+#include <map>
 #include "host/plan/steps_per_call.hpp"
 #include "kernels/cuda/device/words.cuh"
 #include "kernels/cuda/platform/generated_kernels.hpp"
@@ -10,12 +11,11 @@
 #include "kernels/cuda/written.hpp"
 #include "kernels/random/normal.hpp"
 #include "kernels/random/philox.hpp"
-#include <map>
 
 namespace lyapsim::cuda {
 namespace {
 
-constexpr unsigned kThreads = 64;
+constexpr unsigned kBlockSize = 64;
 constexpr double kDrawBytes = 256e6;
 
 // The replications' copies of an entry stand side by side.
@@ -54,8 +54,9 @@ __global__ void draw_numbers(NumberDrawing d) {
     const uint4 w = curand_Philox4x32_10({philox::low(index), philox::high(index), philox::low(own), philox::high(own)},
                                          {philox::low(d.seed), philox::high(d.seed)});
     const auto put = [&](std::int64_t at, std::uint32_t first, std::uint32_t second) {
-      const normal::Pair pair = d.normals ? normal::from_words(first, second)
-                                          : normal::Pair{(first + 0.5) * normal::kWordScale, (second + 0.5) * normal::kWordScale};
+      const normal::Pair pair =
+          d.normals ? normal::from_words(first, second)
+                    : normal::Pair{(first + 0.5) * normal::kWordScale, (second + 0.5) * normal::kWordScale};
       if (at >= 0 && at < d.count) d.numbers[at * d.replications + r] = pair.first;
       if (at + 1 >= 0 && at + 1 < d.count) d.numbers[(at + 1) * d.replications + r] = pair.second;
     };
@@ -79,7 +80,8 @@ class DeviceBatch final : public WrittenBatch {
       Part& part = parts_.emplace_back();
       part.job = job;
       const std::string key = GeneratedKernels::compiler(architecture) + "\n" + job.source;
-      part.kernels = std::make_unique<GeneratedKernels>(request.cached(key, [&] { return GeneratedKernels::compile(job.source, architecture); }));
+      part.kernels = std::make_unique<GeneratedKernels>(
+          request.cached(key, [&] { return GeneratedKernels::compile(job.source, architecture); }));
       for (std::size_t k = 0; k < job.steps.size(); ++k) {
         std::vector<const double*> tables;
         for (const auto& table : job.steps.at(k).tables) tables.push_back(place(*table));
@@ -87,7 +89,8 @@ class DeviceBatch final : public WrittenBatch {
         scratch_slots_ = std::max(scratch_slots_, job.steps.at(k).scratch);
       }
       slots_ += job.kernel->slots;
-      for (int s = 0; s < written::kStreams; ++s) most_draws_.at(s) = std::max(most_draws_.at(s), job.kernel->draws.at(s));
+      for (int s = 0; s < written::kStreams; ++s)
+        most_draws_.at(s) = std::max(most_draws_.at(s), job.kernel->draws.at(s));
     }
   }
 
@@ -126,7 +129,8 @@ class DeviceBatch final : public WrittenBatch {
   void take_steps(std::int64_t steps_done, std::int64_t steps) override {
     const auto longest = std::max<std::int64_t>(static_cast<std::int64_t>(kDrawBytes / step_bytes()) / count_, 1);
     for (const std::int64_t end = steps_done + steps; steps_done < end;) {
-      const std::int64_t count = std::min({end - steps_done, longest, fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps()});
+      const std::int64_t count =
+          std::min({end - steps_done, longest, fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps()});
       const auto start = StepsPerCall::Clock::now();
       take(steps_done, count, steps_done + count == end);
       per_launch_.record(count, StepsPerCall::Clock::now() - start);
@@ -162,27 +166,36 @@ class DeviceBatch final : public WrittenBatch {
   }
 
   [[nodiscard]] double step_bytes() const { return 4 + 8.0 * std::reduce(most_draws_.begin(), most_draws_.end()); }
-  [[nodiscard]] unsigned blocks() const { return static_cast<unsigned>((count_ + kThreads - 1) / kThreads); }
+  [[nodiscard]] unsigned blocks() const { return static_cast<unsigned>((count_ + kBlockSize - 1) / kBlockSize); }
 
   const double* draw_stream(int stream, int per_step, std::int64_t steps_done, std::int64_t steps) {
     if (per_step == 0) return nullptr;
-    NumberDrawing drawing{{plan_.seed, static_cast<std::uint64_t>(first_), count_, static_cast<std::uint64_t>(steps_done) * per_step, steps * per_step},
+    NumberDrawing drawing{{plan_.seed, static_cast<std::uint64_t>(first_), count_,
+                           static_cast<std::uint64_t>(steps_done) * per_step, steps * per_step},
                           equations::first_block(stream, false)};
     drawing.numbers = draws_.at(stream).room_for<double>(steps * most_draws_.at(stream) * count_);
     drawing.normals = equations::law_of(stream) == equations::Law::normal;
-    check(launch_kernel(draw_numbers, blocks(), kThreads, 0, stream_.handle(), drawing), "starting a kernel");
+    check(launch_kernel(draw_numbers, blocks(), kBlockSize, 0, stream_.handle(), drawing), "starting a kernel");
     return drawing.numbers;
   }
 
   void take(std::int64_t steps_done, std::int64_t steps, bool ends_observed) {
-    written::Arguments arguments{.scratch = scratch_.as<double>(), .outcomes = outcomes_.room_for<int>(steps * count_), .replications = count_};
-    const Drawing path{plan_.seed, static_cast<std::uint64_t>(first_), count_, static_cast<std::uint64_t>(steps_done), steps, cells_,
-                       modes_.as<Mode>(), outcomes_.as<int>()};
-    check(launch_kernel(draw_outcomes, blocks(), kThreads, 0, stream_.handle(), path), "starting a kernel");
+    written::Arguments arguments{
+        .scratch = scratch_.as<double>(), .outcomes = outcomes_.room_for<int>(steps * count_), .replications = count_};
+    const Drawing path{plan_.seed,
+                       static_cast<std::uint64_t>(first_),
+                       count_,
+                       static_cast<std::uint64_t>(steps_done),
+                       steps,
+                       cells_,
+                       modes_.as<Mode>(),
+                       outcomes_.as<int>()};
+    check(launch_kernel(draw_outcomes, blocks(), kBlockSize, 0, stream_.handle(), path), "starting a kernel");
     for (Part& part : parts_) {
       const equations::Kernel& kernel = *part.job.kernel;
       const int first_stream = &part == parts_.data() ? 0 : stream_of(equations::Owner::rule, equations::Law::normal);
-      for (int s = first_stream; s < written::kStreams; ++s) arguments.draws[s] = draw_stream(s, kernel.draws.at(s), steps_done, steps);
+      for (int s = first_stream; s < written::kStreams; ++s)
+        arguments.draws[s] = draw_stream(s, kernel.draws.at(s), steps_done, steps);
       std::vector<double> rows(steps * kernel.row_size + 1);
       part.job.tabulate(steps_done + 1, steps, rows.data());
       send<double>(rows, rows_.room_for<double>(std::ssize(rows)));
@@ -190,8 +203,10 @@ class DeviceBatch final : public WrittenBatch {
       arguments.per_step = rows_.as<double>();
       arguments.tables = part.tables[0];
       arguments.steps = steps - (ends_observed ? 1 : 0);
-      if (arguments.steps > 0) part.kernels->launch("lyapsim_steps", blocks(), kThreads, stream_.handle(), arguments);
-      if (ends_observed) part.kernels->launch("lyapsim_observed_steps", blocks(), kThreads, stream_.handle(), last_step(arguments, part));
+      if (arguments.steps > 0) part.kernels->launch("lyapsim_steps", blocks(), kBlockSize, stream_.handle(), arguments);
+      if (ends_observed)
+        part.kernels->launch("lyapsim_observed_steps", blocks(), kBlockSize, stream_.handle(),
+                             last_step(arguments, part));
       stream_.wait();
     }
   }

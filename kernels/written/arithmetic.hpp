@@ -13,7 +13,7 @@
 #else
 #define LYAPSIM_INLINE inline __attribute__((always_inline))
 #define LYAPSIM_LIBM(name) __builtin_##name
-#define LYAPSIM_UNROLL _Pragma("GCC unroll 8")
+#define LYAPSIM_UNROLL _Pragma("GCC unroll 32")
 #endif
 
 namespace lyapsim::written {
@@ -88,9 +88,26 @@ LYAPSIM_INLINE Real floor(Real x) {
   return select(nearest > x, nearest - 1, nearest);
 }
 
-LYAPSIM_INLINE Real sqrt(Real x) {
-  return by_lane([&](int l) { return LYAPSIM_LIBM(sqrt)(lane_of(x, l)); });
+// For these two, GCC does not always join the lanes into one instruction by itself.
+LYAPSIM_INLINE Real multiply_add(Real a, Real b, Real c) {
+#if LYAPSIM_WIDTH == 4 && !defined(__clang__)
+  return __builtin_ia32_vfmaddpd256(a, b, c);
+#elif LYAPSIM_WIDTH == 8 && !defined(__clang__)
+  return __builtin_ia32_vfmaddpd512_mask(a, b, c, -1, 4);
+#else
+  return by_lane([&](int l) { return LYAPSIM_LIBM(fma)(lane_of(a, l), lane_of(b, l), lane_of(c, l)); });
+#endif
 }
+LYAPSIM_INLINE Real sqrt(Real x) {
+#if LYAPSIM_WIDTH == 4 && !defined(__clang__)
+  return __builtin_ia32_sqrtpd256(x);
+#elif LYAPSIM_WIDTH == 8 && !defined(__clang__)
+  return __builtin_ia32_sqrtpd512_mask(x, x, -1, 4);
+#else
+  return by_lane([&](int l) { return LYAPSIM_LIBM(sqrt)(lane_of(x, l)); });
+#endif
+}
+
 LYAPSIM_INLINE Real sin(Real x) {
   return by_lane([&](int l) { return LYAPSIM_LIBM(sin)(lane_of(x, l)); });
 }

@@ -1,39 +1,31 @@
 #pragma once
 
+#include "kernels/written/arguments.hpp"
 #include "kernels/written/arithmetic.hpp"
+
+// Each statement of a step is made for all parts of a group, so that one's work fills the other's waits.
+#define LYAPSIM_PARTS LYAPSIM_UNROLL for (int p = 0; p < kParts; ++p)
 
 // What surrounds a generated step. Generated source holds this file's text too.
 namespace lyapsim::written {
 
-// A problem's Gaussians and uniforms, and then a rule's.
-constexpr int kStreams = 4;
-
-// In every array that is not a table, the replications' copies of an entry stand side by side.
-struct Arguments {
-  double* state;
-  double* scratch;
-  const double* const* tables;
-  const double* per_step;  // what depends on n alone, a row for each step
-  const int* outcomes;
-  const double* draws[kStreams];
-  long long replications;
-  long long steps;
-};
-
-// Takes kParts·kWidth replications through the steps. Their small states stay in `local` for the whole time. The parts
-// take turns, so that one's work fills the other's waits.
+// Takes kParts·kWidth replications through the steps. Their small states stay in `local` for the whole time.
 template <class Step, int kParts>
 LYAPSIM_INLINE void take_steps(const Arguments& arguments, long long replications, long long first) {
   Arguments own = arguments;
   own.replications = replications;
+  own.state += first, own.scratch += first, own.outcomes += first;
   const Step step(own.tables);
   Real local[kParts][Step::kLocals + 1];
-  const auto state = [&](long long part) { return Slots{own.state + first + part * kWidth, replications}; };
-  for (int part = 0; part < kParts; ++part) Step::load(state(part), local[part]);
-  for (long long k = 0; k < own.steps; ++k) {
-    for (long long part = 0; part < kParts; ++part) step.take(own, k, first + part * kWidth, state(part), local[part]);
-  }
-  for (int part = 0; part < kParts; ++part) Step::store(state(part), local[part]);
+  Step::template load<kParts>(own, local);
+  for (long long k = 0; k < own.steps; ++k) step.template take<kParts>(own, k, first, local);
+  Step::template store<kParts>(own, local);
+}
+
+// One part's share of an array, from this entry on.
+LYAPSIM_INLINE Slots part_of(const double* array, long long entry, long long replications, long long part) {
+  return {const_cast<double*>(array) + entry * replications + part * kWidth,
+          replications};  // NOLINT: draws are only read
 }
 
 LYAPSIM_INLINE Index outcome_at(const int* outcomes) {
@@ -41,6 +33,26 @@ LYAPSIM_INLINE Index outcome_at(const int* outcomes) {
   LYAPSIM_UNROLL
   for (int l = 0; l < kWidth; ++l) index.lane[l] = outcomes[l];
   return index;
+}
+
+// Two neighbours in a table. Loading both at once, and sorting them afterwards, takes half the instructions.
+LYAPSIM_INLINE void gather_two(const double* table, const Index& at, long long offset, Real& first, Real& second) {
+#if LYAPSIM_WIDTH == 4 && (defined(__clang__) || __GNUC__ >= 12)
+  typedef double Two __attribute__((vector_size(16), aligned(8), may_alias));
+  const auto two = [&](int lane) { return *reinterpret_cast<const Two*>(table + at.lane[lane] + offset); };
+#ifdef __clang__
+  const Real even = __builtin_shufflevector(two(0), two(2), 0, 1, 2, 3);
+  const Real odd = __builtin_shufflevector(two(1), two(3), 0, 1, 2, 3);
+#else
+  const Real even = __builtin_ia32_vinsertf128_pd256(__builtin_ia32_pd256_pd(two(0)), two(2), 1);
+  const Real odd = __builtin_ia32_vinsertf128_pd256(__builtin_ia32_pd256_pd(two(1)), two(3), 1);
+#endif
+  first = __builtin_shufflevector(even, odd, 0, 4, 2, 6);
+  second = __builtin_shufflevector(even, odd, 1, 5, 3, 7);
+#else
+  first = gather(table, at, offset);
+  second = gather(table, at, offset + 1);
+#endif
 }
 
 }  // namespace lyapsim::written

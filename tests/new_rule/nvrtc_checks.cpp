@@ -5,6 +5,12 @@
 #include <filesystem>
 #include <sstream>
 
+#include "host/algorithms/written.hpp"
+#include "host/equations/generate.hpp"
+#include "host/simulation/backend_check.hpp"
+#include "kernels/cuda/platform/generated_kernels.hpp"
+#include "lyapsim/lyapsim.hpp"
+
 namespace lyapsim::test {
 namespace {
 
@@ -38,7 +44,7 @@ Compilation compile_for_device(const std::string& source) {
 TEST(Nvrtc, CompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
   namespace fs = std::filesystem;
   std::string headers = "#include \"kernels/rules/registry.hpp\"\n";
-  for (const char* folder : {"teams", "random", "spaces", "rules", "fast_paths", "measure", "cuda/device"}) {
+  for (const char* folder : {"teams", "random", "spaces", "rules", "fast_paths", "measure", "written", "cuda/device"}) {
     for (const auto& entry : fs::recursive_directory_iterator(fs::path(LYAPSIM_SOURCE) / "kernels" / folder)) {
       if (entry.path().extension() == ".hpp" || entry.path().extension() == ".cuh")
         headers += "#include \"" + fs::relative(entry.path(), LYAPSIM_SOURCE).string() + "\"\n";
@@ -66,6 +72,33 @@ TEST(Nvrtc, CompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
     })");
   EXPECT_EQ(done.log, "");
   EXPECT_GT(done.cubin_bytes, 100'000) << "Eighteen kernels take more than that.";
+}
+
+// Only a problem's equations matter here, so it is not solved.
+TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
+  using namespace equations;
+  const auto expect_compiles = [](const Kernel& kernel, const std::string& name) {
+    const StepSizes sizes{kernel.row_size, kernel.draws};
+    const std::string source =
+        cuda_source(generate(kernel.step, sizes, kStepName), generate(kernel.observed_step, sizes, kObservedStepName));
+    EXPECT_THAT(cuda::GeneratedKernels::compile(source, 80),
+                testing::AllOf(testing::StartsWith("\177ELF"), testing::HasSubstr("lyapsim_observed_steps")))
+        << name;
+  };
+  for (const BuiltInEntry& rule : built_ins().written_rules) {
+    Experiment experiment{{}, {Algorithm(rule.name)}};
+    const bool is_tabular = rule.name.ends_with("q.rule") || rule.name == "watkins.rule";
+    const Plan plan =
+        plan_for(Problem::load(is_tabular ? "six-state" : "garnet:states=6,actions=2,features=2"), experiment);
+    expect_compiles(plan.algorithms.at(0).written->kernel, rule.name);
+  }
+  for (const BuiltInEntry& problem : built_ins().written_problems) {
+    Program program;
+    add_problem(Script({problem.name, problem.equations}), {{}, {}}, program);
+    add_rule(Script({"sa", "theta += f(theta) / n"}), {{}, {}}, program);
+    expect_compiles(Kernel(program), problem.name);
+  }
+  EXPECT_THROW(cuda::GeneratedKernels::compile("no C++", 80), std::runtime_error);
 }
 
 TEST(Nvrtc, RefusesAHostHeader) {

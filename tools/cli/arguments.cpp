@@ -72,8 +72,8 @@ void add_options(CLI::App& app, Command command, Request& request) {
                    "A built-in problem (see `lyapsim list`), a model file, FILE.problem or an experiment file")
         ->required()
         ->type_name("");
-    add_list(app, "-a,--algorithm", "SPEC", "NAME or FILE.rule, with [:key=value,...], once for each (snr, polsa-d, nesa)",
-             request.algorithms);
+    add_list(app, "-a,--algorithm", "SPEC",
+             "NAME or FILE.rule, with [:key=value,...], once for each (snr, polsa-d, nesa)", request.algorithms);
     add_shared(app, request, {Group::problem, Group::experiment});
   }
   if (among({resume, report})) add_text(app, "DIR", "", "The --out folder of a run", set_folder)->required();

@@ -5,11 +5,11 @@
 #include <functional>
 #include <iostream>
 
+#include "host/input/problem.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 #include "tools/cli/progress_bar.hpp"
 #include "tools/cli/signals.hpp"
-#include "host/input/problem.hpp"
 
 namespace lyapsim::cli {
 namespace {
@@ -28,7 +28,8 @@ std::pair<Problem, Experiment> describe(const Request& request) {
   }
   experiment.command = request.command_line();
   if (file) file->experiment = experiment;
-  return {file ? file->load_problem() : Problem::load(request.problem, with_arrays_for(experiment.algorithms, options)), std::move(experiment)};
+  return {file ? file->load_problem() : Problem::load(request.problem, with_arrays_for(experiment.algorithms, options)),
+          std::move(experiment)};
 }
 
 Resumption changes_in(const Request& request) {

@@ -157,5 +157,5 @@ LYAPSIM_FLATTEN void draw_noise(const PathRequest& request, const normal::Noise&
 }  // namespace
 }  // namespace lyapsim::cpu::HWY_NAMESPACE
 
-constinit const lyapsim::cpu::PathKernels lyapsim::cpu::LYAPSIM_PATH_KERNELS{HWY_NAMESPACE::draw_path,
-                                                                             HWY_NAMESPACE::draw_noise, HWY_NAMESPACE::draw_normals, HWY_NAMESPACE::draw_uniforms};
+constinit const lyapsim::cpu::PathKernels lyapsim::cpu::LYAPSIM_PATH_KERNELS{
+    HWY_NAMESPACE::draw_path, HWY_NAMESPACE::draw_noise, HWY_NAMESPACE::draw_normals, HWY_NAMESPACE::draw_uniforms};

@@ -13,13 +13,15 @@ namespace lyapsim::cuda {
 namespace {
 
 [[noreturn]] void fail(const std::string& what) {
-  throw std::runtime_error("The equations could not be " + what + ". Update the CUDA toolkit and the driver, or run on the CPU.");
+  throw std::runtime_error("The equations could not be " + what +
+                           ". Update the CUDA toolkit and the driver, or run on the CPU.");
 }
 
 // The driver is looked up and not linked, so that the module loads, and can say so, on a machine that has none.
 template <class Function, class... Arguments>
 CUresult call_driver(const char* name, Arguments... arguments) {
-  static void* const kDriver = dlopen("libcuda.so.1", RTLD_LAZY);  // NOLINT(cppcoreguidelines-avoid-non-const-global-variables)
+  static void* const kDriver =
+      dlopen("libcuda.so.1", RTLD_LAZY);  // NOLINT(cppcoreguidelines-avoid-non-const-global-variables)
   auto* const function = kDriver != nullptr ? reinterpret_cast<Function*>(dlsym(kDriver, name)) : nullptr;
   return function != nullptr ? function(arguments...) : CUDA_ERROR_NOT_FOUND;
 }
@@ -50,8 +52,9 @@ std::string GeneratedKernels::compiler(int architecture) {
 std::string GeneratedKernels::compile(const std::string& source, int architecture) {
   const int known = newest_known_up_to(architecture);
   const bool is_final = known == architecture;
-  const std::string target = (is_final ? "--gpu-architecture=sm_" : "--gpu-architecture=compute_") + std::to_string(known);
-  const std::vector options{target.c_str(), "--std=c++17", "--fmad=false", "--disable-warnings"};
+  const std::string target =
+      (is_final ? "-arch=sm_" : "-arch=compute_") + std::to_string(known);
+  const std::vector options{target.c_str(), "-std=c++17", "-fmad=false", "-w"};
   nvrtcProgram program = nullptr;
   nvrtcResult status = nvrtcCreateProgram(&program, source.c_str(), "steps.cu", 0, nullptr, nullptr);
   const std::unique_ptr<nvrtcProgram, decltype(&nvrtcDestroyProgram)> owner(&program, nvrtcDestroyProgram);
@@ -60,7 +63,8 @@ std::string GeneratedKernels::compile(const std::string& source, int architectur
   if (status == NVRTC_SUCCESS) status = (is_final ? nvrtcGetCUBINSize : nvrtcGetPTXSize)(program, &size);
   std::string code(size, '\0');
   if (status == NVRTC_SUCCESS) status = (is_final ? nvrtcGetCUBIN : nvrtcGetPTX)(program, code.data());
-  if (status != NVRTC_SUCCESS) fail(std::string("compiled for the GPU, since NVRTC reports ") + nvrtcGetErrorString(status));
+  if (status != NVRTC_SUCCESS)
+    fail(std::string("compiled for the GPU, since NVRTC reports ") + nvrtcGetErrorString(status));
   return code;
 }
 
@@ -71,14 +75,19 @@ GeneratedKernels::GeneratedKernels(const std::string& code) {
   module_ = module;
 }
 
-GeneratedKernels::~GeneratedKernels() { call_driver<decltype(cuModuleUnload)>("cuModuleUnload", static_cast<CUmodule>(module_)); }
+GeneratedKernels::~GeneratedKernels() {
+  call_driver<decltype(cuModuleUnload)>("cuModuleUnload", static_cast<CUmodule>(module_));
+}
 
 void GeneratedKernels::launch(const char* name, unsigned blocks, unsigned threads, cudaStream_t stream,
                               written::Arguments arguments) const {
   CUfunction function = nullptr;
-  check_driver(call_driver<decltype(cuModuleGetFunction)>("cuModuleGetFunction", &function, static_cast<CUmodule>(module_), name), "found");
+  check_driver(call_driver<decltype(cuModuleGetFunction)>("cuModuleGetFunction", &function,
+                                                          static_cast<CUmodule>(module_), name),
+               "found");
   void* argument = &arguments;
-  check_driver(call_driver<decltype(cuLaunchKernel)>("cuLaunchKernel", function, blocks, 1U, 1U, threads, 1U, 1U, 0U, stream, &argument, nullptr),
+  check_driver(call_driver<decltype(cuLaunchKernel)>("cuLaunchKernel", function, blocks, 1U, 1U, threads, 1U, 1U, 0U,
+                                                     stream, &argument, nullptr),
                "started");
 }
 

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "kernels/written/steps.hpp"
+#include "kernels/written/arguments.hpp"
 
 namespace lyapsim::cuda {
 
@@ -21,7 +21,8 @@ class GeneratedKernels {
   GeneratedKernels& operator=(const GeneratedKernels&) = delete;
   ~GeneratedKernels();
 
-  void launch(const char* name, unsigned blocks, unsigned threads, cudaStream_t stream, written::Arguments arguments) const;
+  void launch(const char* name, unsigned blocks, unsigned threads, cudaStream_t stream,
+              written::Arguments arguments) const;
 
  private:
   void* module_ = nullptr;

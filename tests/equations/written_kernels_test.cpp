@@ -1,0 +1,208 @@
+// Equations on the back ends: against the built-in kernels, and the evaluator against generated code.
+#include <fmt/core.h>
+#include <gmock/gmock.h>
+
+#include "host/algorithms/written.hpp"
+#include "host/equations/generate.hpp"
+#include "host/simulation/backend_check.hpp"
+#include "host/simulation/backends.hpp"
+#include "tests/support/backends.hpp"
+#include "tests/support/models.hpp"
+#include "tests/support/random_equations.hpp"
+#include "tests/support/skips.hpp"
+
+namespace lyapsim::test {
+namespace {
+
+using cpu::Execution;
+
+Plan written_plan(const Problem& problem, std::vector<Algorithm> algorithms, std::optional<Sampling> sampling = {}) {
+  Experiment experiment{{}, std::move(algorithms)};
+  experiment.sampling = sampling;
+  for (int k = 0; k < problem.dimension(); ++k) experiment.initial_theta.push_back(std::sin(k * k + 1));
+  return plan_for(problem, experiment);
+}
+
+Hardware this_cpu(int threads = 1) { return {Backend::cpu, cpu::instruction_sets().front(), threads}; }
+
+std::vector<Snapshot> after_steps(const Plan& plan, std::int64_t steps, Execution execution,
+                                  const Hardware& hardware = this_cpu()) {
+  const std::unique_ptr<Simulator> simulator = make_simulator(plan, hardware, execution);
+  EXPECT_EQ(simulator->notice(), "");
+  simulator->start({64, 11});
+  simulator->advance(steps - 3);
+  simulator->observe(3);
+  return snapshots(*simulator, plan);
+}
+
+// As a share of the largest entry of θ.
+double gap_between(const Snapshot& a, const Snapshot& b) {
+  double gap = 0;
+  for (std::size_t k = 0; k < a.theta.size(); ++k)
+    gap += std::abs(a.theta[k] - b.theta[k]) + std::abs(a.increment[k] - b.increment[k]);
+  return gap / std::abs(std::ranges::max(a.theta, {}, [](double x) { return std::abs(x); })) /
+         static_cast<double>(a.theta.size());
+}
+
+TEST(WrittenRules, GiveTheIteratesOfTheBuiltInOnes) {
+  const Problem costs = Problem::from_transitions(random_transitions(3, 5, 3, true), 0.9, Objective::minimise_cost);
+  const std::vector<Problem> tabular{Problem::load("six-state"), uneven(), costs};
+  const std::vector<Problem> others{
+      Problem::load("garnet:states=6,actions=2,features=4"), Problem::load("linear:dimension=5"),
+      Problem::load(data_file("linear-mixture.json")), Problem::load(data_file("td-three-state.json"), {.lambda = 0.6}),
+      Problem::from_data({4, 2, {1, 0.5, 1, -1, 1, 2, 1, 0}}, {1, 0, 0, 1}, Loss::logistic)};
+  const auto expect_pairs = [](const Problem& problem, std::initializer_list<const char*> pairs,
+                               std::optional<Sampling> sampling) {
+    const std::vector<Snapshot> all =
+        after_steps(written_plan(problem, experiment_with(pairs).algorithms, sampling), 700, Execution::evaluated);
+    ASSERT_EQ(all.size(), pairs.size());
+    for (std::size_t k = 0; k < all.size(); k += 2)
+      EXPECT_LT(gap_between(all[k], all[k + 1]), 1e-9) << pairs.begin()[k];
+    EXPECT_GT(gap_between(all[0], all[2]), 1e-4);
+  };
+  for (const Problem& problem : tabular) {
+    for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock})
+      expect_pairs(problem,
+                   {"nesa:zeta=0.5", "nesa.rule:zeta=0.5", "watkins:gain=2,offset=3", "watkins.rule:gain=2,offset=3",
+                    "zap", "zap.rule"},
+                   sampling);
+  }
+  for (const Problem& problem : others)
+    expect_pairs(problem, {"nesa:zeta=0.1", "nesa.rule:zeta=0.1", "averaged:offset=9", "averaged.rule:offset=9"}, {});
+}
+
+// The written problem takes the very Gaussians of the built-in one. SNR's tiny prior is scaled otherwise.
+TEST(WrittenProblems, GiveEveryBuiltInRuleTheIteratesOfItsKernels) {
+  const std::map<std::string, Array> arrays{
+      {"A", {{4, 4}, {-1, 0.2, 0, 0, -0.3, -0.8, 0.1, 0, 0, 0.2, -0.6, 0.1, 0.1, 0, 0, -0.9}}},
+      {"b", {{4}, {1, 2, 3, 4}}}};
+  std::map<std::string, Array> with_noise = arrays;
+  with_noise["noise_covariance"] = {{4, 4}, {1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1}};
+  const std::vector<std::string> labels = every_variant();
+  const Plan own = written_plan(Problem::from_arrays(with_noise), {labels.begin(), labels.end()});
+  const Plan text =
+      written_plan(Problem::from_equations("d = 4\nf = array('A') @ theta - array('b') + normal(d)", "p", arrays),
+                   {labels.begin(), labels.end()});
+  ASSERT_EQ(own.algorithms.size(), text.algorithms.size());
+  ASSERT_GT(own.algorithms.size(), 15);
+  const std::vector<Snapshot> expected = after_steps(own, 60, Execution::evaluated);
+  const std::vector<Snapshot> found = after_steps(text, 60, Execution::evaluated);
+  for (std::size_t m = 0; m < found.size(); ++m)
+    EXPECT_LT(gap_between(expected[m], found[m]), own.algorithms[m].running().inverts_mean() ? 1e-5 : 1e-10)
+        << own.algorithms[m].rule->name;
+}
+
+TEST(WrittenProblems, ReuseTheirDrawsAndMoveTheirStatesOnce) {
+  const Problem problem = Problem::from_equations(
+      "d = 1\nlast = state(0)\nlast = theta\nf = 1 + last / 2 - theta + 2 * (uniform() < sigmoid(theta))");
+  // f(x) − f(θ) + x − θ is twice the difference of two coins, and the first is up whenever the second is.
+  const Algorithm rule = Algorithm::from_equations(
+      "gap = f(theta + 1) - f(theta) + 1\ntheta += f(theta) / n\nodd = state(0)\nodd += abs(gap * (gap - 2)) > "
+      "1e-9\nseen = measure(vector(odd, gap))");
+  Experiment experiment{{}, {rule}};
+  experiment.iterations = 50;
+  const Measured seen = run(problem, experiment).algorithms[0].checkpoints[0].measures[0];
+  EXPECT_EQ(run(problem, experiment).algorithms[0].checkpoints.back().measures[0].mean[0], 0);
+  EXPECT_NEAR(seen.mean[1], 2 * (1 / (1 + std::exp(-1)) - 0.5), 2.5 * seen.margin[1]);
+}
+
+std::vector<Plan> random_plans(int first_seed, int count) {
+  std::vector<Plan> plans;
+  for (int seed = first_seed; seed < first_seed + count; ++seed) {
+    const Problem problem =
+        seed % 2 == 0 ? Problem::from_transitions(random_transitions(seed, 2 + seed % 3, 3, seed % 4 == 0), 0.8)
+                      : Problem::load(fmt::format("garnet:states=6,actions=3,features={}", 2 + seed % 9));
+    plans.push_back(written_plan(
+        problem,
+        {Algorithm::from_equations(RandomEquations(seed, problem.dimension(), RandomEquations::Uses::draws).rule())}));
+  }
+  return plans;
+}
+
+TEST(GeneratedCode, LongGivesTheBitsOfTheEvaluatorOnEveryInstructionSet) {
+  for (int seed = 0; const InstructionSet set : cpu::instruction_sets()) {
+    const int count = full_tests() ? 40 : 3;
+    for (const Plan& plan : random_plans(std::exchange(seed, seed + count), count)) {
+      const std::vector<Snapshot> expected = after_steps(plan, 300, Execution::evaluated, {Backend::cpu, set, 1});
+      EXPECT_TRUE(std::isfinite(expected[0].theta[0]));
+      EXPECT_TRUE(same_bits(after_steps(plan, 300, Execution::compiled, {Backend::cpu, set, 2}), expected))
+          << plan.algorithms[0].written->script->source.text;
+    }
+  }
+}
+
+// Its Gaussians differ in their last bits, which a random program can magnify, so the steps are few.
+TEST(GeneratedCode, LongAgreesWithTheEvaluatorOnTheCudaStandIn) {
+  if (!std::filesystem::exists(LYAPSIM_STAND_IN_MODULE)) LYAPSIM_MISSING("The CUDA toolkit");
+  const CudaModule module("sm=80");
+  std::vector<Plan> plans = random_plans(100, full_tests() ? 40 : 4);
+  plans.push_back(
+      written_plan(Problem::load("linear:dimension=5"), experiment_with({"adam.rule", "snr", "spsa.rule"}).algorithms));
+  for (const Plan& plan : plans) {
+    const std::vector<Snapshot> expected = after_steps(plan, 12, Execution::evaluated);
+    const std::vector<Snapshot> found =
+        after_steps(plan, 12, Execution::compiled, {.backend = Backend::cuda, .steps_per_launch = 5});
+    for (std::size_t m = 0; m < found.size(); ++m) EXPECT_LT(gap_between(expected[m], found[m]), 1e-9);
+  }
+}
+
+TEST(WrittenRules, DoNotDependOnThreadsOrStops) {
+  const Plan plan = written_plan(uneven(), experiment_with({"double-q.rule", "snr", "spsa.rule"}).algorithms);
+  BatchState batch{64, 11};
+  for (const std::int64_t steps : {1, 258, 38}) {
+    const std::unique_ptr<Simulator> simulator =
+        make_simulator(plan, this_cpu(2), steps == 1 ? Execution::evaluated : Execution::compiled);
+    simulator->start(batch);
+    simulator->advance(steps);
+    batch = simulator->save();
+  }
+  const std::unique_ptr<Simulator> last = make_simulator(plan, this_cpu(), Execution::evaluated);
+  last->start(batch);
+  last->observe(3);
+  EXPECT_TRUE(same_bits(snapshots(*last, plan), after_steps(plan, 300, Execution::compiled)));
+}
+
+std::string source_of(const Problem& problem, const Algorithm& algorithm) {
+  const Plan plan = written_plan(problem, {algorithm}, Sampling::iid);
+  const equations::Kernel& kernel = plan.algorithms[0].written->kernel;
+  return cpu_source(generate(kernel.observed_step, {kernel.row_size, kernel.draws}, equations::kStepName), 4);
+}
+
+TEST(GeneratedCode, HoldsNoNameCommentOrValueOfAParameter) {
+  const Algorithm::Matrices matrices{{"xyzzy", {1, 1, {3}}}, {"W", {1, 1, {5}}}};
+  EXPECT_EQ(source_of(uneven(), Algorithm::from_equations("# */ \" system\nplugh = parameter(1)\nζ = state(0)\nζ += "
+                                                          "array('xyzzy')\ntheta += plugh * ζ * f(theta) / n^plugh",
+                                                          "$(rm).rule:plugh=0", matrices)),
+            source_of(uneven(), Algorithm::from_equations(
+                                    "a = parameter(2)\nb = state(0)\nb += array('W')\ntheta += a * b * f(theta) / n^a",
+                                    "r", matrices)));
+}
+
+TEST(WrittenRules, KeepTheStructureOfTheProblem) {
+  const auto cost = [](const std::string& problem, const char* rule) {
+    return written_plan(Problem::load(problem), {Algorithm(rule)}, Sampling::iid)
+        .algorithms[0]
+        .written->kernel.step.cost();
+  };
+  for (const char* rule : {"watkins.rule", "double-q.rule", "tdc.rule", "relative-q.rule"})
+    EXPECT_EQ(cost("garnet:states=500,actions=6", rule), cost("garnet:states=5,actions=6", rule)) << rule;
+  EXPECT_LT(cost("garnet:states=50,actions=2,features=40", "nesa.rule"),
+            4.1 * cost("garnet:states=50,actions=2,features=10", "nesa.rule"));
+}
+
+TEST(WrittenRules, CountTheReplicationsThatFail) {
+  Experiment experiment{
+      {},
+      {Algorithm::from_equations("i = state(integer(4))\ntheta += f(theta) / n + 0 * vector(1, 2, 3)[i * (n == 7)]")}};
+  experiment.iterations = 20;
+  const AlgorithmResult result = run(Problem::load("linear:dimension=1"), experiment).algorithms[0];
+  const Checkpoint& last = result.checkpoints.back();
+  EXPECT_EQ(result.checkpoints[0].failed, 0);
+  EXPECT_NEAR(last.failed, 250, 5 * std::sqrt(1000 * 0.25 * 0.75));
+  EXPECT_EQ(last.overflowed, last.failed);
+  EXPECT_TRUE(std::isfinite(last.error.trace.value));
+  EXPECT_THAT(result.comparison.value().sentence, testing::HasSubstr("index was out of range"));
+}
+
+}  // namespace
+}  // namespace lyapsim::test

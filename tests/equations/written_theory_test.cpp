@@ -1,0 +1,260 @@
+// Predictions for written problems and rules, against closed forms, the built-in rules' theory and seeded runs.
+#include <fmt/core.h>
+#include <gmock/gmock.h>
+
+#include <nlohmann/json.hpp>
+#include <numbers>
+
+#include "tests/support/models.hpp"
+
+namespace lyapsim::test {
+namespace {
+
+using testing::HasSubstr;
+
+std::vector<double> flattened(const nlohmann::json& value) {
+  if (value.is_number()) return {value.get<double>()};
+  std::vector<double> all;
+  for (const nlohmann::json& item : value) std::ranges::copy(flattened(item), std::back_inserter(all));
+  return all;
+}
+
+// The largest difference, as a share of the largest expected entry.
+double share_off(const std::vector<double>& found, const std::vector<double>& expected) {
+  double gap = found.size() == expected.size() ? 0 : HUGE_VAL;
+  double size = 0;
+  for (std::size_t k = 0; k < std::min(found.size(), expected.size()); ++k)
+    gap = std::max(gap, std::abs(found[k] - expected[k])), size = std::max(size, std::abs(expected[k]));
+  return size > 0 ? gap / size : gap;
+}
+
+Result predicted(const Problem& problem, std::vector<Algorithm> algorithms, std::int64_t iterations = 100'000) {
+  Experiment experiment{{}, std::move(algorithms)};
+  experiment.iterations = iterations;
+  return predict(problem, experiment);
+}
+
+Prediction prediction_of(const Problem& problem, const std::string& rule, std::int64_t iterations = 100'000) {
+  return predicted(problem, {rule.find('\n') == std::string::npos ? Algorithm(rule) : Algorithm::from_equations(rule)},
+                   iterations)
+      .algorithms[0]
+      .prediction;
+}
+
+void expect_within_errors(const std::vector<double>& found, const std::vector<double>& errors,
+                          const std::vector<double>& expected) {
+  for (std::size_t k = 0; k < found.size(); ++k)
+    EXPECT_NEAR(found[k], expected[k], 4.5 * errors[k] + 1e-9) << "entry " << k;
+}
+
+class ExtendedReferenceFigures : public testing::TestWithParam<int> {};
+INSTANTIATE_TEST_SUITE_P(Of, ExtendedReferenceFigures, testing::Range(0, 11));
+
+TEST_P(ExtendedReferenceFigures, ArePredicted) {
+  const nlohmann::json all = nlohmann::json::parse(read_bytes(data_file("equations-expected.json")))["cases"];
+  ASSERT_EQ(all.size(), 11);
+  const nlohmann::json& expected = all[GetParam()];
+  const std::string name = expected["problem"];
+  const bool sampled = name.ends_with(".problem");
+  const Problem problem = name.starts_with("uneven") ? Problem::load(data_file("uneven.csv"), {.discount = 0.5})
+                                                     : Problem::load(sampled ? name : data_file(name));
+  const Result result = predicted(problem, {Algorithm(expected["algorithm"].get<std::string>())},
+                                  expected["iterations"].is_null() ? 1000 : expected["iterations"].get<int>());
+  const Prediction& p = result.algorithms[0].prediction;
+  const auto check = [&](const char* key, const std::vector<double>& found, double tolerance) {
+    if (!expected.contains(key)) return;
+    EXPECT_LT(share_off(found, flattened(expected[key])), tolerance) << key;
+  };
+  check("covariance", p.covariance.value().values,
+        sampled ? std::min(0.02, 4.5 * result.problem.sampling_errors.value().relative + 1e-4) : 1e-4);
+  check("exact_covariance", p.at_n.value().covariance.values, 1e-3);
+  check("exact_mean_error", p.at_n.value().mean_error, 1e-3);
+  check("leading_covariance", p.covariance.value().values, 0.15);
+  check("leading_bias", p.bias.value(),
+        name == "skewed.problem" && !result.algorithms[0].equations.empty() ? 0.00125 : 0.15);
+  EXPECT_TRUE(p.at_n.value().exact || !expected.contains("exact_covariance"));
+  if (!expected.contains("theta_star")) return;
+  const ProblemResult& own = result.problem;
+  const SamplingErrors& errors = own.sampling_errors.value();
+  check("mean_matrix", own.mean_matrix.value().values, 0.02);
+  check("noise_covariance", own.noise_covariance.value().values, 0.02);
+  expect_within_errors(own.theta_star, errors.theta_star, flattened(expected["theta_star"]));
+  expect_within_errors(own.mean_matrix.value().values, errors.mean_matrix.values, flattened(expected["mean_matrix"]));
+  expect_within_errors(own.noise_covariance.value().values, errors.noise_covariance.values,
+                       flattened(expected["noise_covariance"]));
+  EXPECT_LT(errors.theta_star[0], 0.1 * std::sqrt(own.optimal_covariance.value()(0, 0) / 1e6));
+}
+
+TEST(WrittenTheory, LongGivesThePredictionsOfTheBuiltInRules) {
+  const Problem costs = Problem::from_transitions(random_transitions(5, 3, 2), 0.5, Objective::minimise_cost);
+  const auto expect_same = [](const Problem& problem, const char* built_in, const char* rule) {
+    const Prediction own = prediction_of(problem, built_in);
+    const Prediction text = prediction_of(problem, rule);
+    EXPECT_LT(share_off(text.covariance.value().values, own.covariance.value().values), 1e-4) << rule;
+    EXPECT_LT(share_off(text.bias.value(), own.bias.value()), 1e-4) << rule;
+    EXPECT_LT(share_off(text.at_n.value().covariance.values, own.at_n.value().covariance.values),
+              own.at_n.value().exact ? 1e-3 : 0.02)
+        << rule;
+    EXPECT_EQ(text.at_n.value().exact, own.at_n.value().exact) << rule;
+  };
+  expect_same(costs, "nesa:zeta=0.5", "nesa.rule:zeta=0.5");
+  expect_same(costs, "watkins:gain=3,offset=3", "watkins.rule:gain=3,offset=3");
+  expect_same(costs, "zap", "zap.rule");
+  expect_same(Problem::load(data_file("linear-mixture.json")), "nesa:zeta=0.3", "nesa.rule:zeta=0.3");
+  expect_same(Problem::load(data_file("td-three-state.json")), "sa:exponent=0,gain=0.2",
+              "theta += 0.2 * f(theta)\nscaling = 0");
+  expect_same(Problem::load("linear:dimension=3"), "averaged:burn-in=500",
+              "mean = state(theta)\ntheta += f(theta) / n^0.6\nmean += (theta - mean) * where(n > 500, 1 / (n - 500), "
+              "1)\nestimate = mean");
+}
+
+// φ(q) / 0.1 is the mean beyond the normal law's 90 % quantile q.
+TEST(WrittenTheory, ExtendedFindsTheClosedFormsOfTheGallerysProblems) {
+  const double q = 1.2815515655446004;
+  const double tail = std::exp(-q * q / 2) / std::sqrt(2 * std::numbers::pi) / 0.1;
+  const double excess = 0.1 * (tail - q);
+  const double variance = (0.1 - q * excess - excess * excess) / 0.01;
+  const double cross = 0.9 * excess / 0.01;
+  struct Known {
+    const char* name;
+    std::vector<double> theta, A, noise;
+  };
+  for (const Known& known : {Known{"ar1.problem", {0}, {-1}, {25}},
+                             {"heavy-tailed.problem", {0}, {-1}, {5.0 / 3}},
+                             {"performative.problem", {4.0 / 3}, {-0.75}, {4}},
+                             {"cvar.problem", {q, tail}, {-tail, 0, 0, -1}, {9, cross, cross, variance}}}) {
+    SCOPED_TRACE(known.name);
+    const ProblemResult found = predicted(Problem::load(known.name), {Algorithm("snr-ideal")}).problem;
+    expect_within_errors(found.theta_star, found.sampling_errors.value().theta_star, known.theta);
+    EXPECT_LT(share_off(found.mean_matrix.value().values, known.A), 0.02);
+    EXPECT_LT(share_off(found.noise_covariance.value().values, known.noise), 0.02);
+  }
+}
+
+TEST(WrittenTheory, ExtendedFindsRootsInAnyUnits) {
+  for (const auto& [centre, spread] : {std::pair(1e6, 1.0), {-3e-7, 1e-8}, {50.0, 1e4}}) {
+    const ProblemResult found =
+        predicted(
+            Problem::from_equations(fmt::format("d = 1\nf = 0.5 - ({} + {} * normal() <= theta)", centre, spread)),
+            {Algorithm("snr-ideal")})
+            .problem;
+    EXPECT_NEAR(found.theta_star[0], centre, 1e-4 * spread);
+    EXPECT_NEAR(found.optimal_covariance.value()(0, 0) / (spread * spread), std::numbers::pi / 2, 0.02);
+  }
+}
+
+TEST(WrittenTheory, SaysWhereThereIsNoRootOrSeveralOrAWrongOne) {
+  const auto refused = [](const char* text) { return refusal([&] { Problem::from_equations(text); }); };
+  EXPECT_THAT(refused("d = 1\nf = 1 + theta^2 + normal()"), HasSubstr("no root"));
+  EXPECT_THAT(refused("d = 1\nf = exp(-theta) + normal()"), HasSubstr("no root"));
+  EXPECT_THAT(refused("d = 1\nsolution = 2.01\nf = 2 - theta + normal()"),
+              testing::AllOf(HasSubstr("solution is wrong"), HasSubstr("root near 2")));
+  const Result wells =
+      predicted(Problem::from_equations("d = 1\nf = theta - theta^3 + normal()"), {Algorithm("snr-ideal")});
+  EXPECT_NEAR(std::abs(wells.problem.theta_star[0]), 1, 1e-4);
+  EXPECT_THAT(wells.warnings.at(0), HasSubstr("several roots"));
+}
+
+TEST(WrittenTheory, ExtendedSaysWhyItHasNoPrediction) {
+  const Problem quantile = Problem::load("quantile.problem");
+  const auto expect_none = [](const Problem& problem, const std::string& rule, const char* why) {
+    const Prediction p = prediction_of(problem, rule);
+    EXPECT_FALSE(p.covariance || p.at_n) << rule;
+    EXPECT_THAT(p.reason, HasSubstr(why));
+  };
+  expect_none(quantile, "v = state(1)\ng = f(theta)\nv += 0.01 * (g^2 - v)\ntheta += 9 * g / sqrt(v) / n",
+              "forgets at a constant rate");
+  for (const char* rule : {"snr", "nesa", "zap.rule"}) expect_none(quantile, rule, "each sample's Jacobian");
+  expect_none(Problem::load("heavy-tailed.problem:freedom=1.8"), "sa", "may be infinite");
+  expect_none(uneven(), "theta += sign(f(theta)) / n\n", "finitely many samples");
+  expect_none(Problem::load("ar1.problem"), "sa:exponent=0,gain=0.5", "step is too long");
+  expect_none(Problem::load("linear:dimension=1"), "m = state(0)\nm += 0.5 * (9 * f(theta) - m)\ntheta += tanh(m) / n",
+              "far from linear");
+}
+
+// With A = −1, the gain g leaves a variance of n^−2g, and steps of n^−0.7 one of Σ·n^−0.7 / 2.
+TEST(WrittenTheory, GivesTheRateOrTheScalingThatHasALimit) {
+  const Problem problem = Problem::from_equations("d = 1\nf = 3 * normal() - theta");
+  EXPECT_NEAR(prediction_of(problem, "theta += 0.3 * f(theta) / n\n").rate.value(), -0.6, 1e-3);
+  EXPECT_THAT(prediction_of(problem, "theta += f(theta) / n^0.7\n").reason, HasSubstr("scaling = 0.7"));
+  EXPECT_NEAR(prediction_of(problem, "theta += f(theta) / n^0.7\nscaling = 0.7").covariance.value()(0, 0), 4.5, 0.01);
+  EXPECT_EQ(prediction_of(problem, "theta += 2.5 * f(theta)\n").status, PredictionStatus::unstable);
+  // The median's variance is π/2 times the mean's.
+  EXPECT_NEAR(prediction_of(problem, "theta += 3.76 * sign(f(theta)) / n\n").covariance.value()(0, 0) / 9,
+              std::numbers::pi / 2, 0.03);
+  // θ_n is θ_0·100 / (n + 100) and the rest of a mean.
+  const Prediction spread = prediction_of(problem, "theta = state(10 * normal())\ntheta += f(theta) / (n + 100)", 100);
+  EXPECT_NEAR(spread.at_n.value().covariance(0, 0) / 100, 100 * 0.25 + 9.0 * 100 / (200 * 200), 0.1);
+}
+
+struct GalleryRun {
+  const char *problem, *algorithm;
+  std::int64_t iterations = 10'000;
+};
+
+const std::vector<GalleryRun> kGalleryRuns{{"td-three-state.json", "tdc.rule:gain=8"},
+                                           {"td-three-state.json", "gtd2.rule:gain=8"},
+                                           {"td-three-state.json", "nesa.rule:zeta=0.5"},
+                                           {"uneven.csv", "double-q.rule:gain=80,offset=80", 50'000},
+                                           {"uneven.csv", "watkins.rule:gain=3,offset=3", 50'000},
+                                           {"uneven.csv", "zap.rule", 20'000},
+                                           {"uneven.csv", "relative-q.rule", 50'000},
+                                           {"linear-mixture.json", "spsa.rule:gain=2"},
+                                           {"linear-mixture.json", "projected.rule:gain=2,offset=10"},
+                                           {"linear-mixture.json", "local-sgd.rule:gain=4"},
+                                           {"skewed.problem", "richardson.rule:alpha=0.05"},
+                                           {"skewed.problem", "averaged.rule:offset=10"},
+                                           {"skewed.problem", "adam.rule"},
+                                           {"skewed.problem", "random-scaling.rule"},
+                                           {"skewed.problem", "batch-means.rule"},
+                                           {"skewed.problem", "plug-in.rule"},
+                                           {"streaming-logistic.problem:d=2", "snr"},
+                                           {"quantile.problem", "sa:gain=8,offset=8"},
+                                           {"queue.problem", "sa"},
+                                           {"ar1.problem", "averaged.rule"},
+                                           {"heavy-tailed.problem", "snr"},
+                                           {"cvar.problem", "snr-ideal:offset=30", 100'000},
+                                           {"performative.problem", "sa:gain=2"}};
+
+TEST(Gallery, EveryEntryHasARun) {
+  const Catalogue all = built_ins();
+  ASSERT_GT(all.written_rules.size(), 10);
+  for (const std::vector<BuiltInEntry>* entries : {&all.written_problems, &all.written_rules}) {
+    for (const BuiltInEntry& entry : *entries) {
+      EXPECT_TRUE(std::ranges::any_of(kGalleryRuns, [&](const GalleryRun& one) {
+        return std::string(one.problem).starts_with(entry.name) || std::string(one.algorithm).starts_with(entry.name);
+      })) << entry.name;
+      EXPECT_THAT(catalogue(), HasSubstr(entry.name));
+    }
+  }
+}
+
+class ExtendedGallery : public testing::TestWithParam<std::size_t> {};
+INSTANTIATE_TEST_SUITE_P(Run, ExtendedGallery, testing::Range(std::size_t{0}, kGalleryRuns.size()));
+
+// A variance from R replications has a standard error of √(2/R), which is 3.2 % here. Four of those, and 2 % for the
+// linearisation, leave a wrong factor of 1.3 no room.
+TEST_P(ExtendedGallery, MatchesThePredictionAtItsOwnN) {
+  const auto [name, algorithm, iterations] = kGalleryRuns[GetParam()];
+  const std::string own = name;
+  const Problem problem = own == "uneven.csv" ? Problem::load(data_file(own), {.discount = 0.5})
+                                              : Problem::load(own.ends_with(".json") ? data_file(own) : own);
+  Experiment experiment = experiment_with({algorithm});
+  experiment.replications = 2000;
+  experiment.iterations = iterations;
+  const AlgorithmResult result = run(problem, experiment).algorithms[0];
+  ASSERT_TRUE(result.prediction.at_n) << algorithm << ": " << result.prediction.at_n_reason;
+  const PredictionAtN& at_n = result.prediction.at_n.value();
+  const Checkpoint& last = result.checkpoints.back();
+  for (std::size_t k = 0; k < last.mean_error.size(); ++k) {
+    const double deviation = std::sqrt(at_n.covariance(k, k) / static_cast<double>(iterations));
+    EXPECT_NEAR(last.error.variance[k] / at_n.covariance(k, k), 1, 4 * std::sqrt(2.0 / 2000) + 0.02)
+        << name << " " << algorithm;
+    EXPECT_NEAR((last.mean_error[k] - at_n.mean_error[k]) / deviation, 0, 4 / std::sqrt(2000) + 0.1)
+        << name << " " << algorithm;
+  }
+  EXPECT_NE(result.comparison.value().verdict, Verdict::disagrees) << result.comparison.value().sentence;
+}
+
+}  // namespace
+}  // namespace lyapsim::test

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "host/equations/evaluator.hpp"
+#include "host/equations/generate.hpp"
+#include "host/equations/kernel.hpp"
+#include "host/equations/rewrite.hpp"
+#include "host/equations/translate.hpp"
+#include "lyapsim/error.hpp"
+
+namespace lyapsim::test {
+
+// Takes any bytes as a rule and as a problem, as far as generated source and a step of the evaluator. Only an
+// InputError may stop that. Returns how many of the two were accepted.
+inline int try_equations(const std::string& text) {
+  using namespace equations;
+  const std::map<std::string, double> parameters;
+  const Arrays arrays{{"X", {{2, 3}, {1, 2, 3, 4, 5, 6}}}};
+  int accepted = 0;
+  for (const bool is_rule : {true, false}) {
+    try {
+      Program program;
+      add_problem(Script({"problem", is_rule ? "d = 3\nf = normal(d) - theta" : text}), {parameters, arrays}, program);
+      equations::Sample& sample = program.sample;
+      const int d = program.dimension;
+      sample.solution = zeros(program.graph, d);
+      sample.mean_matrix = [&] { return zeros(program.graph, d * d); };
+      sample.reward = sample.discount = program.graph.table({0.5});
+      sample.phi = add_at(sample.solution, apply(Op::argmax, program.theta().now), sample.reward);
+      sample.next_phi = add_at(sample.solution, apply(Op::argmax, sample.point), sample.reward);
+      add_rule(Script({"rule", is_rule ? text : "theta += jacobian(theta) @ f(theta) + 1"}), {parameters, arrays}, program);
+      ++accepted;
+      const Kernel kernel(program);
+      generate(kernel.observed_step, {kernel.row_size, kernel.draws}, kStepName);
+      if (kernel.observed_step.cost() + kernel.start.cost() > 1e6) continue;
+      std::vector<double> slots(kernel.slots);
+      std::vector<double> row(kernel.row_size + 1);
+      const std::vector<double> draws(4096, 0.3);
+      kernel.tabulate(1, 1, row.data());
+      const Evaluator::Step step{
+          slots.data(), row.data(), nullptr, {draws.data(), draws.data(), draws.data(), draws.data()}};
+      Evaluator(kernel.start, 1).run(step);
+      Evaluator(kernel.observed_step, 1).run(step);
+      derivative(program.theta().next, {{program.theta().now, program.start}});
+    } catch (const InputError&) {  // which is a right answer
+    }
+  }
+  return accepted;
+}
+
+}  // namespace lyapsim::test
