@@ -38,8 +38,8 @@ struct Recursion {
   std::int64_t restart = 0;
   std::function<Coefficients(std::int64_t n)> at;
   Eigen::MatrixXd first_covariance;  // of z_0, or empty
-  std::vector<int>
-      like_sized;  // the lengths of the parts of z that each have one scale; by default they are the blocks
+  // The lengths of the parts of z that each have one scale. By default they are the blocks.
+  std::vector<int> like_sized;
 };
 
 }  // namespace lyapsim

@@ -33,7 +33,7 @@ Term change_from(Term now, Term next);
 // How the terms depend on the leaves.
 struct Dependence {
   bool affine = true;
-  bool chooses = false;  // by an argmax, which the next member takes for constant
+  bool chooses = false;     // by an argmax, which the next member takes for constant
   std::vector<Term> steps;  // which jump at a point that the sample moves
 };
 Dependence dependence_of(std::span<const Term> terms, std::span<const Term> leaves);

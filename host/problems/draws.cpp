@@ -102,7 +102,8 @@ TheoryDraws::~TheoryDraws() = default;
 
 void TheoryDraws::next(equations::Evaluator::Step& step) {
   for (int l = 0; sobol_ && l < lanes_; ++l) sobol_->write_point(&numbers_[l], lanes_);
-  for (std::size_t k = sobol_ ? sobol_->size() * lanes_ : 0; k < numbers_.size(); ++k) numbers_[k] = philox::high(split_mix(state_));
+  for (std::size_t k = sobol_ ? sobol_->size() * lanes_ : 0; k < numbers_.size(); ++k)
+    numbers_[k] = philox::high(split_mix(state_));
   for (double& x : numbers_) x = (x + 0.5) * normal::kWordScale;
   static const NormalQuantile kQuantile;
   double* first = numbers_.data();

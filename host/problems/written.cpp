@@ -35,6 +35,13 @@ double largest_share(const VectorXd& part, const VectorXd& whole) {
   return part.cwiseAbs().cwiseProduct(reciprocals(whole)).maxCoeff();
 }
 
+// The size from which passes that each take eight times the samples of the last end at this many.
+double first_of_passes(double most) {
+  double samples = most / 8;
+  while (samples > 131'072) samples /= 8;
+  return samples;
+}
+
 class Estimator {
  public:
   Estimator(equations::Program& program, WrittenProblem& problem, std::vector<std::string>& warnings)
@@ -145,19 +152,19 @@ class Estimator {
   // The bias of batch means falls as one over their length, so two lengths cancel it.
   void estimate_noise(double most_operations) {
     const double most = sampler_.affordable(most_operations, Wanted::noise);
-    VectorXd first;
+    std::vector<VectorXd> medians;  // of each pass, which has eight times the samples of the last
     FieldSampler::Means means;
-    for (double samples = std::min(most / 64, 65536.0);; samples = std::min(8 * samples, most)) {
+    for (double samples = first_of_passes(most);; samples *= 8) {
       means = sampler_.at(theta_, samples, Wanted::noise);
       noise_ = means.long_batches.combined(2, means.short_batches, -1);
       const VectorXd variances = noise_.mean().diagonal();
       if (!variances.allFinite()) refuse_as_not_finite();
-      if (first.size() == 0) first = typical(means.instant);
+      medians.push_back(typical(means.instant));
       if (samples == most || largest_share(noise_.error().diagonal(), variances) < kMatrixGoal / 2) break;
     }
     const VectorXd instant = means.instant.mean().diagonal();
     out_.variance_unsettled = forgets_too_slowly_ || largest_share(means.instant.error().diagonal(), instant) > 0.15 ||
-                              largest_share(typical(means.instant), first) > 1.3;
+                              (medians.size() > 1 && largest_share(medians.back(), medians.rbegin()[1]) > 1.12);
     const MatrixXd root = square_root(symmetrised(noise_.mean()));
     out_.long_run = to_matrix(root * MatrixXd(root.transpose()));
     out_.long_run_error = to_matrix(noise_.error() + 4 * resolution(means) * noise_.mean().cwiseAbs());
@@ -211,18 +218,23 @@ class Estimator {
     const VectorXd rounding = 1e-9 * (MatrixXd(slope_.mean().cwiseAbs()) * VectorXd(theta_.cwiseAbs()));
     const VectorXd room = 6 * means.f.error() + kThetaGoal * deviations_of(view(out_.instant)) + rounding;
     if (stated && !(means.f.mean().array().abs() <= room.array()).all()) {
-      const std::optional<SampledField::Root> root = field_.root_from(theta_);
-      const bool is_near = root && ((root->theta - theta_).array().abs() <= root->error.array()).all();
       refuse(
           "{}: the stated solution is wrong, since the mean of f there is {}, and not 0.{} Correct it, or remove it.",
-          name(), vector_text(means.f.mean()),
-          root ? fmt::format(" There is a root near {}.", vector_text(is_near ? theta_ + step.mean() : root->theta))
-               : "");
+          name(), vector_text(means.f.mean()), nearest_root(means.samples));
     }
     if (!stated) check_slope_holds(step.mean().cwiseAbs() + 3 * step.error());
     if (!stated) theta_ += step.mean();
     out_.theta_star = to_vector(theta_);
     out_.theta_error = stated ? std::vector<double>(d_) : to_vector(step.error() + resolution(means) * deviations_);
+  }
+
+  // A sentence that names it, closely enough for it to pass as the solution.
+  std::string nearest_root(double samples) {
+    const std::optional<SampledField::Root> root = field_.root_from(theta_);
+    if (!root) return "";
+    const VectorXd mean = sampler_.at(root->theta, samples, Wanted::mean).f.mean();
+    const MatrixXd back = solve_if_regular(field_.slope(root->theta, 1e7).mean(), mean).value_or(0 * mean);
+    return fmt::format(" There is a root near {}.", vector_text(root->theta - back));
   }
 
   // Where the mean only tends to zero, noise makes a root whose slope changes within its own error.

@@ -41,7 +41,9 @@ std::shared_ptr<const WrittenAlgorithm> fit_equations(const Algorithm::Definitio
   problem.flip_if_cost(sign);
   WrittenAlgorithm own{script,  program.parameters,    std::move(given.arrays), Kernel(program), program.scaling,
                        sign[0], program.reads_jacobian};
-  for (const State& state : program.states) own.states.push_back({state.name, state.shape});
+  for (const State& state : program.states) {
+    if (state.owner == Owner::rule) own.states.push_back({state.name, state.shape});
+  }
   for (const Measure& measure : program.measures)
     own.measures.push_back({measure.name, Shape::vector(measure.value.size())});
   return std::make_shared<const WrittenAlgorithm>(std::move(own));

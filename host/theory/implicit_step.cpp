@@ -14,28 +14,30 @@ Eigen::Map<const MatrixXd> pooled_covariance(const Moments& moments) {
   return {moments.covariance.data(), moments.mean.rows(), moments.mean.rows()};
 }
 
-VectorXd negligible_deviations(const VectorXd& mean, const VectorXd& deviations, double reference) {
-  const double floor = std::max({1e-6 * std::min(deviations.maxCoeff(), reference), 1e-20 * reference, 1e-140});
-  return (1e-8 * mean.cwiseAbs()).cwiseMax(floor);
+VectorXd negligible_deviations(const Recursion& recursion, const Moments& moments, double reference) {
+  const VectorXd deviations = pooled_covariance(moments).diagonal().cwiseAbs().cwiseSqrt();
+  VectorXd negligible = 1e-8 * moments.mean.col(0).cwiseAbs();
+  for (int first = 0, part = 0, d = 0; first < recursion.size; first += d) {
+    d = recursion.like_sized.empty() ? recursion.dimension : recursion.like_sized[part++];
+    const double largest = deviations.segment(first, d).maxCoeff();
+    const double floor = std::max({1e-6 * std::min(largest, reference), 1e-20 * reference, 1e-140});
+    negligible.segment(first, d) = negligible.segment(first, d).cwiseMax(floor);
+  }
+  return negligible;
 }
 
 }  // namespace
 
 MomentScales::MomentScales(const Recursion& recursion, const Moments& moments, double reference)
-    : deviation(pooled_covariance(moments).diagonal().cwiseAbs().cwiseSqrt()) {
-  for (int first = 0, part = 0, d = 0; first < recursion.size; first += d) {
-    d = recursion.like_sized.empty() ? recursion.dimension : recursion.like_sized[part++];
-    const VectorXd own = deviation.segment(first, d);
-    deviation.segment(first, d) =
-        own.cwiseMax(negligible_deviations(moments.mean.col(0).segment(first, d), own, reference));
-  }
+    : deviation(pooled_covariance(moments).diagonal().cwiseAbs().cwiseSqrt().cwiseMax(
+          negligible_deviations(recursion, moments, reference))) {
   mean = deviation.cwiseMax(moments.mean.col(0).cwiseAbs());
 }
 
 BlockMoments moments_of_block(const Recursion& recursion, const Moments& moments, int first, double reference) {
   const int d = recursion.dimension;
   BlockMoments block{moments.mean.col(0).segment(first, d), pooled_covariance(moments).block(first, first, d, d)};
-  const VectorXd negligible = negligible_deviations(block.mean, deviations_of(block.covariance), reference).cwiseAbs2();
+  const VectorXd negligible = negligible_deviations(recursion, moments, reference).segment(first, d).cwiseAbs2();
   if ((block.covariance.diagonal().array() < -negligible.array()).any()) throw Inaccurate();
   clear_rounding(block.covariance, 1e8 * negligible);
   return block;

@@ -38,6 +38,11 @@ VectorXd with(VectorXd z, const std::vector<int>& slots, const VectorXd& values)
   return z;
 }
 
+const Part& part_at(const std::vector<Part>& parts, int slot) {
+  return *std::ranges::find_if(parts,
+                               [slot](const Part& part) { return part.slot <= slot && slot < part.slot + part.size; });
+}
+
 // The state itself where it is not zero, since that has the units of each entry.
 VectorXd direction_like(const VectorXd& values) {
   const double largest = values.cwiseAbs().maxCoeff();
@@ -64,6 +69,7 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, Stopwatch& stopwatch)
   const std::vector<int> all = slots_of(map.parts);
   const Formula changes = map.changes_of(map.parts);
   rest_ = first_;
+  growth_ = 0 * first_;
   for (int n = 1; n <= kFirstSteps + 1; ++n) {
     rest_.segment(map.theta().slot, map.theta().size) = view(map.solution());
     if (n <= kFirstSteps) rest_ = with(rest_, all, taken(rest_, all) + map.points().mean(map.at(changes, n, rest_)));
@@ -77,23 +83,40 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, Stopwatch& stopwatch)
   }
 }
 
-// A state is kept if it moves the mean change of one that is kept.
+VectorXd RestPath::growth_of_sums() {
+  VectorXd growth = 0 * rest_;
+  for (const Part& part : map_.parts) {
+    if (&part == &map_.theta() || part.slot == map_.estimate) continue;
+    if (!map_.at(map_.own_slopes_of({part}), kLate, rest_, VectorXd::Ones(rest_.size())).isZero(0)) continue;
+    growth.segment(part.slot, part.size) = map_.points().mean(map_.at(map_.changes_of({part}), kLate, rest_));
+  }
+  return growth;
+}
+
+// A state is kept if it moves the mean change of one that is kept, by more than rounding beside what θ does.
 bool RestPath::split_parts() {
   const std::vector<int> before = slots_;
   kept.clear();
   gains.clear();
   for (const Part& part : map_.parts)
     (map_.dependence.affine || &part == &map_.theta() || part.slot == map_.estimate ? kept : gains).push_back(part);
+  const VectorXd late = gain_path_.empty() ? VectorXd(rest_ + kLate * growth_of_sums()) : state_before(kLate);
+  const double size = view(map_.solution()).cwiseAbs().maxCoeff() + deviations_.maxCoeff();
+  const auto slopes_along = [&](const Part& part, double n) {
+    stopwatch_.check();
+    VectorXd direction = 0 * late;
+    for (int k = part.slot; k < part.slot + part.size; ++k)
+      direction[k] = (std::abs(late[k]) + (size > 0 ? size : 1)) * (1 + 0.5 * std::sin(k * k + 1.0));
+    return map_.at(map_.slopes_of(kept, {part}), n, late, direction);
+  };
   const auto moves_kept = [&](const Part& part) {
-    const Formula slopes = map_.slopes_of(kept, {part});
-    VectorXd direction = VectorXd::Zero(map_.slots());
-    direction.segment(part.slot, part.size) = direction_like(rest_.segment(part.slot, part.size));
-    for (int k = 0; k < part.size; ++k) direction[part.slot + k] *= 1 + 0.5 * std::sin(k * k + 1.0);
+    const SamplePoints& points = map_.points();
     for (std::int64_t phase = 0; phase < map_.period; ++phase) {
-      stopwatch_.check();
-      const MatrixXd rows = map_.at(slopes, kLate + static_cast<double>(phase), rest_, direction);
-      if ((map_.points().mean(rows).array().abs() > 0.1 * map_.points().mean(rows.cwiseAbs()).array()).any())
-        return true;
+      const MatrixXd rows = slopes_along(part, kLate + static_cast<double>(phase));
+      const VectorXd least =
+          0.1 * points.mean(rows.cwiseAbs()) +
+          1e-13 * points.mean(slopes_along(map_.theta(), kLate + static_cast<double>(phase)).cwiseAbs());
+      if ((points.mean(rows).array().abs() > least.array()).any()) return true;
     }
     return false;
   };
@@ -135,33 +158,48 @@ void RestPath::follow_gains() {
     gain_path_[done += steps] = y;
   }
   if (!y.allFinite()) throw Unpredictable("The mean of the rule's gains grows without bound, so it has no prediction.");
-  rest_ = state_before(kLate);
+  rest_ = with(rest_, gain_slots_, taken(state_before(kLate), gain_slots_));
   const VectorXd late = rates(kLate, taken(rest_, gain_slots_));
   const VectorXd earlier = rates(kLate / 1e4, taken(state_before(kLate / 1e4), gain_slots_));
   for (Index k = 0; k < late.size(); ++k) {
     if (late[k] > -1e-9 || late[k] > 0.7 * earlier[k]) continue;
-    const auto holds = [&](const Part& part) {
-      return part.slot <= gain_slots_[k] && gain_slots_[k] < part.slot + part.size;
-    };
     throw Unpredictable(fmt::format(
         "The state {} multiplies the noise, and forgets at a constant rate. It then stays random, and with skewed "
-        "noise "
-        "leaves a bias that a linearisation misses, so there is no prediction. With a step that tends to 0, such as "
-        "1 / n, there is one.",
-        std::ranges::find_if(gains, holds)->name));
+        "noise leaves a bias that a linearisation misses, so there is no prediction. With a step that tends to 0, such "
+        "as 1 / n, there is one.",
+        part_at(gains, gain_slots_[k]).name));
   }
 }
 
-// By Newton's method. A state that nothing pulls back, such as a running sum, has no rest, and stays where it is.
+// `shares` has each mean change over its root mean square. Points that are only a sample cannot tell a small one from
+// 0.
+void RestPath::judge_means(const VectorXd& shares) {
+  const SamplePoints& points = map_.points();
+  for (int i = 0; i < size() && !(points.covers_problem && points.covers_rule); ++i) {
+    centred_[i] = shares[i] < (points.covers_problem ? 4 : 1) / std::sqrt(points.weights.size());
+    rest_is_rough =
+        rest_is_rough || (!points.covers_problem && !map_.dependence.affine && shares[i] > 1e-6 && shares[i] < 0.99);
+  }
+}
+
+// By Newton's method. A sum that nothing pulls back has no rest, and grows at the rate of its mean change.
 bool RestPath::find_rest() {
   constexpr int kMostSteps = 10;
   const SamplePoints& points = map_.points();
+  const auto find_growth = [&] {
+    growth_ = growth_of_sums();
+    for (const Part& part : map_.parts) {
+      if (part.moves_theta || std::ranges::count(slots_, part.slot) == 0)
+        growth_.segment(part.slot, part.size).setZero();
+    }
+  };
   bool moved = false;
+  centred_.assign(centred_.size(), false);
   for (int k = 0; k < kMostSteps; ++k) {
+    find_growth();
     VectorXd mean = VectorXd::Zero(size());
     VectorXd noise = mean;
     MatrixXd slope = MatrixXd::Zero(size(), size());
-    centred_.assign(centred_.size(), false);
     for (std::int64_t phase = 0; phase < map_.period; ++phase) {
       const Step late = step(kLate + static_cast<double>(phase), Slopes::mean);
       mean += points.mean(late.changes);
@@ -170,14 +208,12 @@ bool RestPath::find_rest() {
     }
     const VectorXd rounding =
         1e-15 * (MatrixXd(slope.cwiseAbs()) * VectorXd(rest().cwiseAbs().array() + deviations_.maxCoeff()));
+    for (int i = 0; i < size(); ++i) mean[i] = std::abs(mean[i]) > rounding[i] + 1e-13 * noise[i] ? mean[i] : 0;
+    if (k == 0 && !left_solution_) judge_means(mean.cwiseAbs().cwiseProduct(reciprocals(noise)));
     for (int i = 0; i < size(); ++i) {
-      const double share = std::abs(mean[i]) > rounding[i] ? std::abs(mean[i]) / noise[i] : 0;
-      centred_[i] = !(points.covers_problem && points.covers_rule) && share < 4 / std::sqrt(points.weights.size());
-      rest_is_rough =
-          rest_is_rough || (!points.covers_problem && !map_.dependence.affine && share > 1e-6 && share < 0.99);
-      const bool is_free = slope.row(i).isZero(0);
-      if (is_free) slope(i, i) = -1;
-      if (centred_[i] || is_free || share < 1e-13) mean[i] = 0;
+      const bool is_free = slope.row(i).isZero(0) || (slope(i, i) == 0 && !part_at(kept, slots_[i]).moves_theta);
+      if (is_free) slope.row(i) = -VectorXd::Unit(size(), i);
+      if (centred_[i] || is_free) mean[i] = 0;
     }
     const std::optional<MatrixXd> back = mean.isZero(0) ? std::nullopt : solve_if_regular(slope, mean);
     if (!back || !back->allFinite()) break;
@@ -186,23 +222,25 @@ bool RestPath::find_rest() {
     if (back->norm() <= 1e-9 * before.norm()) break;
     moved = moved || back->col(0).head(deviations_.size()).norm() > 1e-6 * deviations_.norm();
   }
+  find_growth();
+  left_solution_ = left_solution_ || moved;
   return moved && !map_.dependence.affine;
 }
 
 VectorXd RestPath::state_before(double n) const {
-  if (gain_path_.empty()) return rest_;
+  VectorXd z = rest_ + (n - 1) * growth_;
+  if (gain_path_.empty()) return z;
   const auto after = gain_path_.upper_bound(n - 1);
   const auto& [from, earlier] = *std::prev(after);
-  return with(rest_, gain_slots_, earlier + (n - 1 - from) / (after->first - from) * (after->second - earlier));
+  return with(std::move(z), gain_slots_, earlier + (n - 1 - from) / (after->first - from) * (after->second - earlier));
 }
 
 // Where the rule jumps, the slope of the mean comes from a difference, over a share of the problem's own scale.
 MatrixXd RestPath::slopes_along(int column, double n, const VectorXd& z) const {
   const VectorXd unit = VectorXd::Unit(map_.slots(), slots_[column]);
   if (!map_.jumps) return map_.at(slopes_, n, z, unit);
-  const auto part = std::ranges::find_if(
-      kept, [&](const Part& p) { return slots_[column] >= p.slot && slots_[column] < p.slot + p.size; });
-  const double scale = part->size == deviations_.size() ? deviations_[slots_[column] - part->slot] : deviations_.mean();
+  const Part& part = part_at(kept, slots_[column]);
+  const double scale = part.size == deviations_.size() ? deviations_[slots_[column] - part.slot] : deviations_.mean();
   const double width = 0.15 * (scale > 0 ? scale : 1e-3);
   return (map_.at(changes_, n, z + width * unit) - map_.at(changes_, n, z - width * unit)) / (2 * width);
 }
@@ -230,6 +268,7 @@ RestPath::Step RestPath::step(double n, Slopes slopes) const {
   const SamplePoints& points = map_.points();
   const VectorXd z = state_before(n);
   Step step{map_.at(changes_, n, z), MatrixXd(size(), size())};
+  for (int j = 0; j < size(); ++j) step.changes.col(j).array() -= growth_[slots_[j]];
   const VectorXd means = points.mean(step.changes);
   step.own.resize(slopes == Slopes::each ? points.weights.size() : 0);
   for (int j = 0; j < size(); ++j) {
@@ -237,7 +276,9 @@ RestPath::Step RestPath::step(double n, Slopes slopes) const {
     const MatrixXd rows = slopes_along(j, n, z);
     step.mean_slope.col(j) = points.mean(rows);
     for (int i = 0; i < size() && slopes == Slopes::each; ++i) {
-      const bool is_common = rows.col(i).minCoeff() == rows.col(i).maxCoeff();
+      const double range = rows.col(i).maxCoeff() - rows.col(i).minCoeff();
+      const bool is_common = range == 0;
+      step.spread = std::max(step.spread, range);
       if (is_common && rows(0, i) != 0) step.common.push_back({i, j, rows(0, i)});
       for (Index e = 0; !is_common && e < rows.rows(); ++e) {
         if (rows(e, i) != 0) step.own[e].push_back({i, j, rows(e, i)});
@@ -255,7 +296,8 @@ RestPath::Step RestPath::step(double n, Slopes slopes) const {
 }
 
 VectorXd RestPath::mean_change(double n, const VectorXd& apart) const {
-  return map_.points().mean(map_.at(changes_, n, with(state_before(n), slots_, rest() + apart)));
+  const VectorXd z = state_before(n);
+  return map_.points().mean(map_.at(changes_, n, with(z, slots_, kept_of(z) + apart)));
 }
 
 VectorXd RestPath::kept_of(const VectorXd& z) const { return taken(z, slots_); }

@@ -31,6 +31,7 @@ class RestPath {
     // J_e, as the entries that all points share and each point's others.
     std::vector<SparseEntry> common;
     std::vector<std::vector<SparseEntry>> own;
+    double spread = 0;  // the widest range of one of those entries over the points
   };
   enum class Slopes : std::uint8_t { mean, each };
   [[nodiscard]] Step step(double n, Slopes slopes) const;
@@ -50,11 +51,14 @@ class RestPath {
   bool rest_is_rough = false;
 
  private:
+  // The mean change in a late step of the states that only add up, such as a sum of iterates; zero for the others.
+  [[nodiscard]] Eigen::VectorXd growth_of_sums();
   // Returns whether the split has changed.
   bool split_parts();
   void follow_gains();
   // Returns whether it has moved.
   bool find_rest();
+  void judge_means(const Eigen::VectorXd& shares);
   [[nodiscard]] Eigen::VectorXd state_before(double n) const;
   [[nodiscard]] Eigen::MatrixXd slopes_along(int column, double n, const Eigen::VectorXd& z) const;
   [[nodiscard]] Eigen::MatrixXd missing_noise(double n, const Eigen::VectorXd& z) const;
@@ -63,10 +67,12 @@ class RestPath {
   Eigen::VectorXd deviations_;  // of Σ*
   Stopwatch& stopwatch_;
   Eigen::VectorXd first_, rest_;  // of all slots
+  Eigen::VectorXd growth_;        // in a step, of the rest of a kept sum that θ does not read
   std::vector<int> slots_, gain_slots_;
   Formula changes_, slopes_, responses_;
   std::map<double, Eigen::VectorXd> gain_path_;  // by the steps done
-  std::vector<bool> centred_;                    // the mean of this change is only sampling noise
+  bool left_solution_ = false;
+  std::vector<bool> centred_;  // the mean of this change is only sampling noise
 };
 
 }  // namespace lyapsim

@@ -77,14 +77,19 @@ void RuleMap::find_parts() {
     parts.push_back(
         {state.name, state.slot(), state.shape.size(), state.now, state.first, change_from(state.now, state.next)});
   };
-  add(program_.theta());
-  add(answer);
-  for (std::size_t k = 0; k < parts.size(); ++k) {  // NOLINT(modernize-loop-convert): the list grows
-    const std::vector<Term> read = ancestors(std::array{parts[k].change});
-    for (const State& state : program_.states) {
-      if (std::ranges::count(read, state.now) > 0) add(state);
+  std::size_t known = 0;
+  const auto add_with_sources = [&](const State& root) {
+    for (add(root); known < parts.size(); ++known) {
+      const std::vector<Term> read = ancestors(std::array{parts[known].change});
+      for (const State& state : program_.states) {
+        if (std::ranges::count(read, state.now) > 0) add(state);
+      }
     }
-  }
+  };
+  add_with_sources(program_.theta());
+  const std::size_t behind_theta = known;
+  add_with_sources(answer);
+  for (Part& part : std::span(parts).subspan(behind_theta)) part.moves_theta = false;
 }
 
 std::vector<Term> RuleMap::changes() const { return members_of(parts, &Part::change); }
@@ -109,7 +114,8 @@ void RuleMap::choose_points(const Instance& instance, const Corrections& correct
 
 Pairs RuleMap::as_zeros(const Corrections& corrections) {
   Pairs values;
-  for (const Term x : {corrections.scale, corrections.slope, corrections.shift}) values.emplace_back(x, zeros(program_.graph, x.size()));
+  for (const Term x : {corrections.scale, corrections.slope, corrections.shift})
+    values.emplace_back(x, zeros(program_.graph, x.size()));
   return values;
 }
 

@@ -21,6 +21,7 @@ class RuleMap {
     std::string name;
     int slot, size;
     equations::Term now, first, change;
+    bool moves_theta = true;  // θ reads it, directly or through others
   };
 
   RuleMap(const Instance& instance, const WrittenAlgorithm& algorithm, const FieldMoments& field);

@@ -39,12 +39,4 @@ void StepLinearisation::add_sandwich(int outcome, double scale, const ConstBlock
   }
 }
 
-double StepLinearisation::largest_sample(const MatrixXd& /*G*/) const {
-  double largest = 0;
-  for (const std::vector<SparseEntry>& entries : step_.own) {
-    for (const SparseEntry& e : entries) largest = std::max(largest, e.column < dimension() ? std::abs(e.value) : 0);
-  }
-  return largest;
-}
-
 }  // namespace lyapsim

@@ -17,8 +17,8 @@ class StepLinearisation final : public Linearisation {
   void add_product(int outcome, double scale, const ConstBlock& R, Block T) const override;
   void add_sandwich(int outcome, double scale, const ConstBlock& W, Block T) const override;
   [[nodiscard]] double product_cost() const override { return product_cost_; }
-  // The largest random entry of any J_e, whatever G.
-  [[nodiscard]] double largest_sample(const Eigen::MatrixXd& G) const override;
+  // The widest range of an entry of J_e, whatever G.
+  [[nodiscard]] double largest_sample(const Eigen::MatrixXd& /*G*/) const override { return step_.spread; }
 
   Eigen::VectorXd mean_change;
 

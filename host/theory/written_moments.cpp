@@ -22,14 +22,13 @@ Instance with_points(Instance instance, const SamplePoints& points, int size) {
   return instance;
 }
 
-Recursion recursion_on(const RestPath& rest, std::int64_t restart) {
+Recursion recursion_on(const RestPath& rest) {
   Recursion::Coefficients identities;
   for (int k = 0; k < rest.size(); ++k) identities.gain.push_back({k, k, 1});
   identities.argument = identities.gain;
   Recursion recursion{.dimension = rest.size(),
                       .size = rest.size(),
                       .matrix = Recursion::Matrix::lasting,
-                      .restart = restart,
                       .at = [identities](std::int64_t /*n*/) { return identities; }};
   for (const RuleMap::Part& part : rest.kept) recursion.like_sized.push_back(part.size);
   return recursion;
@@ -51,7 +50,7 @@ WrittenMoments::WrittenMoments(const Instance& instance, RuleMap& map, const Res
       rest_(rest),
       instance_(with_points(instance, map.points(), rest.size())),
       period_(map.period),
-      recursion_(recursion_on(rest, map.last_switch)),
+      recursion_(recursion_on(rest)),
       approach_(choose_approach(last, seconds)),
       outline_(MatrixXd::Zero(1, 1), {}) {
   const bool follows_chain = approach_.sampler != Sampler::white;
@@ -59,9 +58,12 @@ WrittenMoments::WrittenMoments(const Instance& instance, RuleMap& map, const Res
   outline_.start = follows_chain ? instance_.chain.start : 0;
   outline_.period = static_cast<int>(period_);
 
-  const MatrixXd firsts = map.first_states(initial_theta);
+  if (initial_theta.empty()) skipped_ = 1'000'000 * period_;
+  recursion_.restart = std::max<std::int64_t>(map.last_switch - skipped_, 0);
+  const MatrixXd firsts = map.first_states(skipped_ > 0 ? map.solution() : initial_theta);
   MatrixXd apart(rest.size(), firsts.rows());
   for (Eigen::Index k = 0; k < firsts.rows(); ++k) apart.col(k) = rest.kept_of(firsts.row(k)) - rest.rest();
+  if (skipped_ > 0) apart.setZero();
   const VectorXd start = apart.rowwise().mean();
   apart.colwise() -= start;
   recursion_.first_covariance = apart * MatrixXd(apart.transpose()) / static_cast<double>(firsts.rows());
@@ -70,7 +72,7 @@ WrittenMoments::WrittenMoments(const Instance& instance, RuleMap& map, const Res
   moments_.emplace(outline_, recursion_, approach_.sampler == Sampler::by_mode ? by_mode : pooled);
   moments_->varying = [this](std::int64_t n) {
     if (std::ssize(recent_) > 2 * period_ + 2 && !recent_.contains(n)) recent_.clear();
-    if (!recent_.contains(n)) recent_[n] = step_at(n, approach_.sampler);
+    if (!recent_.contains(n)) recent_[n] = step_at(skipped_ + n, approach_.sampler);
     return recent_[n];
   };
   path_.emplace(*moments_, start, approach_.control, stopwatch);
@@ -157,7 +159,7 @@ VectorXd WrittenMoments::curvature_bias(std::int64_t n, const MatrixXd& covarian
 }
 
 std::optional<BlockMoments> WrittenMoments::at(std::int64_t n) {
-  const std::optional<BlockMoments> all = path_.value().at(n);
+  const std::optional<BlockMoments> all = path_.value().at(n - skipped_);
   if (!all) return all;
   const VectorXd mean = all->mean + curvature_bias(n, all->covariance);
   last_n_ = n;

@@ -8,8 +8,8 @@ namespace lyapsim {
 // The moments of a written rule's estimate at rising n, less θ*, in the user's coordinates and sign.
 class WrittenMoments {
  public:
-  // It takes the most accurate approach that reaches step `last` in these seconds, or else the cheapest. Throws
-  // Unpredictable.
+  // It takes the most accurate approach that reaches step `last` in these seconds, or else the cheapest. With no
+  // θ_0, it starts at rest after a million periods. Throws Unpredictable.
   WrittenMoments(const Instance& instance, RuleMap& map, const RestPath& rest, const std::vector<double>& initial_theta,
                  double last, double seconds, Stopwatch& stopwatch);
 
@@ -36,6 +36,7 @@ class WrittenMoments {
   const RestPath& rest_;
   Instance instance_;  // with the points' chain, and a coordinate for each kept state
   std::int64_t period_;
+  std::int64_t skipped_ = 0;  // steps before its start
   Recursion recursion_;
   Approach approach_;
   std::map<std::int64_t, MomentRecursion::Varying> recent_;

@@ -124,7 +124,15 @@ class WrittenTheory {
       return skip(all);
     out_.lasting = moments.lasting;
     p.linearised = p.linearised || !moments.approach().exact;
-    follow(moments);
+    if (!follow(moments, request_.checkpoints)) {
+      // First steps that are too long need not spoil the limit.
+      withhold_at_n(
+          "The rule's first steps are so long that its moments overflow. An offset, as in 1 / (n + 100), shortens "
+          "them.");
+      WrittenMoments later(instance_, map_, rest, {}, last, seconds, stopwatch_);
+      if (!follow(later, {})) return unstable();
+      p.caveat = joined(p.caveat, p.at_n_reason);
+    }
     if (!rest.rest_is_rough || !p.covariance) return;
     out_.mean_error = 1 / std::sqrt(static_cast<double>(map_.points().weights.size()));
     if ((view(p.bias.value()).array().abs() <= 4 * out_.mean_error * deviations_.array()).all()) p.bias.reset();
@@ -147,7 +155,14 @@ class WrittenTheory {
   }
 
   void skip(double seconds) {
-    replace_limit(outcome::skipped(too_costly("The prediction", seconds, 0, request_.budget)));
+    replace_limit(outcome::skipped(fmt::format("The prediction would take about {}, so it was skipped; {} asks for it.",
+                                               duration(seconds), spelled("full-theory"))));
+  }
+
+  void withhold_at_n(const std::string& reason) {
+    out_.prediction.at_n.reset();
+    out_.prediction.finite_n.clear();
+    out_.prediction.at_n_reason = reason;
   }
 
   void replace_limit(const Prediction& limit) {
@@ -156,45 +171,44 @@ class WrittenTheory {
         std::tie(limit.status, limit.covariance, limit.bias, limit.reason, limit.caveat, limit.rate);
   }
 
-  // Steps past the run are in the phase in which it ends.
-  void follow(WrittenMoments& moments) {
+  // Returns false if the moments overflow. Steps past the run are in the phase in which it ends.
+  bool follow(WrittenMoments& moments, const std::vector<std::int64_t>& checkpoints) {
     Prediction& p = out_.prediction;
     const std::int64_t end = request_.checkpoints.back();
     const auto in_phase = [&](std::int64_t n) {
       return (n / moments.period()) * moments.period() + end % moments.period();
     };
     const std::array late{in_phase(kLatest / kApart / kApart), in_phase(kLatest / kApart), in_phase(kLatest)};
-    std::set<std::int64_t> steps(request_.checkpoints.begin(), request_.checkpoints.end());
+    std::set<std::int64_t> steps(checkpoints.begin(), checkpoints.end());
     steps.insert(late.begin(), late.end());
-    for (double n = two_digits(1.5 * static_cast<double>(end)); n < 0.7 * static_cast<double>(late[0]);
-         n = two_digits(1.5 * n))
+    for (double n = two_digits(1.5 * static_cast<double>(end));
+         !checkpoints.empty() && n < 0.7 * static_cast<double>(late[0]); n = two_digits(1.5 * n))
       steps.insert(std::max(in_phase(std::llround(n)), end));
     Path path;
     for (const std::int64_t n : steps) {
       const std::optional<BlockMoments> at = moments.at(n);
-      if (!at) return overflow();
+      if (!at) return false;
       path[n] = {algorithm_.sign * at->mean, std::pow(static_cast<double>(n), p.scaling_exponent) * at->covariance};
-      if (n == end) add_checkpoints(path, request_.checkpoints, moments.approach().exact, p);
+      if (!checkpoints.empty() && n == end) add_checkpoints(path, checkpoints, moments.approach().exact, p);
     }
     // The mean slope over the spread is off by three times as much.
     if (moments.nonlinearity() > 0.03) {
-      p.at_n.reset();
+      withhold_at_n("");
       throw Unpredictable(
           "A state of the rule keeps a spread over which the rule is far from linear, so a linearisation "
           "cannot predict it. If its step is constant, a smaller one may help.");
     }
     replace_limit(limit_of({&path[late[0]], &path[late[1]], &path[late[2]]}, p.scaling_exponent, deviations_));
-    if (p.covariance) add_settling(path, request_, p);
+    if (p.covariance && p.at_n) add_settling(path, request_, p);
+    return true;
   }
 
-  void overflow() {
-    Prediction& p = out_.prediction;
-    if (p.linearised) p.at_n.reset();
-    const std::string reason = p.linearised
-                                   ? "The rule is unstable once linearised at its rest: its second moments overflow. "
-                                     "If only its first steps are too long, an offset as in 1 / (n + 100) cures that."
-                                   : "The rule is unstable: its second moments overflow. If only its first steps are "
-                                     "too long, an offset as in 1 / (n + 100) cures that.";
+  // A curved field may hold iterates that its linearisation throws out.
+  void unstable() {
+    const std::string reason = fmt::format(
+        "The rule is unstable{}: its second moments grow without bound. Shorten its steps, or check its signs.",
+        map_.dependence.affine ? "" : " once linearised");
+    withhold_at_n(reason);
     replace_limit(out_.curved ? outcome::unknown(reason) : outcome::unstable(reason));
   }
 
@@ -228,10 +242,11 @@ WrittenPrediction predict_written(const Instance& instance, const ProblemResult&
         "stopped; {} gives it more time.",
         spelled("full-theory"));
   }
-  if (!p.at_n) p.at_n_reason = p.reason;
+  if (!p.at_n && p.at_n_reason.empty()) p.at_n_reason = p.reason;
   if (p.finite_n.empty())
     p.finite_n_reason =
-        p.at_n ? "The rule is linearised or its samples are estimated, so it has no exact finite-n moments." : p.reason;
+        p.at_n ? "The rule is linearised or its samples are estimated, so it has no exact finite-n moments."
+               : p.at_n_reason;
   p.optimum_reason = "A written rule's parameters are not searched. Sweep them, as in gain=1/2/4.";
   return out;
 }

@@ -187,6 +187,40 @@ TEST(WrittenTheory, GivesTheRateOrTheScalingThatHasALimit) {
   EXPECT_NEAR(spread.at_n.value().covariance(0, 0) / 100, 100 * 0.25 + 9.0 * 100 / (200 * 200), 0.1);
 }
 
+// The sum grows with θ*, which must cost no digits.
+TEST(WrittenTheory, FollowsSumsAndOutlivesFirstStepsThatOverflow) {
+  const Problem problem = Problem::from_equations("d = 1\nf = 1000 + 3 * normal() - theta");
+  const Prediction mean =
+      prediction_of(problem, "theta += f(theta) / n^0.6\nsum = state(0)\nsum += theta\nestimate = sum / n");
+  EXPECT_NEAR(mean.covariance.value()(0, 0), 9, 0.01);
+  EXPECT_EQ(mean.bias.value()[0], 0);
+  EXPECT_NEAR(mean.at_n.value().mean_error[0], 0, 1e-6);
+  // AdaGrad's step is 1 / (σ√n), which leaves σ/2.
+  const char* adagrad = "g = f(theta)\ns = state(1)\ns += g^2\ntheta += g / sqrt(s)\nscaling = 0.5";
+  EXPECT_NEAR(
+      prediction_of(Problem::from_equations("d = 1\nf = 3 * exponential() - theta"), adagrad).covariance.value()(0, 0),
+      1.5, 0.01);
+  const Prediction wild = prediction_of(problem, "theta += 500 * f(theta) / n\n");
+  EXPECT_NEAR(wild.covariance.value()(0, 0) / 9, 500.0 * 500 / 999, 0.3);
+  EXPECT_THAT(wild.at_n_reason, HasSubstr("An offset"));
+}
+
+// The mean of min(X − θ, 1) is 1 − θ − e^(−1−θ) for an exponential X, whose own mean is 1.
+TEST(WrittenTheory, FindsARestThatIsNotTheSolution) {
+  const double rest = 1 + prediction_of(Problem::from_equations("d = 1\nf = exponential() - theta"),
+                                        "theta += 3 * min(f(theta), 1) / n\n")
+                              .bias.value()[0];
+  EXPECT_NEAR(1 - rest - std::exp(-1 - rest), 0, 3e-3);
+}
+
+TEST(WrittenTheory, CopesWithNoiseThatIsRareOrAbsent) {
+  const Problem rare = Problem::from_equations("d = 1\nf = 1e3 * bernoulli(1e-3) - theta");
+  EXPECT_NEAR(prediction_of(rare, "sa").covariance.value()(0, 0), 999, 10);
+  const Problem quiet =
+      Problem::from_transitions({{"a", "x", "b", 1, 0.1}, {"a", "y", "a", 1, 0.7}, {"b", "x", "a", 1, 0.3}}, 0.3);
+  EXPECT_LT(prediction_of(quiet, "watkins.rule:gain=2,offset=2").at_n.value().covariance.trace(), 1e-6);
+}
+
 struct GalleryRun {
   const char *problem, *algorithm;
   std::int64_t iterations = 10'000;

@@ -30,7 +30,8 @@ inline int try_equations(const std::string& text) {
       sample.reward = sample.discount = program.graph.table({0.5});
       sample.phi = add_at(sample.solution, apply(Op::argmax, program.theta().now), sample.reward);
       sample.next_phi = add_at(sample.solution, apply(Op::argmax, sample.point), sample.reward);
-      add_rule(Script({"rule", is_rule ? text : "theta += jacobian(theta) @ f(theta) + 1"}), {parameters, arrays}, program);
+      add_rule(Script({"rule", is_rule ? text : "theta += jacobian(theta) @ f(theta) + 1"}), {parameters, arrays},
+               program);
       ++accepted;
       const Kernel kernel(program);
       generate(kernel.observed_step, {kernel.row_size, kernel.draws}, kStepName);

@@ -52,8 +52,7 @@ std::string GeneratedKernels::compiler(int architecture) {
 std::string GeneratedKernels::compile(const std::string& source, int architecture) {
   const int known = newest_known_up_to(architecture);
   const bool is_final = known == architecture;
-  const std::string target =
-      (is_final ? "-arch=sm_" : "-arch=compute_") + std::to_string(known);
+  const std::string target = (is_final ? "-arch=sm_" : "-arch=compute_") + std::to_string(known);
   const std::vector options{target.c_str(), "-std=c++17", "-fmad=false", "-w"};
   nvrtcProgram program = nullptr;
   nvrtcResult status = nvrtcCreateProgram(&program, source.c_str(), "steps.cu", 0, nullptr, nullptr);
