@@ -12,7 +12,8 @@ namespace lyapsim::test {
 inline Checkpoint checkpoint_of(const std::vector<double>& theta, const std::vector<double>& increment,
                                 const std::vector<double>& theta_star, std::int64_t iteration,
                                 Detail detail = Detail::covariances, bool backwards = false) {
-  const Plan plan{.theta_star = theta_star};
+  Plan plan{.theta_star = theta_star};
+  plan.algorithms.emplace_back();
   const std::int64_t d = plan.dimension();
   const std::int64_t count = std::ssize(theta) / d;
   Record record{detail};

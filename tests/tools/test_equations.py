@@ -113,7 +113,9 @@ class Equations(ProgramTest):
         # The second rank is told of no file at all.
         ranks = ["-n", "1", program, *job, ":", "-n", "1", program, "run", "nothing"]
         launch = [need_program("mpirun"), "--allow-run-as-root", "--oversubscribe", *ranks]
-        done = subprocess.run(launch, capture_output=True, text=True, check=True, env=os.environ | self.env, timeout=300)
+        done = subprocess.run(
+            launch, capture_output=True, text=True, check=True, env=os.environ | self.env, timeout=300
+        )
         self.assertIn('"ranks": 2', done.stdout)
         alone = lyapsim(*job, env=self.env).stdout
         self.assertEqual(done.stdout.split('"algorithms"')[1], alone.split('"algorithms"')[1])
@@ -164,7 +166,13 @@ class Equations(ProgramTest):
 
     def test_inspect_shows_what_was_understood(self):
         text = re.sub(r"\s+", " ", lyapsim("inspect", "streaming-logistic.problem:d=2", "-a", "adam.rule").stdout)
-        for phrase in ("1 uniform and 2 Gaussian", "v (a vector of 2)", "A step costs about", "Mean matrix A", "theta*"):
+        for phrase in (
+            "1 uniform and 2 Gaussian",
+            "v (a vector of 2)",
+            "A step costs about",
+            "Mean matrix A",
+            "theta*",
+        ):
             self.assertIn(phrase, text)
 
 

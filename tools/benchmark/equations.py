@@ -112,12 +112,18 @@ def rows_in(folder: Path, names: list[str]) -> list[Row]:
         data = write_logistic_data(folder / f"logistic-{d}.csv", d)
         loop = build_yardstick(folder / f"regression-{d}", f"-DDIMENSION={d}", source="regression.cpp")
         logistic = (data, "--response", "y", "--loss", "logistic", "-a", "averaged.rule")
-        rows.append(Row(f"averaged.rule, logistic, d = {d}", logistic, {"C++": program(loop, data, "logistic", 1)}, 10**6))
+        rows.append(
+            Row(f"averaged.rule, logistic, d = {d}", logistic, {"C++": program(loop, data, "logistic", 1)}, 10**6)
+        )
     double_q = ("-a", "double-q.rule:gain=80,offset=80")
     taxi_size = ("garnet:states=500,actions=6,branching=1", "--discount", DISCOUNT, "--sampling", "iid")
     return [
         *rows,
-        Row("tdc.rule, three states", (THREE_STATE, "-a", "tdc.rule:gain=8"), peers(names, "tdc", Chain.read(THREE_STATE))),
+        Row(
+            "tdc.rule, three states",
+            (THREE_STATE, "-a", "tdc.rule:gain=8"),
+            peers(names, "tdc", Chain.read(THREE_STATE)),
+        ),
         Row("double-q.rule, six-state", (*six, *double_q), peers(names, "double_q", Model.read(SIX_STATE))),
         Row("double-q.rule, d = 3,000", (*taxi_size, *double_q), {}),
         Row(
@@ -144,7 +150,8 @@ def time_starts(folder: Path) -> str:
 
     without = min(seconds(LYAPSIM_CXX="none") for _ in range(5))
     cold, *warm = (seconds(XDG_CACHE_HOME=str(folder)) for _ in range(6))
-    return f"A cold start of double-q.rule adds {cold - without:.2f} s, and a warm one {max(min(warm) - without, 0):.3f} s."
+    added = max(min(warm) - without, 0)
+    return f"A cold start of double-q.rule adds {cold - without:.2f} s, and a warm one {added:.3f} s."
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Three of the gallery's rules, each with one replication as a scan, mapped over all of them, and compiled as a whole."""
+"""Three of the gallery's rules, each as a scan over one replication, mapped over all and compiled as a whole."""
 
 from collections.abc import Callable
 
