@@ -1,6 +1,7 @@
 """Three of the gallery's rules, each as a scan over one replication, mapped over all and compiled as a whole."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -24,11 +25,12 @@ def ready(step: Step, start: Carry, normals: int, replications: int, iterations:
             draws = (n, jax.random.uniform(first, (BLOCK,)), jax.random.normal(second, (BLOCK, normals)))
             return jax.lax.scan(lambda own, inputs: (step(own, *inputs), None), carry, draws)[0], None
 
-        return jax.lax.scan(block, start, jnp.arange(iterations // BLOCK))[0]
+        final: Carry = jax.lax.scan(block, start, jnp.arange(iterations // BLOCK))[0]
+        return final
 
     keys = jax.random.split(jax.random.key(1), replications)
     compiled = jax.jit(jax.vmap(replicate)).lower(keys).compile()
-    return lambda: tuple(compiled(keys))
+    return partial(compiled, keys)
 
 
 def tdc(chain: Chain, replications: int, iterations: int) -> Callable[[], Reals]:
