@@ -242,7 +242,7 @@ void Runner::warn_of_few_replications() {
   }
   if (rank < 0 || enough_replications(rank, settings.replications)) return;
   warn(
-      fmt::format("{} replications are too few to judge a covariance in {} dimensions, so the run will give figures "
+      fmt::format("{} replications are too few to judge a covariance of dimension {}, so the run will give figures "
                   "but no verdict on it. Use {} or more.",
                   settings.replications, rank, spelled("replications", std::to_string(replications_needed(rank)))));
 }

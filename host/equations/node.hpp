@@ -65,7 +65,7 @@ struct Layout {
 
   // Where a gather finds its entry i.
   [[nodiscard]] int place(int i) const { return first + i / columns * row_stride + i % columns * column_stride; }
-  auto operator<=>(const Layout&) const = default;
+  auto operator<=>(const Layout&) const = default;  // NOLINT(modernize-use-nullptr): it mistakes the implied "< 0"
 };
 
 // The even and the odd terms of a long sum are added apart, so that they need not wait for each other.

@@ -111,7 +111,7 @@ class Estimator {
           "signs in f. If you know the root, state it, as in solution = 1.",
           name(), vector_text(field_.rough_mean(theta_)));
     }
-    std::ranges::stable_partition(roots, &SampledField::Root::stable);
+    std::ranges::stable_sort(roots, std::greater(), &SampledField::Root::stable);
     if (!stated) theta_ = roots[0].theta;
     if (roots.size() < 2) return;
     std::vector<std::string> texts;

@@ -166,8 +166,7 @@ class Judge {
     comparison_.noise_range = noise;
     comparison_.offset = reported_offset();
     if (!enough_replications(limit.rank(), e_.measured)) {
-      return inconclusive(replications_needed(limit.rank()),
-                          fmt::format("a covariance in {} dimensions", limit.rank()));
+      return inconclusive(replications_needed(limit.rank()), fmt::format("a covariance of dimension {}", limit.rank()));
     }
     const bool spread_matches = covariance_matches(limit, sample_, now, e_.tolerance);
     const bool quiet_matches = quiet_coordinates_match(limit);

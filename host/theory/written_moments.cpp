@@ -160,7 +160,7 @@ VectorXd WrittenMoments::curvature_bias(std::int64_t n, const MatrixXd& covarian
 
 std::optional<BlockMoments> WrittenMoments::at(std::int64_t n) {
   const std::optional<BlockMoments> all = path_.value().at(n - skipped_);
-  if (!all) return all;
+  if (!all) return std::nullopt;
   const VectorXd mean = all->mean + curvature_bias(n, all->covariance);
   last_n_ = n;
   last_covariance_ = all->covariance;

@@ -231,7 +231,7 @@ Expression RandomEquations::vector(int depth) {
       return call("({})[:, {}]", column, matrix(depth - 1), index(depth));
     case 9:
       return call(
-          "vector(({0})[1:], ({0})[0])", [](S, Numbers a) { return std::ranges::rotate(a, a.begin() + 1), a; },
+          "vector(({0})[1:], ({0})[0])", [](S, Numbers a) { return std::rotate(a.begin(), a.begin() + 1, a.end()), a; },
           vector(depth - 1));
     case 10:
       return call("solve(sin({}) / d + 2 * shift, {})", solved, matrix(depth - 1), vector(depth - 1));
