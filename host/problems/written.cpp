@@ -115,6 +115,7 @@ class Estimator {
     if (!stated) theta_ = roots[0].theta;
     if (roots.size() < 2) return;
     std::vector<std::string> texts;
+    texts.reserve(roots.size());
     for (const SampledField::Root& root : roots)
       texts.push_back(vector_text(root.theta) + (root.stable ? "" : " (unstable)"));
     warnings_.push_back(fmt::format(
