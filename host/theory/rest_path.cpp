@@ -43,12 +43,13 @@ const Part& part_at(const std::vector<Part>& parts, int slot) {
                                [slot](const Part& part) { return part.slot <= slot && slot < part.slot + part.size; });
 }
 
-// The state itself where it is not zero, since that has the units of each entry.
-VectorXd direction_like(const VectorXd& values) {
-  const double largest = values.cwiseAbs().maxCoeff();
-  VectorXd direction = values;
-  for (double& x : direction) x = x != 0 ? x : (largest > 0 ? largest : 1);
-  return direction;
+// Exact for an entry that grows as a count does, and for one that shrinks as the reciprocal of a count.
+VectorXd between(VectorXd from, const VectorXd& to, double share) {
+  for (Index k = 0; k < from.size(); ++k) {
+    const double ratio = from[k] / to[k];
+    from[k] = ratio > 1 && ratio < 2 ? from[k] / (1 + share * (ratio - 1)) : from[k] + share * (to[k] - from[k]);
+  }
+  return from;
 }
 
 // 1 + (1 + rate) + … for this many steps, entry by entry.
@@ -132,35 +133,49 @@ bool RestPath::split_parts() {
   return true;
 }
 
-// By the exponential midpoint rule, which is of second order, and stable however fast a gain forgets.
+// By the exponential midpoint rule, which is of second order, and stable however fast a gain forgets. Its steps are
+// short where the gains' changes are not linear in the gains, as in recursive least squares.
 void RestPath::follow_gains() {
-  constexpr double kGrowth = 0.15;
+  constexpr double kLongGrowth = 0.6;
+  constexpr double kShortGrowth = 0.15;
   gain_path_.clear();
   if (gains.empty()) return;
+  const SamplePoints& points = map_.points();
   const Formula changes = map_.changes_of(gains);
   const Formula slopes = map_.own_slopes_of(gains);
-  const auto change = [&](double n, const VectorXd& y) {
-    return map_.points().mean(map_.at(changes, n, with(rest_, gain_slots_, y)));
+  const auto changes_at = [&](double n, const VectorXd& y) { return map_.at(changes, n, with(rest_, gain_slots_, y)); };
+  // In each entry's own units, also for one that passes through 0.
+  const auto sizes_of = [&](double n, const VectorXd& y, const MatrixXd& rows) -> VectorXd {
+    return y.cwiseAbs() + n * points.mean(rows.cwiseAbs());
   };
-  const auto rates = [&](double n, const VectorXd& y) -> VectorXd {
-    const VectorXd direction = direction_like(y);
-    const MatrixXd rows = map_.at(slopes, n, with(rest_, gain_slots_, y), with(0 * rest_, gain_slots_, direction));
-    return map_.points().mean(rows).cwiseQuotient(direction).cwiseMax(-1).cwiseMin(0);
+  const auto rates_along = [&](double n, const VectorXd& y, const VectorXd& sizes) -> VectorXd {
+    const MatrixXd rows = map_.at(slopes, n, with(rest_, gain_slots_, y), with(0 * rest_, gain_slots_, sizes));
+    return points.mean(rows).cwiseProduct(reciprocals(sizes)).cwiseMax(-1).cwiseMin(0);
   };
   VectorXd y = gain_path_[0] = taken(first_, gain_slots_);
+  bool is_linear = false;
   for (double done = 0; done < kEndOfPath;) {
     stopwatch_.check();
-    const double steps = std::max(std::floor((done < 1e6 ? kGrowth : 4 * kGrowth) * done), 1.0);
+    const double steps = std::max(std::floor((is_linear && done >= 1e6 ? kLongGrowth : kShortGrowth) * done), 1.0);
     const double middle = done + (steps + 1) / 2;
-    const VectorXd rate = steps > 1 ? rates(middle, y) : VectorXd(0 * y);
-    const VectorXd half = geometric_sums(rate, (steps - 1) / 2).cwiseProduct(change(middle, y));
-    y += geometric_sums(rate, steps).cwiseProduct(change(middle, y + half) - rate.cwiseProduct(half));
+    const MatrixXd rows = changes_at(middle, y);
+    const VectorXd sizes = sizes_of(middle, y, rows);
+    const VectorXd rate = steps > 1 ? rates_along(middle, y, sizes) : VectorXd(0 * y);
+    const VectorXd change = points.mean(rows);
+    const VectorXd half = geometric_sums(rate, (steps - 1) / 2).cwiseProduct(change);
+    const VectorXd corrected = points.mean(changes_at(middle, y + half)) - rate.cwiseProduct(half);
+    is_linear = (steps * (corrected - change).cwiseAbs() - 1e-6 * sizes).maxCoeff() <= 0;
+    y += geometric_sums(rate, steps).cwiseProduct(corrected);
     gain_path_[done += steps] = y;
   }
   if (!y.allFinite()) throw Unpredictable("The mean of the rule's gains grows without bound, so it has no prediction.");
   rest_ = with(rest_, gain_slots_, taken(state_before(kLate), gain_slots_));
-  const VectorXd late = rates(kLate, taken(rest_, gain_slots_));
-  const VectorXd earlier = rates(kLate / 1e4, taken(state_before(kLate / 1e4), gain_slots_));
+  const auto rates_at = [&](double n) {
+    const VectorXd then = taken(state_before(n), gain_slots_);
+    return rates_along(n, then, sizes_of(n, then, changes_at(n, then)));
+  };
+  const VectorXd late = rates_at(kLate);
+  const VectorXd earlier = rates_at(kLate / 1e4);
   for (Index k = 0; k < late.size(); ++k) {
     if (late[k] > -1e-9 || late[k] > 0.7 * earlier[k]) continue;
     throw Unpredictable(fmt::format(
@@ -232,7 +247,7 @@ VectorXd RestPath::state_before(double n) const {
   if (gain_path_.empty()) return z;
   const auto after = gain_path_.upper_bound(n - 1);
   const auto& [from, earlier] = *std::prev(after);
-  return with(std::move(z), gain_slots_, earlier + (n - 1 - from) / (after->first - from) * (after->second - earlier));
+  return with(std::move(z), gain_slots_, between(earlier, after->second, (n - 1 - from) / (after->first - from)));
 }
 
 // Where the rule jumps, the slope of the mean comes from a difference, over a share of the problem's own scale.

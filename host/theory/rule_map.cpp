@@ -20,6 +20,7 @@ using equations::Term;
 constexpr int kUsualPoints = 1024;
 constexpr int kPointsForJumps = 16'384;  // a difference feels only those near the jump
 constexpr int kLargestWithHessians = 12;
+constexpr int kUncorrectedSteps = 10;  // for each coordinate
 
 std::vector<Term> members_of(const std::vector<RuleMap::Part>& parts, Term RuleMap::Part::*member) {
   std::vector<Term> terms(parts.size());
@@ -135,7 +136,11 @@ Pairs RuleMap::measure(const Corrections& corrections, const Instance& instance,
   MatrixXd lack = field.A;
   for (int j = 0; j < d; ++j) lack.col(j) -= points.mean(at(slope, 1, none, VectorXd::Unit(slots(), j)));
   values[1].second = graph.table(to_matrix(lack).values);
-  if (const WrittenProblem* problem = instance.problem.written()) {
+  const WrittenProblem* problem = instance.problem.written();
+  // Sampling error matters late. Early on, a rule may rely on each Jacobian's being one that the problem can have.
+  if (problem == nullptr || !problem->field.samples_miss_slope)
+    values[1].second = (kUncorrectedSteps * d < program_.n()) * values[1].second;
+  if (problem != nullptr) {
     const VectorXd own = deviations_of(points.covariance(noise));
     VectorXd scale = deviations_of(view(problem->field.instant)).cwiseProduct(reciprocals(own));
     for (int i = 0; i < d; ++i) noise.col(i) *= scale[i] = own[i] > 0 ? scale[i] : 1;

@@ -143,6 +143,20 @@ TEST(WrittenTheory, ExtendedFindsRootsInAnyUnits) {
   }
 }
 
+// Its gain is a matrix that follows a Riccati equation. The limit is that of least squares: Var(noise)·E[xxᵀ]⁻¹.
+TEST(WrittenTheory, ExtendedPredictsRecursiveLeastSquaresInAnyUnits) {
+  const std::string rule =
+      "P = state(eye(d))\nJ = jacobian(theta)\nP += P @ J @ P / (1 - sum(diag(J @ P)))\ntheta += P @ f(theta)";
+  for (const double unit : {1e-3, 1.0, 1e4}) {
+    const Problem problem = Problem::from_equations(fmt::format(
+        "d = 2\nx = vector(1, {} * normal())\nf = (dot(x, vector(3, 2e-4) - theta) + student(6)) * x", unit));
+    const Prediction prediction = prediction_of(problem, rule);
+    ASSERT_TRUE(prediction.covariance) << unit << ": " << prediction.reason;
+    EXPECT_NEAR(prediction.covariance.value()(0, 0), 1.5, 0.005) << unit;
+    EXPECT_NEAR(prediction.covariance.value()(1, 1) * unit * unit, 1.5, 0.005) << unit;
+  }
+}
+
 TEST(WrittenTheory, SaysWhereThereIsNoRootOrSeveralOrAWrongOne) {
   const auto refused = [](const char* text) { return refusal([&] { Problem::from_equations(text); }); };
   EXPECT_THAT(refused("d = 1\nf = 1 + theta^2 + normal()"), HasSubstr("no root"));

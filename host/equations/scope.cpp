@@ -1,0 +1,206 @@
+#include "host/equations/scope.hpp"
+
+#include <algorithm>
+
+#include "host/equations/functions.hpp"
+#include "host/equations/rewrite.hpp"
+
+namespace lyapsim::equations {
+namespace {
+
+using Kind = Expression::Kind;
+
+constexpr std::array kDeclarations{"parameter", "state", "measure"};
+constexpr std::array kOfSample{"f", "jacobian", "next_phi"};
+constexpr std::array kOfDecisions{"phi", "next_phi", "reward", "discount"};
+
+bool is_among(const auto& names, std::string_view name) { return std::ranges::find(names, name) != names.end(); }
+
+Value with_faults(Value value, std::span<const Value> operands) {
+  for (const Value& operand : operands) value.fault = either(value.fault, operand.fault);
+  return value;
+}
+
+}  // namespace
+
+bool is_declaration(std::string_view function) { return is_among(kDeclarations, function); }
+
+Value operation(std::string_view sign, std::span<const Value> operands) {
+  return with_faults(operated(sign, operands), operands);
+}
+
+Term Scope::at_dimension(const Value& value, std::string_view what) const {
+  if (value.size() != program_.dimension || (value.shape.rank == 2 && value.size() > 1))
+    mistake("The shapes differ: {} must be a vector of d = {}, and is {}.", what, program_.dimension,
+            value.shape.text());
+  return value.term;
+}
+
+Value Scope::evaluate(const Expression& e) {
+  return at(e.place, [&]() -> Value {
+    switch (e.kind) {
+      case Kind::number:
+        return {{}, graph_.number(e.number)};
+      case Kind::name:
+        return named(e.word);
+      case Kind::operation:
+        return operation_of(e);
+      case Kind::comparison:
+        return comparison(e);
+      case Kind::call:
+        return call(e);
+      case Kind::subscript: {
+        const Value array = evaluate(e.operands.front());
+        return picked(array, picks_of(array, e));
+      }
+      default:
+        mistake("Text in quotes belongs in array(\"name\") alone.");
+    }
+  });
+}
+
+std::vector<Value> Scope::operands_of(const Expression& e) {
+  std::vector<Value> values;
+  values.reserve(e.operands.size());
+  for (const Expression& operand : e.operands) values.push_back(evaluate(operand));
+  return values;
+}
+
+// jacobian(x) @ v is one derivative, where the matrix would take d of them.
+Value Scope::operation_of(const Expression& e) {
+  const Sample& sample = program_.sample;
+  const Expression& left = e.operands.front();
+  if (e.word != "@" || !left.calls("jacobian") || left.operands.size() != 1 || owner_ != Owner::rule || sample.matrix)
+    return operation(e.word, operands_of(e));
+  const std::array both{evaluate(left.operands[0]), evaluate(e.operands[1])};
+  if (both[1].shape != Shape::vector(program_.dimension))
+    return operation("@", std::array{of_sample("jacobian", both[0]), both[1]});
+  program_.reads_jacobian = true;
+  const Term along = derivative(sample.f, {{sample.point, both[1].term}});
+  return with_faults(at_point(both[1].shape, along, both[0]), both);
+}
+
+Value Scope::comparison(const Expression& e) {
+  const std::vector<Value> operands = operands_of(e);
+  Value all{{}, graph_.number(1)};
+  std::string_view signs = e.word;
+  for (std::size_t k = 0; k + 1 < operands.size(); ++k, signs.remove_prefix(signs.find(' ') + 1))
+    all = operation("and", std::array{all, operation(signs.substr(0, signs.find(' ')), {&operands[k], 2})});
+  return all;
+}
+
+std::vector<Pick> Scope::picks_of(const Value& array, const Expression& e) {
+  const std::span indices = std::span(e.operands).subspan(1);
+  const std::size_t axes = std::max(array.shape.rank, 1);
+  if (indices.size() > axes) mistake("This is {}, which has no {} axes.", array.shape.text(), indices.size());
+  const auto end = [&](const Expression& x) {
+    return x.kind == Kind::missing ? std::nullopt : std::optional(evaluate(x));
+  };
+  std::vector<Pick> picks;
+  for (const Expression& x : indices) {
+    const int length = axes == 2 && picks.empty() ? array.shape.rows : array.shape.columns;
+    picks.push_back(at(x.place, [&] {
+      return x.kind == Kind::slice ? pick_range(end(x.operands[0]), end(x.operands[1]), length)
+                                   : pick_one(evaluate(x), length);
+    }));
+  }
+  if (picks.size() < axes) picks.push_back({0, array.shape.columns, true});
+  return picks;
+}
+
+Value Scope::named(const std::string& name) {
+  if (const auto found = names.find(name); found != names.end()) return found->second;
+  const int d = program_.dimension;
+  if (name == "mean_matrix" && owner_ == Owner::rule) {
+    if (std::int64_t{d} * d > kMostEntries)
+      mistake("mean_matrix is past the limit of {} entries.", figure(kMostEntries));
+    return names.emplace(name, Value{Shape::matrix(d, d), program_.sample.mean_matrix()}).first->second;
+  }
+  check_offered(name);
+  if (name == "theta" || name == "d") mistake("{} is read before d is set. Put a line such as d = 1 above.", name);
+  if (std::ranges::any_of(script_.statements, [&](const Statement& s) { return s.name() == name; }))
+    mistake("{0} is read before it is set. To keep it from step to step, put {0} = state(...) above.", name);
+  if (is_among(function_names(), name)) mistake("{0} is a function. Call it, as in {0}(...).", name);
+  std::vector<std::string> known{owner_ == Owner::rule ? "mean_matrix" : "theta"};
+  for (const auto& entry : names) known.push_back(entry.first);
+  mistake("Unknown name {}. The nearest is {}.", quote(name), nearest(name, known));
+}
+
+void Scope::check_offered(const std::string& name) const {
+  if (owner_ == Owner::problem &&
+      (name == "n" || name == "jacobian" || name == "mean_matrix" || is_among(kOfDecisions, name)))
+    mistake("Only a rule is given {}. A problem reads theta, draws and its own states.", name);
+  if (is_among(kOfDecisions, name) && !program_.sample.phi)
+    mistake("This problem has no {}: only an MDP or a chain has. Run the rule on one, or write it with f(theta).",
+            name);
+}
+
+std::vector<std::string> Scope::function_names() const {
+  std::vector<std::string> all(kDeclarations.begin(), kDeclarations.end());
+  all.emplace_back("array");
+  if (owner_ == Owner::rule) all.insert(all.end(), kOfSample.begin(), kOfSample.end());
+  for (const Function& function : functions()) all.emplace_back(function.name);
+  return all;
+}
+
+Value Scope::call(const Expression& e) {
+  const std::string& name = e.word;
+  if (name == "array") return array_named(e);
+  if (is_declaration(name)) mistake("{0} stands alone on its line, as in x = {0}(...).", name);
+  check_offered(name);
+  const std::vector<Value> arguments = operands_of(e);
+  if (owner_ == Owner::rule && is_among(kOfSample, name)) {
+    if (arguments.size() != 1) mistake("{0} takes one argument, as in {0}(theta).", name);
+    return of_sample(name, arguments[0]);
+  }
+  const auto function = std::ranges::find(functions(), name, &Function::name);
+  if (function == functions().end()) {
+    if (names.contains(name)) mistake("{} is not a function. Write a product with *, and an index in [ ].", name);
+    mistake("Unknown function {}. The nearest is {}.", quote(name), nearest(name, function_names()));
+  }
+  if (arguments.size() < function->fewest || arguments.size() > function->most) {
+    const std::string more = function->most == SIZE_MAX ? " or more" : fmt::format(" or {}", function->most);
+    mistake("{} takes {}{} argument{}, and has {}.", name, function->fewest,
+            function->most == function->fewest ? "" : more, function->most == 1 ? "" : "s", arguments.size());
+  }
+  const auto draw = [&](Law law, int count) { return program_.draw(owner_, law, count, in_first_value); };
+  Value value = function->apply({name, arguments, graph_, draw});
+  if (name != "where") return with_faults(value, arguments);
+  const Term used = select(arguments[0].term, arguments[1].fault, arguments[2].fault);
+  value.fault = either(arguments[0].fault, apply(Op::largest, used));
+  return value;
+}
+
+Value Scope::of_sample(const std::string& name, const Value& x) {
+  const Sample& sample = program_.sample;
+  const int d = program_.dimension;
+  if (name != "jacobian") return at_point(Shape::vector(d), name == "f" ? sample.f : sample.next_phi, x);
+  program_.reads_jacobian = true;
+  return at_point(Shape::matrix(d, d), sample.jacobian(), x);
+}
+
+Value Scope::at_point(Shape shape, Term term, const Value& x) {
+  const Sample& sample = program_.sample;
+  const std::vector both = substituted(std::array{term, sample.fault}, {{sample.point, at_dimension(x, "the point")}});
+  return {shape, both[0], either(x.fault, both[1])};
+}
+
+Value Scope::array_named(const Expression& e) {
+  if (e.operands.size() != 1 || e.operands[0].kind != Kind::text)
+    mistake("array takes a name in quotes, as in array(\"X\"). Write a vector out as vector(a, b).");
+  const std::string& name = e.operands[0].word;
+  if (const auto read = arrays_.find(name); read != arrays_.end()) return read->second;
+  const auto found = given_.find(name);
+  if (found == given_.end())
+    mistake("There is no array {}. Give it, as in {}.", quote(name), spelled("array", shell_word(name + "=FILE.csv")));
+  const auto& [axes, values] = found->second;
+  const auto long_axes = std::ranges::count_if(axes, [](std::size_t length) { return length > 1; });
+  if (values.empty() || (long_axes > 1 && axes.size() > 2))
+    mistake("The array {} has the shape {}. Give a number, a vector or a matrix.", quote(name), shape_text(axes));
+  const auto size = static_cast<int>(values.size());
+  const Shape shape = long_axes == 2 ? Shape::matrix(static_cast<int>(axes[0]), static_cast<int>(axes[1]))
+                                     : (size > 1 ? Shape::vector(size) : Shape{});
+  return arrays_.emplace(name, Value{shape, graph_.table(values)}).first->second;
+}
+
+}  // namespace lyapsim::equations
