@@ -17,6 +17,7 @@ constexpr int kMostLocals = 512;            // numbers, of states and of other v
 constexpr int kLongestUnrolled = 32;        // loop
 constexpr double kMostUnrolledCost = 1500;  // of a step whose loops are unrolled, since that slows the compiler
 constexpr int kDeepestFusion = 12;
+constexpr int kWidestChoice = 16;
 
 constexpr std::string_view pattern_of(Op op) {
   constexpr std::array<std::string_view, 22> kPatterns{
@@ -25,6 +26,12 @@ constexpr std::string_view pattern_of(Op op) {
       "({} * {})", "({} / {})",   "remainder({}, {})", "power({}, {})", "minimum({}, {})", "maximum({}, {})",
       "({} < {})", "({} <= {})",  "({} == {})",        "({} != {})"};
   return kPatterns.at(static_cast<int>(op) - static_cast<int>(Op::negate));
+}
+
+// Each entry holds the bits of an integer. One that cannot be an index is never read as one, and becomes 0.
+std::shared_ptr<const std::vector<double>> as_integers(std::vector<double> table) {
+  for (double& x : table) x = std::bit_cast<double>(std::abs(x) < 0x1p52 ? static_cast<std::int64_t>(x) : 0);
+  return std::make_shared<const std::vector<double>>(std::move(table));
 }
 
 // A value that is read once, entry by entry, is computed where it is read. Any other gets a variable.
@@ -148,10 +155,16 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
                       : fmt::format("all(same_bits<double>({}ULL))", std::bit_cast<std::uint64_t>(value));
       return;
     }
-    members_ += fmt::format("{} v{};\n", node.size == 1 ? "Real" : "const double*", k);
-    set_up_ += fmt::format(fmt::runtime(node.size == 1 ? "v{} = all(*tables[{}]);\n" : "v{} = tables[{}];\n"), k,
-                           out_.tables.size());
+    if (node.size > 1) return add_table(names_[k], node.values);
+    members_ += fmt::format("Real v{};\n", k);
+    set_up_ += fmt::format("v{} = all(*tables[{}]);\n", k, out_.tables.size());
     out_.tables.push_back(node.values);
+  }
+
+  void add_table(const std::string& name, std::shared_ptr<const std::vector<double>> values) {
+    members_ += fmt::format("const double* {};\n", name);
+    set_up_ += fmt::format("{} = tables[{}];\n", name, out_.tables.size());
+    out_.tables.push_back(std::move(values));
   }
 
   std::string state_at(int slot, int size) {
@@ -231,20 +244,21 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     return fmt::format("[&](int p{0}) {{ return {1}; }}({2})", k, at(k, fmt::format("p{}", k)), place);
   }
 
-  // An index that comes straight from a table never becomes a vector.
+  // An index that comes straight from a table is read from a table of integers, and never becomes a vector.
   void define_index(int k) {
     if (!indices_.insert(k).second) return;
     const Node& node = nodes_[k];
-    const bool from_table =
-        node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant;
-    line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k,
-         from_table ? fmt::format("gather_index({}, i{}[p], {})", names_[node.operands[0]], node.operands[1],
-                                  node.layout.first)
-                    : fmt::format("index_of({})", names_[k]));
+    std::string value = fmt::format("index_of({})", names_[k]);
+    if (node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant) {
+      add_table(fmt::format("t{}", k), as_integers(*nodes_[node.operands[0]].values));
+      value = fmt::format("gather_index(t{}, i{}[p], {})", k, node.operands[1], node.layout.first);
+    }
+    line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value);
   }
 
   void define(int k) {
     const Node& node = nodes_[k];
+    if (const int width = window_read_for(node); width > 0) return define_choice(k, width);
     if (node.op == Op::gather && node.operands.size() > 1) define_index(node.operands[1]);
     if (fused_.contains(k)) return;
     declare(k);
@@ -259,6 +273,33 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     line("{} LYAPSIM_PARTS {{ const Real x = {};", loop("i", 1, nodes_[array].size), at(array, "i"));
     line("place[p] = select(x > best[p], all(i), place[p]); best[p] = select(x > best[p], x, best[p]); }}");
     line("LYAPSIM_PARTS {} = {}[p]; }}", names_[k], node.op == Op::largest ? "best" : "place");
+  }
+
+  // For array[first + argmax(…)], the width of the entries from `first` on, if the step reads them all anyway, or 0.
+  [[nodiscard]] int window_read_for(const Node& node) const {
+    if (node.op != Op::gather || node.size > 1 || node.operands.size() == 1) return 0;
+    const Node& index = nodes_[node.operands[1]];
+    if (index.op != Op::add || nodes_[index.operands[1]].op != Op::argmax) return 0;
+    const int width = nodes_[nodes_[index.operands[1]].operands[0]].size;
+    const Layout window{.first = node.layout.first, .columns = width, .column_stride = 1};
+    const auto reads_window = [&](const Node& other) {
+      return other.op == Op::gather && other.operands == std::vector{node.operands[0], index.operands[0]} &&
+             other.layout == window;
+    };
+    return width <= kWidestChoice && std::ranges::any_of(nodes_, reads_window) ? width : 0;
+  }
+
+  // Choosing among numbers at hand is quicker than a read that has to wait for the argmax.
+  void define_choice(int k, int width) {
+    const Node& node = nodes_[k];
+    const std::vector<int>& index = nodes_[node.operands[1]].operands;
+    const std::string entry =
+        fmt::format("gather({}, i{}[p], {}", names_[node.operands[0]], index[0], node.layout.first);
+    define_index(index[0]);
+    declare(k);
+    line("LYAPSIM_PARTS {} = {});", names_[k], entry);
+    line("{0} LYAPSIM_PARTS {1} = select({2} == all(i), {3} + i), {1});", loop("i", 1, width), names_[k],
+         names_[index[1]], entry);
   }
 
   void define_row(int k) {

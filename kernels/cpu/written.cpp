@@ -114,7 +114,8 @@ class WrittenGroups final : public WrittenBatch {
     const Kernel& kernel;
     std::size_t first;  // among a group's slots
     void (*compiled)(const written::Arguments*) = nullptr;
-    std::vector<const double*> tables;
+    equations::Generated step;
+    std::vector<const double*> tables;  // the step's
     std::vector<double> rows;
   };
 
@@ -129,7 +130,7 @@ class WrittenGroups final : public WrittenBatch {
 
   // The values of a sweep change no source, so they share one library.
   void compile(Part& part, const Target& target) try {
-    const equations::Generated step =
+    const equations::Generated& step = part.step =
         generate(part.kernel.step, {part.kernel.row_size, part.kernel.draws}, equations::kStepName);
     const std::string source = cpu_source(step, target.width);
     const CompiledLibrary& library = libraries_.try_emplace(source, source, target.flags).first->second;

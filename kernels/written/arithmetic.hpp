@@ -197,10 +197,11 @@ LYAPSIM_INLINE Real gather(const double* table, const Index& at, long long offse
 LYAPSIM_INLINE Real gather(const Slots& array, const Index& at, long long offset) {
   return by_lane([&](int l) { return array.first[(at.lane[l] + offset) * array.stride + l]; });
 }
+// The table's entries hold the bits of integers.
 LYAPSIM_INLINE Index gather_index(const double* table, const Index& at, long long offset) {
   Index index;
   LYAPSIM_UNROLL
-  for (int l = 0; l < kWidth; ++l) index.lane[l] = static_cast<long long>(table[at.lane[l] + offset]);
+  for (int l = 0; l < kWidth; ++l) index.lane[l] = same_bits<long long>(table[at.lane[l] + offset]);
   return index;
 }
 LYAPSIM_INLINE void scatter(const Slots& array, const Index& at, long long offset, Real x) {
