@@ -19,3 +19,13 @@ if(benchmark_FOUND AND PROJECT_IS_TOP_LEVEL)
   target_compile_options(lyapsim_kernels PRIVATE -march=native -ffp-contract=fast)
   set_target_properties(lyapsim_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 endif()
+
+if(CMAKE_CUDA_COMPILER AND with_cuda AND PROJECT_IS_TOP_LEVEL AND NOT LYAPSIM_SANITIZE)
+  add_executable(lyapsim_gpu_kernels EXCLUDE_FROM_ALL benchmark/gpu_kernels.cpp cli/arguments.cpp ../kernels/cuda/platform/generated_kernels.cpp)
+  target_link_libraries(lyapsim_gpu_kernels PRIVATE lyapsim::lyapsim lyapsim_internal CLI11::CLI11 nlohmann_json::nlohmann_json
+                        ${CUDA_nvrtc_LIBRARY})
+  target_include_directories(lyapsim_gpu_kernels SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+  target_compile_options(lyapsim_gpu_kernels PRIVATE -O0)
+  set_target_properties(lyapsim_gpu_kernels PROPERTIES UNITY_BUILD ON RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  add_dependencies(lyapsim_gpu_kernels lyapsim_modules)
+endif()

@@ -32,12 +32,11 @@ std::vector<SelfTest> self_test(const Hardware& hardware) {
   }
   std::vector<SelfTest> tests;
   for (Hardware& machine : machines) {
-    const std::string gpu = choose_hardware(machine, ProblemKind::tabular, Precision::double_precision,
-                                            [](const std::string& /*warning*/) {});
-    test_every_rule(machine,
-                    gpu.empty() ? fmt::format("cpu ({})", name(machine.instructions))
-                                : fmt::format("cuda {} ({})", machine.device.value_or(0), gpu),
-                    tests);
+    const std::string gpu = choose_hardware(machine, [](const std::string& /*warning*/) {});
+    const std::string title = gpu.empty() ? fmt::format("cpu ({})", name(machine.instructions))
+                                          : fmt::format("cuda {} ({})", machine.device.value_or(0), gpu);
+    test_every_rule(machine, title, tests);
+    if (!gpu.empty()) test_every_shape(machine, title, tests);
   }
   return tests;
 }

@@ -14,6 +14,7 @@
 #include "host/linear_algebra/dense.hpp"
 #include "host/simulation/backends.hpp"
 #include "host/simulation/fitting.hpp"
+#include "host/simulation/gpu_trial.hpp"
 #include "host/simulation/make_plan.hpp"
 #include "host/simulation/schedule.hpp"
 #include "host/statistics/whitening.hpp"
@@ -114,7 +115,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   result_.simulated = true;
   result_.ranks = communicator_of(settings) != nullptr ? communicator_of(settings)->size : 1;
   result_.device =
-      choose_hardware(settings, instance_.problem.kind(), settings.precision, [&](const std::string& w) { warn(w); });
+      choose_backend(instance_, experiment_.algorithms, all_fitted_, settings, [&](const std::string& w) { warn(w); });
   if (settings.precision == Precision::single_precision && settings.backend == Backend::cpu) {
     const bool chosen = experiment_.backend == Backend::cpu || !progress.ranges.empty();
     warn(chosen ? "On the CPU, single precision is the slower: it is there to check a GPU's results."

@@ -6,6 +6,7 @@
 #include "host/cluster/messages.hpp"
 #include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
+#include "host/simulation/gpu_trial.hpp"
 #include "host/system/communicator.hpp"
 #include "host/system/modules.hpp"
 #include "host/text/number.hpp"
@@ -45,8 +46,10 @@ class Worker {
     Experiment experiment = description.experiment();
     const Problem problem(std::move(description.problem));
     hardware.cluster = &cluster_;
-    choose_hardware(hardware, problem.definition().kind(), experiment.precision, [](const std::string& /*warning*/) {});
+    choose_hardware(hardware, [](const std::string& /*warning*/) {});
     plan_ = plan_for(problem, experiment);
+    experiment.cluster = &cluster_;
+    if (hardware.backend == Backend::cuda) check_gpu(plan_, hardware, share_of_rank(experiment));
     simulator_ = make_simulator(plan_, hardware);
   }
 

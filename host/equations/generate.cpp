@@ -133,8 +133,7 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     if (node.op == Op::constant) return name_constant(k);
     if (node.op == Op::per_step) line("const Real {} = all(a.per_step[step * {} + {}]);", name, sizes_.row_size, first);
     if (node.op == Op::outcome) {
-      line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a.outcomes + step * a.replications + p * kWidth);",
-           k);
+      line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a, step, first + p * kWidth);", k);
       name = fmt::format("by_lane([&](int l) {{ return static_cast<double>(i{}[p].lane[l]); }})", k);
       indices_.insert(k);
     }

@@ -8,7 +8,8 @@
 // What may replace a rule's generic kernel. docs/architecture.md says how each works.
 namespace lyapsim {
 
-// The CPU's loops for steps that are not observed. They compare the actions of a state four at a time.
+// The loops for steps that are not observed. They compare the actions of a state four at a time. A GPU has one kernel
+// for both kinds of Watkins' rule, and one for both of PolSA.
 enum class FastLoopKind : std::uint8_t {
   none,
   pairwise_sa,

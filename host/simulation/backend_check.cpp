@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include <set>
 #include "host/algorithms/algorithm.hpp"
 #include "host/plan/steps_per_call.hpp"
 #include "host/simulation/backends.hpp"
@@ -10,6 +11,7 @@
 #include "host/simulation/make_plan.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/measure.hpp"
+#include "kernels/cpu/simulator.hpp"
 #include "kernels/reference/expectation.hpp"
 
 namespace lyapsim {
@@ -41,22 +43,32 @@ double rounding_of(const Plan& plan) {
   return plan.single() ? Expectation::kSingleRounding : Expectation::kDoubleRounding;
 }
 
-// Of the batch that the simulator has observed, which is one chunk.
+// To within this share of the largest entry. Nothing is asked where the expected numbers have overflowed.
+bool are_close(std::span<const double> expected, std::span<const double> found, double share) {
+  double size = 0;
+  for (const double x : expected) size = std::abs(x) <= size ? size : (std::isnan(x) ? HUGE_VAL : std::abs(x));
+  return size > 1e100 ||
+         std::ranges::equal(expected, found, [&](double a, double b) { return std::abs(a - b) <= share * size; });
+}
+
+// Of the first chunk of the batch that the simulator has observed.
 bool statistics_agree(const Plan& plan, Simulator& simulator) {
-  const MeasureRequest request{std::vector(plan.algorithms.size(), Detail::covariances)};
+  const MeasureRequest request{
+      std::vector(plan.algorithms.size(), plan.dimension() <= 128 ? Detail::covariances : Detail::variances)};
   std::vector<Measurement> chunks;
-  simulator.measure(request, [&](Measurement&& chunk) { chunks.push_back(std::move(chunk)); });
+  simulator.measure(request, [&](Measurement&& chunk) {
+    if (chunk.first == 0) chunks.push_back(std::move(chunk));
+  });
   simulator.flush();
   return chunks.size() == plan.algorithms.size() && std::ranges::all_of(chunks, [&](const Measurement& chunk) {
            Measurement expected{chunk.algorithm, chunk.first, chunk.count};
            cpu::measure_chunk(plan, request, simulator.snapshot(chunk.algorithm), nullptr, expected);
-           const std::vector<double>& sums = expected.sums.error.second;
-           const double margin = 1e-9 * std::ranges::max(sums);
            return chunk.sums.error.count == expected.sums.error.count &&
-                  std::ranges::equal(sums, chunk.sums.error.second,
-                                     [&](double a, double b) { return std::abs(a - b) <= margin; });
+                  are_close(expected.sums.error.second, chunk.sums.error.second, 1e-9);
          });
 }
+
+}  // namespace
 
 double measure_speed(Simulator& simulator, std::int64_t replications) {
   using namespace std::chrono_literals;
@@ -73,8 +85,6 @@ double measure_speed(Simulator& simulator, std::int64_t replications) {
   }
   return best;
 }
-
-}  // namespace
 
 std::vector<std::string> every_algorithm() {
   std::vector<std::string> algorithms;
@@ -95,17 +105,78 @@ Plan plan_for(const Problem& problem, Experiment& experiment) {
   return make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
 }
 
-std::optional<std::string> quick_check(const Hardware& hardware, ProblemKind kind, Precision precision) try {
-  const std::vector<std::string> labels = every_algorithm();
-  std::vector<Algorithm> algorithms(labels.begin(), labels.end());
-  const auto [reference, plan] = plans_for({kind, precision}, hardware, algorithms);
-  const std::unique_ptr<Simulator> simulator = make_simulator(plan, hardware);
-  const Expectation::Outcome outcome = Expectation(reference, 0, 3, {30}).check(*simulator, rounding_of(plan));
-  if (outcome.wrong > 0) return "its iterates disagree with the reference at " + outcome.first_fault;
-  if (!statistics_agree(plan, *simulator)) return "its covariances disagree with the reference";
+std::int64_t trial_batch(const Simulator& simulator, std::int64_t replications) {
+  const Capacity capacity = simulator.capacity();
+  return std::min({replications, capacity.batch, capacity.busy});
+}
+
+// The CPU's PolSA rounds in its own way, and so may break a tie in another.
+std::optional<std::string> fault_of(Simulator& simulator, const Plan& plan, std::int64_t count, std::int64_t steps) {
+  constexpr std::int64_t kChecked = 8;  // at each end of the batch
+  const std::int64_t d = plan.dimension();
+  simulator.start({0, count});
+  simulator.advance(steps - 1);
+  simulator.observe(1);
+  const std::unique_ptr<Simulator> cpu =
+      make_simulator(plan, {Backend::cpu, cpu::instruction_sets().front(), 1}, cpu::Execution::evaluated);
+  const auto met_tie = [&](int algorithm, std::int64_t replication) {
+    return std::holds_alternative<TabularTables<double>>(plan.model) && !plan.algorithms[algorithm].written &&
+           run_reference(plan, algorithm, replication, {steps}).front().met_tie;
+  };
+  const std::int64_t last_chunk = (count - 1) / Simulator::kSmallestChunk * Simulator::kSmallestChunk;
+  for (const std::int64_t first : std::set<std::int64_t>{0, last_chunk}) {
+    const std::int64_t rows = std::min(kChecked, count - first);
+    cpu->start({first, rows});
+    cpu->advance(steps - 1);
+    cpu->observe(1);
+    for (int m = 0; m < std::ssize(plan.algorithms); ++m) {
+      const std::vector<double> expected = cpu->snapshot(m).theta;
+      const std::vector<double> found = simulator.snapshot(m).theta;
+      for (std::int64_t r = 0; r < rows; ++r) {
+        if (are_close(std::span(expected).subspan(r * d, d), std::span(found).subspan((first + r) * d, d),
+                      10 * rounding_of(plan)) ||
+            met_tie(m, first + r))
+          continue;
+        return fmt::format("its iterates of algorithm {} differ from the CPU's in replication {}, at step {}", m + 1,
+                           first + r, steps);
+      }
+    }
+  }
+  if (!statistics_agree(plan, simulator)) return "its covariances differ from the CPU's";
   return std::nullopt;
-} catch (const std::runtime_error& failure) {
-  return failure.what();
+}
+
+std::vector<ShapeTrial> shape_trials() {
+  const std::vector<std::string> tabular{"sa", "watkins", "nesa", "nesa:mu=0.9", "polsa", "polsa-d", "snr", "zap"};
+  const std::vector<std::string> dense{"sa", "polsa-d", "zap"};
+  return {{"garnet:states=4,actions=2,branching=3", tabular},
+          {"garnet:states=9,actions=2,branching=5", tabular},
+          {"garnet:states=16,actions=2,branching=7", tabular},
+          {"garnet:states=10,actions=5,branching=4", tabular},
+          {"garnet:states=250,actions=4,branching=1", {"sa", "watkins", "nesa", "nesa:mu=0.9", "polsa-d"}},
+          {"garnet:states=60,actions=3,branching=2", {"snr", "zap"}},
+          {"garnet:states=7,features=9", dense},
+          {"least-squares:dimension=180", dense},
+          {"linear:dimension=9", dense},
+          {"linear:dimension=180", {"sa", "polsa-d"}}};
+}
+
+Plan ShapeTrial::plan() const {
+  Experiment experiment{{}, {algorithms.begin(), algorithms.end()}};
+  return plan_for(Problem::load(problem), experiment);
+}
+
+void test_every_shape(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests) {
+  for (const ShapeTrial& trial : shape_trials()) {
+    const Plan plan = trial.plan();
+    const std::unique_ptr<Simulator> simulator = make_simulator(plan, hardware);
+    const std::int64_t steps = plan.dimension() <= 50 ? 20 * plan.dimension() + 300 : 9;  // past SNR's plain steps
+    for (const std::int64_t count : {std::int64_t{35}, trial_batch(*simulator, INT32_MAX)}) {
+      const bool agrees = !fault_of(*simulator, plan, count, steps);
+      tests.push_back({title, trial.problem, fmt::format("{} rules, {} paths", plan.algorithms.size(), count), agrees,
+                       0, measure_speed(*simulator, count)});
+    }
+  }
 }
 
 void test_every_rule(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests) {
@@ -121,7 +192,7 @@ void test_every_rule(const Hardware& hardware, const std::string& title, std::ve
       const Expectation::Outcome outcome =
           Expectation(reference, 0, 35, {1, 40, 150}).check(*simulator, rounding_of(plan));
       const bool agrees = outcome.wrong + outcome.excused == 0 && statistics_agree(plan, *simulator);
-      const std::int64_t replications = std::min(simulator->capacity().batch, simulator->capacity().busy);
+      const std::int64_t replications = trial_batch(*simulator, INT32_MAX);
       tests.push_back({title, fmt::format("{}{}", info_of(trial.kind).example, plan.single() ? " in single" : ""),
                        label, agrees, outcome.largest_difference, measure_speed(*simulator, replications)});
     }

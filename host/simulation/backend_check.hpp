@@ -4,11 +4,11 @@
 #include <string>
 #include <vector>
 
-#include "host/plan/plan.hpp"
+#include "host/plan/simulator.hpp"
 #include "lyapsim/devices.hpp"
 #include "lyapsim/experiment.hpp"
 
-// Holds back ends to the naive reference, on small built-in problems.
+// Holds back ends to the naive reference, and a GPU to the CPU.
 namespace lyapsim {
 
 // Every rule with its defaults, and with each word that one of its parameters takes.
@@ -17,10 +17,26 @@ std::vector<std::string> every_algorithm();
 // A plan for those of the experiment's algorithms that apply, which are left in it.
 Plan plan_for(const Problem& problem, Experiment& experiment);
 
-// What goes wrong, if anything does, in a few steps of every rule and in the statistics of them.
-std::optional<std::string> quick_check(const Hardware& hardware, ProblemKind kind, Precision precision);
+// The size of a batch that has the launch shapes of a run with this many replications, and no more than that takes.
+std::int64_t trial_batch(const Simulator& simulator, std::int64_t replications);
+
+// What goes wrong, if anything does, in these steps of a batch of the plan and in the statistics of them.
+std::optional<std::string> fault_of(Simulator& simulator, const Plan& plan, std::int64_t count, std::int64_t steps);
+
+// Steps a second, over all replications of a batch, from 50 ms of work.
+double measure_speed(Simulator& simulator, std::int64_t replications);
 
 // Adds a check and a timing of every rule, in every space and precision, on hardware that is filled in.
 void test_every_rule(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests);
+
+// With few replications and with many, these reach every way in which a GPU runs built-in rules.
+struct ShapeTrial {
+  std::string problem;
+  std::vector<std::string> algorithms;
+
+  [[nodiscard]] Plan plan() const;
+};
+std::vector<ShapeTrial> shape_trials();
+void test_every_shape(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests);
 
 }  // namespace lyapsim

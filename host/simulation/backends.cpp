@@ -6,7 +6,6 @@
 #include <cstdlib>
 
 #include "host/algorithms/written.hpp"
-#include "host/simulation/backend_check.hpp"
 #include "host/simulation/joint_simulator.hpp"
 #include "host/simulation/written_simulator.hpp"
 #include "host/system/cache.hpp"
@@ -41,10 +40,21 @@ void choose_cpu(Hardware& hardware) {
   if (hardware.threads == 0) hardware.threads = ranks != nullptr ? ranks->cores : cpu::default_threads();
 }
 
-cuda::WrittenRequest request_for(const Plan& plan, const Hardware& hardware) {
+// A rank cannot see which GPUs the others of its machine have, so it claims the share that is safe if all have one.
+cuda::DeviceRequest device_request(const Plan& plan, const Hardware& hardware) {
+  const Communicator* ranks = communicator_of(hardware);
+  const auto has_equations = [](const FittedAlgorithm& algorithm) { return algorithm.written != nullptr; };
+  const bool is_joint =
+      std::ranges::any_of(plan.algorithms, has_equations) && !std::ranges::all_of(plan.algorithms, has_equations);
+  return {hardware.device.value_or(0), hardware.steps_per_launch,
+          1.0 / (is_joint ? 2 : 1) / (ranks != nullptr ? ranks->local_size : 1), spelled("backend", "cpu")};
+}
+
+}  // namespace
+
+cuda::WrittenRequest written_request(const Plan& plan, const cuda::DeviceRequest& device) {
   using namespace equations;
-  cuda::WrittenRequest request{
-      {}, cached, hardware.device.value_or(0), hardware.steps_per_launch, spelled("backend", "cpu")};
+  cuda::WrittenRequest request{{}, cached, device};
   for (const FittedAlgorithm& algorithm : plan.algorithms) {
     const Kernel& kernel = algorithm.written->kernel;
     const StepSizes sizes{kernel.row_size, kernel.draws};
@@ -56,7 +66,11 @@ cuda::WrittenRequest request_for(const Plan& plan, const Hardware& hardware) {
   return request;
 }
 
-}  // namespace
+const cuda::Backend& cuda_backend() {
+  const Module module = cuda_module();
+  if (module.entry == nullptr) refuse("There is no GPU code to use: {}.", module.failure);
+  return *static_cast<const cuda::Backend*>(module.entry);
+}
 
 cuda::Devices find_devices() {
   const Module module = cuda_module();
@@ -64,7 +78,7 @@ cuda::Devices find_devices() {
   return static_cast<const cuda::Backend*>(module.entry)->devices();
 }
 
-std::string choose_hardware(Hardware& hardware, ProblemKind kind, Precision precision, const Warn& warn) {
+std::string choose_hardware(Hardware& hardware, const Warn& warn) {
   if (hardware.device && hardware.backend == Backend::cpu)
     refuse("{} picks a GPU. Drop it, or drop {}.", spelled("device"), spelled("backend", "cpu"));
   const bool demanded = hardware.backend == Backend::cuda || hardware.device;
@@ -84,30 +98,20 @@ std::string choose_hardware(Hardware& hardware, ProblemKind kind, Precision prec
       hardware.device.value_or(devices[(ranks != nullptr ? ranks->local_rank : 0) % devices.size()].index);
   const auto device = std::ranges::find(devices, index, &cuda::Device::index);
   if (device == devices.end()) refuse("There is no usable GPU number {}. `lyapsim devices` lists them.", index);
-  Hardware gpu = hardware;
-  gpu.backend = Backend::cuda;
-  gpu.device = index;
-  if (const std::optional<std::string> fault = demanded ? std::nullopt : quick_check(gpu, kind, precision)) {
-    warn(
-        fmt::format("THE GPU FAILED ITS CHECK, so the run is on the CPU. {}: {}. Run `lyapsim selftest`, and please "
-                    "report what it prints.",
-                    device->name, *fault));
-    return "";
-  }
-  hardware = gpu;
+  hardware.backend = Backend::cuda;
+  hardware.device = index;
   return device->name;
 }
 
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware, cpu::Execution execution) {
-  const auto* gpu =
-      hardware.backend == Backend::cuda ? static_cast<const cuda::Backend*>(cuda_module().entry) : nullptr;
+  const cuda::Backend* gpu = hardware.backend == Backend::cuda ? &cuda_backend() : nullptr;
   const auto built_in = [&](const Plan& own) {
     if (gpu == nullptr) return cpu::make_simulator(own, hardware.instructions, hardware.threads);
-    return gpu->make_simulator(own, hardware.device.value_or(0), hardware.steps_per_launch, spelled("backend", "cpu"));
+    return gpu->make_simulator(own, device_request(plan, hardware));
   };
   const auto written = [&](const Plan& own) {
     return make_written_simulator(
-        own, gpu != nullptr ? gpu->make_written_batch(own, request_for(own, hardware))
+        own, gpu != nullptr ? gpu->make_written_batch(own, written_request(own, device_request(plan, hardware)))
                             : cpu::make_written_batch(own, hardware.instructions, hardware.threads, execution));
   };
   return make_joint_simulator(plan, built_in, written);

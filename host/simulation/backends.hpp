@@ -14,9 +14,15 @@ namespace lyapsim {
 // The GPUs that lyapsim can use, or why there are none.
 cuda::Devices find_devices();
 
-// Fills in what is left open, and returns the GPU's name if it takes one. A GPU that was not asked for must first pass
-// a quick check on a problem of this kind. Throws InputError if what is asked for is not there.
-std::string choose_hardware(Hardware& hardware, ProblemKind kind, Precision precision, const Warn& warn);
+// Throws InputError if the module is missing.
+const cuda::Backend& cuda_backend();
+
+// For a plan whose algorithms all run from equations.
+cuda::WrittenRequest written_request(const Plan& plan, const cuda::DeviceRequest& device);
+
+// Fills in what is left open, and returns the GPU's name if it takes one, which `try_gpu` must then confirm. Throws
+// InputError if what is asked for is not there.
+std::string choose_hardware(Hardware& hardware, const Warn& warn);
 
 // For hardware that is filled in. The plan must outlive the simulator.
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware,

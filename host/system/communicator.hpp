@@ -17,8 +17,8 @@ class Communicator {
   virtual void finalize() const = 0;
 
   int rank = 0, size = 1;
-  int local_rank = 0;  // among the ranks of this machine
-  int cores = 1;       // this rank's share of that machine's
+  int local_rank = 0, local_size = 1;  // among the ranks of this machine
+  int cores = 1;                       // this rank's share of that machine's
 };
 
 // Null outside a cluster.

@@ -5,7 +5,7 @@ endif()
 list(TRANSFORM LYAPSIM_CUDA_ARCHITECTURES PREPEND sm_ OUTPUT_VARIABLE code)
 list(JOIN code "," code)
 
-add_lyapsim_module(lyapsim_cuda module.cpp simulator.cpp rules.cu runtime.cu statistics.cu written.cu
+add_lyapsim_module(lyapsim_cuda module.cpp simulator.cpp rules.cu fast_paths.cu path.cu runtime.cu statistics.cu written.cu
                    platform/generated_kernels.cpp)
 # All code comes from one PTX, which ships too, for later GPUs.
 set_target_properties(lyapsim_cuda PROPERTIES CUDA_ARCHITECTURES OFF CUDA_VISIBILITY_PRESET hidden)

@@ -9,9 +9,13 @@
 #include "host/equations/generate.hpp"
 #include "host/equations/kernel.hpp"
 #include "host/plan/written_batch.hpp"
+#include "kernels/cuda/request.hpp"
+#include "kernels/cuda/shape.hpp"
 
 // What the CUDA module gives the program. This header needs no CUDA.
 namespace lyapsim::cuda {
+
+inline constexpr std::int64_t kLargestBatch = 1 << 20;
 
 struct Device {
   int index;
@@ -37,18 +41,24 @@ struct WrittenRequest {
 
   std::vector<Job> jobs;  // one for each algorithm
   std::string (*cached)(const std::string& key, const std::function<std::string()>& make);
-  int device;
-  std::int64_t steps_per_launch;
-  std::string way_to_cpu;
+  DeviceRequest device;
+};
+
+struct KernelUse {
+  enum class Role : std::uint8_t { path, draws, steps, observed_steps };
+
+  Role role;
+  std::size_t algorithm;  // unless it draws the path
+  ShapedKernel kernel;
 };
 
 struct Backend {
   Devices (*devices)();
-  // 0 steps a launch sizes them by time. The plan must outlive the simulator. Its errors name the way to ask for the
-  // CPU.
-  std::unique_ptr<Simulator> (*make_simulator)(const Plan& plan, int device, std::int64_t steps_per_launch,
-                                               const std::string& way_to_cpu);
+  // The plan must outlive the simulator.
+  std::unique_ptr<Simulator> (*make_simulator)(const Plan& plan, const DeviceRequest& request);
   std::unique_ptr<WrittenBatch> (*make_written_batch)(const Plan& plan, const WrittenRequest& request);
+  // Those that take a batch of this size through its steps. A generated one has no function. This needs no GPU.
+  std::vector<KernelUse> (*kernels_of)(const Plan& plan, const DeviceLimits& device, std::int64_t replications);
 };
 
 }  // namespace lyapsim::cuda

@@ -52,7 +52,7 @@ Devices list_devices() {
   return devices;
 }
 
-constexpr Backend kBackend{list_devices, make_simulator, make_written_batch};
+constexpr Backend kBackend{list_devices, make_simulator, make_written_batch, kernels_of};
 
 }  // namespace
 }  // namespace lyapsim::cuda

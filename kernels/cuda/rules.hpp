@@ -1,24 +1,30 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
-#include "host/plan/state.hpp"
-#include "kernels/cuda/device/launch.hpp"
-#include "kernels/rules/description.hpp"
+#include "host/plan/fast_paths.hpp"
+#include "kernels/cuda/shape.hpp"
 
+// The kernels that run built-in rules. Each takes a Launch of its model.
 namespace lyapsim::cuda {
 
 template <class Model>
-struct RuleKernels {
+struct GenericKernels {
   Representation representation;
   Cost cost;
   std::int64_t (*slots)(const Model& model);
-  void (*by_team[3])(Launch<Model>);  // null for a team that choose_shape never gives the rule
+  std::int64_t (*scratch_bytes)(int dimension);
+  void (*by_layout[3][2])(Launch<Model>);  // by team and placement; null where choose_layout never goes
 };
 
 // For a built-in rule that runs on the model.
 template <class Model>
-RuleKernels<Model> kernels_of(std::string_view rule, Representation representation);
+GenericKernels<Model> generic_kernels(std::string_view rule, Representation representation);
+
+// For the steps that are not observed, if there is one that fits the model and the device.
+std::optional<ShapedKernel> fast_kernel(FastLoopKind loop, const TabularTables<double>& tables,
+                                        const DeviceLimits& device, std::int64_t replications);
 
 }  // namespace lyapsim::cuda

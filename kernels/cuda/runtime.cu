@@ -34,6 +34,25 @@ std::string& cpu_option() {
   return spelled;
 }
 
+DeviceLimits use_device(const DeviceRequest& request) {
+  cpu_option() = request.way_to_cpu;
+  cudaDeviceProp p{};
+  int watchdog = 0;
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check(cudaSetDevice(request.device), "starting");
+  check(cudaGetDeviceProperties(&p, request.device), "starting");
+  check(cudaDeviceGetAttribute(&watchdog, cudaDevAttrKernelExecTimeout, request.device), "starting");
+  check(cudaMemGetInfo(&free, &total), "starting");
+  return {p.multiProcessorCount,
+          p.maxThreadsPerMultiProcessor,
+          static_cast<std::int64_t>(p.sharedMemPerMultiprocessor),
+          static_cast<std::int64_t>(p.sharedMemPerBlockOptin),
+          static_cast<std::int64_t>(request.share_of_memory * static_cast<double>(free)),
+          watchdog != 0,
+          10 * p.major + p.minor};
+}
+
 struct Buffer::Owner {
   thrust::device_vector<unsigned char, CheckedAllocator> bytes;
 };
@@ -70,7 +89,6 @@ void Stream::copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind 
 const void* DeviceMemory::copy(std::span<const std::byte> bytes) {
   auto* table = tables_.emplace_back(bytes.size()).as<std::byte>();
   stream_.upload(bytes, table);
-  stream_.wait();
   return table;
 }
 

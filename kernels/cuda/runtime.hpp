@@ -10,6 +10,8 @@
 
 #include <string>
 #include "host/plan/table_memory.hpp"
+#include "kernels/cuda/request.hpp"
+#include "kernels/cuda/shape.hpp"
 
 // The CUDA runtime, with owners for its handles and a check on every result.
 namespace lyapsim::cuda {
@@ -19,6 +21,9 @@ void check(cudaError_t status, const char* doing);
 
 // How the user asks for the CPU, which is that remedy.
 std::string& cpu_option();
+
+// Makes the request's device the current one.
+DeviceLimits use_device(const DeviceRequest& request);
 
 // Memory on the current device, which starts out with any content.
 class Buffer {
@@ -59,12 +64,12 @@ class Stream {
   void wait() const;
   void zero(void* device, std::size_t bytes) const;
 
-  // The host's copy is free again when this returns.
+  // Both wait for the stream's work, since only then is a copy known to be done with the host's memory.
   template <class Entry>
   void upload(std::span<const Entry> host, Entry* device) const {
     copy(device, host.data(), host.size_bytes(), cudaMemcpyHostToDevice);
+    wait();
   }
-  // Waits for the stream's work.
   template <class Entry>
   std::vector<Entry> download(const Entry* device, std::int64_t count) const {
     std::vector<Entry> host(count);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <string>
 
 #include "kernels/cuda/device/launch.hpp"
 #include "kernels/rules/description.hpp"
@@ -14,7 +15,30 @@ struct DeviceLimits {
   std::int64_t threads_each;     // resident on a multiprocessor
   std::int64_t shared_each;      // bytes on a multiprocessor
   std::int64_t shared_in_block;  // bytes that a kernel may ask for
+  std::int64_t bytes = 0;        // of global memory that this simulator may take
+  bool has_watchdog = false;     // which ends a launch after a few seconds, since the GPU also drives a display
+  int architecture = 0;          // 80 for sm_80
+
+  // The fewest replications that keep it at work with a thread each.
+  [[nodiscard]] std::int64_t filling() const { return multiprocessors * threads_each / 4; }
 };
+
+struct Shape {
+  unsigned threads = 0;
+  unsigned blocks = 0;
+  std::int64_t shared_bytes = 0;
+};
+
+struct ShapedKernel {
+  std::string name;  // says who does what, as in "a block each, in shared memory"
+  void (*function)() = nullptr;
+  Shape shape;
+};
+
+template <class Argument>
+auto erased(void (*kernel)(Argument)) {
+  return reinterpret_cast<void (*)()>(kernel);
+}
 
 struct Workload {
   Cost cost;
@@ -22,34 +46,67 @@ struct Workload {
   int dimension;
   std::int64_t bytes;  // of a replication's state
   std::int64_t replications;
+  std::int64_t scratch_bytes = 0;  // that a block needs in shared memory, wherever the state is
 };
 
-struct Shape {
+struct Layout {
   TeamKind team;
-  unsigned threads;
-  unsigned blocks;
-  std::int64_t shared_bytes;  // 0 if the state stays in global memory
+  Placement placement;
+  Shape shape;
+
+  [[nodiscard]] std::string name() const {
+    return std::string(team == TeamKind::thread ? "a thread" : (team == TeamKind::warp ? "a warp" : "a block")) +
+           " each, in " + (placement == Placement::shared ? "shared" : "global") + " memory";
+  }
 };
 
-inline Shape choose_shape(const DeviceLimits& device, const Workload& work) {
-  // A thread for each replication wastes no work, but it takes many replications to fill a GPU so. A step that costs
-  // O(1) has nothing to share out.
-  const bool fills = work.replications * 4 >= device.multiprocessors * device.threads_each;
-  const bool shares = work.dimension >= 8 && !(work.cost == Cost::constant && work.tabular);
-  if (work.cost != Cost::matrix && (fills || !shares)) {
-    const std::int64_t threads = fills ? 4 * kWarp : kWarp;  // small blocks reach more multiprocessors
-    const std::int64_t blocks = (work.replications + threads - 1) / threads;
-    // Shared memory must leave room for eight warps on a multiprocessor, or for all that there are.
-    const std::int64_t resident =
-        std::min((blocks + device.multiprocessors - 1) / device.multiprocessors, 8 * kWarp / threads);
-    const std::int64_t bytes = threads * work.bytes;
-    const bool fits = bytes <= device.shared_in_block && resident * bytes <= device.shared_each;
-    return {TeamKind::thread, static_cast<unsigned>(threads), static_cast<unsigned>(blocks), fits ? bytes : 0};
-  }
-  const int threads = work.dimension <= kWarp ? kWarp : (work.dimension <= 2 * kWarp ? 4 * kWarp : kMostThreads);
-  const bool fits = work.bytes <= device.shared_in_block;
-  return {threads == kWarp && fits && work.tabular ? TeamKind::warp : TeamKind::block, static_cast<unsigned>(threads),
-          static_cast<unsigned>(work.replications), fits ? work.bytes : 0};
+// For a thread to each replication, whose state has this size.
+inline Layout thread_layout(const DeviceLimits& device, std::int64_t state_bytes, std::int64_t replications) {
+  const std::int64_t threads =
+      replications >= device.filling() ? 4 * kWarp : kWarp;  // small blocks reach more multiprocessors
+  const std::int64_t blocks = (replications + threads - 1) / threads;
+  // Shared memory must leave room for eight warps on a multiprocessor, or for all that there are.
+  const std::int64_t resident =
+      std::min((blocks + device.multiprocessors - 1) / device.multiprocessors, 8 * kWarp / threads);
+  const std::int64_t bytes = threads * state_bytes;
+  const bool fits = bytes <= device.shared_in_block && resident * bytes <= device.shared_each;
+  return {TeamKind::thread,
+          fits ? Placement::shared : Placement::global,
+          {static_cast<unsigned>(threads), static_cast<unsigned>(blocks), fits ? bytes : 0}};
 }
+
+// Of the generic kernel. A thread for each replication wastes no work, but it takes many replications to fill a GPU so.
+// A step that costs O(1) has nothing to share out.
+inline Layout choose_layout(const DeviceLimits& device, const Workload& work) {
+  const bool shares = work.dimension >= 8 && !(work.cost == Cost::constant && work.tabular);
+  if (work.cost != Cost::matrix && (work.replications >= device.filling() || !shares))
+    return thread_layout(device, work.bytes, work.replications);
+  const int threads = work.dimension <= kWarp ? kWarp : (work.dimension <= 2 * kWarp ? 4 * kWarp : kMostThreads);
+  const bool fits = work.bytes + work.scratch_bytes <= device.shared_in_block;
+  return {threads == kWarp && fits && work.tabular ? TeamKind::warp : TeamKind::block,
+          fits ? Placement::shared : Placement::global,
+          {static_cast<unsigned>(threads), static_cast<unsigned>(work.replications),
+           (fits ? work.bytes : 0) + work.scratch_bytes}};
+}
+
+// What keeps a launch within a watchdog's time. Launches are sized by the time of earlier ones, which is no guide to a
+// step that inverts a matrix, or to tabular SNR when it goes back to plain steps.
+struct LaunchBounds {
+  static constexpr double kBytesInTime = 5e10;      // that a small GPU moves in half a second
+  static constexpr double kBytesOfOneBlock = 2e10;  // that one of its multiprocessors moves in a second
+
+  LaunchBounds() = default;
+  // For the bytes that one replication moves in its dearest step, and in a plain step.
+  LaunchBounds(const DeviceLimits& device, double dearest, double plain, std::int64_t replications) {
+    if (!device.has_watchdog) return;
+    blocks = static_cast<std::int64_t>(std::max(kBytesInTime / dearest, 1.0));
+    steps = static_cast<std::int64_t>(
+        std::max(kBytesInTime / plain / static_cast<double>(std::min(replications, blocks)), 1.0));
+    can_be_kept = dearest <= kBytesOfOneBlock;
+  }
+
+  std::int64_t blocks = INT32_MAX, steps = INT32_MAX;
+  bool can_be_kept = true;
+};
 
 }  // namespace lyapsim::cuda

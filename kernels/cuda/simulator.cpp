@@ -3,29 +3,27 @@
 #include <algorithm>
 #include <bit>
 #include <optional>
-#include <platform.cuh>
 #include <string>
 
-#include "host/plan/fast_paths.hpp"
 #include "host/plan/steps_per_call.hpp"
-#include "kernels/cuda/rules.hpp"
-#include "kernels/cuda/shape.hpp"
+#include "kernels/cuda/algorithm_kernels.hpp"
+#include "kernels/cuda/launch_kernel.hpp"
+#include "kernels/cuda/path.hpp"
 #include "kernels/cuda/statistics.hpp"
+#include "kernels/cuda/written.hpp"
 #include "lyapsim/error.hpp"
 
 namespace lyapsim::cuda {
 namespace {
 
 constexpr std::chrono::milliseconds kLaunchTime(100);  // well within a display's watchdog
-constexpr std::int64_t kLongestLaunch = 1 << 20;
-constexpr double kLargestBatch = 1 << 20;
 
-DeviceLimits limits_of(int device) {
-  check(cudaSetDevice(device), "starting");
-  cudaDeviceProp p{};
-  check(cudaGetDeviceProperties(&p, device), "starting");
-  return {p.multiProcessorCount, p.maxThreadsPerMultiProcessor, static_cast<std::int64_t>(p.sharedMemPerMultiprocessor),
-          static_cast<std::int64_t>(p.sharedMemPerBlockOptin)};
+std::vector<PackedOutcome> packed_outcomes(const TabularTables<double>& tables) {
+  std::vector<PackedOutcome> outcomes;
+  outcomes.reserve(tables.outcomes.size());
+  for (const TabularOutcome<double>& o : tables.outcomes)
+    outcomes.push_back({o.reward, o.discount, o.pair, o.next_pair, static_cast<std::int32_t>(o.next_actions), o.entry});
+  return outcomes;
 }
 
 std::vector<RowBlock> single_rows(const std::vector<RowBlock>& blocks) {
@@ -43,22 +41,24 @@ template <class Tables>
 class DeviceSimulator final : public Simulator {
   using Model = typename Tables::Model;
   using Number = typename Model::Number;
-  static constexpr bool kTabular = std::is_same_v<Model, TabularModel<Number>>;
+  using Kernels = AlgorithmKernels<Tables>;
 
  public:
-  DeviceSimulator(const Plan& plan, const Tables& tables, int device, std::int64_t steps_per_launch)
+  DeviceSimulator(const Plan& plan, const Tables& tables, const DeviceRequest& request)
       : plan_(plan),
-        limits_(limits_of(device)),
+        limits_(use_device(request)),
         d_(plan.dimension()),
-        fixed_steps_(steps_per_launch),
+        fixed_steps_(request.steps_per_launch),
+        path_(plan, limits_, memory_),
         statistics_(plan, memory_),
         parts_(plan.algorithms.size()) {
     Launch<Model> launch{.model = tables.place(memory_),
-                         .cells = memory_(plan.sampler.cells),
                          .noise = plan.sampler.place_noise(memory_),
                          .seed = plan.seed,
                          .origin = memory_(plan.origin())};
-    if constexpr (kTabular) {
+    if constexpr (std::is_same_v<Tables, TabularTables<double>>)
+      launch.packed_outcomes = memory_(packed_outcomes(tables));
+    if constexpr (Kernels::kTabular) {
       launch.model.blocks = memory_(single_rows(tables.blocks));
       launch.model.block_count = tables.blocks.empty() ? 0 : d_;
     }
@@ -70,12 +70,9 @@ class DeviceSimulator final : public Simulator {
     for (std::size_t m = 0; m < parts_.size(); ++m) {
       const FittedAlgorithm& algorithm = plan.algorithms[m];
       Part& part = parts_[m];
-      part.kernels = kernels_of<Model>(algorithm.runs_as->name, fast_path_of(plan, algorithm).representation);
-      part.rule_slots = part.kernels.slots(launch.model);
       part.launch = algorithm.whitened ? whitened : launch;
       part.start_theta = memory_(plan.start_from_origin(algorithm));
       part.launch.setup = place_setup<Number>(plan, algorithm, memory_, Division::slow);
-      part.launch.slots = static_cast<int>(part.rule_slots + kernel_slots(d_, launch.noise.rank));
     }
     find_capacity();
   }
@@ -85,13 +82,14 @@ class DeviceSimulator final : public Simulator {
   void start(const BatchState& batch) override {
     flush();
     batch_ = {batch.first, batch.count, batch.steps};
-    per_launch_ = StepsPerCall(kLaunchTime, kLongestLaunch);
     statistics_.reserve(batch.count);
     const std::vector<Mode> modes = batch.modes.empty() ? std::vector(batch.count, plan_.sampler.start) : batch.modes;
+    path_.start(batch.first, std::span(modes).first(batch.count));
+    longest_launch_ = path_.most_steps_after(0);
     for (std::size_t m = 0; m < parts_.size(); ++m) {
       Part& part = parts_[m];
-      allocate(part);
-      part.stream.upload(std::span(modes).first(batch.count), part.launch.modes);
+      allocate(part, Kernels(plan_, plan_.algorithms[m], limits_, batch.count));
+      longest_launch_ = std::min(longest_launch_, part.kernels->bounds.steps);
       if (batch.algorithms.empty()) {
         part.stream.zero(part.launch.state, state_size(part) * sizeof(Number));
         Launch<Model> first = part.launch;
@@ -101,16 +99,17 @@ class DeviceSimulator final : public Simulator {
         load(part, batch.algorithms[m]);
       }
     }
-    for (const Part& part : parts_) part.stream.wait();
+    per_launch_ = StepsPerCall(kLaunchTime, longest_launch_);
+    wait();
   }
 
   [[nodiscard]] BatchState save() override {
     BatchState batch = batch_;
-    batch.modes = parts_.front().stream.download(parts_.front().launch.modes, batch.count);
+    batch.modes = path_.modes();
     for (const Part& part : parts_) {
       const std::vector<Number> state = part.stream.download(part.launch.state, state_size(part));
       AlgorithmState& saved =
-          batch.algorithms.emplace_back(AlgorithmState{part.kernels.representation, part.rule_slots});
+          batch.algorithms.emplace_back(AlgorithmState{part.kernels->representation, part.kernels->rule_slots});
       saved.values.reserve(batch.count * saved.slots);
       each_place(part, [&](std::int64_t place) { saved.values.push_back(state[place]); });
     }
@@ -152,65 +151,78 @@ class DeviceSimulator final : public Simulator {
  private:
   struct Part {
     Stream stream;
-    RuleKernels<Model> kernels{};
-    std::int64_t rule_slots = 0;
+    std::unique_ptr<Kernels> kernels;  // for the batch
     const double* start_theta = nullptr;
-    Shape shape{};
     Launch<Model> launch{};
-    Buffer state, modes, steps, theta, increment, guarded;
+    Buffer state, theta, increment, guarded;
+    Buffer steps, earlier_steps;  // of the launch that is being prepared, and of the one under way
   };
 
   void find_capacity() {
     double state_bytes = 0;
-    double device_bytes = statistics_.bytes_per_replication();
-    for (const Part& part : parts_) {
-      state_bytes += static_cast<double>(part.rule_slots) * sizeof(double);
-      device_bytes += 1.0 * part.launch.slots * sizeof(Number) + (2.0 * d_ + 2) * sizeof(double);
+    double copied_bytes = 0;  // one algorithm's whole state passes through the host when it is saved or loaded
+    double device_bytes = statistics_.bytes_per_replication() + DevicePath::kBytesPerReplication;
+    for (const FittedAlgorithm& algorithm : plan_.algorithms) {
+      const Kernels kernels(plan_, algorithm, limits_, 1);
+      const double bytes = static_cast<double>(kernels.slots) * sizeof(Number);
+      state_bytes += static_cast<double>(kernels.rule_slots) * sizeof(double);
+      copied_bytes = std::max(copied_bytes, bytes);
+      device_bytes += bytes + (2.0 * d_ + 1) * sizeof(double);
+      if (kernels.bounds.can_be_kept) continue;
+      throw InputError(
+          "This GPU drives a display, so the system ends any kernel after a few seconds, and one step of " +
+          std::string(algorithm.runs_as->name) + " on this model can take longer. Use another GPU, or " + cpu_option() +
+          ".");
     }
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "starting");
-    // The rest is for step sizes, covariances and cuBLAS.
-    const auto fitting =
-        static_cast<std::int64_t>(std::min(0.8 * static_cast<double>(free) / device_bytes, kLargestBatch));
+    // The rest is for tables, longer paths, covariances and cuBLAS.
+    const auto fitting = static_cast<std::int64_t>(
+        std::min<double>(0.8 * static_cast<double>(limits_.bytes) / device_bytes, kLargestBatch));
     const std::int64_t chunk = fitting >= statistics_.chunk() ? statistics_.chunk() : kSmallestChunk;
     if (fitting < chunk) {
       throw InputError("The run needs " + std::to_string(std::lround(device_bytes * kSmallestChunk / 0.8e6)) +
-                       " MB of GPU memory, and " + std::to_string(free / 1'000'000) +
-                       " MB are free. Run fewer algorithms at once, use those that keep no matrix, or use " +
+                       " MB of GPU memory, and " + std::to_string(limits_.bytes / 1'000'000) +
+                       " MB are free for it. Run fewer algorithms at once, use those that keep no matrix, or use " +
                        cpu_option() + ".");
     }
-    capacity_ = {chunk, fitting / chunk * chunk, limits_.multiprocessors * limits_.threads_each / 4, 0, state_bytes};
+    capacity_ = {chunk, fitting / chunk * chunk, limits_.filling(), copied_bytes, state_bytes};
   }
 
   [[nodiscard]] std::int64_t state_size(const Part& part) const {
     return (batch_.count + kWarp - 1) / kWarp * kWarp * part.launch.slots;
   }
 
-  void allocate(Part& part) {
+  void allocate(Part& part, const Kernels& kernels) {
     Launch<Model>& launch = part.launch;
-    part.shape = choose_shape(
-        limits_, {part.kernels.cost, kTabular, d_, launch.slots * std::int64_t{sizeof(Number)}, batch_.count});
+    part.kernels = std::make_unique<Kernels>(kernels);
     launch.first = batch_.first;
     launch.count = static_cast<int>(batch_.count);
-    launch.in_shared = part.shape.shared_bytes > 0;
+    launch.slots = static_cast<int>(kernels.slots);
     launch.state = part.state.template room_for<Number>(state_size(part));
-    launch.modes = part.modes.template room_for<Mode>(batch_.count);
     launch.theta = part.theta.template room_for<double>(batch_.count * d_);
     launch.increment = part.increment.template room_for<double>(batch_.count * d_);
     launch.guarded = part.guarded.template room_for<double>(batch_.count);
     // Algorithms may share a kernel, so each asks for all that there is.
-    check(cudaFuncSetAttribute(reinterpret_cast<const void*>(kernel(part)), cudaFuncAttributeMaxDynamicSharedMemorySize,
-                               static_cast<int>(limits_.shared_in_block)),
+    for (const ShapedKernel& kernel : {kernels.generic, kernels.fast.value_or(kernels.generic)}) {
+      check(
+          cudaFuncSetAttribute(reinterpret_cast<const void*>(kernel.function),
+                               cudaFuncAttributeMaxDynamicSharedMemorySize, static_cast<int>(limits_.shared_in_block)),
           "preparing a kernel");
+    }
   }
 
-  static auto kernel(const Part& part) { return part.kernels.by_team[static_cast<int>(part.shape.team)]; }
+  static void enqueue(const Part& part, Launch<Model> job) {
+    const Kernels& kernels = *part.kernels;
+    if (kernels.fast && job.start_theta == nullptr && job.window == 0) return launch(*kernels.fast, part.stream, job);
+    ShapedKernel some = kernels.generic;
+    for (std::int64_t left = some.shape.blocks; left > 0; left -= some.shape.blocks) {
+      job.first_block = static_cast<int>(kernels.generic.shape.blocks - left);
+      some.shape.blocks = static_cast<unsigned>(std::min(left, kernels.bounds.blocks));
+      launch(some, part.stream, job);
+    }
+  }
 
-  static void enqueue(const Part& part, const Launch<Model>& launch) {
-    check(launch_kernel(kernel(part), part.shape.blocks, part.shape.threads, part.shape.shared_bytes,
-                        part.stream.handle(), launch),
-          "launching a kernel");
+  void wait() const {
+    for (const Part& part : parts_) part.stream.wait();
   }
 
   // Calls body(place in the state) for each of the rule's slots of each replication.
@@ -218,45 +230,60 @@ class DeviceSimulator final : public Simulator {
   void each_place(const Part& part, Body body) const {
     const std::int64_t slots = part.launch.slots;
     for (std::int64_t r = 0; r < batch_.count; ++r) {
-      for (std::int64_t k = 0; k < part.rule_slots; ++k) {
-        body(part.shape.team == TeamKind::thread ? (r / kWarp * slots + k) * kWarp + r % kWarp : r * slots + k);
+      for (std::int64_t k = 0; k < part.kernels->rule_slots; ++k) {
+        body(part.kernels->interleaved ? (r / kWarp * slots + k) * kWarp + r % kWarp : r * slots + k);
       }
     }
   }
 
   void load(const Part& part, const AlgorithmState& saved) const {
-    saved.check(part.kernels.representation, part.rule_slots);
+    saved.check(part.kernels->representation, part.kernels->rule_slots);
     std::vector<Number> state(state_size(part));
     auto next = saved.values.begin();
     each_place(part, [&](std::int64_t place) { state[place] = static_cast<Number>(*next++); });
     part.stream.upload(std::span<const Number>(state), part.launch.state);
   }
 
-  void run(std::int64_t steps, int window) {
-    for (std::int64_t done = 0, count = 0; done < steps; done += count) {
-      count = std::min(fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps(), steps - done);
-      for (Part& part : parts_)
-        part.steps.template room_for<Step<Number>>(std::bit_ceil(static_cast<std::uint64_t>(count)));
-      const auto start = StepsPerCall::Clock::now();
-      for (std::size_t m = 0; m < parts_.size(); ++m) {
-        const Part& part = parts_[m];
-        const std::vector<Step<Number>> sizes =
-            tabulate_steps<Number>(plan_, plan_.algorithms[m], batch_.steps + 1, count);
-        part.stream.upload(std::span(sizes), part.steps.template as<Step<Number>>());
-        Launch<Model> launch = part.launch;
-        launch.steps_done = batch_.steps;
-        launch.steps = part.steps.template as<Step<Number>>();
-        launch.step_count = static_cast<int>(count);
-        launch.window = window;
-        launch.window_done = window > 0 ? static_cast<int>(done) : 0;
-        enqueue(part, launch);
-      }
-      const bool undisturbed = !pending_;
-      flush();
-      for (const Part& part : parts_) part.stream.wait();
-      if (undisturbed) per_launch_.record(count, StepsPerCall::Clock::now() - start);
-      batch_.steps += count;
+  // Draws the path and tabulates the step sizes of the launch that follows the one under way.
+  void prepare(int count, int window, int window_done) {
+    const Path path = path_.draw(batch_.steps, count);
+    for (std::size_t m = 0; m < parts_.size(); ++m) {
+      Part& part = parts_[m];
+      std::swap(part.steps, part.earlier_steps);
+      const std::vector<Step<Number>> sizes =
+          tabulate_steps<Number>(plan_, plan_.algorithms[m], batch_.steps + 1, count + kReadPastSteps);
+      auto* const table = part.steps.template room_for<Step<Number>>(std::bit_ceil(sizes.size()));
+      uploads_.upload(std::span(sizes), table);
+      part.launch.steps_done = batch_.steps;
+      part.launch.path = path;
+      part.launch.steps = table;
+      part.launch.step_count = count;
+      part.launch.window = window;
+      part.launch.window_done = window_done;
     }
+    path_.wait();
+    batch_.steps += count;
+  }
+
+  void run(std::int64_t steps, int window) {
+    std::int64_t timed_steps = 0;  // of the launch under way, unless statistics are taken beside it
+    StepsPerCall::Clock::time_point start;
+    const auto finish = [&] {
+      wait();
+      if (timed_steps > 0) per_launch_.record(timed_steps, StepsPerCall::Clock::now() - start);
+    };
+    for (std::int64_t done = 0, count = 0; done < steps; done += count) {
+      count = std::min({fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps(), longest_launch_,
+                        path_.most_steps_after(batch_.steps), steps - done});
+      if (fixed_steps_ == 0 && count > 4 && count < steps - done) count -= count % 4;
+      prepare(static_cast<int>(count), window, window > 0 ? static_cast<int>(done) : 0);
+      finish();
+      start = StepsPerCall::Clock::now();
+      timed_steps = pending_ ? 0 : count;
+      for (const Part& part : parts_) enqueue(part, part.launch);
+      flush();
+    }
+    finish();
   }
 
   const Plan& plan_;
@@ -264,24 +291,44 @@ class DeviceSimulator final : public Simulator {
   int d_;
   std::int64_t fixed_steps_;
   DeviceMemory memory_;
+  DevicePath path_;
+  Stream uploads_;
   DeviceStatistics statistics_;
   std::vector<Part> parts_;
   Capacity capacity_;
   BatchState batch_;  // without its state, which is on the device
-  StepsPerCall per_launch_{kLaunchTime, kLongestLaunch};
+  StepsPerCall per_launch_{kLaunchTime, 1};
+  std::int64_t longest_launch_ = 1;
   std::optional<std::pair<MeasureRequest, MeasurementSink>> pending_;
 };
 
 }  // namespace
 
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, int device, std::int64_t steps_per_launch,
-                                          const std::string& way_to_cpu) {
-  cpu_option() = way_to_cpu;
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, const DeviceRequest& request) {
   return std::visit(
       [&]<class Tables>(const Tables& tables) -> std::unique_ptr<Simulator> {
-        return std::make_unique<DeviceSimulator<Tables>>(plan, tables, device, steps_per_launch);
+        return std::make_unique<DeviceSimulator<Tables>>(plan, tables, request);
       },
       plan.model);
+}
+
+std::vector<KernelUse> kernels_of(const Plan& plan, const DeviceLimits& device, std::int64_t replications) {
+  std::vector<KernelUse> uses;
+  const PathShape path(plan.sampler, device, replications);
+  for (const ShapedKernel& kernel : path.kernels(path.longest_launch))
+    uses.push_back({KernelUse::Role::path, 0, kernel});
+  std::visit(
+      [&]<class Tables>(const Tables& /*tables*/) {
+        for (std::size_t m = 0; m < plan.algorithms.size(); ++m) {
+          if (plan.algorithms[m].written) continue;
+          const AlgorithmKernels<Tables> kernels(plan, plan.algorithms[m], device, replications);
+          if (kernels.fast) uses.push_back({KernelUse::Role::steps, m, *kernels.fast});
+          uses.push_back({kernels.fast ? KernelUse::Role::observed_steps : KernelUse::Role::steps, m, kernels.generic});
+        }
+      },
+      plan.model);
+  add_written_kernels(plan, replications, uses);
+  return uses;
 }
 
 }  // namespace lyapsim::cuda

@@ -1,14 +1,12 @@
 #pragma once
 
-#include <memory>
-
-#include <string>
-#include "host/plan/simulator.hpp"
-
-namespace lyapsim::cuda {
+#include "kernels/cuda/backend.hpp"
 
 // See Backend.
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, int device, std::int64_t steps_per_launch,
-                                          const std::string& way_to_cpu);
+namespace lyapsim::cuda {
+
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, const DeviceRequest& request);
+
+std::vector<KernelUse> kernels_of(const Plan& plan, const DeviceLimits& device, std::int64_t replications);
 
 }  // namespace lyapsim::cuda

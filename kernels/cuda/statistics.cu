@@ -13,8 +13,8 @@ namespace lyapsim::cuda {
 namespace {
 
 constexpr unsigned kThreads = 128;
-constexpr int kLargestWithLongChunks = 128;  // dimension. Above it, a batch may be small.
-constexpr std::int64_t kLongChunk = 1024;
+constexpr int kLargestWithLongChunks = 128;        // dimension. Above it, a batch may be small.
+constexpr std::int64_t kLongChunk = 256;           // a thread sums a chunk in sequence, and each takes calls to cuBLAS
 constexpr std::int64_t kProductNumbers = 4 << 20;  // that cross to the host at once
 
 void check_blas(cublasStatus_t status, const char* doing) {

@@ -1,16 +1,20 @@
-// Algorithms that run from equations. One kernel draws the samples of a launch's steps, and a generated one takes them.
+// Algorithms that run from equations. Other kernels draw the samples of a launch's steps, and a generated one takes
+// them.
 #include <algorithm>
 #include <numeric>
 #include <platform.cuh>
 
 #include <map>
+
+#include "host/algorithms/written.hpp"
 #include "host/plan/steps_per_call.hpp"
 #include "kernels/cuda/device/words.cuh"
+#include "kernels/cuda/launch_kernel.hpp"
+#include "kernels/cuda/path.hpp"
 #include "kernels/cuda/platform/generated_kernels.hpp"
 #include "kernels/cuda/runtime.hpp"
 #include "kernels/cuda/written.hpp"
 #include "kernels/random/normal.hpp"
-#include "kernels/random/philox.hpp"
 
 namespace lyapsim::cuda {
 namespace {
@@ -18,64 +22,53 @@ namespace {
 constexpr unsigned kBlockSize = 64;
 constexpr double kDrawBytes = 256e6;
 
-// The replications' copies of an entry stand side by side.
+// The replications' copies of a number stand side by side.
 struct Drawing {
-  std::uint64_t seed, first_replication;
-  std::int64_t replications;
-  std::uint64_t first_word;
-  std::int64_t count;
-  const AliasCell* cells;
-  Mode* modes;
-  int* outcomes;
-  double* numbers;
+  std::uint64_t seed, first_replication, first_block;
+  std::int64_t replications, count;
+  int skipped;  // words of the first block
   bool normals;
+  double* numbers;
 };
 
-__global__ void draw_outcomes(Drawing d) {
-  const std::int64_t r = std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
-  if (r >= d.replications) return;
-  Words<false> words(d.seed, d.first_replication + r, d.first_word);
-  Mode mode = d.modes[r];
-  for (std::int64_t k = 0; k < d.count; ++k) d.outcomes[k * d.replications + r] = draw(d.cells, mode, words.next());
-  d.modes[r] = mode;
+}  // namespace
+
+// A thread for each block of four words of each replication.
+__global__ void draw_numbers(const Drawing d) {
+  const std::int64_t thread = std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
+  const std::int64_t block = thread / d.replications;
+  const std::int64_t own = thread % d.replications;
+  const uint4 w = philox_block(d.seed, d.first_replication + own, d.first_block + block);
+  const auto put = [&](std::int64_t at, std::uint32_t first, std::uint32_t second) {
+    const normal::Pair pair =
+        d.normals ? normal::from_words(first, second)
+                  : normal::Pair{(first + 0.5) * normal::kWordScale, (second + 0.5) * normal::kWordScale};
+    if (at >= 0 && at < d.count) d.numbers[at * d.replications + own] = pair.first;
+    if (at + 1 >= 0 && at + 1 < d.count) d.numbers[(at + 1) * d.replications + own] = pair.second;
+  };
+  put(4 * block - d.skipped, w.x, w.y);
+  put(4 * block - d.skipped + 2, w.z, w.w);
 }
 
-// A stream may begin past the 2⁶⁴ words that an offset can name, so each of its blocks is asked for by its number.
-struct NumberDrawing : Drawing {
-  std::uint64_t first_block;
-};
+namespace {
 
-__global__ void draw_numbers(NumberDrawing d) {
-  const std::int64_t r = std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
-  if (r >= d.replications) return;
-  for (std::int64_t k = -static_cast<std::int64_t>(d.first_word % 4), b = 0; k < d.count; k += 4, ++b) {
-    const std::uint64_t index = d.first_block + d.first_word / 4 + b;
-    const std::uint64_t own = d.first_replication + r;
-    const uint4 w = curand_Philox4x32_10({philox::low(index), philox::high(index), philox::low(own), philox::high(own)},
-                                         {philox::low(d.seed), philox::high(d.seed)});
-    const auto put = [&](std::int64_t at, std::uint32_t first, std::uint32_t second) {
-      const normal::Pair pair =
-          d.normals ? normal::from_words(first, second)
-                    : normal::Pair{(first + 0.5) * normal::kWordScale, (second + 0.5) * normal::kWordScale};
-      if (at >= 0 && at < d.count) d.numbers[at * d.replications + r] = pair.first;
-      if (at + 1 >= 0 && at + 1 < d.count) d.numbers[(at + 1) * d.replications + r] = pair.second;
-    };
-    put(k, w.x, w.y);
-    put(k + 2, w.z, w.w);
-  }
+Shape shape_for(std::int64_t threads) {
+  return {kBlockSize, static_cast<unsigned>((threads + kBlockSize - 1) / kBlockSize)};
 }
 
-int architecture_of(int device) {
-  check(cudaSetDevice(device), "starting");
-  cudaDeviceProp p{};
-  check(cudaGetDeviceProperties(&p, device), "starting");
-  return 10 * p.major + p.minor;
+ShapedKernel drawing_kernel(std::int64_t numbers_each, std::int64_t replications) {
+  return {"a thread for each four random numbers", erased(draw_numbers),
+          shape_for((numbers_each + 3) / 4 * replications)};
 }
 
 class DeviceBatch final : public WrittenBatch {
  public:
-  DeviceBatch(const Plan& plan, const WrittenRequest& request, int architecture)
-      : plan_(plan), fixed_steps_(request.steps_per_launch), cells_(memory_(plan.sampler.cells)) {
+  DeviceBatch(const Plan& plan, const WrittenRequest& request)
+      : plan_(plan),
+        limits_(use_device(request.device)),
+        fixed_steps_(request.device.steps_per_launch),
+        path_(plan, limits_, memory_) {
+    const int architecture = limits_.architecture;
     for (const WrittenRequest::Job& job : request.jobs) {
       Part& part = parts_.emplace_back();
       part.job = job;
@@ -96,13 +89,12 @@ class DeviceBatch final : public WrittenBatch {
 
   [[nodiscard]] Capacity capacity() const override {
     constexpr std::int64_t kChunk = Simulator::kSmallestChunk;
-    constexpr double kLargestBatch = 1 << 18;
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "starting");
+    constexpr double kMostReplications = 1 << 18;
     const double state_bytes = 8.0 * static_cast<double>(slots_);
-    const double each = state_bytes + 8.0 * static_cast<double>(scratch_slots_) + step_bytes();
-    const auto fitting = static_cast<std::int64_t>(std::min(0.6 * static_cast<double>(free) / each, kLargestBatch));
+    const double each =
+        state_bytes + 8.0 * static_cast<double>(scratch_slots_) + step_bytes() + DevicePath::kBytesPerReplication;
+    const auto fitting =
+        static_cast<std::int64_t>(std::min(0.6 * static_cast<double>(limits_.bytes) / each, kMostReplications));
     const std::int64_t batch = std::max(fitting / kChunk * kChunk, kChunk);
     return {kChunk, batch, std::min<std::int64_t>(batch, 1 << 16), 2 * state_bytes, state_bytes};
   }
@@ -110,16 +102,16 @@ class DeviceBatch final : public WrittenBatch {
   void begin(std::int64_t first_replication, const std::vector<Mode>& modes) override {
     first_ = first_replication;
     count_ = std::ssize(modes);
-    send(std::span(modes), modes_.room_for<Mode>(count_));
+    path_.start(first_replication, modes);
     scratch_.room_for<double>(count_ * scratch_slots_ + 1);
     per_launch_ = StepsPerCall(std::chrono::milliseconds(100), 1 << 16);
   }
 
-  [[nodiscard]] std::vector<Mode> modes() override { return stream_.download(modes_.as<Mode>(), count_); }
+  [[nodiscard]] std::vector<Mode> modes() override { return path_.modes(); }
 
   void set_slots(std::size_t algorithm, std::span<const double> rows) override {
     const std::vector<double> columns = turned(rows, std::ssize(rows) / count_);
-    send(std::span(columns), parts_[algorithm].state.room_for<double>(std::ssize(rows)));
+    stream_.upload(std::span(columns), parts_[algorithm].state.room_for<double>(std::ssize(rows)));
   }
 
   [[nodiscard]] std::vector<double> slots(std::size_t algorithm, int first, int count) override {
@@ -129,8 +121,8 @@ class DeviceBatch final : public WrittenBatch {
   void take_steps(std::int64_t steps_done, std::int64_t steps) override {
     const auto longest = std::max<std::int64_t>(static_cast<std::int64_t>(kDrawBytes / step_bytes()) / count_, 1);
     for (const std::int64_t end = steps_done + steps; steps_done < end;) {
-      const std::int64_t count =
-          std::min({end - steps_done, longest, fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps()});
+      const std::int64_t count = std::min({end - steps_done, longest, path_.most_steps_after(steps_done),
+                                           fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps()});
       const auto start = StepsPerCall::Clock::now();
       take(steps_done, count, steps_done + count == end);
       per_launch_.record(count, StepsPerCall::Clock::now() - start);
@@ -159,38 +151,28 @@ class DeviceBatch final : public WrittenBatch {
     return placed_[&table];
   }
 
-  template <class Entry>
-  void send(std::span<const Entry> host, Entry* device) const {
-    stream_.upload(host, device);
-    stream_.wait();
-  }
-
   [[nodiscard]] double step_bytes() const { return 4 + 8.0 * std::reduce(most_draws_.begin(), most_draws_.end()); }
-  [[nodiscard]] unsigned blocks() const { return static_cast<unsigned>((count_ + kBlockSize - 1) / kBlockSize); }
 
   const double* draw_stream(int stream, int per_step, std::int64_t steps_done, std::int64_t steps) {
     if (per_step == 0) return nullptr;
-    NumberDrawing drawing{{plan_.seed, static_cast<std::uint64_t>(first_), count_,
-                           static_cast<std::uint64_t>(steps_done) * per_step, steps * per_step},
-                          equations::first_block(stream, false)};
-    drawing.numbers = draws_.at(stream).room_for<double>(steps * most_draws_.at(stream) * count_);
-    drawing.normals = equations::law_of(stream) == equations::Law::normal;
-    check(launch_kernel(draw_numbers, blocks(), kBlockSize, 0, stream_.handle(), drawing), "starting a kernel");
+    const auto first_word = static_cast<std::uint64_t>(steps_done) * per_step;
+    const Drawing drawing{plan_.seed,
+                          static_cast<std::uint64_t>(first_),
+                          equations::first_block(stream, false) + first_word / 4,
+                          count_,
+                          steps * per_step,
+                          static_cast<int>(first_word % 4),
+                          equations::law_of(stream) == equations::Law::normal,
+                          draws_.at(stream).room_for<double>(steps * most_draws_.at(stream) * count_)};
+    launch(drawing_kernel(drawing.skipped + drawing.count, count_), stream_, drawing);
     return drawing.numbers;
   }
 
   void take(std::int64_t steps_done, std::int64_t steps, bool ends_observed) {
-    written::Arguments arguments{
-        .scratch = scratch_.as<double>(), .outcomes = outcomes_.room_for<int>(steps * count_), .replications = count_};
-    const Drawing path{plan_.seed,
-                       static_cast<std::uint64_t>(first_),
-                       count_,
-                       static_cast<std::uint64_t>(steps_done),
-                       steps,
-                       cells_,
-                       modes_.as<Mode>(),
-                       outcomes_.as<int>()};
-    check(launch_kernel(draw_outcomes, blocks(), kBlockSize, 0, stream_.handle(), path), "starting a kernel");
+    written::Arguments arguments{.scratch = scratch_.as<double>(),
+                                 .outcomes = path_.draw(steps_done, static_cast<int>(steps)).fours->of,
+                                 .replications = count_};
+    const unsigned blocks = shape_for(count_).blocks;
     for (Part& part : parts_) {
       const equations::Kernel& kernel = *part.job.kernel;
       const int first_stream = &part == parts_.data() ? 0 : stream_of(equations::Owner::rule, equations::Law::normal);
@@ -198,14 +180,15 @@ class DeviceBatch final : public WrittenBatch {
         arguments.draws[s] = draw_stream(s, kernel.draws.at(s), steps_done, steps);
       std::vector<double> rows(steps * kernel.row_size + 1);
       part.job.tabulate(steps_done + 1, steps, rows.data());
-      send<double>(rows, rows_.room_for<double>(std::ssize(rows)));
+      stream_.upload<double>(rows, rows_.room_for<double>(std::ssize(rows)));
       arguments.state = part.state.as<double>();
       arguments.per_step = rows_.as<double>();
       arguments.tables = part.tables[0];
       arguments.steps = steps - (ends_observed ? 1 : 0);
-      if (arguments.steps > 0) part.kernels->launch("lyapsim_steps", blocks(), kBlockSize, stream_.handle(), arguments);
+      path_.wait();
+      if (arguments.steps > 0) part.kernels->launch("lyapsim_steps", blocks, kBlockSize, stream_.handle(), arguments);
       if (ends_observed)
-        part.kernels->launch("lyapsim_observed_steps", blocks(), kBlockSize, stream_.handle(),
+        part.kernels->launch("lyapsim_observed_steps", blocks, kBlockSize, stream_.handle(),
                              last_step(arguments, part));
       stream_.wait();
     }
@@ -215,19 +198,20 @@ class DeviceBatch final : public WrittenBatch {
     const std::int64_t skipped = std::exchange(arguments.steps, 1);
     arguments.tables = part.tables[1];
     arguments.per_step += skipped * part.job.kernel->row_size;
-    arguments.outcomes += skipped * count_;
+    arguments.earlier_steps = skipped;
     for (int s = 0; s < written::kStreams; ++s) arguments.draws[s] += skipped * part.job.kernel->draws.at(s) * count_;
     return arguments;
   }
 
   const Plan& plan_;
+  DeviceLimits limits_;
   std::int64_t fixed_steps_;
   DeviceMemory memory_;
-  const AliasCell* cells_;
+  DevicePath path_;
   std::map<const std::vector<double>*, const double*> placed_;
   Stream stream_;
   std::vector<Part> parts_;
-  Buffer modes_, outcomes_, rows_, scratch_;
+  Buffer rows_, scratch_;
   std::array<Buffer, written::kStreams> draws_;
   equations::DrawCounts most_draws_{};
   StepsPerCall per_launch_{std::chrono::milliseconds(100), 1};
@@ -237,8 +221,18 @@ class DeviceBatch final : public WrittenBatch {
 }  // namespace
 
 std::unique_ptr<WrittenBatch> make_written_batch(const Plan& plan, const WrittenRequest& request) {
-  cpu_option() = request.way_to_cpu;
-  return std::make_unique<DeviceBatch>(plan, request, architecture_of(request.device));
+  return std::make_unique<DeviceBatch>(plan, request);
+}
+
+void add_written_kernels(const Plan& plan, std::int64_t replications, std::vector<KernelUse>& uses) {
+  for (std::size_t m = 0; m < plan.algorithms.size(); ++m) {
+    if (!plan.algorithms[m].written) continue;
+    const equations::DrawCounts& draws = plan.algorithms[m].written->kernel.draws;
+    if (const int most = std::ranges::max(draws); most > 0)
+      uses.push_back({KernelUse::Role::draws, m, drawing_kernel(most, replications)});
+    const ShapedKernel generated{"a thread each, generated from the equations", nullptr, shape_for(replications)};
+    uses.insert(uses.end(), {{KernelUse::Role::steps, m, generated}, {KernelUse::Role::observed_steps, m, generated}});
+  }
 }
 
 }  // namespace lyapsim::cuda

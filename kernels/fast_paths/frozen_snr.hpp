@@ -17,6 +17,7 @@ class FrozenSnr {
   using Scalar = typename Team::Scalar;
   using Plain = Snr::Update<Space>;
 
+ protected:
   Plain plain_;  // first, so that a loop which knows only the plain rule finds its state
 
  public:

@@ -36,10 +36,12 @@ struct Zap : RuleDefaults {
     // once that changes an increment by under 10⁻⁶·γ_n of its size.
     LYAPSIM_PORTABLE void drop_faded_columns(const StepOf<Space>& step) const {
       if constexpr (Space::kTabular && !kSingle<typename Space::Team>) {
-        const double beta = this->space.model().discount;
-        if (static_cast<std::int64_t>(step.n) % kDropEvery == 0)
-          estimate.drop_columns_under(0x1p-22 * beta * (1 - beta) * step.weight);
+        if (static_cast<std::int64_t>(step.n) % kDropEvery == 0) estimate.drop_columns_under(faintness(step));
       }
+    }
+    LYAPSIM_PORTABLE double faintness(const StepOf<Space>& step) const {
+      const double beta = this->space.model().discount;
+      return 0x1p-22 * beta * (1 - beta) * step.weight;
     }
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {

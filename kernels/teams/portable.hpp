@@ -27,10 +27,13 @@ using ::fma;  // which that edition lacks
 #endif
 
 // Before a loop that a GPU thread seldom goes round twice, or whose body is long. Unrolling it only costs registers.
+// The other is for a loop over an array that must stay in registers.
 #ifdef __CUDA_ARCH__
 #define LYAPSIM_ROLLED _Pragma("unroll 1")
+#define LYAPSIM_UNROLLED _Pragma("unroll")
 #else
 #define LYAPSIM_ROLLED
+#define LYAPSIM_UNROLLED
 #endif
 
 // A precondition, which debug builds check on the CPU.

@@ -16,6 +16,7 @@ struct Arguments {
   const double* draws[kStreams];
   long long replications;
   long long steps;
+  long long earlier_steps;  // on a GPU: those of `outcomes` that have been taken
 };
 
 }  // namespace lyapsim::written

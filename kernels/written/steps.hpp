@@ -14,7 +14,7 @@ template <class Step, int kParts>
 LYAPSIM_INLINE void take_steps(const Arguments& arguments, long long replications, long long first) {
   Arguments own = arguments;
   own.replications = replications;
-  own.state += first, own.scratch += first, own.outcomes += first;
+  own.state += first, own.scratch += first;
   const Step step(own.tables);
   Real local[kParts][Step::kLocals + 1];
   Step::template load<kParts>(own, local);
@@ -28,11 +28,17 @@ LYAPSIM_INLINE Slots part_of(const double* array, long long entry, long long rep
           replications};  // NOLINT: draws are only read
 }
 
-LYAPSIM_INLINE Index outcome_at(const int* outcomes) {
+// Of the replications from this one on. A GPU keeps four steps of each side by side.
+LYAPSIM_INLINE Index outcome_at(const Arguments& a, long long step, long long first) {
+#ifdef __CUDACC__
+  step += a.earlier_steps;
+  return {{a.outcomes[((step >> 2) * a.replications + first) * 4 + (step & 3)]}};
+#else
   Index index;
   LYAPSIM_UNROLL
-  for (int l = 0; l < kWidth; ++l) index.lane[l] = outcomes[l];
+  for (int l = 0; l < kWidth; ++l) index.lane[l] = a.outcomes[step * a.replications + first + l];
   return index;
+#endif
 }
 
 // Two neighbours in a table. Loading both at once, and sorting them afterwards, takes half the instructions.

@@ -1,7 +1,12 @@
 // What the CUDA back end alone has. All but the first two run it on the host's stand-in.
 #include <gmock/gmock.h>
 
+#include <set>
+#include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
+#include "host/simulation/fitting.hpp"
+#include "host/simulation/gpu_trial.hpp"
+#include "kernels/cpu/simulator.hpp"
 #include "kernels/cuda/shape.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
@@ -12,19 +17,20 @@ namespace {
 
 using testing::HasSubstr;
 
+constexpr cuda::DeviceLimits kA100{108, 2048, 164 << 10, 163 << 10, std::int64_t{40} << 30};
+
 TEST(CudaShape, FewReplicationsGetAWarpEachAndManyAThread) {
   using cuda::TeamKind;
-  constexpr cuda::DeviceLimits kA100{108, 2048, 164 << 10, 163 << 10};
-  const auto shape = [&](Cost cost, int d, std::int64_t bytes, std::int64_t count) {
-    return cuda::choose_shape(kA100, {cost, true, d, bytes, count});
+  const auto layout = [&](Cost cost, int d, std::int64_t bytes, std::int64_t count) {
+    return cuda::choose_layout(kA100, {cost, true, d, bytes, count});
   };
-  EXPECT_EQ(shape(Cost::vector, 18, 456, 1000).team, TeamKind::warp);
-  EXPECT_EQ(shape(Cost::vector, 18, 456, 1'000'000).team, TeamKind::thread);
-  EXPECT_EQ(shape(Cost::vector, 18, 456, 1'000'000).shared_bytes, 128 * 456);
-  EXPECT_EQ(shape(Cost::constant, 18, 456, 1000).blocks, 32);
-  EXPECT_EQ(shape(Cost::matrix, 18, 6000, 1'000'000).team, TeamKind::warp);
-  EXPECT_EQ(shape(Cost::matrix, 117, 140'000, 1000).shared_bytes, 140'000);
-  EXPECT_EQ(shape(Cost::matrix, 1000, 8'000'000, 1000).shared_bytes, 0);
+  EXPECT_EQ(layout(Cost::vector, 18, 456, 1000).team, TeamKind::warp);
+  EXPECT_EQ(layout(Cost::vector, 18, 456, 1'000'000).team, TeamKind::thread);
+  EXPECT_EQ(layout(Cost::vector, 18, 456, 1'000'000).shape.shared_bytes, 128 * 456);
+  EXPECT_EQ(layout(Cost::constant, 18, 456, 1000).shape.blocks, 32);
+  EXPECT_EQ(layout(Cost::matrix, 18, 6000, 1'000'000).team, TeamKind::warp);
+  EXPECT_EQ(layout(Cost::matrix, 117, 140'000, 1000).shape.shared_bytes, 140'000);
+  EXPECT_EQ(layout(Cost::matrix, 1000, 8'000'000, 1000).placement, cuda::Placement::global);
 }
 
 TEST(CudaModule, TheRealOneLoadsAndKnowsWhyThereIsNoGpu) {
@@ -71,7 +77,7 @@ TEST_F(StandIn, AThousandDimensionsRunFromGlobalMemory) {
   const Plan plan = plan_of(Problem::load("garnet:states=250,actions=4"), {{"zap", "polsa-d", "nesa:mu=0.9"}});
   std::vector<std::vector<Snapshot>> both;
   for (Hardware hardware : {Hardware{Backend::cuda}, Hardware{Backend::cpu}}) {
-    choose_hardware(hardware, ProblemKind::tabular, Precision::double_precision, {});
+    choose_hardware(hardware, {});
     const auto simulator = make_simulator(plan, hardware);
     simulator->start({0, 1});
     simulator->observe(3);
@@ -115,15 +121,100 @@ TEST_F(StandIn, AMissingGpuIsRefusedWithItsCause) {
   EXPECT_EQ(run_on("devices=2").device, "host stand-in 1");
 }
 
-TEST_F(StandIn, AutoTakesAGpuThatPassesItsCheckAndNoOther) {
-  experiment.backend = Backend::automatic;
-  for (const char* problem : {"garnet:states=3", "td", "linear"})
-    EXPECT_EQ(run_on("", problem).settings.backend, Backend::cuda);
-  for (const char* setup : {"corrupt=1", "fail_launch=2"}) {
-    const Result result = run_on(setup);
-    EXPECT_EQ(result.settings.backend, Backend::cpu);
-    EXPECT_THAT(result.warnings, testing::Contains(HasSubstr("THE GPU FAILED ITS CHECK")));
+// Says which hardware it takes, with these times for a run on the GPU, in single precision there, and on the CPU.
+struct Choice {
+  Choice(const std::string& setup, Backend asked, std::array<double, 3> seconds, const char* algorithm = "polsa-d",
+         std::int64_t iterations = 1'000'000'000) {
+    const CudaModule module(setup + " multiprocessors=1 threads=8");
+    const Problem problem = Problem::load("garnet:states=3");
+    const Instance instance(problem.definition(), {}, {});
+    const std::vector algorithms{Algorithm(algorithm)};
+    settings.backend = asked;
+    settings.iterations = iterations;
+    choose_backend(
+        instance, algorithms, fit_all(algorithms, instance, settings.precision), settings,
+        [&](const std::string& warning) { warnings += warning; },
+        [&](const Plan& plan, const Hardware& hardware, std::int64_t /*replications*/) {
+          return seconds.at(hardware.backend == Backend::cpu ? 2 : static_cast<int>(plan.single()));
+        });
   }
+
+  Settings settings;
+  std::string warnings;
+};
+
+TEST_F(StandIn, AutoTakesTheFasterAndPointsToSinglePrecisionWhereThatPays) {
+  const Choice quick_gpu("", Backend::automatic, {10, 9, 100});
+  EXPECT_EQ(quick_gpu.settings.backend, Backend::cuda);
+  EXPECT_EQ(quick_gpu.warnings, "");
+  const Choice slow_gpu("", Backend::automatic, {300, 10, 100});
+  EXPECT_EQ(slow_gpu.settings.backend, Backend::cpu);
+  EXPECT_THAT(slow_gpu.warnings, testing::AllOf(HasSubstr("3 times as fast"), HasSubstr("precision=single")));
+  EXPECT_THAT(Choice("", Backend::automatic, {300, 10, 100}, "snr").warnings, testing::Not(HasSubstr("single")));
+  EXPECT_EQ(Choice("", Backend::cuda, {300, 10, 100}).settings.backend, Backend::cuda);
+  EXPECT_EQ(Choice("", Backend::automatic, {1, 1, 100}, "nesa", 100).settings.backend, Backend::cpu)
+      << "It is over before a GPU has started.";
+}
+
+TEST_F(StandIn, AutoTimesBothAndFindsTheStandInSlow) {
+  const CudaModule module("multiprocessors=1 threads=8");
+  const Plan plan = plan_of(uneven(), {{"polsa-d"}});
+  const InstructionSet best = cpu::instruction_sets().front();
+  EXPECT_GT(seconds_of_run(plan, {Backend::cuda, best, 1}, 1000), seconds_of_run(plan, {Backend::cpu, best, 1}, 1000));
+}
+
+TEST_F(StandIn, AGpuThatFailsItsCheckIsNotUsed) {
+  for (const char* setup : {"corrupt=1", "fail_launch=2"}) {
+    const Choice choice(setup, Backend::automatic, {1, 1, 100});
+    EXPECT_EQ(choice.settings.backend, Backend::cpu);
+    EXPECT_THAT(choice.warnings, HasSubstr("The GPU failed"));
+    EXPECT_THROW(Choice(setup, Backend::cuda, {1, 1, 100}), std::runtime_error);
+  }
+}
+
+TEST_F(StandIn, AWatchdogSplitsLaunchesAndRefusesAStepThatIsTooLong) {
+  cuda::DeviceLimits display = kA100;
+  display.has_watchdog = true;
+  const cuda::LaunchBounds bounds(display, 16e9, 16e6, 1000);
+  EXPECT_EQ(std::pair(bounds.blocks, bounds.steps), (std::pair<std::int64_t, std::int64_t>(3, 1041)));
+  const CudaModule module("watchdog=1 megabytes=40000");
+  const Plan large = plan_of(Problem::load("garnet:states=300,actions=4,branching=2"), {{"snr"}, Sampling::iid});
+  EXPECT_THAT(refusal([&] { make_simulator(large, {Backend::cuda}); }), HasSubstr("drives a display"));
+}
+
+TEST_F(StandIn, ExtendedAWatchdogChangesNoResult) {
+  const CudaModule module("watchdog=1 megabytes=40000");
+  const Plan plan = plan_of(Problem::load("garnet:states=250,actions=4,branching=2"), {{"snr"}, Sampling::iid});
+  EXPECT_EQ(fault_of(*make_simulator(plan, {Backend::cuda}), plan, 4, 2), std::nullopt);
+}
+
+TEST_F(StandIn, CountsTheHostsCopyOfAStateAndSharesMemoryWithWrittenRules) {
+  const CudaModule module("megabytes=100");
+  const Problem problem = Problem::load("six-state");
+  const Plan alone = plan_of(problem, {{"zap"}});
+  const Plan joint = plan_of(problem, {{"zap", "watkins.rule"}});
+  const Capacity capacity = make_simulator(alone, {Backend::cuda})->capacity();
+  EXPECT_GE(capacity.host_bytes, capacity.state_bytes);
+  EXPECT_LE(make_simulator(joint, {Backend::cuda})->capacity().batch, capacity.batch / 2);
+}
+
+TEST_F(StandIn, LongTheSelfTestReachesEveryShape) {
+  const CudaModule module("");
+  std::set<std::string> names;
+  for (const ShapeTrial& trial : shape_trials()) {
+    const Plan plan = trial.plan();
+    for (const std::int64_t count : {std::int64_t{35}, kA100.filling()}) {
+      for (const cuda::KernelUse& use : cuda_backend().kernels_of(plan, kA100, count)) names.insert(use.kernel.name);
+    }
+  }
+  std::set<std::string> all{"a thread for each segment", "a thread for each path, which joins its segments",
+                            "a warp each, in shared memory", "a thread for each long row"};
+  for (const char* team : {"a thread", "a block", "single pairs, a thread"}) {
+    for (const char* memory : {"shared", "global"}) all.insert(std::string(team) + " each, in " + memory + " memory");
+  }
+  for (const int width : {6, 10, 14}) all.insert("a thread for each row of up to " + std::to_string(width));
+  for (const int size : {8, 20, 32}) all.insert("a thread for each column of up to " + std::to_string(size));
+  EXPECT_EQ(names, all);
 }
 
 }  // namespace

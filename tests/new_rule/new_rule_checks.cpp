@@ -26,16 +26,17 @@ TEST(NewRule, IsListedParsedAndSwept) {
 
 void expect_self_test(const Hardware& hardware) {
   std::vector<SelfTest> own = self_test(hardware);
+  EXPECT_THAT(own, testing::Each(testing::Field(&SelfTest::agrees, true)));
   std::erase_if(own, [](const SelfTest& test) { return test.algorithm != "qhm"; });
   EXPECT_EQ(own.size(), 4) << "It must run in three spaces, and in single precision.";
-  EXPECT_THAT(own, testing::Each(testing::Field(&SelfTest::agrees, true)));
 }
 
 TEST(NewRule, EqualsItsOwnRecursionOnEveryInstructionSet) {
   for (const InstructionSet instructions : cpu::instruction_sets()) expect_self_test({Backend::cpu, instructions, 1});
 }
 
-TEST(NewRule, EqualsItsOwnRecursionOnTheCudaBackEnd) {
+// The self-test of a GPU also goes through every launch shape.
+TEST(NewRule, ExtendedEqualsItsOwnRecursionOnTheCudaBackEnd) {
   const CudaModule module("sm=75 multiprocessors=1 threads=32");
   if (CudaModule::absence()) LYAPSIM_MISSING("The CUDA toolkit");
   expect_self_test({Backend::cuda});

@@ -44,7 +44,8 @@ Compilation compile_for_device(const std::string& source) {
 TEST(Nvrtc, CompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
   namespace fs = std::filesystem;
   std::string headers = "#include \"kernels/rules/registry.hpp\"\n";
-  for (const char* folder : {"teams", "random", "spaces", "rules", "fast_paths", "measure", "written", "cuda/device"}) {
+  for (const char* folder :
+       {"teams", "random", "spaces", "rules", "fast_paths", "measure", "written", "cuda/device", "cuda/fast_paths"}) {
     for (const auto& entry : fs::recursive_directory_iterator(fs::path(LYAPSIM_SOURCE) / "kernels" / folder)) {
       if (entry.path().extension() == ".hpp" || entry.path().extension() == ".cuh")
         headers += "#include \"" + fs::relative(entry.path(), LYAPSIM_SOURCE).string() + "\"\n";
@@ -54,7 +55,7 @@ TEST(Nvrtc, CompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
     namespace lyapsim::cuda {
     template <class Rule, class Model>
     constexpr const void* kernel_of() {
-      if constexpr (RunsOn<Rule, Model>) return (const void*)advance<Rule::template Update, Model, TeamKind::block>;
+      if constexpr (RunsOn<Rule, Model>) return (const void*)advance<Rule::template Update, Model, TeamKind::block, Placement::shared>;
       return nullptr;
     }
     template <class... Rules>
@@ -65,9 +66,9 @@ TEST(Nvrtc, CompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
       take(out + 5, BuiltInRules{});
       out[0] = kernel_of<Snr, FeatureModel>();
       out[1] = kernel_of<Zap, LinearModel>();
-      out[2] = (const void*)advance<Qhm::Update, TabularModel<float>, TeamKind::thread>;
-      out[3] = (const void*)advance<FrozenSnr, TabularModel<double>, TeamKind::warp>;
-      out[4] = (const void*)advance<DriftingNesa, TabularModel<double>, TeamKind::thread>;
+      out[2] = (const void*)advance<Qhm::Update, TabularModel<float>, TeamKind::thread, Placement::shared>;
+      out[3] = (const void*)advance<ParallelSnr, TabularModel<double>, TeamKind::warp, Placement::shared>;
+      out[4] = (const void*)advance<DriftingNesa, TabularModel<double>, TeamKind::thread, Placement::shared>;
     }
     })");
   EXPECT_EQ(done.log, "");

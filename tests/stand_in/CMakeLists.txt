@@ -4,7 +4,8 @@ function(add_stand_in name)
   find_library(BLAS_LIBRARY blas REQUIRED)
   set(backend ${PROJECT_SOURCE_DIR}/kernels/cuda)
   set(here ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
-  set(device_sources ${backend}/rules.cu ${backend}/runtime.cu ${backend}/statistics.cu ${backend}/written.cu)
+  set(device_sources ${backend}/rules.cu ${backend}/fast_paths.cu ${backend}/path.cu
+                     ${backend}/runtime.cu ${backend}/statistics.cu ${backend}/written.cu)
   set_source_files_properties(${device_sources} PROPERTIES LANGUAGE CXX)
   add_lyapsim_module(${name} ${device_sources} ${backend}/module.cpp ${backend}/simulator.cpp ${here}/grid.cpp ${here}/runtime.cpp
                      ${here}/generated_kernels.cpp)

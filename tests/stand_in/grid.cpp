@@ -35,8 +35,8 @@ struct Fiber {
   std::unique_ptr<std::byte[]> stack{new std::byte[kStackBytes]};
   context::fcontext_t own = nullptr;
   Waits waits = Waits::nothing;
-  std::array<unsigned, 2> offered{};  // to shuffles, by turns, so that the next cannot overwrite one being read
-  unsigned shuffles = 0;
+  std::array<bool, 2> votes{};  // in ballots, by turns, so that the next cannot overwrite one being read
+  unsigned ballots = 0;
 };
 
 std::vector<Fiber> fibers;
@@ -76,7 +76,7 @@ bool all_wait(std::span<const Fiber> some, Waits what) {
 bool run_block(std::span<Fiber> block, bool reversed) {
   const auto nth = [&](std::size_t k, std::size_t count) { return reversed ? count - 1 - k : k; };
   const std::size_t warps = (block.size() + kLanes - 1) / kLanes;
-  for (Fiber& fiber : block) fiber.shuffles = 0;
+  for (Fiber& fiber : block) fiber.ballots = 0;
   do {
     for (std::size_t w = 0; w < warps; ++w) {
       const std::size_t first = nth(w, warps) * kLanes;
@@ -95,13 +95,16 @@ void* shared_memory() { return block_memory.data(); }
 void block_barrier() { wait(Waits::for_block); }
 void warp_barrier() { wait(Waits::for_warp); }
 
-unsigned shuffle(unsigned mask, unsigned value, int lane) {
-  if (mask != 0xFFFFFFFFU || lane < 0 || lane >= static_cast<int>(kLanes)) std::abort();
+unsigned ballot(unsigned mask, bool vote) {
+  if (mask != 0xFFFFFFFFU) std::abort();
   Fiber& own = fibers[thread_index.x];
-  const unsigned turn = own.shuffles++ % 2;
-  own.offered.at(turn) = value;
+  const unsigned turn = own.ballots++ % 2;
+  own.votes.at(turn) = vote;
   warp_barrier();
-  return fibers[thread_index.x / kLanes * kLanes + lane].offered.at(turn);
+  unsigned all = 0;
+  for (unsigned lane = 0; lane < kLanes; ++lane)
+    all |= (fibers[thread_index.x / kLanes * kLanes + lane].votes.at(turn) ? 1U : 0U) << lane;
+  return all;
 }
 
 bool run_grid(unsigned blocks, unsigned threads, std::size_t shared_bytes, bool reversed,

@@ -19,7 +19,7 @@ extern dim3 block_size;
 void* shared_memory();
 void block_barrier();
 void warp_barrier();
-unsigned shuffle(unsigned mask, unsigned value, int lane);
+unsigned ballot(unsigned mask, bool vote);
 
 // Thrust's host system runs at once, so what the stream holds must run first.
 void drain(cudaStream_t stream);
@@ -34,7 +34,14 @@ cudaError_t launch(const void* kernel, unsigned blocks, unsigned threads, std::s
 #define blockDim stand_in::block_size
 #define __syncthreads stand_in::block_barrier
 #define __syncwarp stand_in::warp_barrier
-#define __shfl_sync stand_in::shuffle
+#define __ballot_sync stand_in::ballot
+#define __popc __builtin_popcount
+#define __clz __builtin_clz
+#define __umulhi(a, b) static_cast<unsigned>(std::uint64_t{a} * (b) >> 32U)
+#define __ffs __builtin_ffs
+#define atomicOr(place, bits) __atomic_fetch_or(place, bits, __ATOMIC_RELAXED)
+#define atomicAdd(place, term) __atomic_fetch_add(place, term, __ATOMIC_RELAXED)
+#define atomicExch(place, value) __atomic_exchange_n(place, value, __ATOMIC_RELAXED)
 
 namespace lyapsim::cuda {
 
@@ -42,6 +49,9 @@ template <class Number>
 Number* shared_memory() {
   return static_cast<Number*>(stand_in::shared_memory());
 }
+
+inline constexpr std::identity kept, kept_shared, kept_global, after_loads;
+inline void side_by_side(double& /*a*/, double& /*b*/, double& /*c*/, double& /*d*/) {}
 
 template <class Argument>
 cudaError_t launch_kernel(void (*kernel)(Argument), unsigned blocks, unsigned threads, std::size_t shared_bytes,

@@ -35,7 +35,7 @@ class Machine {
     values_ = {
         {"sm", 75},      {"multiprocessors", 40}, {"megabytes", 4000}, {"devices", 1},     {"driver", CUDART_VERSION},
         {"reversed", 0}, {"fail_allocation", 0},  {"fail_launch", 0},  {"fail_kernel", 0}, {"fail_syrk", 0},
-        {"corrupt", 0},  {"threads", 0}};
+        {"corrupt", 0},  {"threads", 0},          {"watchdog", 0}};
     const char* text = std::getenv("LYAPSIM_STAND_IN");
     std::istringstream words(text != nullptr ? text : "");
     for (std::string word; words >> word;)
@@ -131,6 +131,11 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* p, int device) {
   return cudaSuccess;
 }
 
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int /*device*/) {
+  *value = static_cast<int>(machine["watchdog"]);
+  return attribute == cudaDevAttrKernelExecTimeout ? cudaSuccess : cudaErrorInvalidValue;
+}
+
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
   *free = machine.free_bytes();
   *total = machine["megabytes"] * 1'000'000;
@@ -154,15 +159,9 @@ cudaError_t cudaFree(void* data) {
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
   const bool up = kind == cudaMemcpyHostToDevice;
   if (!machine.holds(up ? to : from, bytes) || machine.holds(up ? from : to, 1)) return cudaErrorInvalidValue;
-  if (up) {
-    const auto* first = static_cast<const char*>(from);
-    return stand_in::enqueue(stream, true, [to, staged = std::vector(first, first + bytes)] {
-      std::memcpy(to, staged.data(), staged.size());
-    });
-  }
-  return stand_in::enqueue(stream, kind == cudaMemcpyDeviceToHost, [=] {
+  return stand_in::enqueue(stream, up || kind == cudaMemcpyDeviceToHost, [=] {
     std::memcpy(to, from, bytes);
-    if (machine["corrupt"] != 0) *static_cast<double*>(to) += 1;
+    if (!up && machine["corrupt"] != 0) *static_cast<double*>(to) += 1;
   });
 }
 

@@ -104,7 +104,7 @@ class OneProcess(Survival):
         module = os.environ["LYAPSIM_STAND_IN_MODULE"]
         if not Path(module).exists():
             missing("the CUDA toolkit")
-        failing = NO_FIGURES | {"LYAPSIM_CUDA_MODULE": module, "LYAPSIM_STAND_IN": "fail_kernel=60"}
+        failing = NO_FIGURES | {"LYAPSIM_CUDA_MODULE": module, "LYAPSIM_STAND_IN": "fail_kernel=150"}
         done = lyapsim(
             "run", *UNEVEN, *SMALL, "--backend", "cuda", "--out", self.folder, "--checkpoint-interval", 0, env=failing
         )

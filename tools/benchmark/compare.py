@@ -30,6 +30,7 @@ class Job:
     algorithms: tuple[str, ...]
     replications: int
     iterations: int = ITERATIONS
+    backend: str = "cpu"
 
     @property
     def steps(self) -> int:
@@ -52,7 +53,17 @@ def timed(command: list[object]) -> tuple[float, str]:
 
 
 def run_lyapsim(job: Job, *options: object) -> tuple[float, str]:
-    command: list[object] = [PROGRAM, "run", job.model, "--discount", DISCOUNT, "--backend", "cpu", "--json", *options]
+    command: list[object] = [
+        PROGRAM,
+        "run",
+        job.model,
+        "--discount",
+        DISCOUNT,
+        "--backend",
+        job.backend,
+        "--json",
+        *options,
+    ]
     command += [word for algorithm in job.algorithms for word in ("-a", algorithm)]
     return timed([*command, "--replications", job.replications, "--iterations", job.iterations])
 

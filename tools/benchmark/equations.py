@@ -112,9 +112,7 @@ def rows_in(folder: Path, names: list[str]) -> list[Row]:
         data = write_logistic_data(folder / f"logistic-{d}.csv", d)
         loop = build_yardstick(folder / f"regression-{d}", f"-DDIMENSION={d}", source="regression.cpp")
         logistic = (data, "--response", "y", "--loss", "logistic", "-a", "averaged.rule")
-        rows.append(
-            Row(f"averaged.rule, logistic, d = {d}", logistic, {"C++": program(loop, data, "logistic", 1)}, 10**6)
-        )
+        rows.append(Row(f"averaged.rule, logistic, d = {d}", logistic, {"C++": program(loop, data, "logistic", 1)}))
     double_q = ("-a", "double-q.rule:gain=80,offset=80")
     taxi_size = ("garnet:states=500,actions=6,branching=1", "--discount", DISCOUNT, "--sampling", "iid")
     return [

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <array>
 
+#include "host/input/problem.hpp"
+#include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim::cli {
@@ -107,6 +109,23 @@ std::string as_flag(std::string_view option, std::string_view value) {
 
 void Request::apply(ProblemOptions& problem_options, Experiment& experiment) const {
   for (const auto& [option, value] : options) option->set({"--" + option->name, value}, problem_options, experiment);
+}
+
+std::pair<Problem, Experiment> Request::describe() const {
+  std::optional<ExperimentFile> file;
+  if (lower_case(problem).ends_with(".toml")) file.emplace(problem);
+  ProblemOptions own;
+  Experiment experiment = file ? file->experiment : Experiment();
+  apply(file ? file->problem_options : own, experiment);
+  if (!algorithms.empty()) experiment.algorithms.clear();
+  for (const std::string& specification : algorithms) {
+    for (const Algorithm& one : file ? file->sweep(specification) : Algorithm::sweep(specification))
+      experiment.algorithms.push_back(one);
+  }
+  experiment.command = command_line();
+  if (file) file->experiment = experiment;
+  return {file ? file->load_problem() : Problem::load(problem, with_arrays_for(experiment.algorithms, own)),
+          std::move(experiment)};
 }
 
 bool Request::gives(std::string_view option) const {

@@ -29,6 +29,8 @@ struct Request {
 
   // Throws InputError.
   void apply(ProblemOptions& problem_options, Experiment& experiment) const;
+  // The options go over an experiment file's settings. Throws InputError.
+  [[nodiscard]] std::pair<Problem, Experiment> describe() const;
   [[nodiscard]] bool gives(std::string_view option) const;
   // The words that say what the experiment is, but not how large or where.
   [[nodiscard]] std::string command_line() const;

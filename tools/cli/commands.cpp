@@ -5,32 +5,12 @@
 #include <functional>
 #include <iostream>
 
-#include "host/input/problem.hpp"
-#include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 #include "tools/cli/progress_bar.hpp"
 #include "tools/cli/signals.hpp"
 
 namespace lyapsim::cli {
 namespace {
-
-// The problem and the experiment that a request describes: its flags go over an experiment file's settings.
-std::pair<Problem, Experiment> describe(const Request& request) {
-  std::optional<ExperimentFile> file;
-  if (lower_case(request.problem).ends_with(".toml")) file.emplace(request.problem);
-  ProblemOptions options;
-  Experiment experiment = file ? file->experiment : Experiment();
-  request.apply(file ? file->problem_options : options, experiment);
-  if (!request.algorithms.empty()) experiment.algorithms.clear();
-  for (const std::string& specification : request.algorithms) {
-    for (const Algorithm& one : file ? file->sweep(specification) : Algorithm::sweep(specification))
-      experiment.algorithms.push_back(one);
-  }
-  experiment.command = request.command_line();
-  if (file) file->experiment = experiment;
-  return {file ? file->load_problem() : Problem::load(request.problem, with_arrays_for(experiment.algorithms, options)),
-          std::move(experiment)};
-}
 
 Resumption changes_in(const Request& request) {
   ProblemOptions unused;
@@ -66,7 +46,7 @@ Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
       changes.cluster = &cluster;
       return folder->resume(changes, monitor);
     }
-    auto [problem, experiment] = describe(request);
+    auto [problem, experiment] = request.describe();
     experiment.cluster = &cluster;
     find_coordinates(problem.labels(), request.coordinates);
     if (request.command != Command::run) return predict(problem, experiment, monitor);
@@ -121,7 +101,7 @@ void serve(const Request& request, Cluster& cluster) {
   } else if (request.command == Command::report) {
     report(request, load(request.folder.value()));
   } else if (request.command == Command::inspect && !request.json) {
-    const auto [problem, experiment] = describe(request);
+    const auto [problem, experiment] = request.describe();
     ProgressBar bar;
     const std::string text =
         inspect(problem, experiment, {.on_theory = std::bind_front(&ProgressBar::show_theory, &bar)});

@@ -23,7 +23,6 @@ class Mpi final : public Communicator {
     MPI_Comm_size(MPI_COMM_WORLD, &size);
     MPI_Comm machine = MPI_COMM_NULL;
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, rank, MPI_INFO_NULL, &machine);
-    int local_size = 1;
     MPI_Comm_rank(machine, &local_rank);
     MPI_Comm_size(machine, &local_size);
     undo_default_binding();

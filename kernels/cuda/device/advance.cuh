@@ -29,7 +29,7 @@ __device__ __forceinline__ void draw_noise(const Launch<Model>& launch, std::uin
 
 template <class Team, class Update, class Model>
 __device__ __forceinline__ void run_steps(const Launch<Model>& launch, int own, typename Team::Array slots,
-                                          Mode& mode) {
+                                          [[maybe_unused]] double* free_shared) {
   constexpr bool kOnFeatures = std::is_same_v<Model, FeatureModel>;
   const int d = launch.model.dimension;
   Arena<Team> arena(slots);
@@ -38,7 +38,7 @@ __device__ __forceinline__ void run_steps(const Launch<Model>& launch, int own, 
   const typename Team::Array noise = launch.noise.rank > 0 ? Team::skip(slots, arena.used()) : nullptr;
   if (launch.start_theta != nullptr) {
     update.theta.assign(lazy<Team>([&](int k) { return static_cast<typename Team::Scalar>(launch.start_theta[k]); }));
-    update.start();
+    return update.start();
   }
   const std::uint64_t replication = launch.first + own;
   const bool observed = launch.window > 0;
@@ -48,15 +48,25 @@ __device__ __forceinline__ void run_steps(const Launch<Model>& launch, int own, 
   const auto coordinate = [&](const auto& x, int i) {
     return users_coordinate(kOnFeatures ? launch.to_user : nullptr, d, i, [&](int j) { return x[j]; });
   };
-  Words<!std::is_same_v<Team, SoloTeam<typename Team::Scalar, kWarp>>> words(launch.seed, replication,
-                                                                             launch.steps_done);
+  // A step's loads are issued during the step before it.
+  std::int32_t next_outcome = *launch.path.at(own, 0);
+  Step<typename Team::Scalar> next_step = launch.steps[0];
   LYAPSIM_ROLLED
   for (int k = 0; k < launch.step_count; ++k) {
+    if constexpr (requires { Update::scratch_bytes; }) {
+      if (const int ahead = observed ? k : update.take_ahead(launch, own, k, next_step.n, next_outcome, free_shared);
+          ahead > k) {
+        if ((k = ahead) == launch.step_count) break;
+        next_outcome = *launch.path.at(own, k), next_step = launch.steps[k];
+      }
+    }
+    const Sample<Team> sample{next_outcome, noise};
+    const Step<typename Team::Scalar> step = next_step;
+    next_outcome = *launch.path.at(own, k + 1), next_step = launch.steps[k + 1];
     if constexpr (SoloSpace<Model>::kReadsNoise) {
       if (launch.noise.rank > 0) draw_noise<Team>(launch, replication, launch.steps_done + k, {noise, d});
     }
-    const Step<typename Team::Scalar> step = launch.steps[k];
-    take_step(update, Sample<Team>{draw(launch.cells, mode, words.next()), noise}, step, observed, increment);
+    take_step(update, sample, step, observed, increment);
     if (k == recorded_step) Team::each(d, [&](int i) { launch.increment[row + i] = coordinate(increment, i); });
   }
   if (!observed) return;
@@ -69,26 +79,28 @@ inline constexpr int kResidentThreads = 512;
 template <TeamKind kKind>
 inline constexpr int kThreadsOf = kKind == TeamKind::warp ? kWarp : kMostThreads;
 
-template <template <class> class Update, class Model, TeamKind kKind>
+template <template <class> class Update, class Model, TeamKind kKind, Placement kPlacement>
 __global__ void __launch_bounds__(kThreadsOf<kKind>, kResidentThreads / kThreadsOf<kKind>)
     advance(const Launch<Model> launch) {
   using Number = typename Model::Number;
   using Team = TeamOf<Number, kKind>;
-  const int own = static_cast<int>(kKind == TeamKind::thread ? blockIdx.x * blockDim.x + threadIdx.x : blockIdx.x);
+  using Rule = Update<typename Model::template Space<Team>>;
+  constexpr bool kThread = kKind == TeamKind::thread;
+  const unsigned block = launch.first_block + blockIdx.x;
+  const int own = static_cast<int>(kThread ? block * blockDim.x + threadIdx.x : block);
   if (own >= launch.count) return;
-  const auto slots_of = [&](Number* all, std::int64_t index) {
-    return all +
-           (kKind == TeamKind::thread ? index / kWarp * kWarp * launch.slots + index % kWarp : index * launch.slots);
-  };
-  Number* const home = slots_of(launch.state, own);
-  const bool in_shared = kKind == TeamKind::warp || launch.in_shared;
-  Number* const slots =
-      in_shared ? slots_of(shared_memory<Number>(), kKind == TeamKind::thread ? threadIdx.x : 0) : home;
-  Mode mode = launch.modes[own];
-  if (in_shared) Vector<Team>(slots, launch.slots).assign(Vector<Team>(home, launch.slots));
-  run_steps<Team, Update<typename Model::template Space<Team>>>(launch, own, slots, mode);
-  if (in_shared) Vector<Team>(home, launch.slots).assign(Vector<Team>(slots, launch.slots));
-  Team::each(1, [&](int /*turn*/) { launch.modes[own] = mode; });
+  const Vector<Team> home(
+      kThread ? interleaved(launch.state, own, launch.slots) : launch.state + std::int64_t{own} * launch.slots,
+      launch.slots);
+  if constexpr (kPlacement == Placement::global) {
+    run_steps<Team, Rule>(launch, own, home.slots(), shared_memory<double>());
+  } else {
+    const Vector<Team> shared(interleaved(shared_memory<Number>(), kThread ? threadIdx.x : 0, launch.slots),
+                              launch.slots);
+    shared.assign(home);
+    run_steps<Team, Rule>(launch, own, shared.slots(), shared_memory<double>() + (launch.slots + 1) / 2 * 2);
+    home.assign(shared);
+  }
 }
 
 }  // namespace lyapsim::cuda

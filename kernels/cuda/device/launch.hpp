@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/random/alias.hpp"
+#include "kernels/cuda/device/path.hpp"
 #include "kernels/random/normal.hpp"
 #include "kernels/spaces/setup.hpp"
 
@@ -17,6 +17,17 @@ enum class TeamKind : std::uint8_t {
   block,
 };
 
+// Where a kernel keeps the state while it runs. It is known to the compiler, so that no access has to ask.
+enum class Placement : std::uint8_t { shared, global };
+
+// A TabularOutcome as the fast paths read it, in two loads.
+struct alignas(16) PackedOutcome {
+  double reward, discount;
+  std::int32_t pair, next_pair, next_actions, entry;
+};
+inline constexpr int kReadPastActions = 3;  // slots, of which they make no use
+inline constexpr int kReadPastSteps = 8;
+
 // What one launch does to one algorithm's batch.
 template <class Model>
 struct Launch {
@@ -24,19 +35,19 @@ struct Launch {
 
   Model model;
   Setup<Number> setup;
-  const AliasCell* cells;
+  const PackedOutcome* packed_outcomes;  // if the model is tabular and in doubles
   normal::Noise noise;
   std::uint64_t seed;
 
   std::uint64_t first;  // replication
   int count;
-  Mode* modes;
+  int first_block;  // of the generic kernel, if the batch is spread over several launches
   Number* state;
-  int slots;  // of a replication: the rule's, and then the kernel's own
-  bool in_shared;
-  const double* start_theta;  // if not null, the rule starts from it, on slots that are zero
+  int slots;                  // of a replication: the rule's, and then the kernel's own
+  const double* start_theta;  // if not null, the rule starts from it, on slots that are zero, and takes no step
 
   std::uint64_t steps_done;
+  Path path;
   const Step<Number>* steps;
   int step_count;
 
@@ -49,7 +60,8 @@ struct Launch {
 
 // Room for an increment, and for a step's Gaussians and its noise.
 inline std::int64_t kernel_slots(int dimension, int noise_rank) {
-  return dimension + (noise_rank > 0 ? 4 * normal::blocks(noise_rank) + dimension : 0);
+  return (dimension < kReadPastActions ? kReadPastActions : dimension) +
+         (noise_rank > 0 ? 4 * normal::blocks(noise_rank) + dimension : 0);
 }
 
 }  // namespace lyapsim::cuda

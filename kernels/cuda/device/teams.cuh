@@ -46,4 +46,10 @@ template <class Number, TeamKind kKind>
 using TeamOf =
     std::conditional_t<kKind == TeamKind::thread, SoloTeam<Number, kWarp>, BlockTeam<Number, kKind == TeamKind::warp>>;
 
+// The first slot of a thread's replication, where each 32 are interleaved.
+template <class Number>
+__device__ __forceinline__ Number* interleaved(Number* all, std::int64_t replication, int slots) {
+  return all + (replication / kWarp * kWarp * slots + replication % kWarp);
+}
+
 }  // namespace lyapsim::cuda

@@ -40,19 +40,11 @@ int newest_known_up_to(int architecture) {
   return known.empty() ? architecture : std::ranges::max(known);
 }
 
-}  // namespace
+enum class Code : std::uint8_t { ptx, cubin };
 
-std::string GeneratedKernels::compiler(int architecture) {
-  int major = 0;
-  int minor = 0;
-  nvrtcVersion(&major, &minor);
-  return "NVRTC " + std::to_string(major) + "." + std::to_string(minor) + " sm_" + std::to_string(architecture);
-}
-
-std::string GeneratedKernels::compile(const std::string& source, int architecture) {
-  const int known = newest_known_up_to(architecture);
-  const bool is_final = known == architecture;
-  const std::string target = (is_final ? "-arch=sm_" : "-arch=compute_") + std::to_string(known);
+std::string compiled(const std::string& source, int architecture, Code wanted) {
+  const bool is_final = wanted == Code::cubin;
+  const std::string target = (is_final ? "-arch=sm_" : "-arch=compute_") + std::to_string(architecture);
   const std::vector options{target.c_str(), "-std=c++17", "-fmad=false", "-w"};
   nvrtcProgram program = nullptr;
   nvrtcResult status = nvrtcCreateProgram(&program, source.c_str(), "steps.cu", 0, nullptr, nullptr);
@@ -65,6 +57,24 @@ std::string GeneratedKernels::compile(const std::string& source, int architectur
   if (status != NVRTC_SUCCESS)
     fail(std::string("compiled for the GPU, since NVRTC reports ") + nvrtcGetErrorString(status));
   return code;
+}
+
+}  // namespace
+
+std::string GeneratedKernels::compiler(int architecture) {
+  int major = 0;
+  int minor = 0;
+  nvrtcVersion(&major, &minor);
+  return "NVRTC " + std::to_string(major) + "." + std::to_string(minor) + " sm_" + std::to_string(architecture);
+}
+
+std::string GeneratedKernels::compile(const std::string& source, int architecture) {
+  const int known = newest_known_up_to(architecture);
+  return compiled(source, known, known == architecture ? Code::cubin : Code::ptx);
+}
+
+std::string GeneratedKernels::ptx(const std::string& source, int architecture) {
+  return compiled(source, newest_known_up_to(architecture), Code::ptx);
 }
 
 // From CUDA 12 on, cudaSetDevice has made the device's primary context current.

@@ -15,6 +15,7 @@ class GeneratedKernels {
   // What tells one compiler and target from another. An architecture is 80 for sm_80.
   static std::string compiler(int architecture);
   static std::string compile(const std::string& source, int architecture);
+  static std::string ptx(const std::string& source, int architecture);  // for people to read
 
   explicit GeneratedKernels(const std::string& code);
   GeneratedKernels(const GeneratedKernels&) = delete;

@@ -13,8 +13,36 @@ namespace lyapsim::cuda {
 
 template <class Number>
 __device__ __forceinline__ Number* shared_memory() {
-  extern __shared__ double block_memory[];
+  extern __shared__ __align__(16) unsigned char block_memory[];
   return reinterpret_cast<Number*>(block_memory);
+}
+
+// These give the same value, in a form that the compiler keeps in a register. It would otherwise work it out again at
+// every use, in the midst of a step.
+template <class Word>
+__device__ __forceinline__ Word kept(Word word) {
+  asm volatile("" : "+r"(word));
+  return word;
+}
+template <class Entry>
+__device__ __forceinline__ Entry* kept_shared(Entry* address) {
+  return static_cast<Entry*>(__cvta_shared_to_generic(kept(static_cast<unsigned>(__cvta_generic_to_shared(address)))));
+}
+template <class Entry>
+__device__ __forceinline__ Entry* kept_global(Entry* address) {
+  auto offset = __cvta_generic_to_global(address);
+  asm volatile("" : "+l"(offset));
+  return static_cast<Entry*>(__cvta_global_to_generic(offset));
+}
+
+// Whatever uses this value comes after the loads before it, so that they wait together and not one by one.
+__device__ __forceinline__ double after_loads(double x) {
+  asm volatile("" : "+d"(x) : : "memory");
+  return x;
+}
+// All four are begun before any is used, for the same reason.
+__device__ __forceinline__ void side_by_side(double& a, double& b, double& c, double& d) {
+  asm volatile("" : "+d"(a), "+d"(b), "+d"(c), "+d"(d) : : "memory");
 }
 
 }  // namespace lyapsim::cuda

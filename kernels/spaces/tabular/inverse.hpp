@@ -13,6 +13,8 @@ class TabularInverse {
   using Scalar = typename Team::Scalar;
 
  public:
+  static constexpr Scalar kLargestUnit = 1 << 12;
+
   LYAPSIM_PORTABLE TabularInverse(const TabularModel<Scalar>& model, Arena<Team>& arena)
       : size_(model.dimension),
         inverse_(arena.take(std::int64_t{size_} * size_)),
@@ -54,15 +56,16 @@ class TabularInverse {
   // Off the diagonal, a column over its diagonal entry holds the discounted chances of reaching its pair from the
   // others. Sets them to zero where all are under `faint`.
   LYAPSIM_PORTABLE void drop_columns_under(Scalar faint) const {
-    Team::each(size_, [&](int j) {
-      const Vector<Team> column = inverse_.from(j);
-      const Real limit = faint * Team::abs(column[j * size_]);
-      int i = 0;
-      while (i < size_ && (i == j || Team::abs(column[i * size_]) < limit)) ++i;
-      if (i < size_) return;
-      LYAPSIM_ROLLED
-      for (i = 0; i < size_; ++i) column.store(i * size_, i == j ? column[i * size_] : 0);
-    });
+    Team::each(size_, [&](int j) { drop_if_under(faint, inverse_.from(j), j, size_, size_); });
+  }
+  // Column j, whose entries are `stride` slots apart.
+  static LYAPSIM_PORTABLE void drop_if_under(Scalar faint, const Vector<Team>& column, int j, int size, int stride) {
+    const Real limit = faint * Team::abs(column[j * stride]);
+    int i = 0;
+    while (i < size && (i == j || Team::abs(column[i * stride]) < limit)) ++i;
+    if (i < size) return;
+    LYAPSIM_ROLLED
+    for (i = 0; i < size; ++i) column.store(i * stride, i == j ? column[i * stride] : 0);
   }
 
   // What to move from the unit into the stored matrix. It is a power of two, so doing that at any time changes no bit.
@@ -104,8 +107,6 @@ class TabularInverse {
   }
 
  private:
-  static constexpr Scalar kLargestUnit = 1 << 12;
-
   // For A = u vᵀ: row = weight·vᵀS⁻¹ and column = growth·S⁻¹u / (1 + row·u).
   LYAPSIM_PORTABLE void prepare(const TabularMatrix<Team>& A, Real weight, Real growth) const {
     typename Team::Index next_row = A.next * size_;

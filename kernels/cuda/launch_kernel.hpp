@@ -1,0 +1,18 @@
+#pragma once
+
+#include <platform.cuh>
+
+#include "kernels/cuda/runtime.hpp"
+#include "kernels/cuda/shape.hpp"
+
+namespace lyapsim::cuda {
+
+// The argument must have the type of the kernel's one parameter.
+template <class Argument>
+void launch(const ShapedKernel& kernel, const Stream& stream, const Argument& argument) {
+  const auto function = reinterpret_cast<void (*)(Argument)>(kernel.function);
+  const auto [threads, blocks, shared_bytes] = kernel.shape;
+  check(launch_kernel(function, blocks, threads, shared_bytes, stream.handle(), argument), "launching a kernel");
+}
+
+}  // namespace lyapsim::cuda

@@ -1,0 +1,200 @@
+#include <algorithm>
+#include <optional>
+#include <platform.cuh>
+
+#include "kernels/cuda/device/words.cuh"
+#include "kernels/cuda/launch_kernel.hpp"
+#include "kernels/cuda/path.hpp"
+
+namespace lyapsim::cuda {
+namespace {
+
+constexpr int kPathThreads = 128;
+constexpr int kShortestSegment = 256;
+
+}  // namespace
+
+// A mode, by the number of its cells, so that one multiplication picks a cell.
+struct Cells {
+  std::uint32_t first, count;
+};
+
+LYAPSIM_PORTABLE Cells cells_of(Mode mode) {
+  return {static_cast<std::uint32_t>(mode.first_cell), 1U << (32 - mode.shift)};
+}
+
+// An AliasCell, each side of which takes one load.
+struct DeviceCell {
+  struct alignas(16) Side {
+    Cells next;
+    std::int32_t outcome;
+    std::uint32_t cut;
+  } below, above;
+};
+
+namespace {
+
+struct SegmentModes {
+  Cells first, last;
+};
+
+struct PathDrawing {
+  const DeviceCell* cells;
+  std::uint64_t seed, first_replication, steps_done;
+  int steps, segments, segment_steps, warm_up_steps;
+  Path path;
+  Mode* modes;  // of each replication, before these steps
+  SegmentModes* segment_modes;
+};
+
+// Of the first `count` words.
+__device__ __forceinline__ FourOutcomes draw_four(const DeviceCell* cells, Cells& mode, uint4 words, int count) {
+  const std::uint32_t word[]{words.x, words.y, words.z, words.w};
+  FourOutcomes outcomes{};
+  LYAPSIM_UNROLLED
+  for (int k = 0; k < 4; ++k) {
+    if (k == count) break;
+    const DeviceCell& cell = *kept_global(cells + (mode.first + __umulhi(word[k], mode.count)));
+    const DeviceCell::Side drawn = *(word[k] >= cell.below.cut ? &cell.above : &cell.below);
+    mode = drawn.next;
+    outcomes.of[k] = drawn.outcome;
+  }
+  return outcomes;
+}
+
+// From the mode that the chain has this many steps before it.
+__device__ __forceinline__ SegmentModes draw_segment(const PathDrawing& job, int own, int segment, Cells mode,
+                                                     int early) {
+  const int first = segment * job.segment_steps;
+  const int end = first + job.segment_steps < job.steps ? first + job.segment_steps : job.steps;
+  const DeviceCell* const cells = kept_global(job.cells);
+  std::uint64_t block = (job.steps_done + first - early) / 4;
+  const auto next_words = [&] { return philox_block(job.seed, job.first_replication + own, block++); };
+  LYAPSIM_ROLLED
+  for (int k = 0; k < early; k += 4) draw_four(cells, mode, next_words(), 4);
+  const Cells at_first = mode;
+  FourOutcomes* out = job.path.four(own, first / 4);
+  LYAPSIM_ROLLED
+  for (int left = (end - first) / 4; left > 0; --left, out += job.path.replications)
+    *out = draw_four(cells, mode, next_words(), 4);
+  if (end % 4 != 0) {
+    uint4 words = next_words();
+    for (auto used = job.steps_done % 4; used > 0; --used) words = {words.y, words.z, words.w, 0};
+    *out = draw_four(cells, mode, words, end % 4);
+  }
+  return {at_first, mode};
+}
+
+}  // namespace
+
+// A thread for each segment of each replication.
+__global__ void __launch_bounds__(kPathThreads, 2) draw_segments(const PathDrawing job) {
+  const auto thread = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
+  const int segment = thread / job.path.replications;
+  const int own = thread % job.path.replications;
+  if (segment < job.segments)
+    job.segment_modes[thread] =
+        draw_segment(job, own, segment, cells_of(job.modes[own]), segment > 0 ? job.warm_up_steps : 0);
+}
+
+// A thread for each replication.
+__global__ void __launch_bounds__(kPathThreads, 2) join_segments(const PathDrawing job) {
+  const auto own = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
+  if (own >= job.path.replications) return;
+  Cells mode = cells_of(job.modes[own]);
+  LYAPSIM_ROLLED
+  for (int segment = 0; segment < job.segments; ++segment) {
+    const SegmentModes drawn = job.segment_modes[segment * job.path.replications + own];
+    mode = drawn.first.first == mode.first ? drawn.last : draw_segment(job, own, segment, mode, 0).last;
+  }
+  job.modes[own] = {static_cast<std::int32_t>(mode.first), __clz(static_cast<int>(mode.count)) + 1};
+  for (int k = (job.steps + 3) / 4; k < Path::fours_for(job.steps); ++k) *job.path.four(own, k) = {};
+}
+
+namespace {
+
+std::vector<DeviceCell> for_device(const std::vector<AliasCell>& cells) {
+  std::vector<DeviceCell> all;
+  all.reserve(cells.size());
+  for (const AliasCell& cell : cells)
+    all.push_back(
+        {{cells_of(cell.next[0]), cell.outcome[0], cell.cut}, {cells_of(cell.next[1]), cell.outcome[1], cell.cut}});
+  return all;
+}
+
+// The longest that a path took to meet one that had the same words and another start, in some trials. It is a guide to
+// speed alone.
+std::optional<int> steps_to_meet(const SamplerTables& sampler) {
+  constexpr int kTrials = 256;
+  constexpr int kPatience = 2048;
+  int longest = 0;
+  Mode own = sampler.start;
+  Mode other = own;
+  for (int trial = 0; trial < kTrials && sampler.modes > 1; ++trial) {
+    const Mode later = own;
+    int steps = 0;
+    for (; own.first_cell != other.first_cell; ++steps) {
+      if (steps == kPatience) return std::nullopt;
+      const std::uint32_t word = philox::block(0, trial, steps).word[0];
+      draw(sampler.cells.data(), own, word), draw(sampler.cells.data(), other, word);
+    }
+    longest = std::max(longest, steps);
+    other = later;
+    for (int k = 0; k < 100 + trial % 7; ++k) draw(sampler.cells.data(), own, philox::block(1, trial, k).word[0]);
+  }
+  return longest;
+}
+
+}  // namespace
+
+PathShape::PathShape(const SamplerTables& sampler, const DeviceLimits& device, std::int64_t replications)
+    : replications(static_cast<int>(replications)),
+      longest_launch(static_cast<int>(
+          std::clamp<std::int64_t>(device.bytes / DevicePath::kShareOfMemory / 8 / replications / 4 * 4,
+                                   kShortestSegment, DevicePath::kLongestLaunch))),
+      segment_steps(longest_launch) {
+  const std::optional<int> meeting = replications >= device.filling() ? std::nullopt : steps_to_meet(sampler);
+  if (!meeting) return;
+  warm_up_steps = 4 * ((*meeting + 1) / 2);
+  segment_steps = std::max(4 * warm_up_steps, kShortestSegment);
+}
+
+std::array<ShapedKernel, 2> PathShape::kernels(int steps) const {
+  const auto shape = [](int threads) {
+    return Shape{kPathThreads, static_cast<unsigned>(threads + kPathThreads - 1) / kPathThreads};
+  };
+  return {{{"a thread for each segment", erased(draw_segments), shape(segments(steps) * replications)},
+           {"a thread for each path, which joins its segments", erased(join_segments), shape(replications)}}};
+}
+
+DevicePath::DevicePath(const Plan& plan, const DeviceLimits& device, DeviceMemory& memory)
+    : plan_(plan), device_(device), cells_(memory(for_device(plan.sampler.cells))) {}
+
+void DevicePath::start(std::int64_t first_replication, std::span<const Mode> modes) {
+  first_replication_ = first_replication;
+  shape_.emplace(plan_.sampler, device_, std::ssize(modes));
+  stream_.upload(modes, modes_.room_for<Mode>(std::ssize(modes)));
+}
+
+std::vector<Mode> DevicePath::modes() const { return stream_.download(modes_.as<Mode>(), shape_.value().replications); }
+
+Path DevicePath::draw(std::int64_t steps_done, int steps) {
+  const PathShape& shape = shape_.value();
+  const std::int64_t count = shape.replications;
+  std::swap(outcomes_[0], outcomes_[1]);
+  const PathDrawing job{cells_,
+                        plan_.seed,
+                        static_cast<std::uint64_t>(first_replication_),
+                        static_cast<std::uint64_t>(steps_done),
+                        steps,
+                        shape.segments(steps),
+                        shape.segment_steps,
+                        shape.warm_up_steps,
+                        {outcomes_[0].room_for<FourOutcomes>(count * Path::fours_for(steps)), shape.replications},
+                        modes_.as<Mode>(),
+                        segment_modes_.room_for<SegmentModes>(count * shape.segments(steps))};
+  for (const ShapedKernel& kernel : shape.kernels(steps)) launch(kernel, stream_, job);
+  return job.path;
+}
+
+}  // namespace lyapsim::cuda

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+namespace lyapsim::cuda {
+
+struct DeviceRequest {
+  int device;
+  std::int64_t steps_per_launch;  // 0 sizes them by time
+  double share_of_memory;         // under 1 if other ranks or simulators use the same GPU
+  std::string way_to_cpu;         // which errors name
+};
+
+}  // namespace lyapsim::cuda

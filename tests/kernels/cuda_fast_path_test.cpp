@@ -1,0 +1,137 @@
+// The GPU's fast paths and its parallel path, on the host's stand-in in both thread orders, and on a GPU if there is
+// one.
+#include <gmock/gmock.h>
+
+#include "host/simulation/backend_check.hpp"
+#include "host/simulation/backends.hpp"
+#include "kernels/cpu/simulator.hpp"
+#include "kernels/rules/zap.hpp"
+#include "tests/support/backends.hpp"
+#include "tests/support/models.hpp"
+#include "tests/support/skips.hpp"
+
+namespace lyapsim::test {
+namespace {
+
+const std::vector<std::string> kFastRules{"sa:exponent=0.7", "watkins", "nesa", "polsa:offset=9",
+                                          "polsa-d",         "zap",     "snr"};
+
+// A ring on which the first action stays with this chance, and the second moves on.
+Problem ring(int states, double stay) {
+  std::vector<Transition> transitions;
+  for (int s = 0; s < states; ++s) {
+    const auto add = [&](const char* action, int to, double chance) {
+      if (chance > 0)
+        transitions.push_back({std::to_string(s), action, std::to_string(to), chance, std::sin(s + to + chance)});
+    };
+    add("a", s, stay), add("a", (s + 1) % states, 1 - stay);
+    add("b", s, stay * stay), add("b", (s + 1) % states, 1 - stay * stay);
+  }
+  return Problem::from_transitions(transitions, 0.7);
+}
+
+class CudaFastPaths : public testing::TestWithParam<std::optional<std::string>> {
+ protected:
+  void SetUp() override {
+    const std::optional<std::string> why = CudaModule::absence();
+    if (why && GetParam()) LYAPSIM_MISSING("The CUDA toolkit");
+    if (why) GTEST_SKIP() << "There is no GPU: " << *why;
+  }
+
+  static BatchState on_cpu(const Plan& plan, std::int64_t count, std::int64_t steps) {
+    if (steps == 0) return {0, count};
+    const auto cpu = cpu::make_simulator(plan, cpu::instruction_sets().front(), 1);
+    cpu->start({0, count});
+    cpu->advance(steps);
+    return cpu->save();
+  }
+
+  // Steps that are observed take the generic kernel, and launches of four steps draw their paths in sequence. SNR's
+  // θ_n depends in its last bits on whether the step before was observed, so both end alike.
+  static void expect_generic_bits(const Plan& plan, std::int64_t count, std::int64_t from, std::int64_t steps) {
+    std::vector<std::vector<Snapshot>> both;
+    for (const bool fast : {true, false}) {
+      const auto gpu = make_simulator(plan, {Backend::cuda, {}, 1, 0, fast ? steps : 4});
+      gpu->start(on_cpu(plan, count, from));
+      fast ? gpu->advance(steps) : gpu->observe(steps);
+      gpu->advance(1);
+      gpu->observe(1);
+      both.push_back(snapshots(*gpu, plan));
+    }
+    EXPECT_TRUE(same_bits(both[0], both[1])) << "d = " << plan.dimension() << ", from step " << from;
+  }
+
+ private:
+  CudaModule module_{GetParam()};
+};
+
+constexpr std::array kMachineNames{"gpu", "stand_in", "stand_in_reversed"};
+INSTANTIATE_TEST_SUITE_P(On, CudaFastPaths,
+                         testing::Values(std::nullopt, "multiprocessors=1", "multiprocessors=1 reversed=1"),
+                         [](const auto& each) { return kMachineNames.at(each.index); });
+
+// Nine replications of eighteen pairs take two blocks, one of them not full.
+TEST_P(CudaFastPaths, LongHaveTheBitsOfTheGenericKernelsFromTheStartAndLate) {
+  const Plan plan = plan_of(Problem::load("six-state"), {kFastRules, {}, Start::zero});
+  expect_generic_bits(plan, 9, 0, 43);
+  expect_generic_bits(plan, 2, 20 * Zap::kDropEvery - 51, 150);
+}
+
+TEST_P(CudaFastPaths, ExtendedHaveThoseBitsInEverySize) {
+  for (const char* problem : {"garnet:states=4,actions=2,branching=3", "garnet:states=5,actions=5,branching=2",
+                              "garnet:states=16,actions=2,branching=7", "garnet:states=4,actions=9,branching=3"}) {
+    const Plan plan = plan_of(Problem::load(problem), {kFastRules});
+    expect_generic_bits(plan, 5, 0, 70);
+    expect_generic_bits(plan, 2, 30'001, 200);
+  }
+  expect_generic_bits(plan_of(Problem::load("garnet:states=100,actions=3"), {{"sa", "watkins", "nesa"}}), 33, 0, 300);
+}
+
+TEST_P(CudaFastPaths, ExtendedHaveThoseBitsNearTiesAndWhereEpisodesEnd) {
+  for (const double gap : {0.0, 1e-3, 0.1}) {
+    const Problem problem = Problem::from_transitions(with_twins(random_transitions(3, 3, 1, gap > 0.01), gap), 0.5);
+    expect_generic_bits(plan_of(problem, {kFastRules}), 2, 3000, 400);
+    expect_generic_bits(plan_of(problem, {{"snr"}, {}, Start::zero}), 2, 0, 2000);
+  }
+}
+
+// Zap moves its unit into the stored matrix every thousand steps or so.
+TEST_P(CudaFastPaths, ExtendedZapRescalesAsTheRuleDoes) {
+  expect_generic_bits(plan_of(uneven(), {{"zap"}}), 2, 0, 1000);
+}
+
+TEST_P(CudaFastPaths, LongPathsInSegmentsAreThoseOfTheCpuHoweverTheChainMixes) {
+  const auto expect_cpu = [](const Problem& problem, std::optional<Sampling> sampling) {
+    const Plan plan = plan_of(problem, {{"watkins"}, sampling});
+    const auto gpu = make_simulator(plan, {Backend::cuda, {}, 1, 0, 1 << 16});
+    gpu->start(on_cpu(plan, 8, 7));
+    gpu->advance(30'002);
+    EXPECT_EQ(gpu->save().algorithms[0].values, on_cpu(plan, 8, 30'009).algorithms[0].values);
+  };
+  for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) expect_cpu(uneven(), sampling);
+  expect_cpu(ring(4, 0), {});  // which is periodic
+  expect_cpu(ring(3, 0.9), {});
+  expect_cpu(ring(5, 0.999), {});
+}
+
+// The trials that size the warm-up never see the second half of this chain, in which paths do not meet.
+TEST_P(CudaFastPaths, LongASegmentThatGuessedWronglyIsDrawnAgain) {
+  std::vector<Transition> transitions{{"0", "a", "0", 1 - 2e-6, 0}, {"0", "a", "1", 2e-6, 1}};
+  for (int s = 1; s <= 3; ++s) {
+    transitions.push_back({std::to_string(s), "a", std::to_string(s % 3 + 1), 1 - 1e-6, 1.0 * s});
+    transitions.push_back({std::to_string(s), "a", "0", 1e-6, 0});
+  }
+  const Plan plan = plan_of(Problem::from_transitions(transitions, 0.7), {{"watkins"}, Sampling::online});
+  const auto gpu = make_simulator(plan, {Backend::cuda, {}, 1, 0, 1 << 16});
+  const BatchState before = on_cpu(plan, 16, 200'000);
+  ASSERT_GT(
+      std::ranges::count_if(before.modes, [&](Mode mode) { return mode.first_cell != plan.sampler.start.first_cell; }),
+      0);
+  ASSERT_GT(cuda_backend().kernels_of(plan, {1, 1024, 0, 1 << 16, 1 << 30}, 16).front().kernel.shape.blocks, 1);
+  gpu->start(before);
+  gpu->advance(2000);
+  EXPECT_EQ(gpu->save().algorithms[0].values, on_cpu(plan, 16, 202'000).algorithms[0].values);
+}
+
+}  // namespace
+}  // namespace lyapsim::test

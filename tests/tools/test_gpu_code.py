@@ -1,0 +1,47 @@
+"""The machine code that runs would launch on an A100, as tools/benchmark/gpu writes it."""
+
+import json
+import subprocess
+import sys
+import unittest
+
+from program import EXAMPLES, ProgramTest, need_module, need_package
+
+TOOL = EXAMPLES.parent / "tools" / "benchmark" / "gpu_code.py"
+
+
+class GpuCode(ProgramTest):
+    def written(self, *arguments):
+        need_package("nvidia.cu13")
+        need_module("cuda")
+        command = [sys.executable, "-B", TOOL, *arguments, "--arch", "sm_80", "--out", self.folder]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    def listed(self, *arguments):
+        done = self.written(*arguments)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        listing = json.loads((self.folder / "kernels.json").read_text())
+        for kernel in listing["kernels"]:
+            self.assertIn(f".entry {kernel['entry']}(", (self.folder / f"{kernel['file']}.ptx").read_text())
+            self.assertEqual((self.folder / f"{kernel['file']}.cubin").read_bytes()[:4], b"\x7fELF")
+            self.assertGreater(min(kernel["registers"], kernel["loop_instructions"]), 15)
+        return listing
+
+    def test_extended_the_default_run_has_no_generic_or_local_access_and_fits_at_once(self):
+        listing = self.listed("six-state")
+        self.assertEqual([k["user"] for k in listing["kernels"] if k["role"] == "steps"], ["snr", "polsa-d", "nesa"])
+        self.assertEqual({(k["generic_accesses"], k["local_accesses"]) for k in listing["kernels"]}, {(0, 0)})
+        self.assertLess(max(listing["at_once"].values()), 1)
+        self.assertGreater(listing["at_once"]["registers"], 0.5)
+
+    def test_extended_generated_kernels_are_written_too(self):
+        roles = [k["role"] for k in self.listed("six-state", "-a", "double-q.rule")["kernels"]]
+        self.assertEqual(roles, ["path", "path", "draws", "steps", "observed steps"])
+
+    def test_extended_a_bad_option_is_named(self):
+        self.assertIn("zapp", self.written("six-state", "-a", "zapp").stderr)
+        self.assertEqual(list(self.folder.glob("*")), [])
+
+
+if __name__ == "__main__":
+    unittest.main()

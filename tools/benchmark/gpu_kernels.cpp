@@ -1,0 +1,81 @@
+// For gpu_code.py: lists, as JSON, the kernels that a run would launch, and writes the code of those that are
+// generated.
+//
+//   lyapsim_gpu_kernels ARCHITECTURE MULTIPROCESSORS THREADS SHARED_EACH SHARED_IN_BLOCK BYTES FOLDER run PROBLEM ...
+#include <dlfcn.h>
+
+#include <fstream>
+#include <iostream>
+#include <nlohmann/json.hpp>
+
+#include "host/simulation/backends.hpp"
+#include "host/simulation/fitting.hpp"
+#include "host/simulation/make_plan.hpp"
+#include "kernels/cuda/platform/generated_kernels.hpp"
+#include "tools/cli/arguments.hpp"
+
+namespace lyapsim {
+namespace {
+
+using Role = cuda::KernelUse::Role;
+
+constexpr std::array kRoles{"path", "draws", "steps", "observed steps"};
+
+// In the module, whose table of symbols then gives the kernel's name.
+std::ptrdiff_t place_of(void (*function)()) {
+  Dl_info module{};
+  dladdr(reinterpret_cast<void*>(function), &module);
+  return reinterpret_cast<char*>(function) - static_cast<char*>(module.dli_fbase);
+}
+
+void write_generated(Plan plan, std::size_t algorithm, int architecture, const std::string& stem) {
+  plan.algorithms = {plan.algorithms[algorithm]};
+  const std::string source = written_request(plan, {}).jobs.front().source;
+  std::ofstream(stem + ".ptx") << cuda::GeneratedKernels::ptx(source, architecture).c_str();
+  std::ofstream(stem + ".cubin", std::ios::binary) << cuda::GeneratedKernels::compile(source, architecture);
+}
+
+nlohmann::json kernels_of(const cli::Request& request, const cuda::DeviceLimits& device,
+                          const std::filesystem::path& folder) {
+  const auto [problem, experiment] = request.describe();
+  const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
+  const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
+  const std::int64_t batch = std::min(experiment.replications, cuda::kLargestBatch);
+  std::filesystem::create_directories(folder);
+  nlohmann::json list;
+  for (const auto& [role, algorithm, kernel] : cuda_backend().kernels_of(plan, device, batch)) {
+    const std::string file = "kernel-" + std::to_string(list.size() + 1);
+    nlohmann::json& entry = list.emplace_back(
+        nlohmann::json{{"user", role == Role::path ? "all" : experiment.algorithms[algorithm].label()},
+                       {"role", kRoles.at(static_cast<int>(role))},
+                       {"shape", kernel.name},
+                       {"file", file},
+                       {"blocks", kernel.shape.blocks},
+                       {"threads", kernel.shape.threads},
+                       {"shared_bytes", kernel.shape.shared_bytes}});
+    if (kernel.function != nullptr) {
+      entry["place"] = place_of(kernel.function);
+    } else {
+      entry["place"] = role == Role::steps ? "lyapsim_steps" : "lyapsim_observed_steps";
+      write_generated(plan, algorithm, device.architecture, folder / file);
+    }
+  }
+  return list;
+}
+
+}  // namespace
+}  // namespace lyapsim
+
+int main(int argc, char** argv) try {
+  using namespace lyapsim;
+  constexpr int kOwnArguments = 7;
+  if (argc <= kOwnArguments) throw InputError("Run tools/benchmark/gpu, which calls this program.");
+  set_option_spelling(cli::as_flag);
+  const auto number = [&](int k) { return std::stoll(argv[k]); };
+  const cuda::DeviceLimits device{number(2), number(3), number(4), number(5), number(6), false, std::stoi(argv[1])};
+  if (const auto request = cli::parse_arguments(argc - kOwnArguments, argv + kOwnArguments))
+    std::cout << kernels_of(*request, device, argv[kOwnArguments]) << '\n';
+} catch (const std::exception& error) {
+  std::cerr << "lyapsim: " << error.what() << '\n';
+  return 2;
+}
