@@ -131,10 +131,10 @@ const std::vector<Option>& shared_options() {
       option(experiment, "trajectories", "N", "How many replications have theta kept at each of those (4)",
              &E::trajectories, count_in<int>),
 
-      choice(hardware, "backend", "Where to simulate; auto takes a GPU if there is one (auto)", &E::backend,
+      choice(hardware, "backend", "Where to simulate; auto takes a GPU if it is the faster (auto)", &E::backend,
              std::vector{Backend::automatic, Backend::cpu, Backend::cuda}),
       option(hardware, "device", "N", "Which GPU (the first)", &E::device, count_in<int>),
-      option(hardware, "steps-per-launch", "N", "Iterations in each GPU kernel (as many as take 100 ms)",
+      option(hardware, "steps-per-launch", "N", "The most iterations in a GPU launch (as many as take 100 ms)",
              &E::steps_per_launch, count_in<std::int64_t>),
       choice(hardware, "simd", "The CPU's instruction set (auto)", &E::instructions,
              std::vector{InstructionSet::automatic, InstructionSet::avx512, InstructionSet::avx2,

@@ -43,12 +43,16 @@ double rounding_of(const Plan& plan) {
   return plan.single() ? Expectation::kSingleRounding : Expectation::kDoubleRounding;
 }
 
-// To within this share of the largest entry. Nothing is asked where the expected numbers have overflowed.
-bool are_close(std::span<const double> expected, std::span<const double> found, double share) {
+// As a share of the largest entry. It is 0 where the expected numbers have overflowed.
+double difference_of(std::span<const double> expected, std::span<const double> found) {
+  const auto larger = [](double size, double x) { return std::isnan(x) ? HUGE_VAL : std::max(size, std::abs(x)); };
   double size = 0;
-  for (const double x : expected) size = std::abs(x) <= size ? size : (std::isnan(x) ? HUGE_VAL : std::abs(x));
-  return size > 1e100 ||
-         std::ranges::equal(expected, found, [&](double a, double b) { return std::abs(a - b) <= share * size; });
+  double difference = 0;
+  for (std::size_t k = 0; k < expected.size(); ++k) {
+    size = larger(size, expected[k]);
+    difference = larger(difference, expected[k] - found[k]);
+  }
+  return size > 1e100 || difference == 0 ? 0 : difference / size;
 }
 
 // Of the first chunk of the batch that the simulator has observed.
@@ -64,7 +68,7 @@ bool statistics_agree(const Plan& plan, Simulator& simulator) {
            Measurement expected{chunk.algorithm, chunk.first, chunk.count};
            cpu::measure_chunk(plan, request, simulator.snapshot(chunk.algorithm), nullptr, expected);
            return chunk.sums.error.count == expected.sums.error.count &&
-                  are_close(expected.sums.error.second, chunk.sums.error.second, 1e-9);
+                  difference_of(expected.sums.error.second, chunk.sums.error.second) <= 1e-9;
          });
 }
 
@@ -111,7 +115,7 @@ std::int64_t trial_batch(const Simulator& simulator, std::int64_t replications) 
 }
 
 // The CPU's PolSA rounds in its own way, and so may break a tie in another.
-std::optional<std::string> fault_of(Simulator& simulator, const Plan& plan, std::int64_t count, std::int64_t steps) {
+BatchCheck check_batch(Simulator& simulator, const Plan& plan, std::int64_t count, std::int64_t steps) {
   constexpr std::int64_t kChecked = 8;  // at each end of the batch
   const std::int64_t d = plan.dimension();
   simulator.start({0, count});
@@ -123,6 +127,7 @@ std::optional<std::string> fault_of(Simulator& simulator, const Plan& plan, std:
     return std::holds_alternative<TabularTables<double>>(plan.model) && !plan.algorithms[algorithm].written &&
            run_reference(plan, algorithm, replication, {steps}).front().met_tie;
   };
+  double largest = 0;
   const std::int64_t last_chunk = (count - 1) / Simulator::kSmallestChunk * Simulator::kSmallestChunk;
   for (const std::int64_t first : std::set<std::int64_t>{0, last_chunk}) {
     const std::int64_t rows = std::min(kChecked, count - first);
@@ -133,17 +138,19 @@ std::optional<std::string> fault_of(Simulator& simulator, const Plan& plan, std:
       const std::vector<double> expected = cpu->snapshot(m).theta;
       const std::vector<double> found = simulator.snapshot(m).theta;
       for (std::int64_t r = 0; r < rows; ++r) {
-        if (are_close(std::span(expected).subspan(r * d, d), std::span(found).subspan((first + r) * d, d),
-                      10 * rounding_of(plan)) ||
-            met_tie(m, first + r))
-          continue;
-        return fmt::format("its iterates of algorithm {} differ from the CPU's in replication {}, at step {}", m + 1,
-                           first + r, steps);
+        const double difference =
+            difference_of(std::span(expected).subspan(r * d, d), std::span(found).subspan((first + r) * d, d));
+        if (difference <= 10 * rounding_of(plan)) {
+          largest = std::max(largest, difference);
+        } else if (!met_tie(m, first + r)) {
+          return {difference,
+                  fmt::format("its iterates of algorithm {} differ from the CPU's in replication {}, at step {}", m + 1,
+                              first + r, steps)};
+        }
       }
     }
   }
-  if (!statistics_agree(plan, simulator)) return "its covariances differ from the CPU's";
-  return std::nullopt;
+  return {largest, statistics_agree(plan, simulator) ? "" : "its covariances differ from the CPU's"};
 }
 
 std::vector<ShapeTrial> shape_trials() {
@@ -172,9 +179,9 @@ void test_every_shape(const Hardware& hardware, const std::string& title, std::v
     const std::unique_ptr<Simulator> simulator = make_simulator(plan, hardware);
     const std::int64_t steps = plan.dimension() <= 50 ? 20 * plan.dimension() + 300 : 9;  // past SNR's plain steps
     for (const std::int64_t count : {std::int64_t{35}, trial_batch(*simulator, INT32_MAX)}) {
-      const bool agrees = !fault_of(*simulator, plan, count, steps);
-      tests.push_back({title, trial.problem, fmt::format("{} rules, {} paths", plan.algorithms.size(), count), agrees,
-                       0, measure_speed(*simulator, count)});
+      const auto [difference, fault] = check_batch(*simulator, plan, count, steps);
+      tests.push_back({title, trial.problem, fmt::format("{} rules, {} replications", plan.algorithms.size(), count),
+                       fault.empty(), difference, measure_speed(*simulator, count)});
     }
   }
 }

@@ -20,8 +20,12 @@ Plan plan_for(const Problem& problem, Experiment& experiment);
 // The size of a batch that has the launch shapes of a run with this many replications, and no more than that takes.
 std::int64_t trial_batch(const Simulator& simulator, std::int64_t replications);
 
-// What goes wrong, if anything does, in these steps of a batch of the plan and in the statistics of them.
-std::optional<std::string> fault_of(Simulator& simulator, const Plan& plan, std::int64_t count, std::int64_t steps);
+// Holds the first steps of a batch of the plan, and the statistics of them, to the CPU's.
+struct BatchCheck {
+  double difference;  // the largest, relative to θ
+  std::string fault;  // or empty
+};
+BatchCheck check_batch(Simulator& simulator, const Plan& plan, std::int64_t count, std::int64_t steps);
 
 // Steps a second, over all replications of a batch, from 50 ms of work.
 double measure_speed(Simulator& simulator, std::int64_t replications);

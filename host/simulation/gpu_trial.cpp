@@ -39,11 +39,12 @@ void check_gpu(const Plan& plan, const Hardware& gpu, std::int64_t replications)
   const std::int64_t squared = std::int64_t{plan.dimension()} * plan.dimension();
   const std::int64_t steps = std::clamp<std::int64_t>(std::min(plan.iterations / 16, 4'000'000 / squared), 2, 1024);
   const std::unique_ptr<Simulator> simulator = make_simulator(plan, gpu);
-  if (const auto fault = fault_of(*simulator, plan, trial_batch(*simulator, replications), steps)) {
+  const std::string fault = check_batch(*simulator, plan, trial_batch(*simulator, replications), steps).fault;
+  if (!fault.empty()) {
     throw std::runtime_error(
         fmt::format("The GPU failed its check: {}. Run `lyapsim selftest`, and please report what it prints; {} does "
                     "without the GPU.",
-                    *fault, spelled("backend", "cpu")));
+                    fault, spelled("backend", "cpu")));
   }
 }
 

@@ -29,7 +29,7 @@ struct Hardware {
   int threads = 0;
   /// The GPU. By default the first, or one for each rank of a cluster.
   std::optional<int> device;
-  /// 0 sizes each GPU launch to about 100 ms.
+  /// The most steps in a GPU launch. 0 sizes each to about 100 ms.
   std::int64_t steps_per_launch = 0;
   /// Shares the replications among its ranks.
   Cluster* cluster = nullptr;

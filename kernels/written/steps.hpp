@@ -32,7 +32,7 @@ LYAPSIM_INLINE Slots part_of(const double* array, long long entry, long long rep
 LYAPSIM_INLINE Index outcome_at(const Arguments& a, long long step, long long first) {
 #ifdef __CUDACC__
   step += a.earlier_steps;
-  return {{a.outcomes[((step >> 2) * a.replications + first) * 4 + (step & 3)]}};
+  return {{a.outcomes[step * a.replications + 4 * first - (step & 3) * (a.replications - 1)]}};
 #else
   Index index;
   LYAPSIM_UNROLL

@@ -156,11 +156,14 @@ TEST_F(StandIn, AutoTakesTheFasterAndPointsToSinglePrecisionWhereThatPays) {
       << "It is over before a GPU has started.";
 }
 
-TEST_F(StandIn, AutoTimesBothAndFindsTheStandInSlow) {
-  const CudaModule module("multiprocessors=1 threads=8");
-  const Plan plan = plan_of(uneven(), {{"polsa-d"}});
-  const InstructionSet best = cpu::instruction_sets().front();
-  EXPECT_GT(seconds_of_run(plan, {Backend::cuda, best, 1}, 1000), seconds_of_run(plan, {Backend::cpu, best, 1}, 1000));
+TEST_F(StandIn, TheCheckNoticesASlightlyDifferentRuleAndExcusesOnlyTies) {
+  const CudaModule module("");
+  const Problem six_state = Problem::load("six-state");
+  const Plan plan = plan_of(six_state, {{"polsa-d"}, {}, Start::zero});
+  const Plan other = plan_of(six_state, {{"polsa-d:zeta=0.999"}, {}, Start::zero});
+  EXPECT_EQ(check_batch(*make_simulator(plan, {Backend::cuda}), plan, 72, 100).fault, "");
+  EXPECT_THAT(check_batch(*make_simulator(other, {Backend::cuda}), plan, 72, 100).fault,
+              HasSubstr("differ from the CPU's"));
 }
 
 TEST_F(StandIn, AGpuThatFailsItsCheckIsNotUsed) {
@@ -185,7 +188,7 @@ TEST_F(StandIn, AWatchdogSplitsLaunchesAndRefusesAStepThatIsTooLong) {
 TEST_F(StandIn, ExtendedAWatchdogChangesNoResult) {
   const CudaModule module("watchdog=1 megabytes=40000");
   const Plan plan = plan_of(Problem::load("garnet:states=250,actions=4,branching=2"), {{"snr"}, Sampling::iid});
-  EXPECT_EQ(fault_of(*make_simulator(plan, {Backend::cuda}), plan, 4, 2), std::nullopt);
+  EXPECT_EQ(check_batch(*make_simulator(plan, {Backend::cuda}), plan, 4, 2).fault, "");
 }
 
 TEST_F(StandIn, CountsTheHostsCopyOfAStateAndSharesMemoryWithWrittenRules) {

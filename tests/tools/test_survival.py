@@ -35,6 +35,13 @@ MPI = {
 }
 
 
+def stand_in(setup=""):
+    module = os.environ["LYAPSIM_STAND_IN_MODULE"]
+    if not Path(module).exists():
+        missing("the CUDA toolkit")
+    return NO_FIGURES | {"LYAPSIM_CUDA_MODULE": module, "LYAPSIM_STAND_IN": setup}
+
+
 class Survival(ProgramTest):
     def start(self, *arguments, launcher=()):
         process = subprocess.Popen(
@@ -101,10 +108,7 @@ class OneProcess(Survival):
         self.assertEqual(self.arrays("resume", self.folder, "--backend", "cpu"), self.arrays(*JOB))
 
     def test_a_failed_gpu_leaves_no_result_and_the_cpu_goes_on(self):
-        module = os.environ["LYAPSIM_STAND_IN_MODULE"]
-        if not Path(module).exists():
-            missing("the CUDA toolkit")
-        failing = NO_FIGURES | {"LYAPSIM_CUDA_MODULE": module, "LYAPSIM_STAND_IN": "fail_kernel=150"}
+        failing = stand_in("fail_kernel=150")
         done = lyapsim(
             "run", *UNEVEN, *SMALL, "--backend", "cuda", "--out", self.folder, "--checkpoint-interval", 0, env=failing
         )
@@ -115,14 +119,21 @@ class OneProcess(Survival):
             document("resume", self.folder, "--backend", "cpu")["algorithms"][0]["empirical"]["iteration"], 2000
         )
 
-    def test_a_checkpoint_of_each_format_resumes_without_its_model_file(self):
-        for sample in sorted(DATA.glob("checkpoint-*/*")):
+    def expect_samples_to_resume(self, names, *options, **how):
+        for sample in sorted(DATA.glob(f"checkpoint-*/{names}")):
             with self.subTest(sample):
                 shutil.copy(sample / "checkpoint", self.folder)
-                self.arrays("resume", self.folder)
+                self.arrays("resume", self.folder, *options, **how)
                 with np.load(self.folder / "result.npz") as now, np.load(sample / "finals.npz") as then:
                     for name in then:
                         np.testing.assert_allclose(now[name], then[name], rtol=1e-7, atol=1e-9, err_msg=name)
+
+    def test_a_checkpoint_of_each_format_resumes_without_its_model_file(self):
+        self.expect_samples_to_resume("*")
+
+    def test_extended_a_checkpoint_of_each_format_resumes_on_the_gpu(self):
+        names = "*" if "LYAPSIM_FULL_TESTS" in os.environ else "[rw]*"  # the others take minutes on the stand-in
+        self.expect_samples_to_resume(names, "--backend", "cuda", env=stand_in() | {"PATH": os.environ["PATH"]})
 
     def test_a_regression_of_format_one_stays_in_its_coordinates_when_it_is_saved_again(self):
         sample = DATA / "checkpoint-1" / "regression"
@@ -164,6 +175,12 @@ class Ranks(Survival):
         self.assertFalse((self.folder / "result.json").exists())
         resumed = self.arrays("resume", self.folder, "--backend", "cpu", launcher=self.on(2), env=NO_FIGURES | MPI)
         self.assertEqual(resumed, self.arrays(*JOB))
+
+    def test_extended_every_rank_checks_its_gpu(self):
+        second_is_faulty = '[ "$OMPI_COMM_WORLD_RANK" = 0 ] || export LYAPSIM_STAND_IN=corrupt=1; exec "$0" "$@"'
+        launcher = [*self.on(2), need_program("sh"), "-c", second_is_faulty]
+        done = lyapsim("run", *UNEVEN, *SMALL, "--backend", "cuda", launcher=launcher, env=stand_in() | MPI)
+        self.assertIn("Rank 1: The GPU failed its check", done.stderr)
 
     def test_bad_input_gives_one_message(self):
         done = lyapsim("run", "seven-state", launcher=self.on(3), env=MPI)

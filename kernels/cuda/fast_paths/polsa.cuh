@@ -116,12 +116,15 @@ class LongRow {
   __device__ __forceinline__ void load_terms(const double* x) { x_ = reinterpret_cast<const char*>(x); }
 
   [[nodiscard]] __device__ __forceinline__ double product(double sum) const {
+    Piece next = *pieces_;
     LYAPSIM_ROLLED
-    for (const Piece* next = pieces_; next != end_; next += blockDim.x) {
-      const Piece piece = *next;
+    for (const Piece* at = pieces_; at != end_;) {
+      const Piece piece = next;
+      at += blockDim.x;
       double terms[4];
       LYAPSIM_UNROLLED
       for (int k = 0; k < 4; ++k) terms[k] = *reinterpret_cast<const double*>(x_ + piece.offsets[k]);
+      next = *(at != end_ ? at : pieces_);
       sum = after_loads(sum);
       LYAPSIM_UNROLLED
       for (int k = 0; k < 4; ++k) sum = std::fma(piece.counts[k], terms[k], sum);
