@@ -9,7 +9,7 @@ namespace {
 
 struct Batch {
   const DeviceLimits& device;
-  int dimension;
+  int dimension, entries;
   std::int64_t replications;
 
   // Each multiprocessor's share of the replications is split evenly among the fewest blocks.
@@ -48,7 +48,8 @@ std::optional<ShapedKernel> polsa(const Batch& batch, int widest) {
   if (batch.dimension > kMostCoordinates) return std::nullopt;
   return batch.by_coordinates(
       kShort ? "a thread for each row of up to " + std::to_string(kWidth) : "a thread for each long row",
-      advance_polsa<Rule, Row>, std::int64_t{sizeof(PolsaBuffers)} + Row::shared_bytes(batch.threads(), widest));
+      advance_polsa<Rule, Row>,
+      std::int64_t{sizeof(PolsaBuffers)} + Row::shared_bytes(batch.threads(), batch.dimension, batch.entries));
 }
 
 template <int kSize = 8>
@@ -65,7 +66,7 @@ std::optional<ShapedKernel> zap(const Batch& batch) {
 
 std::optional<ShapedKernel> fast_kernel(FastLoopKind loop, const TabularTables<double>& tables,
                                         const DeviceLimits& device, std::int64_t replications) {
-  const Batch batch{device, tables.first_pair.back(), replications};
+  const Batch batch{device, tables.first_pair.back(), tables.entries, replications};
   int widest = 0;
   for (const RowBlock& block : tables.blocks) widest = std::max(widest, block.width);
   switch (loop) {

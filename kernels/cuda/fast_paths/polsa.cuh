@@ -38,9 +38,12 @@ class ShortRow {
   };
 
  public:
-  static LYAPSIM_PORTABLE std::int64_t shared_bytes(int threads, int /*widest*/) { return 8 * kWidth * threads; }
+  static LYAPSIM_PORTABLE std::int64_t shared_bytes(int threads, int /*dimension*/, int /*entries*/) {
+    return 8 * kWidth * threads;
+  }
 
-  __device__ __forceinline__ ShortRow(const HomeRow& home, const Coordinate& me, double* shared)
+  __device__ __forceinline__ ShortRow(const TabularModel<double>& /*model*/, const HomeRow& home, const Coordinate& me,
+                                      double* shared)
       : home_(home), copy_(kept_shared(shared + kWidth * me.thread)) {
     LYAPSIM_UNROLLED
     for (int c = 0; c < kWidth; ++c) {
@@ -84,28 +87,37 @@ class ShortRow {
 };
 
 // A long row, as a list in shared memory of the counts that are not zero. Most stay zero, since most actions are never
-// greedy. The threads' lists are interleaved, in pieces of four counts.
+// greedy. The list has room for the whole row, in pieces of four counts.
 class LongRow {
-  struct alignas(16) Piece {
+  struct Piece {
     double counts[4];
-    std::uint16_t offsets[4];  // in bytes, of the coordinates that they multiply
-    std::uint8_t places[4];    // in the list, of this piece's columns of the whole row
+    struct alignas(4) {
+      std::uint8_t of[4];
+    } threads,   // that have the coordinates which they multiply
+        places;  // in the list, of this piece's columns of the whole row
   };
   static constexpr std::uint8_t kAbsent = 255;
 
+  // Enough for the first rows, which have this many entries.
+  static LYAPSIM_PORTABLE int pieces_for(int rows, int entries) { return entries / 4 + rows; }
+
  public:
-  static LYAPSIM_PORTABLE std::int64_t shared_bytes(int threads, int widest) {
-    return std::int64_t{sizeof(Piece)} * threads * ((widest + 3) / 4);
+  static LYAPSIM_PORTABLE std::int64_t shared_bytes(int threads, int dimension, int entries) {
+    return std::int64_t{sizeof(Piece)} * (threads / dimension) * pieces_for(dimension, entries);
   }
 
-  __device__ __forceinline__ LongRow(const HomeRow& home, const Coordinate& me, double* shared)
-      : home_(home), pieces_(reinterpret_cast<Piece*>(shared) + me.thread), thread_(me.thread) {
+  __device__ __forceinline__ LongRow(const TabularModel<double>& model, const HomeRow& home, const Coordinate& me,
+                                     double* shared)
+      : home_(home),
+        pieces_(kept_shared(reinterpret_cast<Piece*>(shared) + me.place * pieces_for(model.dimension, model.entries) +
+                            pieces_for(me.index, home.first_entry))),
+        thread_(me.thread) {
     load();
   }
 
   __device__ __forceinline__ void add(int c, double x) {
-    if (const int place = piece_of(c).places[c & 3]; place != kAbsent) {
-      piece_of(place).counts[place & 3] += x;
+    if (const int place = place_of(c); place != kAbsent) {
+      count_at(place) += x;
     } else if (x != 0) {
       save();
       home_.counts[c] = x;
@@ -113,21 +125,22 @@ class LongRow {
     }
   }
 
-  __device__ __forceinline__ void load_terms(const double* x) { x_ = reinterpret_cast<const char*>(x); }
+  __device__ __forceinline__ void load_terms(const double* x) { x_ = x; }
 
   [[nodiscard]] __device__ __forceinline__ double product(double sum) const {
-    Piece next = *pieces_;
     LYAPSIM_ROLLED
-    for (const Piece* at = pieces_; at != end_;) {
-      const Piece piece = next;
-      at += blockDim.x;
+    for (const Piece* piece = pieces_; piece != end_; ++piece) {
+      const auto threads = piece->threads;
+      double counts[4];
       double terms[4];
       LYAPSIM_UNROLLED
-      for (int k = 0; k < 4; ++k) terms[k] = *reinterpret_cast<const double*>(x_ + piece.offsets[k]);
-      next = *(at != end_ ? at : pieces_);
-      sum = after_loads(sum);
+      for (int k = 0; k < 4; ++k) counts[k] = piece->counts[k];
+      side_by_side(counts[0], counts[1], counts[2], counts[3]);
       LYAPSIM_UNROLLED
-      for (int k = 0; k < 4; ++k) sum = std::fma(piece.counts[k], terms[k], sum);
+      for (int k = 0; k < 4; ++k) terms[k] = x_[threads.of[k]];
+      side_by_side(terms[0], terms[1], terms[2], terms[3]);
+      LYAPSIM_UNROLLED
+      for (int k = 0; k < 4; ++k) sum = std::fma(counts[k], terms[k], sum);
     }
     return sum;
   }
@@ -135,38 +148,40 @@ class LongRow {
   __device__ __forceinline__ void save() const {
     LYAPSIM_ROLLED
     for (int c = 0; c < home_.width; ++c) {
-      if (const int place = piece_of(c).places[c & 3]; place != kAbsent)
-        home_.counts[c] = piece_of(place).counts[place & 3];
+      if (const int place = place_of(c); place != kAbsent) home_.counts[c] = count_at(place);
     }
   }
 
  private:
-  [[nodiscard]] __device__ __forceinline__ Piece& piece_of(int k) const {
-    return pieces_[(k >> 2) * static_cast<int>(blockDim.x)];
+  [[nodiscard]] __device__ __forceinline__ std::uint8_t& place_of(int c) const {
+    return pieces_[c >> 2].places.of[c & 3];
+  }
+  [[nodiscard]] __device__ __forceinline__ double& count_at(int place) const {
+    return pieces_[place >> 2].counts[place & 3];
   }
 
   __device__ __forceinline__ void load() {
     int length = 0;
     const auto append = [&](double count, int thread) {
-      piece_of(length).counts[length & 3] = count;
-      piece_of(length).offsets[length & 3] = static_cast<std::uint16_t>(thread * sizeof(double));
+      count_at(length) = count;
+      pieces_[length >> 2].threads.of[length & 3] = static_cast<std::uint8_t>(thread);
       ++length;
     };
     LYAPSIM_ROLLED
     for (int c = 0; c < home_.width; ++c) {
       const double count = home_.counts[c];
-      piece_of(c).places[c & 3] = count != 0 ? static_cast<std::uint8_t>(length) : kAbsent;
+      place_of(c) = count != 0 ? static_cast<std::uint8_t>(length) : kAbsent;
       if (count != 0) append(count, home_.thread_of(c));
     }
     LYAPSIM_ROLLED
     while (length % 4 != 0) append(0, thread_);
-    end_ = &piece_of(length);
+    end_ = pieces_ + length / 4;
   }
 
   HomeRow home_;
   Piece* pieces_;
   const Piece* end_ = nullptr;
-  const char* x_ = nullptr;
+  const double* x_ = nullptr;
   int thread_;
 };
 
@@ -183,7 +198,7 @@ __global__ void __launch_bounds__(kMostCoordinates, 3) advance_polsa(const Tabul
   const double* const thetas = kept_shared(shown.theta + me.first_thread);
   double* const own_theta = kept_shared(shown.theta + me.thread);
   double* const own_delta = kept_shared(shown.delta + me.thread);
-  Row row(home, me, reinterpret_cast<double*>(&shown + 1));
+  Row row(launch.model, home, me, reinterpret_cast<double*>(&shown + 1));
   const double zeta = update.zeta;
   double theta = update.theta[me.index];
   double delta = update.delta[me.index];
