@@ -1,7 +1,7 @@
 #include "lyapsim/devices.hpp"
 
-#include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
+#include "host/simulation/self_test.hpp"
 #include "host/system/machine.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"

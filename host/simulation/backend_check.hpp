@@ -1,14 +1,12 @@
 #pragma once
 
-#include <optional>
 #include <string>
 #include <vector>
 
 #include "host/plan/simulator.hpp"
-#include "lyapsim/devices.hpp"
 #include "lyapsim/experiment.hpp"
 
-// Holds back ends to the naive reference, and a GPU to the CPU.
+// Short checks and timings of a back end.
 namespace lyapsim {
 
 // Every rule with its defaults, and with each word that one of its parameters takes.
@@ -27,20 +25,13 @@ struct BatchCheck {
 };
 BatchCheck check_batch(Simulator& simulator, const Plan& plan, std::int64_t count, std::int64_t steps);
 
+// How far, relatively, rounding may take its iterates from another back end's.
+double rounding_of(const Plan& plan);
+
+// With the CPU's, for the first chunk of the batch that the simulator has observed.
+bool statistics_agree(const Plan& plan, Simulator& simulator);
+
 // Steps a second, over all replications of a batch, from 50 ms of work.
 double measure_speed(Simulator& simulator, std::int64_t replications);
-
-// Adds a check and a timing of every rule, in every space and precision, on hardware that is filled in.
-void test_every_rule(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests);
-
-// With few replications and with many, these reach every way in which a GPU runs built-in rules.
-struct ShapeTrial {
-  std::string problem;
-  std::vector<std::string> algorithms;
-
-  [[nodiscard]] Plan plan() const;
-};
-std::vector<ShapeTrial> shape_trials();
-void test_every_shape(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests);
 
 }  // namespace lyapsim

@@ -68,7 +68,7 @@ std::string choose_backend(const Instance& instance, const std::vector<Algorithm
   std::string device = choose_hardware(settings, warn);
   if (settings.backend == Backend::cpu) return device;
 
-  Hardware cpu = settings;
+  Hardware cpu = static_cast<const Hardware&>(settings);
   cpu.backend = Backend::cpu;
   cpu.device.reset();
   const auto give_way = [&](const std::string& why) {

@@ -36,7 +36,7 @@ struct AlgorithmKernels {
     const bool inverts = representation == Representation::frozen ||
                          (std::is_same_v<Tables, LinearTables> && algorithm.running().inverts_estimate());
     const double plain_bytes = 16.0 * d * d;
-    if (inverts) bounds = LaunchBounds(device, plain_bytes * d, plain_bytes, replications);
+    if (inverts) watchdog = WatchdogLimits(device, plain_bytes * d, plain_bytes, replications);
   }
 
   Representation representation;
@@ -44,7 +44,7 @@ struct AlgorithmKernels {
   bool interleaved;                // the state of each 32 replications
   ShapedKernel generic;
   std::optional<ShapedKernel> fast;
-  LaunchBounds bounds;
+  WatchdogLimits watchdog;
 };
 
 }  // namespace lyapsim::cuda

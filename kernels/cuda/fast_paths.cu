@@ -1,4 +1,5 @@
-// Compiles the fast paths in a few sizes each, and picks the smallest that holds a model.
+// Compiles the fast paths that have kernels of their own, in a few sizes each, and picks the smallest that holds a
+// model.
 #include "kernels/cuda/fast_paths/pairwise.cuh"
 #include "kernels/cuda/fast_paths/polsa.cuh"
 #include "kernels/cuda/fast_paths/zap.cuh"

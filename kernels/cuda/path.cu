@@ -7,12 +7,6 @@
 #include "kernels/cuda/path.hpp"
 
 namespace lyapsim::cuda {
-namespace {
-
-constexpr int kPathThreads = 128;
-constexpr int kShortestSegment = 256;
-
-}  // namespace
 
 // A mode, by the number of its cells, so that one multiplication picks a cell.
 struct Cells {
@@ -33,6 +27,9 @@ struct DeviceCell {
 };
 
 namespace {
+
+constexpr int kPathThreads = 128;
+constexpr int kShortestSegment = 256;
 
 struct SegmentModes {
   Cells first, last;
@@ -150,7 +147,7 @@ std::optional<int> steps_to_meet(const SamplerTables& sampler) {
 PathShape::PathShape(const SamplerTables& sampler, const DeviceLimits& device, std::int64_t replications)
     : replications(static_cast<int>(replications)),
       longest_launch(static_cast<int>(
-          std::clamp<std::int64_t>(device.bytes / DevicePath::kShareOfMemory / 8 / replications / 4 * 4,
+          std::clamp<std::int64_t>(device.bytes / DevicePath::kPartsOfMemory / 8 / replications / 4 * 4,
                                    kShortestSegment, DevicePath::kLongestLaunch))),
       segment_steps(longest_launch) {
   const std::optional<int> meeting = replications >= device.filling() ? std::nullopt : steps_to_meet(sampler);

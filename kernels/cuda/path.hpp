@@ -1,8 +1,8 @@
 #pragma once
 
 #include <array>
-
 #include <optional>
+
 #include "host/plan/plan.hpp"
 #include "kernels/cuda/device/path.hpp"
 #include "kernels/cuda/runtime.hpp"
@@ -31,8 +31,8 @@ struct DeviceCell;
 class DevicePath {
  public:
   static constexpr std::int64_t kLongestLaunch = 1 << 16;
-  // Two launches' paths take up to this share of the device's memory, or these bytes if that is more.
-  static constexpr std::int64_t kShareOfMemory = 32;  // one in so many
+  // Two launches' paths take one part in this many of the device's memory, or these bytes if that is more.
+  static constexpr std::int64_t kPartsOfMemory = 32;
   static constexpr double kBytesPerReplication = 2 * 4 * (256 + Path::kReadAhead);
 
   DevicePath(const Plan& plan, const DeviceLimits& device, DeviceMemory& memory);

@@ -6,9 +6,9 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <string>
 #include <vector>
 
-#include <string>
 #include "host/plan/table_memory.hpp"
 #include "kernels/cuda/request.hpp"
 #include "kernels/cuda/shape.hpp"

@@ -62,8 +62,8 @@ struct Layout {
 
 // For a thread to each replication, whose state has this size.
 inline Layout thread_layout(const DeviceLimits& device, std::int64_t state_bytes, std::int64_t replications) {
-  const std::int64_t threads =
-      replications >= device.filling() ? 4 * kWarp : kWarp;  // small blocks reach more multiprocessors
+  // Small blocks reach more multiprocessors.
+  const std::int64_t threads = replications >= device.filling() ? 4 * kWarp : kWarp;
   const std::int64_t blocks = (replications + threads - 1) / threads;
   // Shared memory must leave room for eight warps on a multiprocessor, or for all that there are.
   const std::int64_t resident =
@@ -91,13 +91,13 @@ inline Layout choose_layout(const DeviceLimits& device, const Workload& work) {
 
 // What keeps a launch within a watchdog's time. Launches are sized by the time of earlier ones, which is no guide to a
 // step that inverts a matrix, or to tabular SNR when it goes back to plain steps.
-struct LaunchBounds {
+struct WatchdogLimits {
   static constexpr double kBytesInTime = 5e10;      // that a small GPU moves in half a second
   static constexpr double kBytesOfOneBlock = 2e10;  // that one of its multiprocessors moves in a second
 
-  LaunchBounds() = default;
+  WatchdogLimits() = default;
   // For the bytes that one replication moves in its dearest step, and in a plain step.
-  LaunchBounds(const DeviceLimits& device, double dearest, double plain, std::int64_t replications) {
+  WatchdogLimits(const DeviceLimits& device, double dearest, double plain, std::int64_t replications) {
     if (!device.has_watchdog) return;
     blocks = static_cast<std::int64_t>(std::max(kBytesInTime / dearest, 1.0));
     steps = static_cast<std::int64_t>(

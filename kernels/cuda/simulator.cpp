@@ -89,7 +89,7 @@ class DeviceSimulator final : public Simulator {
     for (std::size_t m = 0; m < parts_.size(); ++m) {
       Part& part = parts_[m];
       allocate(part, Kernels(plan_, plan_.algorithms[m], limits_, batch.count));
-      longest_launch_ = std::min(longest_launch_, part.kernels->bounds.steps);
+      longest_launch_ = std::min(longest_launch_, part.kernels->watchdog.steps);
       if (batch.algorithms.empty()) {
         part.stream.zero(part.launch.state, state_size(part) * sizeof(Number));
         Launch<Model> first = part.launch;
@@ -168,7 +168,7 @@ class DeviceSimulator final : public Simulator {
       state_bytes += static_cast<double>(kernels.rule_slots) * sizeof(double);
       copied_bytes = std::max(copied_bytes, bytes);
       device_bytes += bytes + (2.0 * d_ + 1) * sizeof(double);
-      if (kernels.bounds.can_be_kept) continue;
+      if (kernels.watchdog.can_be_kept) continue;
       throw InputError(
           "This GPU drives a display, so the system ends any kernel after a few seconds, and one step of " +
           std::string(algorithm.runs_as->name) + " on this model can take longer. Use another GPU, or " + cpu_option() +
@@ -216,7 +216,7 @@ class DeviceSimulator final : public Simulator {
     ShapedKernel some = kernels.generic;
     for (std::int64_t left = some.shape.blocks; left > 0; left -= some.shape.blocks) {
       job.first_block = static_cast<int>(kernels.generic.shape.blocks - left);
-      some.shape.blocks = static_cast<unsigned>(std::min(left, kernels.bounds.blocks));
+      some.shape.blocks = static_cast<unsigned>(std::min(left, kernels.watchdog.blocks));
       launch(some, part.stream, job);
     }
   }

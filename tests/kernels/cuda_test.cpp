@@ -1,11 +1,12 @@
 // What the CUDA back end alone has. All but the first two run it on the host's stand-in.
 #include <gmock/gmock.h>
-
 #include <set>
+
 #include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
 #include "host/simulation/fitting.hpp"
 #include "host/simulation/gpu_trial.hpp"
+#include "host/simulation/self_test.hpp"
 #include "kernels/cpu/simulator.hpp"
 #include "kernels/cuda/shape.hpp"
 #include "tests/support/backends.hpp"
@@ -178,8 +179,8 @@ TEST_F(StandIn, AGpuThatFailsItsCheckIsNotUsed) {
 TEST_F(StandIn, AWatchdogSplitsLaunchesAndRefusesAStepThatIsTooLong) {
   cuda::DeviceLimits display = kA100;
   display.has_watchdog = true;
-  const cuda::LaunchBounds bounds(display, 16e9, 16e6, 1000);
-  EXPECT_EQ(std::pair(bounds.blocks, bounds.steps), (std::pair<std::int64_t, std::int64_t>(3, 1041)));
+  const cuda::WatchdogLimits watchdog(display, 16e9, 16e6, 1000);
+  EXPECT_EQ(std::pair(watchdog.blocks, watchdog.steps), (std::pair<std::int64_t, std::int64_t>(3, 1041)));
   const CudaModule module("watchdog=1 megabytes=40000");
   const Plan large = plan_of(Problem::load("garnet:states=300,actions=4,branching=2"), {{"snr"}, Sampling::iid});
   EXPECT_THAT(refusal([&] { make_simulator(large, {Backend::cuda}); }), HasSubstr("drives a display"));

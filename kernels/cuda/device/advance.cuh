@@ -29,7 +29,7 @@ __device__ __forceinline__ void draw_noise(const Launch<Model>& launch, std::uin
 
 template <class Team, class Update, class Model>
 __device__ __forceinline__ void run_steps(const Launch<Model>& launch, int own, typename Team::Array slots,
-                                          [[maybe_unused]] double* free_shared) {
+                                          [[maybe_unused]] double* scratch) {
   constexpr bool kOnFeatures = std::is_same_v<Model, FeatureModel>;
   const int d = launch.model.dimension;
   Arena<Team> arena(slots);
@@ -54,7 +54,7 @@ __device__ __forceinline__ void run_steps(const Launch<Model>& launch, int own, 
   LYAPSIM_ROLLED
   for (int k = 0; k < launch.step_count; ++k) {
     if constexpr (requires { Update::scratch_bytes; }) {
-      if (const int ahead = observed ? k : update.take_ahead(launch, own, k, next_step.n, next_outcome, free_shared);
+      if (const int ahead = observed ? k : update.take_ahead(launch, own, k, next_step.n, next_outcome, scratch);
           ahead > k) {
         if ((k = ahead) == launch.step_count) break;
         next_outcome = *launch.path.at(own, k), next_step = launch.steps[k];
