@@ -181,9 +181,9 @@ double WrittenMoments::nonlinearity() const {
     const VectorXd x = columns.col(k);
     // Differences cannot see a spread that is far below their width, over which a mean with jumps is smooth.
     if (map_.jumps && x.head(map_.theta().size).norm() > 0.1 * x.norm()) continue;
-    if (x.norm() < 1e-6 * rest_.rest().norm()) continue;
-    miss += ((rest_.mean_change(n, x) - rest_.mean_change(n, -x)) / 2 - slope * x).cwiseAbs();
     size += MatrixXd(slope.cwiseAbs()) * VectorXd(x.cwiseAbs());
+    if (x.norm() < 1e-6 * rest_.rest().norm()) continue;  // where rounding would pass for a miss
+    miss += ((rest_.mean_change(n, x) - rest_.mean_change(n, -x)) / 2 - slope * x).cwiseAbs();
   }
   return miss.cwiseProduct(reciprocals(size)).maxCoeff();
 }

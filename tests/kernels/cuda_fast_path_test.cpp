@@ -95,6 +95,15 @@ TEST_P(CudaFastPaths, ExtendedHaveThoseBitsNearTiesAndWhereEpisodesEnd) {
   }
 }
 
+TEST_P(CudaFastPaths, ExtendedHaveThoseBitsOnChainsThatArePeriodicOrMixSlowly) {
+  for (const double stay : {0.0, 0.9, 0.999}) {
+    const Plan plan = plan_of(ring(4, stay), {kFastRules});
+    expect_generic_bits(plan, 2, 0, 300);
+    expect_generic_bits(plan, 2, 50'002, 700);
+  }
+  expect_generic_bits(plan_of(uneven(), {kFastRules, Sampling::clock}), 2, 1001, 700);
+}
+
 // Zap moves its unit into the stored matrix every thousand steps or so.
 TEST_P(CudaFastPaths, ExtendedZapRescalesAsTheRuleDoes) {
   expect_generic_bits(plan_of(uneven(), {{"zap"}}), 2, 0, 1000);
