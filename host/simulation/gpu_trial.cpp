@@ -9,6 +9,7 @@
 #include "host/simulation/make_plan.hpp"
 #include "host/system/communicator.hpp"
 #include "host/text/wording.hpp"
+#include "kernels/cpu/generic/group.hpp"
 
 namespace lyapsim {
 namespace {
@@ -48,9 +49,14 @@ void check_gpu(const Plan& plan, const Hardware& gpu, std::int64_t replications)
   }
 }
 
+// The CPU is timed on one core, since in so short a trial its threads would mostly wait for each other.
 double seconds_of_run(const Plan& plan, const Hardware& hardware, std::int64_t replications) {
-  const std::unique_ptr<Simulator> simulator = make_simulator(plan, hardware);
-  return static_cast<double>(replications) * static_cast<double>(plan.iterations) /
+  Hardware timed = hardware;
+  timed.threads = 1;
+  const std::unique_ptr<Simulator> simulator = make_simulator(plan, timed);
+  const std::int64_t groups = (replications + cpu::kLanes - 1) / cpu::kLanes;
+  const std::int64_t cores = hardware.backend == Backend::cpu ? std::min<std::int64_t>(hardware.threads, groups) : 1;
+  return static_cast<double>(replications) * static_cast<double>(plan.iterations) / static_cast<double>(cores) /
          measure_speed(*simulator, trial_batch(*simulator, replications));
 }
 

@@ -175,6 +175,8 @@ def main() -> None:
         "\nA loop is given by its instructions, with those of its rare branches, and by the steps that one turn takes."
     )
     print("Together, the steps take " + ", ".join(f"{x:.0%} of the GPU's {name}" for name, x in shares.items()) + ".")
+    if max(shares.values()) > 1:
+        print("They do not all fit at once, so their blocks run in turns.")
 
 
 if __name__ == "__main__":
