@@ -17,6 +17,7 @@ from pathlib import Path
 BUILD = Path(os.environ.get("LYAPSIM_BUILD", Path(__file__).resolve().parent.parent.parent / "build"))
 MODULE = BUILD / "liblyapsim_cuda.so"
 REGISTERS = 65_536  # of a multiprocessor
+GENERATED = ("lyapsim_steps", "lyapsim_observed_steps")  # whose code NVRTC has written already
 RESERVED_BYTES = 1024  # of shared memory, for each block
 
 
@@ -113,6 +114,12 @@ def read_machine_code(kernel: Kernel, cubin: Path) -> None:
     kernel.loop_steps = 32 if counting else 4 if re.search("advance_|_segments|draw_numbers", kernel.entry) else 1
 
 
+def statistics_kernels(everything: str) -> list[Kernel]:
+    """They are the same in every run, and Thrust shapes two of them, so they are listed as one block each."""
+    found = re.findall(r"\.entry (\w*?(inspect|centre|ChunkTally|ChunkNorm)\w*)\(", everything)
+    return [Kernel("all", "statistics", "sized at launch", name, entry, 1, 128, 0) for entry, name in found]
+
+
 def kernels_of(run: list[str], architecture: str, out: Path) -> list[Kernel]:
     card = CARDS[architecture]
     limits = (card.multiprocessors, card.threads, card.shared_kib << 10, card.block_kib << 10, card.gigabytes * 10**9)
@@ -124,9 +131,12 @@ def kernels_of(run: list[str], architecture: str, out: Path) -> list[Kernel]:
     kernels = []
     for fields in listed:
         place = fields.pop("place")
-        kernels.append(kernel := Kernel(entry=symbols[place] if isinstance(place, int) else place, **fields))
+        kernels.append(Kernel(entry=symbols[place] if isinstance(place, int) else place, **fields))
+    if any(kernel.role == "steps" and kernel.entry not in GENERATED for kernel in kernels):
+        kernels += statistics_kernels(everything)
+    for kernel in kernels:
         ptx, cubin = (out / f"{kernel.file}.{suffix}" for suffix in ("ptx", "cubin"))
-        if isinstance(place, int):
+        if kernel.entry not in GENERATED:
             ptx.write_text(ptx_of(kernel.entry, everything))
             output_of("ptxas", "--fmad=false", f"-arch={architecture}", ptx, "-o", cubin)
         read_machine_code(kernel, cubin)
