@@ -7,8 +7,6 @@
 #include <map>
 #include <set>
 
-#include "host/text/embedded.hpp"
-
 namespace lyapsim::equations {
 namespace {
 
@@ -249,8 +247,10 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     const Node& node = nodes_[k];
     std::string value = fmt::format("index_of({})", names_[k]);
     if (node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant) {
-      add_table(fmt::format("t{}", k), as_integers(*nodes_[node.operands[0]].values));
-      value = fmt::format("gather_index(t{}, i{}[p], {})", k, node.operands[1], node.layout.first);
+      const int table = node.operands[0];
+      if (integer_tables_.insert(table).second)
+        add_table(fmt::format("t{}", table), as_integers(*nodes_[table].values));
+      value = fmt::format("gather_index(t{}, i{}[p], {})", table, node.operands[1], node.layout.first);
     }
     line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value);
   }
@@ -367,49 +367,17 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
   std::set<int> indexed_;    // arrays that are read at a computed index
   std::set<int> in_memory_;  // the first slots of such states
   std::set<int> indices_;    // numbers that have an Index
+  std::set<int> integer_tables_;
   std::map<int, std::string> states_;
   int state_locals_ = 0, locals_ = 0;
   std::string members_, set_up_, loads_, stores_, body_;
   Generated out_;
 };
 
-std::string prelude() {
-  std::string text;
-  for (const char* file : {"arguments", "arithmetic", "steps"})
-    text += embedded(fmt::format("kernels/written/{}.hpp", file));
-  for (const std::string_view directive : {"#pragma once", "#include "}) {
-    for (std::size_t at = 0; (at = text.find(directive, at)) != std::string::npos;)
-      text.erase(at, text.find('\n', at) - at);
-  }
-  return text;
-}
-
 }  // namespace
 
 Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name) {
   return Generator(routine, sizes).finish(name);
-}
-
-std::string cpu_source(const Generated& step, int width) {
-  return fmt::format(R"(#define LYAPSIM_WIDTH {0}
-{1}{2}
-extern "C" void lyapsim_steps(const lyapsim::written::Arguments* arguments) {{
-  lyapsim::written::take_steps<lyapsim::written::{3}, 8 / {0}>(*arguments, 8, 0);
-}}
-)",
-                     width, prelude(), step.source, kStepName);
-}
-
-std::string cuda_source(const Generated& step, const Generated& observed_step) {
-  constexpr std::string_view kKernel = R"(
-extern "C" __global__ void {}(lyapsim::written::Arguments arguments) {{
-  const long long own = static_cast<long long>(blockIdx.x) * blockDim.x + threadIdx.x;
-  if (own < arguments.replications)
-    lyapsim::written::take_steps<lyapsim::written::{}, 1>(arguments, arguments.replications, own);
-}}
-)";
-  return prelude() + step.source + observed_step.source + fmt::format(kKernel, "lyapsim_steps", kStepName) +
-         fmt::format(kKernel, "lyapsim_observed_steps", kObservedStepName);
 }
 
 }  // namespace lyapsim::equations

@@ -21,13 +21,4 @@ struct StepSizes {
 
 Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name);
 
-// With the function `lyapsim_steps`, which takes eight replications in vectors of this width.
-std::string cpu_source(const Generated& step, int width);
-
-// With the kernels `lyapsim_steps` and `lyapsim_observed_steps`, in which a thread takes one replication.
-std::string cuda_source(const Generated& step, const Generated& observed_step);
-
-inline constexpr std::string_view kStepName = "Step";
-inline constexpr std::string_view kObservedStepName = "ObservedStep";
-
 }  // namespace lyapsim::equations

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -28,6 +29,20 @@ struct Capacity {
   double state_bytes = 0;  // that each takes in a BatchState
 };
 
+// Steps whose outcomes one simulator has drawn on a GPU, for another to take. They may be part of an `observe`.
+struct DrawnSteps {
+  // The outcomes are for a number of replications that is rounded up to a multiple of this.
+  static constexpr std::int64_t kRowsAtOnce = 8;
+  static constexpr std::int64_t rows_for(std::int64_t count) {
+    return (count + kRowsAtOnce - 1) / kRowsAtOnce * kRowsAtOnce;
+  }
+
+  const std::int32_t* outcomes;
+  std::int64_t steps_done, count;
+  std::int64_t window, window_done;  // the steps of that `observe`, or 0, and those that came before these
+};
+using TakeDrawnSteps = std::function<void(const DrawnSteps&)>;
+
 // Simulates a plan, one batch of replications at a time. A replication's iterates depend on the plan and its number
 // alone: not on the batch, the threads, or how the steps are split between calls.
 class Simulator {
@@ -40,6 +55,9 @@ class Simulator {
   [[nodiscard]] virtual Capacity capacity() const = 0;
   // Why it is slower than it could be, if it is.
   [[nodiscard]] virtual std::string notice() const { return ""; }
+
+  // If it returns true, it hands all steps that it draws from now on to the function.
+  virtual bool share_path(const TakeDrawnSteps& /*take*/) { return false; }
 
   // Takes up a batch: a new one at step 0, or one that any simulator of this plan has saved.
   virtual void start(const BatchState& batch) = 0;

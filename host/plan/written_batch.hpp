@@ -23,8 +23,8 @@ class WrittenBatch {
   virtual void set_slots(std::size_t algorithm, std::span<const double> rows) = 0;
   [[nodiscard]] virtual std::vector<double> slots(std::size_t algorithm, int first, int count) = 0;
 
-  // The last of them is an observed step.
-  virtual void take_steps(std::int64_t steps_done, std::int64_t steps) = 0;
+  // The last of them is an observed step. A GPU's batch may be given steps that hold them, and then draws no path.
+  virtual void take_steps(std::int64_t steps_done, std::int64_t steps, const DrawnSteps* drawn) = 0;
 
   // Why it is slower than it could be, if it is.
   std::string notice;

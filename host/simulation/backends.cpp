@@ -13,6 +13,7 @@
 #include "host/system/modules.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
+#include "host/equations/kernel_source.hpp"
 
 namespace lyapsim {
 namespace {
@@ -74,8 +75,7 @@ const cuda::Backend& cuda_backend() {
 
 cuda::Devices find_devices() {
   const Module module = cuda_module();
-  if (module.entry == nullptr) return {{}, module.failure};
-  return static_cast<const cuda::Backend*>(module.entry)->devices();
+  return module.entry != nullptr ? cuda_backend().devices() : cuda::Devices{{}, module.failure};
 }
 
 std::string choose_hardware(Hardware& hardware, const Warn& warn) {

@@ -10,7 +10,7 @@ bool runs_from_equations(const FittedAlgorithm& algorithm) { return algorithm.wr
 
 class JointSimulator final : public Simulator {
  public:
-  JointSimulator(const Plan& plan, const MakeSimulator& built_in, const MakeSimulator& written) {
+  JointSimulator(const Plan& plan, const MakeSimulator& built_in, const MakeWrittenSimulator& written) {
     for (Side& side : sides_) {
       const bool is_written = &side == &sides_.back();
       side.plan = plan;
@@ -21,8 +21,11 @@ class JointSimulator final : public Simulator {
         side.numbers.push_back(m);
       }
       for (FittedAlgorithm& algorithm : side.plan.algorithms) algorithm.partner = side.own_number(algorithm.partner);
-      side.simulator = (is_written ? written : built_in)(side.plan);
     }
+    sides_[0].simulator = built_in(sides_[0].plan);
+    std::unique_ptr<WrittenSimulator> second = written(sides_[1].plan);
+    shares_path_ = sides_[0].simulator->share_path(std::bind_front(&WrittenSimulator::take, second.get()));
+    sides_[1].simulator = std::move(second);
   }
 
   // On a GPU each side asks for most of the memory, so together they take half as many.
@@ -63,10 +66,12 @@ class JointSimulator final : public Simulator {
   }
 
   void advance(std::int64_t steps) override {
-    for (Side& side : sides_) side.simulator->advance(steps);
+    sides_[0].simulator->advance(steps);
+    if (!shares_path_) sides_[1].simulator->advance(steps);
   }
   void observe(std::int64_t steps) override {
-    for (Side& side : sides_) side.simulator->observe(steps);
+    sides_[0].simulator->observe(steps);
+    if (!shares_path_) sides_[1].simulator->observe(steps);
   }
   void flush() override {
     for (Side& side : sides_) side.simulator->flush();
@@ -103,12 +108,13 @@ class JointSimulator final : public Simulator {
   };
 
   std::array<Side, 2> sides_;
+  bool shares_path_ = false;
 };
 
 }  // namespace
 
 std::unique_ptr<Simulator> make_joint_simulator(const Plan& plan, const MakeSimulator& built_in,
-                                                const MakeSimulator& written) {
+                                                const MakeWrittenSimulator& written) {
   if (std::ranges::none_of(plan.algorithms, runs_from_equations)) return built_in(plan);
   if (std::ranges::all_of(plan.algorithms, runs_from_equations)) return written(plan);
   return std::make_unique<JointSimulator>(plan, built_in, written);

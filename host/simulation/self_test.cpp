@@ -47,7 +47,9 @@ std::vector<ShapeTrial> shape_trials() {
           {"garnet:states=7,features=9", dense},
           {"least-squares:dimension=180", dense},
           {"linear:dimension=9", dense},
-          {"linear:dimension=180", {"sa", "polsa-d"}}};
+          {"linear:dimension=180", {"sa", "polsa-d"}},
+          {"garnet:states=4,actions=2,branching=3", {"watkins", "watkins.rule", "double-q.rule"}},
+          {"streaming-logistic.problem", {"sa", "adam.rule"}}};
 }
 
 Plan ShapeTrial::plan() const {

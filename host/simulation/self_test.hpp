@@ -12,7 +12,7 @@ namespace lyapsim {
 // Adds a check and a timing of every rule, in every space and precision, on hardware that is filled in.
 void test_every_rule(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests);
 
-// With few replications and with many, these reach every way in which a GPU runs built-in rules.
+// With few replications and with many, these reach every way in which a GPU runs a rule.
 struct ShapeTrial {
   std::string problem;
   std::vector<std::string> algorithms;

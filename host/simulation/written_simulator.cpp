@@ -12,8 +12,6 @@
 namespace lyapsim {
 namespace {
 
-constexpr int kRowsAtOnce = 8;
-
 // Draw k of a stream.
 double draw_at(std::uint64_t seed, std::uint64_t replication, int stream, std::uint64_t k) {
   const philox::Block block = philox::block(seed, replication, equations::first_block(stream, true) + k / 4);
@@ -42,9 +40,9 @@ std::vector<double> first_values(const Plan& plan, const WrittenAlgorithm& algor
   return rows;
 }
 
-class WrittenSimulator final : public Simulator {
+class BatchSimulator final : public WrittenSimulator {
  public:
-  WrittenSimulator(const Plan& plan, std::unique_ptr<WrittenBatch> batch)
+  BatchSimulator(const Plan& plan, std::unique_ptr<WrittenBatch> batch)
       : plan_(plan), batch_(std::move(batch)), d_(plan.dimension()), increments_(plan.algorithms.size()) {}
 
   [[nodiscard]] Capacity capacity() const override { return batch_->capacity(); }
@@ -53,7 +51,7 @@ class WrittenSimulator final : public Simulator {
   void start(const BatchState& batch) override {
     position_ = {batch.first, batch.count, batch.steps};
     std::vector<Mode> modes = batch.modes;
-    modes.resize((batch.count + kRowsAtOnce - 1) / kRowsAtOnce * kRowsAtOnce, plan_.sampler.start);
+    modes.resize(DrawnSteps::rows_for(batch.count), plan_.sampler.start);
     batch_->begin(batch.first, modes);
     for (std::size_t m = 0; m < plan_.algorithms.size(); ++m) {
       std::vector<double> rows = first_values(plan_, *plan_.algorithms[m].written, batch.first, modes.size());
@@ -74,22 +72,11 @@ class WrittenSimulator final : public Simulator {
     return batch;
   }
 
-  void advance(std::int64_t steps) override {
-    batch_->take_steps(position_.steps, steps);
-    position_.steps += steps;
-  }
-
-  void observe(std::int64_t steps) override {
-    for (std::int64_t left = steps - 1; left >= 0; --left) {
-      advance(1);
-      const std::int64_t first = ((left - position_.first) % steps + steps) % steps;
-      for (std::size_t m = 0; m < increments_.size() && first < position_.count; ++m) {
-        const std::vector<double> latest = batch_->slots(m, kernel(m).increment, d_);
-        increments_[m].resize(position_.count * d_);
-        for (std::int64_t r = first; r < position_.count; r += steps)
-          std::copy_n(&latest[r * d_], d_, &increments_[m][r * d_]);
-      }
-    }
+  void advance(std::int64_t steps) override { take_steps(steps, nullptr); }
+  void observe(std::int64_t steps) override { take_observed_steps(steps, 0, steps, nullptr); }
+  void take(const DrawnSteps& drawn) override {
+    drawn.window == 0 ? take_steps(drawn.count, &drawn)
+                      : take_observed_steps(drawn.window, drawn.window_done, drawn.count, &drawn);
   }
 
   void measure(const MeasureRequest& request, const MeasurementSink& sink) override {
@@ -126,6 +113,24 @@ class WrittenSimulator final : public Simulator {
   }
 
  private:
+  void take_steps(std::int64_t steps, const DrawnSteps* drawn) {
+    batch_->take_steps(position_.steps, steps, drawn);
+    position_.steps += steps;
+  }
+
+  void take_observed_steps(std::int64_t window, std::int64_t done, std::int64_t count, const DrawnSteps* drawn) {
+    for (std::int64_t left = window - done - 1; left >= window - done - count; --left) {
+      take_steps(1, drawn);
+      const std::int64_t first = ((left - position_.first) % window + window) % window;
+      for (std::size_t m = 0; m < increments_.size() && first < position_.count; ++m) {
+        const std::vector<double> latest = batch_->slots(m, kernel(m).increment, d_);
+        increments_[m].resize(position_.count * d_);
+        for (std::int64_t r = first; r < position_.count; r += window)
+          std::copy_n(&latest[r * d_], d_, &increments_[m][r * d_]);
+      }
+    }
+  }
+
   [[nodiscard]] const equations::Kernel& kernel(std::size_t m) const { return plan_.algorithms[m].written->kernel; }
 
   [[nodiscard]] Snapshot part_of(const Snapshot& all, std::int64_t offset, std::int64_t count) const {
@@ -144,8 +149,8 @@ class WrittenSimulator final : public Simulator {
 
 }  // namespace
 
-std::unique_ptr<Simulator> make_written_simulator(const Plan& plan, std::unique_ptr<WrittenBatch> batch) {
-  return std::make_unique<WrittenSimulator>(plan, std::move(batch));
+std::unique_ptr<WrittenSimulator> make_written_simulator(const Plan& plan, std::unique_ptr<WrittenBatch> batch) {
+  return std::make_unique<BatchSimulator>(plan, std::move(batch));
 }
 
 }  // namespace lyapsim

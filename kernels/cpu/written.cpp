@@ -6,7 +6,7 @@
 
 #include "host/algorithms/written.hpp"
 #include "host/equations/evaluator.hpp"
-#include "host/equations/generate.hpp"
+#include "host/equations/kernel_source.hpp"
 #include "host/system/compiler.hpp"
 #include "kernels/cpu/builds.hpp"
 #include "kernels/cpu/parallel.hpp"
@@ -101,7 +101,7 @@ class WrittenGroups final : public WrittenBatch {
     return rows;
   }
 
-  void take_steps(std::int64_t steps_done, std::int64_t steps) override {
+  void take_steps(std::int64_t steps_done, std::int64_t steps, const DrawnSteps* /*drawn*/) override {
     for (std::int64_t done = 0; done < steps; done += kLongestRun) {
       const Run run{steps_done + done, std::min(steps - done, kLongestRun), done + kLongestRun >= steps};
       tabulate(run);

@@ -29,7 +29,6 @@ struct DeviceCell {
 namespace {
 
 constexpr int kPathThreads = 128;
-constexpr int kShortestSegment = 256;
 
 struct SegmentModes {
   Cells first, last;

@@ -14,6 +14,8 @@ namespace lyapsim::cuda {
 // that are drawn at the same time. Each begins early, from a guessed mode, and is drawn again if it has not met the
 // true path by its first step. So the outcomes are exactly those of drawing in sequence.
 struct PathShape {
+  static constexpr int kShortestSegment = 256;
+
   PathShape(const SamplerTables& sampler, const DeviceLimits& device, std::int64_t replications);
 
   [[nodiscard]] int segments(int steps) const { return (steps + segment_steps - 1) / segment_steps; }
@@ -33,7 +35,7 @@ class DevicePath {
   static constexpr std::int64_t kLongestLaunch = 1 << 16;
   // Two launches' paths take one part in this many of the device's memory, or these bytes if that is more.
   static constexpr std::int64_t kPartsOfMemory = 32;
-  static constexpr double kBytesPerReplication = 2 * 4 * (256 + Path::kReadAhead);
+  static constexpr double kBytesPerReplication = 2 * 4 * (PathShape::kShortestSegment + Path::kReadAhead);
 
   DevicePath(const Plan& plan, const DeviceLimits& device, DeviceMemory& memory);
 

@@ -79,12 +79,18 @@ class DeviceSimulator final : public Simulator {
 
   [[nodiscard]] Capacity capacity() const override { return capacity_; }
 
+  bool share_path(const TakeDrawnSteps& take) override {
+    take_drawn_ = take;
+    return true;
+  }
+
   void start(const BatchState& batch) override {
     flush();
     batch_ = {batch.first, batch.count, batch.steps};
     statistics_.reserve(batch.count);
-    const std::vector<Mode> modes = batch.modes.empty() ? std::vector(batch.count, plan_.sampler.start) : batch.modes;
-    path_.start(batch.first, std::span(modes).first(batch.count));
+    std::vector<Mode> modes = batch.modes;
+    modes.resize(take_drawn_ ? DrawnSteps::rows_for(batch.count) : batch.count, plan_.sampler.start);
+    path_.start(batch.first, modes);
     longest_launch_ = path_.most_steps_after(0);
     for (std::size_t m = 0; m < parts_.size(); ++m) {
       Part& part = parts_[m];
@@ -106,6 +112,7 @@ class DeviceSimulator final : public Simulator {
   [[nodiscard]] BatchState save() override {
     BatchState batch = batch_;
     batch.modes = path_.modes();
+    batch.modes.resize(batch.count);
     for (const Part& part : parts_) {
       const std::vector<Number> state = part.stream.download(part.launch.state, state_size(part));
       AlgorithmState& saved =
@@ -282,6 +289,8 @@ class DeviceSimulator final : public Simulator {
       timed_steps = pending_ ? 0 : count;
       for (const Part& part : parts_) enqueue(part, part.launch);
       flush();
+      if (const Launch<Model>& begun = parts_.front().launch; take_drawn_)
+        take_drawn_({begun.path.fours->of, batch_.steps - count, count, window, done});
     }
     finish();
   }
@@ -292,6 +301,7 @@ class DeviceSimulator final : public Simulator {
   std::int64_t fixed_steps_;
   DeviceMemory memory_;
   DevicePath path_;
+  TakeDrawnSteps take_drawn_;
   Stream uploads_;
   DeviceStatistics statistics_;
   std::vector<Part> parts_;

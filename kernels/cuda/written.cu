@@ -118,13 +118,20 @@ class DeviceBatch final : public WrittenBatch {
     return turned(stream_.download(parts_[algorithm].state.as<double>() + first * count_, count * count_), count_);
   }
 
-  void take_steps(std::int64_t steps_done, std::int64_t steps) override {
+  void take_steps(std::int64_t steps_done, std::int64_t steps, const DrawnSteps* drawn) override {
     const auto longest = std::max<std::int64_t>(static_cast<std::int64_t>(kDrawBytes / step_bytes()) / count_, 1);
     for (const std::int64_t end = steps_done + steps; steps_done < end;) {
-      const std::int64_t count = std::min({end - steps_done, longest, path_.most_steps_after(steps_done),
-                                           fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps()});
+      std::int64_t count = std::min({end - steps_done, longest, fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps()});
       const auto start = StepsPerCall::Clock::now();
-      take(steps_done, count, steps_done + count == end);
+      written::Arguments arguments{.scratch = scratch_.as<double>(), .replications = count_};
+      if (drawn != nullptr) {
+        arguments.outcomes = drawn->outcomes;
+        arguments.earlier_steps = steps_done - drawn->steps_done;
+      } else {
+        count = std::min(count, path_.most_steps_after(steps_done));
+        arguments.outcomes = path_.draw(steps_done, static_cast<int>(count)).fours->of;
+      }
+      take(arguments, steps_done, count, steps_done + count == end);
       per_launch_.record(count, StepsPerCall::Clock::now() - start);
       steps_done += count;
     }
@@ -168,10 +175,7 @@ class DeviceBatch final : public WrittenBatch {
     return drawing.numbers;
   }
 
-  void take(std::int64_t steps_done, std::int64_t steps, bool ends_observed) {
-    written::Arguments arguments{.scratch = scratch_.as<double>(),
-                                 .outcomes = path_.draw(steps_done, static_cast<int>(steps)).fours->of,
-                                 .replications = count_};
+  void take(written::Arguments arguments, std::int64_t steps_done, std::int64_t steps, bool ends_observed) {
     const unsigned blocks = shape_for(count_).blocks;
     for (Part& part : parts_) {
       const equations::Kernel& kernel = *part.job.kernel;
@@ -198,7 +202,7 @@ class DeviceBatch final : public WrittenBatch {
     const std::int64_t skipped = std::exchange(arguments.steps, 1);
     arguments.tables = part.tables[1];
     arguments.per_step += skipped * part.job.kernel->row_size;
-    arguments.earlier_steps = skipped;
+    arguments.earlier_steps += skipped;
     for (int s = 0; s < written::kStreams; ++s) arguments.draws[s] += skipped * part.job.kernel->draws.at(s) * count_;
     return arguments;
   }

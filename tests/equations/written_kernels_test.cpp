@@ -3,7 +3,7 @@
 #include <gmock/gmock.h>
 
 #include "host/algorithms/written.hpp"
-#include "host/equations/generate.hpp"
+#include "host/equations/kernel_source.hpp"
 #include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
 #include "tests/support/backends.hpp"

@@ -202,6 +202,29 @@ TEST_F(StandIn, CountsTheHostsCopyOfAStateAndSharesMemoryWithWrittenRules) {
   EXPECT_LE(make_simulator(joint, {Backend::cuda})->capacity().batch, capacity.batch / 2);
 }
 
+TEST_F(StandIn, ExtendedWrittenRulesTakeThePathThatBuiltInRulesHaveDrawn) {
+  const CudaModule module("");
+  for (const Sampling sampling : {Sampling::online, Sampling::clock}) {
+    const Problem problem = Problem::load("garnet:states=3");
+    const auto last_algorithm = [&](const std::vector<std::string>& algorithms, std::int64_t steps_per_launch) {
+      const Plan plan = plan_of(problem, {algorithms, sampling});
+      const auto simulator = make_simulator(plan, {.backend = Backend::cuda, .steps_per_launch = steps_per_launch});
+      simulator->start({64, 5});
+      simulator->advance(7);
+      simulator->start(simulator->save());
+      simulator->advance(22);
+      simulator->observe(6);
+      const Snapshot last = snapshots(*simulator, plan).back();
+      return std::pair(last.theta, last.increment);
+    };
+    const auto alone = last_algorithm({"watkins.rule"}, 0);
+    EXPECT_EQ(last_algorithm({"nesa", "watkins.rule"}, 0), alone);
+    EXPECT_EQ(last_algorithm({"nesa", "watkins.rule"}, 5), alone);
+  }
+  const Plan built_in = plan_of(Problem::load("six-state"), {{"nesa"}});
+  EXPECT_TRUE(make_simulator(built_in, {Backend::cuda})->share_path([](const DrawnSteps& /*drawn*/) {}));
+}
+
 TEST_F(StandIn, LongTheSelfTestReachesEveryShape) {
   const CudaModule module("");
   std::set<std::string> names;
@@ -212,7 +235,8 @@ TEST_F(StandIn, LongTheSelfTestReachesEveryShape) {
     }
   }
   std::set<std::string> all{"a thread for each segment", "a thread for each path, which joins its segments",
-                            "a warp each, in shared memory", "a thread for each long row"};
+                            "a warp each, in shared memory", "a thread for each long row",
+"a thread for each four random numbers", "a thread each, generated from the equations"};
   for (const char* team : {"a thread", "a block", "single pairs, a thread"}) {
     for (const char* memory : {"shared", "global"}) all.insert(std::string(team) + " each, in " + memory + " memory");
   }

@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "host/algorithms/written.hpp"
-#include "host/equations/generate.hpp"
+#include "host/equations/kernel_source.hpp"
 #include "host/simulation/backend_check.hpp"
 #include "kernels/cuda/platform/generated_kernels.hpp"
 #include "lyapsim/lyapsim.hpp"

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "host/equations/evaluator.hpp"
-#include "host/equations/generate.hpp"
+#include "host/equations/kernel_source.hpp"
 #include "host/equations/kernel.hpp"
 #include "host/equations/rewrite.hpp"
 #include "host/equations/translate.hpp"
