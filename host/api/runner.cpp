@@ -12,11 +12,12 @@
 #include "host/cluster/leader.hpp"
 #include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/dense.hpp"
-#include "host/simulation/backends.hpp"
+#include "host/simulation/controlled_simulator.hpp"
 #include "host/simulation/fitting.hpp"
 #include "host/simulation/gpu_trial.hpp"
 #include "host/simulation/make_plan.hpp"
 #include "host/simulation/schedule.hpp"
+#include "host/statistics/paired.hpp"
 #include "host/statistics/whitening.hpp"
 #include "host/system/communicator.hpp"
 #include "host/system/machine.hpp"
@@ -127,9 +128,10 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     warn(*slow);
 
   const Plan plan = make_plan(instance_, all_fitted_, settings);
-  std::unique_ptr<Simulator> simulator = result_.ranks > 1
-                                             ? make_cluster_simulator(plan, problem_, experiment_, settings)
-                                             : make_simulator(plan, settings);
+  control_ = control_for(instance_, plan, settings);
+  std::unique_ptr<Simulator> simulator = make_run_simulator(instance_, plan, settings, control_);
+  if (result_.ranks > 1) simulator = make_cluster_simulator(std::move(simulator), problem_, experiment_, settings);
+  warn_of_missing_controls();
   if (const std::string notice = simulator->notice(); !notice.empty()) warn(notice);
   Simulation simulation(plan, std::move(simulator), settings, progress, store, monitor_);
   simulation.begin();
@@ -252,9 +254,11 @@ std::int64_t Runner::replications_wanted(const Progress& progress) {
   const Settings& settings = result_.settings;
   if (!settings.until_error) return 0;
   double widest = 0;
-  for (const std::vector<Record>& records : progress.records) {
-    const Checkpoint last = records.back().finish(settings.iterations, {});
-    const double width = last.error.trace.interval.upper / last.error.trace.value - 1;
+  for (std::size_t a = 0; a < progress.records.size(); ++a) {
+    const Checkpoint last =
+        progress.records[a].back().finish(settings.iterations, {.control_covariances = control_covariances(a)});
+    const Estimate& trace = reported_spread(last).trace;
+    const double width = trace.interval.upper / trace.value - 1;
     if (last.overflowed == 0 && width > widest) widest = width;
   }
   if (widest <= *settings.until_error) return 0;
@@ -264,10 +268,41 @@ std::int64_t Runner::replications_wanted(const Progress& progress) {
                      spelled("max-replications")));
     return 0;
   }
+  if (!std::exchange(has_grown_, true)) mention_control(widest);
   // A small sample says little about its own tails, so the run grows by steps.
   const double growth = std::clamp(1.05 * std::pow(widest / *settings.until_error, 2), 1.1, 8.0);
   const double chunks = std::ceil(growth * static_cast<double>(settings.replications) / Simulator::kSmallestChunk);
   return std::min(static_cast<std::int64_t>(chunks) * Simulator::kSmallestChunk, settings.max_replications);
+}
+
+void Runner::mention_control(double widest) {
+  constexpr double kLong = 30;  // seconds
+  const Settings& settings = result_.settings;
+  const double needed =
+      std::min(static_cast<double>(settings.replications) * std::pow(widest / settings.until_error.value(), 2),
+               static_cast<double>(settings.max_replications));
+  double seconds = 0;
+  for (const FittedAlgorithm& fitted : all_fitted_)
+    seconds += needed * estimate_seconds(fitted, instance_, settings.iterations) / settings.threads / result_.ranks;
+  if (control_ || instance_.problem.written() != nullptr || seconds < kLong) return;
+  warn(fmt::format("That precision needs about {} replications. With {}, most rules need far fewer.",
+                   figure(two_digits(needed)), spelled("estimator", "controlled")));
+}
+
+const std::map<std::int64_t, Eigen::MatrixXd>* Runner::control_covariances(std::size_t a) const {
+  const Control::Variate* variate = control_ ? control_->variate_of(a) : nullptr;
+  return variate != nullptr ? &variate->covariances : nullptr;
+}
+
+void Runner::warn_of_missing_controls() {
+  std::vector<Remark> remarks;
+  for (std::size_t a = 0; control_ && a < all_fitted_.size(); ++a) {
+    if (control_->reasons[a].empty()) continue;
+    remarks.push_back(
+        {experiment_.algorithms[a].label(),
+         fmt::format("There is no control variate, since {}. The plain estimate is reported.", control_->reasons[a])});
+  }
+  for (const Remark& remark : merged_remarks(remarks)) warn(remark.subject + ": " + remark.text);
 }
 
 void Runner::conclude(std::size_t a, const Progress& progress) {
@@ -281,9 +316,14 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
     for (const auto& [name, shape] : written->measures)
       extras.measures.push_back({name, std::vector<double>(shape.size())});
   }
+  extras.control_covariances = control_covariances(a);
   std::vector<Checkpoint>& checkpoints = algorithm.checkpoints;
-  for (std::size_t k = 0; k < progress.checkpoints.size(); ++k)
-    checkpoints.push_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
+  for (std::size_t k = 0; k < progress.checkpoints.size(); ++k) {
+    Checkpoint& checkpoint = checkpoints.emplace_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
+    if (control_ && !checkpoint.controlled) checkpoint.controlled = {checkpoint.error};
+  }
+  if (a > 0)
+    algorithm.paired = paired_comparison(algorithm, result_.algorithms[0], instance_.theta_star, settings.replications);
   if (all_fitted_[a].partner >= 0) algorithm.coupled_to = result_.algorithms[all_fitted_[a].partner].label;
   if (checkpoints.back().error_quantiles.empty()) add_quantiles_from_finals(instance_.theta_star, algorithm);
   algorithm.comparison = compare(instance_, settings, forecast().entries[a], algorithm);
@@ -299,6 +339,12 @@ void Runner::warn_of_what_was_left_out() {
            fmt::format("Over all replications, {} left out, since each would have made the matrix "
                        "estimate nearly singular.",
                        guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
+    }
+    if (const auto& controlled = algorithm.checkpoints.back().controlled;
+        controlled && !controlled->helps() && control_covariances(&algorithm - result_.algorithms.data()) != nullptr) {
+      remarks.push_back({algorithm.label,
+                         "The control variate does not help, since the error is far from its linear part. The plain "
+                         "estimate is reported."});
     }
     const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
     if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {

@@ -15,6 +15,8 @@
 // the reader must go on reading this one: tests/data keeps a sample.
 namespace lyapsim {
 
+inline constexpr std::uint64_t kCheckpointFormat = 4;
+
 // clang-format off
 void serialize(auto& io, Matrix& x) { io(x.rows, x.columns, x.values); }
 
@@ -75,6 +77,23 @@ void added_in_format_three(auto& io, std::derived_from<Progress> auto& x) {
       for (auto& entry : record.nodes) io(entry.second.sums.measures);
     }
   }
+}
+
+// Under the controlled estimator, a BatchState has two more states after those of the algorithms.
+void added_in_format_four(auto& io, std::derived_from<Description> auto& x) { io(x.settings.estimator); }
+void added_in_format_four(auto& io, std::derived_from<Progress> auto& x) {
+  for (auto& records : x.records) {
+    for (auto& record : records) {
+      for (auto& entry : record.nodes) io(entry.second.sums.control);
+    }
+  }
+}
+
+// Each format adds to all the parts in turn.
+void added_since_format_one(auto& io, std::uint64_t format, auto&... parts) {
+  if (format >= 2) (added_in_format_two(io, parts), ...);
+  if (format >= 3) (added_in_format_three(io, parts), ...);
+  if (format >= 4) (added_in_format_four(io, parts), ...);
 }
 
 }  // namespace lyapsim

@@ -13,7 +13,6 @@ namespace lyapsim {
 namespace {
 
 constexpr std::string_view kFirstLine = "lyapsim checkpoint\n";
-constexpr std::uint64_t kCheckpointFormat = 3;
 constexpr std::streamoff kFieldsAt = kFirstLine.size() + 3 * sizeof(std::uint64_t);
 
 void put_word(std::ostream& file, std::uint64_t word) {
@@ -50,10 +49,7 @@ void write_checkpoint_file(const std::filesystem::path& path, const StoredRun& r
   try {
     cereal::PortableBinaryOutputArchive archive(file);
     archive(run.description, run.keep_state, progress);
-    added_in_format_two(archive, run.description);
-    added_in_format_two(archive, progress);
-    added_in_format_three(archive, run.description);
-    added_in_format_three(archive, progress);
+    added_since_format_one(archive, kCheckpointFormat, run.description, progress);
   } catch (const cereal::Exception&) {
     file.setstate(std::ios::badbit);
   }
@@ -90,16 +86,8 @@ StoredRun read_checkpoint_file(const std::filesystem::path& path, const std::str
   StoredRun run;
   cereal::PortableBinaryInputArchive archive(file.seekg(kFieldsAt));
   archive(run.description, run.keep_state, run.progress);
-  if (format == 1) {
-    run.description.problem.may_whiten = false;
-  } else {
-    added_in_format_two(archive, run.description);
-    added_in_format_two(archive, run.progress);
-  }
-  if (format >= 3) {
-    added_in_format_three(archive, run.description);
-    added_in_format_three(archive, run.progress);
-  }
+  added_since_format_one(archive, format, run.description, run.progress);
+  if (format == 1) run.description.problem.may_whiten = false;
   return run;
 }
 

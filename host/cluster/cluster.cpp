@@ -4,9 +4,11 @@
 #include <cstdlib>
 
 #include "host/cluster/messages.hpp"
-#include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
+#include "host/simulation/controlled_simulator.hpp"
+#include "host/simulation/fitting.hpp"
 #include "host/simulation/gpu_trial.hpp"
+#include "host/simulation/make_plan.hpp"
 #include "host/system/communicator.hpp"
 #include "host/system/modules.hpp"
 #include "host/text/number.hpp"
@@ -47,10 +49,12 @@ class Worker {
     const Problem problem(std::move(description.problem));
     hardware.cluster = &cluster_;
     choose_hardware(hardware, [](const std::string& /*warning*/) {});
-    plan_ = plan_for(problem, experiment);
+    const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
+    plan_ = make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
     experiment.cluster = &cluster_;
-    if (hardware.backend == Backend::cuda) check_gpu(plan_, hardware, share_of_rank(experiment));
-    simulator_ = make_simulator(plan_, hardware);
+    if (hardware.backend == Backend::cuda)
+      check_gpu(*make_simulator(plan_, hardware), plan_, share_of_rank(experiment));
+    simulator_ = make_run_simulator(instance, plan_, hardware, control_for(instance, plan_, experiment));
   }
 
   Cluster& cluster_;

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "host/cluster/messages.hpp"
-#include "host/simulation/backends.hpp"
 #include "host/system/communicator.hpp"
 #include "host/text/wording.hpp"
 
@@ -93,7 +92,7 @@ class ClusterSimulator final : public Simulator {
 
 }  // namespace
 
-std::unique_ptr<Simulator> make_cluster_simulator(const Plan& plan, const Problem& problem,
+std::unique_ptr<Simulator> make_cluster_simulator(std::unique_ptr<Simulator> own, const Problem& problem,
                                                   const Experiment& experiment, const Settings& settings) {
   Order preparation{.kind = Order::Kind::prepare,
                     .description = Description::of(problem, experiment),
@@ -102,7 +101,7 @@ std::unique_ptr<Simulator> make_cluster_simulator(const Plan& plan, const Proble
   // All ranks compute alike, so that the split changes no bit. Each finds its own threads and GPU.
   preparation.hardware.backend = settings.backend;
   preparation.hardware.instructions = settings.instructions;
-  return std::make_unique<ClusterSimulator>(*communicator_of(settings), make_simulator(plan, settings), preparation);
+  return std::make_unique<ClusterSimulator>(*communicator_of(settings), std::move(own), preparation);
 }
 
 }  // namespace lyapsim

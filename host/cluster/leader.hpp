@@ -8,7 +8,7 @@
 namespace lyapsim {
 
 // A simulator that splits each batch among the ranks, by whole chunks. `settings` are the experiment's, filled in.
-std::unique_ptr<Simulator> make_cluster_simulator(const Plan& plan, const Problem& problem,
+std::unique_ptr<Simulator> make_cluster_simulator(std::unique_ptr<Simulator> own, const Problem& problem,
                                                   const Experiment& experiment, const Settings& settings);
 
 }  // namespace lyapsim

@@ -36,10 +36,10 @@ void serialize(auto& io, Order& x) {
   io(x.kind, x.steps, x.batch, x.request.details, x.request.theta_rows, x.request.bellman_rows, x.request.norm_rows,
      x.description, x.hardware.backend, x.hardware.instructions, x.hardware.threads, x.hardware.device,
      x.hardware.steps_per_launch);
-  if (x.description) added_in_format_two(io, *x.description), added_in_format_three(io, *x.description);
+  if (x.description) added_since_format_one(io, kCheckpointFormat, *x.description);
 }
 void serialize(auto& io, Measurement& x) {
-  io(x.algorithm, x.first, x.count, x.sums, x.theta, x.bellman_errors, x.error_norms, x.sums.measures);
+  io(x.algorithm, x.first, x.count, x.sums, x.theta, x.bellman_errors, x.error_norms, x.sums.measures, x.sums.control);
 }
 void serialize(auto& io, Reply& x) {
   io(x.failure, x.bad_input, x.capacity.chunk, x.capacity.batch, x.batch, x.measurements);

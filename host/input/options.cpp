@@ -117,6 +117,8 @@ const std::vector<Option>& shared_options() {
 
       choice(experiment, "sampling", "One trajectory, independent samples, or pairs in turn (online)", &E::sampling,
              std::vector{Sampling::online, Sampling::iid, Sampling::clock}),
+      choice(experiment, "estimator", "Controlled adds a control variate, which needs far fewer replications (plain)",
+             &E::estimator, std::vector{Estimator::plain, Estimator::controlled}),
       option(experiment, "seed", "N", "Picks the sample paths (1)", &E::seed, count_in<std::uint64_t>),
       option(experiment, "initial", "X,Y,...|FILE",
              "The first theta: one number for all coordinates, or one for each (0)", &E::initial_theta, vector_in),

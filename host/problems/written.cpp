@@ -42,9 +42,9 @@ double first_of_passes(double most) {
   return samples;
 }
 
-class Estimator {
+class FieldEstimator {
  public:
-  Estimator(equations::Program& program, WrittenProblem& problem, std::vector<std::string>& warnings)
+  FieldEstimator(equations::Program& program, WrittenProblem& problem, std::vector<std::string>& warnings)
       : problem_(problem),
         warnings_(warnings),
         out_(problem.field),
@@ -289,7 +289,7 @@ WrittenProblem written_problem(const equations::Script& script, const equations:
                          .smooth = on_theta.steps.empty() && !on_theta.chooses && !states_read_theta,
                          .random_matrix = states_read_theta || !on_theta.steps.empty() ||
                                           (slope->depends & (Depends::kSample | Depends::kState)) != 0};
-  const Estimator estimator(program, problem, warnings);
+  const FieldEstimator estimator(program, problem, warnings);
   return problem;
 } catch (const IndexOutOfRange&) {
   refuse(

@@ -92,9 +92,9 @@ Series predicted_curve(const Result& result, const Prediction& p, double Predict
   return series;
 }
 
-std::vector<double> trace_of(const Checkpoint& c) { return {c.error.trace.value}; }
+std::vector<double> trace_of(const Checkpoint& c) { return {reported_spread(c).trace.value}; }
 std::vector<double> trace_band(const Checkpoint& c) {
-  return {c.error.trace.interval.lower, c.error.trace.interval.upper};
+  return {reported_spread(c).trace.interval.lower, reported_spread(c).trace.interval.upper};
 }
 
 std::vector<double> mse_of(const Checkpoint& c) { return {c.mse.value}; }
@@ -196,7 +196,7 @@ void add_sweeps(const Result& result, std::vector<Figure>& figures) {
         if (algorithm.prediction.covariance)
           figure.series[0].points.push_back({x, traces.emplace_back(algorithm.prediction.covariance->trace())});
         if (!result.simulated) continue;
-        const auto [trace, interval] = algorithm.checkpoints.back().error.trace;
+        const auto [trace, interval] = reported_spread(algorithm.checkpoints.back()).trace;
         figure.series.push_back({Series::Mark::errors,
                                  colour_of(a),
                                  a == members[0] ? "measured" : "",

@@ -116,7 +116,7 @@ class ScaledErrors {
       }
       figure.series.push_back(std::move(outline));
     };
-    add(last.error.covariance, scale_ * last.mean_error[i], scale_ * last.mean_error[j],
+    add(reported_spread(last).covariance, scale_ * last.mean_error[i], scale_ * last.mean_error[j],
         {Series::Mark::line, colour_of(a_), "measured"});
     add(prediction_.covariance, centre(i), centre(j), {Series::Mark::dashes, kTheoryColour, "predicted"});
     return figure;
@@ -155,7 +155,7 @@ class ScaledErrors {
     for (const bool predicted : {true, false}) {
       if (!predicted && !result_.simulated) continue;
       const std::optional<Matrix>& S =
-          predicted ? prediction_.covariance : algorithm_.checkpoints.back().error.covariance;
+          predicted ? prediction_.covariance : reported_spread(algorithm_.checkpoints.back()).covariance;
       const std::string which = predicted ? "predicted" : "measured";
       const auto covered = (d + block - 1) / block * block;
       const Axis axis{"coordinate", false, Interval{-0.5, static_cast<double>(covered) - 0.5}, true};

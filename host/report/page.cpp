@@ -39,9 +39,9 @@ header p { margin: 0; color: #444; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left; }
-#summary th, #summary td { overflow-wrap: normal; }
-#summary :is(th, td) + :is(th, td) { text-align: right; }
-#summary td + td { white-space: nowrap; }
+.numbers th, .numbers td { overflow-wrap: normal; }
+.numbers :is(th, td) + :is(th, td) { text-align: right; }
+.numbers td + td { white-space: nowrap; }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)); gap: 1.25rem; }
 figure { margin: 0; break-inside: avoid; }
 img { width: 100%; }
@@ -64,7 +64,8 @@ std::string tag(std::string_view name, std::string_view text) {
 }
 
 std::string html_table(std::string_view id, const std::vector<Row>& rows) {
-  std::string html = fmt::format("<div class=\"scroll\"><table id=\"{}\">\n", id);
+  std::string html =
+      fmt::format("<div class=\"scroll\"><table id=\"{}\"{}>\n", id, id == "settings" ? "" : " class=\"numbers\"");
   for (const Row& row : rows) {
     html += "<tr>";
     for (const std::string& text : row) html += tag(&row == rows.data() ? "th" : "td", text);
@@ -120,8 +121,10 @@ std::string html_verdicts(const Result& result) {
                         subject, text);
   }
   html += html_table("summary", summary_table(result));
+  if (const std::vector<Row> rows = paired_table(result); !rows.empty())
+    html += tag("h2", "Paired comparisons") + html_table("paired", rows);
   if (const std::vector<Row> rows = measures_table(result); !rows.empty())
-    html += tag("h2", "Measures") + html_table("summary", rows);
+    html += tag("h2", "Measures") + html_table("measures", rows);
   if (!result.warnings.empty()) html += tag("h2", "Warnings");
   for (const std::string& warning : result.warnings) html += tag("p", warning);
   return html;
@@ -140,7 +143,10 @@ std::string html_settings(const Result& result) {
                         {"initial theta", start.empty() ? "0" : listing(start)},
                         {"precision", std::string(name(s.precision))},
                         {"tolerance", fmt::format("{}", s.tolerance)}};
-  if (result.simulated) rows.push_back({"back end", std::string(name(s.backend))});
+  if (result.simulated) {
+    rows.push_back({"estimator", std::string(name(s.estimator))});
+    rows.push_back({"back end", std::string(name(s.backend))});
+  }
   for (const AlgorithmResult& algorithm : result.algorithms) {
     std::string values;
     for (const auto& [key, value] : algorithm.parameters) values += fmt::format("{}={} ", key, value);

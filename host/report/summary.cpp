@@ -18,7 +18,9 @@ namespace {
 
 std::string cell(double x) { return std::isfinite(x) ? figure(x) : "-"; }
 
-std::string ratio(double x) { return x >= 0.1 && x < 100 ? fmt::format("{:.2f}", x) : cell(x); }
+std::string ratio(double x, int digits = 2) {
+  return x >= 0.1 && x < 100 ? fmt::format("{:.{}f}", x, digits) : cell(x);
+}
 
 std::string predicted_trace(const Prediction& prediction) {
   return prediction.covariance ? cell(prediction.covariance->trace()) : std::string(name(prediction.status));
@@ -38,18 +40,27 @@ std::string scaling_cell(double exponent) {
   return exponent == 0 ? "1" : (exponent == 1 ? "n" : fmt::format("n^{:.3g}", exponent));
 }
 
+// An interval that is narrow gets the digits to show it.
+std::array<std::string, 2> ratio_cells(const std::optional<Estimate>& r) {
+  if (!r || !std::isfinite(r->value)) return {"-", "-"};
+  const auto [lower, upper] = r->interval;
+  const int digits = upper - lower < 0.004 ? 4 : (upper - lower < 0.04 ? 3 : 2);
+  return {ratio(r->value, digits), ratio(lower, digits) + " to " + ratio(upper, digits)};
+}
+
 Row run_row(const AlgorithmResult& algorithm, const Comparison& comparison) {
   const Checkpoint& last = algorithm.checkpoints.back();
-  const std::optional<Estimate>& r = comparison.trace_ratio;
-  const bool known = r && std::isfinite(r->value);
-  return {algorithm.label,
-          predicted_trace(algorithm.prediction),
-          cell(last.error.trace.value),
-          known ? ratio(r->value) : "-",
-          known ? ratio(r->interval.lower) + " to " + ratio(r->interval.upper) : "-",
-          cell(last.mse.value),
-          cell(bias_of(last)),
-          std::string(name(comparison.verdict))};
+  const Estimate& trace = reported_spread(last).trace;
+  std::optional<Estimate> over_predicted = comparison.trace_ratio;
+  if (over_predicted && last.controlled && last.controlled->helps()) {
+    const double predicted = last.error.trace.value / over_predicted->value;
+    over_predicted = {trace.value / predicted, {trace.interval.lower / predicted, trace.interval.upper / predicted}};
+  }
+  const auto [value, interval] = ratio_cells(over_predicted);
+  Row row{algorithm.label, predicted_trace(algorithm.prediction), cell(trace.value), value, interval};
+  if (last.controlled) row.push_back(cell(last.error.trace.value));
+  row.insert(row.end(), {cell(last.mse.value), cell(bias_of(last)), std::string(name(comparison.verdict))});
+  return row;
 }
 
 Row prediction_row(const AlgorithmResult& algorithm, double optimal) {
@@ -119,6 +130,9 @@ std::vector<std::string> heading(const Result& result) {
       all_scaled_by_n(result)
           ? "Traces are of n Cov(theta_n), and the mean-square error (MSE) is multiplied by n too."
           : "Traces are of Cov(theta_n). They and the mean-square error (MSE) are multiplied by each row's scaling.");
+  if (is_controlled(result))
+    lines.emplace_back(
+        "Ratios are of the controlled estimate. The MSE, the bias and the verdicts rest on the plain one.");
   std::string theory;
   if (const auto& optimal = result.problem.optimal_covariance) {
     theory = fmt::format("The optimal trace{} is {}.", all_scaled_by_n(result) ? "" : " of n Cov(theta_n)",
@@ -139,14 +153,32 @@ std::vector<Row> summary_table(const Result& result) {
                                                "95% interval", "MSE", "bias", "verdict"}
                                          : Row{"algorithm", "predicted trace", "over optimal", "increment trace",
                                                "largest bias", "MSE at n", "bias at n"}};
+  if (is_controlled(result)) {
+    rows[0][2] = "controlled trace";
+    rows[0].insert(rows[0].begin() + 5, "plain trace");
+  }
   const bool with_scaling = !all_scaled_by_n(result);
-  const std::ptrdiff_t scaling_column = result.simulated ? 7 : 6;
+  const std::ptrdiff_t scaling_column = std::ssize(rows[0]) - 1;
   if (with_scaling) rows[0].insert(rows[0].begin() + scaling_column, "scaling");
   for (const AlgorithmResult& algorithm : result.algorithms) {
     Row& row = rows.emplace_back(algorithm.comparison ? run_row(algorithm, *algorithm.comparison)
                                                       : prediction_row(algorithm, optimal));
     if (with_scaling) row.insert(row.begin() + scaling_column, scaling_cell(algorithm.prediction.scaling_exponent));
   }
+  return rows;
+}
+
+std::vector<Row> paired_table(const Result& result) {
+  std::vector<Row> rows;
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    if (!algorithm.paired) continue;
+    const auto [trace, trace_interval] = ratio_cells(algorithm.paired->trace_ratio);
+    const auto [mse, mse_interval] = ratio_cells(algorithm.paired->mse_ratio);
+    rows.push_back({algorithm.label, trace, trace_interval, mse, mse_interval});
+  }
+  if (!rows.empty())
+    rows.insert(rows.begin(),
+                {"relative to " + result.algorithms[0].label, "trace", "paired interval", "MSE", "paired interval"});
   return rows;
 }
 
@@ -182,8 +214,9 @@ std::string summary(const Result& result) {
   const std::vector<Row> table = summary_table(result);
   const std::vector<Row> measures = measures_table(result);
   const std::string alignment = "<" + std::string(table[0].size() - 2, '>') + (result.simulated ? "<" : ">");
-  return text + "\n" + columns(table, alignment) + (measures.empty() ? "" : "\n" + columns(measures, "<<>>")) +
-         (remarks.empty() ? "" : "\n" + remarks);
+  const std::vector<Row> paired = paired_table(result);
+  return text + "\n" + columns(table, alignment) + (paired.empty() ? "" : "\n" + columns(paired, "<>>>>")) +
+         (measures.empty() ? "" : "\n" + columns(measures, "<<>>")) + (remarks.empty() ? "" : "\n" + remarks);
 }
 
 std::string summary(const std::vector<SelfTest>& tests) {

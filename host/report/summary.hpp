@@ -15,6 +15,8 @@ std::vector<std::string> heading(const Result& result);
 
 // Its first row names the columns.
 std::vector<Row> summary_table(const Result& result);
+// Each algorithm against the first. It is empty if there is nothing to compare.
+std::vector<Row> paired_table(const Result& result);
 
 // The verdict's sentence; or, without a run, what there is to say of the prediction.
 std::string remark(const AlgorithmResult& algorithm);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <cmath>
 #include <numeric>
 #include <string>
@@ -17,6 +16,10 @@ inline constexpr int kResultFormat = 1;
 
 inline bool has_states(const ProblemResult& problem) { return !problem.states.empty(); }
 
+inline bool is_controlled(const Result& result) {
+  return result.simulated && result.settings.estimator == Estimator::controlled;
+}
+
 // ‖E θ_n − θ*‖, as measured. NaN if nothing was.
 inline double bias_of(const Checkpoint& checkpoint) {
   const std::vector<double>& mean = checkpoint.mean_error;
@@ -31,10 +34,14 @@ inline std::string command_of(const Result& result) {
          spelled("iterations", std::to_string(s.iterations));
 }
 
+inline constexpr const char* kControlledPrefix = "controlled_";
+
 // Each spread of a checkpoint, with the prefix of its keys.
 auto spreads_of(auto& checkpoint) {
-  return std::array{std::pair{std::string(), &checkpoint.error},
-                    std::pair{std::string("increment_"), &checkpoint.increment}};
+  std::vector spreads{std::pair{std::string(), &checkpoint.error},
+                      std::pair{std::string("increment_"), &checkpoint.increment}};
+  if (checkpoint.controlled) spreads.emplace_back(kControlledPrefix, &checkpoint.controlled->error);
+  return spreads;
 }
 
 // "coverage[2]", or the name alone for a number.

@@ -53,6 +53,7 @@ class Archive {
 double real(const Document& value) { return value.is_null() ? NAN : value.get<double>(); }
 std::string words(const Document& value) { return value.is_null() ? "" : value.get<std::string>(); }
 Interval interval_in(const Document& value) { return {real(value.at(0)), real(value.at(1))}; }
+Estimate estimate_in(const Document& value) { return {real(value.at("value")), interval_in(value.at("interval"))}; }
 
 // Of a key that an earlier release did not write.
 Document added(const Document& in, const char* key) { return in.value(key, Document()); }
@@ -85,6 +86,7 @@ void read_settings(const Document& in, Result& result) {
   s.until_error = maybe<double>(in.at("until_error"));
   in.at("max_replications").get_to(s.max_replications);
   s.command = words(in.at("command_line"));
+  if (in.contains("estimator")) s.estimator = named_up_to(Estimator::controlled, in.at("estimator"));
   if (!result.simulated) return;
   s.backend = named_up_to(Backend::cuda, in.at("backend"));
   s.instructions = named_up_to(InstructionSet::portable, in.at("simd"));
@@ -196,8 +198,7 @@ Comparison read_comparison(const Document& verdict, const Document& in) {
                .measured_rate = maybe<double>(in.at("measured_rate")),
                .matches_finite_n = maybe<bool>(in.at("matches_finite_n"))};
   for (const Document& value : in.at("whitened_eigenvalues")) c.whitened_eigenvalues.push_back(real(value));
-  if (const Document& r = in.at("trace_ratio"); !r.is_null())
-    c.trace_ratio = {real(r.at("value")), interval_in(r.at("interval"))};
+  if (const Document& r = in.at("trace_ratio"); !r.is_null()) c.trace_ratio = estimate_in(r);
   if (const Document& range = in.at("noise_range"); !range.is_null()) c.noise_range = interval_in(range);
   if (const Document cause = added(in, "cause"); !cause.is_null()) c.cause = named_up_to(Cause::unknown, cause);
   c.directions = in.value("directions", static_cast<int>(c.whitened_eigenvalues.size()));
@@ -234,7 +235,8 @@ std::vector<Checkpoint> read_checkpoints(const Archive& arrays, const std::strin
   });
   each("coupling_interval",
        [&](Checkpoint& c, const Matrix& x) { c.coupling ? c.coupling->interval = bounds(x) : Interval(); });
-  for (const int part : {0, 1}) {
+  each("variance_reduction", [](Checkpoint& c, const Matrix& x) { c.controlled = {{}, x.values.at(0)}; });
+  for (std::size_t part = 0; part < spreads_of(all.at(0)).size(); ++part) {
     const std::string prefix = spreads_of(all.at(0)).at(part).first;
     const auto of = [&](Checkpoint& c) -> Spread& { return *spreads_of(c).at(part).second; };
     each(prefix + "trace", [&](Checkpoint& c, const Matrix& x) { of(c).trace.value = x.values.at(0); });
@@ -272,6 +274,8 @@ AlgorithmResult read_algorithm(const Document& in, const Archive& arrays, const 
       a.checkpoints[k].measures.push_back({measure.key(), means.at(k).values, margins.at(k).values});
     }
   }
+  if (const Document paired = added(in, "paired"); !paired.is_null())
+    a.paired = {estimate_in(paired.at("trace_ratio")), estimate_in(paired.at("mse_ratio"))};
   a.coupled_to = words(in.at("coupled_to"));
   a.final_parameters = arrays.layers(folder + "final_parameters", false).at(0);
   a.comparison = read_comparison(in.at("verdict"), in.at("comparison"));
@@ -292,6 +296,7 @@ bool is_consistent(const Result& result) {
                     return c.mean_error.size() == d && c.mean_error_margin.size() == d &&
                            (c.error_quantiles.empty() || c.error_quantiles.size() == kQuantileLevels.size() + 1) &&
                            c.error.variance.size() == d && c.trajectories.columns == d && square(c.error.covariance) &&
+                           square(reported_spread(c).covariance) &&
                            (c.bellman_error.empty() || c.bellman_error.size() == kQuantileLevels.size());
                   });
          });

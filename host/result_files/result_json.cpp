@@ -49,7 +49,8 @@ Json encode_settings(const Result& result) {
                 {"trajectories", s.trajectories},
                 {"until_error", encode(s.until_error)},
                 {"max_replications", s.max_replications},
-                {"command_line", text_or_null(s.command)}};
+                {"command_line", text_or_null(s.command)},
+                {"estimator", name(s.estimator)}};
   if (result.simulated) {
     settings.update({{"backend", name(s.backend)},
                      {"simd", name(s.instructions)},
@@ -172,13 +173,19 @@ Json encode(const Checkpoint& c) {
                  {"measures", Json::object()}};
   for (const auto& [name, mean, margin] : c.measures)
     empirical["measures"][name] = {{"mean", mean}, {"margin", margin}};
-  for (const auto& [prefix, spread] : spreads_of(c)) {
-    empirical[prefix + "trace"] = if_measured(spread->trace);
-    empirical[prefix + "variance"] = if_measured(spread->variance);
-    empirical[prefix + "variance_margin"] = if_measured(spread->variance_margin);
-    empirical[prefix + "covariance"] = if_measured(spread->covariance);
-    empirical[prefix + "covariance_margin"] = if_measured(spread->covariance_margin);
-  }
+  const auto add = [&](Json& to, const std::string& prefix, const Spread& spread) {
+    to[prefix + "trace"] = if_measured(spread.trace);
+    to[prefix + "variance"] = if_measured(spread.variance);
+    to[prefix + "variance_margin"] = if_measured(spread.variance_margin);
+    to[prefix + "covariance"] = if_measured(spread.covariance);
+    to[prefix + "covariance_margin"] = if_measured(spread.covariance_margin);
+  };
+  add(empirical, "", c.error);
+  add(empirical, "increment_", c.increment);
+  if (!c.controlled) return empirical;
+  empirical["controlled"] = {{"helps", c.controlled->helps()},
+                             {"variance_reduction", c.controlled->variance_reduction}};
+  add(empirical["controlled"], "", c.controlled->error);
   return empirical;
 }
 
@@ -233,6 +240,9 @@ Json encode(const AlgorithmResult& a) {
     algorithm["empirical"] = encode(a.checkpoints.back());
     algorithm["checkpoints"] = history(a.checkpoints, !a.coupled_to.empty());
     algorithm["coupled_to"] = text_or_null(a.coupled_to);
+    algorithm["paired"] =
+        a.paired ? Json{{"trace_ratio", encode(a.paired->trace_ratio)}, {"mse_ratio", encode(a.paired->mse_ratio)}}
+                 : Json();
   }
   return algorithm;
 }

@@ -57,6 +57,8 @@ void stack_checkpoint(NpzWriter& npz, const std::string& folder, const Checkpoin
     npz.stack(folder + "coupling", {}, {&value, 1});
     stack(npz, folder + "coupling_interval", std::vector{interval.lower, interval.upper});
   }
+  if (checkpoint.controlled)
+    npz.stack(folder + "variance_reduction", {}, {&checkpoint.controlled->variance_reduction, 1});
   for (const auto& [prefix, spread] : spreads_of(checkpoint)) {
     const std::string name = folder + prefix;
     npz.stack(name + "trace", {}, {&spread->trace.value, 1});

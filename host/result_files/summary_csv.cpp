@@ -21,6 +21,10 @@ std::string csv_label(std::string_view label) {
 
 std::string csv_number(double x) { return std::isfinite(x) ? fmt::format(",{}", x) : ","; }
 
+std::string csv_estimate(const Estimate& x) {
+  return csv_number(x.value) + csv_number(x.interval.lower) + csv_number(x.interval.upper);
+}
+
 std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, double exact_trace,
                     const PredictedError& at_n) {
   const std::optional<Matrix>& limit = algorithm.prediction.covariance;
@@ -28,10 +32,8 @@ std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, doubl
                                 algorithm.equations.empty() ? algorithm.rule : csv_label(algorithm.rule), c.iteration,
                                 c.overflowed, c.guarded);
   row += csv_number(limit ? limit->trace() : NAN) + csv_number(exact_trace) + csv_number(bias_of(c));
-  for (const auto& [value, interval] :
-       {c.error.trace, c.increment.trace, c.coupling.value_or(Estimate{NAN, {NAN, NAN}})}) {
-    row += csv_number(value) + csv_number(interval.lower) + csv_number(interval.upper);
-  }
+  for (const Estimate& estimate : {c.error.trace, c.increment.trace, c.coupling.value_or(Estimate{NAN, {NAN, NAN}})})
+    row += csv_estimate(estimate);
   for (std::size_t k = 0; k < kQuantileLevels.size(); ++k)
     row += csv_number(c.bellman_error.empty() ? NAN : c.bellman_error[k]);
   const std::optional<Comparison>& comparison = algorithm.comparison;
@@ -84,7 +86,8 @@ std::string summary_csv(const Result& result) {
   const std::vector<std::string> measures = measure_columns(result);
   for (const std::string& name : measures)
     text += fmt::format(",measure_{0},measure_{0}_lower,measure_{0}_upper", name);
-  text += "\n";
+  const bool controlled = is_controlled(result);
+  text += controlled ? ",controlled_trace,controlled_trace_lower,controlled_trace_upper\n" : "\n";
   for (const AlgorithmResult& algorithm : result.algorithms) {
     const std::vector<ExactMoments>& exact = algorithm.prediction.finite_n;
     const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
@@ -96,7 +99,7 @@ std::string summary_csv(const Result& result) {
       unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
       const Checkpoint& c = result.simulated ? algorithm.checkpoints.at(k) : unmeasured;
       text += csv_row(algorithm, c, k < exact.size() ? exact[k].covariance.trace() : NAN, predicted) +
-              csv_measures(measures, c) + "\n";
+              csv_measures(measures, c) + (controlled ? csv_estimate(reported_spread(c).trace) : "") + "\n";
     }
   }
   return text;

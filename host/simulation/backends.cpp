@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "host/algorithms/written.hpp"
+#include "host/equations/kernel_source.hpp"
 #include "host/simulation/joint_simulator.hpp"
 #include "host/simulation/written_simulator.hpp"
 #include "host/system/cache.hpp"
@@ -13,7 +14,6 @@
 #include "host/system/modules.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
-#include "host/equations/kernel_source.hpp"
 
 namespace lyapsim {
 namespace {
@@ -42,13 +42,13 @@ void choose_cpu(Hardware& hardware) {
 }
 
 // A rank cannot see which GPUs the others of its machine have, so it claims the share that is safe if all have one.
-cuda::DeviceRequest device_request(const Plan& plan, const Hardware& hardware) {
+cuda::DeviceRequest device_request(const Plan& plan, const Hardware& hardware, double share) {
   const Communicator* ranks = communicator_of(hardware);
   const auto has_equations = [](const FittedAlgorithm& algorithm) { return algorithm.written != nullptr; };
   const bool is_joint =
       std::ranges::any_of(plan.algorithms, has_equations) && !std::ranges::all_of(plan.algorithms, has_equations);
   return {hardware.device.value_or(0), hardware.steps_per_launch,
-          1.0 / (is_joint ? 2 : 1) / (ranks != nullptr ? ranks->local_size : 1), spelled("backend", "cpu")};
+          share / (is_joint ? 2 : 1) / (ranks != nullptr ? ranks->local_size : 1), spelled("backend", "cpu")};
 }
 
 }  // namespace
@@ -103,16 +103,18 @@ std::string choose_hardware(Hardware& hardware, const Warn& warn) {
   return device->name;
 }
 
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware, cpu::Execution execution) {
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware, cpu::Execution execution,
+                                          double share_of_gpu) {
   const cuda::Backend* gpu = hardware.backend == Backend::cuda ? &cuda_backend() : nullptr;
   const auto built_in = [&](const Plan& own) {
     if (gpu == nullptr) return cpu::make_simulator(own, hardware.instructions, hardware.threads);
-    return gpu->make_simulator(own, device_request(plan, hardware));
+    return gpu->make_simulator(own, device_request(plan, hardware, share_of_gpu));
   };
   const auto written = [&](const Plan& own) {
     return make_written_simulator(
-        own, gpu != nullptr ? gpu->make_written_batch(own, written_request(own, device_request(plan, hardware)))
-                            : cpu::make_written_batch(own, hardware.instructions, hardware.threads, execution));
+        own, gpu != nullptr
+                 ? gpu->make_written_batch(own, written_request(own, device_request(plan, hardware, share_of_gpu)))
+                 : cpu::make_written_batch(own, hardware.instructions, hardware.threads, execution));
   };
   return make_joint_simulator(plan, built_in, written);
 }

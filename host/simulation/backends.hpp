@@ -26,6 +26,6 @@ std::string choose_hardware(Hardware& hardware, const Warn& warn);
 
 // For hardware that is filled in. The plan must outlive the simulator.
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware,
-                                          cpu::Execution execution = cpu::Execution::compiled);
+                                          cpu::Execution execution = cpu::Execution::compiled, double share_of_gpu = 1);
 
 }  // namespace lyapsim

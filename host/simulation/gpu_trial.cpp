@@ -35,12 +35,11 @@ std::int64_t share_of_rank(const Settings& settings) {
   return (settings.replications + ranks - 1) / ranks;
 }
 
-void check_gpu(const Plan& plan, const Hardware& gpu, std::int64_t replications) {
+void check_gpu(Simulator& gpu, const Plan& plan, std::int64_t replications) {
   // A small part of the run, and of a second on the CPU.
   const std::int64_t squared = std::int64_t{plan.dimension()} * plan.dimension();
   const std::int64_t steps = std::clamp<std::int64_t>(std::min(plan.iterations / 16, 4'000'000 / squared), 2, 1024);
-  const std::unique_ptr<Simulator> simulator = make_simulator(plan, gpu);
-  const std::string fault = check_batch(*simulator, plan, trial_batch(*simulator, replications), steps).fault;
+  const std::string fault = check_batch(gpu, plan, trial_batch(gpu, replications), steps).fault;
   if (!fault.empty()) {
     throw std::runtime_error(
         fmt::format("The GPU failed its check: {}. Run `lyapsim selftest`, and please report what it prints; {} does "
@@ -84,7 +83,7 @@ std::string choose_backend(const Instance& instance, const std::vector<Algorithm
   };
   const Plan plan = make_plan(instance, fitted, settings);
   try {
-    check_gpu(plan, settings, replications);
+    check_gpu(*make_simulator(plan, settings), plan, replications);
     if (demanded || !in_doubles) return device;
     const double on_gpu = seconds(plan, settings, replications);
     const double on_cpu = seconds(plan, cpu, replications);

@@ -196,4 +196,17 @@ Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted
   return plan;
 }
 
+Plan make_noise_plan(const Instance& instance, const Plan& plan) {
+  const Rule& rule = built_in_rule("noise-sum");
+  const auto tables = [](const auto& own) { return tables_of(own, Precision::double_precision, false); };
+  return {std::visit(tables, instance.problem.model),
+          plan.sampler,
+          {},
+          {{&rule, &rule}},
+          plan.theta_star,
+          plan.theta_star,
+          plan.seed,
+          plan.iterations};
+}
+
 }  // namespace lyapsim

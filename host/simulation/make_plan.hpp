@@ -10,6 +10,8 @@
 namespace lyapsim {
 
 // Each mode's probabilities are rounded to multiples of 2⁻³², which the table then gives exactly.
+// The sampler's name for each of the chain's modes.
+std::vector<Mode> modes_of(const Chain& chain);
 SamplerTables make_sampler(const Chain& chain);
 
 // θ_0 in full, for the maximised reward. Throws InputError.
@@ -21,5 +23,8 @@ std::vector<double> whitened_start(const Instance& instance, const FittedAlgorit
 
 // Throws InputError if the kernels cannot hold the problem.
 Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted, const Settings& settings);
+
+// Its one algorithm sums the noise at θ* on the paths of this plan, in double precision.
+Plan make_noise_plan(const Instance& instance, const Plan& plan);
 
 }  // namespace lyapsim

@@ -9,6 +9,8 @@ namespace {
 
 constexpr std::int64_t kWords = std::int64_t{1} << 32U;
 
+std::size_t cell_count(const Chain& chain, int mode) { return std::bit_ceil(chain.events_from(mode).size()); }
+
 // Rounding the running sum, not each term, makes the weights add up exactly.
 std::vector<std::int64_t> integer_weights(std::span<const Chain::Event> events) {
   std::vector<std::int64_t> weights;
@@ -54,17 +56,21 @@ void fill_cells(std::span<const Chain::Event> events, const std::vector<Mode>& m
 
 }  // namespace
 
-SamplerTables make_sampler(const Chain& chain) {
-  const auto cells_of = [&](int mode) { return std::bit_ceil(chain.events_from(mode).size()); };
+std::vector<Mode> modes_of(const Chain& chain) {
   std::vector<Mode> modes;
   std::size_t total = 0;
-  for (int mode = 0; mode < chain.modes(); total += cells_of(mode++)) {
-    modes.push_back({static_cast<std::int32_t>(total), 32 - std::countr_zero(cells_of(mode))});
-  }
-  SamplerTables sampler{std::vector<AliasCell>(total), modes[chain.start], chain.modes()};
+  for (int mode = 0; mode < chain.modes(); total += cell_count(chain, mode++))
+    modes.push_back({static_cast<std::int32_t>(total), 32 - std::countr_zero(cell_count(chain, mode))});
+  return modes;
+}
+
+SamplerTables make_sampler(const Chain& chain) {
+  const std::vector<Mode> modes = modes_of(chain);
+  SamplerTables sampler{std::vector<AliasCell>(modes.back().first_cell + cell_count(chain, chain.modes() - 1)),
+                        modes[chain.start], chain.modes()};
   for (int mode = 0; mode < chain.modes(); ++mode) {
     fill_cells(chain.events_from(mode), modes,
-               std::span(sampler.cells).subspan(modes[mode].first_cell, cells_of(mode)));
+               std::span(sampler.cells).subspan(modes[mode].first_cell, cell_count(chain, mode)));
   }
   return sampler;
 }

@@ -5,14 +5,20 @@
 
 namespace lyapsim {
 
+std::vector<std::int64_t> regular_checkpoints(std::int64_t iterations, int per_decade) {
+  std::vector<std::int64_t> checkpoints{1};
+  for (double k = 1; checkpoints.back() < iterations; ++k) {
+    if (const std::int64_t n = std::llround(std::pow(10, k / per_decade)); n > checkpoints.back())
+      checkpoints.push_back(n);
+  }
+  return checkpoints;
+}
+
 std::vector<std::int64_t> schedule(std::int64_t iterations, int per_decade) {
   const double nearest = 1 + 0.8 / per_decade;  // a checkpoint closer to the last than this would say nothing new
-  std::vector<std::int64_t> checkpoints;
-  for (double k = 0;; ++k) {
-    const std::int64_t n = std::llround(std::pow(10, k / per_decade));
-    if (static_cast<double>(n) * nearest > static_cast<double>(iterations)) break;
-    if (checkpoints.empty() || n > checkpoints.back()) checkpoints.push_back(n);
-  }
+  std::vector<std::int64_t> checkpoints = regular_checkpoints(iterations, per_decade);
+  std::erase_if(checkpoints,
+                [&](std::int64_t n) { return static_cast<double>(n) * nearest > static_cast<double>(iterations); });
   checkpoints.push_back(iterations);
   return checkpoints;
 }

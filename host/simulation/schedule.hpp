@@ -7,6 +7,9 @@
 // The iterations at which a run takes statistics.
 namespace lyapsim {
 
+// Evenly spaced in log n, from 1 to the first that is not before the last iteration.
+std::vector<std::int64_t> regular_checkpoints(std::int64_t iterations, int per_decade);
+
 // With four a decade: 1, 2, 3, 6, 10, 18, 32, 56, 100, …, and the last.
 std::vector<std::int64_t> schedule(std::int64_t iterations, int per_decade);
 

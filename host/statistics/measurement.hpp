@@ -29,6 +29,7 @@ struct ChunkSums {
   Tally tally;
   MomentSums error, increment;
   MomentSums measures;  // of written equations
+  MomentSums control;   // as control_sums gives them
 };
 
 // Of one algorithm, on replications first, …, first + count − 1.

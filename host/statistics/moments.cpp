@@ -17,7 +17,8 @@ constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
 // Below this count, measured fourth moments run low, and intervals are at least as wide as a Gaussian sample's.
 constexpr std::int64_t kFewestForFourths = 100;
 
-// As a whole matrix, or its diagonal as one column.
+}  // namespace
+
 MatrixXd unpacked(const std::vector<double>& products, Eigen::Index d) {
   const Eigen::Map<const MatrixXd> stored(products.data(), d, std::ssize(products) / d);
   return stored.cols() == 1 ? MatrixXd(stored) : MatrixXd(stored.selfadjointView<Eigen::Lower>());
@@ -26,8 +27,6 @@ MatrixXd unpacked(const std::vector<double>& products, Eigen::Index d) {
 VectorXd diagonal_of(const MatrixXd& products) {
   return products.cols() == 1 ? VectorXd(products) : VectorXd(products.diagonal());
 }
-
-}  // namespace
 
 // Chan, Golub and LeVeque's pairwise update.
 void merge(MomentSums& sums, const MomentSums& next) {

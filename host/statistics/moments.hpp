@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <vector>
 
 #include "host/statistics/measurement.hpp"
@@ -10,6 +11,10 @@ namespace lyapsim {
 
 // The bits of the result depend on the order of the merges, so callers fix that.
 void merge(MomentSums& sums, const MomentSums& next);
+
+// Sums of products as a whole matrix, or its diagonal as one column; and the diagonal of either.
+Eigen::MatrixXd unpacked(const std::vector<double>& products, Eigen::Index d);
+Eigen::VectorXd diagonal_of(const Eigen::MatrixXd& products);
 
 // Of Student's t, for a 95 % interval from this many observations.
 double interval_quantile(std::int64_t count);

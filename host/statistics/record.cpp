@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "host/linear_algebra/dense.hpp"
+#include "host/statistics/controlled.hpp"
 #include "host/statistics/moments.hpp"
 
 namespace lyapsim {
@@ -16,6 +17,7 @@ void merge_chunks(ChunkSums& sums, const ChunkSums& next) {
   merge(sums.error, next.error);
   merge(sums.increment, next.increment);
   merge(sums.measures, next.measures);
+  merge(sums.control, next.control);
 }
 
 void place_rows(const std::vector<double>& rows, std::size_t first, std::vector<double>& all) {
@@ -107,6 +109,10 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
                         .increment = spread_of(sums.increment, detail, scale * scale),
                         .guarded = sums.tally.guarded,
                         .trajectories = {rows, d, {theta.data(), theta.data() + rows * d}}};
+  // Leaving out the replications that have overflowed would change the control's covariance.
+  if (extras.control_covariances != nullptr && sums.tally.overflowed == 0)
+    checkpoint.controlled =
+        controlled_estimate(sums, extras.control_covariances->at(iteration), checkpoint.error, scale);
   if (extras.from_equations) checkpoint.failed = std::exchange(checkpoint.guarded, 0);
   checkpoint.measures = with_means(extras.measures, sums.measures);
   if (!bellman_errors.empty()) checkpoint.bellman_error = quantiles_of(bellman_errors);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <cstdint>
 #include <map>
 #include <vector>
@@ -29,7 +30,8 @@ struct Record {
     bool has_choice = false;
     std::size_t trajectories = 0;
     bool from_equations = false;
-    std::vector<Measured> measures;  // with their names and lengths
+    std::vector<Measured> measures;                                                // with their names and lengths
+    const std::map<std::int64_t, Eigen::MatrixXd>* control_covariances = nullptr;  // by iteration
   };
 
   void add(Measurement&& chunk);

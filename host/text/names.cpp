@@ -23,6 +23,8 @@ std::string_view name(InstructionSet instructions) { return pick(instructions, "
 
 std::string_view name(Precision precision) { return pick(precision, "double", "single"); }
 
+std::string_view name(Estimator estimator) { return pick(estimator, "plain", "controlled"); }
+
 std::string_view name(Loss loss) { return pick(loss, "squared", "logistic"); }
 
 std::string_view name(Axes axes) { return pick(axes, "action-state-next", "state-action-next", "state-next-action"); }

@@ -102,16 +102,21 @@ class RankOneLinearisation final : public Linearisation {
 
   [[nodiscard]] MatrixXd mean_matrix() const override { return samples_.mean_matrix; }
 
-  // Given the mode j and the trace y that is carried into it, all later noise sums to g_j·y + h_j in the mean.
   // docs/mathematics.md derives these sums.
-  [[nodiscard]] Noise noise() const override {
+  [[nodiscard]] LaterNoise later_noise() const override {
     const VectorXd g = discounted_sum(1, [](const Chain::Event& /*e*/, const Term& t) { return t.error; });
     MatrixXd gains = MatrixXd::Zero(dimension(), modes());
     for (const Chain::Event& e : chain.events) {
       const Term& t = term(e);
       gains.col(e.from) += e.probability * (t.error + t.decay * g[e.to]) * samples_.phi(t);
     }
-    const MatrixXd ahead = arriving() * solve_poisson(gains).transpose();
+    return {solve_poisson(gains), g};
+  }
+
+  [[nodiscard]] Noise noise() const override {
+    const LaterNoise later = later_noise();
+    const VectorXd& g = later.g;
+    const MatrixXd ahead = arriving() * later.h.transpose();
     const auto squared = [](const Chain::Event& /*e*/, const Term& t) { return t.error * t.error; };
     const auto with_future = [&](const Chain::Event& e, const Term& t) {
       return t.error * (t.error + 2 * t.decay * g[e.to]);
@@ -280,6 +285,13 @@ Linearisation::Noise Linearisation::noise_by_outcomes() const {
   MatrixXd instant = deviations * deviations.transpose();
   if (gaussian.size() > 0) instant += gaussian;
   return with_later_noise(instant, instant, arriving * solve_poisson(gains).transpose());
+}
+
+Linearisation::LaterNoise Linearisation::later_noise() const {
+  if (memory == Memory::uncorrelated) return {};
+  MatrixXd gains = MatrixXd::Zero(dimension(), modes());
+  for (const Chain::Event& e : chain.events) gains.col(e.from) += e.probability * noise_of(e.outcome);
+  return {solve_poisson(gains)};
 }
 
 MatrixXd Linearisation::noise_from(const std::vector<double>& law) const {

@@ -26,6 +26,13 @@ class Linearisation {
     Eigen::MatrixXd long_run;  // Σ^Δ
   };
 
+  // Given the mode j and the trace y that is carried into it, all later noise sums to h_j + g_j·y in the mean, up to a
+  // constant. A part that is zero may be empty.
+  struct LaterNoise {
+    Eigen::MatrixXd h;  // a column for each mode
+    Eigen::VectorXd g;
+  };
+
   virtual ~Linearisation() = default;
 
   [[nodiscard]] int dimension() const { return static_cast<int>(instance.theta_star.size()); }
@@ -38,6 +45,7 @@ class Linearisation {
   [[nodiscard]] virtual Eigen::MatrixXd mean_matrix() const = 0;
   [[nodiscard]] virtual Noise noise() const = 0;
   [[nodiscard]] virtual Eigen::VectorXd noise_of(int outcome) const = 0;
+  [[nodiscard]] virtual LaterNoise later_noise() const;
 
   // Cov(Δ) of a step that starts from this law of the modes. The memory must not be a trace.
   [[nodiscard]] Eigen::MatrixXd noise_from(const std::vector<double>& law) const;

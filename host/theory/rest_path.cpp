@@ -310,6 +310,21 @@ RestPath::Step RestPath::step(double n, Slopes slopes) const {
   return step;
 }
 
+MatrixXd RestPath::mean_slope(double n) const {
+  const VectorXd z = state_before(n);
+  MatrixXd slope(size(), size());
+  for (int j = 0; j < size(); ++j) slope.col(j) = map_.points().mean(slopes_along(j, n, z));
+  return slope;
+}
+
+MatrixXd RestPath::mean_response(double n) const {
+  const VectorXd z = state_before(n);
+  MatrixXd response(size(), deviations_.size());
+  for (Index k = 0; k < response.cols(); ++k)
+    response.col(k) = map_.points().mean(map_.at(responses_, n, z, VectorXd::Unit(map_.slots(), k)));
+  return response;
+}
+
 VectorXd RestPath::mean_change(double n, const VectorXd& apart) const {
   const VectorXd z = state_before(n);
   return map_.points().mean(map_.at(changes_, n, with(z, slots_, kept_of(z) + apart)));

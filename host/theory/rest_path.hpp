@@ -36,6 +36,10 @@ class RestPath {
   enum class Slopes : std::uint8_t { mean, each };
   [[nodiscard]] Step step(double n, Slopes slopes) const;
 
+  // The mean J_e of that step, and the mean derivative of its change along something that is added to f.
+  [[nodiscard]] Eigen::MatrixXd mean_slope(double n) const;
+  [[nodiscard]] Eigen::MatrixXd mean_response(double n) const;
+
   // With the kept states this far from their rest.
   [[nodiscard]] Eigen::VectorXd mean_change(double n, const Eigen::VectorXd& apart) const;
 

@@ -134,6 +134,14 @@ struct Spread {
   std::optional<Matrix> covariance_margin;
 };
 
+/// The estimate that a control variate gives. Where that does not help, it is the plain one.
+struct Controlled {
+  Spread error;
+  double variance_reduction = 1;  ///< of the trace: the plain estimate needs this many times the replications
+
+  [[nodiscard]] bool helps() const { return variance_reduction > 1; }
+};
+
 inline constexpr std::array kQuantileLevels{0.05, 0.25, 0.5, 0.75, 0.95};
 
 /// The mean of a `measure` over the replications.
@@ -159,8 +167,14 @@ struct Checkpoint {
   /// Of ‖θ_n − θ*‖, unscaled, over up to 65,536 replications: at kQuantileLevels, and then the largest.
   std::vector<double> error_quantiles;
   std::vector<Measured> measures;
-  std::int64_t failed = 0;  ///< of those that count as overflowed, by an index out of range
+  std::int64_t failed = 0;               ///< of those that count as overflowed, by an index out of range
+  std::optional<Controlled> controlled;  ///< under Estimator::controlled
 };
+
+/// The controlled estimate if the run has one, and otherwise the plain one.
+inline const Spread& reported_spread(const Checkpoint& checkpoint) {
+  return checkpoint.controlled ? checkpoint.controlled->error : checkpoint.error;
+}
 
 enum class Verdict : std::uint8_t {
   diverged,
@@ -200,6 +214,12 @@ struct Comparison {
   std::string suggested;     ///< a whole specification that theory and a trial run expect to do better
 };
 
+/// The errors at the last checkpoint, unscaled, over those of the run's first algorithm on the same sample paths.
+struct Paired {
+  Estimate trace_ratio;
+  Estimate mse_ratio;
+};
+
 struct AlgorithmResult {
   std::string label;  ///< the specification as typed
   std::string rule;
@@ -211,7 +231,8 @@ struct AlgorithmResult {
   std::string coupled_to;   ///< the label of the SNR that `coupling` is measured from
   Matrix final_parameters;  ///< θ of the first replications, a row each: up to 65,536 and 32 MiB
   std::optional<Comparison> comparison;
-  std::string equations;  ///< of a written rule
+  std::string equations;         ///< of a written rule
+  std::optional<Paired> paired;  ///< unless it is the first, or a replication of either has overflowed
 };
 
 struct Result {

@@ -21,6 +21,11 @@ enum class InstructionSet : std::uint8_t { automatic, avx512, avx2, portable };
 
 enum class Precision : std::uint8_t { double_precision, single_precision };
 
+enum class Estimator : std::uint8_t {
+  plain,       ///< the sample covariance
+  controlled,  ///< that, and beside it one with a control variate, which needs far fewer replications
+};
+
 /// Where a run takes place. It changes results by rounding at most, and only through `backend` and `instructions`.
 struct Hardware {
   Backend backend = Backend::automatic;
@@ -57,6 +62,7 @@ struct Settings : Hardware {
   std::int64_t max_replications = 1'000'000;
   /// For the record: a command line that gives this experiment, but for its size and hardware.
   std::string command;
+  Estimator estimator = Estimator::plain;
 };
 
 /// The names that the command line and the result files use.
@@ -64,5 +70,6 @@ std::string_view name(Sampling sampling);
 std::string_view name(Backend backend);
 std::string_view name(InstructionSet instructions);
 std::string_view name(Precision precision);
+std::string_view name(Estimator estimator);
 
 }  // namespace lyapsim

@@ -234,9 +234,12 @@ TEST_F(StandIn, LongTheSelfTestReachesEveryShape) {
       for (const cuda::KernelUse& use : cuda_backend().kernels_of(plan, kA100, count)) names.insert(use.kernel.name);
     }
   }
-  std::set<std::string> all{"a thread for each segment", "a thread for each path, which joins its segments",
-                            "a warp each, in shared memory", "a thread for each long row",
-"a thread for each four random numbers", "a thread each, generated from the equations"};
+  std::set<std::string> all{"a thread for each segment",
+                            "a thread for each path, which joins its segments",
+                            "a warp each, in shared memory",
+                            "a thread for each long row",
+                            "a thread for each four random numbers",
+                            "a thread each, generated from the equations"};
   for (const char* team : {"a thread", "a block", "single pairs, a thread"}) {
     for (const char* memory : {"shared", "global"}) all.insert(std::string(team) + " each, in " + memory + " memory");
   }

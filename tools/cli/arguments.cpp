@@ -117,6 +117,9 @@ std::pair<Problem, Experiment> Request::describe() const {
   ProblemOptions own;
   Experiment experiment = file ? file->experiment : Experiment();
   apply(file ? file->problem_options : own, experiment);
+  // A controlled estimate often reaches its target with far fewer than the usual first replications.
+  if (experiment.estimator == Estimator::controlled && experiment.until_error && !file && !gives("replications"))
+    experiment.replications = 256;
   if (!algorithms.empty()) experiment.algorithms.clear();
   for (const std::string& specification : algorithms) {
     for (const Algorithm& one : file ? file->sweep(specification) : Algorithm::sweep(specification))

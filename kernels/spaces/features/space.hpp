@@ -60,6 +60,9 @@ class FeatureSpace {
     return {reward + dot(slope_, theta), model_.lambda != 0 ? trace_ : phi_};
   }
 
+  // The part of the next sample's z that comes from the earlier ones.
+  LYAPSIM_PORTABLE auto carried_trace() const { return decay_[0] * trace_; }
+
  private:
   template <class Field>
   LYAPSIM_PORTABLE auto field(const Sample<Team>& sample, Field FeatureOutcome::*member) const {
