@@ -80,7 +80,9 @@ void added_in_format_three(auto& io, std::derived_from<Progress> auto& x) {
 }
 
 // Under the controlled estimator, a BatchState has two more states after those of the algorithms.
-void added_in_format_four(auto& io, std::derived_from<Description> auto& x) { io(x.settings.estimator); }
+void added_in_format_four(auto& io, std::derived_from<Description> auto& x) {
+  io(x.settings.estimator, x.problem.may_track_or_count);
+}
 void added_in_format_four(auto& io, std::derived_from<Progress> auto& x) {
   for (auto& records : x.records) {
     for (auto& record : records) {

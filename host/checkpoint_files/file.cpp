@@ -88,6 +88,7 @@ StoredRun read_checkpoint_file(const std::filesystem::path& path, const std::str
   archive(run.description, run.keep_state, run.progress);
   added_since_format_one(archive, format, run.description, run.progress);
   if (format == 1) run.description.problem.may_whiten = false;
+  if (format < 4) run.description.problem.may_track_or_count = false;
   return run;
 }
 

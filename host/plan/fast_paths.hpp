@@ -16,13 +16,17 @@ enum class FastLoopKind : std::uint8_t {
   pairwise_harmonic_watkins,
   pairwise_watkins,
   pairwise_nesa,
+  pairwise_noise_sum,
   frozen_snr,
+  tracking_snr,
   live_snr,
   live_zap,
   dense_polsa,
   dense_polsa_d,
   sparse_polsa,
   sparse_polsa_d,
+  feature_sa,
+  feature_averaged,
 };
 inline constexpr int kMostFastActions = 16;
 

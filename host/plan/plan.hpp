@@ -26,6 +26,10 @@ struct Plan {
   std::uint64_t seed = 0;
   std::int64_t iterations = 0;  // bounds the tables by visit count, and changes no iterate
   WhitenedFeatures whitened;    // empty unless an algorithm runs on them
+  // What decides between fast paths, besides the tables.
+  bool is_trajectory = false;      // each sample begins where the last one ended, unless that ended an episode
+  bool has_close_actions = false;  // for the noise and the discount
+  bool may_track_or_count = true;  // as Problem::Definition has it
 
   [[nodiscard]] int dimension() const { return static_cast<int>(theta_star.size()); }
   [[nodiscard]] bool single() const { return std::holds_alternative<TabularTables<float>>(model); }

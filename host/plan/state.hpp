@@ -13,6 +13,8 @@ enum class Representation : std::uint8_t {
   plain = 0,     // as the rule's Update lays them out
   frozen = 1,    // FrozenSnr
   drifting = 2,  // DriftingNesa
+  tracking = 3,  // TrackingSnr
+  counting = 4,  // CountingLstd
 };
 
 struct AlgorithmState {

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <cstring>
 #include <span>
 #include <vector>
 
@@ -28,12 +30,16 @@ class TableMemory {
 
 // For kernels that run on the host.
 class HostMemory final : public TableMemory {
+  struct alignas(64) CacheLine {
+    std::array<std::byte, 64> bytes;
+  };
+
   const void* copy(std::span<const std::byte> bytes) override {
-    return copies_.emplace_back(bytes.begin(), bytes.end()).data();
+    return std::memcpy(copies_.emplace_back(bytes.size() / sizeof(CacheLine) + 1).data(), bytes.data(), bytes.size());
   }
   const void* share(std::span<const std::byte> bytes) override { return bytes.data(); }
 
-  std::vector<std::vector<std::byte>> copies_;
+  std::vector<std::vector<CacheLine>> copies_;
 };
 
 }  // namespace lyapsim

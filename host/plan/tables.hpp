@@ -28,6 +28,8 @@ struct TabularTables {
   std::int32_t entries = 0;
   std::int32_t max_actions = 0;
   Number discount = 0;
+  bool episodes_end = false;
+  std::vector<std::int32_t> indifferent;
 
   TabularModel<Number> place(TableMemory& at) const {
     return {at(outcomes),
@@ -40,7 +42,9 @@ struct TabularTables {
             max_actions,
             static_cast<std::int32_t>(blocks.size()),
             entries,
-            discount};
+            discount,
+            episodes_end,
+            at(indifferent)};
   }
 };
 
@@ -54,9 +58,12 @@ struct FeatureTables {
   std::int32_t max_actions = 1;
   double lambda = 0;
   Target target = Target::bootstrapped;
+  double largest_square = 0;
 
   FeatureModel place(TableMemory& at) const {
-    return {at(outcomes), at(features), dimension, max_actions, lambda, target};
+    return {
+        at(outcomes),  at(features), dimension, max_actions, lambda, target, static_cast<std::int32_t>(outcomes.size()),
+        largest_square};
   }
 };
 

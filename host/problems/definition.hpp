@@ -55,6 +55,8 @@ struct Problem::Definition {
   Model model;
   // A checkpoint file of format 1 holds states in the user's coordinates, so its run goes on in those.
   bool may_whiten = true;
+  // Nor does a file before format 4 hold the states of TrackingSnr or CountingLstd.
+  bool may_track_or_count = true;
   equations::Arrays arrays;  // that equations read
 
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }

@@ -91,4 +91,22 @@ Solution solve(const Mdp& mdp) {
   return s;
 }
 
+std::vector<bool> indifferent_states(const Mdp& mdp, const Solution& solution) {
+  std::vector<bool> indifferent(mdp.state_count(), true);
+  std::vector<std::vector<int>> before(mdp.state_count());
+  std::vector<int> pending;
+  for (const Mdp::Outcome& o : mdp.outcomes) {
+    const int state = mdp.state_of(o.pair);
+    if (!o.ends) before[o.next_state].push_back(state);
+    if (solution.noise(mdp, o) != 0 || !solution.ties(solution.best_pair[state], o.pair)) pending.push_back(state);
+  }
+  while (!pending.empty()) {
+    const int state = pending.back();
+    pending.pop_back();
+    if (indifferent[state]) pending.insert(pending.end(), before[state].begin(), before[state].end());
+    indifferent[state] = false;
+  }
+  return indifferent;
+}
+
 }  // namespace lyapsim

@@ -25,4 +25,7 @@ int greedy_pair(const Mdp& mdp, std::span<const double> q, int state, double rou
 // By policy iteration, so exactly but for rounding. Throws InputError if a discount of 1 leaves Q* infinite.
 Solution solve(const Mdp& mdp);
 
+// For each state, whether every action is optimal and has no noise, there and in all states that can follow it.
+std::vector<bool> indifferent_states(const Mdp& mdp, const Solution& solution);
+
 }  // namespace lyapsim

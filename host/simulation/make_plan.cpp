@@ -69,8 +69,32 @@ TabularTables<Number> tabular_tables(const DecisionProblem& problem, bool keeps_
     tables.advantage.push_back(
         static_cast<Number>(solution.q[pair] - solution.q[solution.best_pair[mdp.state_of(pair)]]));
   }
-  if (keeps_matrix) add_pattern(mdp, tables);
+  tables.episodes_end = std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends);
+  if (!keeps_matrix) return tables;
+  add_pattern(mdp, tables);
+  const std::vector<bool> indifferent = indifferent_states(mdp, solution);
+  for (int pair = 0; pair < mdp.dimension(); ++pair)
+    tables.indifferent.push_back(indifferent[mdp.state_of(pair)] ? 1 : 0);
   return tables;
+}
+
+double largest_square(const Matrix& rows) { return view(rows).rowwise().squaredNorm().maxCoeff(); }
+
+// FrozenSnr's bound is about the noise over 1 − β, and falls with the visits. It settles choices too late if it begins
+// far above some action gap.
+bool has_close_actions(const DecisionProblem& problem) {
+  constexpr double kMostNoise = 300;
+  const auto& [mdp, solution, features, lambda] = problem;
+  double variance = 0;
+  for (const Mdp::Outcome& o : mdp.outcomes)
+    variance += o.probability * std::pow(solution.noise(mdp, o), 2) / mdp.dimension();
+  for (int pair = 0; pair < mdp.dimension(); ++pair) {
+    const int best = solution.best_pair[mdp.state_of(pair)];
+    const double gap = solution.q[best] - solution.q[pair];
+    if (pair != best && (solution.ties(best, pair) || std::sqrt(variance) > kMostNoise * (1 - mdp.discount) * gap))
+      return true;
+  }
+  return false;
 }
 
 ModelTables tables_of(const DecisionProblem& problem, Precision precision, bool keeps_matrix) {
@@ -78,7 +102,13 @@ ModelTables tables_of(const DecisionProblem& problem, Precision precision, bool 
   if (!problem.features) return tabular_tables<double>(problem, keeps_matrix);
   const Mdp& mdp = problem.mdp;
   const auto d = static_cast<int>(problem.features->columns);
-  FeatureTables tables{{}, problem.features->values, d, mdp.most_actions(), problem.lambda};
+  FeatureTables tables{{},
+                       problem.features->values,
+                       d,
+                       mdp.most_actions(),
+                       problem.lambda,
+                       Target::bootstrapped,
+                       largest_square(*problem.features)};
   tables.features.resize(tables.features.size() + static_cast<std::size_t>(d) * tables.max_actions);
   for (const Mdp::Outcome& outcome : mdp.outcomes) {
     const int next = following_state(mdp, outcome);
@@ -90,7 +120,7 @@ ModelTables tables_of(const DecisionProblem& problem, Precision precision, bool 
 
 ModelTables tables_of(const Regression& regression, Precision /*precision*/, bool /*keeps_matrix*/) {
   const auto d = static_cast<int>(regression.x.columns);
-  FeatureTables tables{{}, regression.x.values, d, 1, 0, regression.loss_info().target};
+  FeatureTables tables{{}, regression.x.values, d, 1, 0, regression.loss_info().target, largest_square(regression.x)};
   for (int row = 0; row < std::ssize(regression.y); ++row)
     tables.outcomes.push_back({regression.y[row], 0, 1, row * d, row * d});
   return tables;
@@ -180,6 +210,9 @@ Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted
             instance.theta_star,
             settings.seed,
             settings.iterations};
+  plan.is_trajectory = instance.chain.sampling == Sampling::online;
+  plan.has_close_actions = problem.info().tabular() && has_close_actions(*problem.decision());
+  plan.may_track_or_count = problem.may_track_or_count;
   if (const Matrix* covariance = problem.gaussian_noise()) {
     const Eigen::MatrixXd factor = square_root(view(*covariance));
     plan.sampler.noise_factor.assign(factor.data(), factor.data() + factor.size());

@@ -13,7 +13,7 @@ struct Build {
   std::int64_t highway_bit;  // 0 if every processor has it
   const GenericKernels* generic;
   const PathKernels* paths;
-  TakeFastPath* take_fast_path;
+  const FastPaths* fast_paths;
 };
 
 // For one that this build has.

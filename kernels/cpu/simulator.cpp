@@ -26,13 +26,13 @@ namespace {
 
 constexpr std::array kBuilds{
 #ifdef LYAPSIM_HAS_AVX512
-    Build{InstructionSet::avx512, HWY_AVX3, &avx512_generic_kernels, &avx512_path_kernels, avx512_fast_paths},
+    Build{InstructionSet::avx512, HWY_AVX3, &avx512_generic_kernels, &avx512_path_kernels, &avx512_fast_paths},
 #endif
 #ifdef LYAPSIM_HAS_AVX2
-    Build{InstructionSet::avx2, HWY_AVX2, &avx2_generic_kernels, &avx2_path_kernels, avx2_fast_paths},
+    Build{InstructionSet::avx2, HWY_AVX2, &avx2_generic_kernels, &avx2_path_kernels, &avx2_fast_paths},
 #endif
 #ifdef LYAPSIM_HAS_PORTABLE
-    Build{InstructionSet::portable, 0, &portable_generic_kernels, &portable_path_kernels, portable_fast_paths},
+    Build{InstructionSet::portable, 0, &portable_generic_kernels, &portable_path_kernels, &portable_fast_paths},
 #endif
 };
 
@@ -45,7 +45,8 @@ constexpr double kLargestBatch = 16'384;
 template <class Tables>
 class GroupSimulator final : public Simulator {
   using Number = typename Tables::Number;
-  static constexpr bool kHasFastPaths = std::is_same_v<Tables, TabularTables<double>>;
+  static constexpr bool kTabular = std::is_same_v<Tables, TabularTables<double>>;
+  static constexpr bool kOnFeatures = std::is_same_v<Tables, FeatureTables>;
 
  public:
   GroupSimulator(const Plan& plan, const Tables& tables, const Build& build, int threads)
@@ -57,14 +58,15 @@ class GroupSimulator final : public Simulator {
         gaussian_(plan.sampler.place_noise(memory_)) {
     const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
     Job<Tables> job{.fast_tables = &fast_tables_};
-    if constexpr (kHasFastPaths) fast_tables_ = place_fast_tables(plan, tables, memory_);
+    if constexpr (kTabular || kOnFeatures) fast_tables_ = place_fast_tables(plan, tables, memory_);
     for (const FittedAlgorithm& algorithm : plan.algorithms) {
       job.model = plan.tables_for<Tables>(algorithm).place(memory_);
       job.setup = place_setup<Number>(plan, algorithm, memory_, Division::fast);
       RuleKernel<Tables> kernel = generic_kernel(*algorithm.runs_as);
-      if constexpr (kHasFastPaths) {
-        const FastPath path = fast_path_of(plan, algorithm);
-        build.take_fast_path(path, kernel);
+      [[maybe_unused]] const FastPath path = fast_path_of(plan, algorithm);
+      if constexpr (kOnFeatures) build.fast_paths->take_with_features(path, job.model, kernel);
+      if constexpr (kTabular) {
+        build.fast_paths->take_tabular(path, kernel);
         if (is_sparse_polsa(path.loop)) code_bytes_ += CompiledPass::most_bytes(job.model);
       }
       job.slots = kernel.slots(job.model);

@@ -33,7 +33,8 @@ struct AlgorithmKernels {
                layout.shape};
     if constexpr (std::is_same_v<Tables, TabularTables<double>>)
       fast = fast_kernel(path.loop, tables, device, replications);
-    const bool inverts = representation == Representation::frozen ||
+    const bool inverts = representation == Representation::frozen || representation == Representation::tracking ||
+                         representation == Representation::counting ||
                          (std::is_same_v<Tables, LinearTables> && algorithm.running().inverts_estimate());
     const double plain_bytes = 16.0 * d * d;
     if (inverts) watchdog = WatchdogLimits(device, plain_bytes * d, plain_bytes, replications);

@@ -4,7 +4,9 @@
 #include "kernels/cuda/device/advance.cuh"
 #include "kernels/cuda/fast_paths/snr.cuh"
 #include "kernels/cuda/rules.hpp"
+#include "kernels/fast_paths/counting_lstd.hpp"
 #include "kernels/fast_paths/drifting_nesa.hpp"
+#include "kernels/fast_paths/tracking_snr.hpp"
 #include "kernels/rules/registry.hpp"
 
 namespace lyapsim::cuda {
@@ -49,8 +51,14 @@ template <class Model>
 GenericKernels<Model> generic_kernels(std::string_view rule, [[maybe_unused]] Representation representation) {
   if constexpr (std::is_same_v<Model, TabularModel<double>>) {
     if (representation == Representation::frozen) return kernels_for<ParallelSnr, Model, Cost::matrix>(representation);
+    if (representation == Representation::tracking)
+      return kernels_for<TrackingSnr, Model, Cost::matrix>(representation);
     if (representation == Representation::drifting)
       return kernels_for<DriftingNesa, Model, Cost::constant>(representation);
+  }
+  if constexpr (std::is_same_v<Model, FeatureModel>) {
+    if (representation == Representation::counting)
+      return kernels_for<CountingLstd, Model, Cost::matrix>(representation);
   }
   return kernels_among<Model>(rule, BuiltInRules{});
 }

@@ -52,12 +52,7 @@ class FrozenSnr {
     if (doubtful) charge(theta.size(), step.n - 1) ? freeze() : take_plain_steps_after(step.n - 1);
 
     const bool frozen = step.n > control_[kPlainUntil];
-    if (!frozen) sum_.add(plain_.linearise(sample).A);
-    if (observed || !frozen) {
-      const auto moved = plain_.step(sample, step);
-      if (observed) increment.assign(moved);
-      set(kSolvedAt, step.n);
-    }
+    if (observed || !frozen) take_plain_step(sample, step, frozen, observed, increment);
     if (frozen) count(sample, next);
     if (step.n == control_[kPlainUntil]) freeze();
   }
@@ -69,6 +64,14 @@ class FrozenSnr {
   static constexpr int kPatience = 16;
 
   LYAPSIM_PORTABLE void set(Control control, Real x) const { control_.set(control, x); }
+
+  LYAPSIM_PORTABLE void take_plain_step(const SampleOf<Space>& sample, const StepOf<Space>& step, bool frozen,
+                                        bool observed, const VectorOf<Space>& increment) const {
+    if (!frozen) sum_.add(plain_.linearise(sample).A);
+    const auto moved = plain_.step(sample, step);
+    if (observed) increment.assign(moved);
+    set(kSolvedAt, step.n);
+  }
 
   // `next` is a state's first pair.
   LYAPSIM_PORTABLE bool is_certain(int next) const { return allowance_[next] >= control_[kBound]; }
@@ -92,18 +95,30 @@ class FrozenSnr {
     return false;
   }
 
-  // θ_f ← θ_f + x and R ← R + Sx, for x = R / visits. The bound falls by a factor of β or better.
+  // Moves by R / visits. The bound falls by a factor of β or better.
   LYAPSIM_PORTABLE void sweep() const {
-    const auto ratio = [&](int i) { return residual_[i] / (sum_.visits()[i] + plain_.prior); };
-    move_.assign(lazy<Team>(ratio));
+    write_ratios(move_);
+    set(kBound, move_frozen(move_));
+    rank_actions();
+  }
+
+  LYAPSIM_PORTABLE void write_ratios(const VectorOf<Space>& ratios) const {
+    ratios.assign(lazy<Team>([&](int i) { return residual_[i] / (sum_.visits()[i] + plain_.prior); }));
+  }
+
+  // θ_f ← θ_f + x and R ← R + Sx, for the x in `move_`. Writes the new R / visits, and returns the bound on them.
+  LYAPSIM_PORTABLE Real move_frozen(const VectorOf<Space>& ratios) const {
     frozen_ += move_;
     residual_ += sum_ * move_ - plain_.prior * move_;
-    move_.assign(lazy<Team>(ratio));
-    Real bound = 0;
+    write_ratios(ratios);
+    return largest_of(ratios);
+  }
+
+  static LYAPSIM_PORTABLE Real largest_of(const VectorOf<Space>& x) {
+    Real largest = 0;
     LYAPSIM_ROLLED
-    for (int i = 0; i < move_.size(); ++i) bound = Team::abs(move_[i]) > bound ? Team::abs(move_[i]) : bound;
-    set(kBound, bound);
-    rank_actions();
+    for (int i = 0; i < x.size(); ++i) largest = Team::abs(x[i]) > largest ? Team::abs(x[i]) : largest;
+    return largest;
   }
 
   // Brings the plain rule's state up to step n. One that observed steps have kept there differs in its last bits.
@@ -135,7 +150,14 @@ class FrozenSnr {
     rank_actions();
   }
 
+  // Just under a half, so that rounding in the bound cannot hide a change of policy.
   LYAPSIM_PORTABLE void rank_actions() const {
+    rank_actions([&](int /*first*/) { return static_cast<Scalar>(0.499) * (1 - plain_.space.model().discount); });
+  }
+
+  // A state's allowance is this share of its gap.
+  template <class Share>
+  LYAPSIM_PORTABLE void rank_actions(Share share_at) const {
     const ModelOf<Space>& model = plain_.space.model();
     Team::each(model.states, [&](int state) {
       const int first = model.first_pair[state];
@@ -154,8 +176,7 @@ class FrozenSnr {
       }
       best_value_.store(first, best);
       best_action_.store(first, action);
-      // Just under a half, so that rounding in the bound cannot hide a change of policy.
-      allowance_.store(first, static_cast<Scalar>(0.499) * (1 - model.discount) * (best - second));
+      allowance_.store(first, share_at(first) * (best - second));
     });
   }
 

@@ -26,22 +26,11 @@ class FrozenLoop : FrozenSnr<TabularSpace<OwnTeam<double>>> {
  private:
   void take(const TabularJob& job, int lane, const StepBlock<double>& step_block) const {
     for (int k = 0; k < step_block.count; ++k) {
-      const double plain_left = control_[kPlainUntil] - step_block.steps[k].n;  // but for the last, which freezes
-      if (plain_left < 0) {
-        k = count_while_certain(job, lane, step_block, k);
-      } else if (plain_left > 0) {
-        const int end = static_cast<int>(std::min<double>(step_block.count, k + plain_left));
-        NewtonLoop<false>(job, step_block.scratch, lane).take(step_block, k, end, [&](const RowOutcome& o, int action) {
-          note(o, action);
-        });
-        k = end;
-      }
+      k = step_block.steps[k].n > control_[kPlainUntil]
+              ? count_while_certain(job, lane, step_block, k)
+              : take_plain_steps(job, lane, step_block, k, control_[kPlainUntil], sum_);
       if (k < step_block.count) step({step_block.path[k].lane[lane], nullptr}, step_block.steps[k], false, theta);
     }
-  }
-
-  double note(const RowOutcome& o, int action) const {  // NOLINT(modernize-use-nodiscard)
-    return sum_.add({o.pair, o.next_pair + action, o.entry + action, o.discount});
   }
 
   // What a frozen step reads of its next state. Whole numbers keep the comparison and the address off the busy units.
@@ -72,7 +61,8 @@ class FrozenLoop : FrozenSnr<TabularSpace<OwnTeam<double>>> {
       const Choice& next = choices[o.next_pair];
       if (next.allowance < needed) break;
       const double f = std::fma(o.discount, next.value, o.reward) - frozen_[o.pair];
-      const double visits = note(o, static_cast<int>(next.action));
+      const double visits = sum_.add(
+          {o.pair, o.next_pair + static_cast<int>(next.action), o.entry + static_cast<int>(next.action), o.discount});
       const double size = std::abs(residual_.add_at(o.pair, f));
       if (size > bound * visits) [[unlikely]]
         needed = order(bound = size / visits);

@@ -1,22 +1,28 @@
-// The fast paths of tabular Q-learning, compiled once for each instruction set.
+// The fast paths, compiled once for each instruction set.
 //
 // Mostly a replication's state is a row of its own, so a step costs what it touches. Observed steps run the rule
 // itself. The steps between them run a fast loop, which does the rule's arithmetic in the rule's order, less operations
-// on zeros, and so gives the same bits. SparsePolsa alone keeps its lanes, and takes the observed steps too.
+// on zeros, and so gives the same bits. SparsePolsa and ManyFeaturesLoop round in their own way, and take the observed
+// steps too.
 #include "kernels/cpu/fast_paths/kernels.hpp"
 
-#include "kernels/cpu/generic/one_by_one.hpp"
+#include "kernels/cpu/generic/on_lanes.hpp"
+#include "kernels/fast_paths/counting_lstd.hpp"
 #include "kernels/fast_paths/drifting_nesa.hpp"
 #include "kernels/fast_paths/frozen_snr.hpp"
+#include "kernels/fast_paths/tracking_snr.hpp"
 #include "kernels/rules/polsa.hpp"
 #include "kernels/rules/polsa_d.hpp"
 
 // Fast loops need vectors of four numbers.
 #if HWY_MAX_BYTES >= 32 && HWY_TARGET <= HWY_AVX2
 #include "kernels/cpu/fast_paths/dense_polsa.hpp"
+#include "kernels/cpu/fast_paths/few_features.hpp"
 #include "kernels/cpu/fast_paths/frozen.hpp"
+#include "kernels/cpu/fast_paths/many_features.hpp"
 #include "kernels/cpu/fast_paths/pairwise.hpp"
 #include "kernels/cpu/fast_paths/sparse_polsa.hpp"
+#include "kernels/cpu/fast_paths/tracking.hpp"
 #define LYAPSIM_HAS_FAST_LOOPS
 #endif
 
@@ -31,10 +37,10 @@ constexpr TabularKernel in_rows(Representation representation = Representation::
 }
 
 #ifdef LYAPSIM_HAS_FAST_LOOPS
-template <class Loop>
-void take(TabularKernel& kernel) {
+template <class Loop, class OwnTables>
+void take(RuleKernel<OwnTables>& kernel) {
   kernel.loop = {Loop::scratch, Loop::run};
-  if constexpr (requires(TabularJob job, Lanes * scratch) { Loop::enter(job, scratch); }) {
+  if constexpr (requires(Job<OwnTables> job, Lanes * scratch) { Loop::enter(job, scratch); }) {
     kernel.loop.enter = Loop::enter;
     kernel.loop.leave = Loop::leave;
   }
@@ -45,6 +51,8 @@ void take_loop(FastLoopKind kind, TabularKernel& kernel) {
   switch (kind) {
     using enum FastLoopKind;
     case none:
+    case feature_sa:
+    case feature_averaged:
       return;
     case pairwise_sa:
       return take<PairwiseLoop<PairwiseSa>>(kernel);
@@ -54,6 +62,10 @@ void take_loop(FastLoopKind kind, TabularKernel& kernel) {
       return take<PairwiseLoop<PairwiseWatkins<false>>>(kernel);
     case pairwise_nesa:
       return take<PairwiseLoop<PairwiseNesa>>(kernel);
+    case pairwise_noise_sum:
+      return take<PairwiseLoop<PairwiseNoiseSum>>(kernel);
+    case tracking_snr:
+      return take<TrackingLoop>(kernel);
     case frozen_snr:
       return take<FrozenLoop>(kernel);
     case live_snr:
@@ -70,18 +82,46 @@ void take_loop(FastLoopKind kind, TabularKernel& kernel) {
       return take<SparsePolsa<true>>(kernel);
   }
 }
+
+template <bool kAveraged, Target kTarget>
+void take_if_for(const FeatureModel& model, RuleKernel<FeatureTables>& kernel) {
+  using Few = FewFeaturesLoop<kAveraged, kTarget>;
+  if (model.target != kTarget) return;
+  model.dimension <= Few::kMostFeatures ? take<Few>(kernel) : take<ManyFeaturesLoop<kAveraged, kTarget>>(kernel);
+}
+
+template <bool kAveraged>
+void take_feature_loop(const FeatureModel& model, RuleKernel<FeatureTables>& kernel) {
+  take_if_for<kAveraged, Target::bootstrapped>(model, kernel);
+  take_if_for<kAveraged, Target::linear>(model, kernel);
+  take_if_for<kAveraged, Target::logistic>(model, kernel);
+}
 #else
+using RowTeam = OwnTeam<double>;
 void take_loop(FastLoopKind /*kind*/, TabularKernel& /*kernel*/) {}
+template <bool kAveraged>
+void take_feature_loop(const FeatureModel& /*model*/, RuleKernel<FeatureTables>& /*kernel*/) {}
 #endif
+
+void take_tabular(const FastPath& path, TabularKernel& kernel) {
+  if (path.representation == Representation::frozen) kernel = in_rows<FrozenSnr>(path.representation);
+  if (path.representation == Representation::tracking)
+    kernel = OneByOne<TrackingSnr, Tables, RowTeam>::kernel(path.representation);
+  if (path.representation == Representation::drifting) kernel = in_rows<DriftingNesa>(path.representation);
+  if (path.loop == FastLoopKind::dense_polsa) kernel = in_rows<Polsa::Update>();
+  if (path.loop == FastLoopKind::dense_polsa_d) kernel = in_rows<PolsaD::Update>();
+  take_loop(path.loop, kernel);
+}
+
+void take_with_features(const FastPath& path, const FeatureModel& model, RuleKernel<FeatureTables>& kernel) {
+  if (path.representation == Representation::counting)
+    kernel = OnLanes<CountingLstd, FeatureTables>::kernel(path.representation);
+  if (path.loop == FastLoopKind::feature_sa) take_feature_loop<false>(model, kernel);
+  if (path.loop == FastLoopKind::feature_averaged) take_feature_loop<true>(model, kernel);
+}
 
 }  // namespace
 }  // namespace lyapsim::cpu::HWY_NAMESPACE
 
-void lyapsim::cpu::LYAPSIM_FAST_PATHS(const FastPath& path, TabularKernel& kernel) {
-  using HWY_NAMESPACE::in_rows;
-  if (path.representation == Representation::frozen) kernel = in_rows<FrozenSnr>(path.representation);
-  if (path.representation == Representation::drifting) kernel = in_rows<DriftingNesa>(path.representation);
-  if (path.loop == FastLoopKind::dense_polsa) kernel = in_rows<Polsa::Update>();
-  if (path.loop == FastLoopKind::dense_polsa_d) kernel = in_rows<PolsaD::Update>();
-  HWY_NAMESPACE::take_loop(path.loop, kernel);
-}
+constinit const lyapsim::cpu::FastPaths lyapsim::cpu::LYAPSIM_FAST_PATHS{HWY_NAMESPACE::take_tabular,
+                                                                         HWY_NAMESPACE::take_with_features};

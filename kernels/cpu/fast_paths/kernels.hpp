@@ -8,9 +8,12 @@ namespace lyapsim::cpu {
 
 using TabularKernel = RuleKernel<TabularTables<double>>;
 
-// Puts what the path has in the place of the rule's generic kernel.
-using TakeFastPath = void(const FastPath& path, TabularKernel& kernel);
+// Each changes a rule's generic kernel into the fast path, as far as one instruction set has it.
+struct FastPaths {
+  void (*take_tabular)(const FastPath& path, TabularKernel& kernel);
+  void (*take_with_features)(const FastPath& path, const FeatureModel& model, RuleKernel<FeatureTables>& kernel);
+};
 
-TakeFastPath portable_fast_paths, avx2_fast_paths, avx512_fast_paths;
+extern const FastPaths portable_fast_paths, avx2_fast_paths, avx512_fast_paths;
 
 }  // namespace lyapsim::cpu

@@ -175,4 +175,17 @@ class NewtonLoop {
   double unit_ = 1;
 };
 
+// For a frozen form of SNR: the plain steps from k on that come before step `last`, which also go into its sum. Returns
+// the next.
+template <class Sum>
+int take_plain_steps(const TabularJob& job, int lane, const StepBlock<double>& step_block, int k, double last,
+                     const Sum& sum) {
+  const int end = static_cast<int>(std::min<double>(step_block.count, k + last - step_block.steps[k].n));
+  if (end == k) return k;
+  NewtonLoop<false>(job, step_block.scratch, lane).take(step_block, k, end, [&](const RowOutcome& o, int action) {
+    sum.add({o.pair, o.next_pair + action, o.entry + action, o.discount});
+  });
+  return end;
+}
+
 }  // namespace lyapsim::cpu::HWY_NAMESPACE

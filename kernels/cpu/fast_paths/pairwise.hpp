@@ -2,54 +2,16 @@
 
 #include <limits>
 
+#include "kernels/cpu/fast_paths/pair_values.hpp"
 #include "kernels/cpu/fast_paths/row.hpp"
 #include "kernels/fast_paths/drifting_nesa.hpp"
+#include "kernels/rules/noise_sum.hpp"
 #include "kernels/rules/sa.hpp"
 #include "kernels/rules/watkins.hpp"
 
 // Fast loops of the rules whose step costs O(1), across the lanes of a group. Gathering and scattering are most of
 // their work, so they move two numbers at a time: see PairwiseOutcome.
 namespace lyapsim::cpu::HWY_NAMESPACE {
-
-struct PairValues {
-  Pack first, second;
-};
-
-// The values of every other lane from `lane` on, as many as fill a vector.
-template <class Width, class Address>
-inline hn::Vec<Width> load_alternate(Width width, int lane, Address address) {
-  if constexpr (hn::MaxLanes(width) == 2) {
-    return hn::Load(width, address(lane));
-  } else {
-    const hn::Half<Width> half;
-    return hn::Combine(width, load_alternate(half, lane + hn::MaxLanes(half), address),
-                       load_alternate(half, lane, address));
-  }
-}
-
-template <class Width, class Address>
-inline void store_alternate(hn::Vec<Width> values, Width width, int lane, Address address) {
-  if constexpr (hn::MaxLanes(width) == 2) {
-    hn::Store(values, width, address(lane));
-  } else {
-    const hn::Half<Width> half;
-    store_alternate(hn::LowerHalf(half, values), half, lane, address);
-    store_alternate(hn::UpperHalf(half, values), half, lane + hn::MaxLanes(half), address);
-  }
-}
-
-template <class Address>
-inline PairValues gather_values(Address address) {
-  const Pack even = load_alternate(Tag(), 0, address);
-  const Pack odd = load_alternate(Tag(), 1, address);
-  return {hn::InterleaveLower(Tag(), even, odd), hn::InterleaveUpper(Tag(), even, odd)};
-}
-
-template <class Address>
-inline void scatter_values(const PairValues& both, Address address) {
-  store_alternate(hn::InterleaveLower(Tag(), both.first, both.second), Tag(), 0, address);
-  store_alternate(hn::InterleaveUpper(Tag(), both.first, both.second), Tag(), 1, address);
-}
 
 // A sample as a pairwise rule sees it. `best` is the greedy pair's value of θ, and its second number.
 struct PairwiseSample {
@@ -110,6 +72,16 @@ struct PairwiseNesa {
     const Pack slope = sample.own.second + all(parameter<Nesa>(setup, "zeta")) *
                                                (A_delta + all(step.alpha) * sample.temporal_difference(theta));
     return {hn::NegMulAdd(all(step.n - 1), slope, theta), slope};
+  }
+};
+
+struct PairwiseNoiseSum : PairwiseSa {
+  static PairVectors vectors(const TabularJob& job, int lane) {
+    const auto update = attach<NoiseSum::Update>(job, lane);
+    return {update.solution.theta.slots(), update.theta.slots()};
+  }
+  static PairValues step(const PairwiseSample& sample, const Step<double>& /*step*/, const Setup<double>& /*setup*/) {
+    return {sample.own.first, sample.own.second + sample.temporal_difference(sample.own.first)};
   }
 };
 

@@ -48,20 +48,36 @@ LaneModel place_lanes(const TabularTables<double>& tables, TableMemory& at) {
   return model;
 }
 
+bool any_takes(const Plan& plan, std::initializer_list<FastLoopKind> kinds) {
+  return std::ranges::any_of(plan.algorithms, [&](const FittedAlgorithm& algorithm) {
+    return std::ranges::count(kinds, fast_path_of(plan, algorithm).loop) > 0;
+  });
+}
+
 }  // namespace
 
+FastTables place_fast_tables(const Plan& plan, const FeatureTables& tables, TableMemory& at) {
+  if (!any_takes(plan, {FastLoopKind::feature_sa, FastLoopKind::feature_averaged})) return {};
+  const std::int64_t d = tables.dimension;
+  const std::int64_t length = padded_length(d);
+  std::vector<double> padded(std::ssize(tables.features) / d * length);
+  for (std::int64_t k = 0; k < std::ssize(tables.features); ++k) padded[k / d * length + k % d] = tables.features[k];
+  const double* const first = at(std::move(padded));
+  std::vector<FeatureRows> rows;
+  rows.reserve(tables.outcomes.size());
+  for (const FeatureOutcome& o : tables.outcomes)
+    rows.push_back({o.reward, o.discount, first + o.own / d * length, first + o.next / d * length});
+  return {.features = at(std::move(rows))};
+}
+
 FastTables place_fast_tables(const Plan& plan, const TabularTables<double>& tables, TableMemory& at) {
-  const auto any_takes = [&](std::initializer_list<FastLoopKind> kinds) {
-    return std::ranges::any_of(plan.algorithms, [&](const FittedAlgorithm& algorithm) {
-      return std::ranges::count(kinds, fast_path_of(plan, algorithm).loop) > 0;
-    });
-  };
   using enum FastLoopKind;
   FastTables fast;
-  if (any_takes({frozen_snr, live_snr, live_zap, dense_polsa, dense_polsa_d})) fast.outcomes = at(row_outcomes(tables));
-  if (any_takes({pairwise_sa, pairwise_harmonic_watkins, pairwise_watkins, pairwise_nesa}))
+  if (any_takes(plan, {frozen_snr, tracking_snr, live_snr, live_zap, dense_polsa, dense_polsa_d}))
+    fast.outcomes = at(row_outcomes(tables));
+  if (any_takes(plan, {pairwise_sa, pairwise_harmonic_watkins, pairwise_watkins, pairwise_nesa, pairwise_noise_sum}))
     fast.pairwise = at(pairwise_outcomes(tables));
-  if (any_takes({sparse_polsa, sparse_polsa_d})) fast.lanes = place_lanes(tables, at);
+  if (any_takes(plan, {sparse_polsa, sparse_polsa_d})) fast.lanes = place_lanes(tables, at);
   return fast;
 }
 

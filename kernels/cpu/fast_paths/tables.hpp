@@ -5,7 +5,7 @@
 #include "host/plan/fast_paths.hpp"
 #include "kernels/cpu/generic/group.hpp"
 
-// What the fast loops of a tabular problem read, besides its model.
+// What the fast loops read, besides the model.
 namespace lyapsim::cpu {
 
 struct alignas(32) RowOutcome {
@@ -62,14 +62,24 @@ struct LaneModel {
   std::int32_t blocks_up_to[RowBlock::kMaxHeight]{};  // a height of 1, 2, …
 };
 
+// An outcome of a problem with features, whose rows are aligned, and padded with zeros.
+struct alignas(32) FeatureRows {
+  double reward, discount;
+  const double *own, *next;
+};
+
+constexpr std::int64_t padded_length(std::int64_t dimension) { return (dimension + 3) / 4 * 4; }
+
 struct FastTables {
   const RowOutcome* outcomes = nullptr;
   const PairwiseOutcome* pairwise = nullptr;
   LaneModel lanes;
+  const FeatureRows* features = nullptr;
 };
 
 // Each is left out if no algorithm's loop reads it.
 FastTables place_fast_tables(const Plan& plan, const TabularTables<double>& tables, TableMemory& at);
+FastTables place_fast_tables(const Plan& plan, const FeatureTables& tables, TableMemory& at);
 
 constexpr bool is_sparse_polsa(FastLoopKind kind) {
   return kind == FastLoopKind::sparse_polsa || kind == FastLoopKind::sparse_polsa_d;

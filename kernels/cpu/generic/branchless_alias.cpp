@@ -21,7 +21,7 @@ BranchlessAlias place_branchless_alias(const SamplerTables& sampler, TableMemory
       next.push_back({cell.next[side].shift, cell.outcome[side]});
     }
   }
-  return {at(std::move(lifts)), at(std::move(origins)), at(std::move(next))};
+  return {at(std::move(lifts)), at(std::move(origins)), at(std::move(next)), sampler.modes == 1};
 }
 
 }  // namespace lyapsim::cpu

@@ -2,42 +2,11 @@
 // point is flattened: a function left out of line could be shared with a processor that lacks the instructions.
 #include "kernels/cpu/generic/kernels.hpp"
 
-#include "kernels/cpu/generic/one_by_one.hpp"
+#include "kernels/cpu/generic/on_lanes.hpp"
 #include "kernels/rules/registry.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 namespace {
-
-// The rule on the lanes of a group.
-template <template <class> class Update, class Tables>
-struct OnLanes {
-  using InLanes = Update<typename Tables::Model::template Space<LaneTeam>>;
-
-  LYAPSIM_FLATTEN static void start(const Job<Tables>& job, const double* initial_theta) {
-    Arena<LaneTeam> arena(job.state);
-    InLanes update(job.model, job.setup, arena);
-    update.theta.assign(lazy<LaneTeam>([&](int k) { return initial_theta[k]; }));
-    update.start();
-  }
-
-  LYAPSIM_FLATTEN static void advance(const Job<Tables>& job, const StepBlock<double>& step_block,
-                                      const Observation* out) {
-    Arena<LaneTeam> arena(job.state);
-    InLanes update(job.model, job.setup, arena);
-    const int d = job.model.dimension;
-    const Vector<LaneTeam> increment(out != nullptr ? out->increment : nullptr, d);
-    const auto [path, noise, steps, count, scratch] = step_block;
-    for (int k = 0; k < count; ++k) {
-      const Draws& draws = path[k];
-      Sample<LaneTeam> sample{by_lane([&](int l) { return draws.lane[l]; }),
-                              noise != nullptr ? noise + k * d : nullptr};
-      take_step(update, sample, steps[k], out != nullptr, increment);
-    }
-    if (out == nullptr) return;
-    Vector<LaneTeam>(out->theta, d).assign(update.theta);
-    LaneTeam::store(out->guarded, 0, update.guarded());
-  }
-};
 
 template <class Rule, class Tables>
 constexpr RuleKernel<Tables> kernel_of() {
@@ -48,9 +17,7 @@ constexpr RuleKernel<Tables> kernel_of() {
                        (SoloSpace<Model>::kTabular && !Rule::kInLanes)) {
     return OneByOne<Rule::template Update, Tables>::kernel(Representation::plain);
   } else {
-    using Entries = OnLanes<Rule::template Update, Tables>;
-    return {Representation::plain, Interleaving::lanes, slots_of<Rule::template Update, Tables>, Entries::start,
-            Entries::advance};
+    return OnLanes<Rule::template Update, Tables>::kernel(Representation::plain);
   }
 }
 

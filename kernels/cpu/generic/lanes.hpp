@@ -68,6 +68,26 @@ inline Pack merge_pack(Source source) {
   return merged;
 }
 
+// eˣ for x clamped to ±700, as 2ᵏ·eʳ with Taylor's series for |r| ≤ ½ log 2. It has half the instructions of Highway's,
+// which also serves the numbers near underflow.
+template <class Width>
+inline hn::Vec<Width> bounded_exp(Width width, hn::Vec<Width> x) {
+  const auto of = [width](double number) { return hn::Set(width, number); };
+  x = hn::Max(of(-700), hn::Min(of(700), x));
+  const auto biased = hn::MulAdd(x, of(1.4426950408889634), of(0x1.8p52 + 1023));  // its last bits are k + 1023
+  const auto k = biased - of(0x1.8p52 + 1023);
+  const auto r = hn::NegMulAdd(k, of(2.3190468138462996e-17), hn::NegMulAdd(k, of(0.6931471805599453), x));
+  const auto r2 = r * r;
+  const auto r4 = r2 * r2;
+  const auto four_terms = [&](double first, double n) {
+    const double third = first / ((n + 1) * (n + 2));
+    return hn::MulAdd(r2, hn::MulAdd(r, of(third / (n + 3)), of(third)), hn::MulAdd(r, of(first / (n + 1)), of(first)));
+  };
+  const auto high = hn::MulAdd(r4, of(1.0 / 479001600), four_terms(1.0 / 40320, 8));
+  const auto series = hn::MulAdd(r4 * r4, high, hn::MulAdd(r4, four_terms(1.0 / 24, 4), four_terms(1, 0)));
+  return series * hn::BitCast(width, hn::ShiftLeft<52>(hn::BitCast(hn::RebindToUnsigned<Width>(), biased)));
+}
+
 struct LaneMask {
   hn::Mask<Tag> part[kParts];
 
@@ -160,8 +180,7 @@ struct LaneTeam {
     return by_part([&](int p) { return hn::Exp(Tag(), hn::Set(Tag(), exponent) * hn::Log(Tag(), base.part[p])); });
   }
   static Real exp(const Real& x) {
-    constexpr double kLargestArgument = 700;
-    return by_part([&](int p) { return hn::Exp(Tag(), hn::Min(x.part[p], hn::Set(Tag(), kLargestArgument))); });
+    return by_part([&](int p) { return bounded_exp(Tag(), x.part[p]); });
   }
   static Real sqrt(const Real& x) {
     return by_part([&](int p) { return hn::Sqrt(x.part[p]); });

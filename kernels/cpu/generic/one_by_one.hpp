@@ -11,10 +11,9 @@ LYAPSIM_FLATTEN std::int64_t slots_of(const typename Tables::Model& model) {
 }
 
 // The rule on each replication of a group in turn, just as a GPU thread runs it.
-template <template <class> class Update, class Tables>
+template <template <class> class Update, class Tables, class Team = OwnTeam<typename Tables::Number>>
 struct OneByOne {
   using Number = typename Tables::Number;
-  using Team = OwnTeam<Number>;
   using Solo = Update<typename Tables::Model::template Space<Team>>;
 
   static Solo attach(const Job<Tables>& job, int lane) {

@@ -74,6 +74,14 @@ inline std::uint64_t follow(const BranchlessAlias& alias, std::uint64_t origin, 
   unrolled<kLanes>([&](int l) { last[l] = side[l]; });
 }
 
+// With one mode, no step waits for the last.
+[[gnu::noinline]] LYAPSIM_FLATTEN void draw_independently(const BranchlessAlias alias, const Words* words,
+                                                          const Words* end, Draws* path) {
+  const std::int32_t shift = alias.next->shift;
+  for (; words != end; ++words, ++path)
+    unrolled<kLanes>([&](int l) { path->lane[l] = alias.next[follow(alias, 0, shift, words->lane[l])].outcome; });
+}
+
 // The lanes' version of `draw`.
 LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* path) {
   constexpr int kBlocks = kParts == 1 ? 2 : 1;  // made together, to hide each other's latency
@@ -86,6 +94,11 @@ LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* p
     const int count = steps - k < kBatch - skipped ? steps - k : kBatch - skipped;
     for (int w = 0; w < skipped + count; w += 4 * kBlocks)
       philox_blocks<kBlocks>(seed, first_replication, (steps_done + k + w) / 4, words + w);
+    if (alias.has_one_mode) {
+      draw_independently(alias, words + skipped, words + skipped + count, path + k);
+      k += count;
+      continue;
+    }
     const int first = k == 0 ? 1 : 0;  // the first step has modes to start from, and the others have sides
     for (int l = 0; l < first * kLanes; ++l) {
       side[l] = follow(alias, origin_of(modes[l]), modes[l].shift, words[skipped].lane[l]);
@@ -94,7 +107,7 @@ LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* p
     follow_words(alias, words + skipped + first, words + skipped + count, side, path + k + first);
     k += count;
   }
-  for (int l = 0; steps > 0 && l < kLanes; ++l) {
+  for (int l = 0; steps > 0 && !alias.has_one_mode && l < kLanes; ++l) {
     const std::int32_t shift = alias.next[side[l]].shift;
     modes[l] = {static_cast<std::int32_t>(alias.origin[side[l]] >> shift), shift};
   }

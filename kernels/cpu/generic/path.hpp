@@ -18,6 +18,7 @@ struct BranchlessAlias {
   const std::uint64_t* lift;    // of each cell
   const std::uint64_t* origin;  // of the mode that each side leads to: its first cell, shifted up
   const Next* next;
+  bool has_one_mode;
 };
 
 constexpr std::uint64_t origin_of(const Mode& mode) {

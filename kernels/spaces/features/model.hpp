@@ -29,6 +29,8 @@ struct FeatureModel {
   std::int32_t max_actions;
   double lambda;
   Target target;
+  std::int32_t outcome_count;
+  double largest_square;  // of the length of any features
 };
 
 }  // namespace lyapsim

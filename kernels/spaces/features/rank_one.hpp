@@ -59,6 +59,9 @@ class RankOneInverse {
   // S⁻¹f, for the f of the sample added last, which is a multiple of its u.
   LYAPSIM_PORTABLE Multiple<Team> solve(const Multiple<Team>& f) const { return {f.factor, column_}; }
 
+  // S⁻¹, column by column.
+  LYAPSIM_PORTABLE const Vector<Team>& entries() const { return inverse_; }
+
   LYAPSIM_PORTABLE Real guarded() const { return guard_.count(); }
 
  private:

@@ -48,6 +48,9 @@ struct TabularModel {
   std::int32_t block_count;
   std::int32_t entries;
   Number discount;
+  bool episodes_end;
+  // For TrackingSnr, at a state's first pair: whether nothing that can follow it has noise or a worse action.
+  const std::int32_t* indifferent;
 };
 
 }  // namespace lyapsim

@@ -1,0 +1,146 @@
+#pragma once
+
+#include <algorithm>
+
+#include "kernels/cpu/fast_paths/feature_state.hpp"
+
+namespace lyapsim::cpu::HWY_NAMESPACE {
+
+// `sa` and `averaged` on regression and TD(0). Vectors run along θ, so that a row of features is used as it is stored.
+// Four replications share a pass, which makes one step's move and forms the next step's prediction. Their scalar work
+// is then one vector's. A prediction adds its terms in another order than the rule, so observed steps come here too.
+template <bool kAveraged, Target kTarget>
+class ManyFeaturesLoop {
+  using State = FeatureState<kAveraged>;
+  using FourTag = hn::FixedTag<double, 4>;
+  using Four = hn::Vec<FourTag>;
+
+ public:
+  static std::int64_t scratch(const FeatureJob& job) { return kVectors * length_of(job); }
+
+  LYAPSIM_FLATTEN static void enter(const FeatureJob& job, Lanes* scratch) {
+    std::fill_n(scratch, ManyFeaturesLoop::scratch(job), Lanes{});
+    exchange(job, scratch, [](double& kept, double& working) { working = kept; });
+  }
+
+  LYAPSIM_FLATTEN static void leave(const FeatureJob& job, Lanes* scratch) {
+    exchange(job, scratch, [](double& kept, double& working) { kept = working; });
+  }
+
+  static void run(const FeatureJob& job, const StepBlock<double>& step_block) { take(job, step_block); }
+
+  LYAPSIM_FLATTEN static void advance(const FeatureJob& job, const StepBlock<double>& step_block,
+                                      const Observation* out) {
+    const State kept(job);
+    if (out != nullptr) std::copy_n(kept.answer, job.model.dimension, out->theta);
+    enter(job, step_block.scratch);
+    const LastMoves moves = take(job, step_block);
+    leave(job, step_block.scratch);
+    for (int i = 0; out != nullptr && i < job.model.dimension; ++i) {
+      for (int l = 0; l < kLanes; ++l) {
+        const double move = moves.at(l) * job.fast_tables->features[step_block.path->lane[l]].own[i];
+        out->increment[i].lane[l] =
+            kAveraged ? step_block.steps->weight * (kept.iterate[i].lane[l] - out->theta[i].lane[l]) : move;
+      }
+      out->theta[i] = kept.answer[i];
+    }
+  }
+
+ private:
+  static constexpr std::int64_t kVectors = kAveraged ? 2 : 1;
+  using LastMoves = std::array<double, kLanes>;
+
+  static std::int64_t length_of(const FeatureJob& job) { return padded_length(job.model.dimension); }
+
+  // Each half of the group has four coordinates of its four iterates, then of their means, and then the next four.
+  template <class Copy>
+  static void exchange(const FeatureJob& job, Lanes* scratch, Copy copy) {
+    const State kept(job);
+    for (std::int64_t i = 0; i < job.model.dimension; ++i) {
+      for (std::int64_t l = 0; l < kLanes; ++l) {
+        double* const working =
+            numbers(scratch) + 4 * kVectors * (l / 4 * length_of(job) + i / 4 * 4) + l % 4 * 4 + i % 4;
+        copy(kept.iterate[i].lane[l], working[0]);
+        if (kAveraged) copy(kept.answer[i].lane[l], working[16]);
+      }
+    }
+  }
+
+  [[gnu::noinline]] LYAPSIM_FLATTEN static LastMoves take(const FeatureJob& job, const StepBlock<double>& step_block) {
+    const std::int64_t length = length_of(job);
+    const FeatureRows* const rows = job.fast_tables->features;
+    const auto [path, noise, steps, count, scratch] = step_block;
+    Four moves[2]{hn::Zero(FourTag()), hn::Zero(FourTag())};
+    const auto take_passes = [&, path = path, steps = steps,
+                              working = numbers(scratch)]<bool kMoves, bool kPredicts>(std::int64_t k) {
+      unrolled<2>([&](std::int64_t half) {
+        pass<kMoves, kPredicts>(working + 4 * kVectors * half * length, length, rows, path + k, 4 * half, steps + k,
+                                moves[half]);
+      });
+    };
+    take_passes.template operator()<false, true>(0);
+    for (std::int64_t k = 1; k < count; ++k) take_passes.template operator()<true, true>(k);
+    take_passes.template operator()<true, false>(count);
+    LastMoves last{};
+    unrolled<2>([&](int half) { hn::StoreU(moves[half], FourTag(), &last.at(4 * half)); });
+    return last;
+  }
+
+  // Moves by the step before this one, and then finds the multiple of its features by which this one moves.
+  template <bool kMoves, bool kPredicts>
+  static void pass(double* working, std::int64_t length, const FeatureRows* rows, const Draws* draws, std::int64_t lane,
+                   const Step<double>* step, Four& moves) {
+    const FourTag four;
+    const FeatureRows* sample[4]{};
+    const double *earlier[4]{}, *own[4]{}, *next[4]{};
+    Four sums[4];
+    unrolled<4>([&](int l) {
+      if (kMoves) earlier[l] = rows[draws[-1].lane[lane + l]].own;
+      if (kPredicts) sample[l] = rows + draws->lane[lane + l], own[l] = sample[l]->own, next[l] = sample[l]->next;
+      sums[l] = hn::Zero(four);
+    });
+    const Four weight = hn::Set(four, kMoves ? step[-1].weight : 0);
+    Four move[4], discount[4];
+    unrolled<4>([&](int l) {
+      const Four half = l < 2 ? hn::ConcatLowerLower(four, moves, moves) : hn::ConcatUpperUpper(four, moves, moves);
+      move[l] = l % 2 == 0 ? hn::InterleaveLower(four, half, half) : hn::InterleaveUpper(four, half, half);
+      discount[l] = hn::Set(four, kPredicts ? sample[l]->discount : 0);
+    });
+    for (std::int64_t i = 0; i < length; i += 4, working += 16 * kVectors) {
+      unrolled<4>([&](std::int64_t l) {
+        Four theta = hn::Load(four, working + 4 * l);
+        if constexpr (kMoves)
+          hn::Store(theta = hn::MulAdd(move[l], hn::Load(four, earlier[l] + i), theta), four, working + 4 * l);
+        if constexpr (kMoves && kAveraged) {
+          const Four mean = hn::Load(four, working + 16 + 4 * l);
+          hn::Store(hn::MulAdd(weight, theta - mean, mean), four, working + 16 + 4 * l);
+        }
+        if constexpr (kPredicts) {
+          Four features = hn::Load(four, own[l] + i);
+          if (kTarget == Target::bootstrapped)
+            features = hn::NegMulAdd(discount[l], hn::Load(four, next[l] + i), features);
+          sums[l] = hn::MulAdd(theta, features, sums[l]);
+        }
+      });
+    }
+    if constexpr (kPredicts) {
+      const hn::Half<FourTag> two;
+      const auto rewards = [&](int l) {
+        return hn::InterleaveLower(two, hn::Load(two, &sample[l]->reward), hn::Load(two, &sample[l + 1]->reward));
+      };
+      moves = hn::Set(four, step->alpha) * (hn::Combine(four, rewards(2), rewards(0)) - prediction(sums));
+    }
+  }
+
+  static Four prediction(const Four* sums) {
+    const FourTag four;
+    const auto halved = [&](int l) {
+      return hn::InterleaveLower(four, sums[l], sums[l + 1]) + hn::InterleaveUpper(four, sums[l], sums[l + 1]);
+    };
+    const Four score =
+        hn::ConcatUpperLower(four, halved(2), halved(0)) + hn::ConcatLowerUpper(four, halved(2), halved(0));
+    return kTarget == Target::logistic ? sigmoid(four, score) : score;
+  }
+};
+
+}  // namespace lyapsim::cpu::HWY_NAMESPACE

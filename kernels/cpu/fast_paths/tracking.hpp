@@ -1,0 +1,62 @@
+#pragma once
+
+#include "kernels/cpu/fast_paths/newton.hpp"
+#include "kernels/cpu/fast_paths/row_team.hpp"
+#include "kernels/fast_paths/tracking_snr.hpp"
+
+namespace lyapsim::cpu::HWY_NAMESPACE {
+
+// TrackingSnr, whose runs of plain steps go to NewtonLoop, and whose runs of settled ones to a bare loop.
+class TrackingLoop : TrackingSnr<TabularSpace<RowTeam>> {
+ public:
+  using TrackingSnr::TrackingSnr;
+
+  static std::int64_t scratch(const TabularJob& job) { return NewtonLoop<false>::scratch(job); }
+
+  LYAPSIM_FLATTEN static void run(const TabularJob& job, const StepBlock<double>& step_block) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      Arena<RowTeam> arena(row_of(job, lane));
+      TrackingLoop(job.model, job.setup, arena).take(job, lane, step_block);
+    }
+  }
+
+ private:
+  void take(const TabularJob& job, int lane, const StepBlock<double>& step_block) const {
+    for (int k = 0; k < step_block.count; ++k) {
+      k = step_block.steps[k].n > control_[kPlainUntil]
+              ? count_while_settled(job, lane, step_block, k)
+              : take_plain_steps(job, lane, step_block, k, control_[kPlainUntil], sum_);
+      if (k < step_block.count) step({step_block.path[k].lane[lane], nullptr}, step_block.steps[k], false, theta);
+    }
+  }
+
+  // Returns the first step whose greedy action is in doubt, or the end.
+  [[nodiscard, gnu::noinline]] LYAPSIM_FLATTEN int count_while_settled(const TabularJob& job, int lane,
+                                                                       const StepBlock<double>& step_block,
+                                                                       int k) const {
+    const RowOutcome* const outcomes = job.fast_tables->outcomes;
+    const Draws* const path = step_block.path;
+    const double prior = plain_.prior;
+    Noted room{control_[kBound], tracked_[kShare]};
+    double reach = tracked_[kReach];
+    for (const int end = step_block.count; k < end; ++k) {
+      const RowOutcome& o = outcomes[path[k].lane[lane]];
+      int action = static_cast<int>(best_action_[o.next_pair]);
+      if (!(allowance_[o.next_pair] >= reach) && o.discount != 0) {
+        action = first_order_choice(o.next_pair, kMostFastActions - o.missing_actions);
+        if (action == kDoubtful) break;
+      }
+      const double f = std::fma(o.discount, frozen_[o.next_pair + action], o.reward) - frozen_[o.pair];
+      const double visits = sum_.add({o.pair, o.next_pair + action, o.entry + action, o.discount});
+      const Noted noted = note_residual(o.pair, residual_.add_at(o.pair, f), visits, prior);
+      if (noted.size > room.size || noted.share > room.share) [[unlikely]] {
+        make_room_for(noted);
+        room = {control_[kBound], tracked_[kShare]};
+        reach = tracked_[kReach];
+      }
+    }
+    return k;
+  }
+};
+
+}  // namespace lyapsim::cpu::HWY_NAMESPACE
