@@ -15,6 +15,8 @@ namespace lyapsim {
 struct StepSize {
   double gain = 1, offset = 0, exponent = 1;
 
+  // It is 1 / n.
+  [[nodiscard]] bool is_harmonic() const { return gain == 1 && offset == 0 && exponent == 1; }
   [[nodiscard]] double at(double n) const {
     return gain / (exponent == 1 ? n + offset : std::pow(n + offset, exponent));
   }

@@ -258,7 +258,7 @@ std::int64_t Runner::replications_wanted(const Progress& progress) {
     const Checkpoint last =
         progress.records[a].back().finish(settings.iterations, {.control_covariances = control_covariances(a)});
     const Estimate& trace = reported_spread(last).trace;
-    const double width = trace.interval.upper / trace.value - 1;
+    const double width = std::max(trace.interval.upper / trace.value - 1, 1 - trace.interval.lower / trace.value);
     if (last.overflowed == 0 && width > widest) widest = width;
   }
   if (widest <= *settings.until_error) return 0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cereal/archives/portable_binary.hpp>
+#include <cereal/types/array.hpp>
 #include <cereal/types/map.hpp>
 #include <cereal/types/optional.hpp>
 #include <cereal/types/string.hpp>
@@ -48,6 +49,7 @@ void serialize(auto& io, Description& x) { io(x.problem, x.algorithms, x.setting
 
 void serialize(auto& io, Tally& x) { io(x.overflowed, x.optimal, x.guarded, x.coupled, x.distance, x.distance_squared); }
 void serialize(auto& io, MomentSums& x) { io(x.count, x.mean, x.second, x.fourth_count, x.fourth, x.fourth_of_norm); }
+void serialize(auto& io, ControlSums& x) { io(x.moments, x.powers); }
 void serialize(auto& io, ChunkSums& x) { io(x.tally, x.error, x.increment); }
 void serialize(auto& io, Record::Node& x) { io(x.count, x.sums); }
 void serialize(auto& io, Record& x) { io(x.detail, x.nodes, x.theta, x.bellman_errors); }

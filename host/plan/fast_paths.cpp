@@ -16,7 +16,7 @@ bool harmonic(const Parameters& p, const Plan& plan) { return is_tabular(p, plan
 bool drifts(const Parameters& p, const Plan& plan) { return harmonic(p, plan) && p.mu == 1; }
 
 // SNR's iterate then solves the equations of all samples so far.
-bool solves(const Parameters& p) { return p.exponent == 1 && p.gain == 1 && p.offset == 0; }
+bool solves(const Parameters& p) { return p.step_size().is_harmonic(); }
 
 bool can_freeze(const Parameters& p, const Plan& plan) {
   return is_tabular(p, plan) && solves(p) && tabular(plan)->discount < 1;

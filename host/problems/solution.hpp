@@ -25,6 +25,10 @@ int greedy_pair(const Mdp& mdp, std::span<const double> q, int state, double rou
 // By policy iteration, so exactly but for rounding. Throws InputError if a discount of 1 leaves Q* infinite.
 Solution solve(const Mdp& mdp);
 
+// Whether some action gap is so small, beside the noise over 1 − β, that a bound on the whole error of Q would take
+// very long to settle the choice.
+bool has_close_actions(const Mdp& mdp, const Solution& solution);
+
 // For each state, whether every action is optimal and has no noise, there and in all states that can follow it.
 std::vector<bool> indifferent_states(const Mdp& mdp, const Solution& solution);
 

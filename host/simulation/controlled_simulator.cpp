@@ -95,7 +95,7 @@ class ControlledSimulator final : public Simulator {
   void measure(const MeasureRequest& request, const MeasurementSink& sink) override {
     const std::int64_t size = algorithms_->capacity().chunk;
     const std::int64_t chunks = (position_.count + size - 1) / size;
-    auto sums = std::make_shared<std::vector<MomentSums>>(request.details.size() * chunks);
+    auto sums = std::make_shared<std::vector<ControlSums>>(request.details.size() * chunks);
     for (std::size_t v = 0; v < control_->variates.size(); ++v) {
       const Control::Variate& variate = control_->variates[v];
       const std::vector<double> rows = algorithms_->snapshot(static_cast<int>(variate.algorithm)).theta;

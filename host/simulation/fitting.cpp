@@ -176,6 +176,7 @@ double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance,
   const double shared = 0.1 * static_cast<double>(fitted.gain_matrix.size() + fitted.momentum_matrix.size());
   const Cost cost = fitted.runs_as->cost;
   const Dynamics& rule = fitted.running();
+  const bool solves = fitted.parameters.step_size().is_harmonic();
   double nanoseconds = 8 + shared;
   if (problem.info().tabular()) {
     const Mdp& mdp = problem.decision()->mdp;
@@ -183,12 +184,22 @@ double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance,
     if (cost != Cost::constant) nanoseconds += 0.2 * d;
     if (rule.estimated_momentum()) nanoseconds += 0.25 * entries + d;
     if (rule.inverts_estimate() && !rule.inverts_mean()) nanoseconds += per_entry * d * d;
-    if (rule.inverts_mean()) nanoseconds += per_entry * d * d * std::min(1.0, 50 * d * d / n);  // until it can freeze
+    // SNR's first steps are plain, and close actions go on asking for solves.
+    const double plain_steps =
+        100 * d + (has_close_actions(mdp, problem.decision()->solution) ? 0.4 * d * std::sqrt(n) : 0);
+    if (rule.inverts_mean())
+      nanoseconds += per_entry * d * d * (solves && mdp.discount < 1 ? std::min(1.0, plain_steps / n) : 1);
   } else if (!problem.info().has_features()) {
     nanoseconds += 2 * d + (has_fixed_matrix(problem) ? 0.2 : 0.6) * d * d * (cost == Cost::matrix ? 2 : 1);
     if (rule.inverts_estimate()) nanoseconds += 0.2 * d * d * d + 10 * d;
   } else {
-    nanoseconds += 2 * d + (cost == Cost::matrix ? 2 * per_entry * d * d : 0);
+    const DecisionProblem* decision = problem.decision();
+    const bool is_simple = decision == nullptr || (decision->mdp.most_actions() == 1 && decision->lambda == 0);
+    const auto outcomes = static_cast<double>(instance.chain.events.size());
+    const bool counts = is_simple && solves && rule.inverts_mean() && !problem.info().curved() && outcomes <= 4096;
+    const double share = counts ? std::min(1.0, (10 * outcomes + 100 * d) / n) : 1;
+    nanoseconds += share * (is_simple && cost != Cost::matrix ? 0.25 * d : 2 * d);
+    if (cost == Cost::matrix) nanoseconds += share * 2 * per_entry * d * d;
   }
   return 1e-9 * nanoseconds * n;
 }

@@ -80,23 +80,6 @@ TabularTables<Number> tabular_tables(const DecisionProblem& problem, bool keeps_
 
 double largest_square(const Matrix& rows) { return view(rows).rowwise().squaredNorm().maxCoeff(); }
 
-// FrozenSnr's bound is about the noise over 1 − β, and falls with the visits. It settles choices too late if it begins
-// far above some action gap.
-bool has_close_actions(const DecisionProblem& problem) {
-  constexpr double kMostNoise = 300;
-  const auto& [mdp, solution, features, lambda] = problem;
-  double variance = 0;
-  for (const Mdp::Outcome& o : mdp.outcomes)
-    variance += o.probability * std::pow(solution.noise(mdp, o), 2) / mdp.dimension();
-  for (int pair = 0; pair < mdp.dimension(); ++pair) {
-    const int best = solution.best_pair[mdp.state_of(pair)];
-    const double gap = solution.q[best] - solution.q[pair];
-    if (pair != best && (solution.ties(best, pair) || std::sqrt(variance) > kMostNoise * (1 - mdp.discount) * gap))
-      return true;
-  }
-  return false;
-}
-
 ModelTables tables_of(const DecisionProblem& problem, Precision precision, bool keeps_matrix) {
   if (precision == Precision::single_precision) return tabular_tables<float>(problem, keeps_matrix);
   if (!problem.features) return tabular_tables<double>(problem, keeps_matrix);
@@ -211,7 +194,8 @@ Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted
             settings.seed,
             settings.iterations};
   plan.is_trajectory = instance.chain.sampling == Sampling::online;
-  plan.has_close_actions = problem.info().tabular() && has_close_actions(*problem.decision());
+  plan.has_close_actions =
+      problem.info().tabular() && has_close_actions(problem.decision()->mdp, problem.decision()->solution);
   plan.may_track_or_count = problem.may_track_or_count;
   if (const Matrix* covariance = problem.gaussian_noise()) {
     const Eigen::MatrixXd factor = square_root(view(*covariance));

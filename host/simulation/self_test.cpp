@@ -44,6 +44,8 @@ std::vector<ShapeTrial> shape_trials() {
           {"garnet:states=10,actions=5,branching=4", tabular},
           {"garnet:states=250,actions=4,branching=1", {"sa", "watkins", "nesa", "nesa:mu=0.9", "polsa-d"}},
           {"garnet:states=60,actions=3,branching=2", {"snr", "zap"}},
+          {"garnet:states=4,actions=4,discount=0.9999", {"snr"}},
+          {"least-squares:dimension=2,rows=50", {"snr"}},
           {"garnet:states=7,features=9", dense},
           {"least-squares:dimension=180", dense},
           {"linear:dimension=9", dense},

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <vector>
@@ -25,11 +26,17 @@ struct MomentSums {
   double fourth_of_norm = 0;   // Σ (s_1 + … + s_d)²
 };
 
+// The moments of a control variate Z, but for the fourth, which are those of yyᵀ − zzᵀ, for θ and Z less their means.
+struct ControlSums {
+  MomentSums moments;
+  std::array<double, 4> powers{};  // Σq, …, Σq⁴, for the trace q of that difference
+};
+
 struct ChunkSums {
   Tally tally;
   MomentSums error, increment;
   MomentSums measures;  // of written equations
-  MomentSums control;   // as control_sums gives them
+  ControlSums control;
 };
 
 // Of one algorithm, on replications first, …, first + count − 1.

@@ -71,6 +71,7 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, Stopwatch& stopwatch)
   const Formula changes = map.changes_of(map.parts);
   rest_ = first_;
   growth_ = 0 * first_;
+  squared_noise_ = map.at(map.noise(), 1, first_).cwiseAbs2();
   for (int n = 1; n <= kFirstSteps + 1; ++n) {
     rest_.segment(map.theta().slot, map.theta().size) = view(map.solution());
     if (n <= kFirstSteps) rest_ = with(rest_, all, taken(rest_, all) + map.points().mean(map.at(changes, n, rest_)));
@@ -320,8 +321,13 @@ MatrixXd RestPath::mean_slope(double n) const {
 MatrixXd RestPath::mean_response(double n) const {
   const VectorXd z = state_before(n);
   MatrixXd response(size(), deviations_.size());
-  for (Index k = 0; k < response.cols(); ++k)
-    response.col(k) = map_.points().mean(map_.at(responses_, n, z, VectorXd::Unit(map_.slots(), k)));
+  const SamplePoints& points = map_.points();
+  for (Index k = 0; k < response.cols(); ++k) {
+    const MatrixXd rows = map_.at(responses_, n, z, VectorXd::Unit(map_.slots(), k));
+    const double variance = points.weights.dot(squared_noise_.col(k));
+    response.col(k) =
+        variance > 0 ? VectorXd(points.mean(squared_noise_.col(k).asDiagonal() * rows) / variance) : points.mean(rows);
+  }
   return response;
 }
 

@@ -36,7 +36,8 @@ class RestPath {
   enum class Slopes : std::uint8_t { mean, each };
   [[nodiscard]] Step step(double n, Slopes slopes) const;
 
-  // The mean J_e of that step, and the mean derivative of its change along something that is added to f.
+  // The mean J_e of that step, and the mean derivative of its change along something that is added to f. For
+  // each entry of f, points weigh as much as their noise in it, since a gain may depend on which entry a sample moves.
   [[nodiscard]] Eigen::MatrixXd mean_slope(double n) const;
   [[nodiscard]] Eigen::MatrixXd mean_response(double n) const;
 
@@ -70,8 +71,9 @@ class RestPath {
   RuleMap& map_;
   Eigen::VectorXd deviations_;  // of Σ*
   Stopwatch& stopwatch_;
-  Eigen::VectorXd first_, rest_;  // of all slots
-  Eigen::VectorXd growth_;        // in a step, of the rest of a kept sum that θ does not read
+  Eigen::VectorXd first_, rest_;   // of all slots
+  Eigen::VectorXd growth_;         // in a step, of the rest of a kept sum that θ does not read
+  Eigen::MatrixXd squared_noise_;  // a row for each point
   std::vector<int> slots_, gain_slots_;
   Formula changes_, slopes_, responses_;
   std::map<double, Eigen::VectorXd> gain_path_;  // by the steps done

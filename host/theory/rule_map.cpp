@@ -207,6 +207,10 @@ Formula RuleMap::responses_of(const std::vector<Part>& some) {
   return formula(derivatives(members_of(some, &Part::change), {{added_, direction_of({.size = program_.dimension})}}));
 }
 
+Formula RuleMap::noise() {
+  return formula({substituted(plain_f_, {{program_.sample.point, program_.sample.solution}})});
+}
+
 MatrixXd RuleMap::at(const Formula& formula, double n, const VectorXd& z, const VectorXd& direction) const {
   VectorXd inputs(z.size() + direction.size());
   inputs.head(z.size()) = z;

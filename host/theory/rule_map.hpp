@@ -34,6 +34,9 @@ class RuleMap {
   // Along something that is added to f, which is the first d entries of the direction.
   [[nodiscard]] Formula responses_of(const std::vector<Part>& some);
 
+  // f at the solution, before its corrections.
+  [[nodiscard]] Formula noise();
+
   // A row for each point. A state and a direction have an entry for each of the program's slots.
   [[nodiscard]] Eigen::MatrixXd at(const Formula& formula, double n, const Eigen::VectorXd& z,
                                    const Eigen::VectorXd& direction = {}) const;

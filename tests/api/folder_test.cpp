@@ -55,6 +55,30 @@ TEST_F(Folders, ARunThatStopsAgainAndAgainGivesTheSameBits) {
   }
 }
 
+TEST_F(Folders, ExtendedStopsThreadsAndGrowthChangeNoBitOfAControlledRun) {
+  for (const char* specification : {"garnet:states=3", "td:lambda=0.5", "mixture:stickiness=0.5"}) {
+    problem = Problem::load(specification);
+    experiment.algorithms = experiment_with({"snr", "sa:exponent=0.7,gain=0.5,offset=20", "averaged.rule"}).algorithms;
+    experiment.estimator = Estimator::controlled;
+    experiment.sampling = problem.dimension() == 9 ? std::optional(Sampling::clock) : std::nullopt;
+    experiment.replications = 150;
+    experiment.iterations = 431;
+    experiment.initial_theta = predict(problem, experiment_with({"snr"})).problem.theta_star;
+    EXPECT_THROW(RunFolder(scratch.path()).run(problem, experiment, stopping(9)), Interrupted);
+    for (const int pause : {3, 7})
+      EXPECT_THROW(RunFolder(scratch.path()).resume({{Backend::cpu, {}, pause}}, stopping(pause)), Interrupted);
+    EXPECT_EQ(arrays_of(resumed({{Backend::cpu}})), arrays_of(run(problem, experiment))) << specification;
+    const Result extended = resumed({{Backend::cpu}, 200, 2000});
+    EXPECT_EQ(to_json(load(scratch.path())), to_json(extended));
+    experiment.replications = 200;
+    experiment.iterations = 2000;
+    const Result straight = run(problem, experiment);
+    const Controlled last = straight.algorithms[1].checkpoints.back().controlled.value();
+    EXPECT_TRUE(last.helps());
+    EXPECT_EQ(reported_spread(extended.algorithms[1].checkpoints.back()).variance, last.error.variance);
+  }
+}
+
 TEST_F(Folders, MoreReplicationsRedoOneChunkAndGiveTheSameBits) {
   finish();
   double done_at_first = -1;

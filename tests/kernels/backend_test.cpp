@@ -1,6 +1,7 @@
 // One set of tests for every back end: each instruction set, a real GPU, and the CUDA code on the host's stand-in.
 #include <gmock/gmock.h>
 
+#include "host/plan/fast_paths.hpp"
 #include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
 #include "kernels/cpu/measure.hpp"
@@ -172,6 +173,34 @@ TEST_P(EachBackend, LongFrozenSnrEqualsTheReferenceOnRandomModels) {
     const Problem problem =
         Problem::from_transitions(random_transitions(seed, 3 + static_cast<int>(seed % 5), 4, seed % 3 == 1), discount);
     expect_reference(problem, {{"snr"}, kSamplings.at(seed % 3), Start::random, seed}, 0, 3, {700, 4000});
+  }
+}
+
+// Each action has a twin of the same value, or there is a noiseless end with many actions.
+TEST_P(EachBackend, ExtendedTrackingSnrEqualsTheReferenceAtExactTies) {
+  for (std::uint64_t seed = 0; seed < (on_cpu() ? 24 : 2); ++seed) {
+    std::vector<Transition> transitions = random_transitions(seed, 2 + static_cast<int>(seed % 4), 2, seed % 3 == 1);
+    if (seed % 4 == 1) {
+      transitions.front().next_state = "end";
+      for (const char* action : {"a", "b", "c"}) transitions.push_back({"end", action, "end", 1, 2});
+    }
+    if (seed % 8 != 5) transitions = with_twins(transitions, seed % 8 == 6 ? 1e-3 : 0);
+    const Problem problem = Problem::from_transitions(transitions, std::array{0.9, 0.5, 0.99}.at(seed % 3));
+    const Plan plan = plan_of(problem, {{"snr"}, kSamplings.at(seed % 4 == 1 ? 1 : seed / 3 % 3), Start::random, seed});
+    ASSERT_EQ(fast_path_of(plan, plan.algorithms[0]).representation, Representation::tracking) << seed;
+    const Expectation::Outcome outcome =
+        Expectation(plan, 0, 2, {1, 300, 301, on_cpu() ? 30'000 : 2500}).check(*simulator(plan));
+    EXPECT_EQ(outcome.wrong + outcome.excused, 0) << seed << " " << outcome.first_fault;
+  }
+}
+
+// The lanes of a group begin to count at different steps.
+TEST_P(EachBackend, LongCountingLstdEqualsTheReference) {
+  for (const char* name : {"garnet:states=6,actions=1,features=3", "td", "least-squares:dimension=2"}) {
+    SCOPED_TRACE(name);
+    const Plan plan = plan_of(Problem::load(name), {{"snr"}});
+    ASSERT_EQ(fast_path_of(plan, plan.algorithms[0]).representation, Representation::counting);
+    expect_reference(Problem::load(name), {{"snr"}}, 0, on_cpu() ? 11 : 1, {1, 64, 65, 129, 257, 1025, 1026, 2100});
   }
 }
 

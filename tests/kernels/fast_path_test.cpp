@@ -107,6 +107,42 @@ TEST_P(FastPaths, GiveTheBitsOfTheRule) {
   }
 }
 
+TEST_P(FastPaths, LoopsOverFeaturesGiveTheBitsOfSingleStepsInEveryDimension) {
+  for (const int d : {1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 14}) {
+    for (const char* kind :
+         {"least-squares:dimension=", "logistic:dimension=", "garnet:states=20,actions=1,features="}) {
+      SCOPED_TRACE(kind + std::to_string(d));
+      const Plan plan =
+          plan_of(Problem::load(kind + std::to_string(d)), {{"sa:offset=9", "averaged:gain=0.1,burn-in=7"}});
+      EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 40));
+      expect_reference(plan, 8, {1, 2, 40});
+    }
+  }
+}
+
+// Observed steps solve for the iterate, which must not change any later one.
+TEST_P(FastPaths, LongTrackingAndCountingGiveTheBitsOfSingleSteps) {
+  for (const Problem& problem : {Problem::load(data_file("grid-4.csv"), {.discount = 0.9}),
+                                 Problem::from_transitions(with_twins(random_transitions(1, 3, 2, true), 0), 0.99),
+                                 Problem::load("garnet:states=6,actions=1,features=3")}) {
+    const Plan plan = plan_of(problem, {{"snr"}});
+    EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 5000));
+    const auto observed = started(plan);
+    for (int k = 0; k < 50; ++k) observed->observe(2), observed->advance(98);
+    const auto straight = started(plan);
+    straight->advance(5000);
+    EXPECT_TRUE(observe_the_same_bits(plan, *observed, *straight));
+  }
+}
+
+// Many pairs have been greedy by then, so updates of the inverse are held back.
+TEST_P(FastPaths, LongDelayedUpdatesGiveTheBitsOfTheRule) {
+  for (const char* model : {"garnet:states=21,actions=2", "garnet:states=15,actions=3", "garnet:states=23,actions=1"}) {
+    const Plan plan = plan_of(Problem::load(model), {{"zap", "snr:offset=1"}});
+    EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 1603)) << model;
+  }
+}
+
 // Every length of tile on the widest vectors, and then two tiles.
 TEST_P(FastPaths, TilesOfEveryLengthGiveTheBitsOfTheRule) {
   for (int states = 1; states <= 30; ++states) {

@@ -166,6 +166,13 @@ class Ranks(Survival):
                 self.assertEqual(self.arrays(*job, launcher=self.on(ranks), env=NO_FIGURES | MPI), expected)
                 self.assertIn(f'"ranks": {ranks}', (self.folder / "other/result.json").read_text())
 
+    def test_extended_ranks_change_no_bit_of_a_controlled_run(self):
+        job = ["run", "td:lambda=0.5", "-a", "snr", "-a", "averaged", "--estimator", "controlled", *JOB[2:6]]
+        job += ["--iterations", 3000]
+        self.assertEqual(self.arrays(*job, launcher=self.on(3), env=NO_FIGURES | MPI), self.arrays(*job))
+        with np.load(self.folder / "other/result.npz") as arrays:
+            self.assertGreater(arrays["algorithm0/variance_reduction"][-1], 10)
+
     def test_a_killed_rank_ends_the_job_and_other_ranks_finish_it(self):
         process = self.start(*JOB, "--out", self.folder, "--checkpoint-interval", 0, launcher=self.on(3))
         self.wait_for("checkpoint.previous", process)

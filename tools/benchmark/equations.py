@@ -10,11 +10,11 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 from compare import CORES, PROGRAM, ROOT, Timing, build_yardstick, timed
-from model import DISCOUNT, Chain, Model, Reals, write_garnet
+from model import DISCOUNT, Chain, Model, Reals, write_garnet, write_regression_data
 
 SIX_STATE = ROOT / "tests" / "data" / "six-state.csv"
 THREE_STATE = ROOT / "tests" / "data" / "td-three-state.json"
@@ -30,6 +30,13 @@ class Row:
     arguments: tuple[object, ...]
     rivals: dict[str, Contender]
     iterations: int = 2 * 10**6
+
+    def text(self, times: dict[str, list[float]]) -> str:
+        median = {name: statistics.median(values) for name, values in times.items()}
+        own = f"{median['lyapsim']:.1f} ({min(times['lyapsim']):.1f} to {max(times['lyapsim']):.1f})"
+        rivals = ", ".join(f"{name} {median[name]:.1f}" for name in self.rivals)
+        ratio = f"{min(median[name] for name in self.rivals) / median['lyapsim']:.1f}x" if self.rivals else ""
+        return f"| {self.title} | {own} | {rivals} | {ratio} |"
 
 
 def run_lyapsim(arguments: tuple[object, ...], replications: int, iterations: int) -> Timing:
@@ -81,25 +88,21 @@ def check_agreement(row: Row) -> None:
             raise SystemExit(f"{row.title}: {name} gives {ratio:.2f} times lyapsim's trace.")
 
 
-def measure(row: Row, repeats: int) -> dict[str, list[float]]:
-    """The contenders take turns, so that a busy spell of the machine falls on all."""
-    sizes = {name: (1000, 5000) if name == "jax" else (8 * CORES, 10**6) for name in row.rivals}
-    runners = {name: rival(*sizes[name]) for name, rival in row.rivals.items()}
-    times: dict[str, list[float]] = {name: [] for name in ("lyapsim", *runners)}
-    for _ in range(repeats):
-        times["lyapsim"].append(lyapsim_nanoseconds(row))
-        for name, runner in runners.items():
-            times[name].append(1e9 * runner().seconds / math.prod(sizes[name]))
-    return times
+def rival_timers(row: Row, iterations: int) -> dict[str, Callable[[], float]]:
+    """Each gives nanoseconds a step. JAX needs many replications, and so takes few steps."""
+
+    def timer(name: str) -> Callable[[], float]:
+        size = (1000, iterations // 200) if name == "jax" else (8 * CORES, iterations)
+        runner = row.rivals[name](*size)
+        return lambda: 1e9 * runner().seconds / math.prod(size)
+
+    return {name: timer(name) for name in row.rivals}
 
 
-def write_logistic_data(path: Path, dimension: int) -> Path:
-    random = np.random.default_rng(1)
-    x = random.standard_normal((1000, dimension))
-    y = random.random(1000) < 1 / (1 + np.exp(-x @ np.linspace(0, 2, dimension) / math.sqrt(dimension)))
-    header = ",".join([*(f"x{k}" for k in range(dimension)), "y"])
-    np.savetxt(path, np.column_stack([x, y]), delimiter=",", header=header, comments="")
-    return path
+def take_turns(timers: dict[str, Callable[[], float]], repeats: int) -> dict[str, list[float]]:
+    """So that a busy spell of the machine falls on all."""
+    passes = [{name: timer() for name, timer in timers.items()} for _ in range(repeats)]
+    return {name: [one[name] for one in passes] for name in timers}
 
 
 def rows_in(folder: Path, names: list[str]) -> list[Row]:
@@ -109,7 +112,7 @@ def rows_in(folder: Path, names: list[str]) -> list[Row]:
         arguments = (model, "--discount", DISCOUNT, "-a", "watkins.rule")
         rows.append(Row(f"watkins.rule, {model.stem}", arguments, {"C++": program(plain, model, DISCOUNT, "watkins")}))
     for d in (5, 20):
-        data = write_logistic_data(folder / f"logistic-{d}.csv", d)
+        data = write_regression_data(folder / f"logistic-{d}.csv", d, "logistic")
         loop = build_yardstick(folder / f"regression-{d}", f"-DDIMENSION={d}", source="regression.cpp")
         logistic = (data, "--response", "y", "--loss", "logistic", "-a", "averaged.rule")
         rows.append(Row(f"averaged.rule, logistic, d = {d}", logistic, {"C++": program(loop, data, "logistic", 1)}))
@@ -165,12 +168,9 @@ def main() -> None:
             if options.only not in row.title:
                 continue
             check_agreement(row)
-            times = measure(row, options.repeats)
-            median = {name: statistics.median(values) for name, values in times.items()}
-            own = f"{median['lyapsim']:.1f} ({min(times['lyapsim']):.1f} to {max(times['lyapsim']):.1f})"
-            rivals = ", ".join(f"{name} {median[name]:.1f}" for name in row.rivals)
-            ratio = f"{min(median[name] for name in row.rivals) / median['lyapsim']:.1f}x" if row.rivals else ""
-            print(f"| {row.title} | {own} | {rivals} | {ratio} |", flush=True)
+            timers = rival_timers(row, 10**6)
+            timers["lyapsim"] = partial(lyapsim_nanoseconds, row)
+            print(row.text(take_turns(timers, options.repeats)), flush=True)
         if options.only in "starts":
             print("\n" + time_starts(Path(name)))
 

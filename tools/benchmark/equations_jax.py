@@ -1,4 +1,4 @@
-"""Three of the gallery's rules, each as a scan over one replication, mapped over all and compiled as a whole."""
+"""TD(0), LSTD and three gallery rules, each as a scan over one replication, mapped over all and compiled whole."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from model import DISCOUNT, Chain, Model, Reals
+from model import DISCOUNT, PRIOR, Chain, Model, Reals, SparseChain
 
 jax.config.update("jax_enable_x64", True)
 
@@ -47,6 +47,46 @@ def tdc(chain: Chain, replications: int, iterations: int) -> Callable[[], Reals]
     zeros = jnp.zeros(features.shape[1])
     run = ready(step, (zeros, zeros, jnp.zeros((), int)), 0, replications, iterations)
     return lambda: np.asarray(run()[0])
+
+
+def td(chain: SparseChain, replications: int, iterations: int) -> Callable[[], Reals]:
+    successor, cumulative, features, reward = map(
+        jnp.asarray, (chain.successor, chain.cumulative, chain.features, chain.reward)
+    )
+
+    def step(carry: Carry, n: jax.Array, u: jax.Array, _: jax.Array) -> Carry:
+        theta, x = carry
+        y = successor[x, jnp.sum(cumulative[x, :2] <= u)]
+        error = reward[x] + (chain.discount * features[y] - features[x]) @ theta
+        return theta + 0.1 * n**-0.7 * error * features[x], y
+
+    run = ready(step, (jnp.zeros(features.shape[1]), jnp.array(0)), 0, replications, iterations)
+    return lambda: np.asarray(run()[0]) * iterations**-0.15  # so that n Cov is lyapsim's n^0.7 Cov
+
+
+def lstd(chain: SparseChain, replications: int, iterations: int) -> Callable[[], Reals]:
+    """It sums the normal equations and solves them once, which is cheaper than keeping their inverse."""
+    successor, cumulative, features, reward = map(
+        jnp.asarray, (chain.successor, chain.cumulative, chain.features, chain.reward)
+    )
+
+    def step(carry: Carry, _n: jax.Array, u: jax.Array, _: jax.Array) -> Carry:
+        matrix, vector, x = carry
+        y = successor[x, jnp.sum(cumulative[x, :2] <= u)]
+        return (
+            matrix + jnp.outer(features[x], features[x] - chain.discount * features[y]),
+            vector + reward[x] * features[x],
+            y,
+        )
+
+    d = features.shape[1]
+    run = ready(step, (PRIOR * jnp.eye(d), jnp.zeros(d), jnp.array(0)), 0, replications, iterations)
+
+    def solve() -> Reals:
+        matrices, vectors, _ = map(np.asarray, run())
+        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0].astype(np.float64)
+
+    return solve
 
 
 def double_q(model: Model, replications: int, iterations: int) -> Callable[[], Reals]:

@@ -1,10 +1,10 @@
-"""Three of the gallery's rules, with a replication in each turn of prange, constant sizes and tabulated steps."""
+"""TD(0), LSTD and three gallery rules, with a replication in each turn of prange, fixed sizes and tabulated steps."""
 
 from collections.abc import Callable
 
 import numba
 import numpy as np
-from model import DISCOUNT, Chain, Integers, Model, Reals
+from model import DISCOUNT, PRIOR, Chain, Integers, Model, Reals, SparseChain
 
 
 def ready(simulate: Callable[..., Reals], replications: int, *tables: object) -> Callable[[], Reals]:
@@ -39,6 +39,62 @@ def tdc(chain: Chain, replications: int, iterations: int) -> Callable[[], Reals]
 
     shifted = np.arange(1.0, iterations + 1) + 100
     return ready(simulate, replications, chain.cumulative, chain.features, chain.reward, 8 / shifted, shifted**-0.6)
+
+
+def td(chain: SparseChain, replications: int, iterations: int) -> Callable[[], Reals]:
+    d, discount = chain.features.shape[1], chain.discount
+
+    def simulate(
+        successor: Integers, cumulative: Reals, features: Reals, reward: Reals, steps: Reals, count: int
+    ) -> Reals:
+        finals = np.zeros((count, d))
+        for r in numba.prange(count):
+            np.random.seed(r)
+            theta, x = np.zeros(d), 0
+            for n in range(iterations):
+                u = np.random.random()
+                y = successor[x, (cumulative[x, 0] <= u) + (cumulative[x, 1] <= u)]
+                error = reward[x]
+                for k in range(d):
+                    error += (discount * features[y, k] - features[x, k]) * theta[k]
+                for k in range(d):
+                    theta[k] += steps[n] * error * features[x, k]
+                x = y
+            for k in range(d):
+                finals[r, k] = theta[k] * iterations**-0.15  # so that n Cov is lyapsim's n^0.7 Cov
+        return finals
+
+    steps = 0.1 * np.arange(1.0, iterations + 1) ** -0.7
+    return ready(simulate, replications, chain.successor, chain.cumulative, chain.features, chain.reward, steps)
+
+
+def lstd(chain: SparseChain, replications: int, iterations: int) -> Callable[[], Reals]:
+    """It sums the normal equations and solves them once, which is cheaper than keeping their inverse."""
+    d, discount = chain.features.shape[1], chain.discount
+
+    def simulate(successor: Integers, cumulative: Reals, features: Reals, reward: Reals, count: int) -> Reals:
+        sums = np.zeros((count, d + 1, d))
+        for r in numba.prange(count):
+            np.random.seed(r)
+            own, x = np.zeros((d + 1, d)), 0
+            for _ in range(iterations):
+                u = np.random.random()
+                y = successor[x, (cumulative[x, 0] <= u) + (cumulative[x, 1] <= u)]
+                for j in range(d + 1):
+                    factor = features[x, j] - discount * features[y, j] if j < d else reward[x]
+                    for k in range(d):
+                        own[j, k] += factor * features[x, k]
+                x = y
+            sums[r] = own
+        return sums
+
+    run = ready(simulate, replications, chain.successor, chain.cumulative, chain.features, chain.reward)
+
+    def solve() -> Reals:
+        sums = run().swapaxes(1, 2)
+        return np.linalg.solve(sums[:, :, :d] + PRIOR * np.eye(d), sums[:, :, d:])[:, :, 0].astype(np.float64)
+
+    return solve
 
 
 def double_q(model: Model, replications: int, iterations: int) -> Callable[[], Reals]:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -61,6 +62,69 @@ class Chain:
         model = json.loads(path.read_text())
         features, reward = np.array(model["features"], float), np.array(model["R"], float)
         return Chain(np.cumsum(model["P"], axis=1), features, reward, model["discount"])
+
+
+@dataclass(frozen=True)
+class SparseChain:
+    """A Markov reward process in which each state has three successors, the first of them round a ring."""
+
+    successor: Integers
+    cumulative: Reals
+    features: Reals
+    reward: Reals
+    discount: float = 0.9
+
+    @staticmethod
+    def random(states: int, dimension: int) -> "SparseChain":
+        random = np.random.default_rng(1)
+        successor = random.integers(states, size=(states, 3))
+        successor[:, 0] = (np.arange(states) + 1) % states
+        chances = random.dirichlet(np.full(3, 3.0), states)
+        features = random.standard_normal((states, dimension)) / math.sqrt(dimension)
+        return SparseChain(successor, chances.cumsum(axis=1), features, random.random(states))
+
+    def write(self, path: Path) -> Path:
+        transitions = np.zeros((len(self.reward),) * 2)
+        np.add.at(
+            transitions, (np.arange(len(self.reward))[:, None], self.successor), np.diff(self.cumulative, prepend=0)
+        )
+        arrays = {"P": transitions, "R": self.reward, "features": self.features}
+        path.write_text(
+            json.dumps({name: array.tolist() for name, array in arrays.items()} | {"discount": self.discount})
+        )
+        return path
+
+
+def write_regression_data(path: Path, dimension: int, loss: str) -> Path:
+    random = np.random.default_rng(1)
+    x = random.standard_normal((1000, dimension))
+    score = x @ np.linspace(0, 2, dimension) / math.sqrt(dimension)
+    y = random.random(1000) < 1 / (1 + np.exp(-score)) if loss == "logistic" else score + random.standard_normal(1000)
+    header = ",".join([*(f"x{k}" for k in range(dimension)), "y"])
+    np.savetxt(path, np.column_stack([x, y]), delimiter=",", header=header, comments="")
+    return path
+
+
+def write_random_mdp(path: Path, seed: int) -> tuple[Path, str]:
+    """With uneven action sets. In every third model, a state's last action repeats its first, which makes ties."""
+    random = np.random.default_rng(seed)
+    states, most_actions = int(random.integers(4, 17)), int(random.integers(2, 6))
+    branching, ties = int(random.integers(2, min(states, 8) + 1)), seed % 3 == 0
+    lines, pairs = ["state,action,next_state,probability,reward"], 0
+    for state in range(states):
+        actions = []
+        for action in range(random.integers(2, most_actions + 1)):
+            targets = random.permutation(states)[:branching]
+            if action == 0 and (state + 1) % states not in targets:
+                targets[0] = (state + 1) % states
+            chances, rewards = random.dirichlet(np.ones(branching)), random.standard_normal(branching)
+            actions.append(list(zip(sorted(targets), chances, rewards, strict=True)))
+        if ties:
+            actions[-1] = actions[0]
+        pairs += len(actions)
+        lines += [f"{state},{a},{y},{p:.17g},{r:.17g}" for a, outcomes in enumerate(actions) for y, p, r in outcomes]
+    path.write_text("\n".join(lines) + "\n")
+    return path, f"{states} states, {pairs} pairs, {branching} successors" + (", ties" if ties else "")
 
 
 def write_garnet(path: Path, states: int, actions: int, branching: int) -> Path:

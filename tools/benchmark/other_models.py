@@ -1,0 +1,123 @@
+"""Times the built-in rules on ties, high discounts, regression, TD and random MDPs, and the controlled estimator."""
+
+import argparse
+import json
+import math
+import statistics
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from compare import ALL, CORES, GROUPS, ITERATIONS, PROGRAM, ROOT, build_yardstick, timed
+from equations import Row, check_agreement, peers, program, rival_timers, take_turns
+from model import DISCOUNT, SparseChain, write_random_mdp, write_regression_data
+
+DATA = ROOT / "tests" / "data"
+SIMULATION = PROGRAM.with_name("lyapsim_simulation_timer")
+RANDOM_MODELS = 30
+TD_STEPS = "gain=0.1,exponent=0.7"
+
+
+def lyapsim_timer(arguments: tuple[object, ...], seconds: float) -> Callable[[], float]:
+    """Nanoseconds a step, with replications for about this long."""
+
+    def run(replications: int) -> float:
+        size = ["--replications", replications, "--iterations", ITERATIONS]
+        return float(timed([SIMULATION, "run", *arguments, *size, "--backend", "cpu"])[1].split()[0])
+
+    first = [run(GROUPS)]
+    count = GROUPS * math.ceil(seconds / first[0])
+    return lambda: 1e9 * (first.pop() if count == GROUPS and first else run(count)) / (count * ITERATIONS)
+
+
+def tabular_row(plain: Path, model: Path, discount: float, rule: str) -> Row:
+    arguments = (model, "--discount", discount, "-a", rule)
+    return Row(f"{rule}, {model.name} at {discount}", arguments, {"C++": program(plain, model, discount, rule)})
+
+
+def rows_in(folder: Path, plain: Path, names: list[str]) -> list[Row]:
+    rows = [
+        tabular_row(plain, DATA / "grid-4.csv", 0.9, "snr"),
+        tabular_row(plain, DATA / "close-gaps.csv", 0.99, "snr"),
+    ]
+    rows += [tabular_row(plain, DATA / "ragged.csv", 0.85, rule) for rule in ALL]
+    for d in (5, 20):
+        loop = build_yardstick(folder / f"regression-{d}", f"-DDIMENSION={d}", source="regression.cpp")
+        for loss, gain in (("squared", 0.05), ("logistic", 1)):
+            data = write_regression_data(folder / f"{loss}-{d}.csv", d, loss)
+            arguments = (data, "--response", "y", "--loss", loss, "-a", f"averaged:gain={gain}")
+            rows.append(Row(f"averaged, {loss} loss, d = {d}", arguments, {"C++": program(loop, data, loss, gain)}))
+    for d in (4, 32):
+        chain = SparseChain.random(100, d)
+        path = chain.write(folder / f"chain-{d}.json")
+        rows.append(Row(f"TD(0), {d} features", (path, "-a", f"sa:{TD_STEPS}"), peers(names, "td", chain)))
+        rows.append(Row(f"LSTD, {d} features", (path, "-a", "snr"), peers(names, "lstd", chain)))
+    return rows
+
+
+def time_rows(rows: list[Row], repeats: int) -> None:
+    print(f"\nOther models, in nanoseconds a step on {CORES} cores: the median of {repeats}, and its range.\n")
+    print("| work | lyapsim | rivals | ratio |\n" + "| --- " * 4 + "|")
+    for row in rows:
+        if "--discount" not in row.arguments:  # the yardstick's SNR has another prior, which shows at a small n
+            check_agreement(row)
+        timers = {"lyapsim": lyapsim_timer(row.arguments, 1), **rival_timers(row, 2 * 10**5)}
+        print(row.text(take_turns(timers, repeats)), flush=True)
+
+
+def time_random_models(folder: Path, plain: Path) -> None:
+    ratios: dict[str, list[tuple[float, str]]] = {rule: [] for rule in ALL}
+    for seed in range(RANDOM_MODELS):
+        model, words = write_random_mdp(folder / "random.csv", seed)
+        discount = (0.5, 0.8, 0.9, 0.95, 0.99)[seed % 5]
+        for rule in ALL:
+            row = tabular_row(plain, model, discount, rule)
+            rival = rival_timers(row, 10**6 if rule in ("watkins", "nesa") else 5 * 10**4)["C++"]
+            ratios[rule].append((rival() / lyapsim_timer(row.arguments, 0.15)(), f"{words}, discount {discount}"))
+    print(f"\nRatios to the yardstick on {RANDOM_MODELS} random MDPs, from one pass.\n")
+    print("| rule | median | worst | where |\n" + "| --- " * 4 + "|")
+    for rule, found in ratios.items():
+        worst, where = min(found)
+        print(f"| {rule} | {statistics.median(ratio for ratio, _ in found):.1f}x | {worst:.1f}x | {where} |")
+
+
+def time_precision(plain: Path, repeats: int) -> None:
+    """The yardstick's replications follow from the width of the plain interval, and its time from a few of them."""
+    model, rules = DATA / "six-state.csv", ("snr", "polsa-d")
+    command = [PROGRAM, "run", model, "--discount", DISCOUNT, "-a", rules[0], "-a", rules[1], "--backend", "cpu"]
+    passes = []
+    for seed in range(1, repeats + 1):
+        seconds, output = timed(
+            [*command, "--estimator", "controlled", "--until-error", "1%", "--seed", seed, "--json"]
+        )
+        result = json.loads(output)
+        used = result["settings"]["replications"]
+        traces = [algorithm["empirical"]["trace"] for algorithm in result["algorithms"]]
+        needed = used * max(math.log(t["interval"][1] / t["value"]) / math.log(1.01) for t in traces) ** 2
+        each = sum(program(plain, model, DISCOUNT, rule)(GROUPS, ITERATIONS)().seconds for rule in rules) / GROUPS
+        passes.append((needed * each / seconds, seconds, used, needed))
+    ratio, seconds, used, needed = sorted(passes)[len(passes) // 2]
+    print(
+        f"\nTwo traces to 1 %: {seconds:.1f} s and {used} replications, where the yardstick needs {needed:,.0f}. "
+        f"The ratio is {ratio:.0f}x ({min(passes)[0]:.0f} to {max(passes)[0]:.0f}, over {repeats} seeds)."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peers", nargs="*", default=["numba", "jax"])
+    parser.add_argument("--only", default="", help="the rows whose titles hold this; or precision, or random")
+    options, _ = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        plain = build_yardstick(folder / "plain")
+        time_rows([row for row in rows_in(folder, plain, options.peers) if options.only in row.title], options.repeats)
+        if options.only in "precision":
+            time_precision(plain, options.repeats)
+        if options.only in "random":
+            time_random_models(folder, plain)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+// For other_models.py: prints the seconds that a run takes to simulate and to gather its statistics, without its
+// theory, and then what lyapsim estimates for them.
+//
+//   lyapsim_simulation_timer run PROBLEM ...
+#include "host/simulation/simulation.hpp"
+
+#include <chrono>
+#include <iostream>
+
+#include "host/simulation/backends.hpp"
+#include "host/simulation/fitting.hpp"
+#include "host/simulation/make_plan.hpp"
+#include "tools/cli/arguments.hpp"
+
+int main(int argc, char** argv) try {
+  using namespace lyapsim;
+  set_option_spelling(cli::as_flag);
+  const std::optional<cli::Request> request = cli::parse_arguments(argc, argv);
+  if (!request) return 0;
+  auto [problem, experiment] = request->describe();
+  const Warn ignore = [](const std::string& /*warning*/) {};
+  const Instance instance(problem.definition(), experiment.sampling, ignore);
+  experiment.sampling = instance.chain.sampling;
+  choose_hardware(experiment, ignore);
+
+  const auto start = std::chrono::steady_clock::now();
+  const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
+  Progress progress;
+  const Monitor monitor;
+  Simulation simulation(plan, make_simulator(plan, experiment), experiment, progress, nullptr, monitor);
+  simulation.begin();
+  simulation.run(std::vector<bool>(plan.algorithms.size(), true));
+  const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
+
+  double each = 0;
+  for (const FittedAlgorithm& fitted : plan.algorithms)
+    each += estimate_seconds(fitted, instance, experiment.iterations);
+  std::cout << seconds.count() << ' ' << each * static_cast<double>(experiment.replications) / experiment.threads
+            << '\n';
+} catch (const std::exception& error) {
+  std::cerr << "lyapsim: " << error.what() << '\n';
+  return 2;
+}
