@@ -44,7 +44,7 @@ std::vector<ShapeTrial> shape_trials() {
           {"garnet:states=10,actions=5,branching=4", tabular},
           {"garnet:states=250,actions=4,branching=1", {"sa", "watkins", "nesa", "nesa:mu=0.9", "polsa-d"}},
           {"garnet:states=60,actions=3,branching=2", {"snr", "zap"}},
-          {"garnet:states=4,actions=4,discount=0.9999", {"snr"}},
+          {"garnet:states=4,actions=4", {"snr"}, 0.9999},
           {"least-squares:dimension=2,rows=50", {"snr"}},
           {"garnet:states=7,features=9", dense},
           {"least-squares:dimension=180", dense},
@@ -56,7 +56,7 @@ std::vector<ShapeTrial> shape_trials() {
 
 Plan ShapeTrial::plan() const {
   Experiment experiment{{}, {algorithms.begin(), algorithms.end()}};
-  return plan_for(Problem::load(problem), experiment);
+  return plan_for(Problem::load(problem, {.discount = discount}), experiment);
 }
 
 void test_every_shape(const Hardware& hardware, const std::string& title, std::vector<SelfTest>& tests) {

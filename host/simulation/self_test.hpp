@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -16,6 +17,7 @@ void test_every_rule(const Hardware& hardware, const std::string& title, std::ve
 struct ShapeTrial {
   std::string problem;
   std::vector<std::string> algorithms;
+  std::optional<double> discount;
 
   [[nodiscard]] Plan plan() const;
 };

@@ -6,7 +6,6 @@
 #include "kernels/cuda/rules.hpp"
 #include "kernels/fast_paths/counting_lstd.hpp"
 #include "kernels/fast_paths/drifting_nesa.hpp"
-#include "kernels/fast_paths/tracking_snr.hpp"
 #include "kernels/rules/registry.hpp"
 
 namespace lyapsim::cuda {
@@ -52,7 +51,7 @@ GenericKernels<Model> generic_kernels(std::string_view rule, [[maybe_unused]] Re
   if constexpr (std::is_same_v<Model, TabularModel<double>>) {
     if (representation == Representation::frozen) return kernels_for<ParallelSnr, Model, Cost::matrix>(representation);
     if (representation == Representation::tracking)
-      return kernels_for<TrackingSnr, Model, Cost::matrix>(representation);
+      return kernels_for<ParallelTrackingSnr, Model, Cost::matrix>(representation);
     if (representation == Representation::drifting)
       return kernels_for<DriftingNesa, Model, Cost::constant>(representation);
   }

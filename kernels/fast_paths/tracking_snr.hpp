@@ -58,14 +58,22 @@ class TrackingSnr : public FrozenSnr<Space> {
   static constexpr int kDoubtful = -1;
   static constexpr double kLargestShare = 0.5;  // beyond which G is renewed at the first doubt
 
-  // Sets a pair's r. Returns that, and the share of its visits that came after G.
+  LYAPSIM_PORTABLE bool is_certain(int next) const { return this->allowance_[next] >= tracked_[kReach]; }
+
+  // Of a pair: the size of its r, its visits with the prior, and how many of them came after G.
   struct Noted {
-    Real size, share;
+    Real size, visits, new_visits;
+
+    [[nodiscard]] LYAPSIM_PORTABLE bool exceeds(Real bound, Real share) const {
+      return size > bound || new_visits > share * visits;
+    }
   };
+
+  // Sets the pair's r.
   [[nodiscard]] LYAPSIM_PORTABLE Noted note_residual(int pair, Real residual, Real visits, Real prior) const {
-    const Real per_visit = 1 / (visits + prior);
-    ratio_.scatter(pair, residual * per_visit);
-    return {Team::abs(residual * per_visit), (visits - earlier_visits_[pair]) * per_visit};
+    const Real ratio = residual / (visits + prior);
+    ratio_.scatter(pair, ratio);
+    return {Team::abs(ratio), visits + prior, visits - earlier_visits_[pair]};
   }
 
   // Bounds leave some room, so that they seldom change.
@@ -73,8 +81,9 @@ class TrackingSnr : public FrozenSnr<Space> {
     constexpr double kRoom = 1.2;
     const Real bound = this->control_[Base::kBound];
     const Real share = tracked_[kShare];
-    if (noted.size > bound || noted.share > share)
-      set_bounds(noted.size > bound ? kRoom * noted.size : bound, noted.share > share ? kRoom * noted.share : share);
+    if (!noted.exceeds(bound, share)) return;
+    set_bounds(noted.size > bound ? kRoom * noted.size : bound,
+               noted.new_visits > share * noted.visits ? kRoom * noted.new_visits / noted.visits : share);
   }
 
   // The greedy action of the state whose first pair is `next`, or kDoubtful.
@@ -138,7 +147,7 @@ class TrackingSnr : public FrozenSnr<Space> {
     const Real cost = 1 + 2 * (this->plain_.space.model().entries + 8 * d) / (d * d);
     LYAPSIM_ROLLED
     while (true) {
-      if (this->allowance_[next] >= tracked_[kReach]) return static_cast<int>(this->best_action_[next]);
+      if (is_certain(next)) return static_cast<int>(this->best_action_[next]);
       if (const int action = first_order_choice(next, actions); action != kDoubtful) return action;
       if (tracked_[kRefined] < d && tracked_[kShare] < kLargestShare && this->charge(cost, n)) {
         tracked_.set(kRefined, tracked_[kRefined] + cost);

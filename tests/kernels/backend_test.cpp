@@ -191,6 +191,16 @@ TEST_P(EachBackend, ExtendedTrackingSnrEqualsTheReferenceAtExactTies) {
     const Expectation::Outcome outcome =
         Expectation(plan, 0, 2, {1, 300, 301, on_cpu() ? 30'000 : 2500}).check(*simulator(plan));
     EXPECT_EQ(outcome.wrong + outcome.excused, 0) << seed << " " << outcome.first_fault;
+    const auto theta_after = [&](std::int64_t plain_steps, std::int64_t observed_steps) {
+      const auto own = simulator(plan, 0);
+      own->start({0, 1});
+      own->advance(plain_steps);
+      if (observed_steps > 0) own->observe(observed_steps);
+      own->advance(1);
+      own->observe(1);
+      return own->snapshot(0).theta;
+    };
+    EXPECT_EQ(theta_after(1500, 0), theta_after(100, 1400)) << seed << ": observed steps take no fast loop";
   }
 }
 

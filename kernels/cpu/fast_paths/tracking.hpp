@@ -37,7 +37,8 @@ class TrackingLoop : TrackingSnr<TabularSpace<RowTeam>> {
     const RowOutcome* const outcomes = job.fast_tables->outcomes;
     const Draws* const path = step_block.path;
     const double prior = plain_.prior;
-    Noted room{control_[kBound], tracked_[kShare]};
+    double bound = control_[kBound];
+    double share = tracked_[kShare];
     double reach = tracked_[kReach];
     for (const int end = step_block.count; k < end; ++k) {
       const RowOutcome& o = outcomes[path[k].lane[lane]];
@@ -49,10 +50,9 @@ class TrackingLoop : TrackingSnr<TabularSpace<RowTeam>> {
       const double f = std::fma(o.discount, frozen_[o.next_pair + action], o.reward) - frozen_[o.pair];
       const double visits = sum_.add({o.pair, o.next_pair + action, o.entry + action, o.discount});
       const Noted noted = note_residual(o.pair, residual_.add_at(o.pair, f), visits, prior);
-      if (noted.size > room.size || noted.share > room.share) [[unlikely]] {
+      if (noted.exceeds(bound, share)) [[unlikely]] {
         make_room_for(noted);
-        room = {control_[kBound], tracked_[kShare]};
-        reach = tracked_[kReach];
+        bound = control_[kBound], share = tracked_[kShare], reach = tracked_[kReach];
       }
     }
     return k;

@@ -1,18 +1,20 @@
 #pragma once
 
 #include "kernels/cuda/fast_paths/steps.cuh"
-#include "kernels/fast_paths/frozen_snr.hpp"
+#include "kernels/fast_paths/tracking_snr.hpp"
 
 namespace lyapsim::cuda {
 
-// FrozenSnr, for a team whose first warp counts 32 steps at a time, a lane for each. A step depends on earlier ones
-// only through the sums of its own pair, so each lane adds up the few steps of that pair in their order. The bits are
-// thus those of counting in sequence, wherever a launch ends.
-template <class Space>
-class ParallelSnr : public FrozenSnr<Space> {
-  using Base = FrozenSnr<Space>;
+// FrozenSnr or TrackingSnr, for a team whose first warp counts 32 steps at a time, a lane for each. A step depends on
+// earlier ones only through the sums of its own pair, so each lane adds up the few steps of that pair in their order.
+// The bits are thus those of counting in sequence, wherever a launch ends.
+template <class Space, class Base>
+class CountedInParallel : public Base {
   using Team = typename Space::Team;
 
+  static constexpr bool kTracks = std::is_same_v<Base, TrackingSnr<Space>>;
+  // Steps that must be certain for counting to begin. At a tie, it would stop again too soon to repay its start.
+  static constexpr int kCertainAhead = kTracks ? 8 : 1;
   static constexpr int kLargestDimension = 1000;  // whose cells fit in any GPU's shared memory
   static constexpr unsigned kAllLanes = 0xFFFFFFFFU;
 
@@ -53,6 +55,10 @@ class ParallelSnr : public FrozenSnr<Space> {
     if (d > kLargestDimension || n <= this->control_[Base::kPlainUntil] ||
         !this->is_certain(launch.packed_outcomes[outcome].next_pair))
       return step;
+    LYAPSIM_ROLLED
+    for (int k = 1; k < kCertainAhead; ++k) {
+      if (!this->is_certain(launch.packed_outcomes[*launch.path.at(own, step + k)].next_pair)) return step;
+    }
     Window& window = *reinterpret_cast<Window*>(scratch);
     Cell* const cells = window.cells();
     const Vector<Team>& counts = this->sum_.counts();
@@ -78,6 +84,7 @@ class ParallelSnr : public FrozenSnr<Space> {
       for (int left = atomicExch(hits + entry, 0); left > 0; --left) count += launch.model.discount;
       counts.store(entry, count);
     });
+    if constexpr (kTracks) this->write_ratios(this->ratio_);
     return window.end;
   }
 
@@ -87,7 +94,9 @@ class ParallelSnr : public FrozenSnr<Space> {
   __device__ __forceinline__ bool count_windows(const TabularLaunch& launch, int own, int& step, Window& window,
                                                 int* hits) const {
     Cell* const cells = window.cells();
-    const double bound = this->control_[Base::kBound];
+    // TrackingSnr's own step raises its bounds, so counting stops just short of them.
+    constexpr double kShort = kTracks ? 1 - 1e-9 : 1;
+    const double bound = kShort * this->control_[Base::kBound];
     for (int k = static_cast<int>(threadIdx.x); k < launch.model.dimension; k += kWarp) {
       if (!this->is_certain(k)) cells[k].best.value = HUGE_VAL;
     }
@@ -125,14 +134,16 @@ class ParallelSnr : public FrozenSnr<Space> {
         if ((same & later & counted) == 0) cell.sums = sums;
         atomicAdd(hits + t.entry + best.action, t.discount != 0 ? 1 : 0);
       };
-      const unsigned stops =
-          kAllLanes ^ __ballot_sync(kAllLanes, (step < end) & (std::abs(sums.residual) <= bound * sums.visits));
+      bool within = (step < end) & (std::abs(sums.residual) <= bound * sums.visits);
+      if constexpr (kTracks)
+        within &= sums.visits - this->earlier_visits_[t.pair] <= kShort * this->tracked_[Base::kShare] * sums.visits;
+      const unsigned stops = kAllLanes ^ __ballot_sync(kAllLanes, within);
       __syncwarp();
       cell.lanes = 0;
       if (stops != 0) {
         const int stop = __clz(static_cast<int>(stops));
-        const bool raises =
-            __ballot_sync(kAllLanes, place == stop && step < end && std::abs(sums.residual) < HUGE_VAL) != 0;
+        const bool raises = !kTracks && __ballot_sync(kAllLanes, place == stop && step < end &&
+                                                                     std::abs(sums.residual) < HUGE_VAL) != 0;
         const int taken = stop + (raises ? 1 : 0);
         if (place < taken) count(kAllLanes << (kWarp - taken));
         if (raises && place == stop) this->control_.store(Base::kBound, std::abs(sums.residual) / sums.visits);
@@ -145,5 +156,10 @@ class ParallelSnr : public FrozenSnr<Space> {
     }
   }
 };
+
+template <class Space>
+using ParallelSnr = CountedInParallel<Space, FrozenSnr<Space>>;
+template <class Space>
+using ParallelTrackingSnr = CountedInParallel<Space, TrackingSnr<Space>>;
 
 }  // namespace lyapsim::cuda
