@@ -182,8 +182,8 @@ double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance,
     const Mdp& mdp = problem.decision()->mdp;
     const double entries = std::min(d * d, static_cast<double>(mdp.outcomes.size()) * mdp.most_actions());
     if (cost != Cost::constant) nanoseconds += 0.2 * d;
-    if (rule.estimated_momentum()) nanoseconds += 0.25 * entries + d;
-    if (rule.inverts_estimate() && !rule.inverts_mean()) nanoseconds += per_entry * d * d;
+    if (rule.estimated_momentum()) nanoseconds += 0.07 * entries + 0.3 * d;
+    if (rule.inverts_estimate() && !rule.inverts_mean()) nanoseconds += per_entry * d * d / 4;
     // SNR's first steps are plain, and close actions go on asking for solves.
     const double plain_steps =
         100 * d + (has_close_actions(mdp, problem.decision()->solution) ? 0.4 * d * std::sqrt(n) : 0);

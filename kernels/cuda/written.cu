@@ -96,7 +96,7 @@ class DeviceBatch final : public WrittenBatch {
     const auto fitting =
         static_cast<std::int64_t>(std::min(0.6 * static_cast<double>(limits_.bytes) / each, kMostReplications));
     const std::int64_t batch = std::max(fitting / kChunk * kChunk, kChunk);
-    return {kChunk, batch, std::min<std::int64_t>(batch, 1 << 16), 2 * state_bytes, state_bytes};
+    return {kChunk, batch, std::min(batch, limits_.filling()), 2 * state_bytes, state_bytes};
   }
 
   void begin(std::int64_t first_replication, const std::vector<Mode>& modes) override {
