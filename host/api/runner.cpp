@@ -9,6 +9,7 @@
 #include "host/analysis/comparison.hpp"
 #include "host/analysis/estimated_problem.hpp"
 #include "host/analysis/slowness.hpp"
+#include "host/analysis/target_error.hpp"
 #include "host/cluster/leader.hpp"
 #include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/dense.hpp"
@@ -143,7 +144,8 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   for (const AlgorithmResult& algorithm : result_.algorithms)
     predicted.push_back(algorithm.prediction.covariance.has_value());
   simulation.run(predicted);
-  for (std::int64_t wanted = 0; (wanted = replications_wanted(progress)) > settings.replications;
+  TargetError target(instance_, all_fitted_, settings, control_.get(), [&](const std::string& w) { warn(w); });
+  for (std::int64_t wanted = 0; (wanted = target.replications_wanted(progress)) > settings.replications;
        simulation.run(predicted)) {
     settings.replications = wanted;
     simulation.begin();
@@ -250,50 +252,6 @@ void Runner::warn_of_few_replications() {
                   settings.replications, rank, spelled("replications", std::to_string(replications_needed(rank)))));
 }
 
-std::int64_t Runner::replications_wanted(const Progress& progress) {
-  const Settings& settings = result_.settings;
-  if (!settings.until_error) return 0;
-  double widest = 0;
-  for (std::size_t a = 0; a < progress.records.size(); ++a) {
-    const Checkpoint last =
-        progress.records[a].back().finish(settings.iterations, {.control_covariances = control_covariances(a)});
-    const Estimate& trace = reported_spread(last).trace;
-    const double width = std::max(trace.interval.upper / trace.value - 1, 1 - trace.interval.lower / trace.value);
-    if (last.overflowed == 0 && width > widest) widest = width;
-  }
-  if (widest <= *settings.until_error) return 0;
-  if (settings.replications >= settings.max_replications) {
-    warn(fmt::format("At the limit of {} replications, a trace is known only to within {}%. Raise {}.",
-                     figure(static_cast<double>(settings.replications)), figure(100 * widest),
-                     spelled("max-replications")));
-    return 0;
-  }
-  if (!std::exchange(has_grown_, true)) mention_control(widest);
-  // A small sample says little about its own tails, so the run grows by steps.
-  const double growth = std::clamp(1.05 * std::pow(widest / *settings.until_error, 2), 1.1, 8.0);
-  const double chunks = std::ceil(growth * static_cast<double>(settings.replications) / Simulator::kSmallestChunk);
-  return std::min(static_cast<std::int64_t>(chunks) * Simulator::kSmallestChunk, settings.max_replications);
-}
-
-void Runner::mention_control(double widest) {
-  constexpr double kLong = 30;  // seconds
-  const Settings& settings = result_.settings;
-  const double needed =
-      std::min(static_cast<double>(settings.replications) * std::pow(widest / settings.until_error.value(), 2),
-               static_cast<double>(settings.max_replications));
-  double seconds = 0;
-  for (const FittedAlgorithm& fitted : all_fitted_)
-    seconds += needed * estimate_seconds(fitted, instance_, settings.iterations) / settings.threads / result_.ranks;
-  if (control_ || instance_.problem.written() != nullptr || seconds < kLong) return;
-  warn(fmt::format("That precision needs about {} replications. With {}, most rules need far fewer.",
-                   figure(two_digits(needed)), spelled("estimator", "controlled")));
-}
-
-const std::map<std::int64_t, Eigen::MatrixXd>* Runner::control_covariances(std::size_t a) const {
-  const Control::Variate* variate = control_ ? control_->variate_of(a) : nullptr;
-  return variate != nullptr ? &variate->covariances : nullptr;
-}
-
 void Runner::warn_of_missing_controls() {
   std::vector<Remark> remarks;
   for (std::size_t a = 0; control_ && a < all_fitted_.size(); ++a) {
@@ -316,7 +274,7 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
     for (const auto& [name, shape] : written->measures)
       extras.measures.push_back({name, std::vector<double>(shape.size())});
   }
-  extras.control_covariances = control_covariances(a);
+  extras.control_covariances = covariances_of(control_.get(), a);
   std::vector<Checkpoint>& checkpoints = algorithm.checkpoints;
   for (std::size_t k = 0; k < progress.checkpoints.size(); ++k) {
     Checkpoint& checkpoint = checkpoints.emplace_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
@@ -341,11 +299,9 @@ void Runner::warn_of_what_was_left_out() {
                        guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
     }
     if (const auto& controlled = algorithm.checkpoints.back().controlled;
-        controlled && !controlled->helps() && control_covariances(&algorithm - result_.algorithms.data()) != nullptr) {
-      remarks.push_back({algorithm.label,
-                         "The control variate does not help, since the error is far from its linear part. The plain "
-                         "estimate is reported."});
-    }
+        controlled && !controlled->helps() && control_->reasons[&algorithm - result_.algorithms.data()].empty())
+      remarks.push_back(
+          {algorithm.label, "The control variate does not help here, so the plain estimate is reported."});
     const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
     if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {
       remarks.push_back({algorithm.label,

@@ -35,13 +35,7 @@ class Runner {
   void warn_of_predictions();
   void warn_of_few_replications();
   void warn_of_missing_controls();
-  // To a run that will need long to bring this relative error down to its target.
-  void mention_control(double widest);
-  // Null if the algorithm has no control variate.
-  [[nodiscard]] const std::map<std::int64_t, Eigen::MatrixXd>* control_covariances(std::size_t a) const;
   void warn_of_what_was_left_out();
-  // How many replications the precision that was asked for calls for; no more than now if it is reached.
-  [[nodiscard]] std::int64_t replications_wanted(const Progress& progress);
   void conclude(std::size_t a, const Progress& progress);
   Result finish(double seconds);
 
@@ -53,7 +47,6 @@ class Runner {
   std::vector<FittedAlgorithm> all_fitted_;
   std::optional<Forecast> forecast_;
   std::shared_ptr<const Control> control_;
-  bool has_grown_ = false;
 };
 
 }  // namespace lyapsim

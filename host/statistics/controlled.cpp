@@ -21,8 +21,8 @@ MatrixXd summed_products(const MatrixXd& x, const MatrixXd& y, Detail detail) {
 }
 
 // How far below and above its mean a sample's expectation may lie. What a control leaves is often skewed and has heavy
-// tails. So each side is the wider of Student's and Hall's (1992), which corrects for skewness, and which here has
-// Satterthwaite's degrees of freedom for the sample's kurtosis.
+// tails. So each side is the wider of Student's and that of Hall's cubic transformation, which corrects for skewness,
+// and which here has Satterthwaite's degrees of freedom for the sample's kurtosis.
 Interval margins_of_mean(const std::array<double, 4>& powers, std::int64_t count) {
   const auto n = static_cast<double>(count);
   const double mean = powers[0] / n;

@@ -74,6 +74,17 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
     }
   }
 
+  const std::vector<std::int64_t> ends = block_ends(responses, regular);
+  double bytes = 0;
+  for (const Response& response : responses) {
+    const double each_block = (response.is_optimal() ? d : response.size + d) * static_cast<double>(response.size);
+    bytes += 8 * (each_block * static_cast<double>(ends.size()) + 1.0 * d * d * static_cast<double>(regular.size()));
+  }
+  if (bytes > Budget{}.bytes) {
+    refuse("The control variates need {} for their weights. Run fewer algorithms at once, lower {}, or use {}.",
+           byte_size(bytes), spelled("checkpoints-per-decade"), spelled("estimator", "plain"));
+  }
+
   NoiseMartingale martingale(theory.linear());
   later = martingale.later;
   // With features, a sample is a gradient.
@@ -83,7 +94,7 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   states.reserve(variates.size());
   for (const Variate& variate : variates) states.emplace_back(MatrixXd::Zero(variate.size, variate.size));
   MatrixXd before = MatrixXd::Zero(d, d);
-  for (std::int64_t first = 0; const std::int64_t end : block_ends(responses, regular)) {
+  for (std::int64_t first = 0; const std::int64_t end : ends) {
     if (first == iterations) break;
     Block& block = blocks.emplace_back(Block{std::min(end, iterations), end <= iterations});
     const MatrixXd& now = martingale.covariance_at(block.end);
@@ -100,9 +111,10 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   }
 }
 
-const Control::Variate* Control::variate_of(std::size_t algorithm) const {
-  const auto found = std::ranges::find(variates, algorithm, &Variate::algorithm);
-  return found == variates.end() ? nullptr : &*found;
+const std::map<std::int64_t, MatrixXd>* covariances_of(const Control* control, std::size_t algorithm) {
+  if (control == nullptr) return nullptr;
+  const auto found = std::ranges::find(control->variates, algorithm, &Control::Variate::algorithm);
+  return found == control->variates.end() ? nullptr : &found->covariances;
 }
 
 }  // namespace lyapsim

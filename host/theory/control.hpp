@@ -10,6 +10,7 @@ namespace lyapsim {
 
 // The control variates of a run. Each algorithm's is its linear response to the noise's martingale, with weights that
 // are constant over blocks of steps. Any weights leave its covariance exactly known; good ones keep it close to θ − θ*.
+// A checkpoint file holds the variates but not their weights, so a change of those needs a new format.
 struct Control {
   struct Block {
     std::int64_t end;
@@ -29,9 +30,6 @@ struct Control {
   Control(const Instance& instance, const std::vector<FittedAlgorithm>& algorithms,
           const std::vector<std::int64_t>& regular, std::int64_t iterations);
 
-  // Null if the algorithm has none.
-  [[nodiscard]] const Variate* variate_of(std::size_t algorithm) const;
-
   std::vector<Variate> variates;
   std::vector<std::string> reasons;  // why an algorithm has none
   std::vector<Block> blocks;
@@ -39,5 +37,8 @@ struct Control {
   Transform samples_from_user;
   Linearisation::LaterNoise later;
 };
+
+// Those of the algorithm's variate. Null if it has none, or if there is no control.
+const std::map<std::int64_t, Eigen::MatrixXd>* covariances_of(const Control* control, std::size_t algorithm);
 
 }  // namespace lyapsim

@@ -121,7 +121,7 @@ TEST_P(FastPaths, LoopsOverFeaturesGiveTheBitsOfSingleStepsInEveryDimension) {
 }
 
 // Observed steps solve for the iterate, which must not change any later one.
-TEST_P(FastPaths, LongTrackingAndCountingGiveTheBitsOfSingleSteps) {
+TEST_P(FastPaths, ExtendedTrackingAndCountingGiveTheBitsOfSingleSteps) {
   for (const Problem& problem : {Problem::load(data_file("grid-4.csv"), {.discount = 0.9}),
                                  Problem::from_transitions(with_twins(random_transitions(1, 3, 2, true), 0), 0.99),
                                  Problem::load("garnet:states=6,actions=1,features=3")}) {

@@ -52,7 +52,7 @@ class RepeatedRuns {
     return records;
   }
 
-  [[nodiscard]] const auto& covariances(std::size_t a) const { return control_->variate_of(a)->covariances; }
+  [[nodiscard]] const auto& covariances(std::size_t a) const { return *covariances_of(control_.get(), a); }
 
  private:
   Experiment experiment_;
@@ -131,19 +131,21 @@ TEST(Controlled, ExtendedIntervalsCoverTheExactTrace) {
   }
 }
 
-TEST(Controlled, LongHelpsEveryFamilyOfRulesInAnyUnits) {
+TEST(Controlled, ExtendedHelpsEveryFamilyOfRulesInAnyUnits) {
   const auto expect_help = [](const Problem& problem, std::initializer_list<const char*> algorithms) {
     for (const AlgorithmResult& algorithm : run(problem, controlled(algorithms, 64, 100'000)).algorithms)
       EXPECT_GT(algorithm.checkpoints.back().controlled.value().variance_reduction, 20) << algorithm.label;
   };
   expect_help(uneven(), {"snr", "zap", "polsa-d", "watkins:gain=5,offset=5", "sa:exponent=0.7,gain=3",
                          "watkins.rule:gain=5,offset=5"});
+  expect_help(Problem::from_transitions(random_transitions(1, 3, 1), 0.5, Objective::minimise_cost),
+              {"zap.rule", "snr"});
   expect_help(Problem::load("td:lambda=0.5"), {"snr", "sa:exponent=0,gain=0.001", "heavy-ball:exponent=0.7,gain=0.1"});
   expect_help(Problem::load(data_file("cases/years.csv"), {.response = "y", .intercept = true}), {"snr"});
   expect_help(Problem::load(data_file("cases/small-unit.json")), {"polsa-ideal", "averaged:gain=0.2"});
 }
 
-TEST(Controlled, SaysWhereItDoesNotHelpAndChangesNoPlainFigure) {
+TEST(Controlled, ExtendedSaysWhereItDoesNotHelpAndChangesNoPlainFigure) {
   Experiment experiment = controlled({"sa:exponent=0,gain=1.2"}, 100, 777);
   for (const auto& [name, cause] : {std::pair{"six-state", "does not help"}, {"ar1.problem", "only by sampling"}}) {
     experiment.estimator = Estimator::controlled;
@@ -158,7 +160,7 @@ TEST(Controlled, SaysWhereItDoesNotHelpAndChangesNoPlainFigure) {
   }
 }
 
-TEST(Controlled, LongDrivesTheSearchForPrecisionAndALongPlainOneMentionsIt) {
+TEST(Controlled, ExtendedDrivesTheSearchForPrecisionAndALongPlainOneMentionsIt) {
   Experiment experiment = controlled({"snr"}, 64, 20'000);
   experiment.until_error = 0.01;
   const Result result = run(uneven(), experiment);
