@@ -11,6 +11,8 @@ using Eigen::VectorXd;
 
 // A gain that is smaller may be chance, and choosing by chance would spoil the interval.
 constexpr double kLeastReduction = 2;
+// Fewer say too little about what the control leaves. Two would always show no spread at all.
+constexpr std::int64_t kFewestReplications = 20;
 
 MatrixXd less_mean(const MatrixXd& columns) { return columns.colwise() - VectorXd(columns.rowwise().mean()); }
 
@@ -64,6 +66,7 @@ void merge(ControlSums& sums, const ControlSums& next) {
 
 Controlled controlled_estimate(const ChunkSums& sums, const MatrixXd& exact, const Spread& plain, double scale) {
   const MomentSums& control = sums.control.moments;
+  if (control.count < kFewestReplications) return {plain};
   const Eigen::Index d = exact.rows();
   const auto n = static_cast<double>(control.count);
   const auto fourths = static_cast<double>(control.fourth_count);

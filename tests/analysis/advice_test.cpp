@@ -55,12 +55,12 @@ std::map<std::string, std::optional<double>> suggestions_in(const std::vector<Re
   return found;
 }
 
-class LongAdvice : public testing::TestWithParam<Family> {};
-INSTANTIATE_TEST_SUITE_P(On, LongAdvice,
+class ExtendedAdvice : public testing::TestWithParam<Family> {};
+INSTANTIATE_TEST_SUITE_P(On, ExtendedAdvice,
                          testing::Values(Family::mdp, Family::chain, Family::table, Family::logistic, Family::linear,
                                          Family::q_with_features));
 
-TEST_P(LongAdvice, EverySuggestionRunsAndDoesWhatItPromised) {
+TEST_P(ExtendedAdvice, EverySuggestionRunsAndDoesWhatItPromised) {
   const int problems = full_tests() ? 60 : 10;
   int followed = 0;
   int promises = 0;

@@ -145,6 +145,11 @@ TEST(Controlled, ExtendedHelpsEveryFamilyOfRulesInAnyUnits) {
   expect_help(Problem::load(data_file("cases/small-unit.json")), {"polsa-ideal", "averaged:gain=0.2"});
 }
 
+TEST(Controlled, TwoReplicationsGetThePlainInterval) {
+  const Result result = run(Problem::load("linear"), controlled({"snr"}, 2, 100));
+  EXPECT_FALSE(result.algorithms[0].checkpoints.back().controlled.value().helps());
+}
+
 TEST(Controlled, ExtendedSaysWhereItDoesNotHelpAndChangesNoPlainFigure) {
   Experiment experiment = controlled({"sa:exponent=0,gain=1.2"}, 100, 777);
   for (const auto& [name, cause] : {std::pair{"six-state", "does not help"}, {"ar1.problem", "only by sampling"}}) {
