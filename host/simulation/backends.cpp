@@ -25,6 +25,8 @@ Module cuda_module() {
                      "the CUDA back end was not built; install the CUDA toolkit and run tools/build again");
 }
 
+const cuda::Backend& backend_in(const Module& module) { return *static_cast<const cuda::Backend*>(module.entry); }
+
 // Loading the module takes a third of a second, so machines without a driver are spared it.
 bool may_have_gpu() { return std::getenv(kCudaVariable) != nullptr || dlopen("libcuda.so.1", RTLD_LAZY) != nullptr; }
 
@@ -70,12 +72,12 @@ cuda::WrittenRequest written_request(const Plan& plan, const cuda::DeviceRequest
 const cuda::Backend& cuda_backend() {
   const Module module = cuda_module();
   if (module.entry == nullptr) refuse("There is no GPU code to use: {}.", module.failure);
-  return *static_cast<const cuda::Backend*>(module.entry);
+  return backend_in(module);
 }
 
 cuda::Devices find_devices() {
   const Module module = cuda_module();
-  return module.entry != nullptr ? cuda_backend().devices() : cuda::Devices{{}, module.failure};
+  return module.entry != nullptr ? backend_in(module).devices() : cuda::Devices{{}, module.failure};
 }
 
 std::string choose_hardware(Hardware& hardware, const Warn& warn) {

@@ -9,9 +9,10 @@
 // From a problem to the tables that kernels read.
 namespace lyapsim {
 
-// Each mode's probabilities are rounded to multiples of 2⁻³², which the table then gives exactly.
 // The sampler's name for each of the chain's modes.
 std::vector<Mode> modes_of(const Chain& chain);
+
+// Each mode's probabilities are rounded to multiples of 2⁻³², which the table then gives exactly.
 SamplerTables make_sampler(const Chain& chain);
 
 // θ_0 in full, for the maximised reward. Throws InputError.
