@@ -38,6 +38,10 @@ class GpuCode(ProgramTest):
         roles = [k["role"] for k in self.listed("six-state", "-a", "double-q.rule")["kernels"]]
         self.assertEqual(roles, ["path", "path", "draws", "steps", "observed steps"])
 
+    def test_extended_a_controlled_run_has_the_kernel_that_sums_the_noise(self):
+        kernels = self.listed("six-state", "-a", "snr", "--estimator", "controlled")["kernels"]
+        self.assertEqual([k["user"] for k in kernels if k["role"] == "steps"], ["snr", "the control"])
+
     def test_extended_a_bad_option_is_named(self):
         self.assertIn("zapp", self.written("six-state", "-a", "zapp").stderr)
         self.assertEqual(list(self.folder.glob("*")), [])

@@ -9,6 +9,7 @@
 #include <nlohmann/json.hpp>
 
 #include "host/simulation/backends.hpp"
+#include "host/simulation/controlled_simulator.hpp"
 #include "host/simulation/fitting.hpp"
 #include "host/simulation/make_plan.hpp"
 #include "kernels/cuda/platform/generated_kernels.hpp"
@@ -43,23 +44,31 @@ nlohmann::json kernels_of(const cli::Request& request, const cuda::DeviceLimits&
   const std::int64_t batch = std::min(experiment.replications, cuda::kLargestBatch);
   std::filesystem::create_directories(folder);
   nlohmann::json list;
-  for (const auto& [role, algorithm, kernel] : cuda_backend().kernels_of(plan, device, batch)) {
-    const std::string file = "kernel-" + std::to_string(list.size() + 1);
-    nlohmann::json& entry = list.emplace_back(
-        nlohmann::json{{"user", role == Role::path ? "all" : experiment.algorithms[algorithm].label()},
-                       {"role", kRoles.at(static_cast<int>(role))},
-                       {"shape", kernel.name},
-                       {"file", file},
-                       {"blocks", kernel.shape.blocks},
-                       {"threads", kernel.shape.threads},
-                       {"shared_bytes", kernel.shape.shared_bytes}});
-    if (kernel.function != nullptr) {
-      entry["place"] = place_of(kernel.function);
-    } else {
-      entry["place"] = role == Role::steps ? "lyapsim_steps" : "lyapsim_observed_steps";
-      write_generated(plan, algorithm, device.architecture, folder / file);
+  const auto add = [&](const Plan& own, const std::vector<std::string>& labels) {
+    for (const auto& [role, algorithm, kernel] : cuda_backend().kernels_of(own, device, batch)) {
+      const std::string file = "kernel-" + std::to_string(list.size() + 1);
+      const std::string user = role == Role::path ? "all" : labels[algorithm];
+      nlohmann::json& entry = list.emplace_back(nlohmann::json{{"user", user},
+                                                               {"role", kRoles.at(static_cast<int>(role))},
+                                                               {"shape", kernel.name},
+                                                               {"file", file},
+                                                               {"blocks", kernel.shape.blocks},
+                                                               {"threads", kernel.shape.threads},
+                                                               {"shared_bytes", kernel.shape.shared_bytes}});
+      if (kernel.function != nullptr) {
+        entry["place"] = place_of(kernel.function);
+      } else {
+        entry["place"] = role == Role::steps ? "lyapsim_steps" : "lyapsim_observed_steps";
+        write_generated(own, algorithm, device.architecture, folder / file);
+      }
     }
-  }
+  };
+  std::vector<std::string> labels;
+  labels.reserve(experiment.algorithms.size());
+  for (const Algorithm& algorithm : experiment.algorithms) labels.push_back(algorithm.label());
+  add(plan, labels);
+  if (const auto control = control_for(instance, plan, experiment); control && !control->variates.empty())
+    add(make_noise_plan(instance, plan), {"the control"});
   return list;
 }
 
