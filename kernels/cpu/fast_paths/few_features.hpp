@@ -10,13 +10,11 @@ namespace lyapsim::cpu::HWY_NAMESPACE {
 template <bool kAveraged, Target kTarget>
 class FewFeaturesLoop {
  public:
-  static constexpr int kMostFeatures = 8;
-
   static std::int64_t scratch(const FeatureJob& /*job*/) { return 0; }
 
   static void run(const FeatureJob& job, const StepBlock<double>& step_block) {
-    with_constant<1, kMostFeatures / 2>((job.model.dimension + 1) / 2,
-                                        [&](auto twos) { take<2 * twos>(job, step_block); });
+    with_constant<1, kFewFeatures / 2>((job.model.dimension + 1) / 2,
+                                       [&](auto twos) { take<2 * twos>(job, step_block); });
   }
 
  private:
@@ -31,26 +29,27 @@ class FewFeaturesLoop {
     LaneReal theta[kSize], mean[kSize];
     theta[kSize - 1] = mean[kSize - 1] = 0;
     each_feature([&](int i) { theta[i] = LaneTeam::load(kept.iterate, i), mean[i] = LaneTeam::load(kept.answer, i); });
-    const FeatureRows* const rows = job.fast_tables->features;
+    const Samples<kTarget> samples(job);
     const Draws* draws = step_block.path;
     for (const Step<double>*step = step_block.steps, *const end = step + step_block.count; step != end;
          ++step, ++draws) {
       LaneReal phi[kSize], reward, prediction = 0;
       const auto predict = [&](std::int64_t p) {
-        const auto sample = [&](int l) -> const FeatureRows& { return rows[draws->lane[p * kWidth + l]]; };
-        const PairValues given = gather_values([&](int l) { return &sample(l).reward; });
-        reward.part[p] = given.first;
+        const std::int32_t* const outcome = draws->lane + p * kWidth;
+        PairValues given{};
+        if (samples.kBootstraps || has_last) given = gather_values([&](int l) { return samples.reward(outcome[l]); });
         Pack& sum = prediction.part[p];
         unrolled<kSize / 2>([&](std::int64_t two) {
-          PairValues own = gather_values([&](int l) { return sample(l).own + 2 * two; });
+          PairValues own = gather_values([&](int l) { return samples.own(outcome[l]) + 2 * two; });
           phi[2 * two].part[p] = own.first, phi[2 * two + 1].part[p] = own.second;
           if constexpr (kTarget == Target::bootstrapped) {
-            const PairValues next = gather_values([&](int l) { return sample(l).next + 2 * two; });
+            const PairValues next = gather_values([&](int l) { return samples.next(outcome[l]) + 2 * two; });
             own = {own.first - given.second * next.first, own.second - given.second * next.second};
           }
           sum = hn::MulAdd(own.first, theta[2 * two].part[p], sum);
           if (2 * two + 2 < kSize || has_last) sum = hn::MulAdd(own.second, theta[2 * two + 1].part[p], sum);
         });
+        reward.part[p] = samples.kBootstraps || has_last ? given.first : phi[kSize - 1].part[p];
       };
       const auto move = [&](std::int64_t p) {
         const Pack multiple = all(step->alpha) * (reward.part[p] - prediction.part[p]);

@@ -85,9 +85,9 @@ void take_loop(FastLoopKind kind, TabularKernel& kernel) {
 
 template <bool kAveraged, Target kTarget>
 void take_if_for(const FeatureModel& model, RuleKernel<FeatureTables>& kernel) {
-  using Few = FewFeaturesLoop<kAveraged, kTarget>;
   if (model.target != kTarget) return;
-  model.dimension <= Few::kMostFeatures ? take<Few>(kernel) : take<ManyFeaturesLoop<kAveraged, kTarget>>(kernel);
+  model.dimension <= kFewFeatures ? take<FewFeaturesLoop<kAveraged, kTarget>>(kernel)
+                                  : take<ManyFeaturesLoop<kAveraged, kTarget>>(kernel);
 }
 
 template <bool kAveraged>

@@ -38,7 +38,7 @@ class ManyFeaturesLoop {
     leave(job, step_block.scratch);
     for (int i = 0; out != nullptr && i < job.model.dimension; ++i) {
       for (int l = 0; l < kLanes; ++l) {
-        const double move = moves.at(l) * job.fast_tables->features[step_block.path->lane[l]].own[i];
+        const double move = moves.at(l) * Samples<kTarget>(job).own(step_block.path->lane[l])[i];
         out->increment[i].lane[l] =
             kAveraged ? step_block.steps->weight * (kept.iterate[i].lane[l] - out->theta[i].lane[l]) : move;
       }
@@ -68,57 +68,66 @@ class ManyFeaturesLoop {
 
   [[gnu::noinline]] LYAPSIM_FLATTEN static LastMoves take(const FeatureJob& job, const StepBlock<double>& step_block) {
     const std::int64_t length = length_of(job);
-    const FeatureRows* const rows = job.fast_tables->features;
+    const Samples<kTarget> samples(job);
     const auto [path, noise, steps, count, scratch] = step_block;
     Four moves[2]{hn::Zero(FourTag()), hn::Zero(FourTag())};
     const auto take_passes = [&, path = path, steps = steps,
-                              working = numbers(scratch)]<bool kMoves, bool kPredicts>(std::int64_t k) {
+                              working = numbers(scratch)]<bool kMoves, bool kPredicts, int kMeans>(std::int64_t k) {
       unrolled<2>([&](std::int64_t half) {
-        pass<kMoves, kPredicts>(working + 4 * kVectors * half * length, length, rows, path + k, 4 * half, steps + k,
-                                moves[half]);
+        pass<kMoves, kPredicts, kAveraged ? kMeans : 0>(working + 4 * kVectors * half * length, length, samples,
+                                                        path + k, 4 * half, steps + k, moves[half]);
       });
     };
-    take_passes.template operator()<false, true>(0);
-    for (std::int64_t k = 1; k < count; ++k) take_passes.template operator()<true, true>(k);
-    take_passes.template operator()<true, false>(count);
+    take_passes.template operator()<false, true, 0>(0);
+    std::int64_t k = 1;
+    for (; k + 1 < count; k += 2) {
+      take_passes.template operator()<true, true, 0>(k);
+      take_passes.template operator()<true, true, 2>(k + 1);
+    }
+    if (k < count) take_passes.template operator()<true, true, 1>(k);
+    take_passes.template operator()<true, false, 1>(count);
     LastMoves last{};
     unrolled<2>([&](int half) { hn::StoreU(moves[half], FourTag(), &last.at(4 * half)); });
     return last;
   }
 
-  // Moves by the step before this one, and then finds the multiple of its features by which this one moves.
-  template <bool kMoves, bool kPredicts>
-  static void pass(double* working, std::int64_t length, const FeatureRows* rows, const Draws* draws, std::int64_t lane,
-                   const Step<double>* step, Four& moves) {
+  // Moves by the step before this one, and then finds the multiple of its features by which this one moves. The mean
+  // takes in the last `kMeans` iterates: two in every other pass halve its loads and stores, and change no bit.
+  template <bool kMoves, bool kPredicts, int kMeans>
+  static void pass(double* working, std::int64_t length, const Samples<kTarget>& samples, const Draws* draws,
+                   std::int64_t lane, const Step<double>* step, Four& moves) {
+    constexpr bool kBootstraps = kPredicts && Samples<kTarget>::kBootstraps;
     const FourTag four;
-    const FeatureRows* sample[4]{};
-    const double *earlier[4]{}, *own[4]{}, *next[4]{};
+    const double *earlier[4]{}, *own[4]{}, *next[4]{}, *reward[4]{};
     Four sums[4];
     unrolled<4>([&](int l) {
-      if (kMoves) earlier[l] = rows[draws[-1].lane[lane + l]].own;
-      if (kPredicts) sample[l] = rows + draws->lane[lane + l], own[l] = sample[l]->own, next[l] = sample[l]->next;
+      if (kMoves) earlier[l] = samples.own(draws[-1].lane[lane + l]);
+      if (kPredicts) own[l] = samples.own(draws->lane[lane + l]), reward[l] = samples.reward(draws->lane[lane + l]);
+      if (kBootstraps) next[l] = samples.next(draws->lane[lane + l]);
       sums[l] = hn::Zero(four);
     });
-    const Four weight = hn::Set(four, kMoves ? step[-1].weight : 0);
+    const Four weight = hn::Set(four, kMeans > 0 ? step[-1].weight : 0);
+    const Four earlier_weight = hn::Set(four, kMeans > 1 ? step[-2].weight : 0);
     Four move[4], discount[4];
     unrolled<4>([&](int l) {
       const Four half = l < 2 ? hn::ConcatLowerLower(four, moves, moves) : hn::ConcatUpperUpper(four, moves, moves);
       move[l] = l % 2 == 0 ? hn::InterleaveLower(four, half, half) : hn::InterleaveUpper(four, half, half);
-      discount[l] = hn::Set(four, kPredicts ? sample[l]->discount : 0);
+      discount[l] = hn::Set(four, kBootstraps ? reward[l][1] : 0);
     });
     for (std::int64_t i = 0; i < length; i += 4, working += 16 * kVectors) {
       unrolled<4>([&](std::int64_t l) {
-        Four theta = hn::Load(four, working + 4 * l);
+        const Four before = hn::Load(four, working + 4 * l);
+        Four theta = before;
         if constexpr (kMoves)
           hn::Store(theta = hn::MulAdd(move[l], hn::Load(four, earlier[l] + i), theta), four, working + 4 * l);
-        if constexpr (kMoves && kAveraged) {
-          const Four mean = hn::Load(four, working + 16 + 4 * l);
+        if constexpr (kMeans > 0) {
+          Four mean = hn::Load(four, working + 16 + 4 * l);
+          if (kMeans > 1) mean = hn::MulAdd(earlier_weight, before - mean, mean);
           hn::Store(hn::MulAdd(weight, theta - mean, mean), four, working + 16 + 4 * l);
         }
         if constexpr (kPredicts) {
           Four features = hn::Load(four, own[l] + i);
-          if (kTarget == Target::bootstrapped)
-            features = hn::NegMulAdd(discount[l], hn::Load(four, next[l] + i), features);
+          if (kBootstraps) features = hn::NegMulAdd(discount[l], hn::Load(four, next[l] + i), features);
           sums[l] = hn::MulAdd(theta, features, sums[l]);
         }
       });
@@ -126,7 +135,7 @@ class ManyFeaturesLoop {
     if constexpr (kPredicts) {
       const hn::Half<FourTag> two;
       const auto rewards = [&](int l) {
-        return hn::InterleaveLower(two, hn::Load(two, &sample[l]->reward), hn::Load(two, &sample[l + 1]->reward));
+        return hn::InterleaveLower(two, hn::Load(two, reward[l]), hn::Load(two, reward[l + 1]));
       };
       moves = hn::Set(four, step->alpha) * (hn::Combine(four, rewards(2), rewards(0)) - prediction(sums));
     }

@@ -48,6 +48,18 @@ LaneModel place_lanes(const TabularTables<double>& tables, TableMemory& at) {
   return model;
 }
 
+DataRows place_data(const FeatureTables& tables, TableMemory& at) {
+  const std::int64_t response = DataRows::response_at(tables.dimension);
+  const std::int64_t stride = padded_length(response + 1);
+  std::vector<double> rows(tables.outcomes.size() * stride);
+  for (auto row = rows.begin(); const FeatureOutcome& o : tables.outcomes) {
+    std::copy_n(tables.features.begin() + o.own, tables.dimension, row);
+    row[response] = o.reward;
+    row += stride;
+  }
+  return {at(std::move(rows)), stride};
+}
+
 bool any_takes(const Plan& plan, std::initializer_list<FastLoopKind> kinds) {
   return std::ranges::any_of(plan.algorithms, [&](const FittedAlgorithm& algorithm) {
     return std::ranges::count(kinds, fast_path_of(plan, algorithm).loop) > 0;
@@ -58,6 +70,7 @@ bool any_takes(const Plan& plan, std::initializer_list<FastLoopKind> kinds) {
 
 FastTables place_fast_tables(const Plan& plan, const FeatureTables& tables, TableMemory& at) {
   if (!any_takes(plan, {FastLoopKind::feature_sa, FastLoopKind::feature_averaged})) return {};
+  if (tables.target != lyapsim::Target::bootstrapped) return {.data = place_data(tables, at)};
   const std::int64_t d = tables.dimension;
   const std::int64_t length = padded_length(d);
   std::vector<double> padded(std::ssize(tables.features) / d * length);

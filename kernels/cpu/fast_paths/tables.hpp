@@ -62,7 +62,7 @@ struct LaneModel {
   std::int32_t blocks_up_to[RowBlock::kMaxHeight]{};  // a height of 1, 2, …
 };
 
-// An outcome of a problem with features, whose rows are aligned, and padded with zeros.
+// An outcome of TD, whose rows are aligned, and padded with zeros.
 struct alignas(32) FeatureRows {
   double reward, discount;
   const double *own, *next;
@@ -70,11 +70,27 @@ struct alignas(32) FeatureRows {
 
 constexpr std::int64_t padded_length(std::int64_t dimension) { return (dimension + 3) / 4 * 4; }
 
+// Up to this many features, θ stays in registers.
+inline constexpr int kFewFeatures = 8;
+
+// A regression's rows, each with its response after its features, so that a draw leads straight to both.
+struct DataRows {
+  static constexpr std::int64_t response_at(std::int64_t dimension) {
+    return dimension <= kFewFeatures ? dimension : padded_length(dimension);
+  }
+
+  [[nodiscard]] const double* operator[](std::int64_t row) const { return first + row * stride; }
+
+  const double* first = nullptr;
+  std::int64_t stride = 0;
+};
+
 struct FastTables {
   const RowOutcome* outcomes = nullptr;
   const PairwiseOutcome* pairwise = nullptr;
   LaneModel lanes;
   const FeatureRows* features = nullptr;
+  DataRows data;
 };
 
 // Each is left out if no algorithm's loop reads it.
