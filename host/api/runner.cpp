@@ -129,7 +129,10 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     warn(*slow);
 
   const Plan plan = make_plan(instance_, all_fitted_, settings);
-  control_ = control_for(instance_, plan, settings);
+  control_ = control_for(instance_, plan, settings, [&](const std::string& task, double seconds) {
+    if (monitor_.should_stop && monitor_.should_stop()) throw Interrupted("The run was stopped.");
+    if (monitor_.on_theory) monitor_.on_theory(task, seconds);
+  });
   std::unique_ptr<Simulator> simulator = make_run_simulator(instance_, plan, settings, control_);
   if (result_.ranks > 1) simulator = make_cluster_simulator(std::move(simulator), problem_, experiment_, settings);
   warn_of_missing_controls();

@@ -175,11 +175,12 @@ class ControlledSimulator final : public Simulator {
 
 }  // namespace
 
-std::shared_ptr<const Control> control_for(const Instance& instance, const Plan& plan, const Settings& settings) {
+std::shared_ptr<const Control> control_for(const Instance& instance, const Plan& plan, const Settings& settings,
+                                           const Stopwatch::Listener& listener) {
   if (settings.estimator == Estimator::plain) return nullptr;
   return std::make_shared<const Control>(instance, plan.algorithms,
                                          regular_checkpoints(settings.iterations, settings.checkpoints_per_decade),
-                                         settings.iterations);
+                                         settings.iterations, listener);
 }
 
 std::unique_ptr<Simulator> make_run_simulator(const Instance& instance, const Plan& plan, const Hardware& hardware,

@@ -184,9 +184,9 @@ double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance,
     if (cost != Cost::constant) nanoseconds += 0.2 * d;
     if (rule.estimated_momentum()) nanoseconds += 0.07 * entries + 0.3 * d;
     if (rule.inverts_estimate() && !rule.inverts_mean()) nanoseconds += per_entry * d * d / 4;
-    // SNR's first steps are plain, and close actions go on asking for solves.
-    const double plain_steps =
-        100 * d + (has_close_actions(mdp, problem.decision()->solution) ? 0.4 * d * std::sqrt(n) : 0);
+    // SNR's first steps are plain, and close actions go on asking for solves, more often with a long horizon.
+    const bool close = mdp.discount < 1 && has_close_actions(mdp, problem.decision()->solution);
+    const double plain_steps = 100 * d + (close ? 0.12 * d * std::sqrt(n / (1 - mdp.discount)) : 0);
     if (rule.inverts_mean())
       nanoseconds += per_entry * d * d * (solves && mdp.discount < 1 ? std::min(1.0, plain_steps / n) : 1);
   } else if (!problem.info().has_features()) {

@@ -47,7 +47,7 @@ std::optional<std::string> obstacle_to_control(const Theory& theory) {
 }  // namespace
 
 Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& algorithms,
-                 const std::vector<std::int64_t>& regular, std::int64_t iterations)
+                 const std::vector<std::int64_t>& regular, std::int64_t iterations, const Stopwatch::Listener& listener)
     : reasons(algorithms.size()) {
   const int d = instance.problem.dimension();
   if (instance.problem.written() != nullptr || d > kLargestControlled) {
@@ -56,7 +56,8 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
                                    : "the noise of a written problem is known only by sampling");
     return;
   }
-  Stopwatch stopwatch;  // with no limit, since every rank must find the same weights
+  Stopwatch stopwatch(listener);
+  stopwatch.begin("the control variates", HUGE_VAL);  // with no limit, since every rank must find the same weights
   Predictor predictor(instance, iterations, {HUGE_VAL, HUGE_VAL}, stopwatch);
   const Theory& theory = predictor.rescaled();
   if (const auto why = obstacle_to_control(theory)) {
@@ -96,6 +97,7 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   MatrixXd before = MatrixXd::Zero(d, d);
   for (std::int64_t first = 0; const std::int64_t end : ends) {
     if (first == iterations) break;
+    stopwatch.check();
     Block& block = blocks.emplace_back(Block{std::min(end, iterations), end <= iterations});
     const MatrixXd& now = martingale.covariance_at(block.end);
     const MatrixXd noise = now - std::exchange(before, now);

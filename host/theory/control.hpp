@@ -28,7 +28,7 @@ struct Control {
 
   // `regular` has the checkpoints of a longer run, as far as the first that is not before this one's end.
   Control(const Instance& instance, const std::vector<FittedAlgorithm>& algorithms,
-          const std::vector<std::int64_t>& regular, std::int64_t iterations);
+          const std::vector<std::int64_t>& regular, std::int64_t iterations, const Stopwatch::Listener& listener);
 
   std::vector<Variate> variates;
   std::vector<std::string> reasons;  // why an algorithm has none

@@ -71,7 +71,6 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, Stopwatch& stopwatch)
   const Formula changes = map.changes_of(map.parts);
   rest_ = first_;
   growth_ = 0 * first_;
-  squared_noise_ = map.at(map.noise(), 1, first_).cwiseAbs2();
   for (int n = 1; n <= kFirstSteps + 1; ++n) {
     rest_.segment(map.theta().slot, map.theta().size) = view(map.solution());
     if (n <= kFirstSteps) rest_ = with(rest_, all, taken(rest_, all) + map.points().mean(map.at(changes, n, rest_)));
@@ -320,6 +319,7 @@ MatrixXd RestPath::mean_slope(double n) const {
 
 MatrixXd RestPath::mean_response(double n) const {
   const VectorXd z = state_before(n);
+  if (squared_noise_.size() == 0) squared_noise_ = map_.at(map_.noise(), 1, first_).cwiseAbs2();
   MatrixXd response(size(), deviations_.size());
   const SamplePoints& points = map_.points();
   for (Index k = 0; k < response.cols(); ++k) {

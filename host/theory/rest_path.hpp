@@ -71,9 +71,9 @@ class RestPath {
   RuleMap& map_;
   Eigen::VectorXd deviations_;  // of Σ*
   Stopwatch& stopwatch_;
-  Eigen::VectorXd first_, rest_;   // of all slots
-  Eigen::VectorXd growth_;         // in a step, of the rest of a kept sum that θ does not read
-  Eigen::MatrixXd squared_noise_;  // a row for each point
+  Eigen::VectorXd first_, rest_;           // of all slots
+  Eigen::VectorXd growth_;                 // in a step, of the rest of a kept sum that θ does not read
+  mutable Eigen::MatrixXd squared_noise_;  // a row for each point, once mean_response has needed it
   std::vector<int> slots_, gain_slots_;
   Formula changes_, slopes_, responses_;
   std::map<double, Eigen::VectorXd> gain_path_;  // by the steps done
