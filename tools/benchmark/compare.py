@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from model import DISCOUNT, Model, write_garnet
@@ -46,37 +47,45 @@ class Timing:
 Runner = Callable[[], Timing]
 
 
+@cache
+def options() -> argparse.Namespace:
+    """Those of tools/benchmark/run, which hands the same ones to each of its programs."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peers", nargs="*", default=["numba", "jax", "numpy"])
+    parser.add_argument("--only", default="", help="the rows whose titles hold this; or precision, random or starts")
+    parser.add_argument("--replications", type=int, default=1000, help="of lyapsim's default run")
+    parser.add_argument("--iterations", type=int, default=ITERATIONS, help="of the GPU's rows")
+    parser.add_argument("--avx2", action="store_true", help="keep lyapsim and the C++ loops from using AVX-512")
+    return parser.parse_args()
+
+
+def hardware(backend: str = "cpu") -> list[str]:
+    return ["--backend", backend, *(["--simd", "avx2"] if options().avx2 else [])]
+
+
 def timed(command: list[object]) -> tuple[float, str]:
     start = time.perf_counter()
     output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
     return time.perf_counter() - start, output
 
 
-def run_lyapsim(job: Job, *options: object) -> tuple[float, str]:
-    command: list[object] = [
-        PROGRAM,
-        "run",
-        job.model,
-        "--discount",
-        DISCOUNT,
-        "--backend",
-        job.backend,
-        "--json",
-        *options,
-    ]
+def run_lyapsim(job: Job, *extra: object) -> tuple[float, str]:
+    command: list[object] = [PROGRAM, "run", job.model, "--discount", DISCOUNT, "--json", *extra]
+    command += hardware(job.backend)
     command += [word for algorithm in job.algorithms for word in ("-a", algorithm)]
     return timed([*command, "--replications", job.replications, "--iterations", job.iterations])
 
 
-def fixed_seconds(job: Job, *options: object) -> float:
+def fixed_seconds(job: Job, *extra: object) -> float:
     """Of the theory, and of one group of replications on each core. The least of several errs against lyapsim."""
-    return min(run_lyapsim(replace(job, replications=GROUPS), *options)[0] for _ in range(3))
+    return min(run_lyapsim(replace(job, replications=GROUPS), *extra)[0] for _ in range(3))
 
 
-def lyapsim(job: Job, *options: object) -> Runner:
+def lyapsim(job: Job, *extra: object) -> Runner:
     """The whole process, at the rate of the replications beyond those groups."""
-    fixed = fixed_seconds(job, *options)
-    return lambda: Timing((run_lyapsim(job, *options)[0] - fixed) * job.replications / (job.replications - GROUPS))
+    fixed = fixed_seconds(job, *extra)
+    return lambda: Timing((run_lyapsim(job, *extra)[0] - fixed) * job.replications / (job.replications - GROUPS))
 
 
 def yardstick(job: Job, program: Path) -> Runner:
@@ -103,19 +112,8 @@ def peer(job: Job, name: str) -> Runner:
 
 
 def build_yardstick(path: Path, *flags: str, source: str = "plain.cpp") -> Path:
-    timed(
-        [
-            "g++",
-            "-O3",
-            "-march=native",
-            "-ffast-math",
-            "-fopenmp",
-            *flags,
-            Path(__file__).with_name(source),
-            "-o",
-            path,
-        ]
-    )
+    command: list[object] = ["g++", "-O3", "-march=native", "-ffast-math", "-fopenmp", *flags]
+    timed([*command, *(["-mno-avx512f"] if options().avx2 else []), Path(__file__).with_name(source), "-o", path])
     return path
 
 
@@ -171,53 +169,40 @@ def long_enough(job: Job) -> Job:
     return job
 
 
-def compare(job: Job, plain: Path, peers: list[str], repeats: int, *options: object) -> dict[str, list[float]]:
+def compare(job: Job, plain: Path, peers: list[str], repeats: int) -> dict[str, list[float]]:
     dense = not set(job.algorithms) <= {"watkins", "nesa"}
     work = Model.read(job.model).dimension ** 2 if dense else 50
     # The others' steps all cost the same, so they run fewer. Those that batch keep 1,000 replications where they can.
     few = replace(job, replications=4 * CORES, iterations=min(ITERATIONS, 10**8 // work))
     wide = replace(job, replications=1000 if work < 3000 else 100, iterations=500)
-    contenders = {"lyapsim": (job, lyapsim(job, *options)), "yardstick": (few, yardstick(few, plain))}
+    contenders = {"lyapsim": (job, lyapsim(job)), "yardstick": (few, yardstick(few, plain))}
     for name in peers:
         contenders[name] = (own := few if name == "numba" else wide, peer(own, name))
     return measure(contenders, repeats)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--peers", nargs="*", default=["numba", "jax", "numpy"])
-    parser.add_argument("--only", default="", help="the rows whose titles hold this")
-    parser.add_argument("--replications", type=int, default=1000, help="of lyapsim's default run")
-    options = parser.parse_args()
+    chosen = options()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         plain = build_yardstick(folder / "plain")
         six = ROOT / "tests" / "data" / "six-state.csv"
         garnet, dense = write_garnet(folder / "garnet.csv", 20, 3, 3), write_garnet(folder / "dense.csv", 10, 5, 10)
-        if not options.only:
-            check_agreement(write_garnet(folder / "small.csv", 3, 2, 3), plain, options.peers)
-        default = Job(six, DEFAULT, options.replications)
+        if not chosen.only:
+            check_agreement(write_garnet(folder / "small.csv", 3, 2, 3), plain, chosen.peers)
+        default = Job(six, DEFAULT, chosen.replications)
         jobs = {"six-state, default run": default}
         for model, algorithms in ((six, ALL), (six.with_name("graph-117.csv"), DEFAULT), (garnet, ALL), (dense, ALL)):
             jobs |= {f"{model.stem}, {a}": Job(model, (a,), 2 * GROUPS) for a in algorithms}
-        print(f"\nNanoseconds a step on {CORES} cores: the median of {options.repeats}, and its range.\n")
+        print(f"\nNanoseconds a step on {CORES} cores: the median of {chosen.repeats}, and its range.\n")
         print("| work | lyapsim | yardstick | ratio | Python peers | ratio |\n" + "| --- " * 6 + "|")
         for title, job in jobs.items():
-            if options.only in title:
+            if chosen.only in title:
                 sized = job if job is default else long_enough(job)
-                print(row(title, compare(sized, plain, options.peers, options.repeats)), flush=True)
-        if options.only in (title := "six-state, default run, AVX2 on both sides"):
-            narrow = build_yardstick(folder / "narrow", "-mno-avx512f")
-            print(
-                row(
-                    title,
-                    compare(replace(default, replications=128 * CORES), narrow, [], options.repeats, "--simd", "avx2"),
-                )
-            )
-        if options.only in "threads":
+                print(row(title, compare(sized, plain, chosen.peers, chosen.repeats)), flush=True)
+        if chosen.only in "threads":
             job = replace(default, replications=256)
-            times = measure({str(n): (job, lyapsim(job, "--threads", n)) for n in (1, 2)}, options.repeats)
+            times = measure({str(n): (job, lyapsim(job, "--threads", n)) for n in (1, 2)}, chosen.repeats)
             print(f"\nTwo threads give {statistics.median(times['1']) / statistics.median(times['2']):.2f} times one.")
 
 

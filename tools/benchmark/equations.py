@@ -1,6 +1,5 @@
 """Times written rules beside plain C++ loops and beside Numba and JAX, on the same cores, in doubles."""
 
-import argparse
 import importlib
 import json
 import math
@@ -13,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from compare import CORES, PROGRAM, ROOT, Timing, build_yardstick, timed
+from compare import CORES, PROGRAM, ROOT, Timing, build_yardstick, hardware, options, timed
 from model import DISCOUNT, Chain, Model, Reals, write_garnet, write_regression_data
 
 SIX_STATE = ROOT / "tests" / "data" / "six-state.csv"
@@ -41,7 +40,7 @@ class Row:
 
 def run_lyapsim(arguments: tuple[object, ...], replications: int, iterations: int) -> Timing:
     size = ["--replications", replications, "--iterations", iterations]
-    seconds, output = timed([PROGRAM, "run", *arguments, *size, "--backend", "cpu", "--json"])
+    seconds, output = timed([PROGRAM, "run", *arguments, *size, *hardware(), "--json"])
     return Timing(seconds, (json.loads(output)["algorithms"][0]["empirical"]["trace"]["value"],))
 
 
@@ -156,22 +155,18 @@ def time_starts(folder: Path) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--peers", nargs="*", default=["numba", "jax"])
-    parser.add_argument("--only", default="", help="the rows whose titles hold this")
-    options, _ = parser.parse_known_args()
-    print(f"\nWritten rules, in nanoseconds a step on {CORES} cores: the median of {options.repeats}, and its range.\n")
+    chosen = options()
+    print(f"\nWritten rules, in nanoseconds a step on {CORES} cores: the median of {chosen.repeats}, and its range.\n")
     print("| work | lyapsim | rivals | ratio |\n" + "| --- " * 4 + "|")
     with tempfile.TemporaryDirectory() as name:
-        for row in rows_in(Path(name), options.peers):
-            if options.only not in row.title:
+        for row in rows_in(Path(name), chosen.peers):
+            if chosen.only not in row.title:
                 continue
             check_agreement(row)
             timers = rival_timers(row, 10**6)
             timers["lyapsim"] = partial(lyapsim_nanoseconds, row)
-            print(row.text(take_turns(timers, options.repeats)), flush=True)
-        if options.only in "starts":
+            print(row.text(take_turns(timers, chosen.repeats)), flush=True)
+        if chosen.only in "starts":
             print("\n" + time_starts(Path(name)))
 
 

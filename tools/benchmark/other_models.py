@@ -1,6 +1,5 @@
 """Times the built-in rules on ties, high discounts, regression, TD and random MDPs, and the controlled estimator."""
 
-import argparse
 import json
 import math
 import statistics
@@ -8,7 +7,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from compare import ALL, CORES, GROUPS, ITERATIONS, PROGRAM, ROOT, build_yardstick, timed
+from compare import ALL, CORES, GROUPS, ITERATIONS, PROGRAM, ROOT, build_yardstick, hardware, options, timed
 from equations import Row, check_agreement, peers, program, rival_timers, take_turns
 from model import DISCOUNT, SparseChain, write_random_mdp, write_regression_data
 
@@ -23,7 +22,7 @@ def lyapsim_timer(arguments: tuple[object, ...], seconds: float) -> Callable[[],
 
     def run(replications: int) -> float:
         size = ["--replications", replications, "--iterations", ITERATIONS]
-        return float(timed([SIMULATION, "run", *arguments, *size, "--backend", "cpu"])[1].split()[0])
+        return float(timed([SIMULATION, "run", *arguments, *size, *hardware()])[1].split()[0])
 
     first = [run(GROUPS)]
     count = GROUPS * math.ceil(seconds / first[0])
@@ -84,7 +83,7 @@ def time_random_models(folder: Path, plain: Path) -> None:
 def time_precision(plain: Path, repeats: int) -> None:
     """The yardstick's replications follow from the width of the plain interval, and its time from a few of them."""
     model, rules = DATA / "six-state.csv", ("snr", "polsa-d")
-    command = [PROGRAM, "run", model, "--discount", DISCOUNT, "-a", rules[0], "-a", rules[1], "--backend", "cpu"]
+    command = [PROGRAM, "run", model, "--discount", DISCOUNT, "-a", rules[0], "-a", rules[1], *hardware()]
     passes = []
     for seed in range(1, repeats + 1):
         seconds, output = timed(
@@ -104,18 +103,14 @@ def time_precision(plain: Path, repeats: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--peers", nargs="*", default=["numba", "jax"])
-    parser.add_argument("--only", default="", help="the rows whose titles hold this; or precision, or random")
-    options, _ = parser.parse_known_args()
+    chosen = options()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         plain = build_yardstick(folder / "plain")
-        time_rows([row for row in rows_in(folder, plain, options.peers) if options.only in row.title], options.repeats)
-        if options.only in "precision":
-            time_precision(plain, options.repeats)
-        if options.only in "random":
+        time_rows([row for row in rows_in(folder, plain, chosen.peers) if chosen.only in row.title], chosen.repeats)
+        if chosen.only in "precision":
+            time_precision(plain, chosen.repeats)
+        if chosen.only in "random":
             time_random_models(folder, plain)
 
 
