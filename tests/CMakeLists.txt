@@ -45,6 +45,8 @@ endif()
 
 if(NOT LYAPSIM_SANITIZE)
   add_subdirectory(new_rule)
+  add_library(lyapsim_faults MODULE faults/faults.cpp)
+  target_link_libraries(lyapsim_faults PRIVATE ${CMAKE_DL_LIBS})
   add_executable(released_example data/release-0.1/machine_repair.cpp)
   target_link_libraries(released_example PRIVATE lyapsim::lyapsim)
   add_test(NAME Example.OfTheFirstRelease COMMAND released_example)

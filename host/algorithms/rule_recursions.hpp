@@ -12,11 +12,13 @@ namespace lyapsim {
 struct MeanField {
   Eigen::MatrixXd A, inverse;
   Eigen::VectorXd frequency;  // of each pair, for a tabular problem
+  Eigen::VectorXd given_row_scaling;
 
   [[nodiscard]] bool tabular() const { return frequency.size() > 0; }
   [[nodiscard]] Eigen::MatrixXd identity() const { return Eigen::MatrixXd::Identity(A.rows(), A.rows()); }
   // PolSA-D's D̂. An entry is infinite where the diagonal of A is zero.
   [[nodiscard]] Eigen::VectorXd row_scaling() const {
+    if (given_row_scaling.size() > 0) return given_row_scaling;
     return tabular() ? frequency.cwiseInverse() : Eigen::VectorXd(-A.diagonal().cwiseInverse());
   }
 };

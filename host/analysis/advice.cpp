@@ -7,6 +7,7 @@
 #include "host/algorithms/written.hpp"
 #include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/dense.hpp"
+#include "host/problems/rescaling.hpp"
 #include "host/simulation/fitting.hpp"
 #include "host/simulation/make_plan.hpp"
 #include "host/simulation/trial_run.hpp"
@@ -283,7 +284,7 @@ std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Pred
     if (other && (!found || is_better(*other, *found))) found = other;
   }
   if ((!found || found->lag > 1) && instance_.problem.dimension() <= kLargestForNewton &&
-      settings_.precision == Precision::double_precision) {
+      identified_part(instance_) == nullptr && settings_.precision == Precision::double_precision) {
     stopwatch_.begin("a rule that works", Budget{}.search_seconds);
     const WrittenProblem* written = instance_.problem.written();
     const bool samples_give_slope = written == nullptr || !written->field.samples_miss_slope;
@@ -328,7 +329,9 @@ std::optional<Suggestion> Advisor::quicker(const Algorithm& algorithm, const Pre
 
 std::string Advisor::on_standardising(const Algorithm& algorithm) const {
   const auto* data = std::get_if<Regression>(&instance_.problem.model);
-  if (data == nullptr || data->x.columns > 500 || fit(algorithm, instance_).whitened) return "";
+  if (data == nullptr || data->x.columns > 500 || identified_part(instance_) != nullptr ||
+      fit(algorithm, instance_).whitened)
+    return "";
   Eigen::MatrixXd x = view(data->x);
   const double before = condition_of(x);
   const double size = x.rowwise().squaredNorm().mean() / static_cast<double>(x.cols());

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/analysis/estimated_problem.hpp"
+#include "host/analysis/identified_rule.hpp"
 #include "host/linear_algebra/dense.hpp"
 #include "host/problems/rescaling.hpp"
 #include "host/simulation/make_plan.hpp"
@@ -97,11 +98,40 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
   stoppable_ = false;  // what follows a run must not cost its results
 }
 
+WrittenPrediction Forecast::predict_on_identified_part(std::size_t a, const std::vector<double>& start,
+                                                       const FiniteRequest& request) {
+  const std::optional<FittedAlgorithm> fitted = fit_to_identified_part(algorithms_[a], instance_);
+  if (!fitted) {
+    const std::string reason =
+        "With dependent features, theory covers a written rule only if it treats all directions of theta alike, and "
+        "this one does not. Remove those features to get a prediction.";
+    return {{.reason = reason,
+             .scaling_exponent = all_fitted_[a].written->scaling,
+             .finite_n_reason = reason,
+             .at_n_reason = reason}};
+  }
+  const Predictor::WithTheory subject = predictor_.with_theory(*fitted);
+  const Theory& theory = subject.theory;
+  ProblemResult part{.reason = problem_->reason};
+  if (theory.available()) {
+    part = {.mean_matrix = to_matrix(theory.field().A),
+            .noise_covariance = to_matrix(theory.noise().long_run),
+            .optimal_covariance = to_matrix(theory.optimal())};
+  }
+  WrittenPrediction found = predict_written(theory.linear().instance, part, *fitted->written,
+                                            theory.basis.from_user(start), request, stopwatch_);
+  found.prediction = Predictor::for_user(subject, std::move(found.prediction));
+  return found;
+}
+
 void Forecast::predict_users_rule(std::size_t a, const FiniteRequest& request) {
   begin("the moments", a);
   std::vector<double> start = initial_theta(instance_.problem, settings_);
   instance_.problem.flip_if_cost(start);
-  WrittenPrediction found = predict_written(instance_, *problem_, *all_fitted_[a].written, start, request, stopwatch_);
+  WrittenPrediction found =
+      identified_part(instance_) != nullptr
+          ? predict_on_identified_part(a, start, request)
+          : predict_written(instance_, *problem_, *all_fitted_[a].written, start, request, stopwatch_);
   if (found.loses_memory && found.lasting && instance_.problem.written() == nullptr) {
     withhold(found.prediction,
              "The rule keeps each sample's matrix with a weight that lasts, and with lambda above 0 the trace "

@@ -7,6 +7,7 @@
 
 #include "host/analysis/advice.hpp"
 #include "host/theory/predictor.hpp"
+#include "host/theory/written_prediction.hpp"
 #include "lyapsim/experiment.hpp"
 
 namespace lyapsim {
@@ -44,6 +45,8 @@ class Forecast {
  private:
   // A task may use half of what is left of the budget, or all of it if no algorithm follows.
   void begin(const std::string& task, std::size_t a, double most_seconds = HUGE_VAL);
+  WrittenPrediction predict_on_identified_part(std::size_t a, const std::vector<double>& start,
+                                               const FiniteRequest& request);
   void predict_users_rule(std::size_t a, const FiniteRequest& request);
   void allow_for_sampling(std::size_t a);
   void advise(std::size_t a, Prediction& prediction);

@@ -8,6 +8,7 @@
 
 #include "host/api/runner.hpp"
 #include "host/checkpoint_files/file.hpp"
+#include "host/checkpoint_files/parts.hpp"
 #include "host/result_files/save.hpp"
 #include "host/text/wording.hpp"
 #include "lyapsim/output.hpp"
@@ -60,6 +61,7 @@ class RunFolder::Store final : public ProgressStore {
         found[0], found.size() > 1
                       ? fmt::format("Delete it, and resume goes on from the last good state, {}.", found[1].string())
                       : fmt::format("Restore it from a copy, or start the run anew with {}.", spelled("overwrite")));
+    parts().check(run_->progress);
     if (options_.keep_state) run_->keep_state = options_.keep_state;
     Experiment experiment = run_->description.experiment();
     static_cast<Hardware&>(experiment) = static_cast<const Hardware&>(changes);
@@ -80,7 +82,15 @@ class RunFolder::Store final : public ProgressStore {
     if (!own) return;
     fs::remove(directory_ / kPrevious);
     fs::remove(directory_ / kLatest);
+    named_parts_ = {{kFinished, parts_of(run_->progress)}, {kLatest, {}}, {kPrevious, {}}};
+    remove_unused_parts();
   }
+
+  [[nodiscard]] fs::path claim_folder() override {
+    claim();
+    return directory_;
+  }
+  [[nodiscard]] BatchState with_rows(BatchState batch) const override { return parts().with_rows(std::move(batch)); }
 
   [[nodiscard]] bool keeps_state(double bytes) const override {
     return run_.value().keep_state.value_or(bytes <= kLargestKeptState);
@@ -93,10 +103,7 @@ class RunFolder::Store final : public ProgressStore {
 
   void write(const Settings& settings, const Progress& progress) override {
     const auto start = Clock::now();
-    if (lock_ < 0) {  // the folder is new, and another run may have made it first
-      lock();
-      refuse_if_unfinished();
-    }
+    claim();
     Settings& stored = run_.value().description.settings;
     const std::optional<Sampling> as_asked = stored.sampling;  // so that a resumed run gives the same warnings
     stored = settings;
@@ -104,19 +111,43 @@ class RunFolder::Store final : public ProgressStore {
     try {
       Staging staging(directory_);
       write_checkpoint_file(staging.stage(kLatest), *run_, progress);
-      staging.commit(std::exchange(has_written_, true) || progress.steps_done() > 0 ? kPrevious : "");
+      // The first write adds no work, and the state before must outlast any fault that the parts turn out to have.
+      staging.commit(has_written_ ? kPrevious : "");
     } catch (const std::system_error& failure) {
       throw std::runtime_error(fmt::format(
           "A checkpoint could not be written to {}: {}. Any earlier result there is unchanged, and so is the last good "
           "checkpoint file. Free some space, then resume the run or start it again.",
           quote(directory_.string()), failure.code().message()));
     }
-    if (progress.steps_done() == 0) fs::remove(directory_ / kPrevious);  // that of a run which this one replaces
+    if (std::exchange(has_written_, true)) named_parts_[kPrevious] = named_parts_[kLatest];
+    named_parts_[kLatest] = parts_of(progress);
+    if (progress.steps_done() == 0) {  // that of a run which this one replaces
+      fs::remove(directory_ / kPrevious);
+      named_parts_[kPrevious].clear();
+    }
+    remove_unused_parts();
     written_ = Clock::now();
     write_seconds_ = std::chrono::duration<double>(written_ - start).count();
   }
 
  private:
+  [[nodiscard]] PartsFolder parts() const { return PartsFolder(directory_); }
+
+  void remove_unused_parts() {
+    if (!parts().exists()) return;
+    std::set<std::string> used;
+    for (const char* name : {kLatest, kPrevious, kFinished}) {
+      try {
+        if (!named_parts_.contains(name))
+          named_parts_[name] = parts_of(read_checkpoint_file(directory_ / name, "").progress);
+      } catch (const InputError&) {
+        if (fs::exists(directory_ / name)) return;  // it may yet be repaired, or read by a newer lyapsim
+      }
+      used.insert(named_parts_[name].begin(), named_parts_[name].end());
+    }
+    parts().keep_only(used);
+  }
+
   // The system drops the lock with the process, however that ends. A file system without locks goes unguarded.
   void lock() {
     if (lock_ >= 0) return;
@@ -132,6 +163,13 @@ class RunFolder::Store final : public ProgressStore {
     Staging::sweep_up(directory_);
   }
 
+  // If the folder is new, another run may have made it first.
+  void claim() {
+    if (lock_ >= 0) return;
+    lock();
+    refuse_if_unfinished();
+  }
+
   void refuse_if_unfinished() const {
     if (!fs::exists(directory_ / kLatest) && !fs::exists(directory_ / kPrevious)) return;
     refuse(
@@ -143,6 +181,7 @@ class RunFolder::Store final : public ProgressStore {
   FolderOptions options_;
   int lock_ = -1;
   std::optional<StoredRun> run_;
+  std::map<std::string, std::set<std::string>> named_parts_;  // by each checkpoint file, where that is known
   bool has_written_ = false;
   Clock::time_point written_;
   double write_seconds_ = 0;

@@ -4,6 +4,7 @@
 #include "host/analysis/slowness.hpp"
 #include "host/api/describe_equations.hpp"
 #include "host/api/runner.hpp"
+#include "host/simulation/fitting.hpp"
 #include "host/text/remarks.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
@@ -47,7 +48,7 @@ std::vector<std::string> difficulties_of(const Runner& runner, const Result& res
 
 }  // namespace
 
-Inspection examine(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
+Inspection examine(const Problem& problem, const Experiment& experiment, const Monitor& monitor) try {
   constexpr double kSeconds = 6;
   const Problem::Definition& definition = problem.definition();
   const Monitor without_warnings{.should_stop = monitor.should_stop, .on_theory = monitor.on_theory};
@@ -72,6 +73,16 @@ Inspection examine(const Problem& problem, const Experiment& experiment, const M
   found.gaussian_noise = definition.gaussian_noise() != nullptr;
   found.difficulties = difficulties_of(runner, found.result, experiment);
   found.slowness = slowness(runner.instance(), experiment, runner.all_fitted(), cpu::default_threads()).value_or("");
+  return found;
+} catch (const NoInverse&) {
+  Experiment others = experiment;
+  std::erase_if(others.algorithms, needs_inverse);
+  if (others.algorithms.empty()) throw;
+  Inspection found = examine(problem, others, monitor);
+  found.difficulties.push_back(
+      fmt::format("Rules that invert the mean matrix, such as snr and zap, cannot run on dependent features. Choose "
+                  "others, such as {}.",
+                  spelled("algorithm", "sa")));
   return found;
 }
 

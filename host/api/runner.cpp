@@ -13,6 +13,7 @@
 #include "host/cluster/leader.hpp"
 #include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/dense.hpp"
+#include "host/problems/rescaling.hpp"
 #include "host/simulation/controlled_simulator.hpp"
 #include "host/simulation/fitting.hpp"
 #include "host/simulation/gpu_trial.hpp"
@@ -80,7 +81,14 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
         return Instance(problem.definition(), experiment.sampling, [&](const std::string& warning) { warn(warning); });
       }()),
       all_fitted_(fit_all(experiment.algorithms, instance_, experiment.precision)) {
-  initial_theta(problem.definition(), experiment);
+  if (experiment.initial_theta.empty()) result_.settings.initial_theta = problem.definition().initial_theta;
+  initial_theta(problem.definition(), result_.settings);
+  if (const Identified* identified = identified_part(instance_)) {
+    warn(
+        fmt::format("{} All results are for the {} of {} directions of theta that the features identify, and theta* is "
+                    "the shortest solution.",
+                    identified->cause, identified->part.problem.dimension(), problem.dimension()));
+  }
   for (const Algorithm& algorithm : experiment.algorithms) {
     if (!algorithm.definition().remark.empty()) warn(algorithm.definition().remark);
   }
@@ -134,7 +142,9 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     if (monitor_.on_theory) monitor_.on_theory(task, seconds);
   });
   std::unique_ptr<Simulator> simulator = make_run_simulator(instance_, plan, settings, control_);
-  if (result_.ranks > 1) simulator = make_cluster_simulator(std::move(simulator), problem_, experiment_, settings);
+  if (result_.ranks > 1)
+    simulator = make_cluster_simulator(std::move(simulator), problem_, experiment_, settings,
+                                       store != nullptr ? std::optional(store->claim_folder()) : std::nullopt);
   warn_of_missing_controls();
   if (const std::string notice = simulator->notice(); !notice.empty()) warn(notice);
   Simulation simulation(plan, std::move(simulator), settings, progress, store, monitor_);

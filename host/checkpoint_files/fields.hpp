@@ -16,7 +16,7 @@
 // the reader must go on reading this one: tests/data keeps a sample.
 namespace lyapsim {
 
-inline constexpr std::uint64_t kCheckpointFormat = 4;
+inline constexpr std::uint64_t kCheckpointFormat = 5;
 
 // clang-format off
 void serialize(auto& io, Matrix& x) { io(x.rows, x.columns, x.values); }
@@ -56,6 +56,7 @@ void serialize(auto& io, Record& x) { io(x.detail, x.nodes, x.theta, x.bellman_e
 
 void serialize(auto& io, Mode& x) { io(x.first_cell, x.shift); }
 void serialize(auto& io, AlgorithmState& x) { io(x.representation, x.slots, x.values); }
+void serialize(auto& io, StatePart& x) { io(x.file, x.first, x.count); }
 void serialize(auto& io, BatchState& x) { io(x.first, x.count, x.steps, x.modes, x.algorithms); }
 void serialize(auto& io, Progress& x) { io(x.checkpoints, x.records, x.ranges, x.seconds); }
 // clang-format on
@@ -93,11 +94,17 @@ void added_in_format_four(auto& io, std::derived_from<Progress> auto& x) {
   }
 }
 
+void added_in_format_five(auto& /*io*/, std::derived_from<Description> auto& /*x*/) {}
+void added_in_format_five(auto& io, std::derived_from<Progress> auto& x) {
+  for (auto& range : x.ranges) io(range.parts);
+}
+
 // Each format adds to all the parts in turn.
 void added_since_format_one(auto& io, std::uint64_t format, auto&... parts) {
   if (format >= 2) (added_in_format_two(io, parts), ...);
   if (format >= 3) (added_in_format_three(io, parts), ...);
   if (format >= 4) (added_in_format_four(io, parts), ...);
+  if (format >= 5) (added_in_format_five(io, parts), ...);
 }
 
 }  // namespace lyapsim

@@ -6,7 +6,7 @@
 #include "host/checkpoint_files/description.hpp"
 #include "host/simulation/progress.hpp"
 
-// A checkpoint file: a line of text, the format's number, the length and CRC-32 of the rest, and then the fields.
+// A checkpoint file: all that a run needs to go on, but for any rows that ranks have written as parts.
 namespace lyapsim {
 
 struct StoredRun {

@@ -3,6 +3,7 @@
 #include <csignal>
 #include <cstdlib>
 
+#include "host/checkpoint_files/parts.hpp"
 #include "host/cluster/messages.hpp"
 #include "host/simulation/backends.hpp"
 #include "host/simulation/controlled_simulator.hpp"
@@ -67,9 +68,12 @@ class Worker {
 
 void carry_out(const Order& order, Simulator& simulator, const MeasurementSink& sink, Reply& reply) {
   using enum Order::Kind;
+  const bool in_parts = !order.folder.empty();
   if (order.kind == prepare) reply.capacity = simulator.capacity();
-  if (order.kind == start) simulator.start(order.batch);
-  if (order.kind == save) reply.batch = simulator.save();
+  if (order.kind == prepare) reply.shares_folder = in_parts && PartsFolder(order.folder).shares(order.mark);
+  if (order.kind == start)
+    in_parts ? simulator.start(PartsFolder(order.folder).with_rows(order.batch)) : simulator.start(order.batch);
+  if (order.kind == save) reply.batch = in_parts ? PartsFolder(order.folder).write(simulator.save()) : simulator.save();
   if (order.kind == advance) simulator.advance(order.steps);
   if (order.kind == observe) simulator.observe(order.steps);
   if (order.kind == measure) simulator.measure(order.request, sink);
@@ -98,8 +102,7 @@ bool Cluster::leads() const { return communicator_ == nullptr || communicator_->
 
 void Cluster::serve() {
   // A signal to the job reaches every rank. The leader needs them all alive to save its state.
-  std::signal(SIGINT, SIG_IGN);
-  std::signal(SIGTERM, SIG_IGN);
+  for (const int number : {SIGINT, SIGTERM, SIGUSR1}) std::signal(number, SIG_IGN);
   Worker worker(*this);
   for (std::string bytes; !(bytes = communicator_->receive(0)).empty();) {
     communicator_->send(0, packed(worker.obey(unpacked<Order>(std::move(bytes)))));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/checkpoint_files/parts.hpp"
 #include "host/cluster/messages.hpp"
 #include "host/system/communicator.hpp"
 #include "host/text/wording.hpp"
@@ -15,12 +16,16 @@ class ClusterSimulator final : public Simulator {
  public:
   ClusterSimulator(const Communicator& ranks, std::unique_ptr<Simulator> own, const Order& preparation)
       : ranks_(ranks), own_(std::move(own)), capacity_(own_->capacity()), active_(ranks.size) {
+    bool shared = !preparation.folder.empty();
     for (const Reply& reply : command([&](int /*rank*/) { return preparation; })) {
+      shared = shared && reply.shares_folder;
       capacity_.batch = std::min(capacity_.batch, reply.capacity.batch);
       capacity_.chunk = std::max(capacity_.chunk, reply.capacity.chunk);
     }
     capacity_.batch = std::max(capacity_.batch / capacity_.chunk, std::int64_t{1}) * capacity_.chunk * ranks.size;
     capacity_.host_bytes /= ranks.size;
+    capacity_.part_writers = shared ? ranks.size : 0;
+    if (shared) shared_folder_ = preparation.folder;
   }
 
   [[nodiscard]] Capacity capacity() const override { return capacity_; }
@@ -31,12 +36,14 @@ class ClusterSimulator final : public Simulator {
     active_ = static_cast<int>(std::min<std::int64_t>(ranks_.size, chunks));
     const auto offset = [&](int rank) { return chunks * rank / active_ * capacity_.chunk; };
     command([&](int rank) {
-      return Order{Kind::start, 0, batch.slice(offset(rank), offset(rank + 1) - offset(rank))};
+      return Order{.kind = Kind::start,
+                   .batch = batch.slice(offset(rank), offset(rank + 1) - offset(rank)),
+                   .folder = shared_folder_};
     });
   }
 
   [[nodiscard]] BatchState save() override {
-    std::vector<Reply> replies = tell({Kind::save});
+    std::vector<Reply> replies = tell({.kind = Kind::save, .folder = shared_folder_});
     for (std::size_t rank = 1; rank < replies.size(); ++rank)
       replies[0].batch.append(std::exchange(replies[rank].batch, {}));
     return std::move(replies[0].batch);
@@ -86,14 +93,16 @@ class ClusterSimulator final : public Simulator {
   const Communicator& ranks_;
   std::unique_ptr<Simulator> own_;
   Capacity capacity_;
-  int active_;  // ranks that have a part of the batch
+  int active_;                 // ranks that have a part of the batch
+  std::string shared_folder_;  // empty if the rows pass through this rank
   MeasurementSink sink_;
 };
 
 }  // namespace
 
 std::unique_ptr<Simulator> make_cluster_simulator(std::unique_ptr<Simulator> own, const Problem& problem,
-                                                  const Experiment& experiment, const Settings& settings) {
+                                                  const Experiment& experiment, const Settings& settings,
+                                                  const std::optional<std::filesystem::path>& folder) {
   Order preparation{.kind = Order::Kind::prepare,
                     .description = Description::of(problem, experiment),
                     .hardware = static_cast<const Hardware&>(experiment)};
@@ -101,6 +110,11 @@ std::unique_ptr<Simulator> make_cluster_simulator(std::unique_ptr<Simulator> own
   // All ranks compute alike, so that the split changes no bit. Each finds its own threads and GPU.
   preparation.hardware.backend = settings.backend;
   preparation.hardware.instructions = settings.instructions;
+  if (folder) {
+    const PartsFolder parts(*folder);
+    preparation.folder = parts.run_folder().string();
+    preparation.mark = parts.leave_mark();
+  }
   return std::make_unique<ClusterSimulator>(*communicator_of(settings), std::move(own), preparation);
 }
 

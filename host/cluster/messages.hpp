@@ -22,6 +22,8 @@ struct Order {
   MeasureRequest request;
   std::optional<Description> description;
   Hardware hardware;
+  std::string folder;  // of the run, if ranks are to keep their rows there
+  std::string mark;    // a file that shows whether they see it
 };
 
 struct Reply {
@@ -30,19 +32,21 @@ struct Reply {
   Capacity capacity;
   BatchState batch;
   std::vector<Measurement> measurements;
+  bool shares_folder = false;
 };
 
 void serialize(auto& io, Order& x) {
   io(x.kind, x.steps, x.batch, x.request.details, x.request.theta_rows, x.request.bellman_rows, x.request.norm_rows,
      x.description, x.hardware.backend, x.hardware.instructions, x.hardware.threads, x.hardware.device,
-     x.hardware.steps_per_launch);
+     x.hardware.steps_per_launch, x.batch.parts, x.folder, x.mark);
   if (x.description) added_since_format_one(io, kCheckpointFormat, *x.description);
 }
 void serialize(auto& io, Measurement& x) {
   io(x.algorithm, x.first, x.count, x.sums, x.theta, x.bellman_errors, x.error_norms, x.sums.measures, x.sums.control);
 }
 void serialize(auto& io, Reply& x) {
-  io(x.failure, x.bad_input, x.capacity.chunk, x.capacity.batch, x.batch, x.measurements);
+  io(x.failure, x.bad_input, x.capacity.chunk, x.capacity.batch, x.batch, x.batch.parts, x.measurements,
+     x.shares_folder);
 }
 
 template <class Message>

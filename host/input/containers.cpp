@@ -5,6 +5,7 @@
 
 #include "host/input/matrix_file.hpp"
 #include "host/input/npy.hpp"
+#include "host/input/other_formats.hpp"
 #include "host/input/table.hpp"
 #include "host/input/text_file.hpp"
 #include "host/system/modules.hpp"
@@ -25,7 +26,8 @@ Container open_matlab(const std::string& path) {
   }
 }
 
-// Titles and column names are passed over, and so is the index column that pandas writes under an empty name.
+// Titles and column names are passed over, and so is the index column that pandas writes under an empty name,
+// or R under none.
 SparseArray read_grid(std::string text, const std::string& source) {
   const auto is_number = [](std::string cell) {
     std::ranges::replace(cell, ',', '.');
@@ -38,8 +40,10 @@ SparseArray read_grid(std::string text, const std::string& source) {
     return is_indexed(cells) || (!cells[0].empty() && std::ranges::all_of(cells, is_number));
   });
   if (table.header().empty()) refuse("{} has no row of numbers. Write a matrix with a line for each row.", source);
-  const std::size_t first = is_indexed(table.header()) ? 1 : 0;
-  if (first == 0) table.reread_header();
+  const bool has_row_names = table.header_starts_quoted() && table.above().size() + 1 == table.header().size() &&
+                             table.header()[0] == "1" && !table.above().empty();
+  const std::size_t first = is_indexed(table.header()) || has_row_names ? 1 : 0;
+  if (!is_indexed(table.header())) table.reread_header();
   SparseArray array{{0, table.header().size() - first}};
   for (std::uint64_t index = 0; table.next_row(); ++array.shape[0]) {
     for (std::size_t column = first; column < table.header().size(); ++column) {
@@ -70,6 +74,7 @@ std::optional<Container> open_binary(const std::filesystem::path& path, const st
   std::array<char, 10> bytes{};
   std::ifstream(path, std::ios::binary).read(bytes.data(), bytes.size());
   const std::string_view start(bytes.data(), bytes.size());
+  refuse_other_binary(path);
   if (start.starts_with("\x93NUMPY")) return open_npy(path, name);
   if (start.starts_with("PK\3\4") || start.starts_with("PK\5\6")) return open_npz(path);
   if (start == "MATLAB 5.0" || start == "MATLAB 7.3" || path.extension() == ".mat") return open_matlab(path.string());
@@ -109,6 +114,17 @@ SparseArray read_array(const std::filesystem::path& path, const std::string& nam
   return load(*own, container->source);
 }
 
+std::optional<SparseArray> written_out_array(const std::string& text) {
+  if (!text.starts_with('[') && !parse_any_value(trim(std::string_view(text).substr(0, text.find(',')))))
+    return std::nullopt;
+  std::string list = text;
+  if (!text.starts_with('[')) {  // as texts, which may be fractions too
+    for (std::size_t at = 0; (at = list.find(',', at)) != std::string::npos; at += 3) list.replace(at, 1, "\",\"");
+    list = "[\"" + list + "\"]";
+  }
+  return load(stored_array("values", std::make_shared<Tree>(parse_json(list, quote(text)))), quote(text));
+}
+
 SparseArray load(const StoredArray& array, const std::string& source) {
   try {
     SparseArray loaded = array.load();
@@ -141,10 +157,7 @@ std::vector<double> dense_values(const SparseArray& array, const std::string& wh
 }
 
 Matrix read_matrix(const std::string& source) {
-  const SparseArray array =
-      source.starts_with('[')
-          ? load(stored_array("matrix", std::make_shared<Tree>(parse_json(source, quote(source)))), quote(source))
-          : read_array(source, "matrix");
+  const SparseArray array = source.starts_with('[') ? written_out_array(source).value() : read_array(source, "matrix");
   if (array.shape.size() > 2)
     refuse("{} has the shape {}. Give a matrix or a list.", quote(source), shape_text(array.shape));
   return {array.shape.empty() ? 1 : array.shape[0], array.shape.size() == 2 ? array.shape[1] : 1,

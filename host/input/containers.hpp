@@ -21,6 +21,9 @@ Container container_of(const std::shared_ptr<const Tree>& tree, const std::strin
 // From a file that holds that array, or only one: any container, or a CSV of numbers alone.
 SparseArray read_array(const std::filesystem::path& path, const std::string& name);
 
+// From values such as "2", "0,3" or "[[1,0],[0,1]]". Nothing if the text does not begin like those.
+std::optional<SparseArray> written_out_array(const std::string& text);
+
 SparseArray load(const StoredArray& array, const std::string& source);
 
 // "P (2, 3, 3) and names (text)"

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "host/input/named_arrays.hpp"
+#include "host/problems/derived_models.hpp"
 #include "host/problems/probability.hpp"
 #include "host/text/wording.hpp"
 
@@ -71,6 +72,12 @@ Matrix features_of(const Mdp& mdp, const NamedArray& features) {
   const bool by_state = shape.size() < 3 && rows == S && mdp.most_actions() == 1;
   const bool fits = shape.size() == 3 ? actions_first || (shape[0] == S && shape[1] == A)
                                       : shape.size() < 3 && (by_state || rows == S * A || rows == pairs);
+  if (!fits && shape.size() < 3 && rows == S) {
+    refuse(
+        "{} has a row for each state, and Q-learning needs one for each state and action. Give it the shape ({}, {}, "
+        "d), or ask for a policy's values with {}.",
+        features.title, S, A, spelled("evaluate-policy"));
+  }
   if (!fits) {
     features.refuse_shape(mdp.most_actions() == 1
                               ? fmt::format("({}, d), a row for each state", S)
@@ -88,15 +95,59 @@ Matrix features_of(const Mdp& mdp, const NamedArray& features) {
   return matrix;
 }
 
+// A list of states by their names, or a flag for each.
+std::vector<bool> terminal_of(const Mdp& mdp, const NamedArray& given) {
+  if (given.squeezed().size() > 1) given.refuse_shape("a list of states, or a flag for each");
+  const std::vector<double> values = given.values();
+  if (values.size() == mdp.states.size() && std::ranges::all_of(values, [](double x) { return x == 0 || x == 1; }))
+    return {values.begin(), values.end()};
+  std::vector<bool> terminal(mdp.states.size());
+  for (const double state : values) terminal[position_of(state, mdp.states, given, "state")] = true;
+  return terminal;
+}
+
+void follow_policy(DecisionProblem& problem, NamedArrays& arrays) {
+  if (problem.mdp.most_actions() == 1) return;
+  if (problem.features && !arrays.has(Role::features)) {
+    refuse("{} has features of its pairs, and {} needs features of its states. Give those with {}.", arrays.source(),
+           spelled("evaluate-policy"), spelled("array", "features=FILE"));
+  }
+  if (problem.mdp.policy.empty()) {
+    arrays.remarks.warnings.push_back(fmt::format(
+        "There is no policy, so the one that is evaluated takes all actions equally often. Give another with {}.",
+        spelled("array", "policy=FILE")));
+  }
+  problem.mdp = chain_of_policy(problem.mdp);
+  arrays.remarks.notes.emplace_back(
+      "The model is the chain that the policy follows, so the values are the policy's own.");
+}
+
+// A trace needs features, and these give the table of values.
+Matrix indicator_features(const Mdp& mdp) {
+  const auto d = static_cast<std::size_t>(mdp.dimension());
+  if (d > kLargestDense)
+    refuse("With lambda above 0, a table of values may have {} states, and not {}. Give features.",
+           figure(kLargestDense), d);
+  Matrix features{d, d, std::vector<double>(d * d)};
+  for (std::size_t k = 0; k < d; ++k) features.values[k * d + k] = 1;
+  return features;
+}
+
 }  // namespace
 
 DecisionProblem complete(DecisionProblem problem, NamedArrays& arrays) {
-  auto [mdp, solution, features, lambda] = std::move(problem);
+  auto& [mdp, solution, features, lambda] = problem;
+  const bool evaluates = arrays.options.evaluate_policy;
   if (const auto start = arrays.take(Role::start)) mdp.start = start_of(mdp, *start);
   if (const auto policy = arrays.take(Role::policy)) mdp.policy = policy_of(mdp, *policy);
+  if (evaluates) follow_policy(problem, arrays);
   if (const auto given = arrays.take(Role::features)) features = features_of(mdp, *given);
-  return decision_problem(std::move(mdp), std::move(features),
-                          arrays.scalar(Role::lambda, arrays.options.lambda).value_or(lambda));
+  if (const auto terminal = arrays.was_taken(Role::terminal) ? std::nullopt : arrays.take(Role::terminal))
+    make_terminal(problem, terminal_of(mdp, *terminal));
+  end_at_absorbing_states(problem, arrays.remarks);
+  lambda = arrays.scalar(Role::lambda, arrays.options.lambda).value_or(lambda);
+  if (evaluates && lambda > 0 && !features) features = indicator_features(mdp);
+  return decision_problem(std::move(mdp), std::move(features), lambda);
 }
 
 }  // namespace lyapsim

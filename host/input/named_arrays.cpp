@@ -4,7 +4,7 @@
 #include <filesystem>
 
 #include "host/input/containers.hpp"
-#include "host/input/regression_table.hpp"
+#include "host/input/regression.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 
@@ -154,18 +154,22 @@ std::vector<const StoredArray*> NamedArrays::candidates(Role role) const {
 
 bool NamedArrays::has(Role role) const { return chosen_.contains(role) || !candidates(role).empty(); }
 
+SparseArray NamedArrays::from_elsewhere(const std::string& where, const std::string& name) const {
+  std::error_code error;
+  if (std::filesystem::exists(where, error)) return read_array(where, name);
+  std::optional<SparseArray> values = written_out_array(where);
+  if (!values) refuse_contents(fmt::format("array {}, and there is no such file", quote(where)));
+  return std::move(*values);
+}
+
 std::optional<NamedArray> NamedArrays::take(Role role) {
   asked_.insert(role);
   std::vector<const StoredArray*> found = candidates(role);
   if (chosen_.contains(role)) {
     const std::string& where = chosen_.at(role);
     const auto own = std::ranges::find(container_.arrays, where, &StoredArray::name);
-    std::error_code error;
-    if (own == container_.arrays.end() && !std::filesystem::exists(where, error)) {
-      refuse_contents(fmt::format("array {}, and there is no such file", quote(where)));
-    }
     if (own == container_.arrays.end())
-      return NamedArray{read_array(where, usual_name(role)), where + ": " + usual_name(role)};
+      return NamedArray{from_elsewhere(where, usual_name(role)), where + ": " + usual_name(role)};
     found = {&*own};
   }
   if (found.empty()) return std::nullopt;
@@ -202,7 +206,7 @@ std::optional<Array> NamedArrays::constant(const std::string& name) {
   const auto own = std::ranges::find(container_.arrays, where, &StoredArray::name);
   if (own == container_.arrays.end() && !is_chosen) return std::nullopt;
   used_.insert(where);
-  const SparseArray array = own != container_.arrays.end() ? load(*own, source()) : read_array(where, name);
+  const SparseArray array = own != container_.arrays.end() ? load(*own, source()) : from_elsewhere(where, name);
   std::vector<double> values = dense_values(array, where);
   if (!std::ranges::all_of(values, [](double x) { return std::isfinite(x); }))
     refuse("The array {} holds something that is not a finite number. Correct {}.", quote(name), quote(where));
@@ -218,8 +222,9 @@ double NamedArrays::discount() {
 void NamedArrays::refuse_contents(std::string_view lack) const {
   refuse(
       "{} has no {}. It holds {}. An MDP needs P and R (or C), and a linear problem A and b. Name an array of this "
-      "file as in {}, or take one from another as in {}.",
-      source(), lack, contents_of(container_), spelled("array", "P=NAME"), spelled("array", "P=FILE.npy"));
+      "file as in {}, take one from another as in {}, or write its values out as in {}.",
+      source(), lack, contents_of(container_), spelled("array", "P=NAME"), spelled("array", "P=FILE.npy"),
+      spelled("array", "terminal=2,5"));
 }
 
 void NamedArrays::report_unused() const {

@@ -51,6 +51,7 @@ class NamedArrays {
   NamedArrays(Container container, const ProblemOptions& options, Remarks& remarks);
 
   [[nodiscard]] bool has(Role role) const;
+  [[nodiscard]] bool was_taken(Role role) const { return asked_.contains(role); }
   std::optional<NamedArray> take(Role role);
   // `meaning` completes "has no array ...".
   NamedArray require(Role role, std::string_view meaning);
@@ -72,6 +73,8 @@ class NamedArrays {
 
  private:
   [[nodiscard]] std::vector<const StoredArray*> candidates(Role role) const;
+  // From a file, or from values that are written out.
+  [[nodiscard]] SparseArray from_elsewhere(const std::string& where, const std::string& name) const;
 
   Container container_;
   std::map<Role, std::string> chosen_;  // by the options
@@ -83,7 +86,8 @@ class NamedArrays {
 Model read_model(NamedArrays& arrays);
 
 Mdp read_mdp(NamedArrays& arrays);
-// Adds what the arrays say of an MDP from any source, its start, behaviour policy, features and λ, and solves it.
+// Adds what the arrays say of an MDP from any source, its start, terminal states, policy, features and λ, and
+// solves it.
 DecisionProblem complete(DecisionProblem problem, NamedArrays& arrays);
 
 }  // namespace lyapsim

@@ -70,7 +70,8 @@ std::vector<double> vector_in(const Text& text) {
 void add_array(const Text& text, ProblemOptions& problem, Experiment& /*experiment*/) {
   const std::size_t equals = text.value.find('=');
   if (equals == std::string::npos)
-    refuse("{} takes NAME=SOURCE, as in P=trans or features=phi.csv, not {}.", text.where, quote(text.value));
+    refuse("{} takes NAME=SOURCE, as in P=trans, features=phi.csv or terminal=2,5, not {}.", text.where,
+           quote(text.value));
   problem.arrays[text.value.substr(0, equals)] = text.value.substr(equals + 1);
 }
 
@@ -97,12 +98,17 @@ const std::vector<Option>& shared_options() {
       option(problem, "lambda", "X", "The decay of TD's trace (0)", &P::lambda, number_in),
       choice(problem, "layout", "The axes of P, where several orders fit", &P::layout,
              std::vector{Axes::action_state_next, Axes::state_action_next, Axes::state_next_action}),
-      {problem, "array", "NAME=SOURCE", "Take P, R, features, ..., or what equations read, from another array or file",
-       add_array},
+      {problem, "array", "NAME=SOURCE",
+       "Take P, R, features, ..., or what equations read, from another array or a file, or as values", add_array},
+      option(problem, "evaluate-policy", "", "Find the values of the MDP's policy by TD, not the optimal ones",
+             &P::evaluate_policy, flag_in),
       option(problem, "response", "COLUMN", "Regress this column of a table on the others", &P::response,
              [](const Text& text) { return text.value; }),
-      option(problem, "columns", "A,B,...", "Regress on these alone", &P::columns, list_in),
+      option(problem, "columns", "A,B,...", "Regress on these alone; words, or factor(NAME), give a factor",
+             &P::columns, list_in),
       choice(problem, "loss", "Of a regression (squared)", &P::loss, std::vector{Loss::squared, Loss::logistic}),
+      option(problem, "drop-missing", "", "Leave out the rows of a table in which a value is missing", &P::drop_missing,
+             flag_in),
       option(problem, "intercept", "", "Add a constant column to a regression", &P::intercept, flag_in),
       option(problem, "standardise", "", "Give each column of a regression mean 0 and variance 1", &P::standardise,
              flag_in),

@@ -5,11 +5,14 @@
 
 #include "host/input/containers.hpp"
 #include "host/input/gymnasium.hpp"
+#include "host/input/libsvm.hpp"
+#include "host/input/other_formats.hpp"
 #include "host/input/regression_table.hpp"
 #include "host/input/scripts.hpp"
 #include "host/input/text_file.hpp"
 #include "host/input/transition_table.hpp"
 #include "host/problems/built_in.hpp"
+#include "host/problems/derived_models.hpp"
 #include "host/problems/mdp_builder.hpp"
 #include "host/text/wording.hpp"
 
@@ -30,7 +33,7 @@ Problem assemble(const std::string& name, Container container, const Container& 
   if constexpr (std::is_invocable_v<Read, NamedArrays&>) {
     definition.model = read(arrays);
   } else {
-    definition.model = read(definition);
+    definition.model = read(arrays, definition);
   }
   arrays.report_unused();
   const auto check = [&](bool given, bool applies, std::string_view option, std::string_view what) {
@@ -41,6 +44,8 @@ Problem assemble(const std::string& name, Container container, const Container& 
   check(options.discount.has_value(), decides, spelled("discount"), "an MDP or a chain");
   check(options.lambda.has_value(), decides, spelled("lambda"), "a chain with features");
   check(options.layout.has_value(), decides, spelled("layout"), "an MDP");
+  check(options.evaluate_policy, decides, spelled("evaluate-policy"), "an MDP");
+  check(options.drop_missing, own_data, spelled("drop-missing"), "a table of data");
   check(options.response || options.loss || options.intercept || options.standardise || !options.columns.empty(),
         own_data,
         fmt::format("Each of {}, {}, {}, {} and {}", spelled("response"), spelled("columns"), spelled("loss"),
@@ -53,7 +58,8 @@ Model build(const BuiltIn& built_in, const std::string& specification, NamedArra
   Model model = built_in.build(parse_parameters(specification, built_in.parameters).numbers,
                                arrays.scalar(Role::discount, arrays.options.discount));
   auto* own = std::get_if<DecisionProblem>(&model);
-  const bool amended = arrays.has(Role::start) || arrays.has(Role::policy) || arrays.has(Role::features);
+  const bool amended = arrays.has(Role::start) || arrays.has(Role::policy) || arrays.has(Role::features) ||
+                       arrays.has(Role::terminal) || arrays.options.evaluate_policy;
   if (own == nullptr || !(amended || arrays.has(Role::lambda) || arrays.options.lambda)) return model;
   return complete(std::move(*own), arrays);
 }
@@ -89,9 +95,10 @@ Problem load_written(const std::string& text, const std::string& specification, 
            quote(specification));
   const ParameterValues values = parameters.values_in(specification);
   std::ranges::copy(script.arrays(), std::back_inserter(options.arrays_for_rules));
-  return assemble(specification, {specification}, more, options, [&](Problem::Definition& definition) {
-    return written_problem(script, {values, definition.arrays}, definition.remarks.warnings);
-  });
+  return assemble(specification, {specification}, more, options,
+                  [&](NamedArrays& /*arrays*/, Problem::Definition& definition) {
+                    return written_problem(script, {values, definition.arrays}, definition.remarks.warnings);
+                  });
 }
 
 Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options) try {
@@ -106,7 +113,11 @@ Problem load_problem(const std::string& specification, const Container& more, co
     names.emplace_back(built_in.name);
     if (built_in.name != specification_name(specification)) continue;
     return assemble(specification, {specification}, more, options,
-                    [&](NamedArrays& arrays) { return build(built_in, specification, arrays); });
+                    [&](NamedArrays& arrays, Problem::Definition& definition) {
+                      definition.initial_theta.assign(built_in.initial_theta.begin(), built_in.initial_theta.end());
+                      if (arrays.has(Role::features)) definition.initial_theta.clear();
+                      return build(built_in, specification, arrays);
+                    });
   }
   std::error_code error;
   if (std::filesystem::status(specification, error).type() == std::filesystem::file_type::not_found) {
@@ -118,7 +129,9 @@ Problem load_problem(const std::string& specification, const Container& more, co
   }
   std::string text = read_text_file(specification);
   if (looks_like_json(specification, text)) return load_json(specification, text, more, options);
+  refuse_other_text(specification, text);
   return assemble(specification, {specification}, more, options, [&](NamedArrays& arrays) -> Model {
+    if (looks_like_libsvm(text)) return read_libsvm(text, specification, options, arrays.remarks);
     if (options.response) return read_regression_table(std::move(text), specification, options, arrays.remarks);
     return complete({read_transition_table(std::move(text), arrays)}, arrays);
   });
@@ -139,7 +152,9 @@ Problem Problem::from_transitions(const std::vector<Transition>& transitions, do
     builder.add({t.state, t.action, t.next_state, t.probability, t.reward, t.terminated, 0, index++});
   }
   Definition definition{.name = "transitions"};
-  definition.model = decision_problem(std::move(builder).build(discount, objective, definition.remarks.warnings));
+  DecisionProblem problem{std::move(builder).build(discount, objective, definition.remarks.warnings)};
+  end_at_absorbing_states(problem, definition.remarks);
+  definition.model = decision_problem(std::move(problem.mdp));
   return Problem(std::move(definition));
 }
 

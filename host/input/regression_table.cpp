@@ -1,15 +1,18 @@
 #include "host/input/regression_table.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <set>
 
-#include "host/input/table.hpp"
-#include "host/linear_algebra/dense.hpp"
+#include "host/input/data_column.hpp"
+#include "host/input/regression.hpp"
 #include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim {
 namespace {
+
+using Use = DataColumn::Use;
+using Rows = std::vector<std::size_t>;
 
 // An exact match goes before one in another letter case.
 std::optional<std::size_t> column_of(const Table::Cells& header, const std::string& name) {
@@ -19,132 +22,199 @@ std::optional<std::size_t> column_of(const Table::Cells& header, const std::stri
 }
 
 [[noreturn]] void refuse_column(const std::string& source, const std::string& name, const Table::Cells& header) {
-  std::vector<std::string> names;
-  for (const std::string& heading : header) names.push_back(quote(heading));
-  refuse("{} has no column {}{}. Name a column of its header.", source, quote(name),
-         names.empty() ? "" : ", only " + listing(names, 30));
+  if (holds_only_numbers(header))
+    refuse("{} has no column {}, since it has no header. Name the columns in its first line.", source, quote(name));
+  refuse("{} has no column {}, only {}. Name a column of its header.", source, quote(name), listing_of_cells(header));
 }
 
-std::vector<std::size_t> predictors_of(const Table& table, std::size_t response, const std::string& source,
-                                       const ProblemOptions& options, Remarks& remarks) {
-  const Table::Cells& header = table.header();
-  std::vector<std::size_t> columns;
-  for (const std::string& name : options.columns) {
-    const std::optional<std::size_t> column = column_of(header, name);
-    if (!column) refuse_column(source, name, header);
-    columns.push_back(*column);
-  }
-  for (std::size_t column = 0; column < header.size(); ++column) {
-    const bool unnamed = header[column].empty() || header[column].starts_with("Unnamed: ");
-    if (!unnamed && std::count(header.begin(), header.end(), header[column]) > 1) {
-      refuse("{} has two columns named {}. Rename one.", source, quote(header[column]));
+DataColumn named_predictor(const Table& table, const std::string& name) {
+  constexpr std::string_view kFactor = "factor(";
+  if (const auto position = column_of(table.header(), name)) return {table, *position, Use::predictor};
+  const bool is_factor = name.starts_with(kFactor) && name.ends_with(')');
+  const std::string inner = is_factor ? name.substr(kFactor.size(), name.size() - kFactor.size() - 1) : name;
+  const std::optional<std::size_t> position = column_of(table.header(), inner);
+  if (!position) refuse_column(table.source(), inner, table.header());
+  return {table, *position, Use::factor};
+}
+
+std::vector<DataColumn> predictors_of(const Table& table, std::size_t response, const ProblemOptions& options,
+                                      Remarks& remarks) {
+  std::vector<DataColumn> columns;
+  columns.reserve(options.columns.size());
+  for (const std::string& name : options.columns) columns.push_back(named_predictor(table, name));
+  std::set<std::string_view> seen;
+  for (std::size_t position = 0; position < table.header().size(); ++position) {
+    const std::string& name = table.header()[position];
+    if (name.empty() || name.starts_with("Unnamed: ")) {
+      remarks.notes.push_back(fmt::format("Column {} has no name, and was taken for an index.", position + 1));
+      continue;
     }
-    if (unnamed) remarks.notes.push_back(fmt::format("Column {} has no name, and was taken for an index.", column + 1));
-    if (!unnamed && column != response && options.columns.empty()) columns.push_back(column);
+    if (!seen.insert(name).second) refuse("{} has two columns named {}. Rename one.", table.source(), quote(name));
+    if (position != response && options.columns.empty()) columns.emplace_back(table, position, Use::if_numeric);
   }
   return columns;
 }
 
-// A column that never holds a number, such as one of names or remarks. It takes a copy, to read ahead in.
-void drop_text_columns(Table table, std::vector<std::size_t>& columns, Remarks& remarks) {
-  std::vector<std::size_t> text = columns;
-  bool any_row = false;
-  for (; !text.empty() && table.next_row(); any_row = true) {
-    std::erase_if(text, [&](std::size_t column) {
-      std::string cell = table.cell(column);
-      std::ranges::replace(cell, ',', '.');
-      return parse_any_value(cell).has_value();
-    });
+// Such as one of names or remarks.
+void leave_out_words(std::vector<DataColumn>& columns, const std::string& source, Remarks& remarks) {
+  std::vector<std::string> numeric;
+  for (const DataColumn& column : columns) {
+    if (column.has_numbers()) numeric.push_back(column.name);
   }
-  for (const std::size_t column : any_row&& text.size() < columns.size() ? text : std::vector<std::size_t>()) {
-    std::erase(columns, column);
+  for (const DataColumn& column : columns) {
+    if (column.has_numbers()) continue;
+    std::string with_it = numeric.size() > 8 ? "...," : "";
+    for (std::size_t k = 0; numeric.size() <= 8 && k < numeric.size(); ++k) with_it += numeric[k] + ",";
+    const std::string fault = fault_of_number(column.first_word().text);
+    const std::string remedy = !fault.empty()
+                                   ? fmt::format("Its first value is {}. {}", quote(column.first_word().text), fault)
+                               : column.has_words() ? fmt::format("To use it as a factor, name it, as in {}.",
+                                                                  spelled("columns", shell_word(with_it + column.name)))
+                                                    : "";
+    if (numeric.empty())
+      refuse("{}", joined(fmt::format("{} has no column of numbers to predict from: {} holds none.", source,
+                                      quote(column.name)),
+                          remedy));
     remarks.warnings.push_back(
-        fmt::format("The column {} holds no numbers, and was not used.", quote(table.header()[column])));
+        joined(fmt::format("The column {} holds no numbers, and was not used.", quote(column.name)), remedy));
+  }
+  std::erase_if(columns, [](const DataColumn& column) { return !column.has_numbers(); });
+}
+
+Rows complete_rows(const std::vector<DataColumn>& columns, std::size_t count, const std::string& source,
+                   const ProblemOptions& options, Remarks& remarks) {
+  std::vector<bool> incomplete(count);
+  std::vector<std::string> counts;
+  const DataColumn* first = nullptr;
+  for (const DataColumn& column : columns) {
+    if (column.first_gap().line == 0) continue;
+    double gaps = 0;
+    for (std::size_t row = 0; row < count; ++row) {
+      if (column.is_missing(row)) incomplete[row] = true, ++gaps;
+    }
+    counts.push_back(fmt::format("{} in {}", figure(gaps), quote(column.name)));
+    if (first == nullptr || column.first_gap().line < first->first_gap().line) first = &column;
+  }
+  Rows rows;
+  for (std::size_t row = 0; row < count; ++row) {
+    if (!incomplete[row]) rows.push_back(row);
+  }
+  if (first == nullptr) return rows;
+  const std::string facts =
+      fmt::format("Values are missing from {} of the {} rows: {}.", count - rows.size(), count, listing(counts));
+  if (rows.empty()) refuse("{}: {} Choose other columns with {}.", source, facts, spelled("columns"));
+  if (!options.drop_missing) {
+    refuse(
+        "{}, line {}: the column {} holds {}, not a number. {} Drop those rows with {}, or choose other columns with "
+        "{}.",
+        source, first->first_gap().line, quote(first->name), quote(first->first_gap().text), facts,
+        spelled("drop-missing"), spelled("columns"));
+  }
+  remarks.warnings.push_back(facts + " Those rows were dropped.");
+  return rows;
+}
+
+std::vector<double> response_of(const DataColumn& column, const Rows& rows, const std::string& source,
+                                Remarks& remarks) {
+  std::vector<double> y;
+  y.reserve(rows.size());
+  if (!column.has_words()) {
+    for (const std::size_t row : rows) y.push_back(column.number(row));
+    return y;
+  }
+  const auto [levels, codes] = column.factor(rows);
+  if (levels.size() != 2) {
+    refuse("{}: the response {} holds {}. A response holds numbers, or just two words, so recode it or choose another.",
+           source, quote(column.name), listing_of_cells(levels));
+  }
+  remarks.notes.push_back(fmt::format("In the response, {} is 0 and {} is 1.", quote(levels[0]), quote(levels[1])));
+  for (const std::size_t code : codes) y.push_back(static_cast<double>(code));
+  return y;
+}
+
+void describe_factor(const std::string& name, const std::vector<std::string>& levels, const std::string& source,
+                     Remarks& remarks) {
+  if (levels.size() == 1) {
+    refuse("{}: the column {} holds only {}, so it predicts nothing. Leave it out of {}.", source, quote(name),
+           quote(levels[0]), spelled("columns"));
+  }
+  remarks.notes.push_back(fmt::format("The column {} is a factor with {} levels, each coded against the first, {}.",
+                                      quote(name), levels.size(), quote(levels[0])));
+  std::map<std::string, std::string> spellings;
+  for (const std::string& level : levels) {
+    if (const auto [other, fresh] = spellings.emplace(lower_case(level), level); !fresh) {
+      remarks.warnings.push_back(
+          fmt::format("In the column {}, {} and {} are different levels. Spell them alike if they are one.",
+                      quote(name), quote(other->second), quote(level)));
+    }
   }
 }
 
-double value_at(Table& table, std::size_t column) {
-  const std::optional<double> word = parse_word_value(table.cell(column));
-  if (word && std::isfinite(*word)) return *word;
-  if (table.cell(column).find_first_of("0123456789") != std::string::npos) return table.number(column).value;
-  refuse("{}: the column {} holds {}, not a number. Fill it in or drop the row, or choose other columns with {}.",
-         table.where(), quote(table.header()[column]), quote(table.cell(column)), spelled("columns"));
-}
-
-void standardise(Matrix& x) {
-  const auto rows = static_cast<double>(x.rows);
-  for (std::size_t column = 0; column < x.columns; ++column) {
-    double mean = 0;
-    double variance = 0;
-    for (std::size_t row = 0; row < x.rows; ++row) mean += x(row, column) / rows;
-    for (std::size_t row = 0; row < x.rows; ++row) variance += std::pow(x(row, column) - mean, 2) / rows;
-    if (view(x).col(column).minCoeff() == view(x).col(column).maxCoeff()) continue;  // the user's own intercept
-    for (std::size_t row = 0; row < x.rows; ++row)
-      x.values[row * x.columns + column] = (x(row, column) - mean) / std::sqrt(variance);
+// A factor gives a column of zeros and ones for each level but its first.
+Regression design_of(const std::vector<DataColumn>& columns, const Rows& rows, const std::string& source,
+                     Remarks& remarks) {
+  Regression data;
+  std::vector<DataColumn::Factor> factors(columns.size());
+  for (std::size_t c = 0; c < columns.size(); ++c) {
+    if (!columns[c].has_words()) {
+      data.labels.push_back(columns[c].name);
+      continue;
+    }
+    const std::vector<std::string>& levels = (factors[c] = columns[c].factor(rows)).levels;
+    describe_factor(columns[c].name, levels, source, remarks);
+    for (std::size_t k = 1; k < levels.size(); ++k) data.labels.push_back(columns[c].name + "=" + levels[k]);
   }
+  check_design_size(rows.size(), data.labels.size(), source);
+  data.x = {rows.size(), data.labels.size()};
+  data.x.values.reserve(rows.size() * data.labels.size());
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    for (std::size_t c = 0; c < columns.size(); ++c) {
+      if (!columns[c].has_words()) data.x.values.push_back(columns[c].number(rows[r]));
+      for (std::size_t k = 1; k < factors[c].levels.size(); ++k)
+        data.x.values.push_back(factors[c].codes[r] == k ? 1 : 0);
+    }
+  }
+  return data;
 }
 
 }  // namespace
 
-Regression prepared(Regression data, const std::string& source, const ProblemOptions& options, Remarks& remarks) {
-  const auto all_among = [&](double a, double b) {
-    return std::ranges::all_of(data.y, [&](double y) { return y == a || y == b; });
-  };
-  data.loss = options.loss.value_or(Loss::squared);
-  if (!options.loss && !data.y.empty() && (all_among(0, 1) || all_among(-1, 1))) {
-    remarks.warnings.emplace_back(fmt::format(
-        "The response has two values, and is fitted by least squares; {} fits its odds.", spelled("loss", "logistic")));
-  }
-  if (data.loss_info().binary && all_among(-1, 1)) std::ranges::replace(data.y, -1.0, 0.0);
-  for (std::size_t column = 0; column < data.x.columns && data.x.rows > 3 && options.columns.empty(); ++column) {
-    bool counts = data.x(0, column) == 0 || data.x(0, column) == 1;
-    for (std::size_t row = 1; counts && row < data.x.rows; ++row)
-      counts = data.x(row, column) == data.x(row - 1, column) + 1;
-    if (counts)
-      remarks.warnings.push_back(
-          fmt::format("The column {} counts the rows. If it is an index, choose the others with {}.",
-                      quote(data.labels[column]), spelled("columns")));
-  }
-  if (options.standardise) {
-    standardise(data.x);
-    remarks.notes.emplace_back("The columns were standardised, to mean 0 and variance 1.");
-  }
-  if (options.intercept) {
-    Matrix wider{data.x.rows, data.x.columns + 1};
-    for (std::size_t row = 0; row < data.x.rows; ++row) {
-      wider.values.push_back(1);
-      wider.values.insert(wider.values.end(), data.x.values.data() + row * data.x.columns,
-                          data.x.values.data() + (row + 1) * data.x.columns);
-    }
-    data.x = std::move(wider);
-    data.labels.insert(data.labels.begin(), "intercept");
-  }
-  return checked(std::move(data), source);
-}
-
 Regression read_regression_table(std::string text, const std::string& source, const ProblemOptions& options,
                                  Remarks& remarks) {
   const std::string& name = options.response.value();
-  const std::string start = text.substr(0, 1 << 16);
+  const std::string start = text.substr(0, Table::kEnoughForHeader);
   Table table(std::move(text), source, [&](const Table::Cells& cells) { return column_of(cells, name).has_value(); });
-  const std::optional<std::size_t> response = column_of(table.header(), name);
-  if (!response) {
-    refuse_column(source, name, Table(start, source, [](const Table::Cells& cells) {
-                                  return cells.size() > 1 && !cells[1].empty();
-                                }).header());
-  }
-  std::vector<std::size_t> columns = predictors_of(table, *response, source, options, remarks);
-  if (options.columns.empty()) drop_text_columns(table, columns, remarks);
-  Regression data{{0, columns.size()}};
-  for (const std::size_t column : columns) data.labels.push_back(table.header()[column]);
-  for (; table.next_row(); ++data.x.rows) {
-    for (const std::size_t column : columns) data.x.values.push_back(value_at(table, column));
-    data.y.push_back(value_at(table, *response));
+  const std::optional<std::size_t> position = column_of(table.header(), name);
+  if (!position) refuse_column(source, name, first_row(start, source));
+  remarks.notes.push_back(
+      fmt::format("It is a table of data, with the response {}.", quote(table.header()[*position])));
+
+  std::vector<DataColumn> columns = predictors_of(table, *position, options, remarks);
+  DataColumn response(table, *position, Use::response);
+  std::size_t count = 0;
+  for (; table.next_row(); ++count) {
+    for (DataColumn& column : columns) column.read(table);
+    response.read(table);
   }
   table.check_decimal_mark();
-  remarks.notes.push_back(
-      fmt::format("It is a table of data, with the response {}.", quote(table.header()[*response])));
-  return prepared(std::move(data), source, options, remarks);
+  if (table.has_row_names()) remarks.notes.emplace_back(Table::kRowNamesNote);
+  if (options.columns.empty() && count > 0) leave_out_words(columns, source, remarks);
+
+  columns.push_back(std::move(response));
+  const Rows rows = complete_rows(columns, count, source, options, remarks);
+  std::vector<double> y = response_of(columns.back(), rows, source, remarks);
+  ProblemOptions own = options;
+  if (columns.back().has_words() && !own.loss) own.loss = Loss::logistic;
+  columns.pop_back();
+  if (!options.intercept && std::ranges::any_of(columns, &DataColumn::has_words)) {
+    remarks.warnings.push_back(
+        fmt::format("A factor's first level has no coefficient. Unless a column is constant, add {} to give it one.",
+                    spelled("intercept")));
+  }
+  Regression data = design_of(columns, rows, source, remarks);
+  data.y = std::move(y);
+  columns.clear();
+  return prepared(std::move(data), source, own, remarks);
 }
 
 }  // namespace lyapsim

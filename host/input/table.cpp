@@ -22,12 +22,12 @@ bool starts_with_spreadsheet_error(std::string_view line) {
          cell.find_first_of(" abcdefghijklmnopqrstuvwxyz") == std::string_view::npos;
 }
 
-int printed_decimals(std::string_view text) {
-  const std::size_t exponent_at = std::min(text.find_first_of("eE"), text.size());
-  const std::size_t point_at = text.find('.');
-  const double digits = point_at < exponent_at ? static_cast<double>(exponent_at - point_at - 1) : 0;
-  const double exponent = exponent_at < text.size() ? parse_decimal(text.substr(exponent_at + 1)).value_or(0) : 0;
-  return static_cast<int>(std::clamp(digits - exponent, 0.0, 400.0));
+bool holds_number(const std::string& cell) { return number_in_cell(cell).has_value(); }
+
+// The line under the header of a Markdown table.
+bool is_rule(const Table::Cells& cells) {
+  return std::ranges::all_of(cells, [](const auto& c) { return c.find_first_not_of("-:") == std::string::npos; }) &&
+         std::ranges::any_of(cells, [](const auto& c) { return c.find("--") != std::string::npos; });
 }
 
 }  // namespace
@@ -68,7 +68,8 @@ bool Table::read_record() {
     while (!at_end() && !at_delimiter()) ++position_;
     const std::string_view bare = trim(std::string_view(text_).substr(first, position_ - first));
     in_order = in_order && (!quoted || bare.empty());
-    cells_.emplace_back(quoted ? trim(cell) : bare);
+    if (cells_.empty()) starts_quoted_ = quoted;
+    narrow_number(cells_.emplace_back(quoted ? trim(cell) : bare));
     more = !at_end();
     ++position_;
   }
@@ -94,11 +95,14 @@ void Table::find_header(const std::function<bool(const Cells&)>& is_header) {
         if (!read_record() || !is_header(cells_)) continue;
         Cells header = cells_;
         while (!header.empty() && header.back().empty()) header.pop_back();
+        header_starts_quoted_ = starts_quoted_;
         const std::pair body{position_, next_line_};
         // Rows above the header would be lost without a word.
         for (position_ = 0, next_line_ = 1; position_ < header_start;) {
           const bool comment = trim(std::string_view(text_).substr(position_, 80)).starts_with('#');
           read_record();
+          above_ = comment ? Cells() : cells_;
+          while (!above_.empty() && above_.back().empty()) above_.pop_back();
           const auto numbers = std::ranges::count_if(cells_, [](const auto& c) { return parse_number(c).has_value(); });
           if (!comment && delimiter != ' ' && cells_.size() >= header.size() && numbers >= 2) {
             refuse("{}: a row of data stands above the header, on line {}. Move the header to the top.", where(), line);
@@ -122,9 +126,11 @@ bool Table::next_row() {
       continue;
     }
     if (!read_record()) refuse("{}: a quotation mark is not closed, or text follows it. Correct the quotes.", where());
-    if (std::ranges::all_of(cells_, is_empty)) continue;
+    if (std::ranges::all_of(cells_, is_empty) || (rows_ == 0 && is_rule(cells_))) continue;
     // A spreadsheet quotes a comment that holds a delimiter.
     if (cells_[0].starts_with('#') && std::all_of(cells_.begin() + 1, cells_.end(), is_empty)) continue;
+    drop_row_name();
+    ++rows_;
     while (cells_.size() > header_.size() && cells_.back().empty()) cells_.pop_back();
     if (cells_.size() != header_.size()) {
       refuse("{} has {} values, but the header names {} columns. {}", where(), cells_.size(), header_.size(),
@@ -134,6 +140,32 @@ bool Table::next_row() {
     return true;
   }
   return false;
+}
+
+void Table::drop_row_name() {
+  if (rows_ == 0) {
+    const auto end = std::find_if_not(cells_.rbegin(), cells_.rend(), is_empty).base();
+    if (end - cells_.begin() != std::ssize(header_) + 1 || cells_[0].empty()) return;
+    // Between commas, one more number could as well come from a decimal comma.
+    const bool numbers_rows = delimiter_ != ',' && cells_[0].find_first_not_of("0123456789") == std::string::npos;
+    if (!starts_quoted_ && holds_number(cells_[0]) && !numbers_rows) return;
+  } else if (!has_row_names()) {
+    return;
+  }
+  if (cells_.size() <= header_.size() || !row_names_.insert(cells_[0]).second) {
+    refuse(
+        "{}: the first row has one value more than the header has names, as R writes the names of rows, but this row "
+        "{}. Name every column in the header, and give every row as many values.",
+        where(), cells_.size() <= header_.size() ? "has not" : "repeats the name " + quote(cells_[0]));
+  }
+  cells_.erase(cells_.begin());
+}
+
+std::string Table::fault_if_units() const {
+  if (rows_ != 1 || std::ranges::any_of(cells_, holds_number)) return "";
+  return fmt::format(
+      "{} holds no numbers, and seems to be a row of units or a second header: {}. Delete it, or start it with #.",
+      where(), listing_of_cells(cells_));
 }
 
 void Table::note_decimal_mark(std::string_view text) {
@@ -157,23 +189,49 @@ void Table::check_decimal_mark() const {
          source_, comma_.line, quote(comma_.text));
 }
 
-Table::Number Table::number(std::size_t column) {
-  std::string text = cells_[column];
-  constexpr std::string_view kMinusSign = "\u2212";
-  if (text.starts_with(kMinusSign)) text.replace(0, kMinusSign.size(), "-");
-  std::ranges::replace(text, ',', '.');
-  const bool percent = text.ends_with('%');
-  const std::string_view digits = trim(std::string_view(text).substr(0, text.size() - (percent ? 1 : 0)));
-  const std::size_t slash_at = digits.find('/');
-  const bool fraction = slash_at != std::string_view::npos;
-  const std::optional<double> top = parse_decimal(trim(digits.substr(0, slash_at)));
-  const std::optional<double> bottom = fraction ? parse_decimal(trim(digits.substr(slash_at + 1))) : 1;
-  if (!top || !bottom || *bottom == 0) {
-    refuse("{}: the column {} holds {}. Write a finite number there, such as 0.25, 1/4 or 25%.", where(),
-           quote(header_[column]), quote(cells_[column]));
+std::optional<PrintedNumber> Table::number_if_any(std::size_t column) {
+  const std::optional<PrintedNumber> found = number_in_cell(cells_[column]);
+  if (found) note_decimal_mark(cells_[column]);
+  return found;
+}
+
+PrintedNumber Table::number(std::size_t column) {
+  if (const std::optional<PrintedNumber> found = number_if_any(column)) return *found;
+  const std::string fault = fault_of_number(cells_[column]);
+  if (const std::string units = fault_if_units(); !units.empty() && fault.empty()) throw InputError(units);
+  refuse("{}: the column {} holds {}. {}", where(), quote(header_[column]), quote(cells_[column]),
+         fault.empty() ? "Write a finite number there, such as 0.25, 1/4 or 25%." : fault);
+}
+
+Table::Cells first_row(const std::string& start, const std::string& source) {
+  const auto is_split = [](const Table::Cells& cells) {
+    return cells.size() > 1 && std::ranges::none_of(cells, [](const std::string& cell) {
+             return cell.find_first_of(";\t|") != std::string::npos;
+           });
+  };
+  const Table data(start, source,
+                   [&](const auto& row) { return is_split(row) && std::ranges::any_of(row, holds_number); });
+  if (data.header().empty()) {
+    const Table words(start, source, [&](const auto& row) { return is_split(row) && !row[1].empty(); });
+    return !words.header().empty() ? words.header()
+                                   : Table(start, source, [](const auto& row) { return !row[0].empty(); }).header();
   }
-  note_decimal_mark(cells_[column]);
-  return {*top / *bottom / (percent ? 100 : 1), fraction ? 0 : printed_decimals(digits) + (percent ? 2 : 0)};
+  if (data.above().size() + 1 < data.header().size() || data.above().empty()) return data.header();
+  // What stands just above the data may be a row of units.
+  const Table above(start, source, [&](const auto& row) {
+    return row.size() >= data.above().size() && std::equal(data.above().begin(), data.above().end(), row.begin());
+  });
+  return above.above().size() >= std::max<std::size_t>(data.above().size(), 2) ? above.above() : data.above();
+}
+
+bool holds_only_numbers(const Table::Cells& row) { return std::ranges::all_of(row, holds_number); }
+
+std::string listing_of_cells(const Table::Cells& row) {
+  std::vector<std::string> names;
+  for (const std::string& cell : row) {
+    if (!cell.empty()) names.push_back(quote(cell));
+  }
+  return listing(names, 30);
 }
 
 }  // namespace lyapsim

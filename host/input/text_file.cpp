@@ -56,6 +56,15 @@ void unify_line_endings(std::string& text) {
   text.resize(kept);
 }
 
+// Text that is copied from a web page or a chat may keep Markdown's fence. Its lines become blank.
+void blank_fences(std::string& text) {
+  for (std::size_t at = 0; (at = text.find("```", at)) != std::string::npos; ++at) {
+    const std::size_t end = std::min(text.find_first_not_of("`abcdefghijklmnopqrstuvwxyz ", at), text.size());
+    if ((at == 0 || text[at - 1] == '\n') && (end == text.size() || text[end] == '\n'))
+      text.replace(at, end - at, end - at, ' ');
+  }
+}
+
 }  // namespace
 
 std::string decode_text(std::string bytes, std::string_view name) {
@@ -71,6 +80,7 @@ std::string decode_text(std::string bytes, std::string_view name) {
   while (text->starts_with(kByteOrderMark)) text->erase(0, kByteOrderMark.size());
   if (text->ends_with('\x1A')) text->pop_back();  // the end-of-file mark of DOS
   unify_line_endings(*text);
+  blank_fences(*text);
   return std::move(*text);
 }
 

@@ -31,6 +31,7 @@ std::optional<Column> column_named(const std::string& heading) {
   static const std::map<std::string, Column> kNames{{"state", state},
                                                     {"idstatefrom", state},
                                                     {"from", state},
+                                                    {"fromstate", state},
                                                     {"s", state},
                                                     {"action", action},
                                                     {"idaction", action},
@@ -38,6 +39,7 @@ std::optional<Column> column_named(const std::string& heading) {
                                                     {"nextstate", next_state},
                                                     {"idstateto", next_state},
                                                     {"to", next_state},
+                                                    {"tostate", next_state},
                                                     {"s'", next_state},
                                                     {"probability", probability},
                                                     {"prob", probability},
@@ -66,14 +68,22 @@ bool is_header(const Table::Cells& cells) {
   return known >= 5 || (known >= 3 && unknown <= 2);
 }
 
-std::map<Column, std::size_t> find_columns(const Table& table, const std::string& source,
-                                           std::vector<std::string>& warnings) {
-  if (table.header().empty()) {
+[[noreturn]] void refuse_other_table(const std::string& start, const std::string& source) {
+  const Table::Cells first = first_row(start, source);
+  if (holds_only_numbers(first)) {
     refuse(
-        "{} has no header that names its columns. Make the first line {} (or cost). For a regression, name its column "
-        "with {}.",
+        "{} has no header that names its columns. For an MDP, make the first line {} (or cost). For a regression, "
+        "name the columns in the first line, and the one to predict with {}.",
         source, kExpectedHeader, spelled("response"));
   }
+  refuse(
+      "{} begins with the row {}. If it is a table of data, name the column to predict, as in {}. If it is a "
+      "transition table, give it the header {} (or cost).",
+      source, listing_of_cells(first), spelled("response", shell_word(first.back())), kExpectedHeader);
+}
+
+std::map<Column, std::size_t> find_columns(const Table& table, const std::string& source,
+                                           std::vector<std::string>& warnings) {
   std::map<Column, std::size_t> columns;
   std::vector<std::string> all;
   std::vector<std::string> ignored;
@@ -96,7 +106,10 @@ std::map<Column, std::size_t> find_columns(const Table& table, const std::string
                                      {Column::probability, "probability"},
                                      {payoff, "reward or cost"}}) {
     if (columns.contains(column)) continue;
-    refuse("{} has no {} column, only {}. Name the columns {}.", source, name, listing(all), kExpectedHeader);
+    refuse(
+        "{} has no {} column, only {}. A transition table needs the columns {} (or cost). Add the one that is missing, "
+        "or rename it.",
+        source, name, listing(all), kExpectedHeader);
   }
   if (!ignored.empty())
     warnings.push_back(fmt::format("These columns of {} were not used: {}.", source, listing(ignored)));
@@ -115,7 +128,9 @@ bool read_flag(const Table& table, std::size_t column) {
 Mdp read_transition_table(std::string text, NamedArrays& arrays) {
   const std::string& source = arrays.source();
   std::vector<std::string>& warnings = arrays.remarks.warnings;
+  const std::string start = text.substr(0, Table::kEnoughForHeader);
   Table table(std::move(text), source, is_header);
+  if (table.header().empty()) refuse_other_table(start, source);
   const std::map<Column, std::size_t> columns = find_columns(table, source, warnings);
   const bool costs = columns.contains(Column::cost);
 
@@ -128,7 +143,7 @@ Mdp read_transition_table(std::string text, NamedArrays& arrays) {
       refuse("{}: the table holds several models, numbered by its idoutcome column. Keep the rows of one of them.",
              table.where());
     }
-    const Table::Number probability = table.number(columns.at(Column::probability));
+    const PrintedNumber probability = table.number(columns.at(Column::probability));
     builder.add({.state = cell(Column::state),
                  .action = cell(Column::action),
                  .next_state = cell(Column::next_state),
@@ -141,6 +156,8 @@ Mdp read_transition_table(std::string text, NamedArrays& arrays) {
   table.check_decimal_mark();
   arrays.remarks.notes.push_back(
       fmt::format("It is a transition table, with the columns {}.", listing(table.header())));
+  if (table.has_row_names()) arrays.remarks.notes.emplace_back(Table::kRowNamesNote);
+  if (arrays.has(Role::terminal)) builder.expect_terminal_states();
   Mdp mdp = std::move(builder).build(arrays.discount(), costs ? Objective::minimise_cost : Objective::maximise_reward,
                                      warnings);
   for (int state = 0; state < mdp.state_count(); ++state) {

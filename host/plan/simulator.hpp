@@ -27,6 +27,7 @@ struct Capacity {
   std::int64_t busy = 0;   // the fewest that keep all of its hardware at work
   double host_bytes = 0;   // that each of them takes
   double state_bytes = 0;  // that each takes in a BatchState
+  int part_writers = 0;    // the ranks that write their own rows when it saves. Such a one also starts from parts.
 };
 
 // Steps whose outcomes one simulator has drawn on a GPU, for another to take. They may be part of an `observe`.

@@ -22,11 +22,17 @@ BatchState BatchState::slice(std::int64_t offset, std::int64_t size) const {
     part.algorithms.push_back(
         {algorithm.representation, algorithm.slots, rows_of(algorithm.values, algorithm.slots, offset, end)});
   }
+  for (const StatePart& stored : parts) {
+    const std::int64_t from = std::max(stored.first, part.first);
+    const std::int64_t to = std::min(stored.first + stored.count, part.first + part.count);
+    if (from < to) part.parts.push_back({stored.file, from, to - from});
+  }
   return part;
 }
 
 void BatchState::append(const BatchState& next) {
   count += next.count;
+  parts.insert(parts.end(), next.parts.begin(), next.parts.end());
   modes.insert(modes.end(), next.modes.begin(), next.modes.end());
   for (std::size_t m = 0; m < algorithms.size(); ++m) {
     algorithms[m].values.insert(algorithms[m].values.end(), next.algorithms[m].values.begin(),

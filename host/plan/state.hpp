@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "kernels/random/alias.hpp"
@@ -26,6 +27,13 @@ struct AlgorithmState {
   void check(Representation own_representation, std::int64_t own_slots) const;
 };
 
+// A file that a rank has written, and the replications for which it still counts.
+struct StatePart {
+  std::string file;
+  std::int64_t first = 0;
+  std::int64_t count = 0;
+};
+
 // Replications first, …, first + count − 1, all after the same number of steps. The rows go on to a multiple of
 // eight if a back end keeps those, and there are none before the first step.
 struct BatchState {
@@ -34,6 +42,9 @@ struct BatchState {
   std::int64_t steps = 0;
   std::vector<Mode> modes;
   std::vector<AlgorithmState> algorithms;
+  std::vector<StatePart> parts;  // in order, if the rows are in files and not here
+
+  [[nodiscard]] bool has_state() const { return !algorithms.empty() || !parts.empty(); }
 
   // The replications from `offset` on, `size` of them or fewer.
   [[nodiscard]] BatchState slice(std::int64_t offset, std::int64_t size) const;

@@ -38,7 +38,8 @@ class Transform {
 // Working coordinates for a problem. By default they are the user's.
 struct Basis {
   Transform to_user, from_user;
-  Transform sample_to_user;  // of f_n, which for features is a gradient and does not change as θ does
+  Transform sample_to_user;     // of f_n, which for features is a gradient and does not change as θ does
+  Eigen::VectorXd row_scaling;  // of PolSA-D, if that is not the one of these coordinates
 };
 
 }  // namespace lyapsim

@@ -12,11 +12,10 @@ namespace lyapsim {
 namespace {
 
 void check_dense(std::size_t dimension, const std::vector<double>& values, std::string_view what) {
-  constexpr std::size_t kMostNumbers = 200'000'000;
   if (dimension == 0) refuse("There are no {}. Give at least one.", what);
-  if (dimension > kLargestDense || values.size() > kMostNumbers) {
+  if (dimension > kLargestDense || values.size() > kMostDenseNumbers) {
     refuse("There are {} {} and {} numbers, and the limits are {} and {}. Use a smaller model.", dimension, what,
-           figure(static_cast<double>(values.size())), figure(kLargestDense), figure(kMostNumbers));
+           figure(static_cast<double>(values.size())), figure(kLargestDense), figure(kMostDenseNumbers));
   }
 }
 

@@ -15,6 +15,7 @@ namespace lyapsim {
 
 // The most coordinates of a problem that is not tabular, whose solution takes dense algebra.
 inline constexpr int kLargestDense = 2000;
+inline constexpr std::size_t kMostDenseNumbers = 200'000'000;  // in all its features or data
 
 // Q-learning, or TD(λ) if there are features and no state has a choice.
 struct DecisionProblem {
@@ -57,7 +58,8 @@ struct Problem::Definition {
   bool may_whiten = true;
   // Nor does a file before format 4 hold the states of TrackingSnr or CountingLstd.
   bool may_track_or_count = true;
-  equations::Arrays arrays;  // that equations read
+  equations::Arrays arrays;           // that equations read
+  std::vector<double> initial_theta;  // where a published example starts, unless the user says otherwise
 
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }
   [[nodiscard]] const WrittenProblem* written() const { return std::get_if<WrittenProblem>(&model); }

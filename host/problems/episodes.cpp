@@ -44,8 +44,8 @@ std::vector<int> ending_policy(const Mdp& mdp) {
   if (stuck.empty()) return policy;
   refuse(
       "A discount of 1 needs episodes that end, but no policy ends them from the states {}. Mark the terminal "
-      "states, or use a discount below 1.",
-      stuck);
+      "states, as in {}, or use a discount below 1.",
+      stuck, spelled("array", "terminal=2,5"));
 }
 
 void check_ends(const Mdp& mdp, const std::vector<int>& policy) {

@@ -35,12 +35,14 @@ Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampl
   Chain chain = make_chain(mdp, sampling.value_or(Sampling::online));
   if (const std::vector<std::string> lost = lost_online(problem, chain); !lost.empty()) {
     const std::string cause = fmt::format("Online, the trajectory can stop visiting {} for good", listing(lost));
-    if (problem.features && mdp.most_actions() == 1) {
-      refuse("The chain is reducible. {}. Mark absorbing states as terminal, or use {}.", cause,
-             spelled("sampling", "iid"));
+    const bool is_td = problem.features && mdp.most_actions() == 1;
+    if (is_td && (sampling || problem.lambda > 0)) {
+      refuse("The chain is reducible. {}. Mark absorbing states as terminal with {}, or use {}{}.", cause,
+             spelled("array", "terminal=STATES"), spelled("sampling", "iid"),
+             problem.lambda > 0 ? " and " + spelled("lambda", "0") : "");
     }
     if (sampling) refuse("{}, so Q cannot converge there. Use {} or clock.", cause, spelled("sampling", "iid"));
-    warn(cause + ", so the sampling is iid.");
+    warn(cause + ", so the sampling is iid." + (is_td ? " That weighs all states alike, which is off-policy TD." : ""));
     chain = make_chain(mdp, Sampling::iid);
   }
   if (!mdp.policy.empty() && chain.sampling != Sampling::online) {

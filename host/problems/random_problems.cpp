@@ -9,7 +9,7 @@
 #include "kernels/random/normal.hpp"
 #include "kernels/random/philox.hpp"
 
-// Built-in problems that a seed picks, and Baird's example.
+// Built-in problems that a seed picks.
 namespace lyapsim {
 namespace {
 
@@ -98,28 +98,6 @@ Model temporal_difference(const ParameterValues& p, std::optional<double> discou
   return decision_problem(std::move(mdp), random_features(dice, states, whole(p, "features")), p.at("lambda"));
 }
 
-// Action 0 leads to the last state, and pays 1; action 1 leads to any other, and pays nothing. The behaviour policy
-// seldom takes the first, which is the better. Baird's redundant weight is left out, so that θ* is unique.
-Model baird(const ParameterValues& p, std::optional<double> discount) {
-  const int others = whole(p, "states") - 1;
-  const std::size_t d = 2 * others + 2;
-  MdpBuilder builder("the model", "state");
-  Matrix features{d, d, std::vector<double>(d * d)};
-  for (int state = 0; state <= others; ++state) {
-    const std::string own = std::to_string(state);
-    builder.add({own, "0", std::to_string(others), 1, 1});
-    for (int next = 0; next < others; ++next) builder.add({own, "1", std::to_string(next), 1.0 / others, 0});
-    if (state < others) features.values[2 * state * d + others] = 1;
-    features.values[2 * state * d + state] = 2;
-    features.values[(2 * state + 1) * d + others + 1 + state] = 1;
-  }
-  std::vector<std::string> no_warnings;
-  Mdp mdp = std::move(builder).build(discount.value_or(0.99), Objective::maximise_reward, no_warnings);
-  for (int state = 0; state <= others; ++state)
-    mdp.policy.insert(mdp.policy.end(), {1.0 / (others + 1), 1.0 * others / (others + 1)});
-  return decision_problem(std::move(mdp), std::move(features));
-}
-
 // Symmetric, with eigenvalues from −1 to −1/condition in geometric steps, in a basis of random reflections.
 Eigen::MatrixXd stable_matrix(Dice& dice, int d, double condition) {
   Eigen::MatrixXd A = Eigen::MatrixXd::Zero(d, d);
@@ -177,11 +155,6 @@ Model regression(const ParameterValues& p, std::optional<double> /*discount*/) {
   return checked(std::move(data), "the model");
 }
 
-template <int kLeast, int kMost>
-constexpr bool is_whole(double x) {
-  return x >= kLeast && x <= kMost && x == std::floor(x);
-}
-
 constexpr ParameterInfo count_of(std::string_view name, std::string_view meaning, double fallback) {
   return {name, meaning, fallback, is_whole<1, 1'000'000>, "a whole number from 1 to 1,000,000"};
 }
@@ -208,12 +181,7 @@ constexpr std::array kGarnet{count_of("states", "how many states", 20),
                              share_of("skew", "the behaviour policy takes action a in proportion to (1 - skew)^a"),
                              kSeedParameter};
 constexpr std::array kTd{count_of("states", "how many states", 10), kBranching,
-                         size_of("features", "how many random features", 3),
-                         ParameterInfo{"lambda", "the decay of the trace", 0, [](double x) { return x >= 0 && x <= 1; },
-                                       "a number from 0 to 1"},
-                         kSeedParameter};
-constexpr std::array kBaird{
-    ParameterInfo{"states", "how many states", 7, is_whole<2, 1000>, "a whole number from 2 to 1,000"}};
+                         size_of("features", "how many random features", 3), kLambdaParameter, kSeedParameter};
 constexpr std::array kLinear{size_of("dimension", "of theta", 4), condition_of(10),
                              scale_of("noise", "the standard deviation of each coordinate of the noise", 1),
                              kSeedParameter};
@@ -229,7 +197,6 @@ constexpr std::array kLogistic{kLeastSquares[0], kLeastSquares[1], kSeedParamete
 
 constexpr std::array kRandomProblems{
     BuiltIn{"garnet", "a Garnet random MDP, tabular or with features; discount 0.8", kGarnet, garnet},
-    BuiltIn{"baird", "Baird's example, where Q-learning with features is unstable; discount 0.99", kBaird, baird},
     BuiltIn{"td", "TD(lambda) with random features on a random chain; discount 0.8", kTd, temporal_difference},
     BuiltIn{"linear", "a fixed symmetric matrix, with Gaussian noise", kLinear, gaussian_linear},
     BuiltIn{"mixture", "linear, with (A, b) from a random list", kMixture, mixture},
@@ -242,6 +209,7 @@ constexpr std::array kRandomProblems{
 std::vector<BuiltIn> built_in_problems() {
   std::vector<BuiltIn> problems(graph_problems().begin(), graph_problems().end());
   problems.insert(problems.end(), kRandomProblems.begin(), kRandomProblems.end());
+  problems.insert(problems.end(), published_problems().begin(), published_problems().end());
   return problems;
 }
 

@@ -1,8 +1,9 @@
 #include "host/problems/rescaling.hpp"
 
+#include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/lyapunov.hpp"
+#include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/units.hpp"
 #include "host/problems/rank_one.hpp"
 #include "host/text/wording.hpp"
@@ -49,23 +50,79 @@ Orthonormal orthonormalise(const Matrix& features, const VectorXd& law) {
   return found;
 }
 
-[[noreturn]] void refuse_dependent(const Instance& instance, const std::vector<int>& dependent) {
+Problem::Definition with_features(Problem::Definition problem, const MatrixXd& features) {
+  if (auto* decision = std::get_if<DecisionProblem>(&problem.model)) {
+    decision->features = to_matrix(features);
+  } else {
+    std::get<Regression>(problem.model).x = to_matrix(features);
+    std::get<Regression>(problem.model).labels.resize(features.cols());
+  }
+  return problem;
+}
+
+std::shared_ptr<Rescaling> solved(const Instance& instance, const MatrixXd& features, Basis basis) {
+  const auto rescaling =
+      std::make_shared<Rescaling>(with_features(instance.problem, features), instance, std::move(basis));
+  rescaling->instance.theta_star = solve_with_features(rescaling->instance);
+  return rescaling;
+}
+
+std::string cause_of_dependence(const Instance& instance, const std::vector<int>& dependent) {
   const std::vector<std::string> labels = instance.problem.labels();
   std::vector<std::string> names;
   names.reserve(dependent.size());
   for (const int k : dependent) names.push_back(quote(labels[k]));
-  const RankOneSamples samples(instance, VectorXd::Zero(instance.problem.dimension()));
-  const Eigen::VectorXcd eigenvalues = LyapunovSolver(samples.mean_matrix).eigenvalues();
-  const double growth = eigenvalues.real().maxCoeff();
-  refuse(
+  return fmt::format(
       "The features are linearly dependent, so there is no single solution: on the samples that occur, the feature "
-      "of {} is zero or a combination of those before it. Remove it.{}",
-      listing(names),
-      growth > 1e-9 * eigenvalues.cwiseAbs().maxCoeff()
-          ? fmt::format(" The problem is unstable too: its mean matrix has an eigenvalue with real part {:.4g}, so "
-                        "sa diverges.",
-                        growth)
-          : "");
+      "of {} is zero or a combination of those before it.",
+      listing(names));
+}
+
+// The axes also make PolSA-D's scaling diagonal.
+Basis identified_basis(const Instance& instance, const MatrixXd& R, const std::vector<double>& theta_star) {
+  MatrixXd axes = R.transpose();
+  for (Eigen::Index k = 0; k < axes.cols(); ++k) {
+    for (int pass = 0; pass < 2; ++pass)
+      axes.col(k) -= axes.leftCols(k) * VectorXd(axes.leftCols(k).transpose() * axes.col(k));
+    axes.col(k).normalize();
+  }
+  const Eigen::ArrayXd diagonal = RankOneSamples(instance, view(theta_star)).mean_matrix.diagonal();
+  const VectorXd scaling = (diagonal != 0).select(-diagonal.inverse(), 0);
+  const Spectrum spectrum = symmetric_spectrum(sandwich(MatrixXd(axes.transpose()), scaling.asDiagonal()));
+  axes *= spectrum.vectors;
+  return {Transform::dense(axes), Transform::dense(axes.transpose()), Transform::dense(axes), spectrum.values};
+}
+
+std::shared_ptr<const Rescaling> whiten_dependent(const Instance& instance, const Matrix& features,
+                                                  const Orthonormal& found) {
+  std::vector<int> kept;
+  for (int k = 0; k < found.R.rows(); ++k) {
+    if (!std::ranges::binary_search(found.dependent, k)) kept.push_back(k);
+  }
+  const std::string cause = cause_of_dependence(instance, found.dependent);
+  if (kept.empty()) refuse("{} Give features that are not all zero.", cause);
+  const MatrixXd columns = found.columns(Eigen::all, kept);
+  const MatrixXd R = found.R(kept, Eigen::all);
+  // A pair that is never sampled may still be the greedy one, and its value would then never be learnt.
+  const MatrixXd rest = MatrixXd(view(features)) - columns * R;
+  if (instance.problem.decision() != nullptr &&
+      (rest.cwiseAbs().colwise().maxCoeff().array() > 1e-4 * view(features).cwiseAbs().colwise().maxCoeff().array())
+          .any())
+    refuse("{} Remove it, or sample every pair with {}.", cause, spelled("sampling", "iid"));
+
+  // Any solution serves for the scaling, which depends on θ only through the predictions.
+  const MatrixXd T = found.T(Eigen::all, kept);
+  const std::shared_ptr<Rescaling> whitened =
+      solved(instance, columns, {Transform::dense(T), Transform::dense(R), Transform::dense(R.transpose())});
+  const std::vector<double> some_solution = whitened->basis.to_user(whitened->instance.theta_star);
+  Basis basis = identified_basis(instance, R, some_solution);
+  const MatrixXd axes = basis.to_user * MatrixXd::Identity(R.rows(), R.rows());
+  whitened->basis.to_user = Transform::dense(axes * MatrixXd(axes.transpose() * T));
+  const auto identified = std::make_shared<Identified>(
+      cause, with_features(instance.problem, MatrixXd(view(features)) * axes), instance, std::move(basis));
+  identified->part.instance.theta_star = identified->part.basis.from_user(some_solution);
+  whitened->identified = identified;
+  return whitened;
 }
 
 }  // namespace
@@ -73,19 +130,26 @@ Orthonormal orthonormalise(const Matrix& features, const VectorXd& law) {
 Rescaling::Rescaling(Problem::Definition rescaled, const Instance& original, Basis own_basis)
     : problem(std::move(rescaled)), instance(problem, original), basis(std::move(own_basis)) {}
 
+MatrixXd Identified::axes() const {
+  return part.basis.to_user * MatrixXd::Identity(part.problem.dimension(), part.problem.dimension());
+}
+
+const Identified* identified_part(const Instance& instance) {
+  return instance.rescaling ? instance.rescaling->identified.get() : nullptr;
+}
+
 std::shared_ptr<const Rescaling> whiten_features(const Instance& instance) {
-  Problem::Definition problem = instance.problem;
-  auto* decision = std::get_if<DecisionProblem>(&problem.model);
-  Matrix& features = decision != nullptr ? decision->features.value() : std::get<Regression>(problem.model).x;
+  const DecisionProblem* decision = instance.problem.decision();
+  const Matrix& features =
+      decision != nullptr ? decision->features.value() : std::get<Regression>(instance.problem.model).x;
   VectorXd law = VectorXd::Zero(static_cast<Eigen::Index>(features.rows));
   for (const Chain::Event& e : instance.chain.events)
     law[decision != nullptr ? decision->mdp.outcomes[e.outcome].pair : e.outcome] += instance.weight(e);
-  const auto [columns, R, T, dependent] = orthonormalise(features, law);
-  if (!dependent.empty()) refuse_dependent(instance, dependent);
-  features = to_matrix(columns);
-  const auto whitened = std::make_shared<Rescaling>(
-      std::move(problem), instance, Basis{Transform::dense(T), Transform::dense(R), Transform::dense(R.transpose())});
-  whitened->instance.theta_star = solve_with_features(whitened->instance);
+  const Orthonormal found = orthonormalise(features, law);
+  const auto& [columns, R, T, dependent] = found;
+  if (!dependent.empty()) return whiten_dependent(instance, features, found);
+  const std::shared_ptr<Rescaling> whitened =
+      solved(instance, columns, {Transform::dense(T), Transform::dense(R), Transform::dense(R.transpose())});
   const auto d = static_cast<double>(R.rows());
   whitened->far_from_user = T.squaredNorm() > 1e3 * d || R.squaredNorm() > 1e3 * d;
   return whitened;

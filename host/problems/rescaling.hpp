@@ -7,6 +7,8 @@
 
 namespace lyapsim {
 
+struct Identified;
+
 // The same problem in coordinates that do not depend on the user's units. Features are whitened, so that they are
 // orthonormal under the sampling's law. A linear problem has each coordinate divided by its natural size.
 struct Rescaling {
@@ -15,10 +17,27 @@ struct Rescaling {
   Problem::Definition problem;
   Instance instance;
   Basis basis;
+  std::shared_ptr<const Identified> identified;  // null unless the features are dependent
   bool far_from_user = false;  // the user's features are so far from orthonormal that a Newton gain must run on these
 };
 
-// For an instance that has all but θ*, which the result has. Throws InputError if there is none, or many.
+// Dependent features leave directions of θ that change no prediction. The identified part of θ is its projection on the
+// others. Results are about that part, so θ* is the shortest solution, and the rescalings have fewer coordinates.
+struct Identified {
+  Identified(std::string own_cause, Problem::Definition problem, const Instance& original, Basis basis)
+      : cause(std::move(own_cause)), part(std::move(problem), original, std::move(basis)) {}
+
+  std::string cause;  // a sentence that names the features
+  // With orthonormal axes, in which a rule that treats all directions alike is the same rule.
+  Rescaling part;
+
+  [[nodiscard]] Eigen::MatrixXd axes() const;
+};
+
+// Null if the features are independent, or there are none.
+const Identified* identified_part(const Instance& instance);
+
+// For an instance that has all but θ*, which the result has. Throws InputError if there is none.
 std::shared_ptr<const Rescaling> whiten_features(const Instance& instance);
 
 // For a linear problem, with its θ*.

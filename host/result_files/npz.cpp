@@ -8,6 +8,8 @@
 #include <memory>
 #include <stdexcept>
 
+#include "host/system/output_file.hpp"
+
 namespace lyapsim {
 namespace {
 
@@ -68,8 +70,13 @@ void NpzWriter::stack(const std::string& name, std::int64_t value) {
 }
 
 void NpzWriter::write(const std::filesystem::path& path) && {
-  std::unique_ptr<zip_t, decltype(&zip_discard)> archive(zip_open(path.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr),
+  // In memory, since libzip would not wait for the disk.
+  const std::unique_ptr<zip_source_t, decltype(&zip_source_free)> memory(
+      zip_source_buffer_create(nullptr, 0, 0, nullptr), zip_source_free);
+  if (!memory) throw std::bad_alloc();
+  std::unique_ptr<zip_t, decltype(&zip_discard)> archive(zip_open_from_source(memory.get(), ZIP_TRUNCATE, nullptr),
                                                          zip_discard);
+  if (archive) zip_source_keep(memory.get());
   const auto check = [&](bool done) {
     if (!done) throw std::runtime_error(archive ? zip_strerror(archive.get()) : "the archive cannot be created");
   };
@@ -85,6 +92,16 @@ void NpzWriter::write(const std::filesystem::path& path) && {
   }
   check(zip_close(archive.get()) == 0);
   [[maybe_unused]] const zip_t* freed = archive.release();  // by zip_close
+
+  OutputFile file(path);
+  std::string piece(1U << 20U, '\0');
+  check(zip_source_open(memory.get()) == 0);
+  for (zip_int64_t done = 0, size = 0; (size = zip_source_read(memory.get(), piece.data(), piece.size())) != 0;
+       done += size) {
+    check(size > 0);
+    file.write_at(done, {piece.data(), static_cast<std::size_t>(size)});
+  }
+  file.finish();
 }
 
 }  // namespace lyapsim

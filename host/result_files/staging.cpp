@@ -2,11 +2,15 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <cstdlib>
+#include <optional>
 #include <system_error>
+
+#include "host/system/output_file.hpp"
 
 namespace lyapsim {
 namespace {
@@ -15,30 +19,36 @@ namespace fs = std::filesystem;
 
 constexpr const char* kStagingPrefix = ".lyapsim-";
 
-void check(bool done) {
-  if (!done) throw std::system_error(errno, std::generic_category());
-}
-
-class Descriptor {
+// Keeps two programs from mixing their files, where the file system has locks. NFS locks only a file that is open for
+// writing, which a folder cannot be.
+class CommitLock {
  public:
-  Descriptor(const fs::path& path, int flags) : number_(open(path.c_str(), flags | O_CLOEXEC, 0666)) {
-    check(number_ >= 0);
+  explicit CommitLock(const fs::path& directory) : path_(directory / (kStagingPrefix + std::string("lock"))) {
+    // The last holder removes the file, so a lock on one that has lost its name counts for nothing.
+    bool named = false;
+    for (int tries = 0; !named && tries < 100; ++tries) {  // some file systems do not keep their numbers
+      file_.emplace(path_, O_RDWR | O_CREAT);
+      while (flock(file_->number(), LOCK_EX) != 0 && errno == EINTR) {
+      }
+      struct stat own {};
+      struct stat current {};
+      named = fstat(file_->number(), &own) == 0 && stat(path_.c_str(), &current) == 0 && own.st_ino == current.st_ino;
+    }
   }
-  ~Descriptor() { close(number_); }
-  Descriptor(const Descriptor&) = delete;
-  Descriptor& operator=(const Descriptor&) = delete;
-
-  [[nodiscard]] int number() const { return number_; }
+  ~CommitLock() { unlink(path_.c_str()); }
+  CommitLock(const CommitLock&) = delete;
+  CommitLock& operator=(const CommitLock&) = delete;
 
  private:
-  int number_;
+  fs::path path_;
+  std::optional<Descriptor> file_;
 };
 
 }  // namespace
 
 Staging::Staging(fs::path directory) : directory_(std::move(directory)) {
   std::string pattern = (directory_ / kStagingPrefix).string() + "XXXXXX";
-  check(mkdtemp(pattern.data()) != nullptr);
+  if (mkdtemp(pattern.data()) == nullptr) throw std::system_error(errno, std::generic_category());
   folder_ = pattern;
 }
 
@@ -52,14 +62,7 @@ fs::path Staging::stage(const std::string& name) {
   return folder_ / name;
 }
 
-void Staging::stage_text(const std::string& name, const std::string& text) {
-  const Descriptor file(stage(name), O_WRONLY | O_CREAT | O_TRUNC);
-  for (std::size_t done = 0; done < text.size();) {
-    const ssize_t written = write(file.number(), text.data() + done, text.size() - done);
-    check(written >= 0 || errno == EINTR);
-    if (written > 0) done += written;
-  }
-}
+void Staging::stage_text(const std::string& name, const std::string& text) { write_file(stage(name), text); }
 
 void Staging::sweep_up(const fs::path& directory) {
   std::error_code ignored;
@@ -69,10 +72,7 @@ void Staging::sweep_up(const fs::path& directory) {
 }
 
 void Staging::commit(const std::string& earlier_as) {
-  for (const std::string& name : names_) check(fsync(Descriptor(folder_ / name, O_RDONLY).number()) == 0);
-  const Descriptor directory(directory_, O_RDONLY | O_DIRECTORY);
-  flock(directory.number(), LOCK_EX);  // keeps two runs from mixing their files, where the file system has locks
-
+  const CommitLock lock(directory_);
   const auto earlier = [&](const std::string& name) { return folder_ / ("earlier-" + name); };
   for (const std::string& name : names_) {
     std::error_code error;
@@ -83,6 +83,7 @@ void Staging::commit(const std::string& earlier_as) {
   std::size_t renamed = 0;
   try {
     for (; renamed < names_.size(); ++renamed) fs::rename(folder_ / names_[renamed], directory_ / names_[renamed]);
+    sync_folder(directory_);
   } catch (...) {
     for (std::size_t k = 0; k < renamed; ++k) {
       std::error_code none_before;
@@ -93,7 +94,6 @@ void Staging::commit(const std::string& earlier_as) {
   }
   std::error_code none_before;
   if (!earlier_as.empty()) fs::rename(earlier(names_.back()), directory_ / earlier_as, none_before);
-  fsync(directory.number());
 }
 
 }  // namespace lyapsim

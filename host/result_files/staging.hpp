@@ -15,7 +15,7 @@ class Staging {
   Staging(const Staging&) = delete;
   Staging& operator=(const Staging&) = delete;
 
-  // Where to write the file that commit() will give this name.
+  // Where to write the file that commit() will give this name, as an OutputFile.
   std::filesystem::path stage(const std::string& name);
   // For files that are not to be committed.
   [[nodiscard]] const std::filesystem::path& folder() const { return folder_; }

@@ -11,6 +11,7 @@
 #include "host/simulation/written_simulator.hpp"
 #include "host/system/cache.hpp"
 #include "host/system/communicator.hpp"
+#include "host/system/machine.hpp"
 #include "host/system/modules.hpp"
 #include "host/text/wording.hpp"
 #include "kernels/cpu/simulator.hpp"
@@ -40,7 +41,8 @@ void choose_cpu(Hardware& hardware) {
         name(hardware.instructions), name(available.front()), spelled("simd", "auto"));
   }
   const Communicator* ranks = communicator_of(hardware);
-  if (hardware.threads == 0) hardware.threads = ranks != nullptr ? ranks->cores : cpu::default_threads();
+  if (hardware.threads == 0)
+    hardware.threads = ranks != nullptr ? within_quota(ranks->cores, ranks->local_size) : cpu::default_threads();
 }
 
 // A rank cannot see which GPUs the others of its machine have, so it claims the share that is safe if all have one.

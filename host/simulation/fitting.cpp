@@ -90,7 +90,25 @@ int partner_of(const std::vector<FittedAlgorithm>& all_fitted, int own) {
 
 }  // namespace
 
+bool needs_inverse(const Algorithm& algorithm) {
+  const Algorithm::Definition& own = algorithm.definition();
+  return !own.script && (own.rule.dynamics.newton() || own.text_of(kGainMatrix.name) == kGainMatrix.other_word);
+}
+
 std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision) {
+  if (const Identified* identified = identified_part(instance)) {
+    const Algorithm::Definition& own = algorithm.definition();
+    if (needs_inverse(algorithm)) {
+      return fmt::format(
+          "{} Remove it, since {} inverts the mean matrix. Or use rules that need no inverse, such as {} or {}.",
+          identified->cause, quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "averaged"));
+    }
+    if (!own.script && own.matrices.contains(own.text_of("momentum"))) {
+      return fmt::format(
+          "{} Remove it, or give {} a number for its momentum: a matrix would mix in the part that is not identified.",
+          identified->cause, quote(algorithm.label()));
+    }
+  }
   const Rule& rule = rule_that_runs(algorithm.definition(), instance.problem);
   const bool tabular = instance.problem.info().tabular();
   if (rule.tabular_only && !tabular) {
@@ -157,7 +175,9 @@ std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, c
                                      Precision precision) {
   std::vector<FittedAlgorithm> all_fitted;
   for (const Algorithm& algorithm : algorithms) {
-    if (const auto why = obstacle(algorithm, instance, precision)) throw InputError(*why);
+    const std::optional<std::string> why = obstacle(algorithm, instance, precision);
+    if (why && identified_part(instance) != nullptr && needs_inverse(algorithm)) throw NoInverse(*why);
+    if (why) throw InputError(*why);
     all_fitted.push_back(fit(algorithm, instance));
   }
   for (int m = 0; m < std::ssize(all_fitted); ++m) all_fitted[m].partner = partner_of(all_fitted, m);

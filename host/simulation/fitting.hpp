@@ -6,9 +6,17 @@
 
 #include "host/plan/plan.hpp"
 #include "host/problems/instance.hpp"
+#include "lyapsim/error.hpp"
 #include "lyapsim/experiment.hpp"
 
 namespace lyapsim {
+
+// A rule needs the inverse of the mean matrix, and the features are dependent.
+class NoInverse : public InputError {
+ public:
+  using InputError::InputError;
+};
+bool needs_inverse(const Algorithm& algorithm);
 
 // Why the algorithm cannot run on this instance in this precision, if it cannot.
 std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision);

@@ -13,7 +13,7 @@ void lengthen(Progress& progress, const Settings& settings) {
   std::int64_t furthest = 0;
   for (const BatchState& range : progress.ranges) {
     furthest = std::max(furthest, range.steps);
-    if (range.steps == 0 || !range.algorithms.empty()) continue;
+    if (range.steps == 0 || range.has_state()) continue;
     refuse(
         "The run did not keep its state, so it cannot take more iterations. Start it anew; {} lets even a large run be "
         "extended.",
@@ -72,7 +72,9 @@ void Progress::aim_at(const Settings& settings, std::size_t algorithms, std::int
 void Progress::join_to_previous(std::size_t range) {
   if (range == 0) return;
   BatchState& previous = ranges[range - 1];
-  if (previous.steps != ranges[range].steps || previous.algorithms.size() != ranges[range].algorithms.size()) return;
+  if (previous.steps != ranges[range].steps || previous.algorithms.size() != ranges[range].algorithms.size() ||
+      previous.parts.empty() != ranges[range].parts.empty())
+    return;
   previous.append(ranges[range]);
   ranges.erase(ranges.begin() + static_cast<std::ptrdiff_t>(range));
 }

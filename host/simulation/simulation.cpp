@@ -67,8 +67,9 @@ void Simulation::choose_batch_size() {
   }
   const bool keeps = store_ != nullptr && store_->keeps_state(replications * capacity_.state_bytes);
   const double fixed = static_cast<double>(plan_.algorithms.size()) * numbers * sizeof(double) +
-                       (keeps ? 2 * replications * capacity_.state_bytes : 0);
-  const double each = capacity_.host_bytes + (store_ != nullptr ? capacity_.state_bytes : 0) + 1;
+                       (keeps && capacity_.part_writers == 0 ? 2 * replications * capacity_.state_bytes : 0);
+  const double saved = store_ != nullptr ? capacity_.state_bytes / std::max(capacity_.part_writers, 1) : 0;
+  const double each = capacity_.host_bytes + saved + 1;
 
   const double limit = 0.9 * memory_limit();
   const auto fewest = static_cast<double>(std::min(capacity_.chunk, (settings_.replications + 7) / 8 * 8));
@@ -112,6 +113,7 @@ void Simulation::cut_batch(std::size_t range) {
 
 void Simulation::run_batch(std::size_t range) {
   BatchState& batch = progress_.ranges[range];
+  if (!batch.parts.empty() && capacity_.part_writers == 0) batch = store_->with_rows(std::move(batch));
   simulator_->start(batch);
   batch = {batch.first, batch.count, batch.steps};
   // At a given n, every replication is at the same position of a clock. The predictions average over the positions.

@@ -6,6 +6,7 @@
 #include "host/algorithms/written.hpp"
 #include "host/equations/evaluator.hpp"
 #include "kernels/cpu/measure.hpp"
+#include "kernels/measure/coordinates.hpp"
 #include "kernels/random/normal.hpp"
 #include "kernels/random/philox.hpp"
 
@@ -109,10 +110,19 @@ class BatchSimulator final : public WrittenSimulator {
       rows.theta[k] *= rows.guarded[k / d_] == 0 ? sign : NAN;
       rows.increment[k] *= sign;
     }
+    if (plan_.algorithms[algorithm].whitened) to_user(rows.theta), to_user(rows.increment);
     return rows;
   }
 
  private:
+  void to_user(std::vector<double>& rows) const {
+    const std::vector<double> own = rows;
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      rows[k] = users_coordinate(plan_.whitened.to_user.data(), d_, static_cast<int>(k % d_),
+                                 [&](int j) { return own[k / d_ * d_ + j]; });
+    }
+  }
+
   void take_steps(std::int64_t steps, const DrawnSteps* drawn) {
     batch_->take_steps(position_.steps, steps, drawn);
     position_.steps += steps;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/martingale.hpp"
 
@@ -54,6 +55,10 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
     std::ranges::fill(reasons, d > kLargestControlled
                                    ? fmt::format("the problem has more than {} dimensions", figure(kLargestControlled))
                                    : "the noise of a written problem is known only by sampling");
+    return;
+  }
+  if (identified_part(instance) != nullptr) {
+    std::ranges::fill(reasons, "the features are dependent");
     return;
   }
   Stopwatch stopwatch(listener);

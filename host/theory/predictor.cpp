@@ -28,19 +28,28 @@ Predictor::Predictor(const Instance& instance, std::int64_t iterations, const Bu
       rescaled_(instance.rescaling ? instance.rescaling->instance : instance,
                 instance.rescaling ? instance.rescaling->basis : Basis{}, iterations, budget, stopwatch) {}
 
+Theory& Predictor::on_users_features() {
+  const Identified* identified = identified_part(instance_);
+  if (!on_users_features_) {
+    on_users_features_.emplace(identified != nullptr ? identified->part.instance : instance_,
+                               identified != nullptr ? identified->part.basis : Basis{}, iterations_, budget_,
+                               stopwatch_);
+  }
+  return *on_users_features_;
+}
+
 Predictor::WithTheory Predictor::with_theory(const FittedAlgorithm& algorithm) {
   if (!instance_.rescaling || algorithm.whitened) return {rescaled_, algorithm};
-  if (instance_.problem.info().has_features()) {
-    if (!on_users_features_) on_users_features_.emplace(instance_, Basis{}, iterations_, budget_, stopwatch_);
-    return {*on_users_features_, algorithm};
-  }
-  WithTheory subject{rescaled_, algorithm};
-  const Basis& basis = rescaled_.basis;
+  const bool has_features = instance_.problem.info().has_features();
+  if (has_features && identified_part(instance_) == nullptr) return {on_users_features(), algorithm};
+  WithTheory subject{has_features ? on_users_features() : rescaled_, algorithm};
+  const Basis& basis = subject.theory.basis;
   const Eigen::Index d = instance_.problem.dimension();
   for (std::vector<double>* entries : {&subject.algorithm.gain_matrix, &subject.algorithm.momentum_matrix}) {
     if (entries->empty()) continue;
-    Eigen::Map<Eigen::MatrixXd> matrix(entries->data(), d, d);
-    matrix = (basis.to_user.transposed() * (basis.from_user * matrix).transpose()).transpose().eval();
+    const Eigen::MatrixXd half = basis.from_user * Eigen::Map<Eigen::MatrixXd>(entries->data(), d, d);
+    const Eigen::MatrixXd matrix = (basis.to_user.transposed() * half.transpose()).transpose();
+    entries->assign(matrix.data(), matrix.data() + matrix.size());
   }
   return subject;
 }
@@ -50,7 +59,7 @@ Prediction Predictor::for_user(const WithTheory& subject, Prediction prediction)
 }
 
 Prediction Predictor::for_comparison(const WithTheory& subject, Prediction prediction) const {
-  return &subject.theory == &rescaled_ ? prediction : transformed(std::move(prediction), rescaled_.basis.from_user);
+  return &subject.theory == &rescaled_ ? prediction : for_comparison(for_user(subject, std::move(prediction)));
 }
 
 Prediction Predictor::for_comparison(Prediction prediction) const {

@@ -10,7 +10,8 @@ namespace lyapsim {
 // Gives each algorithm the theory of the coordinates that suit it, so that the user's units cost no digits.
 //
 // A linear problem is balanced for every rule, since all treat its coordinates alike. With features, only a Newton gain
-// does, and it is predicted on the whitened ones. The other rules are predicted on the user's.
+// does, and it is predicted on the whitened ones. The other rules are predicted on the user's, or on the
+// identified part of those.
 class Predictor {
  public:
   Predictor(const Instance& instance, std::int64_t iterations, const Budget& budget, Stopwatch& stopwatch);
@@ -31,6 +32,8 @@ class Predictor {
   [[nodiscard]] Prediction for_comparison(Prediction prediction) const;
 
  private:
+  Theory& on_users_features();
+
   const Instance& instance_;
   std::int64_t iterations_;
   Budget budget_;

@@ -36,7 +36,7 @@ Theory::Theory(const Instance& instance, Basis own_basis, std::int64_t iteration
   }
   if (unavailable_) return;
   if (seconds > 0.1) stopwatch.announce();
-  field_ = {linear_->mean_matrix(), {}, linear_->frequency};
+  field_ = {linear_->mean_matrix(), {}, linear_->frequency, basis.row_scaling};
   const bool too_rare = field_.tabular() && !(field_.frequency.minCoeff() > 1e-100);
   std::optional<MatrixXd> inverse = too_rare ? std::nullopt : solve_if_regular(field_.A, field_.identity());
   if (!inverse || !(inverse->cwiseProduct(field_.A.transpose()).cwiseAbs().sum() < kWorstCondition * d_)) {

@@ -46,16 +46,23 @@ struct ProblemOptions {
   std::optional<double> lambda;
   /// Needed only where shapes and row sums leave it open.
   std::optional<Axes> layout;
-  /// Where to find an array, such as "P" or "features": under another name in the model file, or in a file of its own.
+  /// Where to find an array, such as "P" or "features": under another name in the model file, in a file of its own,
+  /// or written out, as in "2,5".
   std::map<std::string, std::string> arrays;
   /// The column to predict, which makes a table a regression problem.
   std::optional<std::string> response;
-  std::vector<std::string> columns;  ///< to predict from; by default all the others
-  std::optional<Loss> loss;          ///< squared by default
+  /// To predict from; by default all the others that hold numbers. One that holds words is a factor, and so is one
+  /// that is named as "factor(NAME)".
+  std::vector<std::string> columns;
+  std::optional<Loss> loss;  ///< squared by default, or logistic if the response holds two words
   bool intercept = false;
   bool standardise = false;
   /// Arrays that written rules read, which are found as the model's own are: see Algorithm::arrays().
   std::vector<std::string> arrays_for_rules;
+  /// Leaves out the rows of a data table in which a value is missing.
+  bool drop_missing = false;
+  /// Turns an MDP into the chain that its `policy` follows, so that TD finds that policy's values.
+  bool evaluate_policy = false;
 };
 
 /// A model. Copies are cheap. The factories throw InputError.

@@ -5,11 +5,13 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdlib>
 #include <cstring>
 #include <mutex>
 #include <stdexcept>
 #include <utility>
 
+#include "host/system/machine.hpp"
 #include "kernels/cpu/builds.hpp"
 #include "kernels/cpu/fast_paths/compiled_pass.hpp"
 #include "kernels/cpu/fast_paths/kernels.hpp"
@@ -300,7 +302,9 @@ std::vector<InstructionSet> instruction_sets() {
   return sets;
 }
 
-int default_threads() { return omp_get_max_threads(); }
+int default_threads() {
+  return std::getenv("OMP_NUM_THREADS") != nullptr ? omp_get_max_threads() : within_quota(omp_get_max_threads());
+}
 
 const Build& build_for(InstructionSet instructions) {
   return kBuilds.at(std::ranges::find(kBuilds, instructions, &Build::instructions) - kBuilds.begin());

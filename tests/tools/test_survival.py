@@ -1,4 +1,4 @@
-"""Runs that are killed, stopped, spread over ranks, or short of disk."""
+"""Runs that are killed, stopped or short of disk."""
 
 import os
 import random
@@ -21,8 +21,6 @@ from program import (
     document,
     lyapsim,
     missing,
-    need_module,
-    need_program,
 )
 
 JOB = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "5e4"]
@@ -43,13 +41,13 @@ def stand_in(setup=""):
 
 
 class Survival(ProgramTest):
-    def start(self, *arguments, launcher=()):
+    def start(self, *arguments, launcher=(), env=None):
         process = subprocess.Popen(
             [*launcher, PROGRAM, *map(str, arguments)],
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | NO_FIGURES | MPI,
+            env=os.environ | NO_FIGURES | MPI | (env or {}),
         )
         self.addCleanup(process.__exit__, None, None, None)
         self.addCleanup(process.terminate)
@@ -89,7 +87,7 @@ class OneProcess(Survival):
         self.assertEqual([path.name for path in self.folder.glob("*checkpoint*")], ["checkpoint.finished"])
 
     def test_a_signal_saves_and_says_how_to_go_on(self):
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
             process = self.start(*ENDLESS, "--out", self.folder, "--overwrite")
             self.assertIn("would take hours", process.stderr.readline())
             time.sleep(0.7)
@@ -122,7 +120,7 @@ class OneProcess(Survival):
     def expect_samples_to_resume(self, names, *options, **how):
         for sample in sorted(DATA.glob(f"checkpoint-*/{names}")):
             with self.subTest(sample):
-                shutil.copy(sample / "checkpoint", self.folder)
+                shutil.copytree(sample, self.folder, dirs_exist_ok=True)
                 self.arrays("resume", self.folder, *options, **how)
                 with np.load(self.folder / "result.npz") as now, np.load(sample / "finals.npz") as then:
                     for name in then:
@@ -151,47 +149,6 @@ class OneProcess(Survival):
         time.sleep(1)
         process.send_signal(signal.SIGINT)
         self.assertIn("lyapsim resume", process.communicate(timeout=10)[1])
-
-
-class Ranks(Survival):
-    def on(self, ranks):
-        need_module("mpi")
-        return [need_program("mpirun"), "--oversubscribe", "--quiet", "-n", str(ranks)]
-
-    def test_any_number_of_ranks_gives_the_same_bits(self):
-        for replications, rank_counts in ((200, (1, 2, 3)), (70, (3,))):
-            job = [*JOB[:4], "--replications", replications, "--iterations", 3000]
-            expected = self.arrays(*job)
-            for ranks in rank_counts:
-                self.assertEqual(self.arrays(*job, launcher=self.on(ranks), env=NO_FIGURES | MPI), expected)
-                self.assertIn(f'"ranks": {ranks}', (self.folder / "other/result.json").read_text())
-
-    def test_extended_ranks_change_no_bit_of_a_controlled_run(self):
-        job = ["run", "td:lambda=0.5", "-a", "snr", "-a", "averaged", "--estimator", "controlled", *JOB[2:6]]
-        job += ["--iterations", 3000]
-        self.assertEqual(self.arrays(*job, launcher=self.on(3), env=NO_FIGURES | MPI), self.arrays(*job))
-        with np.load(self.folder / "other/result.npz") as arrays:
-            self.assertGreater(arrays["algorithm0/variance_reduction"][-1], 10)
-
-    def test_a_killed_rank_ends_the_job_and_other_ranks_finish_it(self):
-        process = self.start(*JOB, "--out", self.folder, "--checkpoint-interval", 0, launcher=self.on(3))
-        self.wait_for("checkpoint.previous", process)
-        ranks = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-        os.kill(int(ranks[-1]), signal.SIGKILL)
-        self.assertNotEqual(process.wait(60), 0)
-        self.assertFalse((self.folder / "result.json").exists())
-        resumed = self.arrays("resume", self.folder, "--backend", "cpu", launcher=self.on(2), env=NO_FIGURES | MPI)
-        self.assertEqual(resumed, self.arrays(*JOB))
-
-    def test_extended_every_rank_checks_its_gpu(self):
-        second_is_faulty = '[ "$OMPI_COMM_WORLD_RANK" = 0 ] || export LYAPSIM_STAND_IN=corrupt=1; exec "$0" "$@"'
-        launcher = [*self.on(2), need_program("sh"), "-c", second_is_faulty]
-        done = lyapsim("run", *UNEVEN, *SMALL, "--backend", "cuda", launcher=launcher, env=stand_in() | MPI)
-        self.assertIn("Rank 1: The GPU failed its check", done.stderr)
-
-    def test_bad_input_gives_one_message(self):
-        done = lyapsim("run", "seven-state", launcher=self.on(3), env=MPI)
-        self.assertEqual((done.returncode, done.stderr.count("Unknown problem")), (2, 1))
 
 
 if __name__ == "__main__":

@@ -78,6 +78,10 @@ void add_options(CLI::App& app, Command command, Request& request) {
              "NAME or FILE.rule, with [:key=value,...], once for each (snr, polsa-d, nesa)", request.algorithms);
     add_shared(app, request, {Group::problem, Group::experiment});
   }
+  if (among({convert}))
+    app.add_option("FILE", request.problem, "A model in Cassandra's format, or a PRISM .tra file")
+        ->required()
+        ->type_name("");
   if (among({resume, report})) add_text(app, "DIR", "", "The --out folder of a run", set_folder)->required();
   if (among({run, predict, inspect, resume})) {
     add_shared(app, request, {Group::size, Group::hardware});
@@ -163,6 +167,7 @@ std::optional<Request> parse_arguments(int argc, const char* const* argv) {
   add_command(Command::inspect, "inspect", "What was read and how, the solution, and what will be hard");
   add_command(Command::resume, "resume", "Finish a stopped run, or extend a finished one");
   add_command(Command::report, "report", "Make the report and its figures again, from stored results");
+  add_command(Command::convert, "convert", "Print a Cassandra or PRISM model as a transition table");
   add_command(Command::list, "list", "The built-in problems, the algorithms and their parameters");
   add_command(Command::devices, "devices", "This machine's processor and GPUs");
   add_command(Command::selftest, "selftest", "Check every rule on each back end against a reference, and time it");

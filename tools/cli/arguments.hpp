@@ -12,7 +12,7 @@
 
 namespace lyapsim::cli {
 
-enum class Command : std::uint8_t { run, predict, inspect, resume, report, list, devices, selftest };
+enum class Command : std::uint8_t { run, predict, inspect, resume, report, convert, list, devices, selftest };
 
 // The command line's OptionSpelling.
 std::string as_flag(std::string_view option, std::string_view value);

@@ -5,6 +5,7 @@
 #include <functional>
 #include <iostream>
 
+#include "host/input/other_formats.hpp"
 #include "host/text/wording.hpp"
 #include "tools/cli/progress_bar.hpp"
 #include "tools/cli/signals.hpp"
@@ -94,6 +95,8 @@ void test_self(const Request& request) {
 void serve(const Request& request, Cluster& cluster) {
   if (request.command == Command::list) {
     std::cout << catalogue();
+  } else if (request.command == Command::convert) {
+    std::cout << convert_to_table(request.problem);
   } else if (request.command == Command::devices) {
     std::cout << describe_devices();
   } else if (request.command == Command::selftest) {

@@ -28,8 +28,8 @@ void handle(int /*signal*/) {
 void arm(const std::string& farewell) {
   if (!parting_words.empty()) return;
   parting_words = "lyapsim: " + farewell + "\n";
-  std::signal(SIGINT, handle);
-  std::signal(SIGTERM, handle);
+  // mpirun kills its ranks a second after the first two, and only passes the third on.
+  for (const int number : {SIGINT, SIGTERM, SIGUSR1}) std::signal(number, handle);
 }
 
 void stop_at_once() { polled = false; }

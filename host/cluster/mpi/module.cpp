@@ -4,9 +4,11 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cctype>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <fstream>
 
 #include "host/system/communicator.hpp"
 
@@ -63,10 +65,27 @@ class Mpi final : public Communicator {
  private:
   static constexpr std::uint64_t kPiece = 1U << 30U;  // MPI counts in ints
 
+  // Open MPI 5 does not pass its options on, so they are read from the command line of the launcher.
+  static bool sees_chosen_binding() {
+    for (const char* variable : {"OMPI_MCA_hwloc_base_binding_policy", "PRTE_MCA_hwloc_default_binding_policy"}) {
+      if (std::getenv(variable) != nullptr) return true;
+    }
+    std::ifstream words("/proc/" + std::to_string(getppid()) + "/cmdline");
+    for (std::string word; std::getline(words, word, '\0');) {
+      std::ranges::transform(word, word.begin(), [](unsigned char c) { return std::tolower(c); });
+      for (const char* sign : {"-bind-to", "-cpu-set", "-cpu-list", "rankfile", ":pe=", "pe-list="}) {
+        if (word.find(sign) != std::string::npos) return true;
+      }
+    }
+    return false;
+  }
+
   // Unless told otherwise, mpirun ties each rank of a small job to one core, which would leave the others idle.
   static void undo_default_binding() {
-    if (std::getenv("OMPI_MCA_orte_bound_at_launch") == nullptr ||
-        std::getenv("OMPI_MCA_hwloc_base_binding_policy") != nullptr)
+    int chosen = sees_chosen_binding() ? 1 : 0;  // which only the ranks of the launcher's own machine can see
+    MPI_Allreduce(MPI_IN_PLACE, &chosen, 1, MPI_INT, MPI_LOR, MPI_COMM_WORLD);
+    if (chosen != 0 ||
+        (std::getenv("OMPI_MCA_orte_bound_at_launch") == nullptr && std::getenv("PRTE_LAUNCHED") == nullptr))
       return;
     cpu_set_t launchers{};
     if (sched_getaffinity(getppid(), sizeof launchers, &launchers) == 0)

@@ -1,0 +1,78 @@
+#include "host/input/data_column.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/text/number.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+
+void DataColumn::read(Table& table) {
+  const std::string& cell = table.cell(position_);
+  if (lyapsim::is_missing(cell)) {
+    if (first_gap_.line == 0) first_gap_ = {table.line(), cell};
+    values_.push_back(NAN);
+    codes_.push_back(0);
+    return;
+  }
+  const std::optional<PrintedNumber> numeral = use_ == Use::factor ? std::nullopt : table.number_if_any(position_);
+  const std::optional<double> word_value = use_ == Use::factor ? std::nullopt : parse_word_value(cell);
+  const bool is_truth = word_value && std::isfinite(*word_value);
+  has_numerals_ = has_numerals_ || numeral;
+  has_truths_ = has_truths_ || is_truth;
+  if (!numeral && !is_truth && !has_words()) {
+    first_word_ = {table.line(), cell};
+    units_ = fault_of_number(cell).empty() ? table.fault_if_units() : "";
+  }
+  // A column of prices or weights is no factor, though it may be left out.
+  const bool misprinted = use_ != Use::if_numeric && use_ != Use::factor && first_word_.line == table.line() &&
+                          !fault_of_number(cell).empty();
+  if ((has_words() && has_numerals_) || misprinted) refuse_word(table);
+  values_.push_back(numeral ? numeral->value : (is_truth ? *word_value : 0));
+  codes_.push_back(numeral || use_ == Use::if_numeric ? 0 : level_of(cell, table));
+}
+
+void DataColumn::refuse_word(const Table& table) const {
+  if (!units_.empty()) throw InputError(units_);
+  const std::string fault = fault_of_number(first_word_.text);
+  refuse("{}, line {}: the column {} holds {}, not a number. {}{}", table.source(), first_word_.line, quote(name),
+         quote(first_word_.text), fault.empty() ? "Correct it, or write NA if the value is missing." : fault,
+         use_ == Use::response ? ""
+                               : fmt::format(" If its values are categories, name it as {} in {}.",
+                                             shell_word("factor(" + name + ")"), spelled("columns")));
+}
+
+std::uint16_t DataColumn::level_of(const std::string& word, const Table& table) {
+  // 4 and 4.0 are one level.
+  const std::optional<double> number = parse_decimal(word);
+  const std::string level = number && std::abs(*number) < 0x1p53 ? fmt::format("{}", *number) : word;
+  const std::size_t code = levels_.try_emplace(level, levels_.size()).first->second;
+  if (levels_.size() <= kMostLevels) return static_cast<std::uint16_t>(code);
+  refuse("{}: the column {} has over {} different values, which is the limit for a factor. {}", table.where(),
+         quote(name), figure(kMostLevels),
+         use_ == Use::response ? "Choose a response that holds numbers, or two words."
+                               : fmt::format("Leave it out of {}, or merge its rare values.", spelled("columns")));
+}
+
+bool DataColumn::is_missing(std::size_t row) const { return std::isnan(values_[row]); }
+
+DataColumn::Factor DataColumn::factor(const std::vector<std::size_t>& rows) const {
+  std::vector<bool> occurs(levels_.size());
+  for (const std::size_t row : rows) occurs[codes_[row]] = true;
+  Factor found;
+  for (const auto& [level, code] : levels_) {
+    if (occurs[code]) found.levels.push_back(level);
+  }
+  // As pandas orders them, but with numbers first, by value.
+  std::ranges::sort(found.levels, {}, [](const std::string& level) {
+    return std::pair<double, std::string_view>(parse_decimal(level).value_or(HUGE_VAL), level);
+  });
+  std::vector<std::size_t> position(levels_.size());
+  for (std::size_t k = 0; k < found.levels.size(); ++k) position[levels_.at(found.levels[k])] = k;
+  found.codes.reserve(rows.size());
+  for (const std::size_t row : rows) found.codes.push_back(position[codes_[row]]);
+  return found;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "host/input/table.hpp"
+
+namespace lyapsim {
+
+// One column of a data table, which turns out to hold numbers or words as it is read. It throws InputError.
+class DataColumn {
+ public:
+  enum class Use : std::uint8_t {
+    if_numeric,  // nobody has named it
+    predictor,   // a factor if it holds words
+    factor,      // even if it holds numbers
+    response,
+  };
+
+  static constexpr std::size_t kMostLevels = 1000;
+
+  DataColumn(const Table& table, std::size_t position, Use use)
+      : name(table.header()[position]), position_(position), use_(use) {}
+
+  // Takes its cell of the table's current row.
+  void read(Table& table);
+
+  [[nodiscard]] bool has_numbers() const { return has_numerals_ || (has_truths_ && !has_words()); }
+  [[nodiscard]] bool has_words() const { return first_word_.line != 0; }
+  [[nodiscard]] bool is_missing(std::size_t row) const;
+  // Of a column that has numbers.
+  [[nodiscard]] double number(std::size_t row) const { return values_[row]; }
+
+  struct Factor {
+    std::vector<std::string> levels;  // in order
+    std::vector<std::size_t> codes;   // of each of the rows
+  };
+  // Of a column that has words, on these rows.
+  [[nodiscard]] Factor factor(const std::vector<std::size_t>& rows) const;
+
+  struct Sighting {
+    std::int64_t line = 0;
+    std::string text;
+  };
+  [[nodiscard]] const Sighting& first_word() const { return first_word_; }
+  [[nodiscard]] const Sighting& first_gap() const { return first_gap_; }
+
+  std::string name;
+
+ private:
+  std::uint16_t level_of(const std::string& word, const Table& table);
+  [[noreturn]] void refuse_word(const Table& table) const;
+
+  std::size_t position_;
+  Use use_;
+  std::vector<double> values_;        // NaN where a value is missing
+  std::vector<std::uint16_t> codes_;  // of the levels, as they came
+  std::unordered_map<std::string, std::size_t> levels_;
+  bool has_numerals_ = false, has_truths_ = false;
+  Sighting first_word_, first_gap_;
+  std::string units_;  // the refusal, if the first word is in a row of units
+};
+
+}  // namespace lyapsim
