@@ -43,5 +43,9 @@ endfunction()
 
 function(ship_module name)
   add_dependencies(lyapsim_modules ${name})
-  install(TARGETS ${name} LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/lyapsim)
+  if(SKBUILD)  # beside the extension module, where the library looks first
+    install(TARGETS ${name} LIBRARY DESTINATION lyapsim)
+  else()
+    install(TARGETS ${name} LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/lyapsim)
+  endif()
 endfunction()

@@ -71,7 +71,7 @@ endfunction()
 find_program(LYAPSIM_PYTHON python3 VALIDATOR has_numpy REQUIRED)
 
 # Each Python test is one of CTest's own, so that a skip shows as a skip.
-file(GLOB scripts CONFIGURE_DEPENDS */test_*.py)
+file(GLOB scripts CONFIGURE_DEPENDS architecture/test_*.py tools/test_*.py)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${scripts})
 foreach(script ${scripts})
   file(STRINGS ${script} lines REGEX "^class |^    def test_" ENCODING UTF-8)

@@ -1,10 +1,12 @@
 file(GLOB sources CONFIGURE_DEPENDS cli/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/main.cpp$")
 add_library(lyapsim_cli OBJECT ${sources})
 target_link_libraries(lyapsim_cli PRIVATE lyapsim_internal CLI11::CLI11)
 target_compile_options(lyapsim_cli PRIVATE ${light_optimisation} ${light_checks})
 set_target_properties(lyapsim_cli PROPERTIES UNITY_BUILD ON)
 
-add_executable(lyapsim)
+add_executable(lyapsim cli/main.cpp)
+target_include_directories(lyapsim PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(lyapsim PRIVATE lyapsim_cli lyapsim::lyapsim)
 add_dependencies(lyapsim lyapsim_modules)
 set_target_properties(lyapsim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

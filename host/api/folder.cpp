@@ -6,6 +6,7 @@
 
 #include <cerrno>
 
+#include "host/api/kept_run.hpp"
 #include "host/api/runner.hpp"
 #include "host/checkpoint_files/file.hpp"
 #include "host/checkpoint_files/parts.hpp"
@@ -25,28 +26,58 @@ constexpr const char* kFinished = "checkpoint.finished";
 
 constexpr double kLargestKeptState = 64 << 20;
 
-}  // namespace
+// Holds all that a checkpoint file would, and writes none.
+class MemoryStore : public ProgressStore {
+ public:
+  Result run(const Problem& problem, const Experiment& experiment, std::optional<bool> keep_state,
+             const Monitor& monitor) {
+    run_ = {Description::of(problem, experiment), keep_state};
+    return Runner(problem, experiment, monitor).run(run_->progress, this);
+  }
 
-class RunFolder::Store final : public ProgressStore {
+  // One whose rows are in parts stays with its folder.
+  KeptRun keep(Result result) {
+    if (!parts_of(run_.value().progress).empty()) return {std::move(result)};
+    return {std::move(result), std::make_shared<const StoredRun>(std::move(*run_))};
+  }
+
+  [[nodiscard]] bool keeps_state(double bytes) const override {
+    return run_.value().keep_state.value_or(bytes <= kLargestKeptState);
+  }
+  [[nodiscard]] bool is_due() const override { return false; }
+  [[nodiscard]] std::optional<fs::path> claim_folder() override { return std::nullopt; }
+  [[nodiscard]] BatchState with_rows(BatchState batch) const override { return batch; }
+
+  void write(const Settings& settings, const Progress& /*progress*/) override {
+    Settings& stored = run_.value().description.settings;
+    const std::optional<Sampling> as_asked = stored.sampling;  // so that a resumed run gives the same warnings
+    stored = settings;
+    stored.sampling = as_asked;
+  }
+
+ protected:
+  std::optional<StoredRun> run_;
+};
+
+class FolderStore : public MemoryStore {
   using Clock = std::chrono::steady_clock;
 
  public:
-  Store(fs::path directory, const FolderOptions& options) : directory_(std::move(directory)), options_(options) {
+  FolderStore(fs::path directory, const FolderOptions& options) : directory_(std::move(directory)), options_(options) {
     if (!(options.checkpoint_seconds.value_or(0) >= 0))
       refuse("{} must be 0 or more seconds.", spelled("checkpoint-interval"));
     check_writable(directory_);
     if (fs::exists(directory_)) lock();
   }
-  ~Store() override {
+  ~FolderStore() override {
     if (lock_ >= 0) close(lock_);
   }
-  Store(const Store&) = delete;
-  Store& operator=(const Store&) = delete;
+  FolderStore(const FolderStore&) = delete;
+  FolderStore& operator=(const FolderStore&) = delete;
 
   Result run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
     if (!options_.overwrite) refuse_if_unfinished();
-    run_ = {Description::of(problem, experiment), options_.keep_state};
-    return Runner(problem, experiment, monitor).run(run_->progress, this);
+    return MemoryStore::run(problem, experiment, options_.keep_state, monitor);
   }
 
   Result resume(const Resumption& changes, const Monitor& monitor) {
@@ -73,28 +104,30 @@ class RunFolder::Store final : public ProgressStore {
     return Runner(problem, experiment, monitor).run(run_->progress, this);
   }
 
-  void save(const Result& result) {
-    const bool own = run_ && result.simulated;
+  void save(const Result& result) { save(result, run_ && result.simulated ? &*run_ : nullptr); }
+
+  void save(const KeptRun& kept) {
+    if (!options_.overwrite) refuse_if_unfinished();
+    save(kept.result, kept.stored.get());
+  }
+
+  void save(const Result& result, const StoredRun* own) {
     lock();
     save_with(result, directory_, [&](Staging& staging) {
-      if (own) write_checkpoint_file(staging.stage(kFinished), *run_, run_->progress);
+      if (own != nullptr) write_checkpoint_file(staging.stage(kFinished), *own, own->progress);
     });
-    if (!own) return;
+    if (own == nullptr) return;
     fs::remove(directory_ / kPrevious);
     fs::remove(directory_ / kLatest);
-    named_parts_ = {{kFinished, parts_of(run_->progress)}, {kLatest, {}}, {kPrevious, {}}};
+    named_parts_ = {{kFinished, parts_of(own->progress)}, {kLatest, {}}, {kPrevious, {}}};
     remove_unused_parts();
   }
 
-  [[nodiscard]] fs::path claim_folder() override {
+  [[nodiscard]] std::optional<fs::path> claim_folder() override {
     claim();
     return directory_;
   }
   [[nodiscard]] BatchState with_rows(BatchState batch) const override { return parts().with_rows(std::move(batch)); }
-
-  [[nodiscard]] bool keeps_state(double bytes) const override {
-    return run_.value().keep_state.value_or(bytes <= kLargestKeptState);
-  }
 
   [[nodiscard]] bool is_due() const override {
     return std::chrono::duration<double>(Clock::now() - written_).count() >=
@@ -104,10 +137,7 @@ class RunFolder::Store final : public ProgressStore {
   void write(const Settings& settings, const Progress& progress) override {
     const auto start = Clock::now();
     claim();
-    Settings& stored = run_.value().description.settings;
-    const std::optional<Sampling> as_asked = stored.sampling;  // so that a resumed run gives the same warnings
-    stored = settings;
-    stored.sampling = as_asked;
+    MemoryStore::write(settings, progress);
     try {
       Staging staging(directory_);
       write_checkpoint_file(staging.stage(kLatest), *run_, progress);
@@ -180,11 +210,17 @@ class RunFolder::Store final : public ProgressStore {
   fs::path directory_;
   FolderOptions options_;
   int lock_ = -1;
-  std::optional<StoredRun> run_;
   std::map<std::string, std::set<std::string>> named_parts_;  // by each checkpoint file, where that is known
   bool has_written_ = false;
   Clock::time_point written_;
   double write_seconds_ = 0;
+};
+
+}  // namespace
+
+class RunFolder::Store final : public FolderStore {
+ public:
+  using FolderStore::FolderStore;
 };
 
 RunFolder::RunFolder(const fs::path& directory, const FolderOptions& options)
@@ -201,5 +237,29 @@ Result RunFolder::resume(const Resumption& resumption, const Monitor& monitor) {
 }
 
 void RunFolder::save(const Result& result) { store_->save(result); }
+
+void KeptRun::save(const fs::path& directory, bool overwrite) const {
+  FolderStore(directory, {.overwrite = overwrite}).save(*this);
+}
+
+KeptRun run_and_keep(const Problem& problem, const Experiment& experiment, const std::optional<fs::path>& directory,
+                     const FolderOptions& options, const Monitor& monitor) {
+  if (!directory) {
+    MemoryStore memory;
+    return memory.keep(memory.run(problem, experiment, options.keep_state, monitor));
+  }
+  FolderStore folder(*directory, options);
+  Result result = folder.run(problem, experiment, monitor);
+  folder.save(result);
+  return folder.keep(std::move(result));
+}
+
+KeptRun resume_and_keep(const Resumption& changes, const fs::path& directory, const FolderOptions& options,
+                        const Monitor& monitor) {
+  FolderStore folder(directory, options);
+  Result result = folder.resume(changes, monitor);
+  folder.save(result);
+  return folder.keep(std::move(result));
+}
 
 }  // namespace lyapsim

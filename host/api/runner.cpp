@@ -144,7 +144,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   std::unique_ptr<Simulator> simulator = make_run_simulator(instance_, plan, settings, control_);
   if (result_.ranks > 1)
     simulator = make_cluster_simulator(std::move(simulator), problem_, experiment_, settings,
-                                       store != nullptr ? std::optional(store->claim_folder()) : std::nullopt);
+                                       store != nullptr ? store->claim_folder() : std::nullopt);
   warn_of_missing_controls();
   if (const std::string notice = simulator->notice(); !notice.empty()) warn(notice);
   Simulation simulation(plan, std::move(simulator), settings, progress, store, monitor_);

@@ -101,6 +101,17 @@ Problem load_written(const std::string& text, const std::string& specification, 
                   });
 }
 
+Problem load_model_text(const std::string& name, std::string text, const Container& more,
+                        const ProblemOptions& options) {
+  if (looks_like_json(name, text)) return load_json(name, text, more, options);
+  refuse_other_text(name, text);
+  return assemble(name, {name}, more, options, [&](NamedArrays& arrays) -> Model {
+    if (looks_like_libsvm(text)) return read_libsvm(text, name, options, arrays.remarks);
+    if (options.response) return read_regression_table(std::move(text), name, options, arrays.remarks);
+    return complete({read_transition_table(std::move(text), arrays)}, arrays);
+  });
+}
+
 Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options) try {
   if (names_script(specification, kProblemEnding))
     return load_written(read_script(specification).text, specification, more, options);
@@ -127,14 +138,7 @@ Problem load_problem(const std::string& specification, const Container& more, co
   if (std::optional<Container> container = open_binary(specification, "P")) {
     return assemble(specification, std::move(*container), more, options, read_model);
   }
-  std::string text = read_text_file(specification);
-  if (looks_like_json(specification, text)) return load_json(specification, text, more, options);
-  refuse_other_text(specification, text);
-  return assemble(specification, {specification}, more, options, [&](NamedArrays& arrays) -> Model {
-    if (looks_like_libsvm(text)) return read_libsvm(text, specification, options, arrays.remarks);
-    if (options.response) return read_regression_table(std::move(text), specification, options, arrays.remarks);
-    return complete({read_transition_table(std::move(text), arrays)}, arrays);
-  });
+  return load_model_text(specification, read_text_file(specification), more, options);
 } catch (const std::bad_alloc&) {
   refuse("{} does not fit in memory. Use a smaller model.", quote(specification));
 }

@@ -19,8 +19,8 @@ class ProgressStore {
   virtual ~ProgressStore() = default;
   [[nodiscard]] virtual bool keeps_state(double bytes) const = 0;
   [[nodiscard]] virtual bool is_due() const = 0;
-  // Where ranks may write parts. It exists from then on.
-  [[nodiscard]] virtual std::filesystem::path claim_folder() = 0;
+  // Where ranks may write parts, if anywhere. It exists from then on.
+  [[nodiscard]] virtual std::optional<std::filesystem::path> claim_folder() = 0;
   // With its rows read from any parts.
   [[nodiscard]] virtual BatchState with_rows(BatchState batch) const = 0;
   // The settings are those that the progress is aimed at.

@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent.parent
 SOURCES = {
     str(path.relative_to(ROOT)): path.read_text()
-    for top in ("include", "kernels", "host", "tools")
+    for top in ("include", "kernels", "host", "tools", "python")
     for path in (ROOT / top).rglob("*")
     if path.suffix in (".cpp", ".hpp", ".cu", ".cuh")
 }

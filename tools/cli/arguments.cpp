@@ -4,8 +4,6 @@
 #include <algorithm>
 #include <array>
 
-#include "host/input/problem.hpp"
-#include "host/text/number.hpp"
 #include "host/text/wording.hpp"
 
 namespace lyapsim::cli {
@@ -111,32 +109,10 @@ std::string as_flag(std::string_view option, std::string_view value) {
                      value);
 }
 
-void Request::apply(ProblemOptions& problem_options, Experiment& experiment) const {
-  for (const auto& [option, value] : options) option->set({"--" + option->name, value}, problem_options, experiment);
-}
-
 std::pair<Problem, Experiment> Request::describe() const {
-  std::optional<ExperimentFile> file;
-  if (lower_case(problem).ends_with(".toml")) file.emplace(problem);
-  ProblemOptions own;
-  Experiment experiment = file ? file->experiment : Experiment();
-  apply(file ? file->problem_options : own, experiment);
-  // A controlled estimate often reaches its target with far fewer than the usual first replications.
-  if (experiment.estimator == Estimator::controlled && experiment.until_error && !file && !gives("replications"))
-    experiment.replications = 256;
-  if (!algorithms.empty()) experiment.algorithms.clear();
-  for (const std::string& specification : algorithms) {
-    for (const Algorithm& one : file ? file->sweep(specification) : Algorithm::sweep(specification))
-      experiment.algorithms.push_back(one);
-  }
-  experiment.command = command_line();
-  if (file) file->experiment = experiment;
-  return {file ? file->load_problem() : Problem::load(problem, with_arrays_for(experiment.algorithms, own)),
-          std::move(experiment)};
-}
-
-bool Request::gives(std::string_view option) const {
-  return std::ranges::any_of(options, [&](const auto& given) { return given.first->name == option; });
+  std::pair<Problem, Experiment> described = ExperimentRequest::describe();
+  described.second.command = command_line();
+  return described;
 }
 
 std::string Request::command_line() const {

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "host/input/options.hpp"
+#include "host/input/request.hpp"
 #include "lyapsim/lyapsim.hpp"
 
 namespace lyapsim::cli {
@@ -17,21 +17,15 @@ enum class Command : std::uint8_t { run, predict, inspect, resume, report, conve
 // The command line's OptionSpelling.
 std::string as_flag(std::string_view option, std::string_view value);
 
-struct Request {
+struct Request : ExperimentRequest {
   Command command = Command::list;
-  std::string problem;
-  std::vector<std::string> algorithms;
-  std::vector<std::pair<const Option*, std::string>> options;  // as typed, to go over those of an experiment file
   std::optional<std::filesystem::path> folder;
   FolderOptions folder_options;
   std::vector<std::string> coordinates;
   bool json = false;
 
-  // Throws InputError.
-  void apply(ProblemOptions& problem_options, Experiment& experiment) const;
-  // The options go over an experiment file's settings. Throws InputError.
+  // With the command line on record.
   [[nodiscard]] std::pair<Problem, Experiment> describe() const;
-  [[nodiscard]] bool gives(std::string_view option) const;
   // The words that say what the experiment is, but not how large or where.
   [[nodiscard]] std::string command_line() const;
 };

@@ -13,17 +13,6 @@
 namespace lyapsim::cli {
 namespace {
 
-Resumption changes_in(const Request& request) {
-  ProblemOptions unused;
-  Experiment given;
-  request.apply(unused, given);
-  Resumption changes{static_cast<const Hardware&>(given), {}, {}, given.until_error};
-  if (request.gives("replications")) changes.replications = given.replications;
-  if (request.gives("iterations")) changes.iterations = given.iterations;
-  if (request.gives("max-replications")) changes.max_replications = given.max_replications;
-  return changes;
-}
-
 Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
   ProgressBar bar;
   const std::string farewell =
@@ -43,7 +32,7 @@ Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
                             }};
   try {
     if (request.command == Command::resume) {
-      Resumption changes = changes_in(request);
+      Resumption changes = request.resumption();
       changes.cluster = &cluster;
       return folder->resume(changes, monitor);
     }
@@ -85,7 +74,7 @@ void experiment(const Request& request, Cluster& cluster) {
 }
 
 void test_self(const Request& request) {
-  const std::vector<SelfTest> tests = self_test(changes_in(request));
+  const std::vector<SelfTest> tests = self_test(request.resumption());
   std::cout << describe_devices() << '\n' << summary(tests) << std::flush;
   if (!std::ranges::all_of(tests, &SelfTest::agrees)) throw std::runtime_error("The self-test failed.");
 }
