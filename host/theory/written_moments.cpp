@@ -170,6 +170,12 @@ std::optional<BlockMoments> WrittenMoments::at(std::int64_t n) {
   return BlockMoments{mean.segment(first, d) + apart, all->covariance.block(first, first, d, d)};
 }
 
+void WrittenMoments::expect_smooth_until(std::int64_t n) {
+  const double span = std::log(static_cast<double>(n) / static_cast<double>(last_n_));
+  const double blocks = span / std::min(MomentPath::typical_stride(approach_.control.tolerance), 0.25);
+  path_.value().limit_work(4 * blocks * approach_.control.shortest_block);
+}
+
 double WrittenMoments::nonlinearity() const {
   if (!is_curved()) return 0;
   const auto n = static_cast<double>(last_n_);

@@ -19,6 +19,9 @@ class WrittenMoments {
   // Nothing once they overflow. Throws Inaccurate or OutOfTime.
   std::optional<BlockMoments> at(std::int64_t n);
 
+  // From now on, `at` throws OutOfTime once it has done several times the work that a smooth path to n needs.
+  void expect_smooth_until(std::int64_t n);
+
   // How far the mean change is from linear over one deviation of the kept states, as a share of the linear part, at
   // the last n.
   [[nodiscard]] double nonlinearity() const;

@@ -172,24 +172,41 @@ class WrittenTheory {
   }
 
   // Returns false if the moments overflow. Steps past the run are in the phase in which it ends.
+  // A state that is set anew at every step, such as the estimate, moves n times as fast as the others. Very late, the
+  // rounding that this brings can stall the path. If the moments had settled by then, the limit is read off sooner.
   bool follow(WrittenMoments& moments, const std::vector<std::int64_t>& checkpoints) {
     Prediction& p = out_.prediction;
     const std::int64_t end = request_.checkpoints.back();
     const auto in_phase = [&](std::int64_t n) {
       return (n / moments.period()) * moments.period() + end % moments.period();
     };
-    const std::array late{in_phase(kLatest / kApart / kApart), in_phase(kLatest / kApart), in_phase(kLatest)};
+    const auto three_up_to = [&](std::int64_t n) {
+      return std::array{in_phase(n / kApart / kApart), in_phase(n / kApart), in_phase(n)};
+    };
+    std::array late = three_up_to(kLatest);
+    const std::array sooner = three_up_to(kLatest / kApart / kApart);
     std::set<std::int64_t> steps(checkpoints.begin(), checkpoints.end());
     steps.insert(late.begin(), late.end());
     for (double n = two_digits(1.5 * static_cast<double>(end));
          !checkpoints.empty() && n < 0.7 * static_cast<double>(late[0]); n = two_digits(1.5 * n))
       steps.insert(std::max(in_phase(std::llround(n)), end));
+    if (!checkpoints.empty()) steps.insert(sooner.begin(), sooner.end());
     Path path;
-    for (const std::int64_t n : steps) {
-      const std::optional<BlockMoments> at = moments.at(n);
-      if (!at) return false;
-      path[n] = {algorithm_.sign * at->mean, std::pow(static_cast<double>(n), p.scaling_exponent) * at->covariance};
-      if (!checkpoints.empty() && n == end) add_checkpoints(path, checkpoints, moments.approach().exact, p);
+    bool settled = false;
+    try {
+      for (const std::int64_t n : steps) {
+        const std::optional<BlockMoments> at = moments.at(n);
+        if (!at) return false;
+        path[n] = {algorithm_.sign * at->mean, std::pow(static_cast<double>(n), p.scaling_exponent) * at->covariance};
+        if (!checkpoints.empty() && n == end) add_checkpoints(path, checkpoints, moments.approach().exact, p);
+        if (n == sooner[2] && n >= end && path.contains(sooner[1])) {
+          settled = path[sooner[1]].covariance.diagonal().isApprox(path[n].covariance.diagonal(), 1e-3);
+          if (settled) moments.expect_smooth_until(late[2]);
+        }
+      }
+    } catch (const OutOfTime&) {
+      if (!settled) throw;
+      late = sooner;
     }
     // The mean slope over the spread is off by three times as much.
     if (moments.nonlinearity() > 0.03) {
