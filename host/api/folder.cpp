@@ -26,6 +26,8 @@ constexpr const char* kFinished = "checkpoint.finished";
 
 constexpr double kLargestKeptState = 64 << 20;
 
+}  // namespace
+
 // Holds all that a checkpoint file would, and writes none.
 class MemoryStore : public ProgressStore {
  public:
@@ -215,8 +217,6 @@ class FolderStore : public MemoryStore {
   Clock::time_point written_;
   double write_seconds_ = 0;
 };
-
-}  // namespace
 
 class RunFolder::Store final : public FolderStore {
  public:

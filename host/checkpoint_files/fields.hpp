@@ -94,7 +94,8 @@ void added_in_format_four(auto& io, std::derived_from<Progress> auto& x) {
   }
 }
 
-void added_in_format_five(auto& /*io*/, std::derived_from<Description> auto& /*x*/) {}
+// A problem's own first θ is among the settings.
+void added_in_format_five(auto& io, std::derived_from<Description> auto& x) { io(x.problem.sampling); }
 void added_in_format_five(auto& io, std::derived_from<Progress> auto& x) {
   for (auto& range : x.ranges) io(range.parts);
 }

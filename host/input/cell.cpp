@@ -64,6 +64,27 @@ bool is_missing(std::string_view text) {
   return text.size() <= 7 && std::ranges::count(kMarks, lower_case(text)) > 0;
 }
 
+std::string appearance_of(std::string_view word) {
+  const std::string text = lower_case(without_full_width(word));
+  std::string seen;
+  for (std::size_t k = 0; k < text.size(); ++k) {
+    const auto byte = static_cast<unsigned char>(text[k]);
+    const std::size_t markup_end =
+        byte == '<' ? text.find('>', k) : (byte == '\033' ? text.find('m', k) : std::string::npos);
+    const bool is_decimal_point =
+        byte == '.' && k + 1 < text.size() && kAsciiDigits.find(text[k + 1]) != std::string::npos;
+    if (markup_end != std::string::npos) {
+      k = markup_end;
+    } else if ((byte >= 0xC3 && byte <= 0xC5) || byte == 0xCC) {  // a Latin letter with an accent, or the accent alone
+      if (byte == 0xCC && !seen.empty()) seen.pop_back();
+      seen += '?', ++k;
+    } else if (is_decimal_point || std::string_view(" .*_`").find(text[k]) == std::string::npos) {
+      seen += text[k];
+    }
+  }
+  return seen;
+}
+
 std::string fault_of_number(std::string_view text) {
   const std::size_t first = text.find_first_of(kAsciiDigits);
   if (first == std::string_view::npos) return "";

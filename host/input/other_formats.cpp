@@ -69,7 +69,7 @@ void refuse_other_text(const std::filesystem::path& path, std::string_view text)
   const std::string name = path.string();
   if (const bool cassandra = looks_like_cassandra(text); cassandra || looks_like_prism(text)) {
     refuse(
-        "{} is in {}, which lyapsim converts but does not read. Turn it into a transition table, and give that with "
+        "{} is in {}, which lyapsim does not read. This command makes a transition table of it, to be run with "
         "{}: lyapsim convert {} > {}",
         name, cassandra ? "Cassandra's format for MDPs and POMDPs" : "PRISM's format for transitions",
         spelled("discount"), shell_word(name), shell_word(path.filename().string() + ".csv"));

@@ -103,6 +103,8 @@ Problem load_written(const std::string& text, const std::string& specification, 
 
 Problem load_model_text(const std::string& name, std::string text, const Container& more,
                         const ProblemOptions& options) {
+  if (text.find_first_not_of(" \t\n") == std::string::npos)
+    refuse("{} is empty. Give a file that holds a model.", name);
   if (looks_like_json(name, text)) return load_json(name, text, more, options);
   refuse_other_text(name, text);
   return assemble(name, {name}, more, options, [&](NamedArrays& arrays) -> Model {
@@ -127,6 +129,7 @@ Problem load_problem(const std::string& specification, const Container& more, co
                     [&](NamedArrays& arrays, Problem::Definition& definition) {
                       definition.initial_theta.assign(built_in.initial_theta.begin(), built_in.initial_theta.end());
                       if (arrays.has(Role::features)) definition.initial_theta.clear();
+                      definition.sampling = built_in.sampling;
                       return build(built_in, specification, arrays);
                     });
   }

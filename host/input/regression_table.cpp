@@ -61,8 +61,10 @@ void leave_out_words(std::vector<DataColumn>& columns, const std::string& source
   for (const DataColumn& column : columns) {
     if (column.has_numbers()) numeric.push_back(column.name);
   }
+  // With nothing else to predict from, a column that is only missing values is refused for those.
+  if (numeric.empty() && std::ranges::none_of(columns, &DataColumn::has_words)) return;
   for (const DataColumn& column : columns) {
-    if (column.has_numbers()) continue;
+    if (column.has_numbers() || (numeric.empty() && !column.has_words())) continue;
     std::string with_it = numeric.size() > 8 ? "...," : "";
     for (std::size_t k = 0; numeric.size() <= 8 && k < numeric.size(); ++k) with_it += numeric[k] + ",";
     const std::string fault = fault_of_number(column.first_word().text);
@@ -102,13 +104,11 @@ Rows complete_rows(const std::vector<DataColumn>& columns, std::size_t count, co
   if (first == nullptr) return rows;
   const std::string facts =
       fmt::format("Values are missing from {} of the {} rows: {}.", count - rows.size(), count, listing(counts));
-  if (rows.empty()) refuse("{}: {} Choose other columns with {}.", source, facts, spelled("columns"));
-  if (!options.drop_missing) {
-    refuse(
-        "{}, line {}: the column {} holds {}, not a number. {} Drop those rows with {}, or choose other columns with "
-        "{}.",
-        source, first->first_gap().line, quote(first->name), quote(first->first_gap().text), facts,
-        spelled("drop-missing"), spelled("columns"));
+  if (rows.empty() || !options.drop_missing) {
+    refuse("{}, line {}: the column {} holds {}, which is a missing value. {} {} other columns with {}.", source,
+           first->first_gap().line, quote(first->name), quote(first->first_gap().text), facts,
+           rows.empty() ? "Choose" : fmt::format("Drop those rows with {}, or choose", spelled("drop-missing")),
+           spelled("columns"));
   }
   remarks.warnings.push_back(facts + " Those rows were dropped.");
   return rows;
@@ -142,7 +142,7 @@ void describe_factor(const std::string& name, const std::vector<std::string>& le
                                       quote(name), levels.size(), quote(levels[0])));
   std::map<std::string, std::string> spellings;
   for (const std::string& level : levels) {
-    if (const auto [other, fresh] = spellings.emplace(lower_case(level), level); !fresh) {
+    if (const auto [other, fresh] = spellings.emplace(appearance_of(level), level); !fresh) {
       remarks.warnings.push_back(
           fmt::format("In the column {}, {} and {} are different levels. Spell them alike if they are one.",
                       quote(name), quote(other->second), quote(level)));

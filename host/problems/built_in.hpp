@@ -18,6 +18,7 @@ struct BuiltIn {
   // The discount is the user's, if there is one.
   Model (*build)(const ParameterValues& parameters, std::optional<double> discount);
   std::span<const double> initial_theta;  // or empty, for zero
+  std::optional<Sampling> sampling;
 };
 
 std::vector<BuiltIn> built_in_problems();

@@ -10,6 +10,7 @@
 #include "host/problems/solution.hpp"
 #include "host/problems/written.hpp"
 #include "lyapsim/problem.hpp"
+#include "lyapsim/settings.hpp"
 
 namespace lyapsim {
 
@@ -58,8 +59,10 @@ struct Problem::Definition {
   bool may_whiten = true;
   // Nor does a file before format 4 hold the states of TrackingSnr or CountingLstd.
   bool may_track_or_count = true;
-  equations::Arrays arrays;           // that equations read
-  std::vector<double> initial_theta;  // where a published example starts, unless the user says otherwise
+  equations::Arrays arrays;  // that equations read
+  // How a published example starts and is sampled, unless the user says otherwise.
+  std::vector<double> initial_theta;
+  std::optional<Sampling> sampling;
 
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }
   [[nodiscard]] const WrittenProblem* written() const { return std::get_if<WrittenProblem>(&model); }

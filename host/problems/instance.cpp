@@ -35,14 +35,13 @@ Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampl
   Chain chain = make_chain(mdp, sampling.value_or(Sampling::online));
   if (const std::vector<std::string> lost = lost_online(problem, chain); !lost.empty()) {
     const std::string cause = fmt::format("Online, the trajectory can stop visiting {} for good", listing(lost));
-    const bool is_td = problem.features && mdp.most_actions() == 1;
-    if (is_td && (sampling || problem.lambda > 0)) {
-      refuse("The chain is reducible. {}. Mark absorbing states as terminal with {}, or use {}{}.", cause,
-             spelled("array", "terminal=STATES"), spelled("sampling", "iid"),
-             problem.lambda > 0 ? " and " + spelled("lambda", "0") : "");
+    if (problem.features && mdp.most_actions() == 1) {
+      refuse(
+          "The chain is reducible. {}. Mark absorbing states as terminal, as in {}, or weigh all states alike with {}.",
+          cause, spelled("array", "terminal=2,5"), spelled("sampling", "iid"));
     }
     if (sampling) refuse("{}, so Q cannot converge there. Use {} or clock.", cause, spelled("sampling", "iid"));
-    warn(cause + ", so the sampling is iid." + (is_td ? " That weighs all states alike, which is off-policy TD." : ""));
+    warn(cause + ", so the sampling is iid.");
     chain = make_chain(mdp, Sampling::iid);
   }
   if (!mdp.policy.empty() && chain.sampling != Sampling::online) {
@@ -122,7 +121,9 @@ std::vector<double> solve_linear(const LinearSystem& system, const Instance& ins
 
 Instance::Instance(const Problem::Definition& definition, std::optional<Sampling> sampling, const Warn& warn)
     : problem(definition),
-      chain(std::visit([&](const auto& model) { return choose_chain(model, sampling, warn); }, definition.model)),
+      chain(std::visit(
+          [&](const auto& model) { return choose_chain(model, sampling ? sampling : definition.sampling, warn); },
+          definition.model)),
       stationary(stationary_law(chain)) {
   if (problem.info().tabular()) {
     theta_star = problem.decision()->solution.q;

@@ -79,7 +79,8 @@ constexpr std::array kPublishedProblems{
             "Baird's example, where off-policy TD diverges from his start; discount 0.99",
             {},
             baird_td,
-            kBairdsStart},
+            kBairdsStart,
+            Sampling::iid},
     BuiltIn{"boyan", "Boyan's chain of 13 states, for TD(lambda) with 4 features; discount 1", kBoyan, boyan}};
 
 }  // namespace

@@ -61,8 +61,7 @@ Problem::Definition with_features(Problem::Definition problem, const MatrixXd& f
 }
 
 std::shared_ptr<Rescaling> solved(const Instance& instance, const MatrixXd& features, Basis basis) {
-  const auto rescaling =
-      std::make_shared<Rescaling>(with_features(instance.problem, features), instance, std::move(basis));
+  auto rescaling = std::make_shared<Rescaling>(with_features(instance.problem, features), instance, std::move(basis));
   rescaling->instance.theta_star = solve_with_features(rescaling->instance);
   return rescaling;
 }

@@ -36,7 +36,16 @@ std::string describe_states(const Inspection& found) {
          paragraph("  Terminal states: " + (terminal.empty() ? "none" : listing(terminal)) + ".");
 }
 
+// Of a chain, which has no choice of action.
+std::string describe_values(const std::vector<Inspection::State>& states) {
+  std::vector<Row> rows{{"state", "value"}};
+  for (const Inspection::State& state : states)
+    rows.push_back({state.name, fmt::format("{:.9g}", state.optimal_value)});
+  return "\nValues\n" + table_text(rows, "<>");
+}
+
 std::string describe_policy(const std::vector<Inspection::State>& states) {
+  if (std::ranges::all_of(states, [](const auto& state) { return state.actions <= 1; })) return describe_values(states);
   std::vector<Row> rows{{"state", "optimal value", "optimal action", "action gap"}};
   std::optional<std::pair<double, std::string>> smallest;
   for (const auto& [name, actions, value, action, gap] : states) {

@@ -32,7 +32,7 @@ void add_array(ExperimentRequest& request, const std::string& name, const Shape&
                const Values<std::int64_t>& indices, const Values<double>& values, bool stacked) {
   const auto array = std::make_shared<SparseArray>(SparseArray{shape, {}, stacked});
   for (std::size_t k = 0; k < values.size(); ++k) array->add(indices(k), values(k));
-  request.arrays.source = "the arrays";
+  request.arrays.source = "arrays";
   request.arrays.arrays.push_back({name, shape, "", [array] { return *array; }});
 }
 

@@ -52,9 +52,8 @@ class Listener:
         start, before = self._first = self._first or (now, done)
         if done > before:
             bar = "#" * int(BAR_WIDTH * done / total)
-            self._show(
-                f"[{bar:<{BAR_WIDTH}}] {done / total:4.0%}  {(now - start) * (total - done) / (done - before):.0f} s left"
-            )
+            seconds_left = (now - start) * (total - done) / (done - before)
+            self._show(f"[{bar:<{BAR_WIDTH}}] {done / total:4.0%}  {seconds_left:.0f} s left")
 
     def _show(self, line: str) -> None:
         if not self._shows or time.monotonic() < self._next_time:

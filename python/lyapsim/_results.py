@@ -98,8 +98,14 @@ class Result:
             import pandas
         except ImportError:
             raise ImportError("to_frame needs pandas. Install it with: pip install pandas") from None
-        table = io.StringIO(self._outcome.summary_csv())
-        return pandas.read_csv(table, float_precision="round_trip", converters={"algorithm": str, "rule": str})
+        # By way of text, since the numbers that older versions of pandas read are not exact.
+        frame = pandas.read_csv(
+            io.StringIO(self._outcome.summary_csv()), dtype=str, keep_default_na=False, na_values=""
+        )
+        numeric = frame.columns.difference(["algorithm", "rule", "final_verdict", "final_cause"])
+        return frame.astype(
+            {name: int if name in ("iteration", "overflowed", "guarded") else float for name in numeric}
+        )
 
     def save(self, folder: FilePath, *, coordinate: Coordinates = (), overwrite: bool = False) -> None:
         """Writes what `out` would have. `overwrite` lets it replace a run that is unfinished."""

@@ -40,7 +40,8 @@ def faults(sources):
             found.append(f"{path} includes itself in the end")
         code = re.sub(r"//.*", "", text)
         if not path.startswith("tools/"):
-            words = " ".join(re.findall(r'"(?:[^"\\\n]|\\.)*"', code)).replace("--default-settings", "")  # gnuplot's
+            words = " ".join(re.findall(r'"(?:[^"\\\n]|\\.)*"', code))
+            words = re.sub("--default-settings|--headless --convert-to", "", words)  # gnuplot's and LibreOffice's
             if re.search(r"[\s\"(`](--[a-z]|-a )", words):
                 found.append(f"{path} spells a flag")
             if re.search(r"\b(std::(cout|cerr|clog)|printf|fmt::print|puts)\b", code):

@@ -72,7 +72,7 @@ TEST(TransitionTable, AFaultIsNamedWithItsPlace) {
     std::string text, place, cause;
   };
   for (const Case& c : std::vector<Case>{
-           {"", "model.csv", "no header"},
+           {"", "model.csv", "is empty"},
            {kRows, "model.csv", "no header"},
            {kHeader, "model.csv", "no transitions"},
            {std::string("PK\3\4\0\0\0\0", 8), "model.csv", "not a text file"},

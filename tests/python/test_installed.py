@@ -6,10 +6,9 @@ import unittest
 from importlib import metadata
 from pathlib import Path
 
+import lyapsim
 import numpy as np
 from support import ROOT, SMALL, SMALL_FLAGS, PackageTest, command, document
-
-import lyapsim
 
 RULE = "gain = parameter(1)\ntheta += gain * f(theta) / (n + 100)\n"
 

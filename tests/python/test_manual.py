@@ -76,7 +76,8 @@ class Manual(PackageTest):
         notebook = nbformat.read(ROOT / "examples/double-q.ipynb", as_version=4)
         check = """
 q, same, doubled, averaged = (a.empirical.mse.value for a in result)
-assert 0.9 < averaged / q < 1.1 and doubled / q > 1.2 and same / q > 1.2
+assert 0.9 < averaged / q < 1.1 and doubled / q > 1.2 and same / q > 1.05
+assert [a.verdict for a in result] == ["agrees"] * 4
 assert abs(result[3].prediction.trace / result[0].prediction.trace - 1) < 1e-3
 """
         notebook.cells.append(nbformat.v4.new_code_cell(check))

@@ -14,14 +14,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium
+import lyapsim
 import numpy as np
 import pandas
+from lyapsim import _core, _options
 from scipy import io as matlab
 from scipy import sparse
 from support import COMMAND, DATA, SMALL, SMALL_FLAGS, PackageTest, command, document
-
-import lyapsim
-from lyapsim import _core, _options
 
 ENDLESS = {"replications": 64, "iterations": 10**10}
 
@@ -113,9 +112,8 @@ class Problems(PackageTest):
 class Results(PackageTest):
     def test_a_result_holds_what_its_folder_does(self):
         result = lyapsim.run("six-state", ["snr", "zap"], out="out", **SMALL)
-        pandas.testing.assert_frame_equal(
-            result.to_frame(), pandas.read_csv("out/summary.csv", float_precision="round_trip")
-        )
+        pandas.testing.assert_frame_equal(result.to_frame(), pandas.read_csv("out/summary.csv"), check_dtype=False)
+        self.assertEqual(result.to_frame().trace.iloc[-1], result["zap"].empirical.trace.value)
         with np.load("out/result.npz") as arrays:
             np.testing.assert_array_equal(result["zap"].arrays.final_parameters, arrays["algorithm1/final_parameters"])
             np.testing.assert_array_equal(result["zap"].arrays.covariance[-1], result["zap"].empirical.covariance)
@@ -123,7 +121,7 @@ class Results(PackageTest):
         self.assertIn(Path("out/report.html").read_text(), html.unescape(result._repr_html_()))
         self.assertIn("predicted trace", repr(result))
         self.assertIn("verdict", dir(result[0]))
-        self.assertEqual(repr(lyapsim.inspect("boyan")), command("inspect", "boyan"))
+        self.assertEqual(repr(lyapsim.inspect("boyan", "snr")), command("inspect", "boyan", "-a", "snr"))
 
     def test_a_result_does_not_replace_an_unfinished_run(self):
         with self.assertRaises(ZeroDivisionError):

@@ -162,15 +162,17 @@ class Parts(Cluster):
         self.assertEqual(lyapsim(*longer).returncode, 0)
 
     def test_extended_the_memory_of_rank_zero_does_not_grow_with_the_ranks(self):
-        report = "import os, resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL); "
-        report += "print(os.environ['OMPI_COMM_WORLD_RANK'], resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        report = """import os, resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+if os.environ["OMPI_COMM_WORLD_RANK"] == "0":
+    print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
         def megabytes(ranks, variables):
             """Each rank has 64 replications, whose matrices take 20 MB."""
             job = ["run", "garnet:states=50,actions=4", "-a", "zap", *CPU, "--iterations", 10, "--keep-state", "yes"]
             job += ["--replications", 64 * ranks, "--out", self.folder]
             done = lyapsim(*job, launcher=[*self.on(ranks), sys.executable, "-c", report], env=variables)
-            return int(dict(line.split() for line in done.stdout.splitlines())["0"]) / 1000
+            return int(done.stdout) / 1000
 
         few = megabytes(2, WITH_MPI)
         self.assertLess(megabytes(8, WITH_MPI), few + 20)

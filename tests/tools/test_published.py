@@ -62,12 +62,12 @@ class DependentFeatures(Files):
         np.savetxt(self.folder / "d.csv", np.c_[self.x[:, 1:], self.y], delimiter=",", header="a,b,c,y", comments="")
         self.data = [self.folder / "d.csv", *FIT]
 
-    def test_rules_without_an_inverse_are_judged_on_the_identified_part(self):
+    def test_extended_rules_without_an_inverse_are_judged_on_the_identified_part(self):
         gain = self.write("G.json", json.dumps((np.eye(4) + 0.3 * np.tri(4)).tolist()))
         rules = ["averaged:gain=0.2", "sa:gain=2,offset=40", f"sa:gain=2,offset=60,matrix={gain}"]
-        rules += ["polsa-d:zeta=0.3,offset=20", "polsa:zeta=0.1,offset=20", "averaged.rule:gain=0.2"]
+        rules += ["polsa-d:zeta=0.3", "polsa:zeta=0.1", "averaged.rule:gain=0.2"]
         named = [word for rule in rules for word in ("-a", rule)]
-        result = document("run", *self.data, *named, "--initial", "1,0,-1,2", "--iterations", "2e4")
+        result = document("run", *self.data, *named, "--initial", "1,0,-1,2", "--iterations", "1e5")
         inverse = np.linalg.pinv(self.x)
         half = inverse * (self.y - self.x @ inverse @ self.y)
         np.testing.assert_allclose(result["problem"]["theta_star"], inverse @ self.y, rtol=1e-9)

@@ -33,7 +33,7 @@ class DataTables(Files):
 
     def test_a_table_gives_one_fit_however_it_is_saved(self):
         rows = list(zip(self.X, self.Y, strict=True))
-        wide = str.maketrans("0123456789.", "０１２３４５６７８９．")
+        wide = {ord(c): ord(c) + 0xFEE0 for c in "0123456789."}
         plain = "".join(f"{x},{y}\n" for x, y in rows)
         texts = [
             (CASES / "write-table.txt").read_text(),
@@ -64,7 +64,20 @@ class DataTables(Files):
         self.assert_fit(self.problem(CASES / "factor.csv", *FIT, *advice), x, y, ["intercept", "dose", "group=south"])
         self.assert_fit(self.problem(CASES / "factor.csv", *FIT), x[:, :2], y, ["intercept", "dose"])
 
-    def test_factors_and_two_words_give_the_sandwich_of_statsmodels(self):
+    def test_levels_that_look_alike_get_a_warning(self):
+        alike = [
+            ("north", "NORTH"),
+            ("north", "north."),
+            ("north", "<b>north</b>"),
+            ("\u00e9t", "e\u0301t"),
+            ("n", "\uff4e"),
+        ]
+        for one, other in [*alike, ("A+", "A-"), ("v1.1", "v11")]:
+            table = self.write("t.csv", f"g,y\n{one},1\n{other},2\n{one},3\n{other},5\n")
+            said = words("predict", table, *FIT, "--columns", "g", *QUICK)
+            self.assertEqual("Spell them alike" in said, (one, other) in alike, other)
+
+    def test_extended_factors_and_two_words_give_the_sandwich_of_statsmodels(self):
         pandas, formulas = need_package("pandas"), need_package("statsmodels.formula.api")
         dice, n = np.random.default_rng(1), 400
         frame = pandas.DataFrame(

@@ -74,8 +74,8 @@ class ManyFeaturesLoop {
     const auto take_passes = [&, path = path, steps = steps,
                               working = numbers(scratch)]<bool kMoves, bool kPredicts, int kMeans>(std::int64_t k) {
       unrolled<2>([&](std::int64_t half) {
-        pass<kMoves, kPredicts, kAveraged ? kMeans : 0>(working + 4 * kVectors * half * length, length, samples,
-                                                        path + k, 4 * half, steps + k, moves[half]);
+        pass<kMoves, kPredicts, static_cast<int>(kAveraged) * kMeans>(
+            working + 4 * kVectors * half * length, length, samples, path + k, 4 * half, steps + k, moves[half]);
       });
     };
     take_passes.template operator()<false, true, 0>(0);
