@@ -85,7 +85,7 @@ TEST(LongAtN, BlocksOfStepsGiveWhatSingleStepsDo) {
 }
 
 // With α = ½/n on A = −1, Var θ_n = Σ_k (Π_{j>k} (1 − ½/j))² / (2k)², which is (log n + c) / (4n).
-TEST(AtN, CostsLittleAtAnyNAndGrowsAsALogarithmOnTheEdge) {
+TEST(LongAtN, CostsLittleAtAnyNAndGrowsAsALogarithmOnTheEdge) {
   const Problem problem = Problem::from_arrays({{"A", {{}, {-1}}}, {"b", {{}, {0}}}, {"noise_covariance", {{}, {1}}}});
   const Prediction late = predicted_at(problem, "sa:gain=0.5", 1e15);
   EXPECT_EQ(late.rate, -1);
@@ -173,7 +173,7 @@ TEST(LongAtN, LongStepsWithATraceHaveTheMomentsOfARun) {
 
 // With a momentum of −1 + 10⁻⁹, the increment flips its sign for 10⁹ steps. The gain is then halved, so the limit is
 // Σ*.
-TEST(AtN, AMomentumThatFlipsItsSignCostsLittleToo) {
+TEST(LongAtN, AMomentumThatFlipsItsSignCostsLittleToo) {
   const Problem problem = Problem::from_arrays({{"A", {{}, {-1}}}, {"b", {{}, {0}}}, {"noise_covariance", {{}, {1}}}});
   const Prediction p = predicted_at(problem, "heavy-ball:momentum=-0.999999999,gain=2,offset=1e9", 1e14);
   ASSERT_TRUE(p.at_n) << p.at_n_reason;

@@ -77,7 +77,7 @@ TEST(Prediction, GivesTheOptimalTraceOfTheLargeGraph) {
 }
 
 // Devraj and Meyn, Fastest Convergence for Q-learning.
-TEST(Prediction, SaNeedsThePublishedGains) {
+TEST(LongPrediction, SaNeedsThePublishedGains) {
   for (const auto& [discount, threshold] : {std::pair{0.8, 45.0}, {0.99, 900.0}}) {
     const Problem problem = Problem::load("six-state", {.discount = discount});
     const Prediction plain = prediction_for(problem, "sa");
@@ -125,7 +125,7 @@ TEST(LongPrediction, HasTheClosedFormsOfOneDimension) {
   EXPECT_EQ(prediction_for(problem, "snr:gain=0.5").minimum_gain, 0.5);
 }
 
-TEST(Prediction, AnUnstableZetaComesWithOneThatWorks) {
+TEST(LongPrediction, AnUnstableZetaComesWithOneThatWorks) {
   for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) {
     for (const std::string rule : {"polsa", "polsa-d", "nesa"}) {
       const Prediction wild = prediction_for(Problem::load("six-state"), rule + ":zeta=50", sampling);
