@@ -200,7 +200,7 @@ void Runner::describe_problem() {
 }
 
 void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget) {
-  // What the moments at finite n may take: in a run, a share of its own time, though a second is never too much.
+  // What the moments at finite n may take: in a run, a share of its own time, though two seconds are never too much.
   constexpr double kShareOfRun = 0.1;
   constexpr double kWithoutRun = 10;
   describe_problem();

@@ -85,9 +85,8 @@ void PartsFolder::keep_only(const std::set<std::string>& files) const {
 
 std::string PartsFolder::remedy() const {
   return fmt::format(
-      "It is a part of the run's checkpoint, so restore it from a copy. Or, if there is a checkpoint.previous, delete "
-      "{} "
-      "and resume from that.",
+      "It is a part of the run's checkpoint, so restore it from a copy. Or, if there is a checkpoint.previous, "
+      "delete {} and resume from that.",
       (run_folder_ / "checkpoint").string());
 }
 

@@ -54,6 +54,10 @@ class CassandraModel {
     std::string_view text;
     std::int64_t line;
   };
+  struct Subject {
+    int action;
+    std::optional<int> state, next;
+  };
   struct Reward {
     int action, state, next;
     double value;
@@ -114,8 +118,8 @@ class CassandraModel {
     if (!at_statement()) refuse_word("a keyword and a colon");
     const std::string_view keyword = peek();
     at_ += peek(1) == ":" ? 2 : 3;
-    if (keyword == "T") return read_transitions();
-    if (keyword == "R") return read_rewards();
+    if (keyword == "T") return read_transitions(subject());
+    if (keyword == "R") return read_rewards(subject());
     if (keyword == "states" || keyword == "actions") {
       Names& listed = keyword == "states" ? states_ : actions_;
       if (!listed.empty()) refuse_word("no second list of them");
@@ -157,20 +161,29 @@ class CassandraModel {
     });
   }
 
-  void read_transitions() {
-    const int action = index_among(actions_);
-    const bool has_state = skip(":");
-    const int state = has_state ? index_among(states_) : kAll;
-    if (skip(":")) {
-      const int next = index_among(states_);
-      return set(action, state, next, number());
-    }
+  // What a T or R statement is about. Its numbers run over the states that it does not name.
+  Subject subject() {
+    Subject named{index_among(actions_)};
+    if (skip(":")) named.state = index_among(states_);
+    if (skip(":")) named.next = index_among(states_);
+    return named;
+  }
+
+  // Calls body(state, next) for each number of a row or of a whole matrix.
+  template <class Body>
+  void each_number(const Subject& named, Body body) const {
+    each_of(named.state ? 0 : kAll, states_,
+            [&](int s) { each_of(kAll, states_, [&](int next) { body(named.state.value_or(s), next); }); });
+  }
+
+  void read_transitions(const Subject& named) {
+    const int action = named.action;
+    const int state = named.state.value_or(kAll);
+    if (named.next) return set(action, state, *named.next, number());
     if (skip("uniform")) return set(action, state, kAll, 1 / static_cast<double>(states_.size()));
     set(action, state, kAll, 0);
-    if (!has_state && skip("identity")) return each_of(kAll, states_, [&](int s) { set(action, s, s, 1); });
-    each_of(has_state ? 0 : kAll, states_, [&](int s) {
-      each_of(kAll, states_, [&](int next) { set(action, has_state ? state : s, next, number()); });
-    });
+    if (!named.state && skip("identity")) return each_of(kAll, states_, [&](int s) { set(action, s, s, 1); });
+    each_number(named, [&](int s, int next) { set(action, s, next, number()); });
   }
 
   // One for each observation, all alike.
@@ -184,21 +197,13 @@ class CassandraModel {
     return value;
   }
 
-  void read_rewards() {
-    const int action = index_among(actions_);
-    const bool has_state = skip(":");
-    const int state = has_state ? index_among(states_) : kAll;
-    if (skip(":")) {
-      const int next = index_among(states_);
-      const bool has_observation = skip(":");
-      if (has_observation && !skip("*")) refuse_word("a * for the observation, if it is to become a table");
-      return rewards_.push_back({action, state, next, has_observation ? number() : reward_for_all_observations()});
-    }
-    each_of(has_state ? 0 : kAll, states_, [&](int s) {
-      each_of(kAll, states_, [&](int next) {
-        rewards_.push_back({action, has_state ? state : s, next, reward_for_all_observations()});
-      });
-    });
+  void read_rewards(const Subject& named) {
+    const bool has_observation = named.next && skip(":");
+    if (has_observation && !skip("*")) refuse_word("a * for the observation, if it is to become a table");
+    const auto read_one = [&](int state, int next) {
+      rewards_.push_back({named.action, state, next, has_observation ? number() : reward_for_all_observations()});
+    };
+    named.next ? read_one(named.state.value_or(kAll), *named.next) : each_number(named, read_one);
   }
 
   std::string source_, comments_, payoff_ = "reward";

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/rules/snr.hpp"
+#include "kernels/teams/elimination.hpp"
 
 namespace lyapsim {
 
@@ -92,27 +93,15 @@ class CountingLstd {
     }
   }
 
-  // By Gauss–Jordan elimination, which needs no pivoting here. Returns 1 if all pivots were positive, and else 0.
+  // It needs no pivoting here. Returns 1 if all pivots were positive, and else 0.
   LYAPSIM_PORTABLE Real invert() const {
     const int d = model_.dimension;
-    Real positive = 1;
-    LYAPSIM_ROLLED
-    for (int p = 0; p < d; ++p) {
-      const VectorOf<Space> pivot_line = matrix_.from(p * d);
-      positive = Team::select(pivot_line[p] > Real(0), positive, Real(0));
-      Real scale = Real(1) / pivot_line[p];
-      Team::each(d, [&](int j) { row_.store(j, j == p ? scale : scale * pivot_line[j]); });
-      Team::each(d, [&](int i) {
-        column_.store(i, matrix_[i * d + p]);
-        matrix_.store(i * d + p, 0);
-      });
+    return invert_in_place(matrix_, column_, row_, [&] {
       Team::each_entry(d, [&](int i) {
         return
             [&, line = matrix_.from(i * d), c = -column_[i]](int j) { line.store(j, Team::fma(c, row_[j], line[j])); };
       });
-      Team::each(d, [&](int j) { pivot_line.store(j, row_[j]); });
-    }
-    return positive;
+    });
   }
 
   // Brings the plain rule's state up to the counts.

@@ -2,37 +2,18 @@
 
 #include <bit>
 
-#include "kernels/cpu/fast_paths/newton.hpp"
+#include "kernels/cpu/fast_paths/row.hpp"
 #include "kernels/fast_paths/frozen_snr.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
-// FrozenSnr, whose runs of plain steps go to NewtonLoop, and whose runs of frozen ones to a bare loop.
-class FrozenLoop : FrozenSnr<TabularSpace<OwnTeam<double>>> {
-  using Team = OwnTeam<double>;
-
+// FrozenSnr as a form for FrozenLoop.
+class FrozenForm : public FrozenSnr<TabularSpace<OwnTeam<double>>> {
  public:
+  using Team = OwnTeam<double>;
   using FrozenSnr::FrozenSnr;
 
-  static std::int64_t scratch(const TabularJob& job) { return NewtonLoop<false>::scratch(job); }
-
-  LYAPSIM_FLATTEN static void run(const TabularJob& job, const StepBlock<double>& step_block) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      Arena<Team> arena(row_of(job, lane));
-      FrozenLoop(job.model, job.setup, arena).take(job, lane, step_block);
-    }
-  }
-
- private:
-  void take(const TabularJob& job, int lane, const StepBlock<double>& step_block) const {
-    for (int k = 0; k < step_block.count; ++k) {
-      k = step_block.steps[k].n > control_[kPlainUntil]
-              ? count_while_certain(job, lane, step_block, k)
-              : take_plain_steps(job, lane, step_block, k, control_[kPlainUntil], sum_);
-      if (k < step_block.count) step({step_block.path[k].lane[lane], nullptr}, step_block.steps[k], false, theta);
-    }
-  }
-
+ protected:
   // What a frozen step reads of its next state. Whole numbers keep the comparison and the address off the busy units.
   struct Choice {
     double value;

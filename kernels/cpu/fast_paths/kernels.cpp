@@ -19,6 +19,7 @@
 #include "kernels/cpu/fast_paths/dense_polsa.hpp"
 #include "kernels/cpu/fast_paths/few_features.hpp"
 #include "kernels/cpu/fast_paths/frozen.hpp"
+#include "kernels/cpu/fast_paths/frozen_loop.hpp"
 #include "kernels/cpu/fast_paths/many_features.hpp"
 #include "kernels/cpu/fast_paths/pairwise.hpp"
 #include "kernels/cpu/fast_paths/sparse_polsa.hpp"
@@ -65,9 +66,9 @@ void take_loop(FastLoopKind kind, TabularKernel& kernel) {
     case pairwise_noise_sum:
       return take<PairwiseLoop<PairwiseNoiseSum>>(kernel);
     case tracking_snr:
-      return take<TrackingLoop>(kernel);
+      return take<FrozenLoop<TrackingForm>>(kernel);
     case frozen_snr:
-      return take<FrozenLoop>(kernel);
+      return take<FrozenLoop<FrozenForm>>(kernel);
     case live_snr:
       return take<NewtonLoop<false>>(kernel);
     case live_zap:

@@ -54,7 +54,7 @@ class NewtonLoop {
  private:
   static constexpr std::int64_t kVectors = 6;  // beside the columns. The greedy choice reads a little past θ.
   static constexpr int kMostPacks = 8;
-  static constexpr std::int64_t kFewestForDelay = 20;  // live columns
+  static constexpr std::int64_t kFewestForDelay = 14;  // live columns
 
   // A step adds weight·(discount·e_next − e_own) to row `own` of the sum, and θ moves by `reach` times that column of
   // the new inverse.
@@ -243,18 +243,5 @@ class NewtonLoop {
   double *live_, *end_of_live_;
   double unit_ = 1;
 };
-
-// For a frozen form of SNR: the plain steps from k on that come before step `last`, which also go into its sum. Returns
-// the next.
-template <class Sum>
-int take_plain_steps(const TabularJob& job, int lane, const StepBlock<double>& step_block, int k, double last,
-                     const Sum& sum) {
-  const int end = static_cast<int>(std::min<double>(step_block.count, k + last - step_block.steps[k].n));
-  if (end == k) return k;
-  NewtonLoop<false>(job, step_block.scratch, lane).take(step_block, k, end, [&](const RowOutcome& o, int action) {
-    sum.add({o.pair, o.next_pair + action, o.entry + action, o.discount});
-  });
-  return end;
-}
 
 }  // namespace lyapsim::cpu::HWY_NAMESPACE

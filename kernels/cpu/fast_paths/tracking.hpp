@@ -1,37 +1,20 @@
 #pragma once
 
-#include "kernels/cpu/fast_paths/newton.hpp"
+#include "kernels/cpu/fast_paths/row.hpp"
 #include "kernels/cpu/fast_paths/row_team.hpp"
 #include "kernels/fast_paths/tracking_snr.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
-// TrackingSnr, whose runs of plain steps go to NewtonLoop, and whose runs of settled ones to a bare loop.
-class TrackingLoop : TrackingSnr<TabularSpace<RowTeam>> {
+// TrackingSnr as a form for FrozenLoop.
+class TrackingForm : public TrackingSnr<TabularSpace<RowTeam>> {
  public:
+  using Team = RowTeam;
   using TrackingSnr::TrackingSnr;
 
-  static std::int64_t scratch(const TabularJob& job) { return NewtonLoop<false>::scratch(job); }
-
-  LYAPSIM_FLATTEN static void run(const TabularJob& job, const StepBlock<double>& step_block) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      Arena<RowTeam> arena(row_of(job, lane));
-      TrackingLoop(job.model, job.setup, arena).take(job, lane, step_block);
-    }
-  }
-
- private:
-  void take(const TabularJob& job, int lane, const StepBlock<double>& step_block) const {
-    for (int k = 0; k < step_block.count; ++k) {
-      k = step_block.steps[k].n > control_[kPlainUntil]
-              ? count_while_settled(job, lane, step_block, k)
-              : take_plain_steps(job, lane, step_block, k, control_[kPlainUntil], sum_);
-      if (k < step_block.count) step({step_block.path[k].lane[lane], nullptr}, step_block.steps[k], false, theta);
-    }
-  }
-
+ protected:
   // Returns the first step whose greedy action is in doubt, or the end.
-  [[nodiscard, gnu::noinline]] LYAPSIM_FLATTEN int count_while_settled(const TabularJob& job, int lane,
+  [[nodiscard, gnu::noinline]] LYAPSIM_FLATTEN int count_while_certain(const TabularJob& job, int lane,
                                                                        const StepBlock<double>& step_block,
                                                                        int k) const {
     const RowOutcome* const outcomes = job.fast_tables->outcomes;

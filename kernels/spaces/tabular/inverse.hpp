@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/spaces/tabular/sum.hpp"
+#include "kernels/teams/elimination.hpp"
 
 namespace lyapsim {
 
@@ -90,20 +91,10 @@ class TabularInverse {
     return column_;
   }
 
-  // S = sum − prior·I, inverted afresh by Gauss–Jordan elimination.
+  // S = sum − prior·I, inverted afresh.
   LYAPSIM_PORTABLE void rebuild(const TabularSum<Team>& sum, Scalar prior) const {
     sum.expand(inverse_, prior);
-    for (int p = 0; p < size_; ++p) {
-      const Vector<Team> pivot_row = inverse_.from(p * size_);
-      Real scale = Real(1) / pivot_row[p];
-      Team::each(size_, [&](int j) { row_.store(j, j == p ? scale : scale * pivot_row[j]); });
-      Team::each(size_, [&](int i) {
-        column_.store(i, inverse_[i * size_ + p]);
-        inverse_.store(i * size_ + p, 0);
-      });
-      subtract_outer_product();
-      Team::each(size_, [&](int j) { pivot_row.store(j, row_[j]); });
-    }
+    invert_in_place(inverse_, column_, row_, [&] { subtract_outer_product(); });
   }
 
  private:
