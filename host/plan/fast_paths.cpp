@@ -27,10 +27,10 @@ bool should_track(const Parameters& p, const Plan& plan) {
   return can_freeze(p, plan) && plan.has_close_actions && plan.may_track_or_count && plan.dimension() <= kLargest;
 }
 
-// PolSA then does better with one replication's dense matrix than with the pattern of a whole group's.
+// PolSA then does better with one replication's dense matrix than with the pattern of a whole vector's.
 bool is_dense(const Parameters& p, const Plan& plan) {
-  constexpr int kMostSlots = 700;  // of which those that are ever used fit in the first cache
-  constexpr double kMostShare = 0.45;
+  constexpr int kMostSlots = 1400;  // of which those that are ever used fit in the first cache
+  constexpr double kMostShare = 0.9;
   const double d = plan.dimension();
   return is_tabular(p, plan) && tabular(plan)->entries > kMostSlots && tabular(plan)->entries > kMostShare * d * d;
 }

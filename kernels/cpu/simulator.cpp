@@ -69,7 +69,7 @@ class GroupSimulator final : public Simulator {
       if constexpr (kOnFeatures) build.fast_paths->take_with_features(path, job.model, kernel);
       if constexpr (kTabular) {
         build.fast_paths->take_tabular(path, kernel);
-        if (is_sparse_polsa(path.loop)) code_bytes_ += CompiledPass::most_bytes(job.model);
+        if (is_sparse_polsa(path.loop)) code_bytes_ += kMostPasses * CompiledPass::most_bytes(job.model);
       }
       job.slots = kernel.slots(job.model);
       parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
@@ -182,10 +182,12 @@ class GroupSimulator final : public Simulator {
     const double* to_user = nullptr;
   };
 
+  static constexpr int kMostPasses = kLanes / kNarrowestVector;  // of an algorithm: one for each vector of a group
+
   struct alignas(64) Group {
     std::array<Mode, kLanes> modes{};
     std::vector<Lanes> slots;
-    std::vector<CompiledPass> passes;  // one for each part
+    std::vector<std::array<CompiledPass, kMostPasses>> passes;  // for each part
   };
 
   [[nodiscard]] RuleKernel<Tables> generic_kernel(const Rule& rule) const {
@@ -198,7 +200,7 @@ class GroupSimulator final : public Simulator {
   Job<Tables> job(Group& group, const Part& part) const {
     Job<Tables> job = part.job;
     job.state = &group.slots[part.state];
-    job.pass = &group.passes[&part - parts_.data()];
+    job.passes = group.passes[&part - parts_.data()].data();
     return job;
   }
 

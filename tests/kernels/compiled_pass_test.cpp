@@ -4,7 +4,10 @@
 #include <gtest/gtest.h>
 #include <sys/prctl.h>
 
+#include <algorithm>
+#include <boost/align/aligned_allocator.hpp>
 #include <cmath>
+#include <numeric>
 #include <random>
 
 #include "kernels/cpu/fast_paths/tables.hpp"
@@ -19,7 +22,7 @@ using cpu::CompiledPass;
 using cpu::PairSlot;
 using cpu::PassKind;
 
-// Random counts on a model's pattern.
+// Random counts on a model's pattern, whose entries have their slots in a random order.
 class Counted {
  public:
   Counted(const std::string& model, double share_of_zeros, int width, PassKind kind = PassKind::plain)
@@ -27,18 +30,21 @@ class Counted {
         model_(std::get<TabularTables<double>>(plan_.model).place(memory_)),
         width_(width),
         kind_(kind),
-        counts(model_.entries),
-        pairs(model_.dimension * cpu::kSlotsOfPair) {
+        place_(model_.entries),
+        counts_(std::int64_t{model_.entries} * width),
+        pairs_(model_.dimension * cpu::kSlotsOfPair * width) {
     std::mt19937_64 random(model_.entries);
     std::uniform_real_distribution<double> uniform;
-    for (int l = 0; l < cpu::kLanes; ++l) {
-      for (cpu::Lanes& slot : counts) slot.lane[l] = uniform(random) < share_of_zeros ? 0 : uniform(random);
-      for (cpu::Lanes& slot : pairs) slot.lane[l] = uniform(random) - 0.5;
-    }
+    for (int entry = 0; entry < model_.entries; ++entry) place_[entry] = entry * width;
+    std::ranges::shuffle(place_, random);
+    for (double& number : counts_) number = uniform(random) < share_of_zeros ? 0 : uniform(random);
+    for (double& number : pairs_) number = uniform(random) - 0.5;
   }
 
+  double& count(int entry, int lane) { return counts_[place_[entry] + lane]; }
+
   CompiledPass::Function ask(double n = CompiledPass::kFirstStep) {
-    return pass.function(n, {model_, counts.data(), width_, kind_});
+    return pass.function(n, {model_, counts_.data(), place_.data(), width_, kind_});
   }
 
   CompiledPass::Function ask_twice(double n = CompiledPass::kFirstStep) {
@@ -48,31 +54,32 @@ class Counted {
 
   // Among all the pairs' slots, of which a pass must leave all but two as they are.
   [[nodiscard]] int wrong_numbers(CompiledPass::Function function) const {
-    std::vector<cpu::Lanes> y = pairs;
-    cpu::Lanes weight;
-    std::ranges::fill(weight.lane, kWeight);
-    function(counts.data(), &y[PairSlot::kDelta], &y[PairSlot::kOtherDelta], y.data(), &weight);
-    const std::vector<cpu::Lanes> right = whole_pass();
-    int wrong = 0;
-    for (std::size_t k = 0; k < y.size(); ++k) {
-      for (int l = 0; l < cpu::kLanes; ++l) wrong += y[k].lane[l] == right[k].lane[l] ? 0 : 1;
-    }
-    return wrong;
+    Numbers found = pairs_;
+    function(counts_.data(), &found[at(0, PairSlot::kDelta)], &found[at(0, PairSlot::kOtherDelta)], found.data(),
+             kWeight);
+    return std::transform_reduce(found.begin(), found.end(), whole_pass().begin(), 0, std::plus(), std::not_equal_to());
   }
 
+  CompiledPass pass;
+
  private:
+  using Numbers = std::vector<double, boost::alignment::aligned_allocator<double, 64>>;
   static constexpr double kWeight = 0.3;
 
-  [[nodiscard]] std::vector<cpu::Lanes> whole_pass() const {
-    std::vector<cpu::Lanes> after = pairs;
-    const std::vector<cpu::Lanes> y = whole_product();
-    for (std::size_t k = 0; k < pairs.size(); k += cpu::kSlotsOfPair) {
-      for (int l = 0; l < cpu::kLanes; ++l) {
-        const auto slot = [&](int which) -> double& { return after[k + which].lane[l]; };
+  [[nodiscard]] std::int64_t at(int pair, int slot, int lane = 0) const {
+    return (pair * cpu::kSlotsOfPair + slot) * width_ + lane;
+  }
+
+  [[nodiscard]] Numbers whole_pass() const {
+    Numbers after = pairs_;
+    for (int l = 0; l < width_; ++l) {
+      const std::vector<double> y = whole_product(l);
+      for (int i = 0; i < model_.dimension; ++i) {
+        const auto slot = [&](int which) -> double& { return after[at(i, which, l)]; };
         const double before = slot(PairSlot::kDelta);
-        const double scaled = slot(PairSlot::kPerVisit) * y[k].lane[l];
+        const double scaled = slot(PairSlot::kPerVisit) * y[i];
         const double change =
-            kind_ == PassKind::unscaled ? std::fma(-slot(PairSlot::kVisits), before, y[k].lane[l]) : scaled - before;
+            kind_ == PassKind::unscaled ? std::fma(-slot(PairSlot::kVisits), before, y[i]) : scaled - before;
         slot(PairSlot::kOtherDelta) = kind_ == PassKind::plain ? scaled : std::fma(kWeight, change, before);
         slot(PairSlot::kTheta) += slot(PairSlot::kOtherDelta);
       }
@@ -80,17 +87,13 @@ class Counted {
     return after;
   }
 
-  [[nodiscard]] std::vector<cpu::Lanes> whole_product() const {
-    std::vector<cpu::Lanes> y(pairs.size());
-    const cpu::Lanes* count = counts.data();
+  [[nodiscard]] std::vector<double> whole_product(int lane) const {
+    std::vector<double> y(model_.dimension);
+    const std::int32_t* place = place_.data();
     for (const RowBlock& block : std::span(model_.blocks, model_.block_count)) {
       for (int i = block.first_row; i < block.first_row + block.height; ++i) {
-        double* const sum = y[i * cpu::kSlotsOfPair].lane;
-        for (const int j : std::span(model_.columns + block.first_column, block.width)) {
-          for (int l = 0; l < cpu::kLanes; ++l)
-            sum[l] = std::fma(count->lane[l], pairs[j * cpu::kSlotsOfPair + PairSlot::kDelta].lane[l], sum[l]);
-          ++count;
-        }
+        for (const int j : std::span(model_.columns + block.first_column, block.width))
+          y[i] = std::fma(counts_[*place++ + lane], pairs_[at(j, PairSlot::kDelta, lane)], y[i]);
       }
     }
     return y;
@@ -101,10 +104,8 @@ class Counted {
   TabularModel<double> model_;
   int width_;
   PassKind kind_;
-
- public:
-  std::vector<cpu::Lanes> counts, pairs;
-  CompiledPass pass;
+  std::vector<std::int32_t> place_;
+  Numbers counts_, pairs_;
 };
 
 class MachineCode : public testing::TestWithParam<InstructionSet> {
@@ -138,14 +139,14 @@ TEST_P(MachineCode, GivesTheBitsOfTheWholePass) {
 }
 
 TEST_P(MachineCode, IsWrittenAgainForANewEntry) {
-  for (int lane = 0; lane < cpu::kLanes; ++lane) {
+  for (int lane = 0; lane < width(); ++lane) {
     Counted counted("six-state", 0.9, width());
-    counted.counts[17] = {};
+    for (int l = 0; l < width(); ++l) counted.count(17, l) = 0;
     const CompiledPass::Function old = counted.ask_twice();
     counted.pass.doubt();
     EXPECT_EQ(counted.ask(), old);
 
-    counted.counts[17].lane[lane] = 1;
+    counted.count(17, lane) = 1;
     EXPECT_EQ(counted.wrong_numbers(old), 2);  // a pair's Δθ, and its θ
     counted.pass.doubt();
     EXPECT_EQ(counted.ask(), nullptr);

@@ -17,14 +17,13 @@ namespace {
 constexpr auto kCompiledFrom = static_cast<std::int64_t>(cpu::CompiledPass::kFirstStep);
 
 // Any move may also jump to any state, so that a group meets a new pair of pairs every thousand steps or so.
-Problem with_rare_jumps(std::uint64_t seed) {
-  constexpr int kStates = 8;
+Problem with_rare_jumps(std::uint64_t seed, int states = 8) {
   constexpr double kJump = 2e-5;
   std::vector<Transition> transitions;
-  for (const Transition& move : random_transitions(seed, kStates, 3, seed == 3)) {
+  for (const Transition& move : random_transitions(seed, states, 3, seed == 3)) {
     transitions.push_back(move);
-    transitions.back().probability *= 1 - kStates * kJump;
-    for (int state = 0; state < kStates; ++state)
+    transitions.back().probability *= 1 - states * kJump;
+    for (int state = 0; state < states; ++state)
       transitions.push_back({move.state, move.action, std::to_string(state), kJump * move.probability, 1});
   }
   return Problem::from_transitions(transitions, 0.7);
@@ -165,11 +164,21 @@ TEST_P(FastPaths, LongPolsaMissesNoChangeOfPolicy) {
   }
 }
 
+// With many states and exact ties, most steps choose actions for their own samples alone.
+TEST_P(FastPaths, PolsaChoosesAlikeForSampledStatesAndForAll) {
+  for (std::uint64_t seed = 0; seed < 4; ++seed) {
+    const Problem problem = Problem::from_transitions(with_twins(random_transitions(seed, 12, 3, seed == 1), 0), 0.9);
+    const Plan plan = plan_of(problem, {{"polsa-d", "polsa"}, {}, seed < 2 ? Start::zero : Start::random, seed});
+    EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 1000)) << seed;
+  }
+}
+
 // Runs start late, with empty counts. New entries fall in all parts of long and short stretches, and between them.
 TEST_P(CompiledPolsa, MissesNoNewCount) {
   const BatchState batch{0, 8, kCompiledFrom};
   for (std::uint64_t seed = 0; seed < 4; ++seed) {
-    const Plan plan = plan_of(with_rare_jumps(seed), {{"polsa-d", "polsa-d:zeta=0.4", "polsa"}, {}, {}, seed});
+    const int states = seed % 2 == 0 ? 5 : 12;  // whose counts keep their zeros, and are packed
+    const Plan plan = plan_of(with_rare_jumps(seed, states), {{"polsa-d", "polsa-d:zeta=0.4", "polsa"}, {}, {}, seed});
     EXPECT_TRUE(gives_the_bits_of_single_steps(plan, 6000, batch)) << seed;
     expect_new_code(3);
     const auto halting = started(plan, batch);

@@ -9,19 +9,20 @@
 
 namespace lyapsim::cpu {
 
-// Sparse PolSA's pass, as machine code that is written for those of a group's counts that are not zero. A loop over
+// Sparse PolSA's pass, as machine code that is written for those of a vector's counts that are not zero. A loop over
 // those would spend what it saves on loading their indices and their coordinates of Δθ.
 //
 // Each row adds its terms in the order of their columns, so for a finite Δθ the bits are those of the whole product.
 class CompiledPass {
  public:
   // `from` and `to` are the first pair's slots for the old and the new Δθ. The pass also adds the new one to θ.
-  using Function = void (*)(const Lanes* counts, const Lanes* from, Lanes* to, Lanes* pairs, const Lanes* weight);
+  using Function = void (*)(const double* counts, const double* from, double* to, double* pairs, double weight);
 
   struct Counts {
     const TabularModel<double>& model;
-    const Lanes* slots;
-    int width;  // of a vector: 4 or 8 numbers
+    const double* slots;
+    const std::int32_t* place;  // of each entry among the slots, in numbers. It changes only with a new entry.
+    int width;                  // of a slot: 4 or 8 numbers
     PassKind pass;
   };
 

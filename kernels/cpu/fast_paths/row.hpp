@@ -77,15 +77,6 @@ inline void each_later_action(int actions, Body body) {
   }
 }
 
-// a > b ? a : b, also where one is a NaN.
-inline LaneReal greater_or_second(const LaneReal& a, const LaneReal& b) {
-  return by_part([&](int p) { return hn::Max(a.part[p], b.part[p]); });
-}
-
-inline LaneReal lesser_or_second(const LaneReal& a, const LaneReal& b) {
-  return by_part([&](int p) { return hn::Min(a.part[p], b.part[p]); });
-}
-
 // From position `missing_actions` on: +∞ for each action that is there, and then −∞.
 alignas(64) inline constexpr auto kCeilings = [] {
   std::array<double, std::size_t{2} * kMostFastActions> ceilings{};

@@ -41,10 +41,11 @@ LaneModel place_lanes(const TabularTables<double>& tables, TableMemory& at) {
   std::vector<LaneOutcome> outcomes;
   outcomes.reserve(tables.outcomes.size());
   for (const TabularOutcome<double>& o : tables.outcomes)
-    outcomes.push_back(
-        {o.reward, o.discount, position_of(o.pair), position_of(o.next_pair), o.entry, block_of[o.pair]});
+    outcomes.push_back({o.reward, o.discount, position_of(o.pair), position_of(o.next_pair), o.entry,
+                        static_cast<std::int32_t>(o.next_actions)});
   model.outcomes = at(std::move(outcomes));
   model.blocks = at(std::move(blocks));
+  model.block_of = at(std::move(block_of));
   return model;
 }
 

@@ -32,9 +32,9 @@ constexpr std::int64_t first_values(std::int64_t state, int max_actions) {
 inline constexpr std::int64_t kSlotsOfPair = 7;
 
 // A step reads Δθ from one of two slots, and writes it to the other. A state's first pair has the bits of its greedy
-// action.
+// action, and the very first has the push of the step in hand.
 struct PairSlot {
-  enum : std::uint8_t { kTheta, kDelta, kOtherDelta, kVisits, kPerVisit, kAction, kCount };
+  enum : std::uint8_t { kTheta, kDelta, kOtherDelta, kVisits, kPerVisit, kAction, kPush, kCount };
 };
 static_assert(PairSlot::kCount <= kSlotsOfPair);
 
@@ -45,21 +45,24 @@ enum class PassKind : std::uint8_t {
   plain,     // y / visits, which is the scaled one with a weight of 1
 };
 
-// Where a pair's slots begin, in numbers.
+inline constexpr int kNarrowestVector = 4;  // of those that have fast loops
+
+// Where a pair's slots begin, in numbers, if a slot is one of the narrowest vectors.
 constexpr std::int32_t position_of(std::int64_t pair) {
-  return static_cast<std::int32_t>(pair * kSlotsOfPair * kLanes);
+  return static_cast<std::int32_t>(pair * kSlotsOfPair * kNarrowestVector);
 }
 
 struct alignas(32) LaneOutcome {
   double reward, discount;
   std::int32_t own, next;  // the positions of the pair, and of the next state's first
-  std::int32_t entry, block;
+  std::int32_t entry, next_actions;
 };
 
 struct LaneModel {
   const LaneOutcome* outcomes = nullptr;
   const RowBlock* blocks = nullptr;                   // in order of height
   std::int32_t blocks_up_to[RowBlock::kMaxHeight]{};  // a height of 1, 2, …
+  const std::int32_t* block_of = nullptr;             // each pair
 };
 
 // An outcome of TD, whose rows are aligned, and padded with zeros.

@@ -39,7 +39,7 @@ struct Job {
   const FastTables* fast_tables;
   Lanes* state;
   std::int64_t slots;
-  CompiledPass* pass;  // for sparse PolSA
+  CompiledPass* passes;  // for sparse PolSA, one for each vector of the group
 };
 
 enum class Interleaving : std::uint8_t {

@@ -172,10 +172,6 @@ struct LaneTeam {
   static Real fma(const Real& a, const Real& b, const Real& c) {
     return by_part([&](int p) { return hn::MulAdd(a.part[p], b.part[p], c.part[p]); });
   }
-  // c − ab
-  static Real subtract_product(const Real& c, const Real& a, const Real& b) {
-    return by_part([&](int p) { return hn::NegMulAdd(a.part[p], b.part[p], c.part[p]); });
-  }
   static Real pow(const Real& base, double exponent) {
     return by_part([&](int p) { return hn::Exp(Tag(), hn::Set(Tag(), exponent) * hn::Log(Tag(), base.part[p])); });
   }
@@ -241,10 +237,6 @@ struct LaneTeam {
       double* part = part_of(array[at.lane[l]], l);
       hn::Store(hn::IfThenElse(only(l), x.part[l / kWidth], hn::Load(Tag(), part)), Tag(), part);
     });
-  }
-  static void add_in_lane(Lanes& slot, int lane, const Real& x) {
-    double* part = part_of(slot, lane);
-    hn::Store(hn::Load(Tag(), part) + hn::IfThenElseZero(only(lane), x.part[lane / kWidth]), Tag(), part);
   }
 
   template <class Body>
