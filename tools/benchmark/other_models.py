@@ -64,7 +64,8 @@ def time_rows(rows: list[Row], repeats: int) -> None:
         print(row.text(take_turns(timers, repeats)), flush=True)
 
 
-def time_random_models(folder: Path, plain: Path) -> None:
+def time_random_models(folder: Path, plain: Path, repeats: int) -> None:
+    """The worst of many single timings would show the machine's busiest moment, so each is a median."""
     ratios: dict[str, list[tuple[float, str]]] = {rule: [] for rule in ALL}
     for seed in range(RANDOM_MODELS):
         model, words = write_random_mdp(folder / "random.csv", seed)
@@ -72,8 +73,10 @@ def time_random_models(folder: Path, plain: Path) -> None:
         for rule in ALL:
             row = tabular_row(plain, model, discount, rule)
             rival = rival_timers(row, 10**6 if rule in ("watkins", "nesa") else 5 * 10**4)["C++"]
-            ratios[rule].append((rival() / lyapsim_timer(row.arguments, 0.15)(), f"{words}, discount {discount}"))
-    print(f"\nRatios to the yardstick on {RANDOM_MODELS} random MDPs, from one pass.\n")
+            times = take_turns({"lyapsim": lyapsim_timer(row.arguments, 0.15), "C++": rival}, repeats)
+            ratio = statistics.median(times["C++"]) / statistics.median(times["lyapsim"])
+            ratios[rule].append((ratio, f"{words}, discount {discount}"))
+    print(f"\nRatios to the yardstick on {RANDOM_MODELS} random MDPs, each from medians of {repeats}.\n")
     print("| rule | median | worst | where |\n" + "| --- " * 4 + "|")
     for rule, found in ratios.items():
         worst, where = min(found)
@@ -111,7 +114,7 @@ def main() -> None:
         if chosen.only in "precision":
             time_precision(plain, chosen.repeats)
         if chosen.only in "random":
-            time_random_models(folder, plain)
+            time_random_models(folder, plain, chosen.repeats)
 
 
 if __name__ == "__main__":
