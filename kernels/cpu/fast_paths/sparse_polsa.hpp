@@ -161,7 +161,7 @@ class SparsePolsa : PairSlot {
     if (code_ != nullptr) [[likely]] {
       code_(counts_.packed(), from_->lane, to_->lane, pairs_->lane, weight);
     } else if (kind_of_pass() == PassKind::plain) {
-      pass_by_loops<kScaled>(counts_, pairs_, from_, to_, weight);
+      pass_by_loops<true>(counts_, pairs_, from_, to_, weight);
     } else {
       pass_by_loops<false>(counts_, pairs_, from_, to_, weight);
     }
