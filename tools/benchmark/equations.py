@@ -30,11 +30,15 @@ class Row:
     rivals: dict[str, Contender]
     iterations: int = 2 * 10**6
 
+    def ratio(self, times: dict[str, list[float]]) -> float:
+        """The fastest rival's median time over lyapsim's."""
+        return min(statistics.median(times[name]) for name in self.rivals) / statistics.median(times["lyapsim"])
+
     def text(self, times: dict[str, list[float]]) -> str:
         median = {name: statistics.median(values) for name, values in times.items()}
         own = f"{median['lyapsim']:.1f} ({min(times['lyapsim']):.1f} to {max(times['lyapsim']):.1f})"
         rivals = ", ".join(f"{name} {median[name]:.1f}" for name in self.rivals)
-        ratio = f"{min(median[name] for name in self.rivals) / median['lyapsim']:.1f}x" if self.rivals else ""
+        ratio = f"{self.ratio(times):.1f}x" if self.rivals else ""
         return f"| {self.title} | {own} | {rivals} | {ratio} |"
 
 

@@ -74,8 +74,7 @@ def time_random_models(folder: Path, plain: Path, repeats: int) -> None:
             row = tabular_row(plain, model, discount, rule)
             rival = rival_timers(row, 10**6 if rule in ("watkins", "nesa") else 5 * 10**4)["C++"]
             times = take_turns({"lyapsim": lyapsim_timer(row.arguments, 0.15), "C++": rival}, repeats)
-            ratio = statistics.median(times["C++"]) / statistics.median(times["lyapsim"])
-            ratios[rule].append((ratio, f"{words}, discount {discount}"))
+            ratios[rule].append((row.ratio(times), f"{words}, discount {discount}"))
     print(f"\nRatios to the yardstick on {RANDOM_MODELS} random MDPs, each from medians of {repeats}.\n")
     print("| rule | median | worst | where |\n" + "| --- " * 4 + "|")
     for rule, found in ratios.items():

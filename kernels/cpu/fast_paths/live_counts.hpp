@@ -21,9 +21,9 @@ inline PartSlot* after(PartSlot* first, std::int64_t position) {
 // were greedy only for a moment, if at all. Leaving out zeros changes no bit, so a lane does not depend on the others.
 class LiveCounts {
  public:
-  // In slots of the part.
+  // In slots of the part: the one for `kNotLive`, the counts, and the three arrays of indices.
   static std::int64_t scratch(const TabularJob& job) {
-    return job.model.entries + job.model.entries / kWidth + job.model.dimension / kWidth + 3;
+    return 1 + job.model.entries + whole_packs(job.model.entries + job.model.dimension) / kWidth;
   }
 
   // `kept` is where the rule has them. With `keeps_zeros`, every column counts as live, and so no entry moves.

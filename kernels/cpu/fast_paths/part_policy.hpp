@@ -25,9 +25,9 @@ class PartPolicy : PairSlot {
   // Makes `action` right for the next state of each lane's outcome. `delta` is the first pair's slot for Δθ.
   template <class Outcome>
   void choose(const PartSlot* delta, Outcome outcome_of) {
-    if (credit_ > 0 || !hn::AllTrue(Tag(), all(kHuge) > known_.largest_move)) {
+    if (credit_ > 0 || !moves_are_bounded()) {
       known_ = choose_all(model_, pairs_, delta);
-      may_overflow_ = may_overflow_ || !hn::AllTrue(Tag(), all(kHuge) > known_.largest_move);
+      may_overflow_ = may_overflow_ || !moves_are_bounded();
       credit_ = std::min(credit_, kMostSaved * cost_) - cost_;
       if (credit_ <= 0) credit_ = -kPause * cost_;
     } else {
@@ -60,6 +60,8 @@ class PartPolicy : PairSlot {
   static constexpr int kMostSaved = 4;
   static constexpr int kPause = 32;  // once the credit has run out
 
+  [[nodiscard]] bool moves_are_bounded() const { return hn::AllTrue(Tag(), all(kHuge) > known_.largest_move); }
+
   static Pack bits_of(std::int64_t action) {
     return all(std::bit_cast<double>(
         Action{static_cast<std::uint32_t>(action), static_cast<std::uint32_t>(position_of(action))}));
@@ -78,10 +80,7 @@ class PartPolicy : PairSlot {
       action = hn::IfThenElse(value > best, bits_of(a), action);
       best = hn::Max(value, best);
     }
-    unrolled<kWidth>([&](int l) {
-      double* const slot = after(pairs_, outcome_of(l).next)[kAction].lane;
-      store(slot, hn::IfThenElse(only(l), action, load(slot)));
-    });
+    unrolled<kWidth>([&](int l) { store_lane(after(pairs_, outcome_of(l).next)[kAction].lane, l, action); });
   }
 
   [[gnu::noinline]] LYAPSIM_FLATTEN static Certificate choose_all(const TabularModel<double>& model, PartSlot* pair,

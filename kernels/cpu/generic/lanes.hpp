@@ -60,6 +60,10 @@ inline hn::Mask<Tag> only(int lane) {
   return hn::LoadMaskBits(Tag(), bits);
 }
 
+inline void store_lane(double* pack, int lane, Pack x) {
+  hn::Store(hn::IfThenElse(only(lane), x, hn::Load(Tag(), pack)), Tag(), pack);
+}
+
 // Takes lane l from source(l).
 template <class Source>
 inline Pack merge_pack(Source source) {
@@ -233,10 +237,7 @@ struct LaneTeam {
     return merge([&](int l) { return hn::Load(Tag(), part_of(array[at.lane[l]], l)); });
   }
   static void scatter(Array array, const Index& at, const Real& x) {
-    unrolled<kLanes>([&](int l) {
-      double* part = part_of(array[at.lane[l]], l);
-      hn::Store(hn::IfThenElse(only(l), x.part[l / kWidth], hn::Load(Tag(), part)), Tag(), part);
-    });
+    unrolled<kLanes>([&](int l) { store_lane(part_of(array[at.lane[l]], l), l, x.part[l / kWidth]); });
   }
 
   template <class Body>
