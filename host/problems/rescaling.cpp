@@ -129,8 +129,9 @@ std::shared_ptr<const Rescaling> whiten_dependent(const Instance& instance, cons
 Rescaling::Rescaling(Problem::Definition rescaled, const Instance& original, Basis own_basis)
     : problem(std::move(rescaled)), instance(problem, original), basis(std::move(own_basis)) {}
 
-MatrixXd Identified::axes() const {
-  return part.basis.to_user * MatrixXd::Identity(part.problem.dimension(), part.problem.dimension());
+MatrixXd Identified::projection() const {
+  const MatrixXd axes = part.basis.to_user * MatrixXd::Identity(part.problem.dimension(), part.problem.dimension());
+  return axes * MatrixXd(axes.transpose());
 }
 
 const Identified* identified_part(const Instance& instance) {

@@ -31,7 +31,8 @@ struct Identified {
   // With orthonormal axes, in which a rule that treats all directions alike is the same rule.
   Rescaling part;
 
-  [[nodiscard]] Eigen::MatrixXd axes() const;
+  // On the identified part, in the user's coordinates.
+  [[nodiscard]] Eigen::MatrixXd projection() const;
 };
 
 // Null if the features are independent, or there are none.

@@ -36,7 +36,7 @@ class ControlledSimulator final : public Simulator {
         noise_plan_(make_noise_plan(instance, plan)),
         algorithms_(make_simulator(plan, hardware, cpu::Execution::compiled, 1 - kNoiseShareOfGpu)),
         noise_(make_simulator(noise_plan_, hardware, cpu::Execution::compiled, kNoiseShareOfGpu)),
-        slots_(d_) {
+        slots_(control_->dimension) {
     if (hardware.backend == Backend::cuda) check_gpu(*noise_, noise_plan_, kSmallestChunk);
     for (const Control::Variate& variate : control_->variates)
       first_slots_.push_back(std::exchange(slots_, slots_ + variate.size));
@@ -102,10 +102,9 @@ class ControlledSimulator final : public Simulator {
       const Eigen::Map<const MatrixXd> theta(rows.data(), d_, position_.count);
       cpu::in_parallel(chunks, threads_, [&](std::int64_t c) {
         const std::int64_t count = std::min(size, position_.count - c * size);
-        (*sums)[variate.algorithm * chunks + c] =
-            control_sums(theta.middleCols(c * size, count),
-                         variate.to_user * latest_.block(first_slots_[v] + variate.answer, c * size, d_, count),
-                         request.details[variate.algorithm]);
+        const auto answer = latest_.block(first_slots_[v] + variate.answer, c * size, variate.answer_size, count);
+        (*sums)[variate.algorithm * chunks + c] = control_sums(
+            theta.middleCols(c * size, count), variate.to_user * answer, request.details[variate.algorithm]);
       });
     }
     algorithms_->measure(request, [=, first = position_.first](Measurement&& chunk) {
@@ -133,7 +132,7 @@ class ControlledSimulator final : public Simulator {
     const Snapshot noise = noise_->snapshot(0);
     const std::vector<Mode> modes = h.size() > 0 ? noise_->save().modes : std::vector<Mode>();
     MatrixXd sums = MatrixXd::Zero(d_, state_.cols());
-    MatrixXd later = sums;
+    MatrixXd later = MatrixXd::Zero(control_->dimension, sums.cols());
     std::ranges::copy(noise.theta, sums.data());
     for (std::int64_t r = 0; r < position_.count && h.size() > 0; ++r) {
       const auto mode = std::ranges::lower_bound(first_cells_, modes[r].first_cell) - first_cells_.begin();
@@ -147,12 +146,13 @@ class ControlledSimulator final : public Simulator {
 
   // Products take whole chunks, so that a replication's rounding does not depend on its batch.
   void take(const Control::Block& block) {
-    latest_.topRows(d_) = martingale();
+    const int rows = control_->dimension;
+    latest_.topRows(rows) = martingale();
     cpu::in_parallel(state_.cols() / kSmallestChunk, threads_, [&](std::int64_t c) {
       const auto part = [&](MatrixXd& of, std::int64_t first, int size) {
         return of.block(first, c * kSmallestChunk, size, kSmallestChunk);
       };
-      const MatrixXd noise = part(latest_, 0, d_) - part(state_, 0, d_);
+      const MatrixXd noise = part(latest_, 0, rows) - part(state_, 0, rows);
       for (std::size_t v = 0; v < block.weights.size(); ++v) {
         const int size = control_->variates[v].size;
         part(latest_, first_slots_[v], size) = block.weights[v].applied(part(state_, first_slots_[v], size), noise);

@@ -141,8 +141,7 @@ BellmanTables bellman_tables(const DecisionProblem& problem) {
 
 // Each rule runs on the user's features, and takes the way of a whitened one only to have its θ projected.
 void measure_identified_part(const Identified& identified, Plan& plan) {
-  const Eigen::MatrixXd axes = identified.axes();
-  plan.whitened = {std::get<FeatureTables>(plan.model), to_matrix(axes * Eigen::MatrixXd(axes.transpose())).values};
+  plan.whitened = {std::get<FeatureTables>(plan.model), to_matrix(identified.projection()).values};
   for (FittedAlgorithm& fitted : plan.algorithms) {
     fitted.whitened = true;
     fitted.whitened_start = plan.initial_theta;

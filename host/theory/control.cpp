@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "host/problems/rescaling.hpp"
 #include "host/text/wording.hpp"
 #include "host/theory/martingale.hpp"
 
@@ -57,10 +56,6 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
                                    : "the noise of a written problem is known only by sampling");
     return;
   }
-  if (identified_part(instance) != nullptr) {
-    std::ranges::fill(reasons, "the features are dependent");
-    return;
-  }
   Stopwatch stopwatch(listener);
   stopwatch.begin("the control variates", HUGE_VAL);  // with no limit, since every rank must find the same weights
   Predictor predictor(instance, iterations, {HUGE_VAL, HUGE_VAL}, stopwatch);
@@ -73,7 +68,7 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   for (std::size_t a = 0; a < algorithms.size(); ++a) {
     if (const std::optional<Response> response = Response::of(instance, predictor, algorithms[a], stopwatch)) {
       responses.push_back(*response);
-      variates.push_back({a, response->size, response->answer, response->to_user});
+      variates.push_back({a, response->size, response->answer, response->answer_size, response->to_user});
     } else {
       reasons[a] =
           fmt::format("its linearised state is singular or has more than {} numbers", Response::kLargestFollowed);
@@ -92,6 +87,7 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   }
 
   NoiseMartingale martingale(theory.linear());
+  dimension = theory.linear().dimension();
   later = martingale.later;
   // With features, a sample is a gradient.
   samples_from_user =
@@ -99,7 +95,7 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   std::vector<MatrixXd> states;  // their covariances
   states.reserve(variates.size());
   for (const Variate& variate : variates) states.emplace_back(MatrixXd::Zero(variate.size, variate.size));
-  MatrixXd before = MatrixXd::Zero(d, d);
+  MatrixXd before = MatrixXd::Zero(dimension, dimension);
   for (std::int64_t first = 0; const std::int64_t end : ends) {
     if (first == iterations) break;
     stopwatch.check();
@@ -111,8 +107,8 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
       states[v] = weights.carried(weights.carried(states[v]).transpose()) + sandwich(weights.gain, noise);
       if (block.end < iterations && !std::ranges::binary_search(regular, end)) continue;
       Variate& variate = variates[v];
-      variate.covariances[block.end] =
-          variate.to_user.covariance(states[v].block(variate.answer, variate.answer, d, d));
+      variate.covariances[block.end] = variate.to_user.covariance(
+          states[v].block(variate.answer, variate.answer, variate.answer_size, variate.answer_size));
     }
     first = block.end;
   }

@@ -21,7 +21,7 @@ struct Control {
 
   struct Variate {
     std::size_t algorithm;
-    int size, answer;
+    int size, answer, answer_size;
     Transform to_user;
     std::map<std::int64_t, Eigen::MatrixXd> covariances;  // at the checkpoints, in the user's coordinates
   };
@@ -33,6 +33,7 @@ struct Control {
   std::vector<Variate> variates;
   std::vector<std::string> reasons;  // why an algorithm has none
   std::vector<Block> blocks;
+  int dimension = 0;  // of the martingale, which lacks the directions that dependent features cannot tell apart
   // The martingale is samples_from_user·(the noise's sum + g·trace) + h.
   Transform samples_from_user;
   Linearisation::LaterNoise later;

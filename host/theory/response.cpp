@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "host/linear_algebra/units.hpp"
+#include "host/problems/rescaling.hpp"
 #include "host/theory/rest_path.hpp"
 
 namespace lyapsim {
@@ -38,7 +39,7 @@ MatrixXd Response::Weights::applied(const MatrixXd& z, const MatrixXd& noise) co
 
 Response Response::optimal(const Theory& rescaled, double offset) {
   Response response;
-  response.size = rescaled.linear().dimension();
+  response.size = response.answer_size = rescaled.linear().dimension();
   response.to_user = rescaled.basis.to_user;
   response.inverse_ = &rescaled.field().inverse;
   response.offset_ = offset;
@@ -61,6 +62,9 @@ Response Response::of_written_rule(const Instance& instance, const Theory& resca
   Response response;
   response.size = rest->size();
   response.answer = rest->position_of(map->estimate);
+  response.answer_size = instance.problem.dimension();
+  if (const Identified* identified = identified_part(instance))
+    response.to_user = Transform::dense(identified->projection());
   response.step_at_ = [map, rest,
                        to_user = rescaled.basis.sample_to_user * rescaled.field().identity()](std::int64_t n) {
     const auto step = static_cast<double>(n);
@@ -85,9 +89,12 @@ std::optional<Response> Response::of(const Instance& instance, Predictor& predic
   Response response;
   response.size = recursion.size;
   response.answer = recursion.iterates.back();
+  response.answer_size = recursion.dimension;
   response.to_user = subject.theory.basis.to_user;
-  const MatrixXd to_own =
-      (&subject.theory == &rescaled ? Transform() : rescaled.basis.sample_to_user) * field.identity();
+  // The axes of any other theory are orthonormal, so a sample changes to them as θ does.
+  const MatrixXd to_own = &subject.theory == &rescaled
+                              ? field.identity()
+                              : subject.theory.basis.from_user * (rescaled.basis.sample_to_user * field.identity());
   response.step_at_ = [recursion, &field, to_own](std::int64_t n) {
     const auto [drift, gain, argument] = recursion.at(n);
     const MatrixXd H = filled_with(gain, recursion.size, recursion.dimension);

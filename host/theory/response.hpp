@@ -33,8 +33,9 @@ class Response {
   [[nodiscard]] bool is_optimal() const { return !step_at_; }
 
   int size = 0;
-  int answer = 0;     // where θ − θ* begins in z
-  Transform to_user;  // of that part
+  int answer = 0;       // where θ − θ* begins in z
+  int answer_size = 0;  // which is under the problem's dimension if that part is only the identified one
+  Transform to_user;    // of that part
 
  private:
   struct Step {

@@ -76,6 +76,49 @@ class DependentFeatures(Files):
             self.assertEqual((a["verdict"], a["comparison"]["directions"]), ("agrees", 3), a["label"])
             self.assertLess(np.abs(np.array(a["empirical"]["covariance"]) @ [0, 1, -2, -1]).max(), 1e-8)
 
+    def exact_trace(self, start, gain, offset, steps):
+        """Of n Cov(theta_n) for `sa`, on the identified part, by following the moments of (theta, 1)."""
+        slopes = np.zeros((60, 5, 5))
+        slopes[:, :4] = self.x[:, :, None] * np.c_[-self.x, self.y][:, None]
+        moments = np.outer([*start, 1], [*start, 1])
+        for n in range(1, steps + 1):
+            maps = np.eye(5) + gain / (n + offset) * slopes
+            moments = (maps @ moments @ maps.transpose(0, 2, 1)).mean(axis=0)
+        covariance = moments[:4, :4] - np.outer(moments[:4, 4], moments[:4, 4])
+        return steps * np.trace(np.linalg.pinv(self.x) @ self.x @ covariance)
+
+    def test_extended_the_controlled_estimate_is_of_the_identified_part(self):
+        gain = self.write("G.json", json.dumps((np.eye(4) + 0.3 * np.tri(4)).tolist()))
+        written = self.write("sa.rule", "theta += 2 * f(theta) / (n + 40)\n")
+        rules = ["sa:gain=2,offset=40", written, f"sa:gain=2,offset=60,matrix={gain}", "averaged:gain=0.05"]
+        rules += ["polsa:zeta=0.1"]
+        named = [word for rule in rules for word in ("-a", rule)]
+        start = np.linalg.pinv(self.x) @ self.y + [0, 1, -2, -1]  # a solution, but not the shortest
+        options = [*named, "--estimator", "controlled", "--iterations", "1e4", "--initial", ",".join(map(str, start))]
+        found = document("run", *self.data, *options)["algorithms"]
+        for a in found:
+            controlled = a["empirical"]["controlled"]
+            self.assertGreater(controlled["variance_reduction"], 10, a["label"])
+            self.assertLess(np.abs(np.array(controlled["covariance"]) @ [0, 1, -2, -1]).max(), 1e-8)
+        exact = self.exact_trace(start, 2, 40, 10**4)
+        for a in found[:2]:
+            low, high = a["empirical"]["controlled"]["trace"]["interval"]
+            self.assertLess(abs(exact - (low + high) / 2), high - low)  # four standard errors
+            self.assertGreater(abs(1.03 * exact - (low + high) / 2), high - low)
+
+    def test_extended_the_control_is_the_one_on_orthonormal_axes_of_the_identified_part(self):
+        axes = np.linalg.svd(self.x[:, 1:])[2][:2].T
+        np.savetxt(
+            self.folder / "i.csv", np.c_[self.x[:, 1:] @ axes, self.y], delimiter=",", header="a,b,y", comments=""
+        )
+        options = ["-a", "averaged:gain=0.2,offset=20", "-a", "heavy-ball:gain=0.1,exponent=0.7", "--iterations", "1e4"]
+        runs = [
+            document("run", self.folder / name, *FIT, *options, "--estimator", "controlled")["algorithms"]
+            for name in ("d.csv", "i.csv")
+        ]
+        dependent, independent = ([a["empirical"]["controlled"]["trace"]["interval"] for a in run] for run in runs)
+        np.testing.assert_allclose(dependent, independent, rtol=1e-6)
+
     def test_the_increments_of_polsa_d_are_those_of_its_own_scaling(self):
         a = document("run", *self.data, "-a", "polsa-d:zeta=0.3,offset=20", "--iterations", "2e4")["algorithms"][0]
         predicted = np.trace(a["prediction"]["increment_covariance"])
