@@ -24,8 +24,9 @@ struct Plan {
   std::vector<FittedAlgorithm> algorithms;
   std::vector<double> initial_theta, theta_star;
   std::uint64_t seed = 0;
-  std::int64_t iterations = 0;  // bounds the tables by visit count, and changes no iterate
-  WhitenedFeatures whitened;    // empty unless an algorithm runs on them
+  std::int64_t iterations = 0;     // bounds the tables by visit count, and changes no iterate
+  WhitenedFeatures whitened;       // empty unless an algorithm runs on them
+  std::vector<double> projection;  // on the identified part, row by row; empty unless the features are dependent
   // What decides between fast paths, besides the tables.
   bool is_trajectory = false;      // each sample begins where the last one ended, unless that ended an episode
   bool has_close_actions = false;  // for the noise and the discount
@@ -36,6 +37,10 @@ struct Plan {
   // Kernels iterate on θ less this.
   [[nodiscard]] std::vector<double> origin() const;
   [[nodiscard]] std::vector<double> start_from_origin(const FittedAlgorithm& algorithm) const;
+  // Results are about this matrix times the algorithm's own θ, or about that θ itself if the matrix is empty.
+  [[nodiscard]] const std::vector<double>& to_user(const FittedAlgorithm& algorithm) const {
+    return algorithm.whitened ? whitened.to_user : projection;
+  }
 
   // The tables on which the algorithm runs, which are of the model's type.
   template <class Tables>

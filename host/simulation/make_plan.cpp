@@ -139,15 +139,6 @@ BellmanTables bellman_tables(const DecisionProblem& problem) {
   return tables;
 }
 
-// Each rule runs on the user's features, and takes the way of a whitened one only to have its θ projected.
-void measure_identified_part(const Identified& identified, Plan& plan) {
-  plan.whitened = {std::get<FeatureTables>(plan.model), to_matrix(identified.projection()).values};
-  for (FittedAlgorithm& fitted : plan.algorithms) {
-    fitted.whitened = true;
-    fitted.whitened_start = plan.initial_theta;
-  }
-}
-
 }  // namespace
 
 std::vector<double> initial_theta(const Problem::Definition& problem, const Settings& settings) {
@@ -219,7 +210,8 @@ Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted
   for (FittedAlgorithm& fitted : plan.algorithms) {
     if (fitted.whitened) fitted.whitened_start = whitened_start(instance, fitted, settings);
   }
-  if (const Identified* identified = identified_part(instance)) measure_identified_part(*identified, plan);
+  if (const Identified* identified = identified_part(instance))
+    plan.projection = to_matrix(identified->projection()).values;
   return plan;
 }
 

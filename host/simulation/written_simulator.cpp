@@ -110,16 +110,17 @@ class BatchSimulator final : public WrittenSimulator {
       rows.theta[k] *= rows.guarded[k / d_] == 0 ? sign : NAN;
       rows.increment[k] *= sign;
     }
-    if (plan_.algorithms[algorithm].whitened) to_user(rows.theta), to_user(rows.increment);
+    if (const std::vector<double>& to_user = plan_.to_user(plan_.algorithms[algorithm]); !to_user.empty())
+      transform(to_user, rows.theta), transform(to_user, rows.increment);
     return rows;
   }
 
  private:
-  void to_user(std::vector<double>& rows) const {
+  void transform(const std::vector<double>& to_user, std::vector<double>& rows) const {
     const std::vector<double> own = rows;
     for (std::size_t k = 0; k < rows.size(); ++k) {
-      rows[k] = users_coordinate(plan_.whitened.to_user.data(), d_, static_cast<int>(k % d_),
-                                 [&](int j) { return own[k / d_ * d_ + j]; });
+      rows[k] =
+          users_coordinate(to_user.data(), d_, static_cast<int>(k % d_), [&](int j) { return own[k / d_ * d_ + j]; });
     }
   }
 

@@ -39,11 +39,9 @@ Theory& Predictor::on_users_features() {
 }
 
 Predictor::WithTheory Predictor::with_theory(const FittedAlgorithm& algorithm) {
-  // On dependent features, a plan marks every rule as whitened only to have its θ projected.
-  const bool is_independent = identified_part(instance_) == nullptr;
-  if (!instance_.rescaling || (algorithm.whitened && is_independent)) return {rescaled_, algorithm};
+  if (!instance_.rescaling || algorithm.whitened) return {rescaled_, algorithm};
   const bool has_features = instance_.problem.info().has_features();
-  if (has_features && is_independent) return {on_users_features(), algorithm};
+  if (has_features && identified_part(instance_) == nullptr) return {on_users_features(), algorithm};
   WithTheory subject{has_features ? on_users_features() : rescaled_, algorithm};
   const Basis& basis = subject.theory.basis;
   const Eigen::Index d = instance_.problem.dimension();

@@ -73,8 +73,7 @@ class GroupSimulator final : public Simulator {
       }
       job.slots = kernel.slots(job.model);
       parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
-                        plan.start_from_origin(algorithm),
-                        algorithm.whitened ? plan.whitened.to_user.data() : nullptr});
+                        plan.start_from_origin(algorithm), memory_(plan.to_user(algorithm))});
       scratch_slots_ += std::max<std::int64_t>(kernel.loop.scratch != nullptr ? kernel.loop.scratch(job) : 0, d_);
     }
     latest_ = take(d_);

@@ -56,6 +56,7 @@ class DeviceSimulator final : public Simulator {
                          .noise = plan.sampler.place_noise(memory_),
                          .seed = plan.seed,
                          .origin = memory_(plan.origin())};
+    launch.to_user = memory_(plan.projection);
     if constexpr (std::is_same_v<Tables, TabularTables<double>>)
       launch.packed_outcomes = memory_(packed_outcomes(tables));
     if constexpr (Kernels::kTabular) {

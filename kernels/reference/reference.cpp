@@ -256,7 +256,7 @@ class Reference {
   }
 
   Path path_;
-  MatrixXd to_user_;  // empty if the rule runs in the user's coordinates
+  MatrixXd to_user_;  // as the plan has it, which may be empty
   const FittedAlgorithm& algorithm_;
   Parameters p_;
   MatrixXd identity_;
@@ -279,8 +279,9 @@ std::vector<ReferenceRun> run_reference(const Plan& plan, int algorithm, std::in
                                            .seed = plan.seed}
                                     : Plan{};
   const int d = plan.dimension();
+  const std::vector<double>& to_user = plan.to_user(plan.algorithms[algorithm]);
   Reference reference(whitened ? on_whitened : plan, plan.algorithms[algorithm], replication,
-                      whitened ? MatrixXd(matrix_at(plan.whitened.to_user, 0, d, d).transpose()) : MatrixXd());
+                      to_user.empty() ? MatrixXd() : MatrixXd(matrix_at(to_user, 0, d, d).transpose()));
   std::vector<ReferenceRun> states;
   for (std::int64_t n = 1; states.size() < steps.size(); ++n) {
     reference.step();

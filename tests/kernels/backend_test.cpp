@@ -1,6 +1,7 @@
 // One set of tests for every back end: each instruction set, a real GPU, and the CUDA code on the host's stand-in.
 #include <gmock/gmock.h>
 
+#include "host/linear_algebra/dense.hpp"
 #include "host/plan/fast_paths.hpp"
 #include "host/simulation/backend_check.hpp"
 #include "host/simulation/backends.hpp"
@@ -116,6 +117,23 @@ TEST_P(EachBackend, EveryRuleEqualsTheReferenceWithFeaturesAndOnLinearProblems) 
     expect_reference(Problem::load(problem), {every_variant()}, 128, 2, {1, 2, 60});
   }
   expect_reference(Problem::load("linear:dimension=34"), {{"snr", "polsa", "polsa-d", "nesa"}}, 0, 2, {6});
+}
+
+// This direction of Baird's weights changes no state's value, and a random start has some of it.
+TEST_P(EachBackend, DependentFeaturesAreMeasuredOnTheIdentifiedPart) {
+  const Eigen::VectorXd unidentified{{1, 1, 1, 1, 1, 1, 4, -2}};
+  const Problem problem = Problem::load("baird-td");
+  const Recipe recipe{{"sa:gain=0.1", "averaged:gain=0.1", "polsa:zeta=0.01"}};
+  expect_reference(problem, recipe, 0, 2, {1, 60});
+  const Plan plan = plan_of(problem, recipe);
+  ASSERT_GT(std::abs(view(plan.initial_theta).dot(unidentified)), 0.01);
+  const auto own = simulator(plan);
+  own->start({0, 1});
+  own->observe(60);
+  for (int m = 0; m < std::ssize(plan.algorithms); ++m) {
+    const std::vector<double> theta = own->snapshot(m).theta;
+    EXPECT_LT(std::abs(view(theta).dot(unidentified)), 1e-12 * view(theta).norm());
+  }
 }
 
 // Entries of 1 and −1 cancel, which leaves the sum at its tiny prior.

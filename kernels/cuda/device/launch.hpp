@@ -54,7 +54,7 @@ struct Launch {
   // An observation of `window` steps, if that is not 0, of which `window_done` came before this launch.
   int window, window_done;
   const double* origin;
-  const double* to_user;                // or null, if the algorithm runs in the user's coordinates
+  const double* to_user;                // as the plan has it, or null if that is empty
   double *theta, *increment, *guarded;  // by replication
 };
 
