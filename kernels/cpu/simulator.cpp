@@ -72,8 +72,8 @@ class GroupSimulator final : public Simulator {
         if (is_sparse_polsa(path.loop)) code_bytes_ += kMostPasses * CompiledPass::most_bytes(job.model);
       }
       job.slots = kernel.slots(job.model);
-      parts_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
-                        plan.start_from_origin(algorithm), memory_(plan.to_user(algorithm))});
+      algorithms_.push_back({job, kernel, take(job.slots), take(d_), take(d_), take(1), scratch_slots_,
+                             plan.start_from_origin(algorithm), memory_(plan.to_user(algorithm))});
       scratch_slots_ += std::max<std::int64_t>(kernel.loop.scratch != nullptr ? kernel.loop.scratch(job) : 0, d_);
     }
     latest_ = take(d_);
@@ -96,21 +96,23 @@ class GroupSimulator final : public Simulator {
     groups_.resize((count_ + kLanes - 1) / kLanes);
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
       groups_[g].slots.assign(group_slots_, Lanes{});
-      groups_[g].passes.assign(parts_.size(), {});
+      groups_[g].passes.assign(algorithms_.size(), {});
       groups_[g].modes.fill(plan_.sampler.start);
-      for (const Part& part : parts_) part.kernel.start(job(groups_[g], part), part.initial_theta.data());
+      for (const PlacedAlgorithm& placed : algorithms_)
+        placed.kernel.start(job(groups_[g], placed), placed.initial_theta.data());
     });
     for (std::size_t r = 0; r < batch.modes.size(); ++r) groups_[r / kLanes].modes.at(r % kLanes) = batch.modes[r];
-    for (std::size_t m = 0; m < batch.algorithms.size(); ++m) load(parts_[m], batch.algorithms[m]);
+    for (std::size_t m = 0; m < batch.algorithms.size(); ++m) load(algorithms_[m], batch.algorithms[m]);
   }
 
   [[nodiscard]] BatchState save() override {
     BatchState batch{first_, count_, steps_done_};
     for (const Group& group : groups_) batch.modes.insert(batch.modes.end(), group.modes.begin(), group.modes.end());
-    for (const Part& part : parts_) {
-      AlgorithmState& saved = batch.algorithms.emplace_back(AlgorithmState{part.kernel.representation, part.job.slots});
+    for (const PlacedAlgorithm& placed : algorithms_) {
+      AlgorithmState& saved =
+          batch.algorithms.emplace_back(AlgorithmState{placed.kernel.representation, placed.job.slots});
       saved.values.reserve(batch.modes.size() * saved.slots);
-      each_number(part, std::ssize(batch.modes), [&](const std::byte* at) {
+      each_number(placed, std::ssize(batch.modes), [&](const std::byte* at) {
         Number x = 0;
         std::memcpy(&x, at, sizeof x);
         saved.values.push_back(x);
@@ -122,12 +124,12 @@ class GroupSimulator final : public Simulator {
   void advance(std::int64_t steps) override {
     for (; steps > 0; steps -= kLongestWalk) {
       const std::int64_t length = std::min(steps, kLongestWalk);
-      walk(length, [&](Group& group, const Part& part, const StepBlock<Number>& step_block,
+      walk(length, [&](Group& group, const PlacedAlgorithm& placed, const StepBlock<Number>& step_block,
                        std::int64_t /*first_replication*/, std::int64_t offset) {
-        const Job<Tables> own = job(group, part);
-        const FastLoop<Tables>& loop = part.kernel.loop;
+        const Job<Tables> own = job(group, placed);
+        const FastLoop<Tables>& loop = placed.kernel.loop;
         if (loop.run == nullptr || length < std::max(kShortestFastLoop, d_ / 16))
-          return part.kernel.advance(own, step_block, nullptr);
+          return placed.kernel.advance(own, step_block, nullptr);
         if (loop.enter != nullptr && offset == 0) loop.enter(own, step_block.scratch);
         loop.run(own, step_block);
         if (loop.leave != nullptr && offset + step_block.count == length) loop.leave(own, step_block.scratch);
@@ -136,43 +138,43 @@ class GroupSimulator final : public Simulator {
   }
 
   void observe(std::int64_t steps) override {
-    walk(steps, [&](Group& group, const Part& part, const StepBlock<Number>& step_block, std::int64_t first_replication,
-                    std::int64_t offset) {
-      const Observation out{&group.slots[part.theta], &group.slots[latest_], &group.slots[part.guarded]};
+    walk(steps, [&](Group& group, const PlacedAlgorithm& placed, const StepBlock<Number>& step_block,
+                    std::int64_t first_replication, std::int64_t offset) {
+      const Observation out{&group.slots[placed.theta], &group.slots[latest_], &group.slots[placed.guarded]};
       for (int k = 0; k < step_block.count; ++k) {
         Lanes* noise = step_block.noise != nullptr ? step_block.noise + k * d_ : nullptr;
-        part.kernel.advance(job(group, part), {step_block.path + k, noise, step_block.steps + k, 1, step_block.scratch},
-                            &out);
+        placed.kernel.advance(job(group, placed),
+                              {step_block.path + k, noise, step_block.steps + k, 1, step_block.scratch}, &out);
         const std::int64_t steps_left = steps - 1 - (offset + k);
         for (int l = 0; l < kLanes; ++l) {
           if ((first_replication + l) % steps != steps_left) continue;
-          for (int i = 0; i < d_; ++i) group.slots[part.increment + i].lane[l] = out.increment[i].lane[l];
+          for (int i = 0; i < d_; ++i) group.slots[placed.increment + i].lane[l] = out.increment[i].lane[l];
         }
       }
     });
   }
 
   void measure(const MeasureRequest& request, const MeasurementSink& sink) override {
-    const std::int64_t algorithms = std::ssize(parts_);
+    const std::int64_t algorithms = std::ssize(algorithms_);
     std::mutex one_at_a_time;
     in_parallel((count_ + kSmallestChunk - 1) / kSmallestChunk * algorithms, threads_, [&](std::int64_t task) {
       const std::int64_t offset = task / algorithms * kSmallestChunk;
       Measurement chunk{static_cast<int>(task % algorithms), first_ + offset,
                         std::min(kSmallestChunk, count_ - offset)};
       const int partner = plan_.algorithms[chunk.algorithm].partner;
-      const Snapshot partners = partner >= 0 ? rows(parts_[partner], offset, chunk.count) : Snapshot{};
-      measure_chunk(plan_, request, rows(parts_[chunk.algorithm], offset, chunk.count),
+      const Snapshot partners = partner >= 0 ? rows(algorithms_[partner], offset, chunk.count) : Snapshot{};
+      measure_chunk(plan_, request, rows(algorithms_[chunk.algorithm], offset, chunk.count),
                     partner >= 0 ? &partners : nullptr, chunk);
       const std::scoped_lock lock(one_at_a_time);
       sink(std::move(chunk));
     });
   }
 
-  [[nodiscard]] Snapshot snapshot(int algorithm) override { return rows(parts_[algorithm], 0, count_); }
+  [[nodiscard]] Snapshot snapshot(int algorithm) override { return rows(algorithms_[algorithm], 0, count_); }
 
  private:
   // An algorithm, and where its arrays begin among a group's slots.
-  struct Part {
+  struct PlacedAlgorithm {
     Job<Tables> job;
     RuleKernel<Tables> kernel{};
     std::int64_t state = 0, theta = 0, increment = 0, guarded = 0;
@@ -186,7 +188,7 @@ class GroupSimulator final : public Simulator {
   struct alignas(64) Group {
     std::array<Mode, kLanes> modes{};
     std::vector<Lanes> slots;
-    std::vector<std::array<CompiledPass, kMostPasses>> passes;  // for each part
+    std::vector<std::array<CompiledPass, kMostPasses>> passes;  // for each algorithm
   };
 
   [[nodiscard]] RuleKernel<Tables> generic_kernel(const Rule& rule) const {
@@ -196,30 +198,30 @@ class GroupSimulator final : public Simulator {
     return found->kernel;
   }
 
-  Job<Tables> job(Group& group, const Part& part) const {
-    Job<Tables> job = part.job;
-    job.state = &group.slots[part.state];
-    job.passes = group.passes[&part - parts_.data()].data();
+  Job<Tables> job(Group& group, const PlacedAlgorithm& placed) const {
+    Job<Tables> job = placed.job;
+    job.state = &group.slots[placed.state];
+    job.passes = group.passes[&placed - algorithms_.data()].data();
     return job;
   }
 
   // Calls body(address) for each slot of each of the first replications.
   template <class Body>
-  void each_number(const Part& part, std::int64_t replications, Body body) {
-    const std::int64_t slots = part.job.slots;
-    const bool by_lane = part.kernel.interleaving == Interleaving::lanes;
+  void each_number(const PlacedAlgorithm& placed, std::int64_t replications, Body body) {
+    const std::int64_t slots = placed.job.slots;
+    const bool by_lane = placed.kernel.interleaving == Interleaving::lanes;
     for (std::int64_t r = 0; r < replications; ++r) {
-      auto* state = reinterpret_cast<std::byte*>(&groups_[r / kLanes].slots[part.state]);
+      auto* state = reinterpret_cast<std::byte*>(&groups_[r / kLanes].slots[placed.state]);
       const std::int64_t lane = r % kLanes;
       for (std::int64_t k = 0; k < slots; ++k)
         body(state + sizeof(Number) * (by_lane ? k * kLanes + lane : lane * slots + k));
     }
   }
 
-  void load(const Part& part, const AlgorithmState& saved) {
-    saved.check(part.kernel.representation, part.job.slots);
+  void load(const PlacedAlgorithm& placed, const AlgorithmState& saved) {
+    saved.check(placed.kernel.representation, placed.job.slots);
     auto next = saved.values.begin();
-    each_number(part, std::ssize(saved.values) / saved.slots, [&](std::byte* at) {
+    each_number(placed, std::ssize(saved.values) / saved.slots, [&](std::byte* at) {
       const auto x = static_cast<Number>(*next++);
       std::memcpy(at, &x, sizeof x);
     });
@@ -229,8 +231,8 @@ class GroupSimulator final : public Simulator {
   // cache.
   template <class Body>
   void walk(std::int64_t steps, Body body) {
-    std::vector<std::vector<Step<Number>>> sizes(parts_.size());
-    in_parallel(std::ssize(parts_), steps > 1000 ? threads_ : 1, [&](std::int64_t m) {
+    std::vector<std::vector<Step<Number>>> sizes(algorithms_.size());
+    in_parallel(std::ssize(algorithms_), steps > 1000 ? threads_ : 1, [&](std::int64_t m) {
       sizes[m] = tabulate_steps<Number>(plan_, plan_.algorithms[m], steps_done_ + 1, steps);
     });
     const int rank = gaussian_.rank;
@@ -248,9 +250,9 @@ class GroupSimulator final : public Simulator {
                                   static_cast<std::uint64_t>(steps_done_ + offset), count};
         build_.paths->draw_path(request, modes.data(), path.data());
         if (rank > 0) build_.paths->draw_noise(request, gaussian_, d_, normals.data(), noise.data());
-        for (std::size_t m = 0; m < parts_.size(); ++m) {
-          body(group, parts_[m],
-               StepBlock<Number>{path.data(), noise.data(), &sizes[m][offset], count, &scratch[parts_[m].scratch]},
+        for (std::size_t m = 0; m < algorithms_.size(); ++m) {
+          body(group, algorithms_[m],
+               StepBlock<Number>{path.data(), noise.data(), &sizes[m][offset], count, &scratch[algorithms_[m].scratch]},
                first_ + g * kLanes, offset);
         }
       }
@@ -259,20 +261,20 @@ class GroupSimulator final : public Simulator {
     steps_done_ += steps;
   }
 
-  [[nodiscard]] Snapshot rows(const Part& part, std::int64_t offset, std::int64_t count) const {
+  [[nodiscard]] Snapshot rows(const PlacedAlgorithm& placed, std::int64_t offset, std::int64_t count) const {
     const std::vector<double> origin = plan_.origin();
     Snapshot rows{std::vector<double>(count * d_), std::vector<double>(count * d_), std::vector<double>(count)};
     for (std::int64_t r = 0; r < count; ++r) {
       const std::vector<Lanes>& slots = groups_[(offset + r) / kLanes].slots;
       const std::int64_t lane = (offset + r) % kLanes;
       const auto coordinate = [&](std::int64_t first, int i) {
-        return users_coordinate(part.to_user, d_, i, [&](int j) { return slots[first + j].lane[lane]; });
+        return users_coordinate(placed.to_user, d_, i, [&](int j) { return slots[first + j].lane[lane]; });
       };
       for (int i = 0; i < d_; ++i) {
-        rows.theta[r * d_ + i] = origin[i] + coordinate(part.theta, i);
-        rows.increment[r * d_ + i] = coordinate(part.increment, i);
+        rows.theta[r * d_ + i] = origin[i] + coordinate(placed.theta, i);
+        rows.increment[r * d_ + i] = coordinate(placed.increment, i);
       }
-      rows.guarded[r] = slots[part.guarded].lane[lane];
+      rows.guarded[r] = slots[placed.guarded].lane[lane];
     }
     return rows;
   }
@@ -284,7 +286,7 @@ class GroupSimulator final : public Simulator {
   BranchlessAlias alias_;
   normal::Noise gaussian_;
   FastTables fast_tables_;
-  std::vector<Part> parts_;
+  std::vector<PlacedAlgorithm> algorithms_;
   std::int64_t scratch_slots_ = 0, latest_ = 0, group_slots_ = 0;
   std::int64_t code_bytes_ = 0;  // the most that a group's passes take
   std::vector<Group> groups_;

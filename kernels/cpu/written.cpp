@@ -64,10 +64,11 @@ class WrittenGroups final : public WrittenBatch {
     int most_draws = 1;
     for (const FittedAlgorithm& algorithm : plan.algorithms) {
       const Kernel& kernel = algorithm.written->kernel;
-      Part& part = parts_.emplace_back(Part{kernel, std::exchange(group_slots_, group_slots_ + kernel.slots)});
+      PlacedAlgorithm& placed =
+          algorithms_.emplace_back(PlacedAlgorithm{kernel, std::exchange(group_slots_, group_slots_ + kernel.slots)});
       most_draws = std::max(most_draws, std::reduce(kernel.draws.begin(), kernel.draws.end()));
       reads_outcome_ = reads_outcome_ || kernel.reads_outcome;
-      if (execution == Execution::compiled && notice.empty()) compile(part, target_of(instructions));
+      if (execution == Execution::compiled && notice.empty()) compile(placed, target_of(instructions));
     }
     block_length_ = std::max(kDrawnAtOnce / most_draws, 4);
   }
@@ -90,14 +91,15 @@ class WrittenGroups final : public WrittenBatch {
   [[nodiscard]] std::vector<Mode> modes() override { return modes_; }
 
   void set_slots(std::size_t algorithm, std::span<const double> rows) override {
-    const Part& part = parts_[algorithm];
+    const PlacedAlgorithm& placed = algorithms_[algorithm];
     for (std::size_t k = 0; k < rows.size(); ++k)
-      at(k / part.kernel.slots, part.first + k % part.kernel.slots) = rows[k];
+      at(k / placed.kernel.slots, placed.first + k % placed.kernel.slots) = rows[k];
   }
 
   [[nodiscard]] std::vector<double> slots(std::size_t algorithm, int first, int count) override {
     std::vector<double> rows(modes_.size() * count);
-    for (std::size_t k = 0; k < rows.size(); ++k) rows[k] = at(k / count, parts_[algorithm].first + first + k % count);
+    for (std::size_t k = 0; k < rows.size(); ++k)
+      rows[k] = at(k / count, algorithms_[algorithm].first + first + k % count);
     return rows;
   }
 
@@ -110,7 +112,7 @@ class WrittenGroups final : public WrittenBatch {
   }
 
  private:
-  struct Part {
+  struct PlacedAlgorithm {
     const Kernel& kernel;
     std::size_t first;  // among a group's slots
     void (*compiled)(const written::Arguments*) = nullptr;
@@ -129,13 +131,13 @@ class WrittenGroups final : public WrittenBatch {
   }
 
   // The values of a sweep change no source, so they share one library.
-  void compile(Part& part, const Target& target) try {
-    const equations::Generated& step = part.step =
-        generate(part.kernel.step, {part.kernel.row_size, part.kernel.draws}, equations::kStepName);
+  void compile(PlacedAlgorithm& placed, const Target& target) try {
+    const equations::Generated& step = placed.step =
+        generate(placed.kernel.step, {placed.kernel.row_size, placed.kernel.draws}, equations::kStepName);
     const std::string source = cpu_source(step, target.width);
     const CompiledLibrary& library = libraries_.try_emplace(source, source, target.flags).first->second;
-    part.compiled = reinterpret_cast<decltype(part.compiled)>(library.function("lyapsim_steps"));
-    for (const auto& table : step.tables) part.tables.push_back(table->data());
+    placed.compiled = reinterpret_cast<decltype(placed.compiled)>(library.function("lyapsim_steps"));
+    for (const auto& table : step.tables) placed.tables.push_back(table->data());
     scratch_slots_ = std::max(scratch_slots_, step.scratch);
   } catch (const NotCompiled& cause) {
     notice = std::string(
@@ -147,12 +149,12 @@ class WrittenGroups final : public WrittenBatch {
   void tabulate(const Run& run) {
     constexpr std::int64_t kPiece = 4096;
     const std::int64_t pieces = (run.steps + kPiece - 1) / kPiece;
-    for (Part& part : parts_) part.rows.resize(run.steps * part.kernel.row_size + 1);
-    in_parallel(pieces * std::ssize(parts_), pieces > 1 ? threads_ : 1, [&](std::int64_t task) {
-      Part& part = parts_[task / pieces];
+    for (PlacedAlgorithm& placed : algorithms_) placed.rows.resize(run.steps * placed.kernel.row_size + 1);
+    in_parallel(pieces * std::ssize(algorithms_), pieces > 1 ? threads_ : 1, [&](std::int64_t task) {
+      PlacedAlgorithm& placed = algorithms_[task / pieces];
       const std::int64_t offset = task % pieces * kPiece;
-      part.kernel.tabulate(run.steps_done + offset + 1, std::min(kPiece, run.steps - offset),
-                           &part.rows[offset * part.kernel.row_size]);
+      placed.kernel.tabulate(run.steps_done + offset + 1, std::min(kPiece, run.steps - offset),
+                             &placed.rows[offset * placed.kernel.row_size]);
     });
   }
 
@@ -181,15 +183,16 @@ class WrittenGroups final : public WrittenBatch {
       if (reads_outcome_ || plan_.sampler.modes > 1) paths_.draw_path(request, modes.data(), path.data());
       const bool observes = run.ends_observed && offset + count == run.steps;
       block.steps = count - (observes ? 1 : 0);
-      for (const Part& part : parts_) {
-        const Kernel& kernel = part.kernel;
-        const int first_stream = &part == parts_.data() ? 0 : stream_of(equations::Owner::rule, equations::Law::normal);
+      for (const PlacedAlgorithm& placed : algorithms_) {
+        const Kernel& kernel = placed.kernel;
+        const int first_stream =
+            &placed == algorithms_.data() ? 0 : stream_of(equations::Owner::rule, equations::Law::normal);
         for (int s = first_stream; s < written::kStreams; ++s)
           block.draws[s] = drawn.at(s).draw(paths_, request, s, kernel.draws.at(s));
-        block.state = groups_[g][part.first].lane;
-        block.tables = part.tables.data();
-        block.per_step = &part.rows[offset * kernel.row_size];
-        part.compiled != nullptr ? part.compiled(&block) : evaluate(kernel.step, kernel, block, 0, block.steps);
+        block.state = groups_[g][placed.first].lane;
+        block.tables = placed.tables.data();
+        block.per_step = &placed.rows[offset * kernel.row_size];
+        placed.compiled != nullptr ? placed.compiled(&block) : evaluate(kernel.step, kernel, block, 0, block.steps);
         if (observes) evaluate(kernel.observed_step, kernel, block, block.steps, count);
       }
     }
@@ -202,7 +205,7 @@ class WrittenGroups final : public WrittenBatch {
   HostMemory memory_;
   BranchlessAlias alias_;
   std::map<std::string, CompiledLibrary> libraries_;
-  std::vector<Part> parts_;
+  std::vector<PlacedAlgorithm> algorithms_;
   std::size_t group_slots_ = 0;
   std::int64_t scratch_slots_ = 0, first_ = 0;
   int block_length_ = 0;

@@ -51,7 +51,7 @@ class DeviceSimulator final : public Simulator {
         fixed_steps_(request.steps_per_launch),
         path_(plan, limits_, memory_),
         statistics_(plan, memory_),
-        parts_(plan.algorithms.size()) {
+        algorithms_(plan.algorithms.size()) {
     Launch<Model> launch{.model = tables.place(memory_),
                          .noise = plan.sampler.place_noise(memory_),
                          .seed = plan.seed,
@@ -68,12 +68,12 @@ class DeviceSimulator final : public Simulator {
       whitened.model = plan.whitened.model.place(memory_);
       whitened.to_user = memory_(plan.whitened.to_user);
     }
-    for (std::size_t m = 0; m < parts_.size(); ++m) {
+    for (std::size_t m = 0; m < algorithms_.size(); ++m) {
       const FittedAlgorithm& algorithm = plan.algorithms[m];
-      Part& part = parts_[m];
-      part.launch = algorithm.whitened ? whitened : launch;
-      part.start_theta = memory_(plan.start_from_origin(algorithm));
-      part.launch.setup = place_setup<Number>(plan, algorithm, memory_, Division::slow);
+      PlacedAlgorithm& placed = algorithms_[m];
+      placed.launch = algorithm.whitened ? whitened : launch;
+      placed.start_theta = memory_(plan.start_from_origin(algorithm));
+      placed.launch.setup = place_setup<Number>(plan, algorithm, memory_, Division::slow);
     }
     find_capacity();
   }
@@ -93,17 +93,17 @@ class DeviceSimulator final : public Simulator {
     modes.resize(take_drawn_ ? DrawnSteps::rows_for(batch.count) : batch.count, plan_.sampler.start);
     path_.start(batch.first, modes);
     longest_launch_ = path_.most_steps_after(0);
-    for (std::size_t m = 0; m < parts_.size(); ++m) {
-      Part& part = parts_[m];
-      allocate(part, Kernels(plan_, plan_.algorithms[m], limits_, batch.count));
-      longest_launch_ = std::min(longest_launch_, part.kernels->watchdog.steps);
+    for (std::size_t m = 0; m < algorithms_.size(); ++m) {
+      PlacedAlgorithm& placed = algorithms_[m];
+      allocate(placed, Kernels(plan_, plan_.algorithms[m], limits_, batch.count));
+      longest_launch_ = std::min(longest_launch_, placed.kernels->watchdog.steps);
       if (batch.algorithms.empty()) {
-        part.stream.zero(part.launch.state, state_size(part) * sizeof(Number));
-        Launch<Model> first = part.launch;
-        first.start_theta = part.start_theta;
-        enqueue(part, first);
+        placed.stream.zero(placed.launch.state, state_size(placed) * sizeof(Number));
+        Launch<Model> first = placed.launch;
+        first.start_theta = placed.start_theta;
+        enqueue(placed, first);
       } else {
-        load(part, batch.algorithms[m]);
+        load(placed, batch.algorithms[m]);
       }
     }
     per_launch_ = StepsPerCall(kLaunchTime, longest_launch_);
@@ -114,12 +114,12 @@ class DeviceSimulator final : public Simulator {
     BatchState batch = batch_;
     batch.modes = path_.modes();
     batch.modes.resize(batch.count);
-    for (const Part& part : parts_) {
-      const std::vector<Number> state = part.stream.download(part.launch.state, state_size(part));
+    for (const PlacedAlgorithm& placed : algorithms_) {
+      const std::vector<Number> state = placed.stream.download(placed.launch.state, state_size(placed));
       AlgorithmState& saved =
-          batch.algorithms.emplace_back(AlgorithmState{part.kernels->representation, part.kernels->rule_slots});
+          batch.algorithms.emplace_back(AlgorithmState{placed.kernels->representation, placed.kernels->rule_slots});
       saved.values.reserve(batch.count * saved.slots);
-      each_place(part, [&](std::int64_t place) { saved.values.push_back(state[place]); });
+      each_place(placed, [&](std::int64_t place) { saved.values.push_back(state[place]); });
     }
     return batch;
   }
@@ -139,25 +139,25 @@ class DeviceSimulator final : public Simulator {
   void flush() override {
     if (!pending_) return;
     const auto [request, sink] = *std::exchange(pending_, std::nullopt);
-    for (int m = 0; m < std::ssize(parts_); ++m) {
-      const Launch<Model>& own = parts_[m].launch;
+    for (int m = 0; m < std::ssize(algorithms_); ++m) {
+      const Launch<Model>& own = algorithms_[m].launch;
       const int partner = plan_.algorithms[m].partner;
       statistics_.measure(
           {m, batch_.first, batch_.count},
-          {own.theta, own.increment, own.guarded, partner >= 0 ? parts_[partner].launch.theta : nullptr}, request,
+          {own.theta, own.increment, own.guarded, partner >= 0 ? algorithms_[partner].launch.theta : nullptr}, request,
           sink);
     }
   }
 
   [[nodiscard]] Snapshot snapshot(int algorithm) override {
-    const Part& part = parts_[algorithm];
-    return {part.stream.download(part.launch.theta, batch_.count * d_),
-            part.stream.download(part.launch.increment, batch_.count * d_),
-            part.stream.download(part.launch.guarded, batch_.count)};
+    const PlacedAlgorithm& placed = algorithms_[algorithm];
+    return {placed.stream.download(placed.launch.theta, batch_.count * d_),
+            placed.stream.download(placed.launch.increment, batch_.count * d_),
+            placed.stream.download(placed.launch.guarded, batch_.count)};
   }
 
  private:
-  struct Part {
+  struct PlacedAlgorithm {
     Stream stream;
     std::unique_ptr<Kernels> kernels;  // for the batch
     const double* start_theta = nullptr;
@@ -195,20 +195,20 @@ class DeviceSimulator final : public Simulator {
     capacity_ = {chunk, fitting / chunk * chunk, limits_.filling(), copied_bytes, state_bytes};
   }
 
-  [[nodiscard]] std::int64_t state_size(const Part& part) const {
-    return (batch_.count + kWarp - 1) / kWarp * kWarp * part.launch.slots;
+  [[nodiscard]] std::int64_t state_size(const PlacedAlgorithm& placed) const {
+    return (batch_.count + kWarp - 1) / kWarp * kWarp * placed.launch.slots;
   }
 
-  void allocate(Part& part, const Kernels& kernels) {
-    Launch<Model>& launch = part.launch;
-    part.kernels = std::make_unique<Kernels>(kernels);
+  void allocate(PlacedAlgorithm& placed, const Kernels& kernels) {
+    Launch<Model>& launch = placed.launch;
+    placed.kernels = std::make_unique<Kernels>(kernels);
     launch.first = batch_.first;
     launch.count = static_cast<int>(batch_.count);
     launch.slots = static_cast<int>(kernels.slots);
-    launch.state = part.state.template room_for<Number>(state_size(part));
-    launch.theta = part.theta.template room_for<double>(batch_.count * d_);
-    launch.increment = part.increment.template room_for<double>(batch_.count * d_);
-    launch.guarded = part.guarded.template room_for<double>(batch_.count);
+    launch.state = placed.state.template room_for<Number>(state_size(placed));
+    launch.theta = placed.theta.template room_for<double>(batch_.count * d_);
+    launch.increment = placed.increment.template room_for<double>(batch_.count * d_);
+    launch.guarded = placed.guarded.template room_for<double>(batch_.count);
     // Algorithms may share a kernel, so each asks for all that there is.
     for (const ShapedKernel& kernel : {kernels.generic, kernels.fast.value_or(kernels.generic)}) {
       check(
@@ -218,56 +218,56 @@ class DeviceSimulator final : public Simulator {
     }
   }
 
-  static void enqueue(const Part& part, Launch<Model> job) {
-    const Kernels& kernels = *part.kernels;
-    if (kernels.fast && job.start_theta == nullptr && job.window == 0) return launch(*kernels.fast, part.stream, job);
+  static void enqueue(const PlacedAlgorithm& placed, Launch<Model> job) {
+    const Kernels& kernels = *placed.kernels;
+    if (kernels.fast && job.start_theta == nullptr && job.window == 0) return launch(*kernels.fast, placed.stream, job);
     ShapedKernel some = kernels.generic;
     for (std::int64_t left = some.shape.blocks; left > 0; left -= some.shape.blocks) {
       job.first_block = static_cast<int>(kernels.generic.shape.blocks - left);
       some.shape.blocks = static_cast<unsigned>(std::min(left, kernels.watchdog.blocks));
-      launch(some, part.stream, job);
+      launch(some, placed.stream, job);
     }
   }
 
   void wait() const {
-    for (const Part& part : parts_) part.stream.wait();
+    for (const PlacedAlgorithm& placed : algorithms_) placed.stream.wait();
   }
 
   // Calls body(place in the state) for each of the rule's slots of each replication.
   template <class Body>
-  void each_place(const Part& part, Body body) const {
-    const std::int64_t slots = part.launch.slots;
+  void each_place(const PlacedAlgorithm& placed, Body body) const {
+    const std::int64_t slots = placed.launch.slots;
     for (std::int64_t r = 0; r < batch_.count; ++r) {
-      for (std::int64_t k = 0; k < part.kernels->rule_slots; ++k) {
-        body(part.kernels->interleaved ? (r / kWarp * slots + k) * kWarp + r % kWarp : r * slots + k);
+      for (std::int64_t k = 0; k < placed.kernels->rule_slots; ++k) {
+        body(placed.kernels->interleaved ? (r / kWarp * slots + k) * kWarp + r % kWarp : r * slots + k);
       }
     }
   }
 
-  void load(const Part& part, const AlgorithmState& saved) const {
-    saved.check(part.kernels->representation, part.kernels->rule_slots);
-    std::vector<Number> state(state_size(part));
+  void load(const PlacedAlgorithm& placed, const AlgorithmState& saved) const {
+    saved.check(placed.kernels->representation, placed.kernels->rule_slots);
+    std::vector<Number> state(state_size(placed));
     auto next = saved.values.begin();
-    each_place(part, [&](std::int64_t place) { state[place] = static_cast<Number>(*next++); });
-    part.stream.upload(std::span<const Number>(state), part.launch.state);
+    each_place(placed, [&](std::int64_t place) { state[place] = static_cast<Number>(*next++); });
+    placed.stream.upload(std::span<const Number>(state), placed.launch.state);
   }
 
   // Draws the path and tabulates the step sizes of the launch that follows the one under way.
   void prepare(int count, int window, int window_done) {
     const Path path = path_.draw(batch_.steps, count);
-    for (std::size_t m = 0; m < parts_.size(); ++m) {
-      Part& part = parts_[m];
-      std::swap(part.steps, part.earlier_steps);
+    for (std::size_t m = 0; m < algorithms_.size(); ++m) {
+      PlacedAlgorithm& placed = algorithms_[m];
+      std::swap(placed.steps, placed.earlier_steps);
       const std::vector<Step<Number>> sizes =
           tabulate_steps<Number>(plan_, plan_.algorithms[m], batch_.steps + 1, count + kReadPastSteps);
-      auto* const table = part.steps.template room_for<Step<Number>>(std::bit_ceil(sizes.size()));
+      auto* const table = placed.steps.template room_for<Step<Number>>(std::bit_ceil(sizes.size()));
       uploads_.upload(std::span(sizes), table);
-      part.launch.steps_done = batch_.steps;
-      part.launch.path = path;
-      part.launch.steps = table;
-      part.launch.step_count = count;
-      part.launch.window = window;
-      part.launch.window_done = window_done;
+      placed.launch.steps_done = batch_.steps;
+      placed.launch.path = path;
+      placed.launch.steps = table;
+      placed.launch.step_count = count;
+      placed.launch.window = window;
+      placed.launch.window_done = window_done;
     }
     path_.wait();
     batch_.steps += count;
@@ -288,9 +288,9 @@ class DeviceSimulator final : public Simulator {
       finish();
       start = StepsPerCall::Clock::now();
       timed_steps = pending_ ? 0 : count;
-      for (const Part& part : parts_) enqueue(part, part.launch);
+      for (const PlacedAlgorithm& placed : algorithms_) enqueue(placed, placed.launch);
       flush();
-      if (const Launch<Model>& begun = parts_.front().launch; take_drawn_)
+      if (const Launch<Model>& begun = algorithms_.front().launch; take_drawn_)
         take_drawn_({begun.path.fours->of, batch_.steps - count, count, window, done});
     }
     finish();
@@ -305,7 +305,7 @@ class DeviceSimulator final : public Simulator {
   TakeDrawnSteps take_drawn_;
   Stream uploads_;
   DeviceStatistics statistics_;
-  std::vector<Part> parts_;
+  std::vector<PlacedAlgorithm> algorithms_;
   Capacity capacity_;
   BatchState batch_;  // without its state, which is on the device
   StepsPerCall per_launch_{kLaunchTime, 1};

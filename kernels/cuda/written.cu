@@ -70,15 +70,15 @@ class DeviceBatch final : public WrittenBatch {
         path_(plan, limits_, memory_) {
     const int architecture = limits_.architecture;
     for (const WrittenRequest::Job& job : request.jobs) {
-      Part& part = parts_.emplace_back();
-      part.job = job;
+      PlacedAlgorithm& placed = algorithms_.emplace_back();
+      placed.job = job;
       const std::string key = GeneratedKernels::compiler(architecture) + "\n" + job.source;
-      part.kernels = std::make_unique<GeneratedKernels>(
+      placed.kernels = std::make_unique<GeneratedKernels>(
           request.cached(key, [&] { return GeneratedKernels::compile(job.source, architecture); }));
       for (std::size_t k = 0; k < job.steps.size(); ++k) {
         std::vector<const double*> tables;
         for (const auto& table : job.steps.at(k).tables) tables.push_back(place(*table));
-        part.tables.at(k) = memory_(std::move(tables));
+        placed.tables.at(k) = memory_(std::move(tables));
         scratch_slots_ = std::max(scratch_slots_, job.steps.at(k).scratch);
       }
       slots_ += job.kernel->slots;
@@ -111,11 +111,11 @@ class DeviceBatch final : public WrittenBatch {
 
   void set_slots(std::size_t algorithm, std::span<const double> rows) override {
     const std::vector<double> columns = turned(rows, std::ssize(rows) / count_);
-    stream_.upload(std::span(columns), parts_[algorithm].state.room_for<double>(std::ssize(rows)));
+    stream_.upload(std::span(columns), algorithms_[algorithm].state.room_for<double>(std::ssize(rows)));
   }
 
   [[nodiscard]] std::vector<double> slots(std::size_t algorithm, int first, int count) override {
-    return turned(stream_.download(parts_[algorithm].state.as<double>() + first * count_, count * count_), count_);
+    return turned(stream_.download(algorithms_[algorithm].state.as<double>() + first * count_, count * count_), count_);
   }
 
   void take_steps(std::int64_t steps_done, std::int64_t steps, const DrawnSteps* drawn) override {
@@ -138,7 +138,7 @@ class DeviceBatch final : public WrittenBatch {
   }
 
  private:
-  struct Part {
+  struct PlacedAlgorithm {
     WrittenRequest::Job job;
     std::unique_ptr<GeneratedKernels> kernels;
     std::array<const double* const*, 2> tables{};
@@ -154,8 +154,8 @@ class DeviceBatch final : public WrittenBatch {
   }
 
   const double* place(const std::vector<double>& table) {
-    if (!placed_.contains(&table)) placed_[&table] = memory_(table);
-    return placed_[&table];
+    if (!addresses_.contains(&table)) addresses_[&table] = memory_(table);
+    return addresses_[&table];
   }
 
   [[nodiscard]] double step_bytes() const { return 4 + 8.0 * std::reduce(most_draws_.begin(), most_draws_.end()); }
@@ -177,33 +177,34 @@ class DeviceBatch final : public WrittenBatch {
 
   void take(written::Arguments arguments, std::int64_t steps_done, std::int64_t steps, bool ends_observed) {
     const unsigned blocks = shape_for(count_).blocks;
-    for (Part& part : parts_) {
-      const equations::Kernel& kernel = *part.job.kernel;
-      const int first_stream = &part == parts_.data() ? 0 : stream_of(equations::Owner::rule, equations::Law::normal);
+    for (PlacedAlgorithm& placed : algorithms_) {
+      const equations::Kernel& kernel = *placed.job.kernel;
+      const int first_stream =
+          &placed == algorithms_.data() ? 0 : stream_of(equations::Owner::rule, equations::Law::normal);
       for (int s = first_stream; s < written::kStreams; ++s)
         arguments.draws[s] = draw_stream(s, kernel.draws.at(s), steps_done, steps);
       std::vector<double> rows(steps * kernel.row_size + 1);
-      part.job.tabulate(steps_done + 1, steps, rows.data());
+      placed.job.tabulate(steps_done + 1, steps, rows.data());
       stream_.upload<double>(rows, rows_.room_for<double>(std::ssize(rows)));
-      arguments.state = part.state.as<double>();
+      arguments.state = placed.state.as<double>();
       arguments.per_step = rows_.as<double>();
-      arguments.tables = part.tables[0];
+      arguments.tables = placed.tables[0];
       arguments.steps = steps - (ends_observed ? 1 : 0);
       path_.wait();
-      if (arguments.steps > 0) part.kernels->launch("lyapsim_steps", blocks, kBlockSize, stream_.handle(), arguments);
+      if (arguments.steps > 0) placed.kernels->launch("lyapsim_steps", blocks, kBlockSize, stream_.handle(), arguments);
       if (ends_observed)
-        part.kernels->launch("lyapsim_observed_steps", blocks, kBlockSize, stream_.handle(),
-                             last_step(arguments, part));
+        placed.kernels->launch("lyapsim_observed_steps", blocks, kBlockSize, stream_.handle(),
+                               last_step(arguments, placed));
       stream_.wait();
     }
   }
 
-  [[nodiscard]] written::Arguments last_step(written::Arguments arguments, const Part& part) const {
+  [[nodiscard]] written::Arguments last_step(written::Arguments arguments, const PlacedAlgorithm& placed) const {
     const std::int64_t skipped = std::exchange(arguments.steps, 1);
-    arguments.tables = part.tables[1];
-    arguments.per_step += skipped * part.job.kernel->row_size;
+    arguments.tables = placed.tables[1];
+    arguments.per_step += skipped * placed.job.kernel->row_size;
     arguments.earlier_steps += skipped;
-    for (int s = 0; s < written::kStreams; ++s) arguments.draws[s] += skipped * part.job.kernel->draws.at(s) * count_;
+    for (int s = 0; s < written::kStreams; ++s) arguments.draws[s] += skipped * placed.job.kernel->draws.at(s) * count_;
     return arguments;
   }
 
@@ -212,9 +213,9 @@ class DeviceBatch final : public WrittenBatch {
   std::int64_t fixed_steps_;
   DeviceMemory memory_;
   DevicePath path_;
-  std::map<const std::vector<double>*, const double*> placed_;
+  std::map<const std::vector<double>*, const double*> addresses_;
   Stream stream_;
-  std::vector<Part> parts_;
+  std::vector<PlacedAlgorithm> algorithms_;
   Buffer rows_, scratch_;
   std::array<Buffer, written::kStreams> draws_;
   equations::DrawCounts most_draws_{};
