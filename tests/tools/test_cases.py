@@ -133,7 +133,7 @@ class PredictionsAndVerdicts(ProgramTest):
         self.assertIn("as log n / n", words("run", CASES / "scalar.json", "-a", "sa:gain=0.5", "--iterations", "1e3"))
 
     @unittest.skipUnless("LYAPSIM_PUBLIC_MODELS" in os.environ, "LYAPSIM_PUBLIC_MODELS is not set")
-    def test_a_rare_pair_is_transient(self):
+    def test_extended_a_rare_pair_is_transient(self):
         model = Path(os.environ["LYAPSIM_PUBLIC_MODELS"]) / "craam_riverswim.csv"
         for seed in (1, 2, 3):
             a = first("run", model, "--discount", 0.95, "-a", "snr", "--replications", 512, "--seed", seed)
@@ -191,7 +191,7 @@ class Advice(ProgramTest):
             first("run", *model, first("predict", *model, "sa")["prediction"]["suggested"])["verdict"], "agrees"
         )
 
-    def test_momentum_on_a_corridor_is_warned_of_with_what_works(self):
+    def test_extended_momentum_on_a_corridor_is_warned_of_with_what_works(self):
         model = [CASES / "corridor.csv", "--discount", 1]
         self.assertRegex(words("inspect", *model), "explode.*nothing damps the momentum")
         for a in document("predict", *model, "-a", "polsa-d", "-a", "nesa")["algorithms"]:

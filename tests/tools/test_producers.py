@@ -71,7 +71,7 @@ class Producers(Models):
         np.savez(self.folder / "m.npz", P=P, R=R)
         np.testing.assert_allclose(self.problem("m.npz", "--discount", 0.9)["values"], solver.V, rtol=1e-10)
 
-    def test_both_forms_of_quantecon(self):
+    def test_extended_both_forms_of_quantecon(self):
         markov = need_package("quantecon.markov")
         P, R = random_model(6)
         R = R[:, :, 0]
@@ -86,7 +86,7 @@ class Producers(Models):
             self.assertEqual(self.problem(name)["dimension"], 10)
             np.testing.assert_allclose(self.problem(name)["values"], model.solve("policy_iteration").v, rtol=1e-10)
 
-    def test_environments_of_gymnasium(self):
+    def test_extended_environments_of_gymnasium(self):
         gymnasium = need_package("gymnasium")
         for name in ("FrozenLake", "CliffWalking", "Taxi"):
             latest = max(key for key in gymnasium.registry if key.startswith(name + "-v"))

@@ -135,7 +135,7 @@ class Report(ProgramTest):
         self.assert_refused(["report", self.folder, "--coordinate", 9], "no coordinate")
         self.assert_refused(["report", self.folder / "figures"], "result.json")
 
-    def test_every_example_runs_shortened(self):
+    def test_extended_every_example_runs_shortened(self):
         examples = [path for path in EXAMPLES.iterdir() if path.suffix in (".toml", ".json", ".csv")]
         self.assertGreaterEqual(len(examples), 9)
         for example in examples:
