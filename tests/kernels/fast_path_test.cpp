@@ -4,8 +4,10 @@
 
 #include <cmath>
 
+#include "kernels/cpu/builds.hpp"
 #include "kernels/cpu/fast_paths/compiled_pass.hpp"
 #include "kernels/cpu/simulator.hpp"
+#include "kernels/random/philox.hpp"
 #include "kernels/rules/zap.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
@@ -91,6 +93,31 @@ class CompiledPolsa : public FastPaths {
 INSTANTIATE_TEST_SUITE_P(On, CompiledPolsa, testing::Values(InstructionSet::avx512, InstructionSet::avx2),
                          [](const auto& each) { return std::string(name(each.param)); });
 
+// Paths are drawn in whole blocks of words, so every start within a block and every length of the rest must be met.
+TEST_P(FastPaths, PathsAreThoseOfSingleDrawsFromAnyStepAndOfAnyLength) {
+  constexpr std::uint64_t kSeed = 7;
+  constexpr std::uint64_t kFirst = 16;
+  constexpr std::uint64_t kCarry = std::uint64_t{4} << 32U;  // the step at which Philox's counter passes 32 bits
+  for (const char* model : {"six-state", "least-squares"}) {
+    const SamplerTables sampler = plan_of(Problem::load(model), {{"sa"}}).sampler;
+    HostMemory memory;
+    const cpu::BranchlessAlias alias = cpu::place_branchless_alias(sampler, memory);
+    for (std::uint64_t done = kCarry - 24; done < kCarry - 16; ++done) {
+      for (int steps = 1; steps <= 40; ++steps) {
+        std::vector modes(cpu::kLanes, sampler.start);
+        std::vector<cpu::Draws> path(steps);
+        cpu::build_for(GetParam()).paths->draw_path({alias, kSeed, kFirst, done, steps}, modes.data(), path.data());
+        for (int l = 0; l < cpu::kLanes; ++l) {
+          Mode mode = sampler.start;
+          for (int k = 0; k < steps; ++k)
+            ASSERT_EQ(path[k].lane[l], draw(sampler.cells.data(), mode, philox::word(kSeed, kFirst + l, done + k)));
+          ASSERT_EQ(std::pair(modes[l].first_cell, modes[l].shift), std::pair(mode.first_cell, mode.shift));
+        }
+      }
+    }
+  }
+}
+
 // Dense and sparse, with few actions and with more than a loop takes, so that every kind of fast loop is used.
 TEST_P(FastPaths, GiveTheBitsOfTheRule) {
   for (const char* model : {"six-state", "garnet:states=10,actions=5,branching=10", "garnet:states=30,actions=2",
@@ -107,7 +134,7 @@ TEST_P(FastPaths, GiveTheBitsOfTheRule) {
 }
 
 TEST_P(FastPaths, LoopsOverFeaturesGiveTheBitsOfSingleStepsInEveryDimension) {
-  for (const int d : {1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 14}) {
+  for (const int d : {1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 14, 20}) {
     for (const char* kind :
          {"least-squares:dimension=", "logistic:dimension=", "garnet:states=20,actions=1,features="}) {
       SCOPED_TRACE(kind + std::to_string(d));

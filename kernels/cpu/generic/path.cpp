@@ -14,10 +14,16 @@ struct alignas(64) Words {
   std::uint64_t lane[kLanes];
 };
 
+constexpr int kBlocks = kParts == 1 ? 2 : 1;  // made together, to hide each other's latency
+constexpr int kWordsAtOnce = 4 * kBlocks;
+
 // Writes philox::block(seed, first_replication + lane, index + b) to words[4b], …, words[4b + 3], for b < kBlocks.
-template <int kBlocks>
-void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uint64_t index, Words* words) {
+// Between its rounds, and so before it writes, it calls meanwhile(w) for each word in turn.
+template <class Meanwhile>
+void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uint64_t index, Words* words,
+                   Meanwhile meanwhile) {
 #if HWY_TARGET == HWY_SCALAR
+  unrolled<kWordsAtOnce>(meanwhile);
   for (int k = 0; k < kBlocks * kLanes; ++k) {
     const philox::Block block = philox::block(seed, first_replication + k % kLanes, index + k / kLanes);
     for (int w = 0; w < 4; ++w) words[k / kLanes * 4 + w].lane[k % kLanes] = block.word[w];
@@ -45,12 +51,19 @@ void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uin
       x[p][2] = hn::Xor(hn::ShiftRight<32>(a), hn::Xor(x[p][3], key1));
       x[p][3] = a;
     });
+    unrolled<kWordsAtOnce>([&](std::uint32_t w) {
+      if (round == (2 * w + 1) * philox::kRounds / (2 * kWordsAtOnce)) meanwhile(static_cast<int>(w));
+    });
   });
   unrolled<kBlocks * kParts>([&](int p) {
     unrolled<4>(
         [&](int w) { hn::Store(x[p][w], wide, &words[p / kParts * 4 + w].lane[p % kParts * std::ptrdiff_t{kWidth}]); });
   });
 #endif
+}
+
+void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uint64_t index, Words* words) {
+  philox_blocks(seed, first_replication, index, words, [](int /*w*/) {});
 }
 
 // The side that a word takes.
@@ -60,55 +73,61 @@ inline std::uint64_t follow(const BranchlessAlias& alias, std::uint64_t origin, 
   return (placed + alias.lift[placed >> shift]) >> 32U;
 }
 
-// Alone in its function, the loop has registers for the sides of all the lanes.
-[[gnu::noinline]] LYAPSIM_FLATTEN void follow_words(const BranchlessAlias alias, const Words* words, const Words* end,
-                                                    std::uint64_t* last, Draws* path) {
+// Notes each lane's outcome, and takes its next step. In this order, a lane needs one register between steps.
+// With one mode, a step does not wait for the last.
+template <bool kOneMode>
+inline void take_step(const BranchlessAlias& alias, std::int32_t first_shift, const Words& words, std::uint64_t* side,
+                      Draws& draws) {
+  unrolled<kLanes>([&](int l) {
+    const auto [shift, outcome] = alias.next[side[l]];
+    draws.lane[l] = outcome;
+    side[l] = follow(alias, kOneMode ? 0 : alias.origin[side[l]], kOneMode ? first_shift : shift, words.lane[l]);
+  });
+}
+
+// Follows the words, and meanwhile replaces them by the next, from Philox block `index` on. Each of the two jobs
+// mostly waits for its own results, and they use different units. Alone in its function, the loop has registers for
+// the sides of all the lanes.
+template <bool kOneMode>
+[[gnu::noinline]] LYAPSIM_FLATTEN void follow_and_refill(const PathRequest request, std::uint64_t index, Words* words,
+                                                         std::uint64_t* last, Draws* path, const Draws* end) {
+  const std::int32_t first_shift = request.alias.next->shift;
   std::uint64_t side[kLanes];
   unrolled<kLanes>([&](int l) { side[l] = last[l]; });
-  for (; words != end; ++words, ++path) {
-    unrolled<kLanes>([&](int l) {
-      side[l] = follow(alias, alias.origin[side[l]], alias.next[side[l]].shift, words->lane[l]);
-      path->lane[l] = alias.next[side[l]].outcome;
-    });
+  for (; path != end; path += kWordsAtOnce, index += kBlocks) {
+    philox_blocks(request.seed, request.first_replication, index, words,
+                  [&](int w) { take_step<kOneMode>(request.alias, first_shift, words[w], side, path[w]); });
   }
   unrolled<kLanes>([&](int l) { last[l] = side[l]; });
 }
 
-// With one mode, no step waits for the last.
-[[gnu::noinline]] LYAPSIM_FLATTEN void draw_independently(const BranchlessAlias alias, const Words* words,
-                                                          const Words* end, Draws* path) {
-  const std::int32_t shift = alias.next->shift;
-  for (; words != end; ++words, ++path)
-    unrolled<kLanes>([&](int l) { path->lane[l] = alias.next[follow(alias, 0, shift, words->lane[l])].outcome; });
-}
-
 // The lanes' version of `draw`.
 LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* path) {
-  constexpr int kBlocks = kParts == 1 ? 2 : 1;  // made together, to hide each other's latency
-  constexpr int kBatch = 64;                    // of steps, whose words stay in the first cache
   const auto [alias, seed, first_replication, steps_done, steps] = request;
-  Words words[kBatch];
+  if (steps == 0) return;
+  Words words[kWordsAtOnce];
   std::uint64_t side[kLanes];
-  for (int k = 0; k < steps;) {
-    const int skipped = static_cast<int>((steps_done + k) % 4);
-    const int count = steps - k < kBatch - skipped ? steps - k : kBatch - skipped;
-    for (int w = 0; w < skipped + count; w += 4 * kBlocks)
-      philox_blocks<kBlocks>(seed, first_replication, (steps_done + k + w) / 4, words + w);
-    if (alias.has_one_mode) {
-      draw_independently(alias, words + skipped, words + skipped + count, path + k);
-      k += count;
-      continue;
-    }
-    const int first = k == 0 ? 1 : 0;  // the first step has modes to start from, and the others have sides
-    for (int l = 0; l < first * kLanes; ++l) {
-      side[l] = follow(alias, origin_of(modes[l]), modes[l].shift, words[skipped].lane[l]);
-      path->lane[l] = alias.next[side[l]].outcome;
-    }
-    follow_words(alias, words + skipped + first, words + skipped + count, side, path + k + first);
-    k += count;
+  const Draws* const end = path + steps - 1;
+  const auto follow_from = [&, alias = alias](int w) {
+    for (; w < kWordsAtOnce && path != end; ++w, ++path) take_step<false>(alias, 0, words[w], side, *path);
+  };
+  const std::uint64_t index = steps_done / 4;
+  const auto skipped = static_cast<int>(steps_done % 4);
+  philox_blocks(seed, first_replication, index, words);
+  for (int l = 0; l < kLanes; ++l)  // the first step has modes to start from, and the others have sides
+    side[l] = follow(alias, origin_of(modes[l]), modes[l].shift, words[skipped].lane[l]);
+  follow_from(skipped + 1);
+  if (path != end) {
+    philox_blocks(seed, first_replication, index + kBlocks, words);
+    Draws* const rest = path + (end - path) / kWordsAtOnce * kWordsAtOnce;
+    (alias.has_one_mode ? follow_and_refill<true> : follow_and_refill<false>)(request, index + kBlocks + kBlocks, words,
+                                                                              side, path, rest);
+    path = rest;
+    follow_from(0);
   }
-  for (int l = 0; steps > 0 && !alias.has_one_mode && l < kLanes; ++l) {
-    const std::int32_t shift = alias.next[side[l]].shift;
+  for (int l = 0; l < kLanes; ++l) {
+    const auto [shift, outcome] = alias.next[side[l]];
+    path->lane[l] = outcome;
     modes[l] = {static_cast<std::int32_t>(alias.origin[side[l]] >> shift), shift};
   }
 }
@@ -122,24 +141,22 @@ hn::Vec<Tag> uniform(const Words& words, int part) {
 }
 
 LYAPSIM_FLATTEN void draw_uniforms(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* uniforms) {
-  constexpr int kBlocks = kParts == 1 ? 2 : 1;
-  Words words[4 * kBlocks];
-  for (int done = 0; done < 4 * blocks; done += 4 * kBlocks) {
-    philox_blocks<kBlocks>(request.seed, request.first_replication, first_block + done / 4, words);
-    for (int w = 0; w < 4 * kBlocks && done + w < 4 * blocks; ++w)
+  Words words[kWordsAtOnce];
+  for (int done = 0; done < 4 * blocks; done += kWordsAtOnce) {
+    philox_blocks(request.seed, request.first_replication, first_block + done / 4, words);
+    for (int w = 0; w < kWordsAtOnce && done + w < 4 * blocks; ++w)
       LaneTeam::store(uniforms, done + w, by_part([&](int p) { return uniform(words[w], p); }));
   }
 }
 
 // The lanes' version of normal::from_words. Each stage is a loop of its own, so that the turns' long chains overlap.
 void draw_normals(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* normals) {
-  constexpr int kBlocks = kParts == 1 ? 2 : 1;
   constexpr int kBatch = 32;  // of words
   Words words[kBatch];
   for (int done = 0; done < 4 * blocks; done += kBatch) {
     const int count = 4 * blocks - done < kBatch ? 4 * blocks - done : kBatch;
-    for (int w = 0; w < count; w += 4 * kBlocks)
-      philox_blocks<kBlocks>(request.seed, request.first_replication, first_block + (done + w) / 4, words + w);
+    for (int w = 0; w < count; w += kWordsAtOnce)
+      philox_blocks(request.seed, request.first_replication, first_block + (done + w) / 4, words + w);
     Lanes* const out = normals + done;
     for (int w = 0; w < count; w += 2)
       LaneTeam::store(out, w, by_part([&](int p) { return hn::Log(Tag(), uniform(words[w], p)); }));
