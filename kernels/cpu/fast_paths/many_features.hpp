@@ -66,11 +66,17 @@ class ManyFeaturesLoop {
     }
   }
 
+  // The latest step of four replications, which moves each by a multiple of its row of features.
+  struct Moves {
+    Four multiples = hn::Zero(FourTag());
+    const double* rows[4]{};
+  };
+
   [[gnu::noinline]] LYAPSIM_FLATTEN static LastMoves take(const FeatureJob& job, const StepBlock<double>& step_block) {
     const std::int64_t length = length_of(job);
     const Samples<kTarget> samples(job);
     const auto [path, noise, steps, count, scratch] = step_block;
-    Four moves[2]{hn::Zero(FourTag()), hn::Zero(FourTag())};
+    Moves moves[2];
     const auto take_passes = [&, path = path, steps = steps,
                               working = numbers(scratch)]<bool kMoves, bool kPredicts, int kMeans>(std::int64_t k) {
       unrolled<2>([&](std::int64_t half) {
@@ -87,58 +93,85 @@ class ManyFeaturesLoop {
     if (k < count) take_passes.template operator()<true, true, 1>(k);
     take_passes.template operator()<true, false, 1>(count);
     LastMoves last{};
-    unrolled<2>([&](int half) { hn::StoreU(moves[half], FourTag(), &last.at(4 * half)); });
+    unrolled<2>([&](int half) { hn::StoreU(moves[half].multiples, FourTag(), &last.at(4 * half)); });
     return last;
   }
 
-  // Moves by the step before this one, and then finds the multiple of its features by which this one moves. The mean
-  // takes in the last `kMeans` iterates: two in every other pass halve its loads and stores, and change no bit.
+  // Moves by the step before this one, and then finds this one's move. The mean takes in the last `kMeans` iterates:
+  // two in every other pass halve its loads and stores, and change no bit.
   template <bool kMoves, bool kPredicts, int kMeans>
   static void pass(double* working, std::int64_t length, const Samples<kTarget>& samples, const Draws* draws,
-                   std::int64_t lane, const Step<double>* step, Four& moves) {
+                   std::int64_t lane, const Step<double>* step, Moves& moves) {
     constexpr bool kBootstraps = kPredicts && Samples<kTarget>::kBootstraps;
     const FourTag four;
-    const double *earlier[4]{}, *own[4]{}, *next[4]{}, *reward[4]{};
-    Four sums[4];
+    Moves earlier = moves;
+    const double *next[4]{}, *reward[4]{};
+    Four sums[4], multiple[4], discount[4];
     unrolled<4>([&](int l) {
-      if (kMoves) earlier[l] = samples.own(draws[-1].lane[lane + l]);
-      if (kPredicts) own[l] = samples.own(draws->lane[lane + l]), reward[l] = samples.reward(draws->lane[lane + l]);
-      if (kBootstraps) next[l] = samples.next(draws->lane[lane + l]);
+      if (kMoves && Samples<kTarget>::kBootstraps)  // which needs its registers, and so looks the row up again
+        earlier.rows[l] = samples.own(draws[-1].lane[lane + l]);
+      if (kPredicts) {
+        const std::int64_t outcome = draws->lane[lane + l];
+        moves.rows[l] = in_register(samples.own(outcome));
+        if (kBootstraps) next[l] = samples.next(outcome), reward[l] = samples.reward(outcome);
+      }
+      const Four all_four = earlier.multiples;
+      const Four half =
+          l < 2 ? hn::ConcatLowerLower(four, all_four, all_four) : hn::ConcatUpperUpper(four, all_four, all_four);
+      multiple[l] = l % 2 == 0 ? hn::InterleaveLower(four, half, half) : hn::InterleaveUpper(four, half, half);
+      discount[l] = hn::Set(four, kBootstraps ? reward[l][1] : 0);
       sums[l] = hn::Zero(four);
     });
     const Four weight = hn::Set(four, kMeans > 0 ? step[-1].weight : 0);
     const Four earlier_weight = hn::Set(four, kMeans > 1 ? step[-2].weight : 0);
-    Four move[4], discount[4];
-    unrolled<4>([&](int l) {
-      const Four half = l < 2 ? hn::ConcatLowerLower(four, moves, moves) : hn::ConcatUpperUpper(four, moves, moves);
-      move[l] = l % 2 == 0 ? hn::InterleaveLower(four, half, half) : hn::InterleaveUpper(four, half, half);
-      discount[l] = hn::Set(four, kBootstraps ? reward[l][1] : 0);
-    });
-    for (std::int64_t i = 0; i < length; i += 4, working += 16 * kVectors) {
+    const std::int64_t end = each_four(length, [&](std::int64_t i) {
       unrolled<4>([&](std::int64_t l) {
-        const Four before = hn::Load(four, working + 4 * l);
+        double* const own = working + 4 * (kVectors * i + l);
+        const Four before = hn::Load(four, own);
         Four theta = before;
         if constexpr (kMoves)
-          hn::Store(theta = hn::MulAdd(move[l], hn::Load(four, earlier[l] + i), theta), four, working + 4 * l);
+          hn::Store(theta = hn::MulAdd(multiple[l], hn::Load(four, earlier.rows[l] + i), theta), four, own);
         if constexpr (kMeans > 0) {
-          Four mean = hn::Load(four, working + 16 + 4 * l);
+          Four mean = hn::Load(four, own + 16);
           if (kMeans > 1) mean = hn::MulAdd(earlier_weight, before - mean, mean);
-          hn::Store(hn::MulAdd(weight, theta - mean, mean), four, working + 16 + 4 * l);
+          hn::Store(hn::MulAdd(weight, theta - mean, mean), four, own + 16);
         }
         if constexpr (kPredicts) {
-          Four features = hn::Load(four, own[l] + i);
+          Four features = hn::Load(four, moves.rows[l] + i);
           if (kBootstraps) features = hn::NegMulAdd(discount[l], hn::Load(four, next[l] + i), features);
           sums[l] = hn::MulAdd(theta, features, sums[l]);
         }
       });
-    }
+    });
     if constexpr (kPredicts) {
-      const hn::Half<FourTag> two;
-      const auto rewards = [&](int l) {
-        return hn::InterleaveLower(two, hn::Load(two, reward[l]), hn::Load(two, reward[l + 1]));
-      };
-      moves = hn::Set(four, step->alpha) * (hn::Combine(four, rewards(2), rewards(0)) - prediction(sums));
+      if (!kBootstraps) unrolled<4>([&](int l) { reward[l] = moves.rows[l] + end; });
+      moves.multiples = hn::Set(four, step->alpha) * (firsts_of(reward) - prediction(sums));
     }
+  }
+
+  // Calls body(0), body(4), …, and returns the length. A regression has registers to spare for unrolling the first few.
+  template <class Body>
+  static std::int64_t each_four(std::int64_t length, Body body) {
+    constexpr std::int64_t kUnrolled = Samples<kTarget>::kBootstraps ? 0 : kFewFeatures / 4;
+    unrolled<kUnrolled>([&](std::int64_t k) { body(4 * k); });
+    std::int64_t i = 4 * kUnrolled;
+    do {
+      body(i);
+    } while ((i = in_register(i + 4)) < length);
+    return i;
+  }
+
+  // Hides how a value came about. The compiler would otherwise work out further addresses from it, and spill them.
+  template <class Value>
+  static Value in_register(Value x) {
+    if constexpr (!Samples<kTarget>::kBootstraps) asm("" : "+r"(x));
+    return x;
+  }
+
+  static Four firsts_of(const double* const* at) {
+    const hn::Half<FourTag> two;
+    const auto both = [&](int l) { return hn::InterleaveLower(two, hn::Load(two, at[l]), hn::Load(two, at[l + 1])); };
+    return hn::Combine(FourTag(), both(2), both(0));
   }
 
   static Four prediction(const Four* sums) {
