@@ -227,14 +227,26 @@ class GroupSimulator final : public Simulator {
     });
   }
 
-  // Draws each group's path a step_block at a time, and hands every block of steps to all algorithms while it is in the
+  // Of each algorithm. All threads share the work, which in a small run is like that of the steps themselves.
+  [[nodiscard]] std::vector<std::vector<Step<Number>>> next_step_sizes(std::int64_t steps) const {
+    constexpr std::int64_t kAtOnce = 2048;
+    const std::int64_t pieces = (steps + kAtOnce - 1) / kAtOnce;
+    std::vector<std::vector<Step<Number>>> sizes(algorithms_.size());
+    for (std::vector<Step<Number>>& own : sizes) own.resize(steps);
+    in_parallel(std::ssize(algorithms_) * pieces, pieces > 1 ? threads_ : 1, [&](std::int64_t task) {
+      const std::int64_t offset = task % pieces * kAtOnce;
+      std::ranges::copy(tabulate_steps<Number>(plan_, plan_.algorithms[task / pieces], steps_done_ + offset + 1,
+                                               std::min(kAtOnce, steps - offset)),
+                        sizes[task / pieces].begin() + offset);
+    });
+    return sizes;
+  }
+
+  // Draws each group's path a block at a time, and hands every block of steps to all algorithms while it is in the
   // cache.
   template <class Body>
   void walk(std::int64_t steps, Body body) {
-    std::vector<std::vector<Step<Number>>> sizes(algorithms_.size());
-    in_parallel(std::ssize(algorithms_), steps > 1000 ? threads_ : 1, [&](std::int64_t m) {
-      sizes[m] = tabulate_steps<Number>(plan_, plan_.algorithms[m], steps_done_ + 1, steps);
-    });
+    const std::vector<std::vector<Step<Number>>> sizes = next_step_sizes(steps);
     const int rank = gaussian_.rank;
     const int longest = rank > 0 ? std::max(kNoiseSlots / std::max(d_, 4), 1) : PathRequest::kMaxSteps;
     in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
