@@ -55,7 +55,7 @@ void Forecast::begin(const std::string& task, std::size_t a, double most_seconds
                    std::min(a + 1 == algorithms_.size() ? left : left / 2, most_seconds));
 }
 
-void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::vector<double>& seconds) {
+void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::vector<MomentAllowance>& allowances) {
   std::vector<Predictor::WithTheory> subject;
   std::vector<Prediction> predictions;
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
@@ -65,8 +65,9 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
   }
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
     auto& [theory, fitted] = subject[a];
+    const double seconds = std::min(allowances[a].seconds, budget_.seconds);
     if (fitted.is_users()) {
-      predict_users_rule(a, {checkpoints, {}, settings_.tolerance, std::min(seconds[a], budget_.seconds), budget_});
+      predict_users_rule(a, {checkpoints, {}, settings_.tolerance, seconds, budget_});
       continue;
     }
     entries[a].keeps_samples = keeps_samples(fitted);
@@ -75,10 +76,10 @@ void Forecast::predict(const std::vector<std::int64_t>& checkpoints, const std::
     const bool with_settling =
         budget_.search_seconds > 0 || !limit.linearised || !limit.bias || view(*limit.bias).isZero(0);
     // An estimate can be off, and a result should not depend on the clock unless it is far off.
-    begin("the moments at finite n", a, 5 * seconds[a]);
+    begin("the moments at finite n", a, 5 * seconds);
     add_finite_n(theory, fitted,
-                 {checkpoints, initial_error(instance_, settings_, subject[a]), settings_.tolerance,
-                  std::min(seconds[a], budget_.seconds), budget_, with_settling},
+                 {checkpoints, initial_error(instance_, settings_, subject[a]), settings_.tolerance, seconds, budget_,
+                  with_settling, false, allowances[a].exact_seconds},
                  stopwatch_, predictions[a]);
   }
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {

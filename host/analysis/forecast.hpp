@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "host/analysis/advice.hpp"
+#include "host/analysis/moment_allowance.hpp"
 #include "host/theory/predictor.hpp"
 #include "host/theory/written_prediction.hpp"
 #include "lyapsim/experiment.hpp"
@@ -31,9 +32,8 @@ class Forecast {
   // Fills in A, Σ^Δ and Σ*, or the reason why not. It comes before `predict`.
   void describe(ProblemResult& problem);
 
-  // The limits of all algorithms come first, then the moments at these checkpoints, and then advice. `seconds` is what
-  // each algorithm's moments may take.
-  void predict(const std::vector<std::int64_t>& checkpoints, const std::vector<double>& seconds);
+  // The limits of all algorithms come first, then the moments at these checkpoints, and then advice.
+  void predict(const std::vector<std::int64_t>& checkpoints, const std::vector<MomentAllowance>& allowances);
 
   // Adds the remedies that theory can check to a verdict that is off.
   void add_remedies(std::size_t a, Comparison& comparison);

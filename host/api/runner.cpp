@@ -200,9 +200,7 @@ void Runner::describe_problem() {
 }
 
 void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget) {
-  // What the moments at finite n may take: in a run, a share of its own time, though two seconds are never too much.
-  constexpr double kShareOfRun = 0.1;
-  constexpr double kWithoutRun = 10;
+  constexpr double kWithoutRun = 10;  // seconds for an algorithm's moments
   describe_problem();
   Forecast& forecast =
       forecast_.emplace(instance_, experiment_.algorithms, all_fitted_, result_.settings, budget, monitor_);
@@ -215,16 +213,12 @@ void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bu
       warn(*doubt);
   }
 
-  const auto replications =
-      static_cast<double>(experiment_.until_error ? experiment_.max_replications : experiment_.replications);
-  std::vector<double> seconds;
-  for (const FittedAlgorithm& fitted : all_fitted_) {
-    const double simulation = replications * estimate_seconds(fitted, instance_, experiment_.iterations);
-    const double own =
-        result_.simulated ? std::max(kShareOfRun * simulation, 2.0) : std::min(kWithoutRun, budget.seconds / 4);
-    seconds.push_back(experiment_.full_theory ? HUGE_VAL : own);
+  std::vector<MomentAllowance> allowances(all_fitted_.size());
+  for (std::size_t a = 0; a < all_fitted_.size() && !experiment_.full_theory; ++a) {
+    allowances[a] = result_.simulated ? allowance_in_run(all_fitted_[a], instance_, experiment_)
+                                      : MomentAllowance{std::min(kWithoutRun, budget.seconds / 4)};
   }
-  forecast.predict(checkpoints, seconds);
+  forecast.predict(checkpoints, allowances);
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
     const Algorithm::Definition& algorithm = experiment_.algorithms[a].definition();
     result_.algorithms.push_back({algorithm.label, std::string(algorithm.rule.name), algorithm.given.numbers,

@@ -201,7 +201,8 @@ double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance,
   if (problem.info().tabular()) {
     const Mdp& mdp = problem.decision()->mdp;
     const double entries = std::min(d * d, static_cast<double>(mdp.outcomes.size()) * mdp.most_actions());
-    if (cost != Cost::constant) nanoseconds += 0.2 * d;
+    const bool drifts = fitted.runs_as->name == "nesa" && fitted.parameters.exponent == 1 && fitted.parameters.mu == 1;
+    if (cost != Cost::constant && !drifts) nanoseconds += 0.2 * d;
     if (rule.estimated_momentum()) nanoseconds += 0.07 * entries + 0.3 * d;
     if (rule.inverts_estimate() && !rule.inverts_mean()) nanoseconds += per_entry * d * d / 4;
     // SNR's first steps are plain, and close actions go on asking for solves, more often with a long horizon.

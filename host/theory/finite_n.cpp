@@ -31,7 +31,8 @@ std::optional<Settling> find_settling(Follower& follower, const Prediction& pred
     return Settling{static_cast<double>(outside == prediction.finite_n.rbegin() ? n : outside.base()->iteration)};
   }
   const Approach& approach = follower.approach();
-  const double affordable = approach.seconds_to(static_cast<double>(n)) + request.seconds / 10;
+  const double affordable =
+      std::min(approach.seconds_to(static_cast<double>(n)) + request.seconds / 10, approach.most_seconds);
   follower.limit_work(std::min(request.seconds, Budget{}.seconds) / 4);
   while ((n = std::llround(two_digits(std::ceil(1.25 * static_cast<double>(n))))) <= kLongestRun &&
          approach.seconds_to(static_cast<double>(n)) <= affordable) {

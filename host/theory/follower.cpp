@@ -33,6 +33,7 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
   constexpr double kFine = 1e-10;
   constexpr double kExact = 1e-6;  // over some hundreds of blocks, well within 10⁻³
   constexpr double kFineSeconds = 0.3;
+  constexpr double kShortRun = 4;  // seconds of single steps, up to which programs may count on `finite_n`
   const double rough = request.rough ? 1e-2 : 1e-3;
   const auto n = static_cast<double>(request.checkpoints.back());
   const bool finite_modes = linear.memory != Linearisation::Memory::trace;
@@ -46,6 +47,9 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
     const double parts = sampler == Sampler::by_mode && linear.chain.sampling != Sampling::clock ? linear.modes() : 0;
     const double kept = is_exact ? 3.0 * static_cast<double>(request.checkpoints.size()) : 0;
     all.back().bytes = 8 * ((30 + 40 * parts) * std::pow(recursion.size, 2) + kept * std::pow(linear.dimension(), 2));
+    // Samples whose weight lasts make the moments oscillate, and the path then needs more blocks than is estimated.
+    if (is_exact && n * all.back().costs.step > kShortRun)
+      all.back().most_seconds = request.exact_seconds / (lasting ? 4 : 1);
     return all.back();
   };
   if (exact && !request.rough) {
@@ -58,7 +62,7 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
   if (!lasting && finite_modes && !white_will_do) offer(Sampler::pooled, rough, false);
   if (!lasting) offer(Sampler::white, rough, false);
   const auto fits = [&](const Approach& a) {
-    return a.seconds_to(n) <= request.seconds && a.bytes <= request.budget.bytes;
+    return a.seconds_to(n) <= std::min(request.seconds, a.most_seconds) && a.bytes <= request.budget.bytes;
   };
   const auto found = std::ranges::find_if(all, fits);
   return found != all.end() ? *found : all.back();

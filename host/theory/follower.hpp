@@ -29,7 +29,8 @@ struct FiniteRequest {
   double seconds;    // that it may take, by estimate
   Budget budget;
   bool with_settling = false;
-  bool rough = false;  // a search needs only two digits
+  bool rough = false;               // a search needs only two digits
+  double exact_seconds = HUGE_VAL;  // past which approximate moments take the place of exact ones
 };
 
 // How the moments are to be followed.
@@ -44,6 +45,7 @@ struct Approach {
   MomentPath::Control control;
   bool exact;
   double bytes = 0;
+  double most_seconds = HUGE_VAL;
 };
 
 // A rule's unscaled moments at rising n, in the theory's coordinates.

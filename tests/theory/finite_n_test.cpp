@@ -266,6 +266,42 @@ TEST(SpecialLimits, AConstantStepAmongCloseActionsClaimsNoBias) {
   EXPECT_FALSE(p.bias);
 }
 
+TEST(TheBudget, LongApproximatesMomentsThatWouldTakeLongerThanTheSimulation) {
+  const auto predicted = [](const char* model, std::int64_t replications, std::int64_t n, bool full_theory = false) {
+    Experiment experiment = experiment_with({"sa:gain=10,offset=100"});
+    experiment.replications = replications;
+    experiment.iterations = n;
+    experiment.full_theory = full_theory;
+    return run(Problem::load(model), experiment).algorithms[0].prediction;
+  };
+  const char* const dear = "garnet:actions=1";
+  const Prediction small = predicted(dear, 2, 1'000'000);
+  EXPECT_TRUE(small.finite_n.empty());
+  EXPECT_FALSE(small.at_n->exact);
+  EXPECT_THAT(small.finite_n_reason, testing::HasSubstr("would take too long"));
+  EXPECT_FALSE(predicted(dear, 2, 1'000'000, true).finite_n.empty());
+  const Prediction large = predicted(dear, 200, 1'000'000);
+  ASSERT_FALSE(large.finite_n.empty());
+  EXPECT_NEAR(small.at_n->covariance.trace() / large.finite_n.back().covariance.trace(), 1, 0.01);
+  // The first release gave them for all runs as short as this, and for all problems as small as that.
+  EXPECT_FALSE(predicted(dear, 2, 3000).finite_n.empty());
+  EXPECT_FALSE(predicted("linear:dimension=2", 2, 1'000'000).finite_n.empty());
+}
+
+TEST(TheBudget, ReckonsWithAStepOfNesaThatDoesNotGrowWithTheModel) {
+  const auto growth = [](const char* rule) {
+    const auto seconds = [&](const char* model) {
+      const Problem problem = Problem::load(model);
+      const Instance instance(problem.definition(), {}, [](const std::string& /*warning*/) {});
+      return estimate_seconds(fit(Algorithm(rule), instance), instance, 1'000'000);
+    };
+    return seconds("garnet:states=100") / seconds("garnet:states=5");
+  };
+  EXPECT_EQ(growth("nesa"), 1);
+  EXPECT_GT(growth("nesa:mu=0.9"), 5);
+  EXPECT_GT(growth("nesa:form=difference"), 5);
+}
+
 // Its estimate says that the prediction fits the budget, and only the clock can tell that it does not.
 TEST(TheBudget, IsKeptByTheClockAndTheoryStopsWhenAsked) {
   const Problem problem = Problem::load(data_file("graph-117.csv"), {.discount = 0.8});

@@ -1,4 +1,4 @@
-"""Times the built-in rules on ties, high discounts, regression, TD and random MDPs, and the controlled estimator."""
+"""Times the built-in rules on ties, high discounts, regression, TD and random MDPs; precision; and the moments."""
 
 import json
 import math
@@ -15,6 +15,13 @@ DATA = ROOT / "tests" / "data"
 SIMULATION = PROGRAM.with_name("lyapsim_simulation_timer")
 RANDOM_MODELS = 30
 TD_STEPS = "gain=0.1,exponent=0.7"
+MOMENT_SIZES = (16, 100, 1000)
+LINEAR_WORK = (
+    ("td", "sa"),
+    ("td:states=60,features=8", "averaged"),
+    ("least-squares:dimension=20,rows=1000", "averaged"),
+    ("garnet:actions=1", "nesa"),
+)
 
 
 def lyapsim_timer(arguments: tuple[object, ...], seconds: float) -> Callable[[], float]:
@@ -104,6 +111,21 @@ def time_precision(plain: Path, repeats: int) -> None:
     )
 
 
+def time_moments(repeats: int) -> None:
+    """The models are linear, so that their moments are exact if the run can afford it."""
+    print(f"\nThe moments at finite n, over the simulation's time on {CORES} cores: the median of {repeats}.\n")
+    print("| work | " + " | ".join(f"{count:,} replications" for count in MOMENT_SIZES) + " |")
+    print("| --- " * (1 + len(MOMENT_SIZES)) + "|")
+
+    def share(model: str, rule: str, count: int) -> str:
+        size = ["--replications", count, "--iterations", ITERATIONS]
+        runs = [timed([SIMULATION, "run", model, "-a", rule, *size, *hardware()])[1].split() for _ in range(repeats)]
+        return f"{statistics.median(float(words[2]) / float(words[0]) for words in runs):.2f}, {runs[0][3]}"
+
+    for model, rule in LINEAR_WORK:
+        print(f"| {rule}, {model} | " + " | ".join(share(model, rule, count) for count in MOMENT_SIZES) + " |")
+
+
 def main() -> None:
     chosen = options()
     with tempfile.TemporaryDirectory() as name:
@@ -112,6 +134,8 @@ def main() -> None:
         time_rows([row for row in rows_in(folder, plain, chosen.peers) if chosen.only in row.title], chosen.repeats)
         if chosen.only in "precision":
             time_precision(plain, chosen.repeats)
+        if chosen.only in "moments":
+            time_moments(chosen.repeats)
         if chosen.only in "random":
             time_random_models(folder, plain, chosen.repeats)
 
