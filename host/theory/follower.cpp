@@ -33,7 +33,8 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
   constexpr double kFine = 1e-10;
   constexpr double kExact = 1e-6;  // over some hundreds of blocks, well within 10⁻³
   constexpr double kFineSeconds = 0.3;
-  constexpr double kShortRun = 4;  // seconds of single steps, up to which programs may count on `finite_n`
+  // Programs count on `finite_n` wherever single steps would take no more than this.
+  const double short_run = 4 * std::max(request.exact_seconds, 1.0);
   const double rough = request.rough ? 1e-2 : 1e-3;
   const auto n = static_cast<double>(request.checkpoints.back());
   const bool finite_modes = linear.memory != Linearisation::Memory::trace;
@@ -48,8 +49,8 @@ Approach choose_approach(const Linearisation& linear, const Recursion& recursion
     const double kept = is_exact ? 3.0 * static_cast<double>(request.checkpoints.size()) : 0;
     all.back().bytes = 8 * ((30 + 40 * parts) * std::pow(recursion.size, 2) + kept * std::pow(linear.dimension(), 2));
     // Samples whose weight lasts make the moments oscillate, and the path then needs more blocks than is estimated.
-    if (is_exact && n * all.back().costs.step > kShortRun)
-      all.back().most_seconds = request.exact_seconds / (lasting ? 4 : 1);
+    if (is_exact && n * all.back().costs.step > short_run)
+      all.back().most_seconds = request.exact_seconds / (lasting ? 8 : 1);
     return all.back();
   };
   if (exact && !request.rough) {
