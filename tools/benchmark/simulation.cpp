@@ -1,6 +1,6 @@
 // For other_models.py: prints the seconds that a run takes to simulate and to gather its statistics, without its
-// theory, and then what lyapsim estimates for them. For each algorithm, the seconds of its moments at finite n follow,
-// and whether those are exact, approximate or skipped.
+// theory, and then what lyapsim estimates for them. For each built-in rule, the seconds of its moments at finite n
+// follow, and whether those are exact, approximate or skipped.
 //
 //   lyapsim_simulation_timer run PROBLEM ...
 #include "host/simulation/simulation.hpp"
@@ -69,8 +69,9 @@ int main(int argc, char** argv) try {
   for (const FittedAlgorithm& fitted : plan.algorithms)
     each += estimate_seconds(fitted, instance, experiment.iterations);
   std::cout << seconds << ' ' << each * static_cast<double>(experiment.replications) / experiment.threads;
-  for (const FittedAlgorithm& fitted : plan.algorithms)
-    time_moments(instance, fitted, experiment, progress.checkpoints);
+  for (const FittedAlgorithm& fitted : plan.algorithms) {
+    if (!fitted.is_users()) time_moments(instance, fitted, experiment, progress.checkpoints);
+  }
   std::cout << '\n';
 } catch (const std::exception& error) {
   std::cerr << "lyapsim: " << error.what() << '\n';
