@@ -1,7 +1,6 @@
 #include "host/api/runner.hpp"
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 
 #include "host/algorithms/algorithm.hpp"
@@ -65,10 +64,6 @@ void add_quantiles_from_finals(const std::vector<double>& theta_star, AlgorithmR
   algorithm.checkpoints.back().error_quantiles = error_quantiles_of(to_vector(norms.isNaN().select(HUGE_VAL, norms)));
 }
 
-double seconds_since(std::chrono::steady_clock::time_point start) {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-}
-
 }  // namespace
 
 Runner::Runner(const Problem& problem, const Experiment& experiment, const Monitor& monitor)
@@ -102,13 +97,13 @@ Budget Runner::budget() const {
 }
 
 Result Runner::predict(const Budget& budget) {
-  const auto start = std::chrono::steady_clock::now();
+  const Stopwatch stopwatch;
   apply_theory(schedule(experiment_.iterations, experiment_.checkpoints_per_decade), budget);
-  return finish(seconds_since(start));
+  return finish(stopwatch.seconds());
 }
 
 Result Runner::run(Progress& progress, ProgressStore* store) {
-  const auto start = std::chrono::steady_clock::now();
+  const Stopwatch stopwatch;
   const double earlier_seconds = progress.seconds;
   Settings& settings = result_.settings;
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
@@ -168,7 +163,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     conclude(a, progress);
   }
   warn_of_what_was_left_out();
-  progress.seconds = earlier_seconds + seconds_since(start);
+  progress.seconds = earlier_seconds + stopwatch.seconds();
   return finish(progress.seconds);
 }
 

@@ -5,7 +5,6 @@
 //   lyapsim_simulation_timer run PROBLEM ...
 #include "host/simulation/simulation.hpp"
 
-#include <chrono>
 #include <iostream>
 
 #include "host/analysis/advice.hpp"
@@ -18,10 +17,6 @@
 
 namespace lyapsim {
 namespace {
-
-double seconds_since(std::chrono::steady_clock::time_point start) {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-}
 
 void time_moments(const Instance& instance, const FittedAlgorithm& fitted, const Experiment& experiment,
                   const std::vector<std::int64_t>& checkpoints) {
@@ -36,10 +31,10 @@ void time_moments(const Instance& instance, const FittedAlgorithm& fitted, const
                               .seconds = allowance.seconds,
                               .with_settling = true,
                               .exact_seconds = allowance.exact_seconds};
-  const auto start = std::chrono::steady_clock::now();
+  const Stopwatch moments;
   add_finite_n(subject.theory, subject.algorithm, request, stopwatch, prediction);
   const char* const kind = prediction.finite_n.empty() ? "approximate" : "exact";
-  std::cout << ' ' << seconds_since(start) << ' ' << (prediction.at_n ? kind : "skipped");
+  std::cout << ' ' << moments.seconds() << ' ' << (prediction.at_n ? kind : "skipped");
 }
 
 }  // namespace
@@ -56,14 +51,14 @@ int main(int argc, char** argv) try {
   experiment.sampling = instance.chain.sampling;
   choose_hardware(experiment, ignore);
 
-  const auto start = std::chrono::steady_clock::now();
+  const Stopwatch stopwatch;
   const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
   Progress progress;
   const Monitor monitor;
   Simulation simulation(plan, make_simulator(plan, experiment), experiment, progress, nullptr, monitor);
   simulation.begin();
   simulation.run(std::vector<bool>(plan.algorithms.size(), true));
-  const double seconds = seconds_since(start);
+  const double seconds = stopwatch.seconds();
 
   double each = 0;
   for (const FittedAlgorithm& fitted : plan.algorithms)
