@@ -288,6 +288,22 @@ TEST(TheBudget, LongApproximatesMomentsThatWouldTakeLongerThanTheSimulation) {
   EXPECT_FALSE(predicted("linear:dimension=2", 2, 1'000'000).finite_n.empty());
 }
 
+TEST(TheBudget, OfARunToATargetErrorFollowsTheTargetAndNotTheReplicationsSoFar) {
+  const Problem problem = Problem::load("td");
+  const Instance instance(problem.definition(), {}, [](const std::string& /*warning*/) {});
+  const auto allowed = [&](std::optional<double> until_error, std::int64_t replications) {
+    Experiment experiment = experiment_with({"sa"});
+    experiment.iterations = 1'000'000;
+    experiment.until_error = until_error;
+    experiment.replications = replications;
+    return allowance_in_run(fit(experiment.algorithms[0], instance), instance, experiment).exact_seconds;
+  };
+  EXPECT_EQ(allowed(0.2, 1000), allowed(std::nullopt, 1000));
+  EXPECT_EQ(allowed(0.01, 1000), allowed(0.01, 64'000));
+  // With three coordinates, 1 % takes at least 25,611 replications.
+  EXPECT_NEAR(allowed(0.01, 1000) / allowed(std::nullopt, 25'611), 1, 1e-3);
+}
+
 TEST(TheBudget, ReckonsWithAStepOfNesaThatDoesNotGrowWithTheModel) {
   const auto growth = [](const char* rule) {
     const auto seconds = [&](const char* model) {
