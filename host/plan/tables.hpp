@@ -30,6 +30,7 @@ struct TabularTables {
   Number discount = 0;
   bool episodes_end = false;
   std::vector<std::int32_t> indifferent;
+  std::vector<double> weights;
 
   TabularModel<Number> place(TableMemory& at) const {
     return {at(outcomes),
@@ -44,7 +45,8 @@ struct TabularTables {
             entries,
             discount,
             episodes_end,
-            at(indifferent)};
+            at(indifferent),
+            at(weights)};
   }
 };
 

@@ -91,16 +91,20 @@ Solution solve(const Mdp& mdp) {
   return s;
 }
 
-bool has_close_actions(const Mdp& mdp, const Solution& solution) {
-  constexpr double kMostNoise = 300;
+double typical_noise(const Mdp& mdp, const Solution& solution) {
   double variance = 0;
   for (const Mdp::Outcome& o : mdp.outcomes)
     variance += o.probability * std::pow(solution.noise(mdp, o), 2) / mdp.dimension();
+  return std::sqrt(variance);
+}
+
+bool has_close_actions(const Mdp& mdp, const Solution& solution) {
+  constexpr double kMostNoise = 300;
+  const double noise = typical_noise(mdp, solution);
   for (int pair = 0; pair < mdp.dimension(); ++pair) {
     const int best = solution.best_pair[mdp.state_of(pair)];
     const double gap = solution.q[best] - solution.q[pair];
-    if (pair != best && (solution.ties(best, pair) || std::sqrt(variance) > kMostNoise * (1 - mdp.discount) * gap))
-      return true;
+    if (pair != best && (solution.ties(best, pair) || noise > kMostNoise * (1 - mdp.discount) * gap)) return true;
   }
   return false;
 }

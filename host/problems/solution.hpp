@@ -25,6 +25,9 @@ int greedy_pair(const Mdp& mdp, std::span<const double> q, int state, double rou
 // By policy iteration, so exactly but for rounding. Throws InputError if a discount of 1 leaves Q* infinite.
 Solution solve(const Mdp& mdp);
 
+// The root mean square of the noise, with the same weight for every pair.
+double typical_noise(const Mdp& mdp, const Solution& solution);
+
 // Whether some action gap is so small, beside the noise over 1 − β, that a bound on the whole error of Q would take
 // very long to settle the choice.
 bool has_close_actions(const Mdp& mdp, const Solution& solution);

@@ -52,6 +52,22 @@ void add_pattern(const Mdp& mdp, TabularTables<Number>& tables) {
   }
 }
 
+// Any weights keep TrackingSnr right. It is fastest if the residuals that SNR's prior leaves in an absorbing state
+// stay, over their weight, well under those that noise leaves elsewhere.
+std::vector<double> tracking_weights(const Mdp& mdp, const Solution& solution, const std::vector<bool>& indifferent) {
+  constexpr double kHundredPriors = 1e-4;
+  const double from_prior = kHundredPriors * view(solution.q).cwiseAbs().maxCoeff();
+  const double noise = typical_noise(mdp, solution);
+  const double least = from_prior < noise ? std::max(from_prior / noise, 1 - mdp.discount) : 1;
+  std::vector<bool> absorbs = indifferent;
+  for (const Mdp::Outcome& o : mdp.outcomes) {
+    if (o.ends || o.next_state != mdp.state_of(o.pair)) absorbs[mdp.state_of(o.pair)] = false;
+  }
+  std::vector<double> weights(mdp.dimension());
+  for (int pair = 0; pair < mdp.dimension(); ++pair) weights[pair] = absorbs[mdp.state_of(pair)] ? least : 1;
+  return weights;
+}
+
 template <class Number>
 TabularTables<Number> tabular_tables(const DecisionProblem& problem, bool keeps_matrix) {
   constexpr bool kCentred = std::is_same_v<Number, float>;
@@ -75,6 +91,7 @@ TabularTables<Number> tabular_tables(const DecisionProblem& problem, bool keeps_
   const std::vector<bool> indifferent = indifferent_states(mdp, solution);
   for (int pair = 0; pair < mdp.dimension(); ++pair)
     tables.indifferent.push_back(indifferent[mdp.state_of(pair)] ? 1 : 0);
+  tables.weights = tracking_weights(mdp, solution, indifferent);
   return tables;
 }
 

@@ -98,7 +98,9 @@ class FrozenSnr {
   // Moves by R / visits. The bound falls by a factor of β or better.
   LYAPSIM_PORTABLE void sweep() const {
     write_ratios(move_);
-    set(kBound, move_frozen(move_));
+    move_frozen();
+    write_ratios(move_);
+    set(kBound, largest_of(move_));
     rank_actions();
   }
 
@@ -106,12 +108,10 @@ class FrozenSnr {
     ratios.assign(lazy<Team>([&](int i) { return residual_[i] / (sum_.visits()[i] + plain_.prior); }));
   }
 
-  // θ_f ← θ_f + x and R ← R + Sx, for the x in `move_`. Writes the new R / visits, and returns the bound on them.
-  LYAPSIM_PORTABLE Real move_frozen(const VectorOf<Space>& ratios) const {
+  // θ_f ← θ_f + x and R ← R + Sx, for the x in `move_`.
+  LYAPSIM_PORTABLE void move_frozen() const {
     frozen_ += move_;
     residual_ += sum_ * move_ - plain_.prior * move_;
-    write_ratios(ratios);
-    return largest_of(ratios);
   }
 
   static LYAPSIM_PORTABLE Real largest_of(const VectorOf<Space>& x) {

@@ -11,6 +11,9 @@ namespace lyapsim {
 // G = (I − P)⁻¹ too, and let no pair have had more than a share u of its visits since. Then x = G(r + e), where no
 // entry of e exceeds u times the span of x. So Gr gives a state's action gaps to first order, at O(d) each, and only
 // that rest needs a bound. Where it is too wide, θ_f moves by Gr, and once such moves have cost a solve, G is renewed.
+//
+// The size of a vector is its largest entry over that pair's weight. The weight is under 1 only in an absorbing state
+// without noise, where r and e are all but zero, and whose columns of G add up to 1 / (1 − β).
 template <class Space>
 class TrackingSnr : public FrozenSnr<Space> {
   using Base = FrozenSnr<Space>;
@@ -48,7 +51,7 @@ class TrackingSnr : public FrozenSnr<Space> {
  protected:
   enum Tracked : std::uint8_t {
     kShare,         // u
-    kSpread,        // the span of Gy is at most this times y's largest entry
+    kSpread,        // the span of Gy is at most this times y's size
     kRest,          // bounds e
     kReach,         // bounds r + e
     kRefined,       // what moves of θ_f have cost since G was renewed
@@ -60,12 +63,14 @@ class TrackingSnr : public FrozenSnr<Space> {
 
   LYAPSIM_PORTABLE bool is_certain(int next) const { return this->allowance_[next] >= tracked_[kReach]; }
 
-  // Of a pair: the size of its r, its visits with the prior, and how many of them came after G.
+  [[nodiscard]] LYAPSIM_PORTABLE Real weight(int pair) const { return this->plain_.space.model().weights[pair]; }
+
+  // Of a pair: its |r| and weight, its visits with the prior, and how many of them came after G.
   struct Noted {
-    Real size, visits, new_visits;
+    Real ratio, weight, visits, new_visits;
 
     [[nodiscard]] LYAPSIM_PORTABLE bool exceeds(Real bound, Real share) const {
-      return size > bound || new_visits > share * visits;
+      return ratio > bound * weight || new_visits > share * visits;
     }
   };
 
@@ -73,7 +78,7 @@ class TrackingSnr : public FrozenSnr<Space> {
   [[nodiscard]] LYAPSIM_PORTABLE Noted note_residual(int pair, Real residual, Real visits, Real prior) const {
     const Real ratio = residual / (visits + prior);
     ratio_.scatter(pair, ratio);
-    return {Team::abs(ratio), visits + prior, visits - earlier_visits_[pair]};
+    return {Team::abs(ratio), weight(pair), visits + prior, visits - earlier_visits_[pair]};
   }
 
   // Bounds leave some room, so that they seldom change.
@@ -82,20 +87,23 @@ class TrackingSnr : public FrozenSnr<Space> {
     const Real bound = this->control_[Base::kBound];
     const Real share = tracked_[kShare];
     if (!noted.exceeds(bound, share)) return;
-    set_bounds(noted.size > bound ? kRoom * noted.size : bound,
+    set_bounds(noted.ratio > bound * noted.weight ? kRoom * noted.ratio / noted.weight : bound,
                noted.new_visits > share * noted.visits ? kRoom * noted.new_visits / noted.visits : share);
   }
 
   // The greedy action of the state whose first pair is `next`, or kDoubtful.
   [[nodiscard]] LYAPSIM_PORTABLE int first_order_choice(int next, int actions) const {
     const Real least = this->best_value_[next] - sensitivity_[next] * tracked_[kReach];
+    const bool absorbs = weight(next) < 1;  // so that its rows of G are zero outside its own columns
+    const int first = absorbs ? next : 0;
+    const VectorOf<Space> ratios = ratio_.from(first).first(absorbs ? actions : ratio_.size());
     Real best = -1e300;
     Real second = best;
     int action = 0;
     LYAPSIM_ROLLED
     for (int a = 0; a < actions; ++a) {
       if (this->frozen_[next + a] < least) continue;
-      const Real value = this->frozen_[next + a] + first_order_move(next + a);
+      const Real value = this->frozen_[next + a] + product(row(next + a).from(first).first(ratios.size()), ratios);
       second = larger(second, value < best ? value : best);
       action = value > best ? a : action;
       best = larger(best, value);
@@ -110,7 +118,7 @@ class TrackingSnr : public FrozenSnr<Space> {
   VectorOf<Space> inverse_;  // G, row by row
   VectorOf<Space> ratio_;    // r
   VectorOf<Space> earlier_visits_;
-  // At a state's first pair: its gaps in Gy are at most this times y's largest entry.
+  // At a state's first pair: its gaps in Gy are at most this times y's size.
   VectorOf<Space> sensitivity_;
   VectorOf<Space> tracked_;
 
@@ -122,13 +130,15 @@ class TrackingSnr : public FrozenSnr<Space> {
   }
 
   // A team that has vectors along θ adds the terms in its own order.
-  [[nodiscard]] LYAPSIM_PORTABLE Real first_order_move(int pair) const {
+  [[nodiscard]] static LYAPSIM_PORTABLE Real product(const VectorOf<Space>& x, const VectorOf<Space>& y) {
     if constexpr (requires { Team::kHasVectors; }) {
-      return Team::dot(row(pair).slots(), ratio_.slots(), ratio_.size());
+      return Team::dot(x.slots(), y.slots(), y.size());
     } else {
-      return dot(row(pair), ratio_);
+      return dot(x, y);
     }
   }
+
+  [[nodiscard]] LYAPSIM_PORTABLE Real first_order_move(int pair) const { return product(row(pair), ratio_); }
 
   [[nodiscard]] LYAPSIM_PORTABLE Real distance(int a, int b) const {
     if constexpr (requires { Team::kHasVectors; }) {
@@ -168,33 +178,53 @@ class TrackingSnr : public FrozenSnr<Space> {
     } else {
       this->move_.assign(lazy<Team>([&](int i) { return first_order_move(i); }));
     }
-    set_bounds(this->move_frozen(ratio_), tracked_[kShare]);
+    this->move_frozen();
+    this->write_ratios(ratio_);
+    this->move_.assign(lazy<Team>([&](int i) { return ratio_[i] / weight(i); }));
+    set_bounds(this->largest_of(this->move_), tracked_[kShare]);
     rank();
+  }
+
+  // Writes G, with each column times its `factor`.
+  template <class Factor>
+  LYAPSIM_PORTABLE void write_inverse(Factor factor) const {
+    const int d = ratio_.size();
+    this->move_.assign(lazy<Team>([&](int j) { return -factor(j) * (earlier_visits_[j] + this->plain_.prior); }));
+    Team::each_entry(d, [&](int i) {
+      return [&, line = row(i), inverse = this->plain_.sum.entries().from(i * d)](int j) {
+        line.store(j, inverse[j] * this->move_[j]);
+      };
+    });
+  }
+
+  // Sets the sensitivities and the spread, from a G whose columns are weighted.
+  LYAPSIM_PORTABLE void measure_inverse() const {
+    const ModelOf<Space>& model = this->plain_.space.model();
+    Team::each(model.states, [&](int state) {
+      Real widest = 0;
+      LYAPSIM_ROLLED
+      for (int a = model.first_pair[state]; a < model.first_pair[state + 1]; ++a) {
+        LYAPSIM_ROLLED
+        for (int b = model.first_pair[state]; b < a; ++b) widest = larger(widest, distance(a, b));
+        sensitivity_.store(model.first_pair[state], larger(widest, weight(a)));
+      }
+    });
+    // An episode's end counts as one more pair, whose x is 0. The prior is a faint chance of that. In an absorbing
+    // state, e depends on the span of its own pairs alone, and that must be within their weight of the whole span.
+    ratio_.fill(1);
+    this->move_.assign(lazy<Team>([&](int i) {
+      return larger(model.episodes_end ? first_order_move(i) : distance(i, 0), sensitivity_[i] / (2 * weight(i)));
+    }));
+    tracked_.set(kSpread, 2 * (this->largest_of(this->move_) + this->plain_.prior / (1 - model.discount)));
   }
 
   // From the plain rule's state, which is up to date.
   LYAPSIM_PORTABLE void renew() const {
     const ModelOf<Space>& model = this->plain_.space.model();
-    const int d = model.dimension;
     earlier_visits_.assign(this->sum_.visits());
-    Team::each_entry(d, [&](int i) {
-      return [&, line = row(i), inverse = this->plain_.sum.entries().from(i * d)](int j) {
-        line.store(j, -inverse[j] * (earlier_visits_[j] + this->plain_.prior));
-      };
-    });
-    Team::each(model.states, [&](int state) {
-      Real widest = 1;
-      LYAPSIM_ROLLED
-      for (int a = model.first_pair[state]; a < model.first_pair[state + 1]; ++a) {
-        LYAPSIM_ROLLED
-        for (int b = model.first_pair[state]; b < a; ++b) widest = larger(widest, distance(a, b));
-        sensitivity_.store(model.first_pair[state], widest);
-      }
-    });
-    // An episode's end counts as one more pair, whose x is 0. The prior is a faint chance of that.
-    ratio_.fill(1);
-    this->move_.assign(lazy<Team>([&](int i) { return model.episodes_end ? first_order_move(i) : distance(i, 0); }));
-    tracked_.set(kSpread, 2 * (this->largest_of(this->move_) + this->plain_.prior / (1 - model.discount)));
+    write_inverse([&](int pair) { return weight(pair); });
+    measure_inverse();
+    write_inverse([](int /*pair*/) { return 1.0; });
     tracked_.set(kRefined, 0);
     this->move_.assign(lazy<Team>([&](int i) { return model.indifferent[i] / (1 + earlier_visits_[i]); }));
     tracked_.set(kLeastVisited, this->largest_of(this->move_));

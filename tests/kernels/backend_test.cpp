@@ -222,6 +222,32 @@ TEST_P(EachBackend, ExtendedTrackingSnrEqualsTheReferenceAtExactTies) {
   }
 }
 
+// Every third outcome wins or loses for good. A prize with noise is given no small weight, but any weight must be
+// right.
+TEST_P(EachBackend, ExtendedTrackingSnrEqualsTheReferenceWithAbsorbingStatesOfAnyWeight) {
+  for (std::uint64_t seed = 0; seed < (on_cpu() ? 12 : 2); ++seed) {
+    std::vector<Transition> transitions = random_transitions(seed, 2 + static_cast<int>(seed % 4), 2, seed % 3 == 2);
+    for (std::size_t k = 0; k < transitions.size(); k += 3) transitions[k].next_state = k % 2 == 0 ? "won" : "lost";
+    transitions = with_twins(transitions, seed % 4 == 2 ? 1e-2 : 0);
+    const double noise = seed % 2 == 0 ? 0 : 3;
+    transitions.push_back({"lost", "a", "lost", 1, 0});
+    for (const char* action : {"a", "b", "c"}) {
+      for (const double reward : {1 - noise, 1 + noise}) transitions.push_back({"won", action, "won", 0.5, reward});
+    }
+    const Problem problem = Problem::from_transitions(transitions, std::array{0.99, 0.9, 0.999}.at(seed % 3));
+    Plan plan = plan_of(problem, {{"snr"}, kSamplings.at(1 + seed / 6), Start::random, seed});
+    ASSERT_EQ(fast_path_of(plan, plan.algorithms[0]).representation, Representation::tracking) << seed;
+    std::vector<double>& weights = std::get<TabularTables<double>>(plan.model).weights;
+    EXPECT_EQ(std::ranges::count_if(weights, [](double weight) { return weight < 0.2; }), noise == 0 ? 4 : 1) << seed;
+    for (std::size_t pair = 0; noise != 0 && pair < weights.size(); ++pair) {
+      if (problem.labels()[pair].starts_with("(won")) weights[pair] = 0.01;
+    }
+    const Expectation::Outcome outcome =
+        Expectation(plan, 0, 2, {1, 300, 301, on_cpu() ? 20'000 : 2500}).check(*simulator(plan));
+    EXPECT_EQ(outcome.wrong + outcome.excused, 0) << seed << " " << outcome.first_fault;
+  }
+}
+
 // The lanes of a group begin to count at different steps.
 TEST_P(EachBackend, LongCountingLstdEqualsTheReference) {
   for (const char* name : {"garnet:states=6,actions=1,features=3", "td", "least-squares:dimension=2"}) {

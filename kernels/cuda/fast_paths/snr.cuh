@@ -134,7 +134,8 @@ class CountedInParallel : public Base {
         if ((same & later & counted) == 0) cell.sums = sums;
         atomicAdd(hits + t.entry + best.action, t.discount != 0 ? 1 : 0);
       };
-      bool within = (step < end) & (std::abs(sums.residual) <= bound * sums.visits);
+      const double own_bound = kTracks ? bound * launch.model.weights[t.pair] : bound;
+      bool within = (step < end) & (std::abs(sums.residual) <= own_bound * sums.visits);
       if constexpr (kTracks)
         within &= sums.visits - this->earlier_visits_[t.pair] <= kShort * this->tracked_[Base::kShare] * sums.visits;
       const unsigned stops = kAllLanes ^ __ballot_sync(kAllLanes, within);

@@ -51,6 +51,7 @@ struct TabularModel {
   bool episodes_end;
   // For TrackingSnr, at a state's first pair: whether nothing that can follow it has noise or a worse action.
   const std::int32_t* indifferent;
+  const double* weights;  // for TrackingSnr, of each pair
 };
 
 }  // namespace lyapsim
