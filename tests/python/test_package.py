@@ -8,6 +8,7 @@ import os
 import signal
 import subprocess
 import threading
+import time
 import unittest
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -197,8 +198,14 @@ class Concurrency(PackageTest):
 
     def test_other_threads_go_on_and_ctrl_c_saves_the_work(self):
         shown = io.StringIO()
-        timer = threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT))  # which needs the interpreter's lock
-        timer.start()
+
+        def interrupt():  # which needs the interpreter's lock
+            deadline = time.monotonic() + 60
+            while "s left" not in shown.getvalue() and time.monotonic() < deadline:
+                time.sleep(0.05)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        threading.Thread(target=interrupt).start()
         with self.assertRaises(KeyboardInterrupt), contextlib.redirect_stderr(shown):
             lyapsim.run("six-state", "snr", out="out", progress=True, **ENDLESS)
         self.assertRegex(shown.getvalue(), r"\r\[ *\] +0% +\d+ s left")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from program import EXAMPLES, NO_FIGURES, PROGRAM, SMALL, UNEVEN, document, lyapsim, missing, need_module, need_program
-from test_survival import ENDLESS, JOB, MPI, Survival, stand_in
+from test_survival import ENDLESS, JOB, MPI, Survival, stand_in, wait_past_theory
 
 CPU = ["--backend", "cpu"]
 WITH_MPI = NO_FIGURES | MPI
@@ -91,7 +91,7 @@ class Ranks(Cluster):
         process = self.start(*ENDLESS, "--out", self.folder, launcher=self.on(2))
         self.assertIn("would take hours", process.stderr.readline())
         self.wait_for("checkpoint", process)
-        time.sleep(1.5)
+        wait_past_theory(children(process))
         process.send_signal(signal.SIGUSR1)
         self.assertIn("the work is saved", process.communicate(timeout=60)[1])
         self.assertEqual(len(self.parts()), 2)

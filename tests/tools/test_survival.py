@@ -24,7 +24,7 @@ from program import (
 )
 
 JOB = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "5e4"]
-ENDLESS = ["run", "six-state", "--backend", "cpu", "--replications", "200", "--iterations", "1e12"]
+ENDLESS = ["run", "six-state", "-a", "snr", "--backend", "cpu", "--replications", "200", "--iterations", "1e12"]
 MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -38,6 +38,18 @@ def stand_in(setup=""):
     if not Path(module).exists():
         missing("the CUDA toolkit")
     return NO_FIGURES | {"LYAPSIM_CUDA_MODULE": module, "LYAPSIM_STAND_IN": setup}
+
+
+def processor_seconds(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def wait_past_theory(pids):
+    """That of ENDLESS follows the first checkpoint, and takes 0.01 s of a processor, however busy the machine is."""
+    for pid, before in [(pid, processor_seconds(pid)) for pid in pids]:
+        while processor_seconds(pid) < before + 0.5:
+            time.sleep(0.01)
 
 
 class Survival(ProgramTest):
@@ -90,7 +102,8 @@ class OneProcess(Survival):
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
             process = self.start(*ENDLESS, "--out", self.folder, "--overwrite")
             self.assertIn("would take hours", process.stderr.readline())
-            time.sleep(0.7)
+            self.wait_for("checkpoint", process)
+            wait_past_theory([process.pid])
             self.assert_refused([*JOB, "--out", self.folder], "busy")
             before = (self.folder / "checkpoint").stat().st_size
             process.send_signal(number)
