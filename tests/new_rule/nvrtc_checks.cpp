@@ -41,7 +41,7 @@ Compilation compile_for_device(const std::string& source) {
   return done;
 }
 
-TEST(Nvrtc, CompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
+TEST(Nvrtc, ExtendedCompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
   namespace fs = std::filesystem;
   std::string headers = "#include \"kernels/rules/registry.hpp\"\n";
   for (const char* folder :

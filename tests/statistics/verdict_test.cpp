@@ -82,7 +82,7 @@ TEST(LongCalibration, AnExactPredictionAgreesForNinetyNinePerCentOfSeeds) {
   EXPECT_GE(count_verdicts(Verdict::agrees, {}, 500), 495);
 }
 
-TEST(LongCalibration, AWrongPredictionAgreesForAtMostOnePerCent) {
+TEST(Calibration, ExtendedAWrongPredictionAgreesForAtMostOnePerCent) {
   for (const Truth& truth : {Truth{.all = 1.25}, {.all = 0.8}, {.one = 2}, {.one = 0.5}}) {
     EXPECT_LE(count_verdicts(Verdict::agrees, truth, 200), 2) << truth.all << " " << truth.one;
   }
@@ -146,7 +146,7 @@ TEST(LongCalibration, AMeanAgreesJustIfItAddsNoMoreThanTheTolerance) {
   EXPECT_EQ(count_verdicts(Verdict::agrees, {.shift = 0.55}, 100), 0);
 }
 
-TEST(LongCalibration, RealRunsAreNeverWronglyJudgedAndAPlantedFaultIsFound) {
+TEST(Calibration, ExtendedRealRunsAreNeverWronglyJudgedAndAPlantedFaultIsFound) {
   int agreed = 0;
   for (std::uint64_t number = 0; number < 18; ++number) {
     for (const auto& [problem, algorithm, sound, faulty] : test::calibrate(number, 256, 20'000)) {

@@ -124,7 +124,7 @@ TEST(LongAtN, EveryRuleTendsToItsLimitOnQLearningUnderEverySampling) {
 }
 
 // With one action the problem is linear, so that only the rule's own gains are linearised. The offset halves the trace.
-TEST(LongAtN, LinearisedMomentsFollowASlowStart) {
+TEST(AtN, ExtendedLinearisedMomentsFollowASlowStart) {
   const Problem problem = Problem::from_transitions(random_transitions(3, 4, 1), 0.5);
   for (const Sampling sampling : {Sampling::online, Sampling::clock}) {
     Experiment experiment =

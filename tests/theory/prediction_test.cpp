@@ -125,7 +125,7 @@ TEST(LongPrediction, HasTheClosedFormsOfOneDimension) {
   EXPECT_EQ(prediction_for(problem, "snr:gain=0.5").minimum_gain, 0.5);
 }
 
-TEST(LongPrediction, AnUnstableZetaComesWithOneThatWorks) {
+TEST(Prediction, ExtendedAnUnstableZetaComesWithOneThatWorks) {
   for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) {
     for (const std::string rule : {"polsa", "polsa-d", "nesa"}) {
       const Prediction wild = prediction_for(Problem::load("six-state"), rule + ":zeta=50", sampling);

@@ -74,7 +74,7 @@ Experiment brief(std::initializer_list<const char*> algorithms) {
   return experiment;
 }
 
-TEST(LongUnits, ChangeNothingOnLinearProblems) {
+TEST(Units, ExtendedChangeNothingOnLinearProblems) {
   const Experiment experiment = brief({"sa:gain=3,offset=20", "sa:exponent=0.7,gain=0.1", "sa:exponent=0,gain=0.05",
                                        "snr", "zap", "snr-ideal:offset=9", "polsa:zeta=0.1", "polsa-d:zeta=0.5",
                                        "nesa:zeta=0.1", "averaged:gain=0.1", "heavy-ball:momentum=0.5,offset=20"});

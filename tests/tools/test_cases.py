@@ -59,7 +59,7 @@ class Units(ProgramTest):
         predicted = first("predict", CASES / "huge-column.csv", *FIT, "-a", "snr")["prediction"]["covariance"]
         np.testing.assert_allclose(predicted * np.outer([1, 1e13], [1, 1e13]), len(x) * half @ half.T, rtol=1e-9)
 
-    def test_mixed_scales_get_advice_for_the_rules_that_need_it(self):
+    def test_extended_mixed_scales_get_advice_for_the_rules_that_need_it(self):
         text = words("inspect", CASES / "mixed-scales.csv", *FIT)
         self.assertRegex(text, r"nesa: [^:]*(:[^:]*)?Add --standardise")
         self.assertNotRegex(text, "snr:|stopped|skipped")
@@ -145,7 +145,7 @@ class PredictionsAndVerdicts(ProgramTest):
         self.assertEqual((a["verdict"], a["comparison"]["cause"]), ("transient", "slow-start"))
         self.assertGreater(a["prediction"]["at_n"]["settling"], 3e7)
 
-    def test_real_ties_are_the_cause(self):
+    def test_extended_real_ties_are_the_cause(self):
         a = first(
             "run", DATA / "grid-4.csv", "--discount", 0.9, "-a", "snr", "--iterations", "3e4", "--replications", 500
         )
@@ -199,7 +199,7 @@ class Advice(ProgramTest):
             self.assertEqual(followed["verdict"], "transient")
             self.assertLess(followed["empirical"]["error_quantiles"][-1], 5)  # the first error is 29
 
-    def test_the_cheaper_command_runs_as_printed(self):
+    def test_extended_the_cheaper_command_runs_as_printed(self):
         arrays = ["--array", "P=nxt", "--array", "R=pay", "--discount", 0.9, "--seed", 7, "--replications", 100]
         done = lyapsim("inspect", CASES / "renamed-arrays.json", *arrays)
         command = shlex.split(re.search(r"is: lyapsim (.*)", done.stdout)[1])

@@ -53,7 +53,7 @@ class Ranks(Cluster):
         with np.load(self.folder / "other/result.npz") as arrays:
             self.assertGreater(arrays["algorithm0/variance_reduction"][-1], 10)
 
-    def test_a_killed_rank_ends_the_job_and_other_ranks_finish_it(self):
+    def test_extended_a_killed_rank_ends_the_job_and_other_ranks_finish_it(self):
         process = self.start(*JOB, "--out", self.folder, "--checkpoint-interval", 0, launcher=self.on(3))
         self.wait_for("checkpoint.previous", process)
         os.kill(children(process)[-1], signal.SIGKILL)
@@ -133,7 +133,7 @@ class Parts(Cluster):
         self.assertEqual((self.folder / "result.npz").read_bytes(), self.arrays(*job))
         self.assertLessEqual(len(self.parts()), 4)
 
-    def test_a_run_in_parts_grows_with_other_ranks_or_none(self):
+    def test_extended_a_run_in_parts_grows_with_other_ranks_or_none(self):
         def size(replications, iterations):
             return [*CPU, "--replications", replications, "--iterations", iterations]
 

@@ -150,7 +150,7 @@ class Equations(ProgramTest):
         self.assert_refused(["run", "skewed.problem", "--sampling", "clock"], "its own samples")
         self.assert_refused(["run", *UNEVEN, "-a", "tdc.rule", "--precision", "single"], "--precision double")
 
-    def test_the_tutorial_runs_as_written(self):
+    def test_extended_the_tutorial_runs_as_written(self):
         text = (DATA.parent.parent / "docs" / "equations-tutorial.md").read_text()
         for lines, name in re.findall(r"```python\n(# (\S+)\n.*?)```", text, re.S):
             (self.folder / name).write_text(lines)

@@ -110,7 +110,7 @@ class Producers(Models):
 
 @unittest.skipUnless("LYAPSIM_PUBLIC_MODELS" in os.environ, "LYAPSIM_PUBLIC_MODELS names no folder of published models")
 class PublishedModels(Models):
-    def test_each_runs_or_says_what_to_do(self):
+    def test_extended_each_runs_or_says_what_to_do(self):
         public = Path(os.environ["LYAPSIM_PUBLIC_MODELS"])
         remedies = {"outcomes": "Keep the rows of one", "task1": "--array P=", "matio": "--array P="}
         with (public / "SOURCES.tsv").open() as sources:

@@ -34,7 +34,7 @@ class Report(ProgramTest):
     def text_of(self, figure):
         return "".join(ElementTree.parse(self.folder / "figures" / f"{figure}.svg").getroot().itertext())
 
-    def test_the_page_shows_the_result_and_asks_for_nothing(self):
+    def test_extended_the_page_shows_the_result_and_asks_for_nothing(self):
         algorithms = ["-a", "snr", "-a", "polsa-d:zeta=0.5/1", "-a", "nesa:zeta=30"]
         result = document("run", "six-state", *SMALL, *algorithms, "--out", self.folder, "--coordinate", "6,6", env={})
         page = self.open_page()
@@ -101,7 +101,7 @@ class Report(ProgramTest):
         self.assertLess(max(map(int, re.findall(r">10</tspan><[^>]*>(-?\d+)<", svg))), 9)
         self.assertIn("\u03c1=0.6: watkins", self.text_of("covariance"))
 
-    def test_users_text_stays_text(self):
+    def test_extended_users_text_stays_text(self):
         model = self.folder / "=<b>`touch hit`'\"\\.csv"
         with model.open("w") as file:
             rows = [[s, "a", t, 0.2, k] for s in HOSTILE for k, t in enumerate(HOSTILE)]

@@ -76,7 +76,7 @@ class Survival(ProgramTest):
 
 
 class OneProcess(Survival):
-    def test_a_run_killed_twenty_times_gives_the_same_bits(self):
+    def test_extended_a_run_killed_twenty_times_gives_the_same_bits(self):
         dice = random.Random(1)
         kills = in_a_write = 0
         process = self.start(*JOB, "--out", self.folder, "--checkpoint-interval", 0)
@@ -112,7 +112,7 @@ class OneProcess(Survival):
             self.assertGreater((self.folder / "checkpoint").stat().st_size, before)
             self.assert_refused([*JOB, "--out", self.folder], "unfinished run", "--overwrite")
 
-    def test_a_full_disk_leaves_the_last_good_state(self):
+    def test_extended_a_full_disk_leaves_the_last_good_state(self):
         done = lyapsim(*JOB, "--out", self.folder, "--checkpoint-interval", 0, limit=(resource.RLIMIT_FSIZE, 2_800_000))
         self.assertEqual(done.returncode, 1)
         self.assertIn("checkpoint could not be written", done.stderr)

@@ -16,7 +16,7 @@ class Usage(ProgramTest):
         for word in ("six-state", "nodes=25", "polsa-d", "zeta=1", "exponent=0.6"):
             self.assertIn(word, listed)
 
-    def test_the_examples_in_the_help_run(self):
+    def test_extended_the_examples_in_the_help_run(self):
         examples = re.findall(r"^  lyapsim (.*)$", lyapsim("--help").stdout, re.MULTILINE)
         self.assertGreaterEqual(len(examples), 4)
         for example in examples:
