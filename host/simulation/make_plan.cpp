@@ -52,7 +52,7 @@ void add_pattern(const Mdp& mdp, TabularTables<Number>& tables) {
   }
 }
 
-// Any weights keep TrackingSnr right. It is fastest if the residuals that SNR's prior leaves in an absorbing state
+// An absorbing state may have any weight. TrackingSnr is fastest if the residuals that the prior leaves there
 // stay, over their weight, well under those that noise leaves elsewhere.
 std::vector<double> tracking_weights(const Mdp& mdp, const Solution& solution, const std::vector<bool>& indifferent) {
   constexpr double kHundredPriors = 1e-4;
