@@ -10,36 +10,6 @@
 namespace lyapsim {
 namespace {
 
-// As shell_word writes them, with their quotes.
-std::vector<std::string> words_of(std::string_view command) {
-  std::vector<std::string> words{""};
-  bool quoted = false;
-  for (std::size_t k = 0; k < command.size(); ++k) {
-    if (command[k] == ' ' && !quoted) {
-      words.emplace_back();
-      continue;
-    }
-    words.back() += command[k];
-    if (command[k] == '\'') quoted = !quoted;
-    if (command[k] == '\\' && !quoted && k + 1 < command.size()) words.back() += command[++k];
-  }
-  return words;
-}
-
-// The user's command, but for the algorithms and the size. A program that records none gets the changes alone.
-std::string problem_and_options(const Experiment& experiment) {
-  const std::vector<std::string> words = words_of(experiment.command);
-  std::string text = experiment.command.empty() ? "" : words[0] + " run";
-  for (std::size_t k = 2; k < words.size(); ++k) {
-    if (k > 2 && words[k] == spelled("algorithm")) {
-      ++k;
-    } else {
-      text += " " + words[k];
-    }
-  }
-  return text;
-}
-
 std::string hardware_options(const Hardware& hardware) {
   std::string text;
   if (hardware.backend != Backend::automatic) text += " " + spelled("backend", name(hardware.backend));
@@ -79,7 +49,7 @@ std::optional<std::string> slowness(const Instance& instance, const Experiment& 
   std::int64_t iterations = experiment.iterations;
   while (seconds(cheaper, iterations) > kHour / 6 && iterations >= 10) iterations /= 10;
 
-  std::string command = problem_and_options(experiment);
+  std::string command = experiment.base_command;
   for (const Algorithm& algorithm : algorithms) {
     const Algorithm::Definition& own = algorithm.definition();
     const double burn_in = std::floor(own.parameters.burn_in * static_cast<double>(iterations) /
@@ -93,7 +63,7 @@ std::optional<std::string> slowness(const Instance& instance, const Experiment& 
     command += " " + spelled("iterations", std::to_string(iterations));
   return fmt::format("This run would take hours: roughly {} on {} cores. A cheaper one, of about {}, is:{}{}{}",
                      duration(whole), cores, duration(seconds(cheaper, iterations)),
-                     experiment.command.empty() ? "" : " ", command, hardware_options(experiment));
+                     experiment.base_command.empty() ? "" : " ", command, hardware_options(experiment));
 }
 
 }  // namespace lyapsim

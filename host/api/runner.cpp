@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 #include "host/algorithms/algorithm.hpp"
 #include "host/algorithms/written.hpp"
@@ -12,7 +11,6 @@
 #include "host/analysis/target_error.hpp"
 #include "host/checkpoint_files/fingerprint.hpp"
 #include "host/cluster/leader.hpp"
-#include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/dense.hpp"
 #include "host/problems/rescaling.hpp"
 #include "host/simulation/controlled_simulator.hpp"
@@ -21,7 +19,6 @@
 #include "host/simulation/make_plan.hpp"
 #include "host/simulation/schedule.hpp"
 #include "host/statistics/paired.hpp"
-#include "host/statistics/whitening.hpp"
 #include "host/system/communicator.hpp"
 #include "host/system/machine.hpp"
 #include "host/system/stopwatch.hpp"
@@ -110,23 +107,8 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
   for (const Algorithm& algorithm : experiment.algorithms) {
     if (!algorithm.definition().remark.empty()) warn(algorithm.definition().remark);
   }
-  warn_of_idle_settings();
+  warn(idle_settings(all_fitted_, experiment));
   result_.settings.sampling = instance_.chain.sampling;
-}
-
-// A sweep gives the same warnings many times.
-void Runner::warn_of_idle_settings() {
-  std::set<std::string> warnings;
-  for (const FittedAlgorithm& fitted : all_fitted_) {
-    if (!fitted.is_users()) continue;
-    const equations::Script& script = *fitted.written->script;
-    for (const std::string& warning : script.idle_parameters({"theta", "estimate", "scaling"}))
-      warnings.insert(warning);
-    if (experiment_.initial_theta.empty() || fitted.written->reads_start) continue;
-    warnings.insert(fmt::format("{}: {} has no effect, since the rule gives theta a first value that does not read it.",
-                                script.source.name, spelled("initial")));
-  }
-  for (const std::string& warning : warnings) warn(warning);
 }
 
 Budget Runner::budget() const {
@@ -179,7 +161,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   if (result_.ranks > 1)
     simulator = make_cluster_simulator(std::move(simulator), problem_, experiment_, settings,
                                        store != nullptr ? store->claim_folder() : std::nullopt);
-  warn_of_missing_controls();
+  if (control_) warn(missing_controls(*control_, experiment_.algorithms));
   if (const std::string notice = simulator->notice(); !notice.empty()) warn(notice);
   Simulation simulation(plan, std::move(simulator), settings, progress, store, monitor_);
   simulation.begin();
@@ -187,7 +169,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   theory_budget.seeks_optimum = false;
   if (!settings.full_theory) theory_budget.search_seconds = kSearchInRun;
   apply_theory(progress.checkpoints, theory_budget);
-  warn_of_few_replications();
+  if (forecast_) warn(too_few_replications(forecast_->entries, settings, instance_.problem.dimension()));
   std::vector<bool> predicted;
   for (const AlgorithmResult& algorithm : result_.algorithms)
     predicted.push_back(algorithm.prediction.covariance.has_value());
@@ -202,7 +184,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     result_.algorithms[a].final_parameters = simulation.final_parameters(a);
     conclude(a, progress);
   }
-  warn_of_what_was_left_out();
+  warn(left_out(result_, control_.get()));
   progress.seconds = earlier_seconds + stopwatch.seconds();
   return finish(progress.seconds);
 }
@@ -210,6 +192,10 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
 void Runner::warn(const std::string& warning) {
   if (monitor_.on_warning) monitor_.on_warning(warning);
   result_.warnings.push_back(warning);
+}
+
+void Runner::warn(const Warnings& warnings) {
+  for (const std::string& warning : warnings) warn(warning);
 }
 
 void Runner::describe_problem() {
@@ -287,33 +273,7 @@ void Runner::warn_of_predictions() {
     remarks.push_back({result_.algorithms[a].label, joined(reason, trouble)});
     result_.algorithms[a].prediction.reason = joined(prediction.reason, trouble);
   }
-  for (const Remark& remark : merged_sentences(remarks)) warn(remark.subject + ": " + remark.text);
-}
-
-void Runner::warn_of_few_replications() {
-  const Settings& settings = result_.settings;
-  Eigen::Index rank = -1;
-  if (settings.until_error || enough_replications(instance_.problem.dimension(), settings.replications)) return;
-  for (const Forecast::Entry& entry : forecast_ ? forecast_->entries : unpredicted_) {
-    if (!entry.compared.covariance || rank == instance_.problem.dimension()) continue;
-    rank = std::max(rank, whitening_of(view(*entry.compared.covariance)).variances.size());
-  }
-  if (rank < 0 || enough_replications(rank, settings.replications)) return;
-  warn(
-      fmt::format("{} replications are too few to judge a covariance of dimension {}, so the run will give figures "
-                  "but no verdict on it. Use {} or more.",
-                  settings.replications, rank, spelled("replications", std::to_string(replications_needed(rank)))));
-}
-
-void Runner::warn_of_missing_controls() {
-  std::vector<Remark> remarks;
-  for (std::size_t a = 0; control_ && a < all_fitted_.size(); ++a) {
-    if (control_->reasons[a].empty()) continue;
-    remarks.push_back(
-        {experiment_.algorithms[a].label(),
-         fmt::format("There is no control variate, since {}. The plain estimate is reported.", control_->reasons[a])});
-  }
-  for (const Remark& remark : merged_remarks(remarks)) warn(remark.subject + ": " + remark.text);
+  warn(lines_of(merged_sentences(remarks)));
 }
 
 void Runner::conclude(std::size_t a, const Progress& progress) {
@@ -341,45 +301,6 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
   algorithm.comparison = compare(instance_, settings, entry_of(a), algorithm, [&](Comparison& comparison) {
     return forecast_ ? forecast_->advice_on(a, comparison) : "";
   });
-}
-
-void Runner::warn_of_what_was_left_out() {
-  std::vector<Remark> remarks;
-  for (const AlgorithmResult& algorithm : result_.algorithms) {
-    if (const std::int64_t guarded = algorithm.checkpoints.back().guarded; guarded > 0) {
-      remarks.push_back(
-          {algorithm.label,
-           fmt::format("Over all replications, {} left out, since each would have made the matrix "
-                       "estimate nearly singular.",
-                       guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
-    }
-    if (const auto& controlled = algorithm.checkpoints.back().controlled;
-        controlled && !controlled->helps() && control_->reasons[&algorithm - result_.algorithms.data()].empty())
-      remarks.push_back(
-          {algorithm.label, "The control variate does not help here, so the plain estimate is reported."});
-    for (const Measured& measure : algorithm.checkpoints.back().measures) {
-      const double most = std::ranges::max(measure.not_finite);
-      if (!(most > 0)) continue;
-      remarks.push_back(
-          {algorithm.label,
-           fmt::format("The measure {} is not a finite number in {} of the replications, and so it has no mean.",
-                       measure.name, figure(most))});
-    }
-    const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
-    if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {
-      remarks.push_back(
-          {algorithm.label,
-           fmt::format(
-               "{} of {} replications failed by an index or a draw's argument out of range. They count as overflowed.",
-               failed, result_.settings.replications)});
-    }
-    if (worst.overflowed == worst.failed) continue;
-    remarks.push_back(
-        {algorithm.label, fmt::format("{} of {} replications had overflowed at iteration {}. A checkpoint's "
-                                      "statistics leave out those that have.",
-                                      worst.overflowed, result_.settings.replications, worst.iteration)});
-  }
-  for (const Remark& remark : merged_remarks(remarks)) warn(remark.subject + ": " + remark.text);
 }
 
 Result Runner::finish(double seconds) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/analysis/forecast.hpp"
+#include "host/api/warnings.hpp"
 #include "host/simulation/simulation.hpp"
 #include "host/theory/control/control.hpp"
 
@@ -30,17 +31,14 @@ class Runner {
 
  private:
   void warn(const std::string& warning);
+  void warn(const Warnings& warnings);
   void describe_problem();
   void apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget);
   void describe_algorithms();
   [[nodiscard]] const Forecast::Entry& entry_of(std::size_t a) const {
     return (forecast_ ? forecast_->entries : unpredicted_)[a];
   }
-  void warn_of_idle_settings();
   void warn_of_predictions();
-  void warn_of_few_replications();
-  void warn_of_missing_controls();
-  void warn_of_what_was_left_out();
   void conclude(std::size_t a, const Progress& progress);
   Result finish(double seconds);
 

@@ -57,6 +57,10 @@ VectorXd deviations_of(const MatrixXd& covariance) { return covariance.diagonal(
 
 VectorXd reciprocals(const VectorXd& x) { return (x.array() != 0).select(x.cwiseInverse(), 0); }
 
+double largest_share(const Eigen::VectorXd& part, const Eigen::VectorXd& whole) {
+  return part.cwiseAbs().cwiseProduct(reciprocals(whole)).maxCoeff();
+}
+
 void clear_rounding(MatrixXd& covariance, const VectorXd& terms) {
   constexpr double kRounding = 1e-13;
   for (Eigen::Index k = 0; k < terms.size(); ++k) {

@@ -28,6 +28,9 @@ Eigen::VectorXd deviations_of(const Eigen::MatrixXd& covariance);
 // 1/x, or 0 where x is 0.
 Eigen::VectorXd reciprocals(const Eigen::VectorXd& x);
 
+// The largest of |part| / whole, where the whole is not zero.
+double largest_share(const Eigen::VectorXd& part, const Eigen::VectorXd& whole);
+
 // Clears the row and column of each variance that is only rounding beside the size of the terms that it sums.
 void clear_rounding(Eigen::MatrixXd& covariance, const Eigen::VectorXd& terms);
 

@@ -56,6 +56,11 @@ class FieldSampler {
 
   [[nodiscard]] bool has_heavy_tail(const Eigen::VectorXd& theta);
 
+  // Even points give a jump's probability only to within their spacing, and all samples may err alike by that much.
+  [[nodiscard]] double resolution(const Means& means, bool is_smooth) const {
+    return is_smooth || sums() ? 0 : static_cast<double>(means.f.each.size()) / means.samples;
+  }
+
   // How many samples this many arithmetic operations pay for.
   [[nodiscard]] double affordable(double operations, Wanted wanted);
 

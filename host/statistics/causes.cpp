@@ -35,29 +35,49 @@ class Explainer {
         lag_(p_.at_n ? miss.limit.distance(view(p_.at_n->mean_error), view(p_.at_n->covariance), n_, e_.tolerance)
                      : 0) {}
 
-  [[nodiscard]] Explanation first_that_fits() const {
-    constexpr double kFarFromLimit = 5;
+  // Does the run match the moments at its n, and are those at their limit? If that leaves the miss open, what is known
+  // of the problem may explain it.
+  [[nodiscard]] Explanation explanation() const {
     if (miss_.matches_exact_moments.value_or(false)) return foreseen();
     if (known_.changing_problem)
       return {Verdict::inconclusive, Cause::unknown, wording_of({Obstacle::changing_problem}).why};
-    if (Found found = p_.scaling_exponent == 0 ? wider_noise() : std::nullopt) return *found;
-    if (Found found = heavy_tail()) return *found;
-    if (Found found = known_.unknown_step_bias ? std::nullopt : settled_elsewhere()) return *found;
-    if (!exact_ && known_.explosion) {
-      return {Verdict::transient, known_.explodes_far_from_solution ? Cause::nonlinear : Cause::slow_start,
-              known_.explosion->sentence};
+    if (Found found = shown_by_errors()) return *found;
+    if (Found found = exact_ ? off_exact_moments() : off_linearised_moments()) return *found;
+    return first_of(
+               {&Explainer::rare_samples, &Explainer::flat_loss, &Explainer::falling_bias, &Explainer::wider_noise})
+        .value_or(unexplained());
+  }
+
+ private:
+  [[nodiscard]] Found first_of(std::initializer_list<Found (Explainer::*)() const> findings) const {
+    for (const auto finding : findings) {
+      if (Found found = (this->*finding)()) return found;
     }
-    if (!exact_ && lag_ > kFarFromLimit) return foreseen();
-    if (Found found = ties()) return *found;
-    if (!exact_ && lag_ > 1) return foreseen();
-    if (Found found = known_.rare_pair ? rare_samples() : std::nullopt) return *found;
-    if (Found found = unseen_tail()) return *found;
-    if (Found found = near_ties()) return *found;
-    if (Found found = exact_ ? std::nullopt : closing_gap()) return *found;
-    if (Found found = rare_samples()) return *found;
-    if (Found found = flat_loss()) return *found;
-    if (Found found = falling_bias()) return *found;
-    if (Found found = wider_noise()) return *found;
+    return std::nullopt;
+  }
+
+  // What the errors themselves show outweighs what theory expects of them.
+  [[nodiscard]] Found shown_by_errors() const {
+    if (Found found = p_.scaling_exponent == 0 ? wider_noise() : std::nullopt) return found;
+    return first_of({&Explainer::heavy_tail, &Explainer::settled_elsewhere});
+  }
+
+  // Exact moments allow for a slow start, so that only what is rare can explain a miss.
+  [[nodiscard]] Found off_exact_moments() const {
+    return first_of({&Explainer::ties, &Explainer::rare_pair, &Explainer::unseen_tail, &Explainer::near_ties});
+  }
+
+  [[nodiscard]] Found off_linearised_moments() const {
+    constexpr double kFarFromLimit = 5;  // beside which ties matter little
+    if (known_.explosion) {
+      return Explanation{Verdict::transient, known_.explodes_far_from_solution ? Cause::nonlinear : Cause::slow_start,
+                         known_.explosion->sentence};
+    }
+    if (lag_ > (known_.ties ? kFarFromLimit : 1)) return foreseen();
+    return first_of({&Explainer::ties, &Explainer::rare_pair, &Explainer::near_ties, &Explainer::closing_gap});
+  }
+
+  [[nodiscard]] Explanation unexplained() const {
     if (known_.unknown_step_bias && miss_.covariance_matches) {
       return {p_.scaling_exponent == 0 ? Verdict::biased : Verdict::transient, Cause::bias,
               "The likely cause is a bias that theory leaves out, which comes from the problem's states and is in "
@@ -73,7 +93,6 @@ class Explainer {
             "No slow start, rare sample, tie or bias explains that, and the gap is not measurably closing."};
   }
 
- private:
   // When the predicted moments reach their limit, if that is known.
   [[nodiscard]] std::string outlook() const {
     if (!p_.settling) return std::string(kRunLonger);
@@ -121,7 +140,7 @@ class Explainer {
   // A pair that is seldom visited can hold it still, but then the spread is far from its prediction too.
   [[nodiscard]] Found settled_elsewhere() const {
     constexpr double kSlowestRate = 0.25;
-    if (e_.previous == nullptr) return std::nullopt;
+    if (e_.previous == nullptr || known_.unknown_step_bias) return std::nullopt;
     const VectorXd scales = reciprocals(miss_.limit.deviations(n_));
     const auto in_deviations = [&](const std::vector<double>& mean) -> VectorXd {
       return scales.cwiseProduct(view(mean) - miss_.limit.bias());
@@ -151,6 +170,8 @@ class Explainer {
                        remedy_for(*known_.rare_samples)};
   }
 
+  [[nodiscard]] Found rare_pair() const { return known_.rare_pair ? rare_samples() : std::nullopt; }
+
   [[nodiscard]] Found ties() const {
     if (!known_.ties) return std::nullopt;
     return Explanation{Verdict::biased, Cause::ties, known_.ties->sentence,
@@ -167,7 +188,7 @@ class Explainer {
 
   // Exact moments count paths that are too rare for a run to meet, or that it meets too seldom to average.
   [[nodiscard]] Found unseen_tail() const {
-    if (!exact_ || !known_.random_matrices || !(lag_ > 1 || closing_gap() || kurtosis() > 6)) return std::nullopt;
+    if (!known_.random_matrices || !(lag_ > 1 || closing_gap() || kurtosis() > 6)) return std::nullopt;
     return Explanation{Verdict::transient, Cause::heavy_tail,
                        "The run misses the exact moments at this n too, since paths that are too rare for this many "
                        "replications carry much of the variance.",
@@ -243,6 +264,6 @@ class Explainer {
 
 }  // namespace
 
-Explanation explain(const Evidence& evidence, const Miss& miss) { return Explainer(evidence, miss).first_that_fits(); }
+Explanation explain(const Evidence& evidence, const Miss& miss) { return Explainer(evidence, miss).explanation(); }
 
 }  // namespace lyapsim

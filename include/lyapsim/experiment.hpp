@@ -47,6 +47,8 @@ class Algorithm {
 
 struct Experiment : Settings {
   std::vector<Algorithm> algorithms{Algorithm("snr"), Algorithm("polsa-d"), Algorithm("nesa")};
+  /// A command that runs this problem with these options, to which advice adds algorithms and a size. It may be empty.
+  std::string base_command;
 };
 
 /// All are optional, and are called on the caller's thread. An exception from one ends the run.

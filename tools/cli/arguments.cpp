@@ -120,13 +120,16 @@ std::string as_flag(std::string_view option, std::string_view value) {
 
 std::pair<Problem, Experiment> Request::describe() const {
   std::pair<Problem, Experiment> described = ExperimentRequest::describe();
-  described.second.command = command_line();
+  std::string chosen;
+  for (const std::string& algorithm : algorithms) chosen += " -a " + shell_word(algorithm);
+  described.second.command = fmt::format("lyapsim {} {}{}{}", command == Command::run ? "run" : "predict",
+                                         shell_word(problem), chosen, flags());
+  described.second.base_command = "lyapsim run " + shell_word(problem) + flags();
   return described;
 }
 
-std::string Request::command_line() const {
-  std::string line = std::string(command == Command::run ? "lyapsim run " : "lyapsim predict ") + shell_word(problem);
-  for (const std::string& algorithm : algorithms) line += " -a " + shell_word(algorithm);
+std::string Request::flags() const {
+  std::string line;
   for (const auto& [option, value] : options) {
     if (option->group == Group::size || option->group == Group::hardware) continue;
     line +=

@@ -28,8 +28,10 @@ struct Request : ExperimentRequest {
 
   // With the command line on record.
   [[nodiscard]] std::pair<Problem, Experiment> describe() const;
-  // The words that say what the experiment is, but not how large or where.
-  [[nodiscard]] std::string command_line() const;
+
+ private:
+  // The options that say what the experiment is, but not how large or where.
+  [[nodiscard]] std::string flags() const;
 };
 
 // Nothing if the arguments ask for help or the version, which it prints. Throws InputError.

@@ -287,6 +287,13 @@ Linearisation::Noise Linearisation::noise_by_outcomes() const {
   return with_later_noise(instant, instant, arriving * solve_poisson(gains).transpose());
 }
 
+MatrixXd Linearisation::matrix_of(int outcome) const {
+  const int width = dimension() + 1;
+  MatrixXd transposed = MatrixXd::Zero(width, dimension());
+  add_product(outcome, 1, MatrixXd(MatrixXd::Identity(width, width)), transposed);
+  return transposed.transpose();
+}
+
 Linearisation::LaterNoise Linearisation::later_noise() const {
   if (memory == Memory::uncorrelated) return {};
   MatrixXd gains = MatrixXd::Zero(dimension(), modes());

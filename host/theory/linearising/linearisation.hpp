@@ -59,6 +59,7 @@ class Linearisation {
   // A bound on how much G·A_n stretches. A step under its reciprocal does not overshoot.
   [[nodiscard]] virtual double largest_sample(const Eigen::MatrixXd& G) const = 0;
 
+  [[nodiscard]] virtual Eigen::MatrixXd matrix_of(int outcome) const;  // K_e
   // T += scale·R K_eᵀ and T += scale·K_e W K_eᵀ. If R or W has only d columns, A_e stands for K_e.
   virtual void add_product(int outcome, double scale, const ConstBlock& R, Block T) const = 0;
   virtual void add_sandwich(int outcome, double scale, const ConstBlock& W, Block T) const = 0;

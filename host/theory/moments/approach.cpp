@@ -27,7 +27,7 @@ MomentCosts white_costs(const Recursion& recursion) {
   return costs_of(recursion, 1, 1, 1, recursion.matrix == Recursion::Matrix::unused ? 3 * d * d : 3 * d * d * d, 1);
 }
 
-MomentCosts moment_costs(const Linearisation& linear, const Recursion& recursion, Sampler sampler) {
+MomentCosts moment_costs(const Linearisation& linear, const Recursion& recursion, Sampler sampler, double uses) {
   if (sampler == Sampler::white) return white_costs(recursion);
   // On a periodic chain, a step meets only the modes of one phase.
   const double period = period_of(linear.chain);
@@ -35,7 +35,7 @@ MomentCosts moment_costs(const Linearisation& linear, const Recursion& recursion
   double links = 0;
   for (const std::vector<ModeLink>& into : links_into_modes(linear.chain)) links += static_cast<double>(into.size());
   return costs_of(recursion, modes, sampler == Sampler::by_mode ? modes : 1, links / period,
-                  SampleMoments::cost(linear) / period, period);
+                  SampleMoments::cost(linear, uses).to_use / period, period);
 }
 
 double Approach::seconds_to(double n) const {

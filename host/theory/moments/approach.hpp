@@ -15,7 +15,9 @@ enum class Sampler : std::uint8_t {
 struct MomentCosts {
   double step, block;
 };
-MomentCosts moment_costs(const Linearisation& linear, const Recursion& recursion, Sampler sampler);
+// The samples serve for this many steps.
+MomentCosts moment_costs(const Linearisation& linear, const Recursion& recursion, Sampler sampler,
+                         double uses = HUGE_VAL);
 // With a fixed matrix and white noise.
 MomentCosts white_costs(const Recursion& recursion);
 

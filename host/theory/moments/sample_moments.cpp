@@ -1,5 +1,6 @@
 #include "host/theory/moments/sample_moments.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace lyapsim {
@@ -12,12 +13,12 @@ using Eigen::VectorXd;
 double cost_by_events(const Linearisation& linear, const ModeLink& link) {
   return static_cast<double>(link.events.size()) * (4 * linear.product_cost() + std::pow(linear.dimension(), 2) + 600);
 }
-double cost_by_sums(const Linearisation& linear) { return 2 * std::pow(linear.dimension() + 1, 4) + 2000; }
 
-// T += the spread's image of W, whose size is d + 1.
-void add_spread(const MatrixXd& spread, const MatrixXd& W, Linearisation::Block T) {
-  const VectorXd image = spread * Eigen::Map<const VectorXd>(W.data(), W.size());
-  T += Eigen::Map<const MatrixXd>(image.data(), T.rows(), T.cols());
+// The form of the link's spread that is cheapest over this many uses, or nothing if its events are.
+std::optional<SampleSpread::Cost> cheapest_spread(const Linearisation& linear, const ModeLink& link, double uses) {
+  const auto each = [uses](const SampleSpread::Cost& cost) { return cost.to_apply + cost.to_make / uses; };
+  const SampleSpread::Cost best = std::ranges::min(SampleSpread::costs(linear, link), {}, each);
+  return each(best) < cost_by_events(linear, link) ? std::optional(best) : std::nullopt;
 }
 
 }  // namespace
@@ -32,8 +33,10 @@ SampleMoments::SampleMoments(const Linearisation& linear, double uses)
     for (ModeLink& plain : links) {
       std::vector<Link>& outgoing = links_from_[plain.from];
       Link& link = outgoing.emplace_back(Link{std::move(plain), to});
-      const double forming = static_cast<double>(link.events.size()) * cost_by_sums(linear) / 8;
-      if (cost_by_sums(linear) + forming / uses < cost_by_events(linear, link)) replace_by_sums(link);
+      const std::optional<SampleSpread::Cost> cost = cheapest_spread(linear, link, uses);
+      if (!cost) continue;
+      link.mean = link.spread.emplace(linear, link, cost->form).mean;
+      link.events.clear();
     }
     ++to;
   }
@@ -47,42 +50,16 @@ SampleMoments::SampleMoments(const MatrixXd& A, MatrixXd noise, const VectorXd& 
   links_from_ = {{Link{{0, 1, {}}, 0, std::move(mean)}}};
 }
 
-double SampleMoments::cost(const Linearisation& linear) {
-  double cost = 0;
+SampleMoments::Cost SampleMoments::cost(const Linearisation& linear, double uses) {
+  Cost total;
   for (const std::vector<ModeLink>& links : links_into_modes(linear.chain)) {
-    for (const ModeLink& link : links) cost += std::min(cost_by_events(linear, link), cost_by_sums(linear));
-  }
-  return cost;
-}
-
-void SampleMoments::replace_by_sums(Link& link) const {
-  constexpr Eigen::Index kAtOnce = 64;
-  const Eigen::Index d = linear_->dimension();
-  const Eigen::Index width = d + 1;
-  const MatrixXd identity = MatrixXd::Identity(width, width);
-  const auto transposed = [&](const Chain::Event& e) {
-    MatrixXd K = MatrixXd::Zero(width, d);
-    linear_->add_product(e.outcome, 1, identity, K);
-    return K;
-  };
-  // From the first event, so that an entry which never changes has no spread at all.
-  const MatrixXd first = transposed(link.events.front());
-  MatrixXd shift = MatrixXd::Zero(width, d);
-  for (const Chain::Event& e : link.events) shift += e.probability / link.probability * (transposed(e) - first);
-  link.mean = first + shift;
-  MatrixXd products = MatrixXd::Zero(width * d, width * d);
-  for (Eigen::Index done = 0; done < std::ssize(link.events); done += kAtOnce) {
-    MatrixXd columns(width * d, std::min(kAtOnce, std::ssize(link.events) - done));
-    for (Eigen::Index k = 0; k < columns.cols(); ++k) {
-      const Chain::Event& e = link.events[done + k];
-      columns.col(k) = std::sqrt(e.probability) * MatrixXd(transposed(e) - first - shift).reshaped();
+    for (const ModeLink& link : links) {
+      const std::optional<SampleSpread::Cost> spread = cheapest_spread(linear, link, uses);
+      total.to_make += spread ? spread->to_make : 0;
+      total.to_use += spread ? spread->to_apply : cost_by_events(linear, link);
     }
-    products += columns * columns.transpose();
   }
-  link.spread.resize(d * d, width * width);
-  for (Eigen::Index entry = 0; entry < d * d; ++entry)
-    link.spread.row(entry) = MatrixXd(products.block(entry % d * width, entry / d * width, width, width)).reshaped();
-  link.events.clear();
+  return total;
 }
 
 void SampleMoments::add_product(const Link& link, double scale, const ConstBlock& R, Block T) const {
@@ -96,10 +73,10 @@ void SampleMoments::add_sandwich(const Link& link, double scale, const MatrixXd&
   if (!link.events.empty()) return;
   const MatrixXd half = link.mean.topRows(W.rows()).transpose() * W;
   add_product(link, scale, half, T);
-  if (link.spread.size() == 0) return;
+  if (!link.spread) return;
   MatrixXd padded = MatrixXd::Zero(W.rows() + 1, W.rows() + 1);
   padded.topLeftCorner(W.rows(), W.rows()) = scale * W;
-  add_spread(link.spread, padded, T);
+  link.spread->add_image(padded, T);
 }
 
 VectorXd SampleMoments::add_noise(const Link& link, const VectorXd& u, const VectorXd& centre, double share,
@@ -124,8 +101,8 @@ VectorXd SampleMoments::add_noise(const Link& link, const VectorXd& u, const Vec
   if (!link.events.empty()) return sum;
   images = points * link.mean;
   add(link.probability);
-  if (link.spread.size() > 0)
-    add_spread(link.spread, (share * points.row(0) + 2 * points.row(1)).transpose().lazyProduct(points.row(0)), T);
+  if (link.spread)
+    link.spread->add_image((share * points.row(0) + 2 * points.row(1)).transpose().lazyProduct(points.row(0)), T);
   return sum;
 }
 

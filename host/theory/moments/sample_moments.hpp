@@ -2,10 +2,10 @@
 
 #include <Eigen/Core>
 #include <cmath>
+#include <optional>
 #include <vector>
 
-#include "host/theory/linearising/linearisation.hpp"
-#include "host/theory/linearising/mode_links.hpp"
+#include "host/theory/moments/sample_spread.hpp"
 
 namespace lyapsim {
 
@@ -15,21 +15,24 @@ class SampleMoments {
   using Block = Linearisation::Block;
   using ConstBlock = Linearisation::ConstBlock;
 
-  // Where there are many events on few coordinates, their sums are cheaper than they, and replace them.
+  // Where the events' mean and spread are cheaper than they, those replace them.
   struct Link : ModeLink {
     int to = 0;
-    Eigen::MatrixXd mean;    // K̄ᵀ, given the link
-    Eigen::MatrixXd spread;  // Σ p (K − K̄) ⊗ (K − K̄), or empty if that is zero
+    Eigen::MatrixXd mean;                // K̄ᵀ, given the link
+    std::optional<SampleSpread> spread;  // unless that is zero
   };
 
-  // Those of the problem's own chain. The linearisation must outlive them. Sums are formed only if this many uses
-  // repay them.
+  // Those of the problem's own chain. The linearisation must outlive them. A spread is made only if this many uses
+  // repay it.
   explicit SampleMoments(const Linearisation& linear, double uses = HUGE_VAL);
   // A fixed matrix with white noise, which stands in for a chain where steps are small.
   SampleMoments(const Eigen::MatrixXd& A, Eigen::MatrixXd noise, const Eigen::VectorXd& mean_noise = {});
 
-  // Multiply-adds in one call of each function below for every link, estimated before any sums are formed.
-  static double cost(const Linearisation& linear);
+  // Multiply-adds in making them, and in one call of each function below for every link.
+  struct Cost {
+    double to_make = 0, to_use = 0;
+  };
+  static Cost cost(const Linearisation& linear, double uses = HUGE_VAL);
 
   [[nodiscard]] int modes() const { return static_cast<int>(links_from_.size()); }
   [[nodiscard]] const std::vector<Link>& links_from(int mode) const { return links_from_[mode]; }
@@ -48,8 +51,6 @@ class SampleMoments {
   Eigen::MatrixXd gaussian;  // the covariance of the noise that comes on top, or empty
 
  private:
-  void replace_by_sums(Link& link) const;
-
   const Linearisation* linear_ = nullptr;
   std::vector<std::vector<Link>> links_from_;
 };

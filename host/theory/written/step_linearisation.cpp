@@ -24,6 +24,12 @@ VectorXd StepLinearisation::noise_of(int outcome) const { return step_.changes.r
 
 Linearisation::Noise StepLinearisation::noise() const { return noise_by_outcomes(); }
 
+MatrixXd StepLinearisation::matrix_of(int outcome) const {
+  MatrixXd K = MatrixXd::Zero(dimension(), dimension() + 1);
+  for (const SparseEntry& e : step_.own[outcome]) K(e.row, e.column) = e.value;
+  return K;
+}
+
 void StepLinearisation::add_product(int outcome, double scale, const ConstBlock& R, Block T) const {
   for (const SparseEntry& e : step_.own[outcome]) {
     for (Eigen::Index r = 0; e.column < R.cols() && r < R.rows(); ++r) T(r, e.row) += scale * e.value * R(r, e.column);

@@ -14,6 +14,7 @@ class StepLinearisation final : public Linearisation {
   [[nodiscard]] Eigen::MatrixXd mean_matrix() const override { return step_.mean_slope; }
   [[nodiscard]] Noise noise() const override;
   [[nodiscard]] Eigen::VectorXd noise_of(int outcome) const override;
+  [[nodiscard]] Eigen::MatrixXd matrix_of(int outcome) const override;
   void add_product(int outcome, double scale, const ConstBlock& R, Block T) const override;
   void add_sandwich(int outcome, double scale, const ConstBlock& W, Block T) const override;
   [[nodiscard]] double product_cost() const override { return product_cost_; }

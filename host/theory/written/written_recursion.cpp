@@ -14,6 +14,8 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
+constexpr double kUses = 15;  // of a step's samples, in a block
+
 Instance with_points(Instance instance, const SamplePoints& points, int size) {
   instance.chain = points.chain;
   instance.stationary = points.stationary;
@@ -38,7 +40,6 @@ struct OwnedSamples {
   OwnedSamples(const Instance& instance, RestPath::Step step)
       : linear(instance, std::move(step)), moments(linear, kUses) {}
 
-  static constexpr double kUses = 15;  // in a block
   StepLinearisation linear;
   SampleMoments moments;
 };
@@ -110,11 +111,11 @@ std::vector<Approach> WrittenRecursion::approaches() {
 
   std::vector<Approach> all;
   const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) {
-    MomentCosts costs = moment_costs(late, recursion_, sampler);
+    MomentCosts costs = moment_costs(late, recursion_, sampler, kUses);
     const double events = static_cast<double>(points.weights.size());
     const double summing =
-        sampler == Sampler::white ? std::pow(rest_.size(), 2) : std::min(std::pow(rest_.size() + 1, 4) + 3000, 3e4);
-    const double own = rest_.seconds_for_a_step() + events * (summing + 200) / kDenseSpeed;
+        sampler == Sampler::white ? events * std::pow(rest_.size(), 2) : SampleMoments::cost(late, kUses).to_make;
+    const double own = rest_.seconds_for_a_step() + (summing + 200 * events) / kDenseSpeed;
     step_seconds_[sampler] = costs.step + (own - rest_.seconds_for_a_step()) / 4;
     costs.step += own;
     costs.block = static_cast<double>(map_.period) *

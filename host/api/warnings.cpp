@@ -1,0 +1,99 @@
+#include "host/api/warnings.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "host/algorithms/written.hpp"
+#include "host/linear_algebra/decompositions.hpp"
+#include "host/linear_algebra/dense.hpp"
+#include "host/statistics/whitening.hpp"
+#include "host/text/wording.hpp"
+
+namespace lyapsim {
+
+Warnings lines_of(const std::vector<Remark>& remarks) {
+  Warnings lines;
+  for (const Remark& remark : remarks) lines.push_back(remark.subject + ": " + remark.text);
+  return lines;
+}
+
+// A sweep gives the same warnings many times.
+Warnings idle_settings(const std::vector<FittedAlgorithm>& all_fitted, const Experiment& experiment) {
+  std::set<std::string> warnings;
+  for (const FittedAlgorithm& fitted : all_fitted) {
+    if (!fitted.is_users()) continue;
+    const equations::Script& script = *fitted.written->script;
+    for (const std::string& warning : script.idle_parameters({"theta", "estimate", "scaling"}))
+      warnings.insert(warning);
+    if (experiment.initial_theta.empty() || fitted.written->reads_start) continue;
+    warnings.insert(fmt::format("{}: {} has no effect, since the rule gives theta a first value that does not read it.",
+                                script.source.name, spelled("initial")));
+  }
+  return {warnings.begin(), warnings.end()};
+}
+
+Warnings too_few_replications(const std::vector<Forecast::Entry>& entries, const Settings& settings, int dimension) {
+  Eigen::Index rank = -1;
+  if (settings.until_error || enough_replications(dimension, settings.replications)) return {};
+  for (const Forecast::Entry& entry : entries) {
+    if (!entry.compared.covariance || rank == dimension) continue;
+    rank = std::max(rank, whitening_of(view(*entry.compared.covariance)).variances.size());
+  }
+  if (rank < 0 || enough_replications(rank, settings.replications)) return {};
+  return {
+      fmt::format("{} replications are too few to judge a covariance of dimension {}, so the run will give figures "
+                  "but no verdict on it. Use {} or more.",
+                  settings.replications, rank, spelled("replications", std::to_string(replications_needed(rank))))};
+}
+
+Warnings missing_controls(const Control& control, const std::vector<Algorithm>& algorithms) {
+  std::vector<Remark> remarks;
+  for (std::size_t a = 0; a < algorithms.size(); ++a) {
+    if (control.reasons[a].empty()) continue;
+    remarks.push_back(
+        {algorithms[a].label(),
+         fmt::format("There is no control variate, since {}. The plain estimate is reported.", control.reasons[a])});
+  }
+  return lines_of(merged_remarks(remarks));
+}
+
+Warnings left_out(const Result& result, const Control* control) {
+  std::vector<Remark> remarks;
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    if (const std::int64_t guarded = algorithm.checkpoints.back().guarded; guarded > 0) {
+      remarks.push_back(
+          {algorithm.label,
+           fmt::format("Over all replications, {} left out, since each would have made the matrix "
+                       "estimate nearly singular.",
+                       guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
+    }
+    if (const auto& controlled = algorithm.checkpoints.back().controlled;
+        controlled && !controlled->helps() && control->reasons[&algorithm - result.algorithms.data()].empty())
+      remarks.push_back(
+          {algorithm.label, "The control variate does not help here, so the plain estimate is reported."});
+    for (const Measured& measure : algorithm.checkpoints.back().measures) {
+      const double most = std::ranges::max(measure.not_finite);
+      if (!(most > 0)) continue;
+      remarks.push_back(
+          {algorithm.label,
+           fmt::format("The measure {} is not a finite number in {} of the replications, and so it has no mean.",
+                       measure.name, figure(most))});
+    }
+    const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
+    if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {
+      remarks.push_back(
+          {algorithm.label,
+           fmt::format(
+               "{} of {} replications failed by an index or a draw's argument out of range. They count as overflowed.",
+               failed, result.settings.replications)});
+    }
+    if (worst.overflowed == worst.failed) continue;
+    remarks.push_back(
+        {algorithm.label, fmt::format("{} of {} replications had overflowed at iteration {}. A checkpoint's "
+                                      "statistics leave out those that have.",
+                                      worst.overflowed, result.settings.replications, worst.iteration)});
+  }
+  return lines_of(merged_remarks(remarks));
+}
+
+}  // namespace lyapsim
