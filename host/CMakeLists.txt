@@ -20,8 +20,8 @@ add_folders(plan plan)  # of which the CUDA module holds a copy
 add_layer(rules algorithms/built_in_rules.cpp)
 target_sources(lyapsim_theory PRIVATE algorithms/rule_recursions.cpp algorithms/written.cpp)
 
-# Its loops over lanes are worth vectorising.
-set_source_files_properties(equations/evaluator.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+# Their loops over lanes are worth vectorising.
+set_source_files_properties(equations/evaluator.cpp problems/draws.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
                             COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3;-fno-math-errno;-fno-trapping-math>")
 include(../cmake/embed.cmake)
 file(GLOB embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ../gallery/*.rule ../gallery/*.problem ../kernels/written/*.hpp)

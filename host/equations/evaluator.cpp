@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/linear_algebra/vector_clones.hpp"
 #include "kernels/written/arithmetic.hpp"
 
 namespace lyapsim::equations {
@@ -135,9 +136,15 @@ class Operation {
   void gather() {
     for (int i = 0; i < node_.size; ++i) {
       const Index place = node_.layout.place(i);
-      if (in_.size() == 1) std::copy_n(row(0, place), lanes_, out_ + i * lanes_);
-      for (Index l = 0; in_.size() > 1 && l < lanes_; ++l)
-        out_[i * lanes_ + l] = at(0, place + static_cast<Index>(at(1, 0, l)), l);
+      double* const out = out_ + i * lanes_;
+      if (in_.size() == 1) {
+        std::copy_n(row(0, place), lanes_, out);
+        continue;
+      }
+      const auto [first, stride, shared, size] = in_[0];
+      const double* const index = row(1, 0);
+      for (Index l = 0; l < lanes_; ++l)
+        out[l] = first[(place + static_cast<Index>(index[l])) * stride + (shared ? 0 : l)];
     }
   }
 
@@ -201,6 +208,11 @@ class Operation {
   double* out_;
 };
 
+LYAPSIM_VECTOR_CLONES void carry_out(const Node& node, std::span<const View> operands, Index lanes,
+                                     std::vector<double>& work, double* out) {
+  Operation(node, operands, lanes, work, out).run();
+}
+
 }  // namespace
 
 Evaluator::Evaluator(const Routine& routine, int lanes) : routine_(routine), lanes_(lanes) {
@@ -218,20 +230,23 @@ Evaluator::Evaluator(const Routine& routine, int lanes) : routine_(routine), lan
   }
 }
 
-void Evaluator::run(const Step& step) {
+void Evaluator::run(const Step& step, const Routine::Selection& only) {
   for (std::size_t k = 0; k < views_.size(); ++k) {
+    if (!only.has(k)) continue;
     const Node& node = routine_.nodes[k];
     const Index first = Index{node.layout.first} * lanes_;
     if (node.op == Op::state) views_[k].first = step.state + first;
     if (node.op == Op::draw) views_[k].first = step.draws.at(node.layout.stream) + first;
-    if (node.op == Op::per_step) std::fill_n(own_[k], lanes_, step.per_step[node.layout.first]);
+    if (node.op == Op::per_step && node.size == 1) std::fill_n(own_[k], lanes_, step.per_step[node.layout.first]);
+    if (node.op == Op::per_step && node.size > 1) views_[k] = {step.per_step + node.layout.first, 1, true, node.size};
     if (node.op == Op::outcome) std::copy_n(step.outcomes, lanes_, own_[k]);
     if (node.operands.empty()) continue;
     operands_.clear();
     for (const int operand : node.operands) operands_.push_back(views_[operand]);
-    Operation(node, operands_, lanes_, work_, own_[k]).run();
+    carry_out(node, operands_, lanes_, work_, own_[k]);
   }
   for (const Routine::Write& write : routine_.writes) {
+    if (!only.has(write.value)) continue;
     double* const array = step.state + Index{write.slot} * lanes_;
     const View& value = views_[write.value];
     for (Index i = 0; !write.in_place && i < write.size; ++i) {
@@ -252,7 +267,7 @@ std::vector<double> evaluate_constant(const Node& node, std::span<const Node* co
     views.push_back({operands[k]->values->data(), operands[k]->size == 1 ? 0 : 1, false, sizes[k]});
   std::vector<double> values(node.size);
   std::vector<double> work;
-  Operation(node, views, 1, work, values.data()).run();
+  carry_out(node, views, 1, work, values.data());
   return values;
 }
 

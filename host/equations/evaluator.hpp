@@ -21,7 +21,8 @@ class Evaluator {
   // The routine must outlive it.
   Evaluator(const Routine& routine, int lanes);
 
-  void run(const Step& step);
+  // Nodes that are left out keep their values from the last run.
+  void run(const Step& step, const Routine::Selection& only = {});
 
   // Where a node's entries are.
   struct View {

@@ -10,7 +10,7 @@ namespace lyapsim::equations {
 // Every value is a flat array. In an operation by element, an operand of size 1 serves for all entries.
 enum class Op : std::uint8_t {
   constant,
-  per_step,     // entry `first` of what depends on n alone; entry 0 is n
+  per_step,     // from `first` on, of what all replications share in a step; entry 0 is n
   state,        // the slots from `first` on
   draw,         // the step's draws of stream `stream`, from `first` on; `inner` is 1 before the first step
   outcome,      // of a built-in problem's chain

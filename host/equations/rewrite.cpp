@@ -163,6 +163,18 @@ std::vector<Term> with_multiply_adds(std::span<const Term> terms) {
   });
 }
 
+std::vector<Term> with_inverses(std::span<const Term> terms, const std::function<bool(Term)>& has_many_sides) {
+  return mapped(terms, {}, [&](Term x, const std::vector<Term>& operands) {
+    if (x->op != Op::solve || !has_many_sides(x)) return remade(x, operands);
+    const int n = x->layout.rows;
+    const int columns = x->layout.columns;
+    std::vector<double> identity(static_cast<std::size_t>(n) * n);
+    for (std::size_t k = 0; k < identity.size(); k += n + 1) identity[k] = 1;
+    const Term inverse = x.graph->make(Op::solve, {operands[0], x.graph->table(identity)}, {.rows = n, .columns = n});
+    return product(inverse, operands[1], n, n, columns);
+  });
+}
+
 std::vector<Term> derivatives(std::span<const Term> terms, const Pairs& rates) {
   return mapped(terms, rates, [](Term y, const std::vector<Term>& r) { return repeated(rate_of(y, r), y.size()); });
 }

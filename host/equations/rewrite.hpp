@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 
 #include "host/equations/graph.hpp"
@@ -21,6 +22,9 @@ inline Term substituted(Term term, const Pairs& pairs) { return substituted({&te
 // With products, and what is added to a state, in fused multiply-adds. A state that is moved by a vector over a
 // function of n is moved by a product too. Nothing else is, since a user may count on x * x - x * x being 0.
 std::vector<Term> with_multiply_adds(std::span<const Term> terms);
+
+// With each A⁻¹b as a product by the inverse, where `has_many_sides` says that it serves for many b.
+std::vector<Term> with_inverses(std::span<const Term> terms, const std::function<bool(Term)>& has_many_sides);
 
 // How fast the terms change, when the first of each pair changes at the rate of the second. What is constant in
 // pieces, such as a comparison or an argmax, has the derivative 0.

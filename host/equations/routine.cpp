@@ -44,10 +44,20 @@ Routine::Routine(std::span<const Assignment> assignments) {
   }
 }
 
-double Routine::cost() const {
+Routine::Selection Routine::readers_of(Op leaf, int first, int end) const {
+  Selection readers;
+  for (const Node& node : nodes) {
+    readers.flags.push_back((node.op == leaf && node.layout.first >= first && node.layout.first < end) ||
+                            std::ranges::any_of(node.operands, [&](int k) { return readers.has(k); }));
+  }
+  return readers;
+}
+
+double Routine::cost(const Selection& only) const {
   double total = 0;
-  for (const Node& node : nodes) total += node.operands.empty() ? 0 : cost_of(node, nodes[node.operands[0]].size);
-  for (const Write& write : writes) total += write.in_place ? 2 : write.size;
+  for (std::size_t k = 0; k < nodes.size(); ++k)
+    total += nodes[k].operands.empty() || !only.has(k) ? 0 : cost_of(nodes[k], nodes[nodes[k].operands[0]].size);
+  for (const Write& write : writes) total += only.has(write.value) ? (write.in_place ? 2 : write.size) : 0;
   return total;
 }
 

@@ -21,11 +21,20 @@ struct Routine {
     int index = 0;
   };
 
+  // Some of the nodes, or by default all.
+  struct Selection {
+    [[nodiscard]] bool has(std::size_t node) const { return flags.empty() || flags[node]; }
+    std::vector<bool> flags;
+  };
+
   Routine() = default;
   explicit Routine(std::span<const Assignment> assignments);
 
+  // The nodes that depend on leaves of this kind whose entries begin from `first` to before `end`.
+  [[nodiscard]] Selection readers_of(Op leaf, int first, int end) const;
+
   // Arithmetic operations, roughly, for one replication.
-  [[nodiscard]] double cost() const;
+  [[nodiscard]] double cost(const Selection& only = {}) const;
   // How many numbers its nodes hold, for one replication.
   [[nodiscard]] std::int64_t numbers() const;
 

@@ -1,12 +1,13 @@
 #include "host/problems/draws.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/random/sobol.hpp>
 #include <numbers>
 #include <numeric>
-#include <optional>
 
+#include "host/linear_algebra/vector_clones.hpp"
 #include "kernels/random/normal.hpp"
 #include "kernels/random/philox.hpp"
 
@@ -22,13 +23,31 @@ std::uint32_t reversed(std::uint32_t x) {
   return __builtin_bswap32((x & 0x0F0F0F0FU) << 4U | (x >> 4U & 0x0F0F0F0FU));
 }
 
+double uniform_from(std::uint32_t word) { return (word + 0.5) * normal::kWordScale; }
+
+// For each coordinate of Sobol's points, what each bit of the Gray code of a point's number adds, with its bits
+// reversed.
+using SobolBits = std::array<std::array<std::uint32_t, 32>, kMostEvenDraws>;
+SobolBits sobol_bits() {
+  SobolBits bits{};
+  boost::random::sobol_engine<std::uint32_t, 32> engine(kMostEvenDraws);
+  for (unsigned bit = 0; bit < 31; ++bit) {
+    engine.seed((2U << bit) - 2);  // which leaves out the first point, the origin
+    for (auto& coordinate : bits) coordinate.at(bit) = reversed(engine());
+  }
+  return bits;
+}
+
 // Owen's scrambling flips each bit by a random function of those above it. Sums and products with even numbers carry
-// only upwards, so on the reversed word they do just that (Laine and Karras, 2011).
-std::uint32_t scrambled(std::uint32_t x, const philox::Block& key) {
-  x = reversed(x) + key.word[0];
-  x ^= x * (key.word[1] & ~1U);
-  x = x * (key.word[2] | 1U) + key.word[1];
-  return reversed(x ^ x * (key.word[3] & ~1U));
+// only upwards, so on the reversed words they do just that (Laine and Karras, 2011).
+LYAPSIM_VECTOR_CLONES void scramble(std::span<const std::uint32_t> reversed_words, philox::Block key,
+                                    double* uniforms) {
+  for (std::uint32_t x : reversed_words) {
+    x += key.word[0];
+    x ^= x * (key.word[1] & ~1U);
+    x = x * (key.word[2] | 1U) + key.word[1];
+    *uniforms++ = uniform_from(reversed(x ^ x * (key.word[3] & ~1U)));
+  }
 }
 
 double exact_normal_quantile(double u) {
@@ -62,8 +81,6 @@ class NormalQuantile {
   std::array<std::pair<double, double>, kKnots> knots_{};
 };
 
-double uniform_from(std::uint32_t word) { return (word + 0.5) * normal::kWordScale; }
-
 // Steele, Lea and Flood's SplitMix64, which takes a fifth of the time of Philox.
 std::uint64_t split_mix(std::uint64_t& state) {
   std::uint64_t z = state += 0x9E3779B97F4A7C15;
@@ -83,41 +100,56 @@ class TheoryDraws::Even {
     }
     while (keys_.size() < std::min(open_.size(), kMostEvenDraws))
       keys_.push_back(philox::block(seed, kUnusedReplication, keys_.size()));
-    if (!keys_.empty()) engine_.emplace(keys_.size());
   }
 
   [[nodiscard]] std::int64_t size() const { return size_; }
 
-  // Returns its weight.
-  double write_point(double* to, std::size_t stride, std::uint64_t& state) {
-    if (taken_ == shares_[stratum_]) taken_ = 0, stratum_ = (stratum_ + 1) % shares_.size();
-    // Sobol's points are even in blocks of a power of two, which begin at its multiples.
-    for (; engine_ && taken_ == 0 && made_ % shares_[stratum_] != 0; ++made_) engine_->discard(keys_.size());
-    const Strata::Stratum& stratum = strata_.all[stratum_];
-    double weight = stratum.probability * static_cast<double>(size_) / static_cast<double>(shares_[stratum_]);
-    for (std::size_t k = 0, open = 0; k < strata_.draws.size(); ++k) {
-      double uniform = 0.5;
-      if (open < open_.size() && open_[open] == k) {
-        // The engine leaves out the first point, which is the origin.
-        uniform = uniform_from(open < keys_.size() ? scrambled(made_ > 0 ? engine_.value()() : 0, keys_[open])
-                                                   : philox::high(split_mix(state)));
-        ++open;
+  // A row for each draw, with a point for each weight.
+  void write_points(double* to, std::span<double> weights, std::uint64_t& state) {
+    for (std::size_t done = 0, count = 0; done < weights.size(); done += count) {
+      if (taken_ == shares_[stratum_]) taken_ = 0, stratum_ = (stratum_ + 1) % shares_.size();
+      const std::int64_t share = shares_[stratum_];
+      // Sobol's points are even in blocks of a power of two, which begin at its multiples.
+      if (taken_ == 0) made_ = (made_ + share - 1) / share * share;
+      count = std::min<std::size_t>(weights.size() - done, share - taken_);
+      const Strata::Stratum& stratum = strata_.all[stratum_];
+      const std::span<double> own = weights.subspan(done, count);
+      std::ranges::fill(own, stratum.probability * static_cast<double>(size_) / static_cast<double>(share));
+      for (std::size_t k = 0, open = 0; k < strata_.draws.size(); ++k) {
+        const std::span<double> row(to + k * weights.size() + done, count);
+        open < open_.size() && open_[open] == k ? write_uniforms(open++, row, state)
+                                                : void(std::ranges::fill(row, 0.5));
+        // A run's words reach no further into a tail.
+        for (std::size_t l = 0; strata_.moves(k) && l < count; ++l)
+          row[l] = std::clamp(strata_.place(k, stratum, row[l], own[l]), uniform_from(0), uniform_from(UINT32_MAX));
       }
-      // A run's words reach no further into a tail.
-      to[k * stride] =
-          std::clamp(strata_.place(k, stratum, uniform, weight), uniform_from(0), uniform_from(UINT32_MAX));
+      made_ += std::ssize(own), taken_ += std::ssize(own);
     }
-    ++made_, ++taken_;
-    return weight;
   }
 
  private:
+  void write_uniforms(std::size_t coordinate, std::span<double> row, std::uint64_t& state) {
+    if (coordinate >= keys_.size()) {
+      for (double& x : row) x = uniform_from(philox::high(split_mix(state)));
+      return;
+    }
+    static const SobolBits kBits = sobol_bits();
+    const std::array<std::uint32_t, 32>& bits = kBits.at(coordinate);
+    auto number = static_cast<std::uint32_t>(made_);
+    std::uint32_t word = 0;
+    for (std::uint32_t gray = number ^ (number >> 1U); gray != 0; gray &= gray - 1)
+      word ^= bits[std::countr_zero(gray)];
+    words_.resize(row.size());
+    for (std::uint32_t& x : words_) x = std::exchange(word, word ^ bits[std::countr_zero(++number)]);
+    scramble(words_, keys_[coordinate], row.data());
+  }
+
   const Strata& strata_;
   std::vector<std::int64_t> shares_;
   std::int64_t size_;
   std::vector<std::size_t> open_;  // the draws that a stratum does not settle
   std::vector<philox::Block> keys_;
-  std::optional<boost::random::sobol_engine<std::uint32_t, 32>> engine_;
+  std::vector<std::uint32_t> words_;
   std::size_t stratum_ = 0;
   std::int64_t made_ = 0, taken_ = 0;
 };
@@ -141,8 +173,7 @@ TheoryDraws::~TheoryDraws() = default;
 std::int64_t TheoryDraws::round_size() const { return even_ ? even_->size() : 1; }
 
 void TheoryDraws::next(equations::Evaluator::Step& step) {
-  for (int l = 0; even_ && l < lanes_; ++l)
-    weights_[l] = even_->write_point(numbers_.data() + (numbers_.empty() ? 0 : l), lanes_, state_);
+  if (even_) even_->write_points(numbers_.data(), weights_, state_);
   for (std::size_t k = 0; !even_ && k < numbers_.size(); ++k)
     numbers_[k] = uniform_from(philox::high(split_mix(state_)));
   static const NormalQuantile kQuantile;

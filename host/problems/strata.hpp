@@ -30,6 +30,8 @@ class Strata {
   // How many of about this many points each stratum gets. They are powers of two, and do not rise.
   [[nodiscard]] std::vector<std::int64_t> shares_of(std::int64_t points) const;
 
+  // Whether `place` does anything to this draw.
+  [[nodiscard]] bool moves(std::size_t draw) const { return positions_[draw] >= 0 || !favoured_[draw].empty(); }
   // Takes a uniform number to the probability at which the draw is made, and multiplies the point's weight.
   [[nodiscard]] double place(std::size_t draw, const Stratum& stratum, double uniform, double& weight) const;
 

@@ -2,7 +2,6 @@
 
 #include <bit>
 #include <numeric>
-#include <set>
 
 #include "host/equations/counters.hpp"
 #include "host/equations/rewrite.hpp"
@@ -15,7 +14,9 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-constexpr int kPointsAtOnce = 64;
+using Block = Formula::Block;
+
+constexpr int kPointsAtOnce = Formula::kAtOnce;
 constexpr std::size_t kMostIndependentOutcomes = 4096;
 
 const Chain::Event& event_at(std::span<const Chain::Event> events, double uniform) {
@@ -36,35 +37,6 @@ Chain thinned(const Chain& chain, int count) {
 }
 
 }  // namespace
-
-Formula::Formula(const std::vector<equations::Term>& terms, int first_slot, const equations::Program& program)
-    : first(first_slot) {
-  using namespace equations;
-  for (const Term term : terms) size += term.size();
-  std::set<int> varying;
-  for (const State& state : program.states) {
-    if (state.owner == Owner::problem) varying.insert(state.now.id);
-  }
-  Pairs places;
-  std::vector<Assignment> shared;
-  for (const Term x : ancestors(terms)) {
-    if ((x->depends & Depends::kSample) != 0 ||
-        std::ranges::any_of(x->operands, [&](int id) { return varying.contains(id); })) {
-      varying.insert(x.id);
-    } else if (x->op == Op::solve || (x->op == Op::product && x->layout.inner > 1)) {
-      shared.push_back({first + size + std::exchange(shared_size_, shared_size_ + x.size()), x});
-      places.emplace_back(x, x.graph->leaf(Op::state, x.size(), {.first = shared.back().slot}));
-    }
-  }
-  std::vector<Assignment> results;
-  results.reserve(terms.size());
-  for (int slot = first; const Term term : substituted(terms, places))
-    results.push_back({std::exchange(slot, slot + term.size()), term});
-  routine_ = std::make_unique<Routine>(results);
-  evaluator_ = std::make_unique<Evaluator>(*routine_, kPointsAtOnce);
-  shared_routine_ = std::make_unique<Routine>(shared);
-  shared_evaluator_ = std::make_unique<Evaluator>(*shared_routine_, 1);
-}
 
 SamplePoints::SamplePoints(const Instance& instance, equations::Program& program,
                            std::span<const equations::Term> terms, const Needs& needs)
@@ -138,7 +110,6 @@ void SamplePoints::follow_states(const Instance& instance, equations::Program& p
     firsts.push_back(
         {state.slot(), substituted(form != counters.closed_forms.end() ? form->second : state.first, at_solution)});
     nexts.push_back({state.slot(), substituted(state.next, at_solution)});
-    for (int k = 0; k < state.shape.size(); ++k) state_slots_.push_back(state.slot() + k);
   }
   MatrixXd slots = MatrixXd::Zero(kPointsAtOnce, program.slots + 1);
   for (int l = 0; l < kPointsAtOnce; ++l) slots(l, program.slots) = 1e9 + 10'007.0 * l;
@@ -168,16 +139,20 @@ void SamplePoints::follow_states(const Instance& instance, equations::Program& p
     for (std::int64_t k = &block == blocks_.data() ? -2 * memory : 0; k < gap; ++k, pick_outcomes())
       draws.next(step), evaluator.run(step);
     block.outcomes = outcomes;
-    block.states.resize(kPointsAtOnce, std::ssize(state_slots_));
-    for (Eigen::Index k = 0; k < block.states.cols(); ++k) block.states.col(k) = slots.col(state_slots_[k]);
+    block.states = slots(Eigen::all, problem_state_slots(program));
   }
 }
 
-MatrixXd SamplePoints::evaluate(const Formula& formula, const VectorXd& inputs, double n) const {
-  return evaluate(formula, inputs, n, blocks_);
+MatrixXd SamplePoints::evaluate(const Formula& formula, double n, const VectorXd& z, const VectorXd& direction) const {
+  MatrixXd all(weights.size(), formula.size());
+  evaluate(formula, n, z, {0, direction},
+           [&](Eigen::Index /*direction*/, Eigen::Index first, const Formula::Rows& rows) {
+             all.middleRows(first, rows.rows()) = rows;
+           });
+  return all;
 }
 
-bool SamplePoints::has_heavy_tail(const Formula& formula, const VectorXd& inputs, double n) const {
+bool SamplePoints::has_heavy_tail(const Formula& formula, double n, const VectorXd& z) const {
   const Strata& strata = strata_.value();
   return lyapsim::has_heavy_tail(strata, [&](std::size_t draw, double value) {
     const int stream = strata.draws[draw].stream;
@@ -185,34 +160,24 @@ bool SamplePoints::has_heavy_tail(const Formula& formula, const VectorXd& inputs
     const auto first = std::ranges::find(strata.draws, stream, &equations::DrawCells::stream) - strata.draws.begin();
     Block block = blocks_.front();
     std::fill_n(&block.draws.at(stream)[(draw - first) * kPointsAtOnce], kPointsAtOnce, value);
-    return to_vector(evaluate(formula, inputs, n, {&block, 1}).cwiseAbs2().colwise().mean().transpose());
+    std::vector<double> squares;
+    formula.evaluate({&block, 1}, weights.size(), n, z, {},
+                     [&](Eigen::Index /*direction*/, Eigen::Index /*first*/, const Formula::Rows& rows) {
+                       squares = to_vector(rows.cwiseAbs2().colwise().mean().transpose());
+                     });
+    return squares;
   });
 }
 
-MatrixXd SamplePoints::evaluate(const Formula& formula, const VectorXd& inputs, double n,
-                                std::span<const Block> blocks) const {
-  VectorXd shared = VectorXd::Zero(formula.first + formula.size + formula.shared_size_);
-  shared.head(inputs.size()) = inputs;
-  formula.shared_evaluator_->run({shared.data(), &n});
-  MatrixXd slots = shared.transpose().replicate(kPointsAtOnce, 1);
-  MatrixXd rows(std::min(weights.size(), std::ssize(blocks) * kPointsAtOnce), formula.size);
-  for (Eigen::Index first = 0; const Block& block : blocks) {
-    for (Eigen::Index k = 0; k < block.states.cols(); ++k) slots.col(state_slots_[k]) = block.states.col(k);
-    equations::Evaluator::Step step{slots.data(), &n, block.outcomes.data()};
-    for (int s = 0; s < written::kStreams; ++s) step.draws.at(s) = block.draws.at(s).data();
-    formula.evaluator_->run(step);
-    const Eigen::Index count = std::min<Eigen::Index>(kPointsAtOnce, rows.rows() - first);
-    rows.block(std::exchange(first, first + count), 0, count, formula.size) =
-        slots.block(0, formula.first, count, formula.size);
-  }
-  return rows;
+bool is_constant(const Eigen::Ref<const VectorXd>& values, double value) {
+  return values[values.size() - 1] == value && (values.array() - value).abs().sum() == 0;
 }
 
 // What never changes has no rounding, and so no spread.
 VectorXd SamplePoints::mean(const MatrixXd& rows) const {
   VectorXd means(rows.cols());
   for (Eigen::Index k = 0; k < rows.cols(); ++k)
-    means[k] = rows.col(k).minCoeff() == rows.col(k).maxCoeff() ? rows(0, k) : weights.dot(rows.col(k));
+    means[k] = is_constant(rows.col(k), rows(0, k)) ? rows(0, k) : weights.dot(rows.col(k));
   return means;
 }
 

@@ -1,36 +1,14 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <memory>
 #include <optional>
 #include <span>
 
-#include "host/equations/evaluator.hpp"
-#include "host/equations/program.hpp"
 #include "host/problems/instance.hpp"
 #include "host/problems/strata.hpp"
+#include "host/theory/linearising/formula.hpp"
 
 namespace lyapsim {
-
-// Terms of a program, to be evaluated at many samples. Their results follow each other from the slot `first` on.
-class Formula {
- public:
-  Formula() = default;
-  // The slots of the problem's states differ from sample to sample, and the others do not.
-  Formula(const std::vector<equations::Term>& terms, int first_slot, const equations::Program& program);
-
-  // For each sample.
-  [[nodiscard]] double cost() const { return routine_ ? routine_->cost() : 0; }
-
-  int first = 0, size = 0;
-
- private:
-  friend class SamplePoints;
-  // Products that are the same for all samples are made once, in slots after the results.
-  int shared_size_ = 0;
-  std::unique_ptr<equations::Routine> routine_, shared_routine_;
-  std::unique_ptr<equations::Evaluator> evaluator_, shared_evaluator_;
-};
 
 // Finitely many samples of a program's step, with a chain that draws them: all of them where the problem is finite, and
 // otherwise an even spread from its law at θ*.
@@ -46,11 +24,16 @@ class SamplePoints {
   SamplePoints(const Instance& instance, equations::Program& program, std::span<const equations::Term> terms,
                const Needs& needs);
 
-  // A row for each point. The inputs are the first slots, in which a point's own states replace the problem's.
-  [[nodiscard]] Eigen::MatrixXd evaluate(const Formula& formula, const Eigen::VectorXd& inputs, double n) const;
+  // A row for each point, whose own states replace the problem's in z.
+  [[nodiscard]] Eigen::MatrixXd evaluate(const Formula& formula, double n, const Eigen::VectorXd& z,
+                                         const Eigen::VectorXd& direction = {}) const;
+  void evaluate(const Formula& formula, double n, const Eigen::VectorXd& z, const Formula::Directions& directions,
+                const Formula::Visitor& visit) const {
+    formula.evaluate(blocks_, weights.size(), n, z, directions, visit);
+  }
 
   // Whether the rule's own draws give some result an infinite variance.
-  [[nodiscard]] bool has_heavy_tail(const Formula& formula, const Eigen::VectorXd& inputs, double n) const;
+  [[nodiscard]] bool has_heavy_tail(const Formula& formula, double n, const Eigen::VectorXd& z) const;
   [[nodiscard]] Eigen::VectorXd mean(const Eigen::MatrixXd& rows) const;
   [[nodiscard]] Eigen::MatrixXd covariance(const Eigen::MatrixXd& rows) const;
 
@@ -64,19 +47,12 @@ class SamplePoints {
   bool loses_memory = false;  // its points are independent, and the problem's samples are not
 
  private:
-  struct Block {
-    std::vector<int> outcomes;
-    std::array<std::vector<double>, written::kStreams> draws;
-    Eigen::MatrixXd states;  // the problem's, a column for each of `state_slots_`
-  };
-
-  [[nodiscard]] Eigen::MatrixXd evaluate(const Formula& formula, const Eigen::VectorXd& inputs, double n,
-                                         std::span<const Block> blocks) const;
   void follow_states(const Instance& instance, equations::Program& program);
 
   std::optional<Strata> strata_;
-  std::vector<int> state_slots_;
-  std::vector<Block> blocks_;
+  std::vector<Formula::Block> blocks_;
 };
+
+bool is_constant(const Eigen::Ref<const Eigen::VectorXd>& values, double value);
 
 }  // namespace lyapsim

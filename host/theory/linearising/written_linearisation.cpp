@@ -52,7 +52,7 @@ std::unique_ptr<Linearisation> linearise_written(const Instance& instance) {
         substituted(std::array{sample.f, sample.jacobian()},
                     {{sample.point, sample.solution}, {program.theta().now, sample.solution}});
     const SamplePoints points(instance, program, terms, {problem.has_states, true, count});
-    const MatrixXd all = points.evaluate(Formula(terms, program.slots, program), VectorXd::Zero(program.slots), 1);
+    const MatrixXd all = points.evaluate(Formula(terms, program), 1, VectorXd::Zero(program.slots));
     // The chain's outcomes are equally likely, so they are taken at even steps along the points' weights.
     MatrixXd rows(count, all.cols());
     double passed = 0;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/linear_algebra/units.hpp"
 
@@ -25,34 +26,52 @@ std::vector<int> places_of_nonzeros(const VectorXd& x) {
   return places;
 }
 
-struct Outer {
-  VectorXd left, right;
-};
-
-// Outer products that add up to K − base, but for the rounding of those two. It is Gaussian elimination with complete
-// pivoting, in units that make the largest entry of each row and column 1.
-std::vector<Outer> outer_products(const MatrixXd& K, const MatrixXd& base) {
-  constexpr double kRounding = 3e-14;
-  const MatrixXd whole = K - base;
-  const std::vector<int> rows = places_of_nonzeros(whole.cwiseAbs().rowwise().maxCoeff());
-  const std::vector<int> columns = places_of_nonzeros(whole.cwiseAbs().colwise().maxCoeff().transpose());
-  if (rows.empty()) return {};
-  const MatrixXd sizes = K(rows, columns).cwiseAbs().cwiseMax(base(rows, columns).cwiseAbs());
-  const VectorXd column_units = sizes.colwise().maxCoeff();
-  const VectorXd row_units = (sizes * reciprocals(column_units).asDiagonal()).rowwise().maxCoeff();
-  MatrixXd rest = reciprocals(row_units).asDiagonal() * whole(rows, columns) * reciprocals(column_units).asDiagonal();
-  std::vector<Outer> terms;
-  for (Index i = 0, j = 0; rest.cwiseAbs().colwise().maxCoeff().maxCoeff(&j) > kRounding;) {
-    const VectorXd left = rest.col(j);
-    left.cwiseAbs().maxCoeff(&i);
-    const VectorXd right = rest.row(i) / left[i];
-    for (Index k = 0; k < rest.cols(); ++k) rest.col(k) -= right[k] * left;
-    Outer& term = terms.emplace_back(Outer{VectorXd::Zero(K.rows()), VectorXd::Zero(K.cols())});
-    term.left(rows) = left.cwiseProduct(row_units);
-    term.right(columns) = right.cwiseProduct(column_units);
+// Writes each K_e less the likeliest as a sum of outer products, but for the rounding of those two. It is Gaussian
+// elimination from the longest column, in units that make the largest entry of each row and column 1.
+class Factoring {
+ public:
+  Factoring(const Linearisation& linear, const ModeLink& link) : base(likeliest_matrix(linear, link)), shift(0 * base) {
+    MatrixXd largest = shift;
+    for (const Chain::Event& e : link.events) {
+      const MatrixXd K = linear.matrix_of(e.outcome);
+      largest = largest.cwiseMax((K - base).cwiseAbs());
+      shift += e.probability / link.probability * (K - base);
+    }
+    rows = places_of_nonzeros(largest.rowwise().maxCoeff());
+    columns = places_of_nonzeros(largest.colwise().maxCoeff().transpose());
+    if (rows.empty()) return;
+    const MatrixXd sizes = MatrixXd(largest + base.cwiseAbs())(rows, columns);
+    column_units = sizes.colwise().maxCoeff();
+    row_units = (sizes * reciprocals(column_units).asDiagonal()).rowwise().maxCoeff();
+    scales_ = reciprocals(row_units).lazyProduct(reciprocals(column_units).transpose());
   }
-  return terms;
-}
+
+  // Appends them, in those units, and returns their number.
+  int add(const MatrixXd& K, double weight) {
+    constexpr double kRounding = 3e-14;
+    if (rows.empty()) return 0;
+    MatrixXd rest = MatrixXd(K - base)(rows, columns).cwiseProduct(scales_);
+    int rank = 0;
+    for (Index i = 0, j = 0; rest.colwise().squaredNorm().maxCoeff(&j) > kRounding * kRounding; ++rank) {
+      const VectorXd left = rest.col(j);
+      left.cwiseAbs().maxCoeff(&i);
+      const VectorXd right = rest.row(i) / left[i];
+      for (Index k = 0; k < rest.cols(); ++k) rest.col(k) -= right[k] * left;
+      rest.col(j).setZero();
+      for (const double x : left) lefts.push_back(weight * x);
+      rights.insert(rights.end(), right.begin(), right.end());
+    }
+    return rank;
+  }
+
+  MatrixXd base, shift;            // which is the mean difference
+  std::vector<int> rows, columns;  // in which some difference is not zero
+  VectorXd row_units, column_units;
+  std::vector<double> lefts, rights;
+
+ private:
+  MatrixXd scales_;
+};
 
 }  // namespace
 
@@ -63,10 +82,10 @@ std::vector<SampleSpread::Cost> SampleSpread::costs(const Linearisation& linear,
   const double by_kronecker = 2 * square * square + 2000;
   std::vector<Cost> all{{Form::kronecker, events * by_kronecker / 8, by_kronecker}};
   if (events < kFewestToFactor || linear.product_cost() < 8 * square) return all;
-  const MatrixXd base = likeliest_matrix(linear, link);
+  const ModeLink few{link.from, 1, {link.events.front(), link.events[link.events.size() / 2], link.events.back()}};
+  Factoring factoring(linear, few);
   double rank = 0;
-  for (const std::size_t k : {link.events.size() / 2, link.events.size() - 1})
-    rank = std::max(rank, static_cast<double>(outer_products(linear.matrix_of(link.events[k].outcome), base).size()));
+  for (const Chain::Event& e : few.events) rank = std::max<double>(rank, factoring.add(linear.matrix_of(e.outcome), 1));
   all.push_back({Form::factors, events * ((8 + 2 * rank) * square + 3000),
                  (events * rank / 2 + 2 * linear.dimension()) * square + 2000});
   return all;
@@ -101,26 +120,18 @@ void SampleSpread::sum_products(const Linearisation& linear, const ModeLink& lin
 }
 
 void SampleSpread::factor(const Linearisation& linear, const ModeLink& link) {
-  const MatrixXd base = likeliest_matrix(linear, link);
-  MatrixXd shift = 0 * base;
-  std::vector<Outer> terms;
-  for (const Chain::Event& e : link.events) {
-    const MatrixXd K = linear.matrix_of(e.outcome);
-    shift += e.probability / link.probability * (K - base);
-    std::vector<Outer> own = outer_products(K, base);
-    ranks_.push_back(static_cast<int>(own.size()));
-    for (Outer& term : own) terms.emplace_back(std::move(term)).left *= std::sqrt(e.probability);
-  }
-  mean = (base + shift).transpose();
-  if (terms.empty()) return;
-  MatrixXd left(base.rows(), terms.size());
-  MatrixXd right(base.cols(), terms.size());
-  for (Index k = 0; k < left.cols(); ++k) left.col(k) = terms[k].left, right.col(k) = terms[k].right;
-  rows_ = places_of_nonzeros(left.cwiseAbs().rowwise().maxCoeff());
-  columns_ = places_of_nonzeros(right.cwiseAbs().rowwise().maxCoeff());
-  left_ = left(rows_, Eigen::all);
-  right_ = right(columns_, Eigen::all);
-  shift_ = std::sqrt(link.probability) * shift(rows_, columns_);
+  Factoring factoring(linear, link);
+  mean = (factoring.base + factoring.shift).transpose();
+  for (const Chain::Event& e : link.events)
+    ranks_.push_back(factoring.add(linear.matrix_of(e.outcome), std::sqrt(e.probability)));
+  const Index terms = std::reduce(ranks_.begin(), ranks_.end());
+  if (terms == 0) return;
+  rows_ = factoring.rows;
+  columns_ = factoring.columns;
+  left_ = factoring.row_units.asDiagonal() * Eigen::Map<MatrixXd>(factoring.lefts.data(), std::ssize(rows_), terms);
+  right_ =
+      factoring.column_units.asDiagonal() * Eigen::Map<MatrixXd>(factoring.rights.data(), std::ssize(columns_), terms);
+  shift_ = std::sqrt(link.probability) * factoring.shift(rows_, columns_);
 }
 
 void SampleSpread::add_image(const MatrixXd& W, Linearisation::Block T) const {

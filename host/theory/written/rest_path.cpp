@@ -74,7 +74,7 @@ bool RestPath::split_parts() {
     VectorXd direction = 0 * late;
     for (int k = part.slot; k < part.slot + part.size; ++k)
       direction[k] = (std::abs(late[k]) + (size > 0 ? size : 1)) * (1 + 0.5 * std::sin(k * k + 1.0));
-    return map_.at(map_.slopes_of(kept, {part}), n, late, direction);
+    return map_.at(map_.slopes_of(kept, part), n, late, direction);
   };
   const auto moves_kept = [&](const Part& part) {
     const SamplePoints& points = map_.points();

@@ -224,17 +224,15 @@ Term RuleMap::direction_of(const Part& part) {
   return program_.graph.leaf(Op::state, part.size, {.first = slots() + part.slot});
 }
 
-Formula RuleMap::formula(const std::vector<Term>& terms) {
-  return {substituted(terms, {{added_, zeros(program_.graph, program_.dimension)}}), 2 * slots(), program_};
+Formula RuleMap::formula(const std::vector<Term>& terms, int directions) {
+  return {substituted(terms, {{added_, zeros(program_.graph, program_.dimension)}}), program_, directions};
 }
 
 Formula RuleMap::changes_of(const std::vector<Part>& some) { return formula(changes_in(some)); }
 
-Formula RuleMap::slopes_of(const std::vector<Part>& some, const std::vector<Part>& along) {
-  Pairs rates;
-  for (const Part& part : along)
-    rates.emplace_back(std::ranges::find(parts, part.slot, &Part::slot)->now, direction_of(part));
-  return formula(derivatives(changes_in(some), rates));
+Formula RuleMap::slopes_of(const std::vector<Part>& some, const Part& along) {
+  const Term now = std::ranges::find(parts, along.slot, &Part::slot)->now;
+  return formula(derivatives(changes_in(some), {{now, direction_of(along)}}), along.size);
 }
 
 Formula RuleMap::own_slopes_of(const std::vector<Part>& some) {
@@ -245,7 +243,8 @@ Formula RuleMap::own_slopes_of(const std::vector<Part>& some) {
 }
 
 Formula RuleMap::responses_of(const std::vector<Part>& some) {
-  return formula(derivatives(changes_in(some), {{added_, direction_of({.size = program_.dimension})}}));
+  return formula(derivatives(changes_in(some), {{added_, direction_of({.size = program_.dimension})}}),
+                 program_.dimension);
 }
 
 Formula RuleMap::noise() {
@@ -253,15 +252,18 @@ Formula RuleMap::noise() {
 }
 
 MatrixXd RuleMap::at(const Formula& formula, double n, const VectorXd& z, const VectorXd& direction) const {
-  VectorXd inputs(z.size() + direction.size());
-  inputs.head(z.size()) = z;
-  inputs.tail(direction.size()) = direction;
   allowance_.spend(seconds_for(formula));
-  return points_->evaluate(formula, inputs, n);
+  return points_->evaluate(formula, n, z, direction);
 }
 
-double RuleMap::seconds_for(const Formula& formula) const {
-  return 4e-10 * (static_cast<double>(points_->weights.size()) + 64) * (formula.cost() + 4 * formula.size);
+void RuleMap::at(const Formula& formula, double n, const VectorXd& z, const Formula::Directions& directions,
+                 const Formula::Visitor& visit) const {
+  allowance_.spend(seconds_for(formula, directions.columns.cols()));
+  points_->evaluate(formula, n, z, directions, visit);
+}
+
+double RuleMap::seconds_for(const Formula& formula, Eigen::Index directions) const {
+  return 4e-10 * formula.cost(static_cast<double>(points_->weights.size()), static_cast<double>(directions));
 }
 
 MatrixXd RuleMap::first_states(const std::vector<double>& initial_theta) {

@@ -36,9 +36,9 @@ class RuleMap {
   // The same rule at about this many points.
   [[nodiscard]] std::unique_ptr<RuleMap> with_points(int count) const;
 
-  // The changes of some parts, and their derivatives along a direction in some parts.
+  // The changes of some parts, and their derivatives along a direction in one part.
   [[nodiscard]] Formula changes_of(const std::vector<Part>& some);
-  [[nodiscard]] Formula slopes_of(const std::vector<Part>& some, const std::vector<Part>& along);
+  [[nodiscard]] Formula slopes_of(const std::vector<Part>& some, const Part& along);
   // Each along its own part of the direction alone.
   [[nodiscard]] Formula own_slopes_of(const std::vector<Part>& some);
   // Along something that is added to f, which is the first d entries of the direction.
@@ -51,8 +51,11 @@ class RuleMap {
   [[nodiscard]] Eigen::MatrixXd at(const Formula& formula, double n, const Eigen::VectorXd& z,
                                    const Eigen::VectorXd& direction = {}) const;
 
+  void at(const Formula& formula, double n, const Eigen::VectorXd& z, const Formula::Directions& directions,
+          const Formula::Visitor& visit) const;
+
   // In nominal seconds.
-  [[nodiscard]] double seconds_for(const Formula& formula) const;
+  [[nodiscard]] double seconds_for(const Formula& formula, Eigen::Index directions = 1) const;
 
   // The states before the first step, a row for each of many draws, or one row if they take none.
   [[nodiscard]] Eigen::MatrixXd first_states(const std::vector<double>& initial_theta);
@@ -91,7 +94,7 @@ class RuleMap {
   [[nodiscard]] std::vector<equations::Term> changes_in(const std::vector<Part>& some) const;
   [[nodiscard]] std::vector<equations::Term> changes() const;
   [[nodiscard]] equations::Term direction_of(const Part& part);
-  [[nodiscard]] Formula formula(const std::vector<equations::Term>& terms);
+  [[nodiscard]] Formula formula(const std::vector<equations::Term>& terms, int directions = 1);
 
   const Instance& instance_;
   const WrittenAlgorithm& algorithm_;

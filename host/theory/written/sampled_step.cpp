@@ -1,5 +1,6 @@
 #include "host/theory/written/sampled_step.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "host/linear_algebra/decompositions.hpp"
@@ -28,6 +29,58 @@ VectorXd deviations_in(const SampledStep::Step& step, const SamplePoints& points
   return variances.cwiseMax(0).cwiseSqrt();
 }
 
+// Makes a step's slopes from their values at the points. Those of a column come in the order of the points.
+class SlopeSums {
+ public:
+  // The step is empty but for a list of entries for each point, if it is to have them.
+  SlopeSums(const SamplePoints& points, Index rows, Index columns, SampledStep::Step& step)
+      : weights_(points.weights), step_(step), lows_(rows, columns), highs_(rows, columns), is_common_(rows, columns) {
+    step.mean_slope.resize(rows, columns);
+    is_common_.setOnes();
+  }
+
+  void add(const std::vector<bool>& may_vary, int j, Index first, const Formula::Rows& rows) {
+    if (first == 0) step_.mean_slope.col(j) = lows_.col(j) = highs_.col(j) = rows.row(0).transpose();
+    const bool keeps_each = !step_.own.empty();
+    varying_.clear();
+    for (int i = 0; i < rows.cols(); ++i) {
+      double& mean = step_.mean_slope(i, j);
+      if (is_common_(i, j)) {
+        if (!may_vary[i] || is_constant(rows.col(i), mean)) continue;
+        is_common_(i, j) = false;
+        for (Index e = 0; keeps_each && mean != 0 && e < first; ++e) step_.own[e].push_back({i, j, mean});
+        mean = mean == 0 ? 0 : mean * weights_.head(first).sum();
+      }
+      mean += weights_.segment(first, rows.rows()).dot(rows.col(i));
+      if (!keeps_each) continue;
+      varying_.push_back(i);
+      lows_(i, j) = std::min(lows_(i, j), rows.col(i).minCoeff());
+      highs_(i, j) = std::max(highs_(i, j), rows.col(i).maxCoeff());
+    }
+    for (Index e = 0; !varying_.empty() && e < rows.rows(); ++e) {
+      for (const int i : varying_) {
+        if (rows(e, i) != 0) step_.own[first + e].push_back({i, j, rows(e, i)});
+      }
+    }
+  }
+
+  void finish() {
+    step_.spreads = (highs_ - lows_).colwise().maxCoeff();
+    for (int j = 0; !step_.own.empty() && j < lows_.cols(); ++j) {
+      for (int i = 0; i < lows_.rows(); ++i) {
+        if (is_common_(i, j) && lows_(i, j) != 0) step_.common.push_back({i, j, lows_(i, j)});
+      }
+    }
+  }
+
+ private:
+  const VectorXd& weights_;
+  SampledStep::Step& step_;
+  MatrixXd lows_, highs_;
+  Eigen::ArrayXX<bool> is_common_;  // so far, and then the mean is that value, with no rounding
+  std::vector<int> varying_;
+};
+
 }  // namespace
 
 SampledStep::SampledStep(RuleMap& map, std::vector<RuleMap::Part> parts, VectorXd deviations)
@@ -36,63 +89,61 @@ SampledStep::SampledStep(RuleMap& map, std::vector<RuleMap::Part> parts, VectorX
       slots_(slots_of(parts_)),
       deviations_(std::move(deviations)),
       changes_(map.changes_of(parts_)),
-      slopes_(map.slopes_of(parts_, parts_)),
-      responses_(map.responses_of(parts_)) {}
+      responses_(map.responses_of(parts_)) {
+  for (const RuleMap::Part& part : parts_) slopes_.push_back(map.slopes_of(parts_, part));
+}
 
-MatrixXd SampledStep::slopes_along(int column, double n, const VectorXd& z) const {
-  const VectorXd unit = VectorXd::Unit(map_.slots(), slots_[column]);
-  if (!map_.jumps) return map_.at(slopes_, n, z, unit);
-  const RuleMap::Part& part = part_at(parts_, slots_[column]);
-  const double scale = part.size == deviations_.size() ? deviations_[slots_[column] - part.slot] : deviations_.mean();
-  const double width = kWidth * (scale > 0 ? scale : 1e-3);
-  return (map_.at(changes_, n, z + width * unit) - map_.at(changes_, n, z - width * unit)) / (2 * width);
+void SampledStep::add_slopes(double n, const VectorXd& z, Slopes slopes, Step& step) const {
+  step.own.resize(slopes == Slopes::each ? points().weights.size() : 0);
+  SlopeSums sums(points(), size(), size(), step);
+  for (int first = 0, k = 0; const RuleMap::Part& part : parts_) {
+    const Formula& formula = slopes_[k++];
+    if (!map_.jumps) {
+      map_.at(formula, n, z, {part.slot, MatrixXd::Identity(part.size, part.size)},
+              [&](Index j, Index point, const Formula::Rows& rows) {
+                sums.add(formula.varies, first + static_cast<int>(j), point, rows);
+              });
+    }
+    for (int j = 0; map_.jumps && j < part.size; ++j) {
+      const double scale = part.size == deviations_.size() ? deviations_[j] : deviations_.mean();
+      const double width = kWidth * (scale > 0 ? scale : 1e-3);
+      const VectorXd apart = width * VectorXd::Unit(z.size(), part.slot + j);
+      const MatrixXd rows = (map_.at(changes_, n, z + apart) - map_.at(changes_, n, z - apart)) / (2 * width);
+      sums.add(changes_.varies, first + j, 0, rows);
+    }
+    first += part.size;
+  }
+  sums.finish();
 }
 
 MatrixXd SampledStep::missing_noise(double n, const VectorXd& z) const {
-  const SamplePoints& points = map_.points();
+  const Index d = deviations_.size();
   const bool is_independent = map_.missing_noise_is_independent;
-  const MatrixXd columns =
-      is_independent ? square_root(map_.missing_noise) : MatrixXd::Identity(deviations_.size(), deviations_.size());
-  MatrixXd responses(size(), columns.cols());
-  MatrixXd spread = MatrixXd::Zero(size(), size());
-  for (Index k = 0; k < columns.cols(); ++k) {
-    VectorXd direction = VectorXd::Zero(map_.slots());
-    direction.head(columns.rows()) = columns.col(k);
-    const MatrixXd rows = map_.at(responses_, n, z, direction);
-    responses.col(k) = points.mean(rows);
-    if (is_independent && rows.rows() > 1) spread += points.covariance(rows);
-  }
-  return is_independent ? MatrixXd(spread + responses * MatrixXd(responses.transpose()))
-                        : sandwich(responses, map_.missing_noise);
+  const MatrixXd columns = is_independent ? square_root(map_.missing_noise) : MatrixXd::Identity(d, d);
+  Step responses;
+  SlopeSums sums(points(), size(), columns.cols(), responses);
+  map_.at(responses_, n, z, {0, columns}, [&](Index k, Index point, const Formula::Rows& rows) {
+    sums.add(responses_.varies, static_cast<int>(k), point, rows);
+  });
+  if (!is_independent) return sandwich(responses.mean_slope, map_.missing_noise);
+  MatrixXd noise = responses.mean_slope * MatrixXd(responses.mean_slope.transpose());
+  for (Index k = 0; std::ranges::count(responses_.varies, true) > 0 && k < columns.cols(); ++k)
+    noise += points().covariance(map_.at(responses_, n, z, columns.col(k)));
+  return noise;
 }
 
 SampledStep::Step SampledStep::at(double n, const VectorXd& z, Slopes slopes) const {
-  const SamplePoints& points = map_.points();
-  Step step{map_.at(changes_, n, z), MatrixXd(size(), size())};
-  step.spreads.setZero(size());
-  step.own.resize(slopes == Slopes::each ? points.weights.size() : 0);
-  for (int j = 0; j < size(); ++j) {
-    const MatrixXd rows = slopes_along(j, n, z);
-    step.mean_slope.col(j) = points.mean(rows);
-    for (int i = 0; i < size() && slopes == Slopes::each; ++i) {
-      const double range = rows.col(i).maxCoeff() - rows.col(i).minCoeff();
-      const bool is_common = range == 0;
-      step.spreads[j] = std::max(step.spreads[j], range);
-      if (is_common && rows(0, i) != 0) step.common.push_back({i, j, rows(0, i)});
-      for (Index e = 0; !is_common && e < rows.rows(); ++e) {
-        if (rows(e, i) != 0) step.own[e].push_back({i, j, rows(e, i)});
-      }
-    }
-  }
+  Step step{map_.at(changes_, n, z)};
+  add_slopes(n, z, slopes, step);
   if (map_.missing_noise.size() > 0) step.gaussian = missing_noise(n, z);
   if (!step.changes.allFinite() || !step.mean_slope.allFinite()) throw Unpredictable(Obstacle::not_finite, {n});
   return step;
 }
 
 MatrixXd SampledStep::mean_slope(double n, const VectorXd& z) const {
-  MatrixXd slope(size(), size());
-  for (int j = 0; j < size(); ++j) slope.col(j) = map_.points().mean(slopes_along(j, n, z));
-  return slope;
+  Step step;
+  add_slopes(n, z, Slopes::mean, step);
+  return step.mean_slope;
 }
 
 MatrixXd SampledStep::mean_response(double n, const VectorXd& z) const {
@@ -109,10 +160,10 @@ MatrixXd SampledStep::mean_response(double n, const VectorXd& z) const {
 }
 
 double SampledStep::seconds() const {
-  const auto columns = static_cast<double>(size());
-  return map_.seconds_for(changes_) +
-         columns * (map_.jumps ? 2 * map_.seconds_for(changes_) : map_.seconds_for(slopes_)) +
-         static_cast<double>(map_.missing_noise.rows()) * map_.seconds_for(responses_);
+  double seconds = map_.seconds_for(changes_) * (map_.jumps ? 1 + 2 * static_cast<double>(size()) : 1);
+  for (std::size_t k = 0; !map_.jumps && k < parts_.size(); ++k)
+    seconds += map_.seconds_for(slopes_[k], parts_[k].size);
+  return seconds + (map_.missing_noise.size() > 0 ? map_.seconds_for(responses_, deviations_.size()) : 0);
 }
 
 StepCorrection::StepCorrection(const std::vector<RuleMap::Part>& parts, const SamplePoints& few, const Step& rough,

@@ -35,7 +35,7 @@ class SampledStep {
   // their noise in it, since a gain may depend on which entry a sample moves.
   [[nodiscard]] Eigen::MatrixXd mean_response(double n, const Eigen::VectorXd& z) const;
   [[nodiscard]] bool has_heavy_tail(double n, const Eigen::VectorXd& z) const {
-    return points().has_heavy_tail(changes_, z, n);
+    return points().has_heavy_tail(changes_, n, z);
   }
 
   // Where the rule jumps, the slope of its mean is a difference over this share of the problem's own scale.
@@ -46,14 +46,15 @@ class SampledStep {
 
  private:
   [[nodiscard]] Eigen::Index size() const { return std::ssize(slots_); }
-  [[nodiscard]] Eigen::MatrixXd slopes_along(int column, double n, const Eigen::VectorXd& z) const;
+  void add_slopes(double n, const Eigen::VectorXd& z, Slopes slopes, Step& step) const;
   [[nodiscard]] Eigen::MatrixXd missing_noise(double n, const Eigen::VectorXd& z) const;
 
   RuleMap& map_;
   std::vector<RuleMap::Part> parts_;
   std::vector<int> slots_;
   Eigen::VectorXd deviations_;
-  Formula changes_, slopes_, responses_;
+  Formula changes_, responses_;
+  std::vector<Formula> slopes_;            // along each part
   mutable Eigen::MatrixXd squared_noise_;  // a row for each point, once mean_response has needed it
 };
 
