@@ -25,11 +25,12 @@ if(LYAPSIM_SANITIZE)
   set(light_checks -fno-sanitize=null,alignment,vptr,pointer-overflow,object-size -fno-sanitize-address-use-after-scope)
 endif()
 
-# A part of the library. Its files are compiled as one, which instantiates Eigen's templates only once.
+# A part of the library. Its files are compiled as one, which instantiates Eigen's templates only once. Each function
+# has its own section, so that a program can leave out those that it never calls.
 function(add_layer name)
   add_library(lyapsim_${name} OBJECT ${ARGN})
   set_target_properties(lyapsim_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  target_compile_options(lyapsim_${name} PRIVATE $<$<CONFIG:Release>:-O2> ${light_checks})
+  target_compile_options(lyapsim_${name} PRIVATE $<$<CONFIG:Release>:-O2 -ffunction-sections> ${light_checks})
   target_link_libraries(lyapsim_${name} PRIVATE lyapsim_internal)
   target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_${name}>)
 endfunction()

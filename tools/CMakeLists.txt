@@ -40,6 +40,7 @@ if(CMAKE_CUDA_COMPILER AND with_cuda AND PROJECT_IS_TOP_LEVEL AND NOT LYAPSIM_SA
   foreach(target lyapsim_gpu_times lyapsim_same_figures)
     target_link_libraries(${target} PRIVATE lyapsim::lyapsim lyapsim_internal CLI11::CLI11)
     target_compile_options(${target} PRIVATE ${light_optimisation})
+    target_link_options(${target} PRIVATE LINKER:--gc-sections)
   endforeach()
   add_executable(lyapsim_plain_gpu EXCLUDE_FROM_ALL benchmark/plain.cu)
   target_compile_definitions(lyapsim_plain_gpu PRIVATE PAIRS=18)

@@ -106,6 +106,30 @@ TEST(WrittenTheory, LongGivesThePredictionsOfTheBuiltInRules) {
   expect_same(Problem::load("linear:dimension=3"), "averaged:burn-in=500",
               "mean = state(theta)\ntheta += f(theta) / n^0.6\nmean += (theta - mean) * where(n > 500, 1 / (n - 500), "
               "1)\nestimate = mean");
+  // The written rules' samples are factored here, and the built-in ones' are not.
+  const Problem wide = Problem::load("least-squares:dimension=12,rows=60");
+  expect_same(wide, "nesa:zeta=0.05", "nesa.rule:zeta=0.05");
+  expect_same(wide, "averaged:gain=0.1", "averaged.rule:gain=0.1");
+}
+
+// The built-in rule's stability is decided by other equations. Just inside the edge, its moments are large and finite.
+TEST(WrittenTheory, ExtendedFindsTheEdgeOfStabilityOfAMomentum) {
+  const Problem problem = Problem::load("least-squares:dimension=6,rows=40");
+  double stable = 0.01;
+  double unstable = 1;
+  while (unstable > 1.05 * stable) {
+    const double zeta = std::sqrt(stable * unstable);
+    (prediction_of(problem, fmt::format("nesa:zeta={}", zeta), 10).covariance ? stable : unstable) = zeta;
+  }
+  EXPECT_EQ(prediction_of(problem, fmt::format("nesa.rule:zeta={}", 0.95 * stable)).status, PredictionStatus::finite);
+  EXPECT_EQ(prediction_of(problem, fmt::format("nesa.rule:zeta={}", 1.05 * unstable)).status, PredictionStatus::unstable);
+}
+
+// In its first step the two noises cancel, and rounding can leave a variance below zero.
+TEST(WrittenTheory, ExtendedPredictsAnEstimateWhoseFirstNoiseCancels) {
+  const Result result = predicted(Problem::load("streaming-logistic.problem"), {Algorithm("richardson.rule")});
+  const double optimal = result.problem.optimal_covariance.value().trace();
+  EXPECT_NEAR(result.algorithms[0].prediction.covariance.value().trace(), optimal, 0.1 * optimal);
 }
 
 // φ(q) / 0.1 is the mean beyond the normal law's 90 % quantile q.

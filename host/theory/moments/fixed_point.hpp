@@ -3,9 +3,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "host/algorithms/recursion.hpp"
 #include "host/theory/allowance.hpp"
-#include "host/theory/linearising/linearisation.hpp"
+#include "host/theory/moments/moment_recursion.hpp"
 #include "host/theory/outcomes.hpp"
 
 namespace lyapsim {
@@ -18,5 +17,9 @@ struct FixedPoint {
 // Of the moments of a recursion whose coefficients tend to constants, and which keeps its increment. On a periodic
 // chain they are those of the phase at step n, but for a clock's increments, which are pooled over a sweep.
 FixedPoint fixed_point(const Linearisation& linear, const Recursion& recursion, std::int64_t n, Allowance& allowance);
+
+// Whether the covariance would surely grow by a share in each period, if the coefficients stayed as they are after step
+// n.
+bool grows_geometrically(const MomentRecursion& moments, std::int64_t n, Allowance& allowance);
 
 }  // namespace lyapsim

@@ -38,7 +38,9 @@ BlockMoments moments_of_block(const Recursion& recursion, const Moments& moments
   const int d = recursion.dimension;
   BlockMoments block{moments.mean.col(0).segment(first, d), pooled_covariance(moments).block(first, first, d, d)};
   const VectorXd negligible = negligible_deviations(recursion, moments, reference).segment(first, d).cwiseAbs2();
-  if ((block.covariance.diagonal().array() < -negligible.array()).any()) throw Inaccurate();
+  // Noise can cancel in one state, and leave the rounding of the others' variances.
+  const double rounding = 1e-15 * block.covariance.diagonal().maxCoeff();
+  if ((block.covariance.diagonal().array() < -negligible.array() - rounding).any()) throw Inaccurate();
   clear_rounding(block.covariance, 1e8 * negligible);
   return block;
 }

@@ -41,7 +41,9 @@ std::optional<BlockMoments> MomentPath::at(std::int64_t n) {
     if (now_.n + 1000 < n) pair_steps_if_stalled();
   }
   const std::int64_t whole = n / period_ * period_;
-  Moments moments = now_.n <= whole ? now_.moments : interpolated(whole, std::min<int>(degree_ + 1, kHighestDegree));
+  const Parts parts = whole == n ? Parts::pooled : Parts::by_mode;
+  Moments moments =
+      now_.n <= whole ? now_.moments : interpolated(whole, std::min<int>(degree_ + 1, kHighestDegree), parts);
   for (std::int64_t step = whole + 1; step <= n; ++step) moments_.step(moments, step);
   if (overflows(moments)) return std::nullopt;
   return moments_of_block(moments_.recursion, moments, moments_.recursion.iterates.back(), reference_);
@@ -96,26 +98,27 @@ double MomentPath::span(std::int64_t from, std::int64_t to) const {
 }
 
 // The weights add up to 1. Differences from the latest point keep what does not change free of rounding.
-Moments MomentPath::combined(const std::vector<double>& weights, std::int64_t n) const {
+Moments MomentPath::combined(const std::vector<double>& weights, std::int64_t n, Parts parts) const {
   const Moments& latest = history_.front().moments;
   const auto carried = [&](std::size_t k) { return weights[k] * std::exp(-decay_ * span(history_[k].n, n)); };
-  Moments sum{latest.law, latest.mean, carried(0) * latest.covariance};
+  const Eigen::Index columns = parts == Parts::pooled ? 1 : latest.covariance.cols();
+  Moments sum{latest.law, latest.mean, carried(0) * latest.covariance.leftCols(columns)};
   for (std::size_t k = 1; k < weights.size(); ++k) {
     const Moments& past = history_[k].moments;
     sum.law.shares += weights[k] * (past.law.shares - latest.law.shares);
     sum.mean += weights[k] * (past.mean - latest.mean);
-    sum.covariance += carried(k) * past.covariance;
+    sum.covariance += carried(k) * past.covariance.leftCols(columns);
   }
   return sum;
 }
 
-Moments MomentPath::interpolated(std::int64_t n, int degree) const {
+Moments MomentPath::interpolated(std::int64_t n, int degree, Parts parts) const {
   std::vector<double> weights(degree + 1, 1);
   for (int k = 0; k <= degree; ++k) {
     for (int j = 0; j <= degree; ++j)
       weights[k] *= j == k ? 1 : span(history_[j].n, n) / span(history_[j].n, history_[k].n);
   }
-  return combined(weights, n);
+  return combined(weights, n, parts);
 }
 
 // Let Y be the polynomial's value a period before n, and X = Y + change(Y) its value at n. By Lagrange's formula,
@@ -172,7 +175,7 @@ std::optional<Moments> MomentPath::cross_to(std::int64_t n) const try {
 // A formula's error is in proportion to how far the point is from the polynomial through those before it.
 double MomentPath::error(const Point& point, int degree) const {
   const Recursion& recursion = moments_.recursion;
-  const Moments guess = interpolated(point.n, degree);
+  const Moments guess = interpolated(point.n, degree, Parts::pooled);
   const MomentScales own(recursion, point.moments, reference_);
   const MomentScales& last = scales_.value();
   const VectorXd means = own.mean.cwiseMax(last.mean);

@@ -39,15 +39,18 @@ class MomentPath {
     Moments moments;
   };
 
+  enum class Parts : std::uint8_t { by_mode, pooled };  // of a covariance
+
   // By a block, or by one period of single steps.
   void advance();
   void pair_steps_if_stalled();
   [[nodiscard]] bool can_cross(std::int64_t n) const;
   [[nodiscard]] std::optional<Moments> cross_to(std::int64_t n) const;
   // The polynomial of this degree through the latest points.
-  [[nodiscard]] Moments interpolated(std::int64_t n, int degree) const;
+  [[nodiscard]] Moments interpolated(std::int64_t n, int degree, Parts parts = Parts::by_mode) const;
   // Of the latest points, with their covariances carried along their power law to step n.
-  [[nodiscard]] Moments combined(const std::vector<double>& weights, std::int64_t n) const;
+  [[nodiscard]] Moments combined(const std::vector<double>& weights, std::int64_t n,
+                                 Parts parts = Parts::by_mode) const;
   // What a block to this point would be off by, over the tolerance.
   [[nodiscard]] double error(const Point& point, int degree) const;
   // Keeps the point, and chooses the next block by its error.

@@ -42,7 +42,12 @@ VectorXd in_mode(const MatrixXd& moment, const ModeLaw& law, Index mode) {
 MatrixXd mixed(const Stage& stage, const MatrixXd& moment, Index columns) {
   MatrixXd next = MatrixXd::Zero(moment.rows(), columns);
   if (columns == 1 || moment.cols() == 1) return next;
-  for (const auto& [link, from, to] : stage.routes) next.col(1 + to) += link->probability * moment.col(1 + from);
+  constexpr Index kRowsInCache = 256;
+  for (Index first = 0; first < moment.rows(); first += kRowsInCache) {
+    const Index rows = std::min(kRowsInCache, moment.rows() - first);
+    for (const auto& [link, from, to] : stage.routes)
+      next.col(1 + to).segment(first, rows) += link->probability * moment.col(1 + from).segment(first, rows);
+  }
   return next;
 }
 

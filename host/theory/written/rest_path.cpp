@@ -224,7 +224,7 @@ void RestPath::check_for_kink() const {
       for (std::int64_t phase = 0; phase < map_.period; ++phase) {
         const double n = map_.late + static_cast<double>(phase);
         const VectorXd z = state_before(n);
-        sum += finest().mean_change(n, with(z, slots_, kept_of(z) + share * apart));
+        sum += (map_.jumps ? finest() : coarse()).mean_change(n, with(z, slots_, kept_of(z) + share * apart));
       }
       return sum;
     };

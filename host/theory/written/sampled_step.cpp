@@ -95,6 +95,7 @@ SampledStep::SampledStep(RuleMap& map, std::vector<RuleMap::Part> parts, VectorX
 
 void SampledStep::add_slopes(double n, const VectorXd& z, Slopes slopes, Step& step) const {
   step.own.resize(slopes == Slopes::each ? points().weights.size() : 0);
+  for (std::vector<SparseEntry>& entries : step.own) entries.reserve(usual_entries_);
   SlopeSums sums(points(), size(), size(), step);
   for (int first = 0, k = 0; const RuleMap::Part& part : parts_) {
     const Formula& formula = slopes_[k++];
@@ -114,6 +115,7 @@ void SampledStep::add_slopes(double n, const VectorXd& z, Slopes slopes, Step& s
     first += part.size;
   }
   sums.finish();
+  if (!step.own.empty()) usual_entries_ = step.own.front().size() + size();
 }
 
 MatrixXd SampledStep::missing_noise(double n, const VectorXd& z) const {

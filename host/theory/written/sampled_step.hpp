@@ -55,6 +55,7 @@ class SampledStep {
   Eigen::VectorXd deviations_;
   Formula changes_, responses_;
   std::vector<Formula> slopes_;            // along each part
+  mutable std::size_t usual_entries_ = 0;  // of a point, with those of its change
   mutable Eigen::MatrixXd squared_noise_;  // a row for each point, once mean_response has needed it
 };
 

@@ -140,6 +140,7 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
   Follower follower(rule, request_, std::max(latest, end), allowance_);
   out_.lasting = rule.lasting;
   p.linearised = p.linearised || !follower.approach().exact;
+  if (rule.lasting && rule.explodes_late(follower.approach().sampler, allowance_)) return false;
   const std::int64_t period = rule.period(follower.approach().sampler);
   const auto three_up_to = [&](std::int64_t last) {
     std::array steps{last / kApart / kApart, last / kApart, last};

@@ -6,6 +6,7 @@
 #include "host/linear_algebra/decompositions.hpp"
 #include "host/linear_algebra/dense.hpp"
 #include "host/linear_algebra/units.hpp"
+#include "host/theory/moments/fixed_point.hpp"
 #include "host/theory/written/step_linearisation.hpp"
 
 namespace lyapsim {
@@ -33,6 +34,17 @@ Recursion recursion_on(const RestPath& rest) {
                       .at = [identities](std::int64_t /*n*/) { return identities; }};
   for (const RuleMap::Part& part : rest.kept) recursion.like_sized.push_back(part.size);
   return recursion;
+}
+
+// Of the covariance's square root, but for those that add next to nothing to any variance.
+MatrixXd main_columns(const MatrixXd& covariance) {
+  const MatrixXd root = square_root(covariance);
+  const VectorXd scales = reciprocals(deviations_of(covariance));
+  std::vector<Eigen::Index> kept;
+  for (Eigen::Index k = 0; k < root.cols(); ++k) {
+    if (root.col(k).cwiseProduct(scales).squaredNorm() > 1e-3) kept.push_back(k);
+  }
+  return root(Eigen::all, kept);
 }
 
 // The moments of a step's samples, and what they point into.
@@ -86,6 +98,12 @@ LinearisedRule::Start WrittenRecursion::start(Sampler sampler) {
     return recent_[n];
   };
   return {moments, mean, skipped};
+}
+
+bool WrittenRecursion::explodes_late(Sampler sampler, Allowance& allowance) {
+  const Start late = start(sampler);
+  const auto n = std::llround(map_.late) / period(sampler) * period(sampler);
+  return grows_geometrically(late.moments, n, allowance);
 }
 
 std::vector<Approach> WrittenRecursion::approaches() {
@@ -153,7 +171,7 @@ bool WrittenRecursion::is_curved() const { return !map_.dependence.affine && !ma
 
 // A spread adds half the second derivative, times the covariance, to the mean change. While the spread falls as n^−γ,
 // so does the bias that this keeps up. From γ = 1 on it is negligible beside the noise.
-VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covariance) const {
+VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covariance) {
   constexpr double kShare = 0.1;  // of a deviation, for the differences
   const int d = map_.theta().size;
   const auto spread = [&](const MatrixXd& all) { return all.topLeftCorner(d, d).trace(); };
@@ -162,7 +180,10 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covari
   const double decay = std::log(spread(last_covariance_) / spread(covariance)) /
                        std::log(static_cast<double>(n) / static_cast<double>(last_n_));
   if (!(decay < 0.9)) return push;
-  const MatrixXd columns = kShare * square_root(covariance);
+  // It costs more than the moments do, and so is carried along while it follows the spread.
+  if (n > bias_.n && n < 3 * bias_.n && std::abs(decay - bias_.decay) < 0.01)
+    return spread(covariance) * bias_.for_unit_spread;
+  const MatrixXd columns = kShare * main_columns(covariance);
   MatrixXd pull = MatrixXd::Identity(push.size(), push.size()) *
                   (decay / static_cast<double>(n) * static_cast<double>(map_.period));
   for (std::int64_t phase = 0; phase < map_.period; ++phase) {
@@ -173,7 +194,9 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covari
               (2 * kShare * kShare);
     pull += rest_.mean_slope(step);
   }
-  return -solve_if_regular(pull, push).value_or(0 * push);
+  const VectorXd bias = -solve_if_regular(pull, push).value_or(0 * push);
+  bias_ = {n, decay, bias / spread(covariance)};
+  return bias;
 }
 
 BlockMoments WrittenRecursion::answer(std::int64_t n, BlockMoments all) {

@@ -22,6 +22,10 @@ class WrittenRecursion final : public LinearisedRule {
   // Of the rule and of the chain together, if the sampler follows that.
   [[nodiscard]] std::int64_t period(Sampler sampler) const;
 
+  // Whether the moments are sure to overflow in the end, which it can take very many single steps to find. Call it
+  // before they are followed.
+  [[nodiscard]] bool explodes_late(Sampler sampler, Allowance& allowance);
+
   // How far the mean change is from linear over one deviation of the kept states, as a share of the linear part, at
   // the last n.
   [[nodiscard]] double nonlinearity() const;
@@ -31,7 +35,7 @@ class WrittenRecursion final : public LinearisedRule {
 
  private:
   [[nodiscard]] MomentRecursion::Varying step_at(std::int64_t n, Sampler sampler) const;
-  [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const Eigen::MatrixXd& covariance) const;
+  [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const Eigen::MatrixXd& covariance);
   [[nodiscard]] bool is_curved() const;
 
   RuleMap& map_;
@@ -46,6 +50,11 @@ class WrittenRecursion final : public LinearisedRule {
   std::optional<MomentRecursion> moments_;
   std::int64_t last_n_ = 0;
   Eigen::MatrixXd last_covariance_;
+  struct {
+    std::int64_t n = 0;
+    double decay = 0;
+    Eigen::VectorXd for_unit_spread;
+  } bias_;  // of the curvature, as it was last computed
 };
 
 }  // namespace lyapsim
