@@ -7,7 +7,7 @@ function(write_embedded output)
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/${path})
   endforeach()
   file(CONFIGURE OUTPUT ${output} @ONLY CONTENT [[
-#include "host/text/embedded.hpp"
+#include "host/base/text/embedded.hpp"
 
 static constexpr lyapsim::EmbeddedFile kFiles[]{
 @entries@};

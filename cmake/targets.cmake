@@ -1,10 +1,7 @@
 # How the project's own code is compiled. Multiply-adds are fused only where the source says so, and Eigen stays on one
 # thread, so that results repeat to the bit.
 add_library(lyapsim_internal INTERFACE)
-include(cmake/registry.cmake)
-write_registry(${PROJECT_BINARY_DIR}/generated ${PROJECT_SOURCE_DIR}/kernels/rules/registry.cmake)
-target_include_directories(lyapsim_internal INTERFACE
-  ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include ${PROJECT_BINARY_DIR}/generated)
+target_include_directories(lyapsim_internal INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(lyapsim_internal INTERFACE EIGEN_DONT_PARALLELIZE LYAPSIM_VERSION="${PROJECT_VERSION}")
 set(host_options -ffp-contract=off -Wall -Wextra -Wpedantic -Wno-missing-field-initializers)
 if(LYAPSIM_WARNINGS_ARE_ERRORS)
@@ -27,7 +24,7 @@ endif()
 
 # A part of the library. Its files are compiled as one, which instantiates Eigen's templates only once. Each function
 # has its own section, so that a program can leave out those that it never calls.
-function(add_layer name)
+function(add_part name)
   add_library(lyapsim_${name} OBJECT ${ARGN})
   set_target_properties(lyapsim_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_compile_options(lyapsim_${name} PRIVATE $<$<CONFIG:Release>:-O2 -ffunction-sections> ${light_checks})

@@ -1,7 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS cpu/*.cpp reference/*.cpp)
-add_layer(cpu ${sources} cpu/generic/branchless_alias.cpp cpu/fast_paths/compiled_pass.cpp cpu/fast_paths/tables.cpp)
-target_link_libraries(lyapsim_cpu PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
-target_link_libraries(lyapsim_library PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
+add_part(cpu cpu/generic/branchless_alias.cpp cpu/fast_paths/compiled_pass.cpp cpu/fast_paths/tables.cpp)
 
 # Compiles the CPU kernels for one instruction set. They are optimised in every build type, since only inlining keeps
 # their instructions out of functions that the linker shares. Vectorising straight code would only move addresses
@@ -19,8 +16,6 @@ function(add_cpu_kernels name optimisation)
   add_library(lyapsim_${name} OBJECT cpu/generic/kernels.cpp cpu/generic/path.cpp cpu/fast_paths/kernels.cpp)
   target_link_libraries(lyapsim_${name} PRIVATE lyapsim_${name}_flags)
   target_sources(lyapsim_library PRIVATE $<TARGET_OBJECTS:lyapsim_${name}>)
-  string(TOUPPER LYAPSIM_HAS_${name} built)
-  target_compile_definitions(lyapsim_cpu PRIVATE ${built})
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

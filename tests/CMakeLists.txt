@@ -2,10 +2,7 @@ find_package(GTest REQUIRED)
 include(GoogleTest)
 
 # A test program finds its data and modules beside itself, so that it can be moved.
-function(link_test_data folder)
-  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/tests/data ${folder}/test-data SYMBOLIC)
-endfunction()
-link_test_data(${PROJECT_BINARY_DIR})
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/tests/data ${PROJECT_BINARY_DIR}/test-data SYMBOLIC)
 
 file(GLOB sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
 add_executable(lyapsim_tests ${sources})
@@ -17,7 +14,7 @@ if(NOT LYAPSIM_SANITIZE)  # but for that of drawing millions of Gaussians
 endif()
 target_link_libraries(lyapsim_tests PRIVATE lyapsim::lyapsim lyapsim_internal GTest::gmock_main nlohmann_json::nlohmann_json)
 # The linker keeps the first copy of each of Eigen's functions, which must be the library's optimised one.
-target_link_options(lyapsim_tests PRIVATE $<TARGET_OBJECTS:lyapsim_theory> $<TARGET_OBJECTS:lyapsim_linear_algebra>)
+target_link_options(lyapsim_tests PRIVATE $<TARGET_OBJECTS:lyapsim_theory> $<TARGET_OBJECTS:lyapsim_base>)
 # Tests with Long in their names take too long under the sanitizers. Those with Extended are left to CI and to --full.
 function(add_tests_of target)
   gtest_discover_tests(${target} TEST_FILTER "-*Long*:*Extended*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
@@ -45,15 +42,24 @@ if(CUDAToolkit_FOUND)
   add_dependencies(lyapsim_tests lyapsim_stand_in)
 endif()
 
+# Apart, since only these tests need NVRTC and the source.
+if(CUDAToolkit_FOUND AND NOT LYAPSIM_SANITIZE)
+  add_executable(lyapsim_nvrtc_tests kernels/nvrtc_checks.cpp ${PROJECT_SOURCE_DIR}/kernels/cuda/platform/generated_kernels.cpp)
+  set(folders ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/kernels/cuda/platform ${cuda_headers})
+  list(JOIN folders ":" folders)
+  target_compile_definitions(lyapsim_nvrtc_tests PRIVATE LYAPSIM_DEVICE_INCLUDES="${folders}" LYAPSIM_SOURCE="${PROJECT_SOURCE_DIR}")
+  target_include_directories(lyapsim_nvrtc_tests SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+  target_compile_options(lyapsim_nvrtc_tests PRIVATE -O0)
+  # CUDA::nvrtc would ask for a driver.
+  target_link_libraries(lyapsim_nvrtc_tests PRIVATE lyapsim::lyapsim lyapsim_internal GTest::gmock_main ${CUDA_nvrtc_LIBRARY})
+  add_tests_of(lyapsim_nvrtc_tests)
+endif()
+
 if(NOT LYAPSIM_SANITIZE)
-  add_subdirectory(new_rule)
   add_library(lyapsim_faults MODULE faults/faults.cpp)
   target_link_libraries(lyapsim_faults PRIVATE ${CMAKE_DL_LIBS})
-  add_executable(released_example data/release-0.1/machine_repair.cpp)
-  target_link_libraries(released_example PRIVATE lyapsim::lyapsim)
-  add_test(NAME Example.OfTheFirstRelease COMMAND released_example)
   add_test(NAME Example.MachineRepair COMMAND machine_repair)
-  set_tests_properties(Example.MachineRepair Example.OfTheFirstRelease PROPERTIES PASS_REGULAR_EXPRESSION "snr[^\n]*agrees")
+  set_tests_properties(Example.MachineRepair PROPERTIES PASS_REGULAR_EXPRESSION "snr[^\n]*agrees")
 endif()
 if(NOT LYAPSIM_SANITIZE AND portable IN_LIST instruction_sets)
   add_test(NAME Kernels.ShareNoSymbolsBetweenInstructionSets

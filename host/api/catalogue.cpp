@@ -1,10 +1,10 @@
 #include "lyapsim/catalogue.hpp"
 
-#include "host/algorithms/algorithm.hpp"
-#include "host/input/scripts.hpp"
-#include "host/problems/built_in.hpp"
-#include "host/report/catalogue.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/read/scripts.hpp"
+#include "host/io/report/catalogue.hpp"
+#include "host/model/algorithms/algorithm.hpp"
+#include "host/model/problems/built_in.hpp"
 #include "lyapsim/output.hpp"
 
 namespace lyapsim {

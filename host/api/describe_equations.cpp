@@ -1,8 +1,8 @@
 #include "host/api/describe_equations.hpp"
 
-#include "host/algorithms/written.hpp"
-#include "host/problems/as_equations.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
+#include "host/model/problems/as_equations.hpp"
 
 namespace lyapsim {
 namespace {
@@ -59,10 +59,10 @@ std::vector<std::string> describe_equations(const Runner& runner, const Experime
     sentences.push_back(describe_problem(runner.instance(), *problem));
   for (std::size_t a = 0; a < experiment.algorithms.size(); ++a) {
     const FittedAlgorithm& fitted = runner.all_fitted()[a];
-    if (!fitted.written) continue;
-    const WrittenAlgorithm& own = *fitted.written;
+    if (!fitted.from_equations) continue;
+    const RuleEquations& own = *fitted.from_equations;
     std::string text = experiment.algorithms[a].label() + ":";
-    if (fitted.is_users()) {
+    if (fitted.is_written()) {
       text += fmt::format(" Parameters: {}. States: {}. Its own draws in a step: {}. Measures: {}. Scaling: n^{}.",
                           parameters_text(own.parameters), shapes_text(own.states),
                           draws_text(own.kernel.draws, Owner::rule), shapes_text(own.measures), own.scaling);

@@ -1,10 +1,10 @@
 #include "lyapsim/devices.hpp"
 
-#include "host/simulation/backends.hpp"
-#include "host/simulation/self_test.hpp"
-#include "host/system/machine.hpp"
-#include "host/text/wording.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "host/base/system/machine.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/simulate/backends.hpp"
+#include "host/simulate/cpu/simulator.hpp"
+#include "host/simulate/self_test.hpp"
 
 namespace lyapsim {
 

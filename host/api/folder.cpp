@@ -9,10 +9,10 @@
 #include "host/api/kept_run.hpp"
 #include "host/api/replacement.hpp"
 #include "host/api/runner.hpp"
-#include "host/checkpoint_files/file.hpp"
-#include "host/checkpoint_files/parts.hpp"
-#include "host/result_files/save.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/checkpoint_files/file.hpp"
+#include "host/io/checkpoint_files/parts.hpp"
+#include "host/io/result_files/save.hpp"
 #include "lyapsim/output.hpp"
 
 namespace lyapsim {

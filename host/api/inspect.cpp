@@ -1,13 +1,13 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/analysis/slowness.hpp"
 #include "host/api/describe_equations.hpp"
 #include "host/api/runner.hpp"
-#include "host/simulation/fitting.hpp"
-#include "host/text/remarks.hpp"
-#include "host/text/wording.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "host/base/text/remarks.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/judge/slowness.hpp"
+#include "host/simulate/cpu/simulator.hpp"
+#include "host/simulate/fitting.hpp"
 #include "lyapsim/inspection.hpp"
 
 namespace lyapsim {
@@ -28,8 +28,8 @@ std::vector<std::string> difficulties_of(const Runner& runner, const Result& res
   const Problem::Definition& definition = runner.instance().problem;
   std::vector<std::string> hard(result.warnings.begin() + std::ssize(definition.remarks.warnings),
                                 result.warnings.end());
-  const std::optional<Forecast>& forecast = runner.forecast();
-  if (const std::optional<Doubt> rare = forecast ? forecast->rare_samples : std::nullopt) {
+  const std::optional<Predictions>& predictions = runner.predictions();
+  if (const std::optional<Doubt> rare = predictions ? predictions->rare_samples : std::nullopt) {
     hard.push_back(joined(fmt::format("{} A Gaussian limit needs at least n = {}.", rare->sentence,
                                       figure(two_digits(rare->ends_at.value_or(0)))),
                           rare->remedy));

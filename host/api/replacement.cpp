@@ -2,12 +2,12 @@
 
 #include <optional>
 
-#include "host/checkpoint_files/envelope.hpp"
-#include "host/checkpoint_files/fingerprint.hpp"
-#include "host/checkpoint_files/parts.hpp"
-#include "host/result_files/own_files.hpp"
-#include "host/result_files/save.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/checkpoint_files/envelope.hpp"
+#include "host/io/checkpoint_files/fingerprint.hpp"
+#include "host/io/checkpoint_files/parts.hpp"
+#include "host/io/result_files/own_files.hpp"
+#include "host/io/result_files/save.hpp"
 #include "lyapsim/output.hpp"
 
 namespace lyapsim {

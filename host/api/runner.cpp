@@ -3,27 +3,27 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/algorithms/algorithm.hpp"
-#include "host/algorithms/written.hpp"
-#include "host/analysis/comparison.hpp"
-#include "host/analysis/estimated_problem.hpp"
-#include "host/analysis/slowness.hpp"
-#include "host/analysis/target_error.hpp"
-#include "host/checkpoint_files/fingerprint.hpp"
-#include "host/cluster/leader.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/problems/rescaling.hpp"
-#include "host/simulation/controlled_simulator.hpp"
-#include "host/simulation/fitting.hpp"
-#include "host/simulation/gpu_trial.hpp"
-#include "host/simulation/make_plan.hpp"
-#include "host/simulation/schedule.hpp"
-#include "host/statistics/paired.hpp"
-#include "host/system/communicator.hpp"
-#include "host/system/machine.hpp"
-#include "host/system/stopwatch.hpp"
-#include "host/text/remarks.hpp"
-#include "host/text/wording.hpp"
+#include "host/api/cluster/leader.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/system/communicator.hpp"
+#include "host/base/system/machine.hpp"
+#include "host/base/system/stopwatch.hpp"
+#include "host/base/text/remarks.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/checkpoint_files/fingerprint.hpp"
+#include "host/judge/comparison.hpp"
+#include "host/judge/estimated_problem.hpp"
+#include "host/judge/slowness.hpp"
+#include "host/judge/target_error.hpp"
+#include "host/model/algorithms/algorithm.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
+#include "host/model/problems/rescaling.hpp"
+#include "host/simulate/controlled_simulator.hpp"
+#include "host/simulate/fitting.hpp"
+#include "host/simulate/gpu_trial.hpp"
+#include "host/simulate/make_plan.hpp"
+#include "host/simulate/schedule.hpp"
+#include "host/simulate/statistics/paired.hpp"
 #include "lyapsim/output.hpp"
 
 namespace lyapsim {
@@ -169,7 +169,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   theory_budget.seeks_optimum = false;
   if (!settings.full_theory) theory_budget.search_seconds = kSearchInRun;
   apply_theory(progress.checkpoints, theory_budget);
-  if (forecast_) warn(too_few_replications(forecast_->entries, settings, instance_.problem.dimension()));
+  if (predictions_) warn(too_few_replications(predictions_->entries, settings, instance_.problem.dimension()));
   std::vector<bool> predicted;
   for (const AlgorithmResult& algorithm : result_.algorithms)
     predicted.push_back(algorithm.prediction.covariance.has_value());
@@ -236,16 +236,16 @@ void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bu
     }
     return describe_algorithms();
   }
-  Forecast& forecast =
-      forecast_.emplace(instance_, experiment_.algorithms, all_fitted_, result_.settings, budget, monitor_);
-  forecast.describe(result_.problem);
-  if (forecast.ties) warn(*forecast.ties);
+  Predictions& predictions =
+      predictions_.emplace(instance_, experiment_.algorithms, all_fitted_, result_.settings, budget, monitor_);
+  predictions.describe(result_.problem);
+  if (predictions.ties) warn(*predictions.ties);
   if (!result_.problem.reason.empty()) warn(result_.problem.reason);
   if (written != nullptr && result_.problem.optimal_covariance) {
     if (const auto doubt = doubt_about_solution(*written, *result_.problem.optimal_covariance, experiment_.iterations))
       warn(*doubt);
   }
-  forecast.predict(checkpoints);
+  predictions.predict(checkpoints);
   describe_algorithms();
   warn_of_predictions();
 }
@@ -257,7 +257,7 @@ void Runner::describe_algorithms() {
                                   algorithm.given.texts, entry_of(a).prediction});
     if (!algorithm.script) continue;
     result_.algorithms[a].rule = algorithm.script->source.name;
-    result_.algorithms[a].parameters = all_fitted_[a].written->parameters;
+    result_.algorithms[a].parameters = all_fitted_[a].from_equations->parameters;
     result_.algorithms[a].equations = algorithm.script->source.text;
   }
 }
@@ -282,7 +282,7 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
   const DecisionProblem* decision = instance_.problem.decision();
   Record::Extras extras{algorithm.prediction.scaling_exponent, decision != nullptr && decision->mdp.most_actions() > 1,
                         static_cast<std::size_t>(settings.trajectories)};
-  if (const WrittenAlgorithm* written = all_fitted_[a].written.get()) {
+  if (const RuleEquations* written = all_fitted_[a].from_equations.get()) {
     extras.from_equations = true;
     for (const auto& [name, shape] : written->measures)
       extras.measures.push_back({name, std::vector<double>(shape.size())});
@@ -299,7 +299,7 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
   if (all_fitted_[a].partner >= 0) algorithm.coupled_to = result_.algorithms[all_fitted_[a].partner].label;
   if (checkpoints.back().error_quantiles.empty()) add_quantiles_from_finals(instance_.theta_star, algorithm);
   algorithm.comparison = compare(instance_, settings, entry_of(a), algorithm, [&](Comparison& comparison) {
-    return forecast_ ? forecast_->advice_on(a, comparison) : "";
+    return predictions_ ? predictions_->advice_on(a, comparison) : "";
   });
 }
 

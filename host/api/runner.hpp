@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "host/analysis/forecast.hpp"
 #include "host/api/warnings.hpp"
-#include "host/simulation/simulation.hpp"
+#include "host/judge/predictions.hpp"
+#include "host/simulate/simulation.hpp"
 #include "host/theory/control/control.hpp"
 
 namespace lyapsim {
@@ -27,7 +27,7 @@ class Runner {
   [[nodiscard]] Budget budget() const;
   [[nodiscard]] const std::vector<FittedAlgorithm>& all_fitted() const { return all_fitted_; }
   // Once theory has been applied, unless it is left out.
-  [[nodiscard]] const std::optional<Forecast>& forecast() const { return forecast_; }
+  [[nodiscard]] const std::optional<Predictions>& predictions() const { return predictions_; }
 
  private:
   void warn(const std::string& warning);
@@ -35,8 +35,8 @@ class Runner {
   void describe_problem();
   void apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget);
   void describe_algorithms();
-  [[nodiscard]] const Forecast::Entry& entry_of(std::size_t a) const {
-    return (forecast_ ? forecast_->entries : unpredicted_)[a];
+  [[nodiscard]] const Predictions::Entry& entry_of(std::size_t a) const {
+    return (predictions_ ? predictions_->entries : unpredicted_)[a];
   }
   void warn_of_predictions();
   void conclude(std::size_t a, const Progress& progress);
@@ -48,8 +48,8 @@ class Runner {
   Result result_;
   Instance instance_;
   std::vector<FittedAlgorithm> all_fitted_;
-  std::optional<Forecast> forecast_;
-  std::vector<Forecast::Entry> unpredicted_;  // in place of its entries, if theory is left out
+  std::optional<Predictions> predictions_;
+  std::vector<Predictions::Entry> unpredicted_;  // in place of its entries, if theory is left out
   std::shared_ptr<const Control> control_;
 };
 

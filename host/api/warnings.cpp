@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <set>
 
-#include "host/algorithms/written.hpp"
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/statistics/whitening.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
+#include "host/theory/whitening.hpp"
 
 namespace lyapsim {
 
@@ -21,21 +21,21 @@ Warnings lines_of(const std::vector<Remark>& remarks) {
 Warnings idle_settings(const std::vector<FittedAlgorithm>& all_fitted, const Experiment& experiment) {
   std::set<std::string> warnings;
   for (const FittedAlgorithm& fitted : all_fitted) {
-    if (!fitted.is_users()) continue;
-    const equations::Script& script = *fitted.written->script;
+    if (!fitted.is_written()) continue;
+    const equations::Script& script = *fitted.from_equations->script;
     for (const std::string& warning : script.idle_parameters({"theta", "estimate", "scaling"}))
       warnings.insert(warning);
-    if (experiment.initial_theta.empty() || fitted.written->reads_start) continue;
+    if (experiment.initial_theta.empty() || fitted.from_equations->reads_start) continue;
     warnings.insert(fmt::format("{}: {} has no effect, since the rule gives theta a first value that does not read it.",
                                 script.source.name, spelled("initial")));
   }
   return {warnings.begin(), warnings.end()};
 }
 
-Warnings too_few_replications(const std::vector<Forecast::Entry>& entries, const Settings& settings, int dimension) {
+Warnings too_few_replications(const std::vector<Predictions::Entry>& entries, const Settings& settings, int dimension) {
   Eigen::Index rank = -1;
   if (settings.until_error || enough_replications(dimension, settings.replications)) return {};
-  for (const Forecast::Entry& entry : entries) {
+  for (const Predictions::Entry& entry : entries) {
     if (!entry.compared.covariance || rank == dimension) continue;
     rank = std::max(rank, whitening_of(view(*entry.compared.covariance)).variances.size());
   }

@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
-#include "host/analysis/forecast.hpp"
-#include "host/text/remarks.hpp"
+#include "host/base/text/remarks.hpp"
+#include "host/judge/predictions.hpp"
 #include "host/theory/control/control.hpp"
 
 // What a run warns of, besides its predictions.
@@ -18,7 +18,7 @@ Warnings lines_of(const std::vector<Remark>& remarks);
 Warnings idle_settings(const std::vector<FittedAlgorithm>& all_fitted, const Experiment& experiment);
 
 // For a verdict on any of these predictions.
-Warnings too_few_replications(const std::vector<Forecast::Entry>& entries, const Settings& settings, int dimension);
+Warnings too_few_replications(const std::vector<Predictions::Entry>& entries, const Settings& settings, int dimension);
 
 Warnings missing_controls(const Control& control, const std::vector<Algorithm>& algorithms);
 

@@ -15,7 +15,7 @@ namespace {
 class CellFinder {
  public:
   explicit CellFinder(const DrawCounts& counts) {
-    for (int stream = 0; stream < written::kStreams; ++stream) {
+    for (int stream = 0; stream < generated::kStreams; ++stream) {
       firsts_.at(stream) = static_cast<int>(draws_.size());
       draws_.resize(draws_.size() + counts.at(stream), {stream});
     }

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/vector_clones.hpp"
-#include "kernels/written/arithmetic.hpp"
+#include "host/base/linear_algebra/vector_clones.hpp"
+#include "kernels/core/generated/arithmetic.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -21,7 +21,7 @@ class Operation {
   }
 
   void run() {
-    namespace w = written;
+    namespace w = generated;
     switch (node_.op) {
       case Op::negate:
         return unary([](double x) { return -x; });
@@ -166,7 +166,7 @@ class Operation {
         const double* const b = row(1, k * layout.columns + i % layout.columns);
         double* const total = k % sums == 0 ? even : odd;
         if (k >= sums && layout.fused) {
-          for (Index l = 0; l < lanes_; ++l) total[l] = written::multiply_add(a[l], b[l], total[l]);
+          for (Index l = 0; l < lanes_; ++l) total[l] = generated::multiply_add(a[l], b[l], total[l]);
         } else {
           for (Index l = 0; l < lanes_; ++l) total[l] = k < sums ? a[l] * b[l] : total[l] + a[l] * b[l];
         }
@@ -183,7 +183,7 @@ class Operation {
     for (Index l = 0; l < lanes_; ++l) {
       for (Index i = 0; i < n * n; ++i) work_[i / n * width + i % n] = at(0, i, l);
       for (Index i = 0; i < node_.size; ++i) work_[i / columns * width + n + i % columns] = at(1, i, l);
-      written::eliminate({work_.data(), 1}, n, width);
+      generated::eliminate({work_.data(), 1}, n, width);
       for (Index i = 0; i < node_.size; ++i) out_[i * lanes_ + l] = work_[i / columns * width + n + i % columns];
     }
   }

@@ -3,7 +3,7 @@
 #include <span>
 
 #include "host/equations/routine.hpp"
-#include "kernels/written/arguments.hpp"
+#include "kernels/core/generated/arguments.hpp"
 
 namespace lyapsim::equations {
 
@@ -15,7 +15,7 @@ class Evaluator {
     double* state = nullptr;
     const double* per_step = nullptr;  // the same for all lanes
     const int* outcomes = nullptr;
-    std::array<const double*, written::kStreams> draws{};
+    std::array<const double*, generated::kStreams> draws{};
   };
 
   // The routine must outlive it.

@@ -47,7 +47,7 @@ class Generator {
 
   Generated finish(std::string_view name) && {
     out_.source = fmt::format(R"(
-namespace lyapsim::written {{
+namespace lyapsim::generated {{
 struct {0} {{
 static constexpr int kLocals = {1};
 {2}LYAPSIM_INLINE explicit {0}(const double* const* tables) {{

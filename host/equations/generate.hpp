@@ -9,7 +9,7 @@
 namespace lyapsim::equations {
 
 struct Generated {
-  std::string source;  // a struct for written::take_steps
+  std::string source;  // a struct for generated::take_steps
   std::vector<std::shared_ptr<const std::vector<double>>> tables;
   std::int64_t scratch = 0;  // slots for each replication
 };

@@ -5,9 +5,9 @@
 #include <cmath>
 #include <numeric>
 
+#include "host/base/text/wording.hpp"
 #include "host/equations/evaluator.hpp"
 #include "host/equations/simplify.hpp"
-#include "host/text/wording.hpp"
 
 namespace lyapsim::equations {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "host/text/embedded.hpp"
+#include "host/base/text/embedded.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -10,7 +10,7 @@ namespace {
 std::string prelude() {
   std::string text;
   for (const char* file : {"arguments", "arithmetic", "steps"})
-    text += embedded(fmt::format("kernels/written/{}.hpp", file));
+    text += embedded(fmt::format("kernels/core/generated/{}.hpp", file));
   for (const std::string_view directive : {"#pragma once", "#include "}) {
     for (std::size_t at = 0; (at = text.find(directive, at)) != std::string::npos;)
       text.erase(at, text.find('\n', at) - at);
@@ -23,8 +23,8 @@ std::string prelude() {
 std::string cpu_source(const Generated& step, int width) {
   return fmt::format(R"(#define LYAPSIM_WIDTH {0}
 {1}{2}
-extern "C" void lyapsim_steps(const lyapsim::written::Arguments* arguments) {{
-  lyapsim::written::take_steps<lyapsim::written::{3}, 8 / {0}>(*arguments, 8, 0);
+extern "C" void lyapsim_steps(const lyapsim::generated::Arguments* arguments) {{
+  lyapsim::generated::take_steps<lyapsim::generated::{3}, 8 / {0}>(*arguments, 8, 0);
 }}
 )",
                      width, prelude(), step.source, kStepName);
@@ -32,10 +32,10 @@ extern "C" void lyapsim_steps(const lyapsim::written::Arguments* arguments) {{
 
 std::string cuda_source(const Generated& step, const Generated& observed_step) {
   constexpr std::string_view kKernel = R"(
-extern "C" __global__ void {}(lyapsim::written::Arguments arguments) {{
+extern "C" __global__ void {}(lyapsim::generated::Arguments arguments) {{
   const long long own = static_cast<long long>(blockIdx.x) * blockDim.x + threadIdx.x;
   if (own < arguments.replications)
-    lyapsim::written::take_steps<lyapsim::written::{}, 1>(arguments, arguments.replications, own);
+    lyapsim::generated::take_steps<lyapsim::generated::{}, 1>(arguments, arguments.replications, own);
 }}
 )";
   return prelude() + step.source + observed_step.source + fmt::format(kKernel, "lyapsim_steps", kStepName) +

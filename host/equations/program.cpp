@@ -1,7 +1,7 @@
 #include "host/equations/program.hpp"
 
+#include "host/base/text/wording.hpp"
 #include "host/equations/rewrite.hpp"
-#include "host/text/wording.hpp"
 
 namespace lyapsim::equations {
 

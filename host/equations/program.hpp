@@ -7,7 +7,7 @@
 #include <string>
 
 #include "host/equations/routine.hpp"
-#include "kernels/written/arguments.hpp"
+#include "kernels/core/generated/arguments.hpp"
 
 namespace lyapsim::equations {
 
@@ -32,11 +32,11 @@ constexpr int stream_of(Owner owner, Law law) { return 2 * static_cast<int>(owne
 constexpr Law law_of(int stream) { return static_cast<Law>(stream % 2); }
 
 // How many draws of each stream.
-using DrawCounts = std::array<int, written::kStreams>;
+using DrawCounts = std::array<int, generated::kStreams>;
 
 // The Philox block at which a stream begins. Block 0 begins the words that pick a built-in problem's outcomes.
 constexpr std::uint64_t first_block(int stream, bool for_first_values) {
-  return static_cast<std::uint64_t>(1 + stream + (for_first_values ? written::kStreams : 0)) << 60U;
+  return static_cast<std::uint64_t>(1 + stream + (for_first_values ? generated::kStreams : 0)) << 60U;
 }
 
 struct State {
@@ -61,6 +61,7 @@ struct Sample {
   Term fault;                            // 1 where an index or a draw's argument is out of range
   Term matrix;                           // the derivative of f, if the problem gives it with its structure
   Term phi, next_phi, reward, discount;  // of an MDP or a chain
+  bool is_tabular = false;
   Term solution;
   std::function<Term()> mean_matrix;
 

@@ -21,6 +21,15 @@ Value with_faults(Value value, std::span<const Value> operands) {
   return value;
 }
 
+// The counts are kept only for a rule that reads them.
+Term visits_in(Program& program) {
+  if (!program.sample.is_tabular) return program.n();
+  const int d = program.dimension;
+  State& counts = program.add_state("visits", Shape::vector(d), Owner::rule, zeros(program.graph, d));
+  counts.next = counts.now + program.sample.phi;
+  return dot(program.sample.phi, counts.next);
+}
+
 }  // namespace
 
 bool is_declaration(std::string_view function) { return is_among(kDeclarations, function); }
@@ -124,6 +133,8 @@ Value Scope::named(const std::string& name) {
   if (name == "theta" || name == "d") mistake("{} is read before d is set. Put a line such as d = 1 above.", name);
   if (std::ranges::any_of(script_.statements, [&](const Statement& s) { return s.name() == name; }))
     mistake("{0} is read before it is set. To keep it from step to step, put {0} = state(...) above.", name);
+  if (name == "visits" && owner_ == Owner::rule)
+    return names.emplace(name, Value{{}, visits_in(program_)}).first->second;
   if (is_among(function_names(), name)) mistake("{0} is a function. Call it, as in {0}(...).", name);
   std::vector<std::string> known{owner_ == Owner::rule ? "mean_matrix" : "theta"};
   for (const auto& entry : names) known.push_back(entry.first);

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <functional>
 
+#include "host/base/text/number.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/equations/tokens.hpp"
-#include "host/text/number.hpp"
-#include "host/text/wording.hpp"
 
 namespace lyapsim::equations {
 namespace {

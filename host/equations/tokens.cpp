@@ -4,8 +4,8 @@
 #include <array>
 #include <bit>
 
-#include "host/text/number.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/number.hpp"
+#include "host/base/text/wording.hpp"
 
 namespace lyapsim::equations {
 namespace {

@@ -4,8 +4,8 @@
 #include <stdexcept>
 #include <string_view>
 
+#include "host/base/text/wording.hpp"
 #include "host/equations/program.hpp"
-#include "host/text/wording.hpp"
 
 // The values of the language, and its operators.
 namespace lyapsim::equations {

@@ -1,6 +1,6 @@
 #include "host/theory/allowance.hpp"
 
-#include "host/text/diagnosis.hpp"
+#include "host/base/text/diagnosis.hpp"
 
 namespace lyapsim {
 

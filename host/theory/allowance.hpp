@@ -7,7 +7,7 @@
 #include <string>
 #include <utility>
 
-#include "host/system/stopwatch.hpp"
+#include "host/base/system/stopwatch.hpp"
 #include "lyapsim/result.hpp"
 
 // Theory counts its work in the seconds that a nominal core would take. No result depends on a clock.

@@ -2,8 +2,8 @@
 
 #include <Eigen/Core>
 
-#include "host/linear_algebra/dense.hpp"
-#include "host/text/diagnosis.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/text/diagnosis.hpp"
 
 namespace lyapsim {
 

@@ -82,7 +82,6 @@ struct ExactMoments {
 /// Where the predicted moments come within the tolerance of their limit.
 struct Settling {
   double iteration = 0;
-  bool extrapolated = false;
 };
 
 /// The value of a parameter that minimises the predicted trace.

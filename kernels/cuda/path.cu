@@ -164,12 +164,13 @@ std::array<ShapedKernel, 2> PathShape::kernels(int steps) const {
             shape(replications)}}};
 }
 
-DevicePath::DevicePath(const Plan& plan, const DeviceLimits& device, DeviceMemory& memory)
-    : plan_(plan), device_(device), cells_(memory(for_device(plan.sampler.cells))) {}
+DevicePath::DevicePath(const SamplerTables& sampler, std::uint64_t seed, const DeviceLimits& device,
+                       DeviceMemory& memory)
+    : sampler_(sampler), seed_(seed), device_(device), cells_(memory(for_device(sampler.cells))) {}
 
 void DevicePath::start(std::int64_t first_replication, std::span<const Mode> modes) {
   first_replication_ = first_replication;
-  shape_.emplace(plan_.sampler, device_, std::ssize(modes));
+  shape_.emplace(sampler_, device_, std::ssize(modes));
   stream_.upload(modes, modes_.room_for<Mode>(std::ssize(modes)));
 }
 
@@ -180,7 +181,7 @@ Path DevicePath::draw(std::int64_t steps_done, int steps) {
   const std::int64_t count = shape.replications;
   std::swap(outcomes_[0], outcomes_[1]);
   const PathDrawing job{cells_,
-                        plan_.seed,
+                        seed_,
                         static_cast<std::uint64_t>(first_replication_),
                         static_cast<std::uint64_t>(steps_done),
                         steps,

@@ -3,10 +3,10 @@
 #include <array>
 #include <optional>
 
-#include "host/plan/plan.hpp"
 #include "kernels/cuda/device/path.hpp"
 #include "kernels/cuda/runtime.hpp"
 #include "kernels/cuda/shape.hpp"
+#include "kernels/interface/tables.hpp"
 
 namespace lyapsim::cuda {
 
@@ -37,7 +37,8 @@ class DevicePath {
   static constexpr std::int64_t kPartsOfMemory = 32;
   static constexpr double kBytesPerReplication = 2 * 4 * (PathShape::kShortestSegment + Path::kReadAhead);
 
-  DevicePath(const Plan& plan, const DeviceLimits& device, DeviceMemory& memory);
+  // The sampler must outlive it.
+  DevicePath(const SamplerTables& sampler, std::uint64_t seed, const DeviceLimits& device, DeviceMemory& memory);
 
   void start(std::int64_t first_replication, std::span<const Mode> modes);
   [[nodiscard]] std::vector<Mode> modes() const;
@@ -51,7 +52,8 @@ class DevicePath {
   void wait() const { stream_.wait(); }
 
  private:
-  const Plan& plan_;
+  const SamplerTables& sampler_;
+  std::uint64_t seed_;
   DeviceLimits device_;
   const DeviceCell* cells_;
   std::optional<PathShape> shape_;

@@ -4,8 +4,10 @@
 #include <optional>
 #include <string_view>
 
-#include "host/plan/fast_paths.hpp"
 #include "kernels/cuda/shape.hpp"
+#include "kernels/interface/fast_path.hpp"
+#include "kernels/interface/tables.hpp"
+#include "kernels/rules/description.hpp"
 
 // The kernels that run built-in rules. Each takes a Launch of its model.
 namespace lyapsim::cuda {

@@ -10,9 +10,9 @@
 #include <string>
 #include <vector>
 
-#include "host/plan/table_memory.hpp"
 #include "kernels/cuda/request.hpp"
 #include "kernels/cuda/shape.hpp"
+#include "kernels/interface/table_memory.hpp"
 
 // The CUDA runtime, with owners for its handles and a check on every result.
 namespace lyapsim::cuda {

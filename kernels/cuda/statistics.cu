@@ -3,10 +3,10 @@
 #include <thrust/system_error.h>
 #include <thrust/tabulate.h>
 
+#include <algorithm>
 #include <platform.cuh>
 #include <string>
 
-#include "host/plan/simulator.hpp"
 #include "kernels/cuda/launch_kernel.hpp"
 #include "kernels/cuda/statistics.hpp"
 
@@ -64,9 +64,10 @@ struct Inspection {
 __global__ void inspect(const Inspection job) {
   const std::int64_t r = thread_number();
   if (r >= job.count) return;
-  const auto& [theta, increment, guarded, partner] = job.snapshot;
+  const DeviceSnapshot& all = job.snapshot;
   const std::int64_t row = r * job.model.dimension;
-  const Observed one{theta + row, increment + row, partner != nullptr ? partner + row : nullptr, guarded[r]};
+  const Observed one{all.theta + row, all.increment + row, all.partner != nullptr ? all.partner + row : nullptr,
+                     all.guarded[r], all.may_fail};
   job.tallies[r] = tally_of(one, job.model, job.values + r, job.count, job.bellman_errors[r]);
   job.error_norms[r] = error_norm(one, job.tallies[r], job.theta_star, job.model.dimension);
 }
@@ -78,7 +79,7 @@ struct Centring {
   Chunks chunks;
   int d;
   double *centred, *squares;  // y and s of MomentSums, which are 0 for a replication that has overflowed
-  double* means;
+  double *means, *not_finite;
   double* diagonals;  // if not null: Σy² and then Σs², for each chunk
 };
 
@@ -91,13 +92,16 @@ __global__ void centre(const Centring job) {
   double kept = 0;
   double base = 0;  // the first observation, so that equal observations have a variance of exactly zero
   double shift = 0;
+  double not_finite = 0;
   for (std::int64_t r = job.chunks.begin(chunk); r < job.chunks.begin(chunk + 1); ++r) {
     if (job.tallies[r].overflowed > 0) continue;
     const double x = job.rows[r * job.d + i] - origin;
     if (kept == 0) base = x;
     shift += x - base;
     kept += 1;
+    not_finite += std::abs(x) < HUGE_VAL ? 0 : 1;
   }
+  job.not_finite[chunk * job.d + i] = not_finite;
   shift = kept > 0 ? shift / kept : 0;
   job.means[chunk * job.d + i] = base + shift;
   const double correction = kept > 1 ? kept / (kept - 1) : 0;
@@ -143,26 +147,28 @@ struct ChunkNorm {
 
 }  // namespace
 
-DeviceStatistics::DeviceStatistics(const Plan& plan, DeviceMemory& memory)
-    : d_(plan.dimension()),
-      chunk_(d_ <= kLargestWithLongChunks ? kLongChunk : Simulator::kSmallestChunk),
-      bellman_(plan.bellman.place(memory, d_)),
-      theta_star_(memory(plan.theta_star)) {
+DeviceStatistics::DeviceStatistics(const BellmanTables& bellman, const std::vector<double>& theta_star,
+                                   DeviceMemory& memory)
+    : d_(static_cast<int>(theta_star.size())),
+      chunk_(d_ <= kLargestWithLongChunks ? kLongChunk : kSmallestChunk),
+      bellman_(bellman.place(memory, d_)),
+      theta_star_(memory(theta_star)) {
   cublasHandle_t handle = nullptr;
   check_blas(cublasCreate(&handle), "starting");
   cublas_.reset(handle);
   check_blas(cublasSetStream(handle, stream_.handle()), "starting");
 }
 
-double DeviceStatistics::bytes_per_replication() const {
-  return sizeof(Tally) + sizeof(double) * (3.0 + bellman_.states + 3.0 * d_);
+double DeviceStatistics::bytes_per_replication(int measures) const {
+  return sizeof(Tally) + sizeof(double) * (3.0 + bellman_.states + 3.0 * std::max(d_, measures));
 }
 
 std::int64_t DeviceStatistics::chunks_at_once() const {
   return std::max<std::int64_t>(kProductNumbers / (2 * std::int64_t{d_} * d_), 1);
 }
 
-void DeviceStatistics::reserve(std::int64_t count) {
+void DeviceStatistics::reserve(std::int64_t count, int measures) {
+  const int widest = std::max(d_, measures);
   const std::int64_t chunks = Chunks{chunk_, count}.count();
   const std::int64_t at_once = std::min(chunks, chunks_at_once());
   tallies_.room_for<Tally>(count);
@@ -170,8 +176,8 @@ void DeviceStatistics::reserve(std::int64_t count) {
   error_norms_.room_for<double>(count);
   values_.room_for<double>(count * std::max(bellman_.states, 1));
   chunk_tallies_.room_for<Tally>(chunks);
-  for (Buffer* rows : {&centred_, &squares_}) rows->room_for<double>(std::min(count, at_once * chunk_) * d_);
-  means_.room_for<double>(at_once * d_);
+  for (Buffer* rows : {&centred_, &squares_}) rows->room_for<double>(std::min(count, at_once * chunk_) * widest);
+  for (Buffer* each : {&means_, &not_finite_}) each->room_for<double>(at_once * widest);
   norms_.room_for<double>(at_once);
   products_.room_for<double>(std::min(2 * at_once * d_ * d_, kProductNumbers));
 }
@@ -200,55 +206,62 @@ void DeviceStatistics::measure(const Measurement& batch, const std::string& titl
       if (const std::int64_t rows = rows_below(request.norm_rows, part); rows > 0)
         part.error_norms = stream_.download(error_norms_.as<double>() + offset, rows);
     }
-    for (const auto member : {&ChunkSums::error, &ChunkSums::increment}) {
-      const bool errors = member == &ChunkSums::error;
-      sum_moments(title, errors ? snapshot.theta : snapshot.increment, errors ? theta_star_ : nullptr, first,
-                  chunks.begin(end) - chunks.begin(first), request.details[batch.algorithm],
+    const auto sum = [&](MomentSums ChunkSums::*member, const Rows& rows, Detail detail) {
+      sum_moments(title, rows, first, chunks.begin(end) - chunks.begin(first), detail,
                   [&](std::int64_t c, MomentSums sums) {
                     sums.count = parts[c].count - parts[c].sums.tally.overflowed;
                     sums.fourth_count = sums.count < 2 ? 0 : sums.count;
                     parts[c].sums.*member = std::move(sums);
                   });
+    };
+    sum(&ChunkSums::error, {snapshot.theta, theta_star_, d_}, request.details[batch.algorithm]);
+    sum(&ChunkSums::increment, {snapshot.increment, nullptr, d_}, request.details[batch.algorithm]);
+    if (const int width = snapshot.measure_count; width > 0) {
+      sum(&ChunkSums::measures, {snapshot.measures, nullptr, width}, Detail::variances);
+      const std::vector<double> counts = stream_.download(not_finite_.as<double>(), (end - first) * width);
+      for (std::int64_t c = 0; c < end - first; ++c)
+        parts[c].sums.not_finite.assign(counts.begin() + c * width, counts.begin() + (c + 1) * width);
     }
     for (Measurement& part : parts) sink(std::move(part));
   }
 }
 
-void DeviceStatistics::sum_moments(const std::string& title, const double* rows, const double* origin,
-                                   std::int64_t first_chunk, std::int64_t count, Detail detail,
+void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk,
+                                   std::int64_t count, Detail detail,
                                    const std::function<void(std::int64_t, MomentSums)>& take) {
+  const int d = rows.width;
   const Chunks chunks{chunk_, count};
   const std::int64_t offset = first_chunk * chunk_;
   const bool full = detail == Detail::covariances;
-  const std::int64_t size = full ? std::int64_t{d_} * d_ : d_;  // of a product
+  const std::int64_t size = full ? std::int64_t{d} * d : d;  // of a product
   auto* products = products_.room_for<double>(2 * chunks.count() * size);
   stream_.zero(products, 2 * chunks.count() * size * sizeof(double));  // cuBLAS leaves the upper triangles alone
-  launch({"centre", "a thread for each coordinate of each chunk", erased(centre), thread_for_each(chunks.count() * d_)},
+  launch({"centre", "a thread for each coordinate of each chunk", erased(centre), thread_for_each(chunks.count() * d)},
          title, stream_,
-         Centring{rows + offset * d_, origin, tallies_.as<Tally>() + offset, chunks, d_, centred_.as<double>(),
-                  squares_.as<double>(), means_.as<double>(), full ? nullptr : products});
+         Centring{rows.first + offset * d, rows.origin, tallies_.as<Tally>() + offset, chunks, d, centred_.as<double>(),
+                  squares_.as<double>(), means_.as<double>(), not_finite_.as<double>(), full ? nullptr : products});
   // A replication's row is a column to cuBLAS, so that YYᵀ is the sum of the yyᵀ.
   const double one = 1;
   const double zero = 0;
   const std::string forming = "forming a covariance for " + title;
   for (std::int64_t k = 0; full && k < 2 * chunks.count(); ++k) {
-    const double* columns = (k % 2 == 0 ? centred_ : squares_).as<double>() + chunks.begin(k / 2) * d_;
+    const double* columns = (k % 2 == 0 ? centred_ : squares_).as<double>() + chunks.begin(k / 2) * d;
     const auto width = static_cast<int>(chunks.begin(k / 2 + 1) - chunks.begin(k / 2));
-    check_blas(cublasDsyrk(cublas_.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_N, d_, width, &one, columns, d_, &zero,
-                           products + k * size, d_),
+    check_blas(cublasDsyrk(cublas_.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_N, d, width, &one, columns, d, &zero,
+                           products + k * size, d),
                forming);
   }
   if (full) stream_.launched("cuBLAS's Dsyrk", title, cudaSuccess);
   auto* norms = norms_.as<double>();
-  tabulate_chunks(title, stream_, norms, ChunkNorm{squares_.as<double>(), chunks, d_});
+  tabulate_chunks(title, stream_, norms, ChunkNorm{squares_.as<double>(), chunks, d});
 
-  const std::vector<double> means = stream_.download(means_.as<double>(), chunks.count() * d_);
+  const std::vector<double> means = stream_.download(means_.as<double>(), chunks.count() * d);
   const std::vector<double> sums = stream_.download(products, 2 * chunks.count() * size);
   const std::vector<double> fourths = stream_.download(norms, chunks.count());
   for (std::int64_t c = 0; c < chunks.count(); ++c) {
     const double* own = &sums[2 * c * size];
     take(c, {0,
-             {means.data() + c * d_, means.data() + (c + 1) * d_},
+             {means.data() + c * d, means.data() + (c + 1) * d},
              {own, own + size},
              0,
              {own + size, own + 2 * size},

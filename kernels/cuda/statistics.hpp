@@ -4,8 +4,9 @@
 
 #include <memory>
 
-#include "host/statistics/measurement.hpp"
 #include "kernels/cuda/runtime.hpp"
+#include "kernels/interface/measurement.hpp"
+#include "kernels/interface/tables.hpp"
 
 namespace lyapsim::cuda {
 
@@ -15,27 +16,36 @@ struct DeviceSnapshot {
   const double* increment;
   const double* guarded;
   const double* partner;  // or null
+  const double* measures;
+  int measure_count;
+  bool may_fail;
 };
 
 // Reduces snapshots to the sums of their chunks, on a stream of its own, so that it can work beside the next launch.
 class DeviceStatistics {
  public:
-  DeviceStatistics(const Plan& plan, DeviceMemory& memory);
+  DeviceStatistics(const BellmanTables& bellman, const std::vector<double>& theta_star, DeviceMemory& memory);
 
   [[nodiscard]] std::int64_t chunk() const { return chunk_; }
-  [[nodiscard]] double bytes_per_replication() const;
+  [[nodiscard]] double bytes_per_replication(int measures) const;
 
   // Allocating waits for the whole device, so it is done before a batch starts.
-  void reserve(std::int64_t count);
+  void reserve(std::int64_t count, int measures);
 
   // `batch` gives the algorithm and the replications, and `title` is what messages call that algorithm.
   void measure(const Measurement& batch, const std::string& title, const DeviceSnapshot& snapshot,
                const MeasureRequest& request, const MeasurementSink& sink);
 
  private:
-  // Of the errors or of the increments. Hands each chunk's sums to `take`, but for their counts.
-  void sum_moments(const std::string& title, const double* rows, const double* origin, std::int64_t first_chunk,
-                   std::int64_t count, Detail detail, const std::function<void(std::int64_t, MomentSums)>& take);
+  // The errors, the increments or the measures.
+  struct Rows {
+    const double* first;
+    const double* origin;  // or null
+    int width;
+  };
+  // Hands each chunk's sums to `take`, but for their counts, and leaves in `not_finite_` how many values are so.
+  void sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk, std::int64_t count,
+                   Detail detail, const std::function<void(std::int64_t, MomentSums)>& take);
   [[nodiscard]] std::int64_t chunks_at_once() const;
 
   int d_;
@@ -45,7 +55,7 @@ class DeviceStatistics {
   Stream stream_{Stream::Priority::high};
   std::unique_ptr<cublasContext, cublasStatus_t (*)(cublasHandle_t)> cublas_{nullptr, cublasDestroy};
   Buffer tallies_, bellman_errors_, error_norms_, values_, chunk_tallies_, centred_, squares_, means_, norms_,
-      products_;
+      products_, not_finite_;
 };
 
 }  // namespace lyapsim::cuda

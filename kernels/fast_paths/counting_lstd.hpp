@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kernels/core/teams/elimination.hpp"
 #include "kernels/rules/snr.hpp"
-#include "kernels/teams/elimination.hpp"
 
 namespace lyapsim {
 

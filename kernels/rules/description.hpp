@@ -100,7 +100,7 @@ struct Dynamics {
     given,          // the user's number or matrix
     mean_matrix,    // I + GA
     sample_matrix,  // μI + GA_n
-    other,          // the rule is not of this family, and writes its recursion out
+    other,          // the rule is written as equations, and need not be of this family
   };
   // What stands for A in those.
   enum class Estimate : std::uint8_t { none, mean, forgetting };
@@ -126,7 +126,7 @@ struct Dynamics {
   [[nodiscard]] constexpr bool mean_momentum() const { return momentum == Momentum::mean_matrix; }
   [[nodiscard]] constexpr bool estimated_momentum() const { return mean_momentum() && estimates_matrix(); }
   [[nodiscard]] constexpr bool sample_momentum() const { return momentum == Momentum::sample_matrix; }
-  [[nodiscard]] constexpr bool written_out() const { return momentum == Momentum::other; }
+  [[nodiscard]] constexpr bool is_written() const { return momentum == Momentum::other; }
   // Its covariance is finite only above a gain that depends on the problem.
   [[nodiscard]] constexpr bool has_least_gain() const {
     return gain == Gain::given && (!has_momentum() || given_momentum());

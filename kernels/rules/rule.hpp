@@ -10,7 +10,7 @@
 //
 //   kName, kSummary, kCitation   for the parser and `lyapsim list`
 //   Update<Space>                its kernel, whose `step` moves θ and returns Δθ_n on any back end and any problem
-//   kDynamics, or linearised     its linearised recursion: see Dynamics, and host/algorithms/linear_terms.hpp
+//   kDynamics                    its linearised recursion
 //
 // and whatever it needs to change of RuleDefaults.
 namespace lyapsim {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kernels/core/teams/product.hpp"
 #include "kernels/rules/rule.hpp"
-#include "kernels/teams/product.hpp"
 
 namespace lyapsim {
 

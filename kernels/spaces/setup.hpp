@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/teams/vector.hpp"
+#include "kernels/core/teams/vector.hpp"
 
 // What a back end hands to an update rule.
 namespace lyapsim {

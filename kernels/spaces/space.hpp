@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kernels/core/teams/team.hpp"
 #include "kernels/spaces/setup.hpp"
-#include "kernels/teams/team.hpp"
 
 namespace lyapsim::concepts {
 

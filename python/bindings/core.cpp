@@ -9,11 +9,11 @@
 #include <nanobind/stl/vector.h>
 
 #include "host/api/kept_run.hpp"
-#include "host/input/request.hpp"
-#include "host/result_files/result_npz.hpp"
-#include "host/result_files/summary_csv.hpp"
-#include "host/simulation/backends.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/read/request.hpp"
+#include "host/io/result_files/result_npz.hpp"
+#include "host/io/result_files/summary_csv.hpp"
+#include "host/simulate/backends.hpp"
 #include "lyapsim/lyapsim.hpp"
 #include "python/bindings/monitor.hpp"
 #include "python/bindings/spelling.hpp"

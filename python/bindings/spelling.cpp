@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "host/text/number.hpp"
+#include "host/base/text/number.hpp"
 
 namespace lyapsim::python {
 namespace {

@@ -1,6 +1,6 @@
 #include <gmock/gmock.h>
 
-#include "host/simulation/schedule.hpp"
+#include "host/simulate/schedule.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {

@@ -1,12 +1,12 @@
 // The self-test of a GPU, on the host's stand-in.
-#include "host/simulation/self_test.hpp"
+#include "host/simulate/self_test.hpp"
 
 #include <gmock/gmock.h>
 
 #include <set>
 
-#include "host/simulation/backend_check.hpp"
-#include "host/simulation/backends.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/backends.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
 #include "tests/support/skips.hpp"

@@ -3,7 +3,7 @@
 
 #include "host/equations/evaluator.hpp"
 #include "host/equations/rewrite.hpp"
-#include "host/problems/as_equations.hpp"
+#include "host/model/problems/as_equations.hpp"
 #include "tests/support/models.hpp"
 #include "tests/support/random_equations.hpp"
 

@@ -6,8 +6,8 @@
 #include <numbers>
 #include <random>
 
-#include "host/input/scripts.hpp"
-#include "kernels/written/arithmetic.hpp"
+#include "host/io/read/scripts.hpp"
+#include "kernels/core/generated/arithmetic.hpp"
 #include "tests/support/any_equations.hpp"
 #include "tests/support/models.hpp"
 
@@ -76,15 +76,15 @@ TEST(Language, ExpAndLogAreWithinTwoRoundingsOfTheLibrarys) {
   std::mt19937_64 random(1);
   for (int k = 0; k < 20'000; ++k) {
     const double x = std::uniform_real_distribution<double>(-708, 709)(random) * (k % 2 == 0 ? 1 : 1e-3);
-    ASSERT_NEAR(written::exp(x) / std::exp(x), 1, 4.5e-16) << x;
-    ASSERT_NEAR(written::log(std::exp(x)) / std::log(std::exp(x)), 1, 4.5e-16) << x;
-    ASSERT_EQ(written::floor(x), std::floor(x));
+    ASSERT_NEAR(generated::exp(x) / std::exp(x), 1, 4.5e-16) << x;
+    ASSERT_NEAR(generated::log(std::exp(x)) / std::log(std::exp(x)), 1, 4.5e-16) << x;
+    ASSERT_EQ(generated::floor(x), std::floor(x));
   }
-  for (const double x : {0.0, 1.0, 5e-324, 1e-310, HUGE_VAL}) EXPECT_DOUBLE_EQ(written::log(x), std::log(x));
+  for (const double x : {0.0, 1.0, 5e-324, 1e-310, HUGE_VAL}) EXPECT_DOUBLE_EQ(generated::log(x), std::log(x));
   for (const double x : {0.0, -740.0, -800.0, 709.7, 710.0, HUGE_VAL, -HUGE_VAL})
-    EXPECT_DOUBLE_EQ(written::exp(x), std::exp(x));
-  for (const double x :
-       {written::log(-1), written::log(NAN), written::exp(NAN), written::maximum(NAN, 0), written::minimum(0, NAN)})
+    EXPECT_DOUBLE_EQ(generated::exp(x), std::exp(x));
+  for (const double x : {generated::log(-1), generated::log(NAN), generated::exp(NAN), generated::maximum(NAN, 0),
+                         generated::minimum(0, NAN)})
     EXPECT_TRUE(std::isnan(x));
 }
 

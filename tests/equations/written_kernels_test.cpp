@@ -2,10 +2,10 @@
 #include <fmt/core.h>
 #include <gmock/gmock.h>
 
-#include "host/algorithms/written.hpp"
 #include "host/equations/kernel_source.hpp"
-#include "host/simulation/backend_check.hpp"
-#include "host/simulation/backends.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/backends.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
 #include "tests/support/random_equations.hpp"
@@ -63,7 +63,7 @@ TEST(WrittenRules, GiveTheIteratesOfTheBuiltInOnes) {
     for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock})
       expect_pairs(problem,
                    {"nesa:zeta=0.5", "nesa.rule:zeta=0.5", "watkins:gain=2,offset=3", "watkins.rule:gain=2,offset=3",
-                    "zap", "zap.rule"},
+                    "zap", "zap.rule", "averaged:offset=9", "averaged.rule:offset=9"},
                    sampling);
   }
   for (const Problem& problem : others)
@@ -125,7 +125,7 @@ TEST(GeneratedCode, LongGivesTheBitsOfTheEvaluatorOnEveryInstructionSet) {
       const std::vector<Snapshot> expected = after_steps(plan, 300, Execution::evaluated, {Backend::cpu, set, 1});
       EXPECT_TRUE(std::isfinite(expected[0].theta[0]));
       EXPECT_TRUE(same_bits(after_steps(plan, 300, Execution::compiled, {Backend::cpu, set, 2}), expected))
-          << plan.algorithms[0].written->script->source.text;
+          << plan.algorithms[0].from_equations->script->source.text;
     }
   }
 }
@@ -161,7 +161,7 @@ TEST(WrittenRules, DoNotDependOnThreadsOrStops) {
 
 std::string source_of(const Problem& problem, const Algorithm& algorithm) {
   const Plan plan = written_plan(problem, {algorithm}, Sampling::iid);
-  const equations::Kernel& kernel = plan.algorithms[0].written->kernel;
+  const equations::Kernel& kernel = plan.algorithms[0].from_equations->kernel;
   return cpu_source(generate(kernel.observed_step, {kernel.row_size, kernel.draws}, equations::kStepName), 4);
 }
 
@@ -179,7 +179,7 @@ TEST(WrittenRules, KeepTheStructureOfTheProblem) {
   const auto cost = [](const std::string& problem, const char* rule) {
     return written_plan(Problem::load(problem), {Algorithm(rule)}, Sampling::iid)
         .algorithms[0]
-        .written->kernel.step.cost();
+        .from_equations->kernel.step.cost();
   };
   for (const char* rule : {"watkins.rule", "double-q.rule", "tdc.rule", "relative-q.rule"})
     EXPECT_EQ(cost("garnet:states=500,actions=6", rule), cost("garnet:states=5,actions=6", rule)) << rule;

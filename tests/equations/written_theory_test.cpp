@@ -116,13 +116,80 @@ TEST(WrittenTheory, LongGivesThePredictionsOfTheBuiltInRules) {
 TEST(WrittenTheory, ExtendedFindsTheEdgeOfStabilityOfAMomentum) {
   const Problem problem = Problem::load("least-squares:dimension=6,rows=40");
   double stable = 0.01;
-  double unstable = 1;
+  double unstable = 4;
   while (unstable > 1.05 * stable) {
     const double zeta = std::sqrt(stable * unstable);
     (prediction_of(problem, fmt::format("nesa:zeta={}", zeta), 10).covariance ? stable : unstable) = zeta;
   }
   EXPECT_EQ(prediction_of(problem, fmt::format("nesa.rule:zeta={}", 0.95 * stable)).status, PredictionStatus::finite);
-  EXPECT_EQ(prediction_of(problem, fmt::format("nesa.rule:zeta={}", 1.05 * unstable)).status, PredictionStatus::unstable);
+  EXPECT_EQ(prediction_of(problem, fmt::format("nesa.rule:zeta={}", 1.05 * unstable)).status,
+            PredictionStatus::unstable);
+}
+
+// With x standard normal in d dimensions, S = (1 − 2a + a²(d + 2))·S + a² for each coordinate. The edge is at
+// a = 2 / (d + 2), and near it the variance magnifies any error in the sampled fourth moments.
+TEST(WrittenTheory, ExtendedIsRightOrWithheldNearTheEdgeOfStability) {
+  constexpr double kDimension = 12;
+  const Problem problem =
+      Problem::from_equations("d = 12\nsolution = zeros(d)\nx = normal(d)\nf = x * (normal() - dot(x, theta))");
+  for (const double share : {0.5, 0.8, 0.9, 0.97, 0.998, 1.2}) {
+    const double a = share * 2 / (kDimension + 2);
+    const double trace = kDimension * a / (2 - a * (kDimension + 2));
+    for (const std::string& rule :
+         {fmt::format("scaling = 0\ntheta += {} * f(theta)", a), fmt::format("sa:exponent=0,gain={}", a)}) {
+      SCOPED_TRACE(rule);
+      const Prediction p = prediction_of(problem, rule, 1000);
+      EXPECT_EQ(p.status == PredictionStatus::unstable, share > 1);
+      if (p.covariance) {
+        EXPECT_NEAR(p.covariance->trace(), trace, 0.06 * trace);
+      } else if (share < 1) {
+        EXPECT_GT(share, rule.starts_with("sa") ? 0.5 : 0.8);
+        EXPECT_EQ(name(p.diagnosis.value().obstacle), "near-edge");
+      }
+    }
+  }
+}
+
+// Theory makes a step once if it never changes. Here it is the same early and late, and not between.
+TEST(WrittenTheory, LongFollowsAStepSizeThatRisesAndFallsBack) {
+  const Problem scalar = Problem::from_arrays({{"A", {{}, {-1}}}, {"b", {{}, {0}}}, {"noise_covariance", {{}, {1}}}});
+  double variance = 0;
+  for (int n = 1; n <= 300; ++n) {
+    const double step = 0.1 + 0.2 * std::exp(-std::pow((n - 300) / 50.0, 2));
+    variance = (1 - step) * (1 - step) * variance + step * step;
+  }
+  const Prediction p =
+      prediction_of(scalar, "scaling = 0\ntheta += (0.1 + 0.2 * exp(-((n - 300) / 50)^2)) * f(theta)", 300);
+  EXPECT_NEAR(p.at_n.value().covariance.trace(), variance, 1e-3 * variance);
+}
+
+// In units of its column, each coordinate has S = (0.81 + 0.01)·S + 0.01.
+TEST(WrittenTheory, LongKeepsTheVarianceOfACoordinateInTinyUnits) {
+  const Problem problem = Problem::from_equations(
+      "d = 2\nx = vector(rademacher() / 1e6, rademacher() * 1e6)\nf = x * (rademacher() - dot(x, theta))");
+  const Matrix covariance =
+      prediction_of(problem, "scaling = 0\ntheta -= 0.1 * solve(mean_matrix, f(theta))").covariance.value();
+  EXPECT_NEAR(covariance(0, 0) / 1e12, 1.0 / 18, 1e-5);
+  EXPECT_NEAR(covariance(1, 1) * 1e12, 1.0 / 18, 1e-5);
+}
+
+// A momentum of fixed length does not change the limit. With A = −1 and unit noise, that is gain² / (2·gain − 1).
+TEST(WrittenTheory, LongGivesAMomentumOfFixedLengthThePlainLimit) {
+  const Problem scalar = Problem::from_arrays({{"A", {{}, {-1}}}, {"b", {{}, {2}}}, {"noise_covariance", {{}, {1}}}});
+  const Prediction p = prediction_of(scalar, "qhm.rule:gain=2");
+  EXPECT_NEAR(p.covariance.value().trace(), 4.0 / 3, 1e-3);
+  EXPECT_TRUE(p.at_n.value().exact);
+}
+
+// At the solution, f has two values. The optimal variance is p(1 − p) over the squared density.
+TEST(WrittenTheory, LongPredictsAnAverageOnAQuantile) {
+  const double optimal = 0.09 / std::pow(0.175498, 2);
+  EXPECT_NEAR(prediction_of(Problem::load("quantile.problem"), "averaged.rule").covariance.value().trace(), optimal,
+              0.02 * optimal);
+}
+
+TEST(WrittenTheory, ExtendedDoesNotCallAVerySlowRuleUnstable) {
+  EXPECT_EQ(prediction_of(Problem::load("six-state"), "double-q.rule").status, PredictionStatus::infinite);
 }
 
 // In its first step the two noises cancel, and rounding can leave a variance below zero.
@@ -273,6 +340,7 @@ const std::vector<GalleryRun> kGalleryRuns{{"td-three-state.json", "tdc.rule:gai
                                            {"uneven.csv", "relative-q.rule", 50'000},
                                            {"linear-mixture.json", "spsa.rule:gain=2"},
                                            {"linear-mixture.json", "projected.rule:gain=2,offset=10"},
+                                           {"linear-mixture.json", "qhm.rule:gain=2,offset=10"},
                                            {"linear-mixture.json", "local-sgd.rule:gain=4"},
                                            {"skewed.problem", "richardson.rule:alpha=0.05"},
                                            {"skewed.problem", "averaged.rule:offset=10"},

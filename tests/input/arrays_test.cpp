@@ -141,7 +141,7 @@ TEST(ExperimentFiles, AFaultIsNamedWithItsLine) {
   }
 }
 
-TEST(DiscountOne, IsAcceptedJustWhereTheOptimalPolicyEndsTheEpisode) {
+TEST(DiscountOne, LongIsAcceptedJustWhereTheOptimalPolicyEndsTheEpisode) {
   const auto model = [](double stay, double leave) {
     return Problem::from_transitions(
         {{"a", "0", "a", 1, stay}, {"a", "1", "end", 0.5, leave}, {"a", "1", "a", 0.5, leave}}, 1);

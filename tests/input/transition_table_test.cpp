@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "host/problems/definition.hpp"
+#include "host/model/problems/definition.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {

@@ -1,8 +1,8 @@
 // The fast paths that the back ends share, against the reference.
 #include <gmock/gmock.h>
 
-#include "host/plan/fast_paths.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "host/simulate/cpu/simulator.hpp"
+#include "host/simulate/plan/fast_paths.hpp"
 #include "kernels/rules/zap.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"

@@ -1,8 +1,8 @@
 // Every rule on every back end, against the reference.
 #include <gtest/gtest.h>
 
-#include "host/linear_algebra/dense.hpp"
-#include "host/simulation/backend_check.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/simulate/backend_check.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
 

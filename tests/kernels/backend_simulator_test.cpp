@@ -1,9 +1,9 @@
 // What each back end's Simulator promises of saved states, batches and statistics.
 #include <gmock/gmock.h>
 
-#include "host/simulation/backend_check.hpp"
-#include "kernels/cpu/measure.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/cpu/measure.hpp"
+#include "host/simulate/cpu/simulator.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
 

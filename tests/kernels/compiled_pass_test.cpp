@@ -10,8 +10,8 @@
 #include <numeric>
 #include <random>
 
+#include "host/simulate/cpu/simulator.hpp"
 #include "kernels/cpu/fast_paths/tables.hpp"
-#include "kernels/cpu/simulator.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/skips.hpp"
 

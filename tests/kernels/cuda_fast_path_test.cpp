@@ -2,9 +2,9 @@
 // one.
 #include <gmock/gmock.h>
 
-#include "host/simulation/backend_check.hpp"
-#include "host/simulation/backends.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/backends.hpp"
+#include "host/simulate/cpu/simulator.hpp"
 #include "kernels/rules/zap.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"

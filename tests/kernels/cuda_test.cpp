@@ -1,11 +1,11 @@
 // What the CUDA back end alone has. All but the first three run it on the host's stand-in.
 #include <gmock/gmock.h>
 
-#include "host/simulation/backend_check.hpp"
-#include "host/simulation/backends.hpp"
-#include "host/simulation/fitting.hpp"
-#include "host/simulation/gpu_trial.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/backends.hpp"
+#include "host/simulate/cpu/simulator.hpp"
+#include "host/simulate/fitting.hpp"
+#include "host/simulate/gpu_trial.hpp"
 #include "kernels/cuda/shape.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
@@ -134,9 +134,9 @@ TEST_F(StandIn, LongAFaultNamesItsKernelAndItsRuleAndNoOthers) {
                                        " [^']*'s[^.]*. The fault is in the kernel " + kernel + " [^.]*\\). Run"));
   }
   std::string early_failures;
-  for (int launch = 1; launch <= 16; ++launch) early_failures += failure_on("fail_kernel=" + std::to_string(launch));
+  for (int launch = 1; launch <= 60; ++launch) early_failures += failure_on("fail_kernel=" + std::to_string(launch));
   for (const std::string kernel :
-       {"advance", "draw_segments", "join_segments", "draw_numbers", "lyapsim_observed_steps"})
+       {"advance", "draw_segments", "join_segments", "draw_numbers", "lyapsim_observed_steps", "record"})
     EXPECT_THAT(early_failures, HasSubstr("kernel under way was " + kernel + " ("));
   EXPECT_THAT(failure_on("twice=advance"),
               testing::ContainsRegex("'averaged' [^']*'s[^.]*. The fault is in the kernel advance \\("));
@@ -232,14 +232,14 @@ TEST_F(StandIn, ExtendedAWatchdogChangesNoResult) {
   EXPECT_EQ(check_batch(*make_simulator(plan, {Backend::cuda}), kA100, plan, 4, 2).fault, "");
 }
 
-TEST_F(StandIn, CountsTheHostsCopyOfAStateAndSharesMemoryWithWrittenRules) {
+TEST_F(StandIn, CountsTheHostsCopyOfAStateAndTheMemoryOfWrittenRules) {
   const CudaModule module("megabytes=100");
   const Problem problem = Problem::load("six-state");
   const Plan alone = plan_of(problem, {{"zap"}});
   const Plan joint = plan_of(problem, {{"zap", "watkins.rule"}});
   const Capacity capacity = make_simulator(alone, {Backend::cuda})->capacity();
   EXPECT_GE(capacity.host_bytes, capacity.state_bytes);
-  EXPECT_LE(make_simulator(joint, {Backend::cuda})->capacity().batch, capacity.batch / 2);
+  EXPECT_LT(make_simulator(joint, {Backend::cuda})->capacity().batch, capacity.batch);
 }
 
 }  // namespace

@@ -4,10 +4,10 @@
 
 #include <cmath>
 
-#include "kernels/cpu/builds.hpp"
+#include "host/simulate/cpu/builds.hpp"
+#include "host/simulate/cpu/simulator.hpp"
+#include "kernels/core/random/philox.hpp"
 #include "kernels/cpu/fast_paths/compiled_pass.hpp"
-#include "kernels/cpu/simulator.hpp"
-#include "kernels/random/philox.hpp"
 #include "kernels/rules/zap.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"

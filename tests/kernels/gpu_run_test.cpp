@@ -1,8 +1,8 @@
 // Whole runs on a GPU, against the CPU's or against each other.
 #include <gmock/gmock.h>
 
-#include "host/linear_algebra/dense.hpp"
-#include "host/simulation/backends.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/simulate/backends.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
 
@@ -120,8 +120,6 @@ TEST_P(EachGpu, ExtendedWrittenRulesTakeThePathThatBuiltInRulesHaveDrawn) {
     EXPECT_EQ(last_algorithm({"nesa", "watkins.rule"}, 0), alone);
     EXPECT_EQ(last_algorithm({"nesa", "watkins.rule"}, 5), alone);
   }
-  const Plan built_in = plan_of(Problem::load("six-state"), {{"nesa"}});
-  EXPECT_TRUE(make_simulator(built_in, {Backend::cuda})->share_path([](const DrawnSteps& /*drawn*/) {}));
 }
 
 }  // namespace

@@ -2,9 +2,9 @@
 
 #include <map>
 
-#include "host/problems/definition.hpp"
-#include "host/simulation/make_plan.hpp"
-#include "kernels/random/philox.hpp"
+#include "host/model/problems/definition.hpp"
+#include "host/simulate/make_plan.hpp"
+#include "kernels/core/random/philox.hpp"
 #include "tests/support/models.hpp"
 #include "tests/support/skips.hpp"
 

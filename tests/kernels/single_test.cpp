@@ -1,7 +1,7 @@
 // The CPU runs single precision with the very code of a GPU thread.
 #include <gmock/gmock.h>
 
-#include "host/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/dense.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {

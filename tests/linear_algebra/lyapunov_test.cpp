@@ -1,11 +1,11 @@
-#include "host/linear_algebra/lyapunov.hpp"
+#include "host/base/linear_algebra/lyapunov.hpp"
 
 #include <gtest/gtest.h>
 
 #include <random>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
 
 namespace lyapsim {
 namespace {

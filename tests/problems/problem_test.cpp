@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <random>
 
-#include "host/problems/chain.hpp"
-#include "host/problems/definition.hpp"
+#include "host/model/problems/chain.hpp"
+#include "host/model/problems/definition.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {

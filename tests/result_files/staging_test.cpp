@@ -1,8 +1,8 @@
-#include "host/result_files/staging.hpp"
+#include "host/io/result_files/staging.hpp"
 
 #include <gtest/gtest.h>
 
-#include "host/input/text_file.hpp"
+#include "host/io/read/text_file.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {

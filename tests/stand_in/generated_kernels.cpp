@@ -3,7 +3,7 @@
 
 #include <platform.cuh>
 
-#include "host/system/compiler.hpp"
+#include "host/base/system/compiler.hpp"
 
 namespace lyapsim::cuda {
 namespace {
@@ -33,10 +33,10 @@ GeneratedKernels::GeneratedKernels(const std::string& code)
 GeneratedKernels::~GeneratedKernels() { delete static_cast<CompiledLibrary*>(module_); }
 
 cudaError_t GeneratedKernels::launch(const char* name, unsigned blocks, unsigned threads, cudaStream_t stream,
-                                     written::Arguments arguments) const {
+                                     generated::Arguments arguments) const {
   const auto& library = *static_cast<CompiledLibrary*>(module_);
   auto* const enter = reinterpret_cast<void (*)(unsigned, unsigned, unsigned)>(library.function("enter_thread"));
-  auto* const kernel = reinterpret_cast<void (*)(written::Arguments)>(library.function(name));
+  auto* const kernel = reinterpret_cast<void (*)(generated::Arguments)>(library.function(name));
   const auto body = [=] { enter(blockIdx.x, blockDim.x, threadIdx.x), kernel(arguments); };
   return stand_in::launch(library.function(name), blocks, threads, 0, stream, body);
 }

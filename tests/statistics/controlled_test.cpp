@@ -3,11 +3,11 @@
 
 #include <cmath>
 
-#include "host/simulation/controlled_simulator.hpp"
-#include "host/simulation/fitting.hpp"
-#include "host/simulation/make_plan.hpp"
-#include "host/statistics/record.hpp"
-#include "kernels/cpu/simulator.hpp"
+#include "host/simulate/controlled_simulator.hpp"
+#include "host/simulate/cpu/simulator.hpp"
+#include "host/simulate/fitting.hpp"
+#include "host/simulate/make_plan.hpp"
+#include "host/simulate/statistics/record.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
 

@@ -1,10 +1,10 @@
-#include "host/statistics/moments.hpp"
+#include "host/simulate/statistics/moments.hpp"
 
 #include <gtest/gtest.h>
 
 #include <random>
 
-#include "host/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/dense.hpp"
 #include "tests/support/samples.hpp"
 
 namespace lyapsim {

@@ -1,11 +1,11 @@
-#include "host/statistics/verdict.hpp"
+#include "host/judge/verdicts/verdict.hpp"
 
 #include <gmock/gmock.h>
 
 #include <random>
 
-#include "host/linear_algebra/dense.hpp"
-#include "host/statistics/match.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/judge/verdicts/match.hpp"
 #include "tests/support/calibration.hpp"
 #include "tests/support/samples.hpp"
 

@@ -8,9 +8,9 @@
 #include <random>
 #include <set>
 
-#include "host/algorithms/algorithm.hpp"
-#include "host/simulation/backend_check.hpp"
-#include "host/simulation/backends.hpp"
+#include "host/model/algorithms/algorithm.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/backends.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {

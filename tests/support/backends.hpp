@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "kernels/reference/expectation.hpp"
+#include "host/simulate/reference/expectation.hpp"
 #include "lyapsim/lyapsim.hpp"
 
 namespace lyapsim::test {

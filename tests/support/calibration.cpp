@@ -1,7 +1,7 @@
 #include "tests/support/calibration.hpp"
 
-#include "host/analysis/comparison.hpp"
 #include "host/api/runner.hpp"
+#include "host/judge/comparison.hpp"
 #include "tests/support/random_problems.hpp"
 
 namespace lyapsim::test {
@@ -28,8 +28,9 @@ std::vector<Calibration> calibrate(std::uint64_t number, std::int64_t replicatio
       for (std::size_t k = 0; k < checkpoint.mean_error.size(); ++k)
         checkpoint.mean_error[k] += faulty.problem.theta_star[k] - sound.problem.theta_star[k];
     }
-    verdicts.push_back({description, planted.label, sound.algorithms[a].comparison.value(),
-                        compare(runner.instance(), sound.settings, runner.forecast().value().entries[a], planted, {})});
+    verdicts.push_back(
+        {description, planted.label, sound.algorithms[a].comparison.value(),
+         compare(runner.instance(), sound.settings, runner.predictions().value().entries[a], planted, {})});
   }
   return verdicts;
 }

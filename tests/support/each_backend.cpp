@@ -1,6 +1,6 @@
 #include "tests/support/each_backend.hpp"
 
-#include "host/simulation/backends.hpp"
+#include "host/simulate/backends.hpp"
 #include "tests/support/skips.hpp"
 
 namespace lyapsim::test {

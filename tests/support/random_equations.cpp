@@ -7,7 +7,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
 
 namespace lyapsim::test {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "host/problems/mdp.hpp"
+#include "host/model/problems/mdp.hpp"
 
 // Random well-typed expressions, each with a naive evaluation that shares nothing with the library's.
 namespace lyapsim::test {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "host/statistics/record.hpp"
-#include "kernels/cpu/measure.hpp"
+#include "host/simulate/cpu/measure.hpp"
+#include "host/simulate/statistics/record.hpp"
 
 namespace lyapsim::test {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "kernels/cpu/simulator.hpp"
+#include "host/simulate/cpu/simulator.hpp"
 
 // Skips a test for want of software; but fails it in CI, which installs everything.
 #define LYAPSIM_MISSING(what)                                                           \

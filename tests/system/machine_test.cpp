@@ -1,4 +1,4 @@
-#include "host/system/machine.hpp"
+#include "host/base/system/machine.hpp"
 
 #include <gtest/gtest.h>
 

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "host/api/runner.hpp"
-#include "host/simulation/fitting.hpp"
+#include "host/simulate/fitting.hpp"
 #include "host/theory/built_in/nesa.hpp"
 #include "tests/support/models.hpp"
 
@@ -97,7 +97,7 @@ TEST(LongAtN, CostsLittleAtAnyNAndGrowsAsALogarithmOnTheEdge) {
   EXPECT_NEAR(predicted_at(problem, "sa:offset=1e12", 1e12).at_n->covariance(0, 0), 0.25, 1e-4);
 }
 
-TEST(AtN, AHugeMeanCostsTheVarianceNoDigits) {
+TEST(AtN, LongAHugeMeanCostsTheVarianceNoDigits) {
   const Problem problem = Problem::from_arrays({{"A", {{}, {-1}}}, {"b", {{}, {0}}}, {"noise_covariance", {{}, {1}}}});
   EXPECT_NEAR(predicted_at(problem, "sa:gain=0.1", 1e5, 1e7).at_n->covariance(0, 0) /
                   predicted_at(problem, "sa:gain=0.1", 1e5).at_n->covariance(0, 0),

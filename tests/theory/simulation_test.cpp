@@ -1,10 +1,10 @@
 // Theory against simulation, and simulation against closed forms, for the problems that are not tabular.
 #include <gmock/gmock.h>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/problems/definition.hpp"
-#include "kernels/random/philox.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/model/problems/definition.hpp"
+#include "kernels/core/random/philox.hpp"
 #include "tests/support/backends.hpp"
 #include "tests/support/models.hpp"
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <random>
 
-#include "host/problems/definition.hpp"
+#include "host/model/problems/definition.hpp"
 #include "tests/support/models.hpp"
 #include "tests/support/random_problems.hpp"
 

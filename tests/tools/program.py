@@ -73,6 +73,10 @@ class ProgramTest(unittest.TestCase):
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
 
+    def write(self, name, text):
+        (self.folder / name).write_text(text)
+        return self.folder / name
+
     def assert_refused(self, arguments, *phrases, **options):
         done = lyapsim(*arguments, **options)
         self.assertEqual((done.returncode, done.stdout), (2, ""), (arguments, done.stderr))

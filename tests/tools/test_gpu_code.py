@@ -38,7 +38,7 @@ class GpuCode(ProgramTest):
 
     def test_extended_generated_kernels_are_written_too(self):
         roles = [k["role"] for k in self.listed("six-state", "-a", "double-q.rule")["kernels"]]
-        self.assertEqual(roles, ["path", "path", "draws", "steps", "observed steps"])
+        self.assertEqual(roles, ["path", "path", "draws", "steps", "observed steps", "records"])
 
     def test_nvrtc_compiles_where_only_a_runpath_leads_to_it(self):
         need_module("cuda")

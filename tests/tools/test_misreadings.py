@@ -11,13 +11,7 @@ from program import DATA, SMALL, ProgramTest, document, lyapsim, need_module
 CASES = DATA / "cases"
 
 
-class Inputs(ProgramTest):
-    def write(self, name, text):
-        (self.folder / name).write_text(text)
-        return self.folder / name
-
-
-class Rows(Inputs):
+class Rows(ProgramTest):
     def fitted(self, text, *options):
         found = document("predict", self.write("t.csv", text), "--response", "y", "-a", "snr", *options)
         return np.array(found["problem"]["theta_star"]), " ".join(found["warnings"])
@@ -98,7 +92,7 @@ class Rows(Inputs):
         self.assertIn("left out: '2'", " ".join(found["warnings"]))
 
 
-class Converting(Inputs):
+class Converting(ProgramTest):
     def converted(self, *arguments):
         done = lyapsim("convert", *arguments)
         self.assertEqual(done.returncode, 0, done.stderr)
@@ -128,7 +122,7 @@ class Converting(Inputs):
             self.assertEqual([found.get(("b", to), [0])[0] for to in "ab"], law)
 
 
-class Arithmetic(Inputs):
+class Arithmetic(ProgramTest):
     def measures(self, rule, *options, **how):
         job = ["run", CASES / "mean.problem", "-a", self.write("r.rule", "theta += f(theta) / n\n" + rule), *options]
         return document(*job, **how)["algorithms"][0]["empirical"]

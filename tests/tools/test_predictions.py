@@ -48,10 +48,6 @@ class Predictions(ProgramTest):
         self.assertLess(error, 0.05)
         self.assert_close(result["algorithms"][0]["prediction"]["trace"], expected, 3 * error + 1e-3)
 
-    def written(self, name, text):
-        (self.folder / name).write_text(text)
-        return str(self.folder / name)
-
 
 class OfProblems(Predictions):
     def test_extended_least_squares_in_many_dimensions(self):
@@ -63,20 +59,20 @@ class OfProblems(Predictions):
 
     def test_a_tie_between_branches_has_the_slope_of_both_sides(self):
         self.assert_close(first("predict softplus.problem -a snr")["prediction"]["trace"], 16 / 9, 1e-6)
-        kinked = self.written("kink.problem", "d = 1\nf = rademacher() - theta - max(theta, 0)")
+        kinked = self.write("kink.problem", "d = 1\nf = rademacher() - theta - max(theta, 0)")
         self.assertEqual(obstacle(first(f"predict {kinked} -a sa")["prediction"]), "no-slope")
 
     def test_rare_draws_count_however_they_are_written(self):
         self.assert_trace(command("predict rare.problem -a sa"), 10)
         for jump in ("(uniform() < 1e-8) * 3e4 * normal()", "sum(bernoulli(1e-6, 9)) * 1000 * rademacher()"):
-            problem = self.written("rare.problem", f"d = 1\nf = normal() + {jump} - theta")
+            problem = self.write("rare.problem", f"d = 1\nf = normal() + {jump} - theta")
             self.assert_trace(command(f"predict {problem} -a sa"), 10)
 
     def test_extended_a_weak_slow_part_of_the_noise_counts(self):
         self.assert_trace(command("predict drift.problem:rho=0.999,amp=0.02 -a sa"), 1 + 0.02**2 * 1999)
         # Two copies of this chain never meet on the same draws.
         flips = "d = 1\ns = state(1)\ns = where(bernoulli(0.002), -s, s)\nf = 0.05 * s + normal() - theta"
-        self.assert_trace(command(f"predict {self.written('flips.problem', flips)} -a sa"), 1 + 0.05**2 * 499)
+        self.assert_trace(command(f"predict {self.write('flips.problem', flips)} -a sa"), 1 + 0.05**2 * 499)
 
     def test_extended_roots_are_found(self):
         self.assert_trace(command("predict season.problem -a sa"), 1)
@@ -99,7 +95,7 @@ class OfProblems(Predictions):
 
     def test_a_median_of_a_table_is_within_its_error_and_has_no_slope(self):
         rows = "d = 2\ni = integer(37)\nx = vector(1, i / 12)\nf = sign(sin(i) + i / 9 - dot(x, theta)) * x"
-        result = command(f"predict {self.written('median.problem', rows)} -a sa")
+        result = command(f"predict {self.write('median.problem', rows)} -a sa")
         i = np.arange(37)
         x, y = np.c_[np.ones(37), i / 12], np.sin(i) + i / 9
         lines = [np.linalg.solve(x[[a, b]], y[[a, b]]) for a in i for b in range(a)]
@@ -109,7 +105,7 @@ class OfProblems(Predictions):
 
     def test_with_no_root_the_figures_are_those_of_theta(self):
         problem, out = (
-            self.written("drift.problem", "d = 1\nf = 1 + normal() + (abs(theta) > 1e9)"),
+            self.write("drift.problem", "d = 1\nf = 1 + normal() + (abs(theta) > 1e9)"),
             self.folder / "out",
         )
         result = command(f"run {problem} -a sa -a averaged.rule --iterations 100 --out {out}")
@@ -138,9 +134,7 @@ class OfRules(Predictions):
 
     def test_a_counter_is_part_of_the_schedule(self):
         text = (CASES / "counter.rule").read_text()
-        endless = self.written(
-            "endless.rule", text.replace("k == 10", "k % 10 == 0").replace("k = where(go, 0, k)", "")
-        )
+        endless = self.write("endless.rule", text.replace("k == 10", "k % 10 == 0").replace("k = where(go, 0, k)", ""))
         for rule in ("counter.rule", endless):
             own = first(f"run mean.problem -a {rule} --iterations 1e4")
             self.assert_close(own["prediction"]["trace"], 1, 1e-3)
@@ -149,7 +143,7 @@ class OfRules(Predictions):
     def test_a_count_may_follow_a_period(self):
         """Every tenth iterate is averaged, and those have the correlation 0.95^10."""
         lines = "w = state(theta)\nk = state(0)\ntheta += 0.05 * f(theta)\ntake = n % 10 == 0\nk += take\n"
-        rule = self.written("swa.rule", lines + "w += take * (theta - w) / max(k, 1)\nestimate = w")
+        rule = self.write("swa.rule", lines + "w += take * (theta - w) / max(k, 1)\nestimate = w")
         expected = 10 * 0.05 / 1.95 * (1 + 0.95**10) / (1 - 0.95**10)
         self.assert_close(first(f"predict mean.problem -a {rule}")["prediction"]["trace"], expected, 2e-3)
 
@@ -172,7 +166,7 @@ class OfRules(Predictions):
             "(n * theta + 2 * f(theta)) / n",
             "(theta + 2 * f(theta) / n) * min(1, 50 / norm(theta + 2 * f(theta) / n))",
         ):
-            rule = self.written("form.rule", f"theta = {step}")
+            rule = self.write("form.rule", f"theta = {step}")
             self.assert_close(first(f"predict mean.problem -a {rule}")["prediction"]["trace"], 4 / 3, 2e-3)
 
     def test_extended_clipping(self):
@@ -190,10 +184,10 @@ class OfRules(Predictions):
             ("mean.problem:c=0 -a positive.rule", "kink"),
             ("mean.problem:c=3 -a amsgrad.rule --iterations 2e4", "running-extreme"),
             ("mean.problem -a student.rule:nu=2", "heavy-draws"),
-            ("mean.problem -a " + self.written("event.rule", TRIGGERED), "triggered-state"),
+            (f"mean.problem -a {self.write('event.rule', TRIGGERED)}", "triggered-state"),
             ("least-squares -a adam-falling.rule", "random-gain"),
             (
-                "mean.problem -a " + self.written("epochs.rule", doubling + "theta += f(theta) / length"),
+                f"mean.problem -a {self.write('epochs.rule', doubling + 'theta += f(theta) / length')}",
                 "restless-schedule",
             ),
             ("linear:dimension=100 -a zap.rule --iterations 10", "too-costly"),
@@ -210,7 +204,7 @@ class OfRules(Predictions):
         self.assertIsNone(far["optimum"]["suggested"])
         self.assert_close(far["trace"], 9 / 4 / (6 / (2 * np.pi) ** 0.5 - 1), 0.01)
         # Each replication draws its own gain once, which no linearisation about the mean gain can know.
-        drawn = self.written(
+        drawn = self.write(
             "drawn.rule", "gain = state(1 + 8 * bernoulli(0.5))\ntheta += gain^2 / 9 * f(theta) / (n + 9)"
         )
         self.assertEqual(obstacle(first(f"predict mean.problem -a {drawn}")["prediction"]), "pilot-misses-limit")
@@ -249,7 +243,7 @@ class Verdicts(Predictions):
             self.assertEqual(own["verdict"] == "agrees", own["comparison"]["trace_ratio"]["interval"][1] >= 1 / 1.1)
 
     def test_extended_errors_that_are_not_gaussian_are_no_disagreement(self):
-        rule = self.written(
+        rule = self.write(
             "restarts.rule", "theta = where(bernoulli(0.002), normal(d), theta + 0.05 * f(theta))\nscaling = 0"
         )
         for seed in range(1, 7):

@@ -1,14 +1,16 @@
 import csv
 import json
+import os
 import resource
 import shutil
 import unittest
 
 import numpy as np
-from program import DATA, SMALL, UNEVEN, ProgramTest, document, lyapsim
+from program import DATA, SMALL, UNEVEN, ProgramTest, document, lyapsim, stand_in
 
 SAMPLE = DATA / "format-1"
 SAMPLE_ARGUMENTS = ["run", *UNEVEN, "--replications", "70", "--iterations", "100", "-a", "nesa", "-a", "snr"]
+SENTENCES = ("sentence", "reason", "caveat", "finite_n_reason", "optimum_reason")
 
 
 class Results(ProgramTest):
@@ -71,11 +73,12 @@ class Results(ProgramTest):
         self.assertEqual(self.files(), earlier)
 
     def assert_extends(self, now, then, place=""):
-        """Every key of a released document is still there, and every number the same to rounding."""
+        """Every key of a released document is still there, every number the same to rounding, and every word
+        the same but for the sentences."""
         if isinstance(then, dict):
             for key, value in then.items():
                 self.assertIn(key, now, place)
-                if key not in ("seconds", "threads", "simd", "backend", "version"):
+                if key not in ("seconds", "threads", "simd", "backend", "version", "command_line", "name", *SENTENCES):
                     self.assert_extends(now[key], value, f"{place}/{key}")
         elif isinstance(then, list) and place != "/warnings":
             self.assertEqual(len(now), len(then), place)
@@ -83,13 +86,46 @@ class Results(ProgramTest):
                 self.assert_extends(*pair, place)
         elif isinstance(then, int | float):
             np.testing.assert_allclose(now, then, rtol=1e-7, atol=1e-9, err_msg=place)
+        elif isinstance(then, str):
+            self.assertEqual(now, then, place)
 
     def test_format_one_keeps_its_keys_and_its_seeds(self):
         now = document(*SAMPLE_ARGUMENTS, "--backend", "cpu", "--out", self.folder)
-        self.assert_extends(now, json.loads((SAMPLE / "result.json").read_text()))
+        then = json.loads((SAMPLE / "result.json").read_text())
+        # NeSA's limit here is biased, for which the sample has the word "disagrees".
+        self.assertRaisesRegex(AssertionError, "verdict", self.assert_extends, now, then)
+        then["algorithms"][0]["verdict"] = "biased"
+        self.assert_extends(now, then)
         with np.load(SAMPLE / "result.npz") as then, np.load(self.folder / "result.npz") as arrays:
             for name in then:
                 np.testing.assert_allclose(arrays[name], then[name], rtol=1e-7, atol=1e-7, err_msg=name)
+
+    def test_extended_a_written_rule_measures_what_its_built_in_form_does_on_both_back_ends(self):
+        pairs = [("watkins", "gain=3,offset=3"), ("averaged", "offset=5"), ("nesa", "zeta=0.5")]
+        rules = [word for name, values in pairs for end in ("", ".rule") for word in ("-a", f"{name}{end}:{values}")]
+        size = ["--replications", 70, "--iterations", 300, "--sampling", "clock", "--no-theory"]
+        for backend, env in (("cpu", {}), ("cuda", stand_in() | {"PATH": os.environ["PATH"]})):
+            found = document("run", *UNEVEN, "-a", "snr", *rules, *size, "--backend", backend, env=env)["algorithms"]
+            for built_in, written in zip(found[1::2], found[2::2], strict=True):
+                self.assertEqual((written.keys(), written["coupled_to"]), (built_in.keys(), "snr"))
+                for key in ("empirical", "checkpoints", "paired"):
+                    self.assertEqual(written[key].keys(), built_in[key].keys())
+                    self.assert_extends(written[key], built_in[key], f"{backend} {written['label']} {key}")
+
+    def test_extended_the_gpu_counts_measures_and_failures_as_the_cpu_does(self):
+        rule = self.write(
+            "mine.rule",
+            "i = state(integer(4))\ntheta += f(theta) / n + 0 * vector(1, 2, 3)[i * (n == 7)]\n"
+            "seen = measure(vector(theta[0], theta[1] > theta[2], i / (i - 1)))",
+        )
+        size = ["--replications", 300, "--iterations", 20, "--no-theory"]
+        cpu, gpu = (
+            document("run", *UNEVEN, "-a", rule, *size, "--backend", backend, env=env)["algorithms"][0]["empirical"]
+            for backend, env in (("cpu", {}), ("cuda", stand_in() | {"PATH": os.environ["PATH"]}))
+        )
+        self.assertGreater(min(cpu["failed"], cpu["measures"]["seen"]["not_finite"][2]), 40)  # of about 75 each
+        for key in ("failed", "overflowed", "covariance", "measures"):
+            self.assert_extends(gpu[key], cpu[key], key)
 
     def test_a_result_of_format_one_opens(self):
         shutil.copytree(SAMPLE, self.folder, dirs_exist_ok=True)

@@ -16,10 +16,6 @@ QUICK = ["-a", "snr", "--iterations", 10]
 
 
 class Files(ProgramTest):
-    def write(self, name, text):
-        (self.folder / name).write_text(text)
-        return self.folder / name
-
     def problem(self, *arguments):
         return document("predict", *arguments, *QUICK)["problem"]
 

@@ -7,12 +7,12 @@
 #include <iterator>
 #include <sstream>
 
-#include "host/simulation/backend_check.hpp"
-#include "host/simulation/backends.hpp"
-#include "host/simulation/simulation.hpp"
-#include "host/system/child_process.hpp"
-#include "host/system/stopwatch.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/system/child_process.hpp"
+#include "host/base/system/stopwatch.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/backends.hpp"
+#include "host/simulate/simulation.hpp"
 
 namespace lyapsim::benchmark {
 namespace {

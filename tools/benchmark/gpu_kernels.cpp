@@ -8,10 +8,10 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "host/simulation/backends.hpp"
-#include "host/simulation/controlled_simulator.hpp"
-#include "host/simulation/fitting.hpp"
-#include "host/simulation/make_plan.hpp"
+#include "host/simulate/backends.hpp"
+#include "host/simulate/controlled_simulator.hpp"
+#include "host/simulate/fitting.hpp"
+#include "host/simulate/make_plan.hpp"
 #include "kernels/cuda/platform/generated_kernels.hpp"
 #include "tools/cli/arguments.hpp"
 
@@ -20,7 +20,7 @@ namespace {
 
 using Role = cuda::KernelUse::Role;
 
-constexpr std::array kRoles{"path", "draws", "steps", "observed steps"};
+constexpr std::array kRoles{"path", "draws", "steps", "observed steps", "records"};
 
 // In the module, whose table of symbols then gives the kernel's name.
 std::ptrdiff_t place_of(void (*function)()) {
@@ -29,9 +29,8 @@ std::ptrdiff_t place_of(void (*function)()) {
   return reinterpret_cast<char*>(function) - static_cast<char*>(module.dli_fbase);
 }
 
-void write_generated(Plan plan, std::size_t algorithm, int architecture, const std::string& stem) {
-  plan.algorithms = {plan.algorithms[algorithm]};
-  const std::string source = written_request(plan, {}).jobs.front().source;
+void write_generated(const Plan& plan, std::size_t algorithm, int architecture, const std::string& stem) {
+  const std::string source = generated_source(plan, *plan.algorithms[algorithm].from_equations).text;
   std::ofstream(stem + ".ptx") << cuda::GeneratedKernels::ptx(source, architecture).c_str();
   std::ofstream(stem + ".cubin", std::ios::binary) << cuda::GeneratedKernels::compile(source, architecture);
 }

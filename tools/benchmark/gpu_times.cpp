@@ -8,8 +8,8 @@
 #include <iostream>
 #include <set>
 
-#include "host/simulation/backends.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/simulate/backends.hpp"
 #include "tools/benchmark/gpu_contenders.hpp"
 
 namespace lyapsim::benchmark {

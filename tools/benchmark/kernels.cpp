@@ -4,9 +4,9 @@
 #include <array>
 #include <cmath>
 
-#include "host/simulation/backend_check.hpp"
-#include "kernels/cpu/simulator.hpp"
-#include "kernels/reference/reference.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/cpu/simulator.hpp"
+#include "host/simulate/reference/reference.hpp"
 
 namespace {
 

@@ -110,19 +110,20 @@ def time_precision(plain: Path, repeats: int) -> None:
 
 
 def time_theory_in_runs(folder: Path) -> None:
-    """The whole process at the default size, beside the same with no theory."""
-    added: dict[str, list[tuple[float, float]]] = {rule: [] for rule in ALL}
+    """Whole processes, with and without theory. A few replications serve, since theory does not depend on them."""
+    added: dict[str, list[tuple[float, bool]]] = {rule: [] for rule in ALL}
     for seed in range(RANDOM_MODELS):
         model = (write_random_mdp(folder / "random.csv", seed)[0], "--discount", RANDOM_DISCOUNTS[seed % 5])
         for rule in ALL:
             command = [PROGRAM, "run", *model, "-a", rule, *hardware()]
-            bare = timed([*command, "--no-theory"])[0]
-            added[rule].append((timed(command)[0] - bare, bare))
+            few = [*command, "--replications", 16]
+            extra = timed(few)[0] - timed([*few, "--no-theory"])[0]
+            added[rule].append((extra, extra > 1 and extra > 0.2 * timed([*command, "--no-theory"])[0]))
     print(f"\nThe seconds that theory and advice add to a run, on {RANDOM_MODELS} random MDPs.\n")
-    print("| rule | median | most | runs to which they add over 20 % and over 1 s |\n" + "| --- " * 4 + "|")
+    print("| rule | median | most | default runs to which they add over 20 % and over 1 s |\n" + "| --- " * 4 + "|")
     for rule, found in added.items():
-        over = sum(extra > max(0.2 * bare, 1) for extra, bare in found)
-        print(f"| {rule} | {statistics.median(extra for extra, _ in found):.2f} | {max(found)[0]:.2f} | {over} |")
+        seconds, over = zip(*found, strict=True)
+        print(f"| {rule} | {statistics.median(seconds):.2f} | {max(seconds):.2f} | {sum(over)} |")
 
 
 def time_gallery() -> None:
@@ -130,9 +131,9 @@ def time_gallery() -> None:
     print("| rule | problem | seconds |\n" + "| --- " * 3 + "|")
     for rule in sorted((ROOT / "gallery").glob("*.rule")):
         own = (problem for rules, problem in GALLERY_PROBLEMS.items() if rule.stem in rules)
-        problem = next(own, "least-squares:dimension=20")
-        seconds = min(timed([PROGRAM, "predict", problem, "-a", rule.name])[0] for _ in range(2))
-        print(f"| {rule.name} | {problem} | {seconds:.1f} |", flush=True)
+        for problem in list(own) or ["least-squares:dimension=20", "streaming-logistic.problem:d=20"]:
+            seconds = min(timed([PROGRAM, "predict", problem, "-a", rule.name])[0] for _ in range(2))
+            print(f"| {rule.name} | {problem} | {seconds:.1f} |", flush=True)
 
 
 def main() -> None:

@@ -2,14 +2,14 @@
 // theory, and then what lyapsim estimates for them.
 //
 //   lyapsim_simulation_timer run PROBLEM ...
-#include "host/simulation/simulation.hpp"
+#include "host/simulate/simulation.hpp"
 
 #include <iostream>
 
-#include "host/simulation/backends.hpp"
-#include "host/simulation/fitting.hpp"
-#include "host/simulation/make_plan.hpp"
-#include "host/system/stopwatch.hpp"
+#include "host/base/system/stopwatch.hpp"
+#include "host/simulate/backends.hpp"
+#include "host/simulate/fitting.hpp"
+#include "host/simulate/make_plan.hpp"
 #include "tools/cli/arguments.hpp"
 
 int main(int argc, char** argv) try {

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <array>
 
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
 
 namespace lyapsim::cli {
 namespace {

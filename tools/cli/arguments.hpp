@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "host/input/request.hpp"
+#include "host/io/read/request.hpp"
 #include "lyapsim/lyapsim.hpp"
 
 namespace lyapsim::cli {

@@ -4,8 +4,8 @@
 #include <functional>
 #include <iostream>
 
-#include "host/input/other_formats.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/read/other_formats.hpp"
 #include "tools/cli/progress_bar.hpp"
 #include "tools/cli/self_test.hpp"
 #include "tools/cli/signals.hpp"

@@ -7,7 +7,7 @@
 #include <iostream>
 #include <string>
 
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
 
 namespace lyapsim::cli {
 

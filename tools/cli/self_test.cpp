@@ -6,9 +6,9 @@
 #include <iostream>
 #include <memory>
 
-#include "host/report/self_test.hpp"
-#include "host/simulation/self_test.hpp"
-#include "host/system/child_process.hpp"
+#include "host/base/system/child_process.hpp"
+#include "host/io/report/self_test.hpp"
+#include "host/simulate/self_test.hpp"
 
 namespace lyapsim::cli {
 namespace {

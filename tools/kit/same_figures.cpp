@@ -6,9 +6,9 @@
 #include <cmath>
 #include <iostream>
 
-#include "host/simulation/backend_check.hpp"
-#include "host/text/wording.hpp"
-#include "kernels/reference/expectation.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "host/simulate/reference/expectation.hpp"
 #include "lyapsim/lyapsim.hpp"
 
 namespace lyapsim {

@@ -26,11 +26,11 @@ BuiltInRecursion::BuiltInRecursion(Theory& theory, const Linearisation& linear, 
       scalar_(in_one_dimension(theory, algorithm)),
       recursion_(recursion_of(algorithm, scalar_ ? unit_field_ : theory.field())) {}
 
-std::vector<Approach> BuiltInRecursion::approaches() {
+std::vector<MomentMethod> BuiltInRecursion::methods() {
   constexpr double kFine = 1e-10;
   constexpr double kExact = 1e-6;  // over some hundreds of blocks, well within 10⁻³
   constexpr double kFineSeconds = 0.3;
-  if (scalar_) return {Approach(white_costs(recursion_), Sampler::white, 1e-7, false)};
+  if (scalar_) return {MomentMethod(white_costs(recursion_), Sampler::white, 1e-7, false)};
   const std::vector<std::int64_t>& checkpoints = request_.moments.checkpoints;
   const double rough = request_.rough ? 1e-2 : 1e-3;
   const auto n = static_cast<double>(checkpoints.back());
@@ -40,8 +40,8 @@ std::vector<Approach> BuiltInRecursion::approaches() {
   const bool white_will_do =
       recursion_.matrix == Recursion::Matrix::unused && linear_.memory == Linearisation::Memory::uncorrelated;
 
-  std::vector<Approach> all;
-  const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) -> Approach& {
+  std::vector<MomentMethod> all;
+  const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) -> MomentMethod& {
     all.emplace_back(moment_costs(linear_, recursion_, sampler), sampler, tolerance, is_exact);
     const double parts = sampler == Sampler::by_mode && linear_.chain.sampling != Sampling::clock ? linear_.modes() : 0;
     const double kept = is_exact ? 3.0 * static_cast<double>(checkpoints.size()) : 0;
@@ -49,7 +49,7 @@ std::vector<Approach> BuiltInRecursion::approaches() {
     return all.back();
   };
   if (exact && !request_.rough) {
-    Approach& fine = offer(Sampler::by_mode, kFine, true);
+    MomentMethod& fine = offer(Sampler::by_mode, kFine, true);
     if (n * fine.costs.step < kFineSeconds / 10) fine.control.single_steps = n;
     if (fine.seconds_to(n) > kFineSeconds) all.pop_back();
     offer(Sampler::by_mode, kExact, true);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "host/theory/built_in/theory.hpp"
-#include "host/theory/moments/follower.hpp"
+#include "host/theory/moments/moments_at_n.hpp"
 
 namespace lyapsim {
 
@@ -23,7 +23,7 @@ class BuiltInRecursion final : public LinearisedRule {
   // Adds the bias that a linear recursion misses, or that white noise does, at its leading order.
   void add_missed_bias(const Prediction& prediction, Sampler sampler);
 
-  std::vector<Approach> approaches() override;
+  std::vector<MomentMethod> methods() override;
   Start start(Sampler sampler) override;
   BlockMoments answer(std::int64_t n, BlockMoments moments) override;
 

@@ -1,11 +1,11 @@
 // The limits that the equations of second moments give: those of a constant step, and of NeSA, which averages one.
 #include <algorithm>
 
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/theory/built_in/nesa.hpp"
 #include "host/theory/built_in/theory.hpp"
-#include "host/theory/moments/approach.hpp"
 #include "host/theory/moments/fixed_point.hpp"
+#include "host/theory/moments/method.hpp"
 #include "host/theory/outcomes.hpp"
 
 namespace lyapsim {

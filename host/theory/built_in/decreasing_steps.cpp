@@ -2,10 +2,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/krylov.hpp"
-#include "host/linear_algebra/units.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/krylov.hpp"
+#include "host/base/linear_algebra/units.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/theory/built_in/theory.hpp"
 #include "host/theory/moments/fixed_point.hpp"
 #include "host/theory/outcomes.hpp"

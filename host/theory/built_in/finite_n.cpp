@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/theory/built_in/trace_window.hpp"
 
 namespace lyapsim {
@@ -38,12 +38,12 @@ void follow(Theory& theory, const FittedAlgorithm& algorithm, const BuiltInReque
 
   BuiltInRecursion rule(theory, linear, algorithm, request);
   const std::int64_t last = request.moments.checkpoints.back();
-  Follower follower(rule, request.moments, last, allowance);
-  rule.add_missed_bias(prediction, follower.approach().sampler);
-  if (!follower.add_moments_to(prediction, theory.basis.to_user)) throw Unpredictable(Obstacle::overflow);
+  MomentsAtN moments_at_n(rule, request.moments, last, allowance);
+  rule.add_missed_bias(prediction, moments_at_n.method().sampler);
+  if (!moments_at_n.add_moments_to(prediction, theory.basis.to_user)) throw Unpredictable(Obstacle::overflow);
   if (!prediction.covariance || !prediction.bias || !request.with_settling) return;
   const Allowance::Limit limit(allowance, request.moments.seconds / 4);
-  follower.add_settling(prediction, follower.later_steps(kLongestRun));
+  moments_at_n.add_settling(prediction, moments_at_n.later_steps(kLongestRun));
 }
 
 }  // namespace

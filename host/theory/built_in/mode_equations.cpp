@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/linear_algebra/krylov.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/krylov.hpp"
 
 namespace lyapsim {
 

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "host/linear_algebra/lyapunov.hpp"
+#include "host/base/linear_algebra/lyapunov.hpp"
 #include "host/theory/allowance.hpp"
 #include "host/theory/linearising/linearisation.hpp"
 #include "host/theory/linearising/mode_links.hpp"

@@ -1,9 +1,9 @@
 #include "host/theory/built_in/nesa.hpp"
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/linear_algebra/krylov.hpp"
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/krylov.hpp"
+#include "host/base/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {

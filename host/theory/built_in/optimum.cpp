@@ -1,9 +1,9 @@
 #include <boost/math/tools/minima.hpp>
 #include <cmath>
 
-#include "host/linear_algebra/dense.hpp"
-#include "host/text/diagnosis.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/text/diagnosis.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/theory/built_in/theory.hpp"
 
 namespace lyapsim {
@@ -50,10 +50,6 @@ void Theory::add_optimum(const FittedAlgorithm& algorithm, Prediction& predictio
   if (exponent != 1 || rule.averaged) {
     reason = exponent == 1 ? "The trace of an average falls towards the optimal one as the gain grows."
                            : "With an exponent below 1, a smaller gain always has a smaller trace.";
-    return;
-  }
-  if (rule.written_out()) {
-    reason = "This rule's limit has no closed form to minimise.";
     return;
   }
   if (!prediction.bias && !prediction.stable_zeta) {

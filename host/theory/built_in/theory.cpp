@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/units.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/units.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/theory/outcomes.hpp"
 
 namespace lyapsim {
@@ -86,7 +86,6 @@ Prediction Theory::predict(const FittedAlgorithm& algorithm) {
 Prediction Theory::limit(const FittedAlgorithm& algorithm) {
   const Dynamics& rule = algorithm.declared();
   const Parameters& p = algorithm.parameters;
-  if (rule.written_out()) return settled_moments(algorithm);
   if (rule.by_sweeps()) return sweep_limit();
   if (rule.averaged) return averaged_limit(algorithm);
   if (rule.row_scaled() && !field_.row_scaling().allFinite())

@@ -5,9 +5,9 @@
 #include <functional>
 #include <optional>
 
-#include "host/algorithms/rule_recursions.hpp"
-#include "host/linear_algebra/lyapunov.hpp"
-#include "host/problems/basis.hpp"
+#include "host/base/linear_algebra/lyapunov.hpp"
+#include "host/model/algorithms/rule_recursions.hpp"
+#include "host/model/problems/basis.hpp"
 #include "host/theory/allowance.hpp"
 #include "host/theory/linearising/linearisation.hpp"
 #include "lyapsim/result.hpp"
@@ -67,7 +67,6 @@ class Theory {
   Prediction given_momentum(const FittedAlgorithm& algorithm);
   Prediction sample_momentum(const FittedAlgorithm& algorithm);
   Prediction sweep_limit();
-  Prediction settled_moments(const FittedAlgorithm& algorithm);
 
   // Δθ = αGf, with an exponent above 0.
   Prediction matrix_gain(const Parameters& p, const MatrixXd& G);

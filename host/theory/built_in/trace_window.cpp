@@ -3,10 +3,10 @@
 #include <map>
 #include <tuple>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/problems/rank_one.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/model/problems/rank_one.hpp"
 
 namespace lyapsim {
 namespace {
@@ -60,9 +60,9 @@ void follow_window(Theory& theory, const TraceWindow& window, const FittedAlgori
                    Allowance& allowance, Prediction& prediction) {
   for (std::vector<std::int64_t>& checkpoints = request.moments.checkpoints;; checkpoints.erase(checkpoints.begin())) {
     BuiltInRecursion rule(theory, window.linear(), algorithm, request);
-    Follower follower(rule, request.moments, checkpoints.back(), allowance);
+    MomentsAtN moments_at_n(rule, request.moments, checkpoints.back(), allowance);
     try {
-      if (!follower.add_moments_to(prediction, theory.basis.to_user)) throw Unpredictable(Obstacle::overflow);
+      if (!moments_at_n.add_moments_to(prediction, theory.basis.to_user)) throw Unpredictable(Obstacle::overflow);
       return;
     } catch (const Inaccurate&) {
       if (checkpoints.size() == 1 || checkpoints.front() > 100) throw;

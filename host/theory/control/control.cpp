@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "host/text/wording.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/theory/control/martingale.hpp"
 
 namespace lyapsim {
@@ -58,15 +58,15 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   }
   Allowance allowance(listener);
   allowance.begin("the control variates", HUGE_VAL);
-  Predictor predictor(instance, iterations, {HUGE_VAL, HUGE_VAL}, allowance);
-  const Theory& theory = predictor.rescaled();
+  TheoryCoordinates coordinates(instance, iterations, {HUGE_VAL, HUGE_VAL}, allowance);
+  const Theory& theory = coordinates.rescaled();
   if (const auto why = obstacle_to_control(theory)) {
     std::ranges::fill(reasons, *why);
     return;
   }
   std::vector<Response> responses;
   for (std::size_t a = 0; a < algorithms.size(); ++a) {
-    if (const std::optional<Response> response = Response::of(instance, predictor, algorithms[a], allowance)) {
+    if (const std::optional<Response> response = Response::of(instance, coordinates, algorithms[a], allowance)) {
       responses.push_back(*response);
       variates.push_back({a, response->size, response->answer, response->answer_size, response->to_user});
     } else {

@@ -1,6 +1,6 @@
 #include "host/theory/control/martingale.hpp"
 
-#include "host/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/dense.hpp"
 
 namespace lyapsim {
 namespace {

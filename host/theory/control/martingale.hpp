@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "host/problems/rank_one.hpp"
+#include "host/model/problems/rank_one.hpp"
 #include "host/theory/linearising/linearisation.hpp"
 
 namespace lyapsim {

@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "host/linear_algebra/units.hpp"
-#include "host/problems/rescaling.hpp"
+#include "host/base/linear_algebra/units.hpp"
+#include "host/model/problems/rescaling.hpp"
 #include "host/theory/written/rest_path.hpp"
 
 namespace lyapsim {
@@ -47,7 +47,7 @@ Response Response::optimal(const Theory& rescaled, double offset) {
 }
 
 // One that theory cannot linearise, or only slowly, may still be close to optimal.
-Response Response::of_written_rule(const Instance& instance, const Theory& rescaled, const WrittenAlgorithm& algorithm,
+Response Response::of_written_rule(const Instance& instance, const Theory& rescaled, const RuleEquations& algorithm,
                                    Allowance& allowance) try {
   constexpr double kLongestStep = 5e-3;  // seconds
   if (rescaled.linear().dimension() > kLargestFollowed) return optimal(rescaled, 0);
@@ -76,13 +76,13 @@ Response Response::of_written_rule(const Instance& instance, const Theory& resca
   return optimal(rescaled, 0);
 }
 
-std::optional<Response> Response::of(const Instance& instance, Predictor& predictor, const FittedAlgorithm& algorithm,
-                                     Allowance& allowance) {
-  const Theory& rescaled = predictor.rescaled();
-  if (algorithm.is_users()) return of_written_rule(instance, rescaled, *algorithm.written, allowance);
+std::optional<Response> Response::of(const Instance& instance, TheoryCoordinates& coordinates,
+                                     const FittedAlgorithm& algorithm, Allowance& allowance) {
+  const Theory& rescaled = coordinates.rescaled();
+  if (algorithm.is_written()) return of_written_rule(instance, rescaled, *algorithm.from_equations, allowance);
   if (has_optimal_response(algorithm)) return optimal(rescaled, algorithm.parameters.offset);
   if (rescaled.linear().dimension() > kLargestFollowed) return std::nullopt;
-  const Predictor::WithTheory subject = predictor.with_theory(algorithm);
+  const TheoryCoordinates::WithTheory subject = coordinates.with_theory(algorithm);
   if (!subject.theory.available()) return std::nullopt;
   const MeanField& field = subject.theory.field();
   const Recursion recursion = recursion_of(subject.algorithm, field);

@@ -3,12 +3,12 @@
 #include <functional>
 #include <optional>
 
-#include "host/theory/built_in/predictor.hpp"
+#include "host/theory/built_in/coordinates.hpp"
 
 namespace lyapsim {
 
 // How a rule answers the noise, if each sample's matrix is replaced by the mean: z_n = (I + drift) z_{n−1} + gain·Δ_n,
-// with Δ in the coordinates of the predictor's rescaled theory. It need only be close to the rule.
+// with Δ in the coordinates of the coordinates's rescaled theory. It need only be close to the rule.
 class Response {
  public:
   // Over several steps, z becomes carry·z + gain·(the sum of their Δ).
@@ -21,9 +21,9 @@ class Response {
 
   static constexpr int kLargestFollowed = 256;  // size of a recursion
 
-  // Nothing if the rule's recursion is too large. The predictor and the algorithm must outlive it.
-  static std::optional<Response> of(const Instance& instance, Predictor& predictor, const FittedAlgorithm& algorithm,
-                                    Allowance& allowance);
+  // Nothing if the rule's recursion is too large. The coordinates and the algorithm must outlive it.
+  static std::optional<Response> of(const Instance& instance, TheoryCoordinates& coordinates,
+                                    const FittedAlgorithm& algorithm, Allowance& allowance);
 
   // Of steps first + 1, …, last. The rule's own weights vary over them, unless it is optimal.
   [[nodiscard]] Weights over(std::int64_t first, std::int64_t last) const;
@@ -43,7 +43,7 @@ class Response {
   };
 
   static Response optimal(const Theory& rescaled, double offset);
-  static Response of_written_rule(const Instance& instance, const Theory& rescaled, const WrittenAlgorithm& algorithm,
+  static Response of_written_rule(const Instance& instance, const Theory& rescaled, const RuleEquations& algorithm,
                                   Allowance& allowance);
 
   std::function<Step(std::int64_t n)> step_at_;

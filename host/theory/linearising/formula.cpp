@@ -97,7 +97,7 @@ void Formula::evaluate(std::span<const Block> blocks, Eigen::Index count, double
   for (Index first = 0; const Block& block : blocks) {
     for (Index k = 0; k < block.states.cols(); ++k) slots.col(state_slots_[k]) = block.states.col(k);
     equations::Evaluator::Step step{slots.data(), shared.data(), block.outcomes.data()};
-    for (int s = 0; s < written::kStreams; ++s) step.draws.at(s) = block.draws.at(s).data();
+    for (int s = 0; s < generated::kStreams; ++s) step.draws.at(s) = block.draws.at(s).data();
     for (Index k = 0; k < columns.cols(); ++k) {
       directed = kept.col(k);
       each_->evaluator.run(step, k == 0 ? all : each_->by_direction);

@@ -18,7 +18,7 @@ class Formula {
   // That many samples, a row each.
   struct Block {
     std::vector<int> outcomes;
-    std::array<std::vector<double>, written::kStreams> draws;
+    std::array<std::vector<double>, generated::kStreams> draws;
     Eigen::MatrixXd states;  // the problem's, which differ from sample to sample, if they are read
   };
 

@@ -2,12 +2,12 @@
 
 #include <algorithm>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/linear_algebra/sparse_system.hpp"
-#include "host/linear_algebra/units.hpp"
-#include "host/problems/rank_one.hpp"
-#include "host/problems/rescaling.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/sparse_system.hpp"
+#include "host/base/linear_algebra/units.hpp"
+#include "host/model/problems/rank_one.hpp"
+#include "host/model/problems/rescaling.hpp"
 #include "host/theory/linearising/list_linearisation.hpp"
 
 namespace lyapsim {

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "host/problems/instance.hpp"
+#include "host/model/problems/instance.hpp"
 
 namespace lyapsim {
 

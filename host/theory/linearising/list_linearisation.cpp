@@ -1,7 +1,7 @@
 #include "host/theory/linearising/list_linearisation.hpp"
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/units.hpp"
 
 namespace lyapsim {
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "host/problems/chain.hpp"
+#include "host/model/problems/chain.hpp"
 
 namespace lyapsim {
 

@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "host/linear_algebra/dense.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/text/wording.hpp"
 
 namespace lyapsim {
 namespace {

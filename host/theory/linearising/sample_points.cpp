@@ -3,10 +3,10 @@
 #include <bit>
 #include <numeric>
 
+#include "host/base/linear_algebra/dense.hpp"
 #include "host/equations/counters.hpp"
 #include "host/equations/rewrite.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/problems/draws.hpp"
+#include "host/model/problems/draws.hpp"
 
 namespace lyapsim {
 namespace {
@@ -75,7 +75,7 @@ SamplePoints::SamplePoints(const Instance& instance, equations::Program& program
       Evaluator::Step step;
       draws.next(step);
       Block& block = blocks_.emplace_back(Block{std::vector<int>(kPointsAtOnce, events[0].outcome)});
-      for (int s = 0; s < written::kStreams; ++s)
+      for (int s = 0; s < generated::kStreams; ++s)
         block.draws.at(s).assign(step.draws.at(s),
                                  step.draws.at(s) + std::ptrdiff_t{program.draws.at(s)} * kPointsAtOnce);
     }

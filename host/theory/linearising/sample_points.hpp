@@ -4,8 +4,8 @@
 #include <optional>
 #include <span>
 
-#include "host/problems/instance.hpp"
-#include "host/problems/strata.hpp"
+#include "host/model/problems/instance.hpp"
+#include "host/model/problems/strata.hpp"
 #include "host/theory/linearising/formula.hpp"
 
 namespace lyapsim {

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/dense.hpp"
-#include "host/problems/rank_one.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/model/problems/rank_one.hpp"
 
 namespace lyapsim {
 namespace {

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "host/problems/instance.hpp"
+#include "host/model/problems/instance.hpp"
 #include "lyapsim/result.hpp"
 
 // Predictions linearise at the greedy policy of θ*. These say where a run may follow another.

@@ -1,7 +1,7 @@
 // A written problem about its solution, for the theory of the built-in rules.
+#include "host/base/linear_algebra/dense.hpp"
 #include "host/equations/rewrite.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/problems/as_equations.hpp"
+#include "host/model/problems/as_equations.hpp"
 #include "host/theory/linearising/list_linearisation.hpp"
 #include "host/theory/linearising/sample_points.hpp"
 

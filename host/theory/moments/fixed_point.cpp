@@ -1,10 +1,9 @@
 #include "host/theory/moments/fixed_point.hpp"
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/linear_algebra/units.hpp"
-#include "host/theory/moments/approach.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
 #include "host/theory/moments/implicit_step.hpp"
+#include "host/theory/moments/method.hpp"
 
 namespace lyapsim {
 namespace {
@@ -122,26 +121,6 @@ class FixedPointSolver {
 };
 
 }  // namespace
-
-// A period's operator is positive. So it grows by less than this just when (1 + growth)·X = period(X) + I has a
-// positive definite solution.
-bool grows_geometrically(const MomentRecursion& moments, std::int64_t n, Allowance& allowance) try {
-  constexpr double kGrowth = 1e-3;
-  const Eigen::Index m = moments.recursion.size;
-  const ModeLaw law{{moments.samples.start}, VectorXd::Ones(1)};
-  const MomentRecursion::Period period = moments.period_after(n, law, moments.samples.period);
-  if (period.back().to.modes != law.modes) return false;
-  Moments unit = moments.start(VectorXd::Zero(moments.recursion.dimension), law);
-  unit.covariance = MatrixXd(MatrixXd::Identity(m, m)).reshaped();
-  const MomentScales scales(moments.recursion, unit, 1);
-  const std::optional<MatrixXd> solved =
-      ImplicitStep(moments, period, kGrowth, scales, allowance).solve_covariance(unit.covariance, kGrowth, 1e-6);
-  if (!solved) return false;
-  const MatrixXd X = solved->reshaped(m, m);
-  return symmetric_spectrum(scaled_by(reciprocals(X.diagonal().cwiseAbs().cwiseSqrt()), X)).values[0] < -0.1;
-} catch (const Inaccurate&) {
-  return false;
-}
 
 FixedPoint fixed_point(const Linearisation& linear, const Recursion& recursion, std::int64_t n, Allowance& allowance) {
   FixedPointSolver solver(linear, recursion, n, allowance);

@@ -18,8 +18,4 @@ struct FixedPoint {
 // chain they are those of the phase at step n, but for a clock's increments, which are pooled over a sweep.
 FixedPoint fixed_point(const Linearisation& linear, const Recursion& recursion, std::int64_t n, Allowance& allowance);
 
-// Whether the covariance would surely grow by a share in each period, if the coefficients stayed as they are after step
-// n.
-bool grows_geometrically(const MomentRecursion& moments, std::int64_t n, Allowance& allowance);
-
 }  // namespace lyapsim

@@ -1,8 +1,8 @@
 #include "host/theory/moments/implicit_step.hpp"
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {
@@ -21,7 +21,9 @@ VectorXd negligible_deviations(const Recursion& recursion, const Moments& moment
     d = recursion.like_sized.empty() ? recursion.dimension : recursion.like_sized[part++];
     const double largest = deviations.segment(first, d).maxCoeff();
     const double floor = std::max({1e-6 * std::min(largest, reference), 1e-20 * reference, 1e-140});
-    negligible.segment(first, d) = negligible.segment(first, d).cwiseMax(floor);
+    for (int k = first; k < first + d; ++k)
+      negligible[k] =
+          std::max(negligible[k], floor * (recursion.relative_sizes.size() > 0 ? recursion.relative_sizes[k] : 1));
   }
   return negligible;
 }

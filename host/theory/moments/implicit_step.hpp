@@ -3,8 +3,8 @@
 #include <Eigen/Core>
 #include <optional>
 
-#include "host/linear_algebra/krylov.hpp"
-#include "host/linear_algebra/lyapunov.hpp"
+#include "host/base/linear_algebra/krylov.hpp"
+#include "host/base/linear_algebra/lyapunov.hpp"
 #include "host/theory/allowance.hpp"
 #include "host/theory/moments/moment_recursion.hpp"
 

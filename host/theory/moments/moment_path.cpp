@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
 
 namespace lyapsim {
 namespace {

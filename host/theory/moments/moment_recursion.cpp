@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/units.hpp"
 #include "host/theory/allowance.hpp"
 
 namespace lyapsim {

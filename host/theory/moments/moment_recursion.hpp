@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "host/algorithms/recursion.hpp"
+#include "host/model/algorithms/recursion.hpp"
 #include "host/theory/moments/sample_moments.hpp"
 
 namespace lyapsim {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {

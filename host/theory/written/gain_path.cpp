@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/units.hpp"
 #include "host/theory/outcomes.hpp"
 
 namespace lyapsim {

@@ -4,8 +4,8 @@
 #include <bit>
 #include <cmath>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/units.hpp"
 
 namespace lyapsim {
 
@@ -118,7 +118,9 @@ RestPath::Averages RestPath::late_averages(const SampledStep& sampled) const {
 }
 
 void RestPath::prepare_equation(Averages& late) const {
-  const VectorXd sizes = rest().cwiseAbs().array() + deviations_.maxCoeff();
+  VectorXd sizes = VectorXd::Constant(size(), deviations_.maxCoeff());
+  sizes.head(deviations_.size()) = (deviations_.array() > 0).select(deviations_, deviations_.maxCoeff());
+  sizes += rest().cwiseAbs();
   const VectorXd rounding =
       1e-15 * (MatrixXd(late.slope.cwiseAbs()) * sizes) + 1e-13 * late.noise + (map_.late < 1e12 ? 2e-16 : 0) * sizes;
   if (sampling_error_.size() > 0) late.mean -= sampling_error_;
@@ -282,6 +284,23 @@ RestPath::Step RestPath::step(double n, Slopes slopes) const {
 VectorXd RestPath::mean_change(double n, const VectorXd& apart) const {
   const VectorXd z = state_before(n);
   return coarse().mean_change(n, with(z, slots_, kept_of(z) + apart));
+}
+
+// The problem's own coordinates bound how uneven they are, so that a speck of rounding cannot pass for a small unit.
+VectorXd RestPath::relative_sizes(double n) const {
+  const double least = (deviations_.array() > 0).select(deviations_, HUGE_VAL).minCoeff() / deviations_.maxCoeff();
+  VectorXd sizes = VectorXd::Ones(size());
+  if (!(least < 1e-2)) return sizes;
+  const Step late = step(n, Slopes::mean);
+  VectorXd variances = map_.points().mean(late.changes.cwiseAbs2());
+  if (late.gaussian.size() > 0) variances += late.gaussian.diagonal();
+  const VectorXd reached = propagated_sizes(late.mean_slope, variances.cwiseAbs().cwiseSqrt());
+  for (int first = 0; const Part& part : kept) {
+    const VectorXd own = reached.segment(first, part.size);
+    if (own.maxCoeff() > 0) sizes.segment(first, part.size) = (own / own.maxCoeff()).cwiseMax(least);
+    first += part.size;
+  }
+  return sizes;
 }
 
 int RestPath::position_of(int slot) const { return static_cast<int>(std::ranges::find(slots_, slot) - slots_.begin()); }

@@ -29,9 +29,15 @@ class RestPath {
   // With the kept states this far from their rest.
   [[nodiscard]] Eigen::VectorXd mean_change(double n, const Eigen::VectorXd& apart) const;
 
+  // Of each entry beside the largest of its part, by the noise that reaches it in step n.
+  [[nodiscard]] Eigen::VectorXd relative_sizes(double n) const;
+
   // The kept entries of a state.
   [[nodiscard]] Eigen::VectorXd kept_of(const Eigen::VectorXd& z) const { return z(slots_); }
   [[nodiscard]] Eigen::VectorXd rest() const { return kept_of(rest_); }
+  [[nodiscard]] bool is_constant_between_switches() const {
+    return map_.only_tests_n && map_.period == 1 && !gain_path_ && growth_.isZero(0);
+  }
   [[nodiscard]] int size() const { return static_cast<int>(slots_.size()); }
   [[nodiscard]] int position_of(int slot) const;
   [[nodiscard]] double seconds_for_a_step() const { return coarse().seconds(); }

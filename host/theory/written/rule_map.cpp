@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <numeric>
+#include <set>
 
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/units.hpp"
 #include "host/equations/counters.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/linear_algebra/units.hpp"
-#include "host/problems/as_equations.hpp"
-#include "host/problems/draws.hpp"
+#include "host/model/problems/as_equations.hpp"
+#include "host/model/problems/draws.hpp"
 #include "host/theory/outcomes.hpp"
 #include "host/theory/written/schedule.hpp"
 
@@ -50,9 +51,20 @@ bool jumps_by_itself(const equations::State& counter) {
   });
 }
 
+// Whether n reaches any of the terms other than through a comparison that depends on n alone.
+bool varies_between_tests(const std::vector<Term>& terms) {
+  std::set<int> varying;
+  for (const Term x : ancestors(terms)) {
+    if (is_comparison(x->op) && x->depends == equations::Depends::kStep) continue;
+    if (x->op == Op::per_step || std::ranges::any_of(x->operands, [&](int id) { return varying.contains(id); }))
+      varying.insert(x.id);
+  }
+  return std::ranges::any_of(terms, [&](Term x) { return varying.contains(x.id); });
+}
+
 }  // namespace
 
-RuleMap::RuleMap(const Instance& instance, const WrittenAlgorithm& algorithm, const FieldMoments& field,
+RuleMap::RuleMap(const Instance& instance, const RuleEquations& algorithm, const FieldMoments& field,
                  Allowance& allowance, int count)
     : instance_(instance), algorithm_(algorithm), field_(field), allowance_(allowance) {
   program_.graph.lift_limits();
@@ -67,6 +79,7 @@ RuleMap::RuleMap(const Instance& instance, const WrittenAlgorithm& algorithm, co
   const std::vector<Term> corrected = substituted(changes(), measure(corrections));
   for (std::size_t k = 0; k < parts.size(); ++k) parts[k].change = corrected[k];
   std::tie(period, switches) = read_schedule(changes());
+  only_tests_n = !varies_between_tests(changes());
   choose_late_step();
 }
 
@@ -161,6 +174,12 @@ void RuleMap::choose_points(const Corrections& corrections, int count) {
   if (jumps && count == 0) take(true, kPointsForJumps);
 }
 
+// What is left of f where its samples miss the slope may have few values, and yet the problem has more.
+bool RuleMap::has_all_samples() const {
+  const WrittenProblem* problem = instance_.problem.written();
+  return points_->covers_problem && (problem == nullptr || !problem->field.samples_miss_slope);
+}
+
 Pairs RuleMap::as_zeros(const Corrections& corrections) {
   Pairs values;
   for (const Term x : {corrections.scale, corrections.slope, corrections.shift})
@@ -175,7 +194,7 @@ Pairs RuleMap::measure(const Corrections& corrections) {
   Pairs values = as_zeros(corrections);
   const WrittenProblem* problem = instance_.problem.written();
   if (missing_noise_is_independent && problem == nullptr) missing_noise = view(*instance_.problem.gaussian_noise());
-  if (points.covers_problem) return values;
+  if (has_all_samples()) return values;
 
   const Pairs at_solution{{program_.sample.point, program_.sample.solution}};
   const VectorXd none = VectorXd::Zero(slots());

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/algorithms/written.hpp"
 #include "host/equations/rewrite.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
 #include "host/theory/allowance.hpp"
 #include "host/theory/linearising/sample_points.hpp"
 
@@ -30,7 +30,7 @@ class RuleMap {
   };
 
   // All must outlive it. Throws Unpredictable or OutOfWork.
-  RuleMap(const Instance& instance, const WrittenAlgorithm& algorithm, const FieldMoments& field, Allowance& allowance,
+  RuleMap(const Instance& instance, const RuleEquations& algorithm, const FieldMoments& field, Allowance& allowance,
           int count = 0);
 
   // The same rule at about this many points.
@@ -61,6 +61,8 @@ class RuleMap {
   [[nodiscard]] Eigen::MatrixXd first_states(const std::vector<double>& initial_theta);
 
   [[nodiscard]] const SamplePoints& points() const { return *points_; }
+  // The points are the problem's own samples, which need no corrections.
+  [[nodiscard]] bool has_all_samples() const;
   [[nodiscard]] int slots() const { return program_.slots; }
   [[nodiscard]] const Part& theta() const { return parts.front(); }
   [[nodiscard]] const std::vector<double>& solution() const { return solution_; }
@@ -80,6 +82,7 @@ class RuleMap {
   bool missing_noise_is_independent = false;
   std::int64_t period = 1;             // of the rule's own schedule, as in n % 10
   std::vector<std::int64_t> switches;  // the steps after which it jumps otherwise, as in n > 1000
+  bool only_tests_n = false;           // so that nothing else changes with it
 
  private:
   struct Corrections {
@@ -97,7 +100,7 @@ class RuleMap {
   [[nodiscard]] Formula formula(const std::vector<equations::Term>& terms, int directions = 1);
 
   const Instance& instance_;
-  const WrittenAlgorithm& algorithm_;
+  const RuleEquations& algorithm_;
   FieldMoments field_;
   Allowance& allowance_;
   equations::Program program_;

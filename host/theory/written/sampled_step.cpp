@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/units.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/units.hpp"
 #include "host/theory/outcomes.hpp"
 
 namespace lyapsim {

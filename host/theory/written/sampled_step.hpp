@@ -2,7 +2,7 @@
 
 #include <Eigen/Core>
 
-#include "host/algorithms/recursion.hpp"
+#include "host/model/algorithms/recursion.hpp"
 #include "host/theory/written/rule_map.hpp"
 
 namespace lyapsim {

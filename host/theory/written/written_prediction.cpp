@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <set>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/units.hpp"
-#include "host/text/wording.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/units.hpp"
+#include "host/base/text/wording.hpp"
 
 namespace lyapsim {
 namespace {
@@ -16,8 +16,10 @@ using Eigen::VectorXd;
 // The limit comes from the scaled moments at three steps, each this many times the last.
 constexpr std::int64_t kApart = 100;
 
-Prediction without_limit(const VectorXd& ratios, double scaling) {
+// A rule that contracts very slowly may still be gathering noise at the last step, and then has no rate yet.
+Prediction without_limit(const VectorXd& ratios, double scaling, bool contracts) {
   const double rate = std::log(ratios.maxCoeff()) / std::log(kApart) - scaling;
+  if (rate > 0.02 && contracts) return outcome::without_limit(PredictionStatus::infinite, {Obstacle::late_variance});
   if (rate > 0.02) return outcome::unstable({Obstacle::growing_variance, {rate}});
   return outcome::infinite(
       rate > -0.02 ? Diagnosis{Obstacle::constant_variance} : Diagnosis{Obstacle::slow_variance, {-rate}},
@@ -25,21 +27,24 @@ Prediction without_limit(const VectorXd& ratios, double scaling) {
 }
 
 // What is still to come falls geometrically, and so Aitken's method adds it.
-Prediction limit_of(const std::array<BlockMoments, 3>& late, double last, double scaling, const VectorXd& deviations) {
+Prediction limit_of(const std::array<BlockMoments, 3>& late, double last, double scaling, const VectorXd& deviations,
+                    bool contracts) {
   const MatrixXd step = late[2].covariance - late[1].covariance;
   const VectorXd variances = late[2].covariance.diagonal();
   const VectorXd ratios = variances.cwiseProduct(reciprocals(late[1].covariance.diagonal()));
+  const VectorXd units = (deviations.array() > 0).select(deviations, deviations.maxCoeff()).cwiseAbs2();
+  const VectorXd least = units.isZero(0) ? VectorXd::Constant(units.size(), variances.maxCoeff())
+                                         : VectorXd(variances.cwiseQuotient(units).maxCoeff() * units);
   Eigen::Index worst = 0;
-  const double change = step.diagonal()
-                            .cwiseAbs()
-                            .cwiseProduct(reciprocals(variances.cwiseMax(1e-6 * variances.maxCoeff())))
-                            .maxCoeff(&worst);
+  const double change =
+      step.diagonal().cwiseAbs().cwiseProduct(reciprocals(variances.cwiseMax(1e-6 * least))).maxCoeff(&worst);
   const double ratio = step(worst, worst) / (late[1].covariance - late[0].covariance)(worst, worst);
   const bool converges = ratio > 0 && ratio < 0.8;
   if (ratios.maxCoeff() < 0.9 && variances.maxCoeff() > 0)
     return outcome::unknown(
         {Obstacle::fast_variance, {std::min(scaling - std::log(ratios.maxCoeff()) / std::log(kApart), 2.0)}});
-  if (change > 2e-3 && !converges && ratios.maxCoeff() > 1.02 && ratio > 0.95) return without_limit(ratios, scaling);
+  if (change > 2e-3 && !converges && ratios.maxCoeff() > 1.02 && ratio > 0.95)
+    return without_limit(ratios, scaling, contracts);
   if (change > 2e-3 && !converges) return outcome::unknown({Obstacle::unsettled_covariance, {last}});
   MatrixXd covariance = late[2].covariance + (converges ? ratio / (1 - ratio) : 0) * step;
   clear_rounding(covariance, 1e10 * step.diagonal().cwiseAbs());
@@ -55,10 +60,11 @@ Prediction limit_of(const std::array<BlockMoments, 3>& late, double last, double
   return limit;
 }
 
-std::vector<PredictedError> errors_at(Follower& follower, const std::vector<std::int64_t>& steps, double scaling) {
+std::vector<PredictedError> errors_at(MomentsAtN& moments_at_n, const std::vector<std::int64_t>& steps,
+                                      double scaling) {
   std::vector<PredictedError> errors;
   for (const std::int64_t n : steps) {
-    const std::optional<BlockMoments> moments = follower.at(n);
+    const std::optional<BlockMoments> moments = moments_at_n.at(n);
     if (!moments) return {};
     const double scale = std::pow(static_cast<double>(n), scaling);
     const double trace = scale * moments->covariance.trace();
@@ -69,7 +75,7 @@ std::vector<PredictedError> errors_at(Follower& follower, const std::vector<std:
 
 }  // namespace
 
-WrittenTheory::WrittenTheory(const Instance& instance, const ProblemResult& problem, const WrittenAlgorithm& algorithm,
+WrittenTheory::WrittenTheory(const Instance& instance, const ProblemResult& problem, const RuleEquations& algorithm,
                              const FiniteRequest& request, Allowance& allowance)
     : instance_(instance),
       problem_(problem),
@@ -98,26 +104,60 @@ WrittenPrediction WrittenTheory::predict(const std::vector<double>& initial_thet
   return out_;
 }
 
-void WrittenTheory::follow(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes) {
+LateStep WrittenTheory::linearise(int points, const std::vector<double>& initial_theta) {
   constexpr double kFewestSteps = 200;  // that are linearised on the way to the limit
   Prediction& p = out_.prediction;
+  rest_.reset();
   RuleMap& map = map_.emplace(instance_, algorithm_,
                               FieldMoments{view(problem_.mean_matrix.value()), view(problem_.noise_covariance.value())},
-                              allowance_);
+                              allowance_, points);
   p.linearised = !map.dependence.affine;
   out_.curved = p.linearised && !map.dependence.chooses;
   out_.loses_memory = map.points().loses_memory;
   out_.rarest = map.points().rarest;
   if (map.jumps && map.points().covers_problem && map.points().covers_rule) throw Unpredictable(Obstacle::finite_jumps);
   const double least = kFewestSteps * (map.theta().size + 1) * map.seconds_for(map.changes_of({map.theta()}));
-  if (least > allowance_.left())
+  if (points == 0 && least > allowance_.left())
     throw Unpredictable(too_costly("The prediction", least, 8 * std::pow(map.slots(), 2), request_.budget));
-  rest_.emplace(map, deviations_, initial_theta);
-  if (!follow_from(initial_theta, probes)) {
+  WrittenRecursion rule(instance_, map, rest_.emplace(map, deviations_, initial_theta), initial_theta, algorithm_.sign);
+  rule.methods();
+  out_.lasting = rule.lasting;
+  return rule.late_step(allowance_);
+}
+
+// Four times the points halve the error, so the gap to them is about twice their own.
+bool WrittenTheory::linearise_finely_enough(const std::vector<double>& initial_theta) {
+  using enum LateStep::Stability;
+  constexpr double kGap = 0.04;
+  constexpr int kMostRefinements = 2;
+  LateStep fewer;
+  for (int refinements = 0, asked = 0, asked_before = 0;; ++refinements) {
+    const LateStep late = linearise(asked, initial_theta);
+    const SamplePoints& points = map_.value().points();
+    const auto count = static_cast<int>(points.weights.size());
+    const bool is_exact = points.covers_rule && (points.covers_problem || map_.value().missing_noise_is_independent);
+    if (late.stability == unstable || (is_exact && late.stability == barely_unstable)) return false;
+    if (is_exact || (late.stability == unknown && refinements == 0)) return true;
+    if (late.stability == stable && late.amplification < 1.25) return true;
+    if (late.gap_to(fewer) < kGap && fewer.is_resolved_by(count / 4.0)) {
+      linearise(asked_before, initial_theta);
+      return true;
+    }
+    if (late.gap_to(fewer) < 2 * kGap && late.is_resolved_by(count)) return true;
+    if (refinements == kMostRefinements) throw Unpredictable(Obstacle::near_edge);
+    fewer = late;
+    asked_before = std::exchange(asked, 4 * count);
+  }
+}
+
+void WrittenTheory::follow(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes) {
+  Prediction& p = out_.prediction;
+  const bool may_be_stable = linearise_finely_enough(initial_theta);
+  if (!may_be_stable || !follow_from(initial_theta, probes)) {
     // First steps that are too long need not spoil the limit, and a curved field may hold what they throw out.
     withhold_at_n(p, {Obstacle::overflow});
-    if (!follow_from({}, {})) {
-      return withhold(p, {Obstacle::unstable_rule, {}, map.dependence.affine ? "" : " once linearised"},
+    if (!may_be_stable || !follow_from({}, {})) {
+      return withhold(p, {Obstacle::unstable_rule, {}, map_.value().dependence.affine ? "" : " once linearised"},
                       out_.curved ? PredictionStatus::unknown : PredictionStatus::unstable);
     }
   }
@@ -137,11 +177,11 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
   const std::int64_t end = request_.checkpoints.back();
   const std::int64_t latest = kApart * std::llround(map_.value().late);
   WrittenRecursion rule(instance_, map_.value(), rest_.value(), initial_theta, algorithm_.sign);
-  Follower follower(rule, request_, std::max(latest, end), allowance_);
-  out_.lasting = rule.lasting;
-  p.linearised = p.linearised || !follower.approach().exact;
-  if (rule.lasting && rule.explodes_late(follower.approach().sampler, allowance_)) return false;
-  const std::int64_t period = rule.period(follower.approach().sampler);
+  rule.last_reported = std::max(end, probes.empty() ? 0 : probes.back());
+  MomentsAtN moments_at_n(rule, request_, std::max(latest, end), allowance_);
+  p.linearised = p.linearised || !moments_at_n.method().exact;
+  out_.needs_pilot = !rule.is_affine_and_summed || moments_at_n.method().sampler != Sampler::by_mode;
+  const std::int64_t period = rule.period(moments_at_n.method().sampler);
   const auto three_up_to = [&](std::int64_t last) {
     std::array steps{last / kApart / kApart, last / kApart, last};
     for (std::int64_t& n : steps) n = n / period * period + end % period;
@@ -149,7 +189,7 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
   };
   std::array late = three_up_to(latest);
   const std::array sooner = three_up_to(latest / kApart / kApart);
-  const std::vector<std::int64_t> later = follower.later_steps(late[0], period);
+  const std::vector<std::int64_t> later = moments_at_n.later_steps(late[0], period);
   std::set<std::int64_t> steps(late.begin(), late.end());
   if (!initial_theta.empty()) {
     for (const std::vector<std::int64_t>* some : {&request_.checkpoints, &later, &probes})
@@ -158,37 +198,37 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
     steps.erase(steps.begin(), steps.upper_bound(0));
   }
   const auto scaled_at = [&](std::int64_t n) {
-    BlockMoments moments = follower.at(n).value();
+    BlockMoments moments = moments_at_n.at(n).value();
     moments.covariance *= std::pow(static_cast<double>(n), p.scaling_exponent);
     return moments;
   };
 
-  const Approach& approach = follower.approach();
+  const MomentMethod& method = moments_at_n.method();
   std::int64_t reached = 0;
   try {
-    const Allowance::Limit whole(allowance_, 2 * approach.seconds_to(static_cast<double>(latest)) + request_.seconds);
+    const Allowance::Limit whole(allowance_, 2 * method.seconds_to(static_cast<double>(latest)) + request_.seconds);
     std::optional<Allowance::Limit> rest_of_path;
     for (const std::int64_t n : steps) {
-      if (!follower.keep(reached = n)) return false;
+      if (!moments_at_n.keep(reached = n)) return false;
       if (initial_theta.empty() || n != sooner[2] || n < end) continue;
-      const double smooth =
-          approach.seconds_to(static_cast<double>(latest)) - approach.seconds_to(static_cast<double>(n));
+      const double smooth = method.seconds_to(static_cast<double>(latest)) - method.seconds_to(static_cast<double>(n));
       if (scaled_at(sooner[1]).covariance.diagonal().isApprox(scaled_at(n).covariance.diagonal(), 1e-3))
         rest_of_path.emplace(allowance_, 2 * smooth);
     }
   } catch (const OutOfWork&) {
-    if (initial_theta.empty() || reached <= std::max(end, probes.empty() ? 0 : probes.back())) throw;
+    if (initial_theta.empty() || reached <= rule.last_reported) throw;
     late = reached > sooner[2] ? sooner : decltype(late){};
   }
   // The mean slope over the spread is off by three times as much.
   if (rule.nonlinearity() > 0.03) throw Unpredictable(Obstacle::wide_spread);
   replace_limit(late[2] == 0 ? outcome::skipped({Obstacle::out_of_work, {}, "The limit"})
                              : limit_of({scaled_at(late[0]), scaled_at(late[1]), scaled_at(late[2])},
-                                        static_cast<double>(late[2]), p.scaling_exponent, deviations_));
+                                        static_cast<double>(late[2]), p.scaling_exponent, deviations_, rule.contracts));
   if (initial_theta.empty()) return true;
-  follower.add_moments_to(p);
-  out_.probes = errors_at(follower, probes, p.scaling_exponent);
-  if (p.covariance) follower.add_settling(p, follower.later_steps(std::min(late[2], three_up_to(latest)[0]), period));
+  moments_at_n.add_moments_to(p);
+  out_.probes = errors_at(moments_at_n, probes, p.scaling_exponent);
+  if (p.covariance)
+    moments_at_n.add_settling(p, moments_at_n.later_steps(std::min(late[2], three_up_to(latest)[0]), period));
   return true;
 }
 
@@ -214,8 +254,8 @@ void WrittenTheory::replace_limit(const Prediction& limit) {
 
 std::vector<PredictedError> WrittenTheory::errors_from_solution(const std::vector<std::int64_t>& probes) try {
   WrittenRecursion rule(instance_, map_.value(), rest_.value(), map_.value().solution(), algorithm_.sign);
-  Follower follower(rule, request_, probes.back(), allowance_);
-  return errors_at(follower, probes, algorithm_.scaling);
+  MomentsAtN moments_at_n(rule, request_, probes.back(), allowance_);
+  return errors_at(moments_at_n, probes, algorithm_.scaling);
 } catch (const Unpredictable&) {
   return {};
 } catch (const Inaccurate&) {

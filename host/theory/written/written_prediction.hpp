@@ -7,6 +7,7 @@ namespace lyapsim {
 struct WrittenPrediction {
   Prediction prediction;               // in the user's coordinates, for the maximised reward
   std::vector<PredictedError> probes;  // at the further steps that were asked for, if it has moments
+  bool needs_pilot = true;             // more than a tolerance parts its equations from the exact ones
   bool curved = false;
   bool loses_memory = false;  // white noise stood in for the problem's states
   bool lasting = false;       // a sample's slope has a weight that does not fall to zero
@@ -17,7 +18,7 @@ struct WrittenPrediction {
 // The theory of a rule that its user wrote. `problem` has the problem's matrices, and all must outlive it.
 class WrittenTheory {
  public:
-  WrittenTheory(const Instance& instance, const ProblemResult& problem, const WrittenAlgorithm& algorithm,
+  WrittenTheory(const Instance& instance, const ProblemResult& problem, const RuleEquations& algorithm,
                 const FiniteRequest& request, Allowance& allowance);
 
   // The limit, the moments at the request's checkpoints, and their sizes at some further steps. Call it once.
@@ -27,6 +28,10 @@ class WrittenTheory {
   std::vector<PredictedError> errors_from_solution(const std::vector<std::int64_t>& probes);
 
  private:
+  // At about this many points, or at the usual number if it is 0.
+  LateStep linearise(int points, const std::vector<double>& initial_theta);
+  // At as many as its distance from the edge of stability asks for. Returns false if it is surely past that.
+  bool linearise_finely_enough(const std::vector<double>& initial_theta);
   void follow(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes);
   // Returns false if the moments overflow.
   bool follow_from(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes);
@@ -35,7 +40,7 @@ class WrittenTheory {
 
   const Instance& instance_;
   const ProblemResult& problem_;
-  const WrittenAlgorithm& algorithm_;
+  const RuleEquations& algorithm_;
   const FiniteRequest& request_;
   Allowance& allowance_;
   Eigen::VectorXd deviations_;

@@ -3,10 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/linear_algebra/decompositions.hpp"
-#include "host/linear_algebra/dense.hpp"
-#include "host/linear_algebra/units.hpp"
-#include "host/theory/moments/fixed_point.hpp"
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/units.hpp"
 #include "host/theory/written/step_linearisation.hpp"
 
 namespace lyapsim {
@@ -15,7 +14,9 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-constexpr double kUses = 15;  // of a step's samples, in a block
+// Of a step's samples: in a block, and on a whole path if they never change.
+constexpr double kUses = 15;
+constexpr double kUsesIfConstant = 2000;
 
 Instance with_points(Instance instance, const SamplePoints& points, int size) {
   instance.chain = points.chain;
@@ -24,7 +25,7 @@ Instance with_points(Instance instance, const SamplePoints& points, int size) {
   return instance;
 }
 
-Recursion recursion_on(const RestPath& rest) {
+Recursion recursion_on(const RestPath& rest, double late) {
   Recursion::Coefficients identities;
   for (int k = 0; k < rest.size(); ++k) identities.gain.push_back({k, k, 1});
   identities.argument = identities.gain;
@@ -33,6 +34,7 @@ Recursion recursion_on(const RestPath& rest) {
                       .matrix = Recursion::Matrix::lasting,
                       .at = [identities](std::int64_t /*n*/) { return identities; }};
   for (const RuleMap::Part& part : rest.kept) recursion.like_sized.push_back(part.size);
+  recursion.relative_sizes = rest.relative_sizes(late);
   return recursion;
 }
 
@@ -49,8 +51,8 @@ MatrixXd main_columns(const MatrixXd& covariance) {
 
 // The moments of a step's samples, and what they point into.
 struct OwnedSamples {
-  OwnedSamples(const Instance& instance, RestPath::Step step)
-      : linear(instance, std::move(step)), moments(linear, kUses) {}
+  OwnedSamples(const Instance& instance, RestPath::Step step, double uses)
+      : linear(instance, std::move(step)), moments(linear, uses) {}
 
   StepLinearisation linear;
   SampleMoments moments;
@@ -65,7 +67,7 @@ WrittenRecursion::WrittenRecursion(const Instance& instance, RuleMap& map, const
       instance_(with_points(instance, map.points(), rest.size())),
       initial_theta_(std::move(initial_theta)),
       sign_(sign),
-      recursion_(recursion_on(rest)),
+      recursion_(recursion_on(rest, map.late)),
       outline_(MatrixXd::Zero(1, 1), {}) {}
 
 std::int64_t WrittenRecursion::period(Sampler sampler) const {
@@ -78,6 +80,8 @@ LinearisedRule::Start WrittenRecursion::start(Sampler sampler) {
   outline_.period = static_cast<int>(steps);
   const std::int64_t skipped =
       initial_theta_.empty() ? (std::llround(std::min(map_.late / 1e4, 1e6)) / steps + 1) * steps : 0;
+  recent_.clear();
+  constant_steps_.clear();
   recursion_.changes.clear();
   for (const std::int64_t n : map_.switches) recursion_.changes.push_back(std::max<std::int64_t>(n - skipped, 0));
 
@@ -93,20 +97,26 @@ LinearisedRule::Start WrittenRecursion::start(Sampler sampler) {
   MomentRecursion& moments = moments_.emplace(outline_, recursion_, sampler == Sampler::by_mode ? by_mode : pooled);
   moments.step_seconds = step_seconds_.at(sampler);
   moments.varying = [this, steps, skipped, sampler](std::int64_t n) {
+    if (rest_.is_constant_between_switches()) {
+      const std::ptrdiff_t passed = std::ranges::lower_bound(map_.switches, skipped + n) - map_.switches.begin();
+      if (!constant_steps_.contains(passed))
+        constant_steps_ = {{passed, step_at(skipped + n, sampler, kUsesIfConstant)}};
+      return constant_steps_[passed];
+    }
     if (std::ssize(recent_) > 2 * steps + 2 && !recent_.contains(n)) recent_.clear();
-    if (!recent_.contains(n)) recent_[n] = step_at(skipped + n, sampler);
+    if (!recent_.contains(n)) recent_[n] = step_at(skipped + n, sampler, kUses);
     return recent_[n];
   };
   return {moments, mean, skipped};
 }
 
-bool WrittenRecursion::explodes_late(Sampler sampler, Allowance& allowance) {
-  const Start late = start(sampler);
-  const auto n = std::llround(map_.late) / period(sampler) * period(sampler);
-  return grows_geometrically(late.moments, n, allowance);
+LateStep WrittenRecursion::late_step(Allowance& allowance) {
+  if (!lasting || map_.jumps) return {};
+  const std::int64_t steps = period(Sampler::by_mode);
+  return {start(Sampler::by_mode).moments, std::llround(map_.late) / steps * steps, allowance};
 }
 
-std::vector<Approach> WrittenRecursion::approaches() {
+std::vector<MomentMethod> WrittenRecursion::methods() {
   constexpr double kRefiningSeconds = 1;
   const SamplePoints& points = map_.points();
   const RestPath::Step sooner = rest_.step(map_.late / 1e4, RestPath::Slopes::each);
@@ -119,29 +129,32 @@ std::vector<Approach> WrittenRecursion::approaches() {
                     rest_.size() > d ? step.spreads.tail(rest_.size() - d).maxCoeff() : 0);
   };
   lasting = spread(later) > 0.7 * spread(sooner);
+  contracts = theta_settles && !lasting && LyapunovSolver(later.mean_slope).eigenvalues().real().maxCoeff() < 0;
   const StepLinearisation late(instance_, std::move(later));
   const bool is_fixed = late.largest_sample({}) == 0;
   const WrittenProblem* problem = instance_.problem.written();
   const bool known_well =
       problem != nullptr && map_.missing_noise_is_independent && problem->field.relative_error < 5e-4;
-  const bool exact =
-      map_.dependence.affine && points.covers_rule && (points.covers_problem || known_well) && !map_.has_first_draws;
+  is_affine_and_summed =
+      map_.dependence.affine && points.covers_rule && (map_.has_all_samples() || known_well) && !map_.has_first_draws;
+  const bool is_constant = rest_.is_constant_between_switches();
 
-  std::vector<Approach> all;
+  std::vector<MomentMethod> all;
   const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) {
-    MomentCosts costs = moment_costs(late, recursion_, sampler, kUses);
+    MomentCosts costs = moment_costs(late, recursion_, sampler, is_constant ? kUsesIfConstant : kUses);
     const double events = static_cast<double>(points.weights.size());
     const double summing =
         sampler == Sampler::white ? events * std::pow(rest_.size(), 2) : SampleMoments::cost(late, kUses).to_make;
-    const double own = rest_.seconds_for_a_step() + (summing + 200 * events) / kDenseSpeed;
-    step_seconds_[sampler] = costs.step + (own - rest_.seconds_for_a_step()) / 4;
+    const double making = is_constant ? 0 : (summing + 200 * events) / kDenseSpeed;
+    const double own = is_constant ? 0 : rest_.seconds_for_a_step() + making;
+    step_seconds_[sampler] = costs.step + making / 4;
     costs.step += own;
     costs.block = static_cast<double>(map_.period) *
                   (costs.block + own * (sampler == Sampler::white ? 1 : period_of(instance_.chain)));
     all.emplace_back(costs, sampler, tolerance, is_exact);
   };
   const bool white_is_exact = is_fixed && late.modes() == 1;
-  if (exact) offer(white_is_exact ? Sampler::white : Sampler::by_mode, 1e-6, true);
+  if (is_affine_and_summed) offer(white_is_exact ? Sampler::white : Sampler::by_mode, 1e-6, true);
   if (!map_.jumps && !white_is_exact) {
     if (lasting) offer(Sampler::by_mode, 1e-5, false), offer(Sampler::by_mode, 1e-3, false);
     if (!lasting && points.covers_problem) {
@@ -155,12 +168,12 @@ std::vector<Approach> WrittenRecursion::approaches() {
   return all;
 }
 
-MomentRecursion::Varying WrittenRecursion::step_at(std::int64_t n, Sampler sampler) const {
+MomentRecursion::Varying WrittenRecursion::step_at(std::int64_t n, Sampler sampler, double uses) const {
   const bool is_white = sampler == Sampler::white;
   RestPath::Step step = rest_.step(static_cast<double>(n), is_white ? RestPath::Slopes::mean : RestPath::Slopes::each);
   std::vector<SparseEntry> common = std::move(step.common);
   if (!is_white) {
-    const auto owned = std::make_shared<const OwnedSamples>(instance_, std::move(step));
+    const auto owned = std::make_shared<const OwnedSamples>(instance_, std::move(step), uses);
     return {std::move(common), {owned, &owned->moments}};
   }
   const StepLinearisation linear(instance_, std::move(step));
@@ -180,8 +193,9 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covari
   const double decay = std::log(spread(last_covariance_) / spread(covariance)) /
                        std::log(static_cast<double>(n) / static_cast<double>(last_n_));
   if (!(decay < 0.9)) return push;
-  // It costs more than the moments do, and so is carried along while it follows the spread.
-  if (n > bias_.n && n < 3 * bias_.n && std::abs(decay - bias_.decay) < 0.01)
+  // It costs more than the moments do, and so is carried along with the spread where that is steady, or past the run.
+  const bool is_steady = n < 3 * bias_.n && std::abs(decay - bias_.decay) < 0.01;
+  if (n > bias_.n && (is_steady || (n > last_reported && n < 30 * bias_.n)))
     return spread(covariance) * bias_.for_unit_spread;
   const MatrixXd columns = kShare * main_columns(covariance);
   MatrixXd pull = MatrixXd::Identity(push.size(), push.size()) *
@@ -194,7 +208,7 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covari
               (2 * kShare * kShare);
     pull += rest_.mean_slope(step);
   }
-  const VectorXd bias = -solve_if_regular(pull, push).value_or(0 * push);
+  VectorXd bias = -solve_if_regular(pull, push).value_or(0 * push);
   bias_ = {n, decay, bias / spread(covariance)};
   return bias;
 }

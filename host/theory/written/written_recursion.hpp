@@ -2,7 +2,8 @@
 
 #include <map>
 
-#include "host/theory/moments/follower.hpp"
+#include "host/theory/moments/late_step.hpp"
+#include "host/theory/moments/moments_at_n.hpp"
 #include "host/theory/written/rest_path.hpp"
 
 namespace lyapsim {
@@ -15,26 +16,29 @@ class WrittenRecursion final : public LinearisedRule {
   WrittenRecursion(const Instance& instance, RuleMap& map, const RestPath& rest, std::vector<double> initial_theta,
                    double sign);
 
-  std::vector<Approach> approaches() override;
+  std::vector<MomentMethod> methods() override;
   Start start(Sampler sampler) override;
   BlockMoments answer(std::int64_t n, BlockMoments all) override;
 
   // Of the rule and of the chain together, if the sampler follows that.
   [[nodiscard]] std::int64_t period(Sampler sampler) const;
 
-  // Whether the moments are sure to overflow in the end, which it can take very many single steps to find. Call it
-  // before they are followed.
-  [[nodiscard]] bool explodes_late(Sampler sampler, Allowance& allowance);
+  // Call it after `methods`, and before the moments are followed.
+  [[nodiscard]] LateStep late_step(Allowance& allowance);
 
   // How far the mean change is from linear over one deviation of the kept states, as a share of the linear part, at
   // the last n.
   [[nodiscard]] double nonlinearity() const;
 
-  // A sample's slope has a weight that does not fall to zero. It is known once the approaches are.
-  bool lasting = false;
+  std::int64_t last_reported = INT64_MAX;  // the moments of later steps only tell when and where it settles
+
+  // These are known once the methods are.
+  bool lasting = false;               // a sample's slope has a weight that does not fall to zero
+  bool is_affine_and_summed = false;  // so that its moments by mode are exact but for their tolerance
+  bool contracts = false;             // its steps fall, and pull every state back, however slowly
 
  private:
-  [[nodiscard]] MomentRecursion::Varying step_at(std::int64_t n, Sampler sampler) const;
+  [[nodiscard]] MomentRecursion::Varying step_at(std::int64_t n, Sampler sampler, double uses) const;
   [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const Eigen::MatrixXd& covariance);
   [[nodiscard]] bool is_curved() const;
 
@@ -46,7 +50,8 @@ class WrittenRecursion final : public LinearisedRule {
   Recursion recursion_;
   std::map<Sampler, double> step_seconds_;  // less those of the map, which counts its own
   std::map<std::int64_t, MomentRecursion::Varying> recent_;
-  SampleMoments outline_;  // the chain's start and the period
+  std::map<std::ptrdiff_t, MomentRecursion::Varying> constant_steps_;  // by the switches so far
+  SampleMoments outline_;                                              // the chain's start and the period
   std::optional<MomentRecursion> moments_;
   std::int64_t last_n_ = 0;
   Eigen::MatrixXd last_covariance_;

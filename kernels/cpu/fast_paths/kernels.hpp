@@ -1,6 +1,5 @@
 #pragma once
 
-#include "host/plan/fast_paths.hpp"
 #include "kernels/cpu/generic/kernels.hpp"
 
 // The entry points of kernels.cpp, which is compiled once for each instruction set.

@@ -61,16 +61,14 @@ DataRows place_data(const FeatureTables& tables, TableMemory& at) {
   return {at(std::move(rows)), stride};
 }
 
-bool any_takes(const Plan& plan, std::initializer_list<FastLoopKind> kinds) {
-  return std::ranges::any_of(plan.algorithms, [&](const FittedAlgorithm& algorithm) {
-    return std::ranges::count(kinds, fast_path_of(plan, algorithm).loop) > 0;
-  });
+bool any_takes(std::span<const FastLoopKind> loops, std::initializer_list<FastLoopKind> kinds) {
+  return std::ranges::find_first_of(loops, kinds) != loops.end();
 }
 
 }  // namespace
 
-FastTables place_fast_tables(const Plan& plan, const FeatureTables& tables, TableMemory& at) {
-  if (!any_takes(plan, {FastLoopKind::feature_sa, FastLoopKind::feature_averaged})) return {};
+FastTables place_fast_tables(std::span<const FastLoopKind> loops, const FeatureTables& tables, TableMemory& at) {
+  if (!any_takes(loops, {FastLoopKind::feature_sa, FastLoopKind::feature_averaged})) return {};
   if (tables.target != lyapsim::Target::bootstrapped) return {.data = place_data(tables, at)};
   const std::int64_t d = tables.dimension;
   const std::int64_t length = padded_length(d);
@@ -84,14 +82,15 @@ FastTables place_fast_tables(const Plan& plan, const FeatureTables& tables, Tabl
   return {.features = at(std::move(rows))};
 }
 
-FastTables place_fast_tables(const Plan& plan, const TabularTables<double>& tables, TableMemory& at) {
+FastTables place_fast_tables(std::span<const FastLoopKind> loops, const TabularTables<double>& tables,
+                             TableMemory& at) {
   using enum FastLoopKind;
   FastTables fast;
-  if (any_takes(plan, {frozen_snr, tracking_snr, live_snr, live_zap, dense_polsa, dense_polsa_d}))
+  if (any_takes(loops, {frozen_snr, tracking_snr, live_snr, live_zap, dense_polsa, dense_polsa_d}))
     fast.outcomes = at(row_outcomes(tables));
-  if (any_takes(plan, {pairwise_sa, pairwise_harmonic_watkins, pairwise_watkins, pairwise_nesa, pairwise_noise_sum}))
+  if (any_takes(loops, {pairwise_sa, pairwise_harmonic_watkins, pairwise_watkins, pairwise_nesa, pairwise_noise_sum}))
     fast.pairwise = at(pairwise_outcomes(tables));
-  if (any_takes(plan, {sparse_polsa, sparse_polsa_d})) fast.lanes = place_lanes(tables, at);
+  if (any_takes(loops, {sparse_polsa, sparse_polsa_d})) fast.lanes = place_lanes(tables, at);
   return fast;
 }
 

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
-#include "host/plan/fast_paths.hpp"
 #include "kernels/cpu/generic/group.hpp"
+#include "kernels/interface/fast_path.hpp"
+#include "kernels/interface/tables.hpp"
 
 // What the fast loops read, besides the model.
 namespace lyapsim::cpu {
@@ -96,9 +98,9 @@ struct FastTables {
   DataRows data;
 };
 
-// Each is left out if no algorithm's loop reads it.
-FastTables place_fast_tables(const Plan& plan, const TabularTables<double>& tables, TableMemory& at);
-FastTables place_fast_tables(const Plan& plan, const FeatureTables& tables, TableMemory& at);
+// Each is left out if none of these loops reads it.
+FastTables place_fast_tables(std::span<const FastLoopKind> loops, const TabularTables<double>& tables, TableMemory& at);
+FastTables place_fast_tables(std::span<const FastLoopKind> loops, const FeatureTables& tables, TableMemory& at);
 
 constexpr bool is_sparse_polsa(FastLoopKind kind) {
   return kind == FastLoopKind::sparse_polsa || kind == FastLoopKind::sparse_polsa_d;

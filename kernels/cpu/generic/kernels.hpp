@@ -3,9 +3,10 @@
 #include <cstdint>
 #include <variant>
 
-#include "host/plan/plan.hpp"
-#include "host/plan/state.hpp"
 #include "kernels/cpu/generic/group.hpp"
+#include "kernels/interface/fast_path.hpp"
+#include "kernels/interface/tables.hpp"
+#include "kernels/rules/description.hpp"
 
 // What a kernel of the CPU is, and the entry points of kernels.cpp, which is compiled once for each instruction set.
 namespace lyapsim::cpu {

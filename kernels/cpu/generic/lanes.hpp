@@ -7,8 +7,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "kernels/core/teams/vector.hpp"
 #include "kernels/cpu/generic/kernels.hpp"
-#include "kernels/teams/vector.hpp"
 
 // GCC does not flatten through a function that is always inlined, so the helpers here are merely inline.
 // Inlining everything under the sanitizers takes the compiler many minutes.
@@ -18,7 +18,7 @@
 #define LYAPSIM_FLATTEN [[gnu::flatten]]
 #endif
 
-// The team of a group of replications, one in each SIMD lane. See kernels/teams/team.hpp for what a team does.
+// The team of a group of replications, one in each SIMD lane. See kernels/core/teams/team.hpp for what a team does.
 namespace lyapsim::cpu::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;

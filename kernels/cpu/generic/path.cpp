@@ -1,10 +1,10 @@
 // Compiled once for each instruction set.
 #include "kernels/cpu/generic/path.hpp"
 
+#include "kernels/core/random/normal.hpp"
+#include "kernels/core/random/philox.hpp"
+#include "kernels/core/teams/product.hpp"
 #include "kernels/cpu/generic/lanes.hpp"
-#include "kernels/random/normal.hpp"
-#include "kernels/random/philox.hpp"
-#include "kernels/teams/product.hpp"
 
 namespace lyapsim::cpu::HWY_NAMESPACE {
 namespace {

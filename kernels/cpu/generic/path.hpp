@@ -2,8 +2,8 @@
 
 #include <cstdint>
 
-#include "host/plan/tables.hpp"
 #include "kernels/cpu/generic/group.hpp"
+#include "kernels/interface/tables.hpp"
 
 // The entry points of path.cpp, which draws the sample paths of a group.
 namespace lyapsim::cpu {

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "kernels/core/measure/coordinates.hpp"
 #include "kernels/cuda/device/launch.hpp"
 #include "kernels/cuda/device/teams.cuh"
 #include "kernels/cuda/device/words.cuh"
-#include "kernels/measure/coordinates.hpp"
 #include "kernels/rules/rule.hpp"
 
 // The one kernel that runs every update rule, for each kind of problem and each kind of team.

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kernels/core/random/normal.hpp"
 #include "kernels/cuda/device/path.hpp"
-#include "kernels/random/normal.hpp"
 #include "kernels/spaces/setup.hpp"
 
 // What the host tells a kernel.

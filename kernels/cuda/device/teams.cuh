@@ -2,10 +2,10 @@
 
 #include <platform.cuh>
 
+#include "kernels/core/teams/team.hpp"
 #include "kernels/cuda/device/launch.hpp"
-#include "kernels/teams/team.hpp"
 
-// The teams of a GPU. See kernels/teams/team.hpp for what a team does.
+// The teams of a GPU. See kernels/core/teams/team.hpp for what a team does.
 namespace lyapsim::cuda {
 
 // The threads of a block, on one replication.

@@ -2,7 +2,7 @@
 
 #include <platform.cuh>
 
-#include "kernels/random/philox.hpp"
+#include "kernels/core/random/philox.hpp"
 
 // A replication's random words, from cuRAND's Philox.
 namespace lyapsim::cuda {

@@ -111,7 +111,7 @@ GeneratedKernels::~GeneratedKernels() {
 
 // The runtime numbers its errors as the driver does.
 cudaError_t GeneratedKernels::launch(const char* name, unsigned blocks, unsigned threads, cudaStream_t stream,
-                                     written::Arguments arguments) const {
+                                     generated::Arguments arguments) const {
   CUfunction function = nullptr;
   CUresult status = call_driver<decltype(cuModuleGetFunction)>("cuModuleGetFunction", &function,
                                                                static_cast<CUmodule>(module_), name);

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "kernels/written/arguments.hpp"
+#include "kernels/core/generated/arguments.hpp"
 
 namespace lyapsim::cuda {
 
@@ -23,7 +23,7 @@ class GeneratedKernels {
   ~GeneratedKernels();
 
   [[nodiscard]] cudaError_t launch(const char* name, unsigned blocks, unsigned threads, cudaStream_t stream,
-                                   written::Arguments arguments) const;
+                                   generated::Arguments arguments) const;
 
  private:
   void* module_ = nullptr;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/teams/vector.hpp"
+#include "kernels/core/teams/vector.hpp"
 
 namespace lyapsim {
 

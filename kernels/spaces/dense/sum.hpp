@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kernels/core/teams/product.hpp"
 #include "kernels/spaces/setup.hpp"
-#include "kernels/teams/product.hpp"
 
 // Containers for problems whose Â_n is dense. A sample's matrix gives its entries as A.column(j)(i).
 namespace lyapsim {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/teams/portable.hpp"
+#include "kernels/core/teams/portable.hpp"
 
 // The constant tables of a problem with features: TD(λ), Q-learning, or regression, whose rows have no successor.
 namespace lyapsim {

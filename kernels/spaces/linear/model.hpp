@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/teams/portable.hpp"
+#include "kernels/core/teams/portable.hpp"
 
 namespace lyapsim {
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kernels/core/teams/elimination.hpp"
 #include "kernels/spaces/tabular/sum.hpp"
-#include "kernels/teams/elimination.hpp"
 
 namespace lyapsim {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/teams/portable.hpp"
+#include "kernels/core/teams/portable.hpp"
 
 // The constant tables of a Markov decision process, as kernels read them. Rewards are maximised.
 namespace lyapsim {

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "kernels/core/teams/running_sum.hpp"
 #include "kernels/spaces/setup.hpp"
 #include "kernels/spaces/tabular/model.hpp"
 #include "kernels/spaces/tabular/sample_matrix.hpp"
-#include "kernels/teams/running_sum.hpp"
 
 namespace lyapsim {
 

@@ -1,0 +1,102 @@
+// Reads an algorithm from its specification.
+#include "host/model/algorithms/algorithm.hpp"
+
+#include "host/base/text/wording.hpp"
+#include "host/io/read/matrix_file.hpp"
+#include "host/io/read/scripts.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
+
+namespace lyapsim {
+namespace {
+
+const Rule& rule_named_in(const std::string& specification) {
+  std::vector<std::string> names;
+  for (const Rule& rule : built_in_rules()) {
+    if (!rule.listed()) continue;
+    if (rule.name == specification_name(specification)) return rule;
+    names.emplace_back(rule.name);
+  }
+  if (names_script(specification, kProblemEnding))
+    refuse("{} is a problem, and an algorithm belongs here. Give the problem first, with no {}.", quote(specification),
+           spelled("algorithm"));
+  refuse("Unknown algorithm {}. The algorithms are {}, and any FILE.rule; give each its own {}, as in {} {}.",
+         quote(specification_name(specification)), listing(names, names.size()), spelled("algorithm"),
+         spelled("algorithm", "snr"), spelled("algorithm", "nesa:zeta=0.5"));
+}
+
+using SharedScript = std::shared_ptr<const equations::Script>;
+
+SharedScript script_of(const std::string& text, const std::string& specification) {
+  return std::make_shared<const equations::Script>(
+      equations::Source{std::string(specification_name(specification)), text});
+}
+
+Algorithm::Definition from_script(const SharedScript& script, const std::string& specification,
+                                  const Algorithm::Matrices& matrices) {
+  Algorithm::Definition definition{specification, written_rule(), {ScriptParameters(*script).values_in(specification)}};
+  definition.script = script;
+  for (const std::string& name : script->arrays()) {
+    if (matrices.contains(name)) definition.matrices[name] = matrices.at(name);
+  }
+  return definition;
+}
+
+template <class Make>
+std::vector<Algorithm> swept(const std::string& specification, std::span<const ParameterInfo> parameters, Make make) {
+  std::vector<Algorithm> algorithms;
+  for (const std::string& one : expand_sweeps(specification, parameters)) {
+    Algorithm::Definition definition = make(one);
+    if (algorithms.empty()) definition.remark = sweep_remark(specification, parameters);
+    algorithms.emplace_back(std::move(definition));
+  }
+  return algorithms;
+}
+
+Algorithm::Definition built_in(const std::string& specification, const Algorithm::Matrices& matrices) {
+  const Rule& rule = rule_named_in(specification);
+  const std::vector<ParameterInfo> declared = users_parameters(rule);
+  Algorithm::Definition definition{specification, rule, parse_parameters(specification, declared)};
+  for (const auto& [name, value] : definition.given.numbers) definition.parameters[name] = value;
+  for (const ParameterInfo& parameter : declared) {
+    const std::string text = definition.text_of(std::string(parameter.name));
+    if (!parameter.takes_matrix || text.empty() || parameter.is_word(text)) continue;
+    definition.matrices[text] = matrices.contains(text) ? matrices.at(text) : read_matrix(text);
+  }
+  return definition;
+}
+
+}  // namespace
+
+Algorithm::Algorithm(Definition definition) : definition_(std::make_shared<const Definition>(std::move(definition))) {}
+
+Algorithm::Algorithm(const std::string& specification, const Matrices& matrices)
+    : Algorithm(names_script(specification, kRuleEnding)
+                    ? from_script(script_of(read_script(specification).text, specification), specification, matrices)
+                    : built_in(specification, matrices)) {}
+
+std::vector<Algorithm> Algorithm::sweep(const std::string& specification, const Matrices& matrices) {
+  if (names_script(specification, kRuleEnding))
+    return sweep_equations(read_script(specification).text, specification, matrices);
+  return swept(specification, users_parameters(rule_named_in(specification)),
+               [&](const std::string& one) { return built_in(one, matrices); });
+}
+
+Algorithm Algorithm::from_equations(const std::string& text, const std::string& specification,
+                                    const Matrices& matrices) {
+  return Algorithm(from_script(script_of(text, specification), specification, matrices));
+}
+
+std::vector<Algorithm> Algorithm::sweep_equations(const std::string& text, const std::string& specification,
+                                                  const Matrices& matrices) {
+  const SharedScript script = script_of(text, specification);
+  return swept(specification, ScriptParameters(*script).declared,
+               [&](const std::string& one) { return from_script(script, one, matrices); });
+}
+
+std::vector<std::string> Algorithm::arrays() const {
+  return definition_->script ? definition_->script->arrays() : std::vector<std::string>();
+}
+
+const std::string& Algorithm::label() const { return definition_->label; }
+
+}  // namespace lyapsim

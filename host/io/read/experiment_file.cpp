@@ -1,0 +1,168 @@
+#include <algorithm>
+
+#include "host/base/text/number.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/read/containers.hpp"
+#include "host/io/read/matrix_file.hpp"
+#include "host/io/read/named_arrays.hpp"
+#include "host/io/read/options.hpp"
+#include "host/io/read/problem.hpp"
+#include "host/io/read/scripts.hpp"
+#include "host/io/read/text_file.hpp"
+
+namespace lyapsim {
+namespace {
+
+namespace fs = std::filesystem;
+
+class ExperimentReader {
+ public:
+  ExperimentReader(const fs::path& path, ExperimentFile& file)
+      : arrays{path.string()},
+        folder_(path.parent_path()),
+        file_(file),
+        root_(std::make_shared<const Tree>(parse_toml(read_text_file(path), path.string()))) {
+    each_entry(*root_, [&](const std::string& key, const Tree& value) {
+      if (key == "matrices")
+        each_entry(value, [&](const std::string& name, const Tree& matrix) { read_matrix_named(name, matrix); });
+      if (key == "equations")
+        each_entry(value, [&](const std::string& name, const Tree& text) { read_equations(name, text); });
+    });
+    each_entry(*root_, [&](const std::string& key, const Tree& value) { read(key, value); });
+    if (problem.empty() && arrays.arrays.empty() && file.problem_options.arrays.empty()) {
+      refuse("{} names no problem. Add a line such as problem = \"six-state\", or the model's arrays.", arrays.source);
+    }
+  }
+
+  std::string problem;
+  Container arrays;
+
+ private:
+  template <class Body>
+  void each_entry(const Tree& table, Body body) const {
+    if (table.kind != Tree::Kind::table)
+      refuse("{}: a table belongs here. Write its name in brackets, with its keys below.", where(table));
+    for (std::size_t k = 0; k < table.keys.size(); ++k) body(table.keys[k], table.items[k]);
+  }
+
+  [[nodiscard]] std::string where(const Tree& value) const {
+    return fmt::format("{}, line {}", arrays.source, value.line);
+  }
+
+  // A path counts from the file's own folder. Other text stays as it is.
+  [[nodiscard]] std::string beside(const std::string& text) const {
+    std::string path = text;
+    std::ranges::replace(path, '\\', '/');
+    std::error_code error;
+    return !text.empty() && fs::is_regular_file(folder_ / path, error) ? (folder_ / path).string() : text;
+  }
+
+  [[nodiscard]] std::string text_of(const std::string& key, const Tree& value, char separator = ',') const {
+    if (value.kind == Tree::Kind::table) refuse("{}: {} takes a value, not a table.", where(value), key);
+    std::string text = value.text;
+    for (const double number : value.numbers)
+      text += fmt::format("{}{}", text.empty() ? "" : std::string(1, separator), number);
+    for (const Tree& item : value.items) {
+      const std::string part = text_of(key, item);
+      text +=
+          (text.empty() ? "" : std::string(1, separator)) + (item.kind == Tree::Kind::list ? "[" + part + "]" : part);
+    }
+    return text;
+  }
+
+  void read_equations(const std::string& name, const Tree& text) {
+    if (text.kind != Tree::Kind::text || name.find(':') != std::string::npos) {
+      refuse(
+          "{}: [equations] gives texts their names, which have no colon. Write, with the quotes, \"mine.rule\" = "
+          "'''...'''.",
+          where(text));
+    }
+    file_.equations[name] = text.text;
+  }
+
+  // Whether the specification names a text that the file holds, or one in a file beside it, which it then holds too.
+  bool find_equations(const std::string& specification, std::string_view ending) {
+    const std::string name(specification_name(specification));
+    if (!file_.equations.contains(name) && names_script(name, ending) && beside(name) != name)
+      file_.equations[name] = read_script(beside(name)).text;
+    return file_.equations.contains(name);
+  }
+
+  // Equations may read an array of any name.
+  void read(const std::string& key, const Tree& value, bool among_arrays = false) {
+    std::string name = lower_case(key);
+    std::ranges::replace(name, '_', '-');
+    const auto option = std::ranges::find(shared_options(), name, &Option::name);
+    if (name == "matrices" || name == "equations") return;
+    if (name == "algorithms") return read_algorithms(value);
+    if (name == "problem" && value.kind == Tree::Kind::text) {
+      const bool is_written = find_equations(value.text, kProblemEnding);
+      problem = is_written || is_built_in(value.text) ? value.text : beside(value.text);
+    } else if (name == "problem" || name == "arrays") {
+      each_entry(value, [&](const std::string& inner, const Tree& item) { read(inner, item, name == "arrays"); });
+    } else if (option != shared_options().end()) {
+      const std::string text = name == "initial" ? beside(text_of(key, value)) : text_of(key, value);
+      option->set({where(value) + ": " + key, text}, file_.problem_options, file_.experiment);
+    } else if ((among_arrays || role_named(key)) && value.kind == Tree::Kind::text && !value.as_number()) {
+      file_.problem_options.arrays[key] = beside(value.text);
+    } else if (among_arrays || role_named(key)) {
+      arrays.arrays.push_back(stored_array(key, {root_, &value}));
+    } else {
+      std::vector<std::string> keys{"problem", "algorithms", "arrays", "matrices", "equations"};
+      for (const Option& known : shared_options()) keys.push_back(known.name);
+      refuse("{}: unknown key {}. The keys are {}, and the names of a model's arrays.", where(value), quote(key),
+             listing(keys, keys.size()));
+    }
+  }
+
+  void read_matrix_named(const std::string& name, const Tree& value) {
+    const bool is_file = value.kind == Tree::Kind::text;
+    file_.matrices[name] = read_matrix(is_file ? beside(value.text) : "[" + text_of(name, value) + "]");
+  }
+
+  void read_algorithms(const Tree& list) {
+    if (!list.numbers.empty() || list.kind == Tree::Kind::table || list.kind == Tree::Kind::number ||
+        std::ranges::any_of(list.items, [](const Tree& item) { return item.kind != Tree::Kind::text; })) {
+      refuse("{}: algorithms takes a list of texts, as in [\"snr\", \"polsa:zeta=0.5/1\"].", where(list));
+    }
+    file_.experiment.algorithms.clear();
+    for (const Tree& item : list.kind == Tree::Kind::text ? std::span(&list, 1) : std::span(list.items)) {
+      for (std::size_t at = 0; (at = item.text.find('=', at)) != std::string::npos;) {
+        ++at;
+        const std::string value = item.text.substr(at, item.text.find(',', at) - at);
+        if (!parse_number(value) && beside(value) != value) file_.matrices.emplace(value, read_matrix(beside(value)));
+      }
+      try {
+        find_equations(item.text, kRuleEnding);
+        for (Algorithm& one : file_.sweep(item.text)) file_.experiment.algorithms.push_back(std::move(one));
+      } catch (const InputError& error) {
+        refuse("{}: {}", where(item), error.what());
+      }
+    }
+  }
+
+  fs::path folder_;
+  ExperimentFile& file_;
+  std::shared_ptr<const Tree> root_;
+};
+
+}  // namespace
+
+ExperimentFile::ExperimentFile(const fs::path& path) {
+  const ExperimentReader reader(path, *this);
+  load_ = [problem = reader.problem, arrays = reader.arrays, texts = equations](const ProblemOptions& options) {
+    const auto text = texts.find(std::string(specification_name(problem)));
+    return text != texts.end() ? load_written(text->second, problem, arrays, options)
+                               : lyapsim::load_problem(problem, arrays, options);
+  };
+}
+
+std::vector<Algorithm> ExperimentFile::sweep(const std::string& specification) const {
+  const auto text = equations.find(std::string(specification_name(specification)));
+  return text != equations.end() ? Algorithm::sweep_equations(text->second, specification, matrices)
+                                 : Algorithm::sweep(specification, matrices);
+}
+
+Problem ExperimentFile::load_problem() const { return load_(with_arrays_for(experiment.algorithms, problem_options)); }
+
+}  // namespace lyapsim

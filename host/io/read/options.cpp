@@ -1,0 +1,156 @@
+#include "host/io/read/options.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "host/base/text/number.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/read/matrix_file.hpp"
+
+namespace lyapsim {
+namespace {
+
+using Group = Option::Group;
+using Text = Option::Text;
+
+// Sets a member of the problem's options or of the experiment, to what `parse` makes of the text.
+template <class Owner, class Member, class Parse>
+Option option(Group group, const char* name, std::string takes, const char* help, Member Owner::*member, Parse parse) {
+  return {group, name, std::move(takes), help, [=](const Text& text, ProblemOptions& problem, Experiment& experiment) {
+            if constexpr (std::is_same_v<Owner, ProblemOptions>) {
+              problem.*member = parse(text);
+            } else {
+              experiment.*member = parse(text);
+            }
+          }};
+}
+
+template <class Whole>
+Whole count_in(const Text& text) {
+  const std::optional<std::uint64_t> value = parse_count(text.value);
+  if (!value || *value > static_cast<std::uint64_t>(std::numeric_limits<Whole>::max())) {
+    refuse("{} takes a whole number that is neither negative nor huge, such as 4, 1e6 or 1_000, not {}.", text.where,
+           quote(text.value));
+  }
+  return static_cast<Whole>(*value);
+}
+
+template <class Owner, class Member, class Choice>
+Option choice(Group group, const char* option_name, const char* help, Member Owner::*member,
+              std::vector<Choice> choices) {
+  std::string names;
+  for (const Choice one : choices) names.append(names.empty() ? "" : "|").append(name(one));
+  return option(group, option_name, names, help, member, [=](const Text& text) {
+    const auto found = std::find_if(choices.begin(), choices.end(),
+                                    [&](Choice one) { return name(one) == lower_case(trim(text.value)); });
+    if (found == choices.end()) refuse("{} takes one of {}, not {}.", text.where, names, quote(text.value));
+    return *found;
+  });
+}
+
+std::vector<std::string> list_in(const Text& text) {
+  std::vector<std::string> items;
+  for (std::size_t first = 0, end = 0; first <= text.value.size(); first = end + 1) {
+    end = std::min(text.value.find(',', first), text.value.size());
+    items.emplace_back(trim(std::string_view(text.value).substr(first, end - first)));
+  }
+  return items;
+}
+
+std::vector<double> vector_in(const Text& text) {
+  std::vector<double> numbers;
+  for (const std::string& item : list_in(text)) {
+    const std::optional<double> number = parse_number(item);
+    if (!number) return read_matrix(text.value).values;
+    numbers.push_back(*number);
+  }
+  return numbers;
+}
+
+void add_array(const Text& text, ProblemOptions& problem, Experiment& /*experiment*/) {
+  const std::size_t equals = text.value.find('=');
+  if (equals == std::string::npos)
+    refuse("{} takes NAME=SOURCE, as in P=trans, features=phi.csv or terminal=2,5, not {}.", text.where,
+           quote(text.value));
+  problem.arrays[text.value.substr(0, equals)] = text.value.substr(equals + 1);
+}
+
+}  // namespace
+
+double number_in(const Text& text) {
+  const std::optional<double> value = parse_number(text.value);
+  if (!value) refuse("{} takes a number, such as 0.5 or 50%, not {}.", text.where, quote(text.value));
+  return *value;
+}
+
+bool flag_in(const Text& text) {
+  const double value = parse_any_value(text.value).value_or(-1);
+  if (value != 0 && value != 1) refuse("{} takes yes or no, not {}.", text.where, quote(text.value));
+  return value == 1;
+}
+
+const std::vector<Option>& shared_options() {
+  using enum Option::Group;
+  using P = ProblemOptions;
+  using E = Experiment;
+  static const std::vector<Option> kOptions{
+      option(problem, "discount", "X", "From 0 to 1; a table needs one", &P::discount, number_in),
+      option(problem, "lambda", "X", "The decay of TD's trace (0)", &P::lambda, number_in),
+      choice(problem, "layout", "The axes of P, where several orders fit", &P::layout,
+             std::vector{Axes::action_state_next, Axes::state_action_next, Axes::state_next_action}),
+      {problem, "array", "NAME=SOURCE",
+       "Take P, R, features, ..., or what equations read, from another array or a file, or as values", add_array},
+      option(problem, "evaluate-policy", "", "Find the values of the MDP's policy by TD, not the optimal ones",
+             &P::evaluate_policy, flag_in),
+      option(problem, "response", "COLUMN", "Regress this column of a table on the others", &P::response,
+             [](const Text& text) { return text.value; }),
+      option(problem, "columns", "A,B,...", "Regress on these alone; words, or factor(NAME), give a factor",
+             &P::columns, list_in),
+      choice(problem, "loss", "Of a regression (squared)", &P::loss, std::vector{Loss::squared, Loss::logistic}),
+      option(problem, "drop-missing", "", "Leave out the rows of a table in which a value is missing", &P::drop_missing,
+             flag_in),
+      option(problem, "intercept", "", "Add a constant column to a regression", &P::intercept, flag_in),
+      option(problem, "standardise", "", "Give each column of a regression mean 0 and variance 1", &P::standardise,
+             flag_in),
+
+      option(size, "replications", "N", "Independent runs of each algorithm (1000)", &E::replications,
+             count_in<std::int64_t>),
+      option(size, "iterations", "N", "Samples in each (1e6)", &E::iterations, count_in<std::int64_t>),
+      option(size, "until-error", "X", "Add replications until each trace is known this closely, as in 2%",
+             &E::until_error, number_in),
+      option(size, "max-replications", "N", "The most that a target error may add up to (1e6)", &E::max_replications,
+             count_in<std::int64_t>),
+
+      choice(experiment, "sampling", "One trajectory, independent samples, or pairs in turn (online)", &E::sampling,
+             std::vector{Sampling::online, Sampling::iid, Sampling::clock}),
+      choice(experiment, "estimator", "Controlled adds a control variate, which needs far fewer replications (plain)",
+             &E::estimator, std::vector{Estimator::plain, Estimator::controlled}),
+      option(experiment, "seed", "N", "Picks the sample paths (1)", &E::seed, count_in<std::uint64_t>),
+      option(experiment, "initial", "X,Y,...|FILE",
+             "The first theta: one number for all coordinates, or one for each (0)", &E::initial_theta, vector_in),
+      option(experiment, "tolerance", "X", "How far beyond sampling noise a covariance still agrees (10%)",
+             &E::tolerance, number_in),
+      option(experiment, "full-theory", "", "Compute even predictions that take many minutes or gigabytes",
+             &E::full_theory, flag_in),
+      option(experiment, "no-theory", "", "Find theta*, and make no prediction and give no advice", &E::no_theory,
+             flag_in),
+      choice(experiment, "precision", "Single is for GPUs that are slow in doubles (double)", &E::precision,
+             std::vector{Precision::double_precision, Precision::single_precision}),
+      option(experiment, "checkpoints-per-decade", "N", "How often statistics are taken (4)",
+             &E::checkpoints_per_decade, count_in<int>),
+      option(experiment, "trajectories", "N", "How many replications have theta kept at each of those (4)",
+             &E::trajectories, count_in<int>),
+
+      choice(hardware, "backend", "Where to simulate; auto takes a GPU if it is the faster (auto)", &E::backend,
+             std::vector{Backend::automatic, Backend::cpu, Backend::cuda}),
+      option(hardware, "device", "N", "Which GPU (the first)", &E::device, count_in<int>),
+      option(hardware, "steps-per-launch", "N", "The most iterations in a GPU launch (as many as take 100 ms)",
+             &E::steps_per_launch, count_in<std::int64_t>),
+      choice(hardware, "simd", "The CPU's instruction set (auto)", &E::instructions,
+             std::vector{InstructionSet::automatic, InstructionSet::avx512, InstructionSet::avx2,
+                         InstructionSet::portable}),
+      option(hardware, "threads", "N", "Results do not depend on it (every core)", &E::threads, count_in<int>)};
+  return kOptions;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,220 @@
+#include "host/io/read/problem.hpp"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "host/base/text/wording.hpp"
+#include "host/io/read/containers.hpp"
+#include "host/io/read/gymnasium.hpp"
+#include "host/io/read/libsvm.hpp"
+#include "host/io/read/other_formats.hpp"
+#include "host/io/read/regression_table.hpp"
+#include "host/io/read/scripts.hpp"
+#include "host/io/read/text_file.hpp"
+#include "host/io/read/transition_table.hpp"
+#include "host/model/problems/built_in.hpp"
+#include "host/model/problems/derived_models.hpp"
+#include "host/model/problems/mdp_builder.hpp"
+
+namespace lyapsim {
+namespace {
+
+std::vector<std::filesystem::path> files_named(const std::string& problem, const ProblemOptions& options) {
+  std::vector<std::string> names{problem};
+  for (const auto& [role, where] : options.arrays) names.push_back(where);
+  std::vector<std::filesystem::path> files;
+  for (const std::string& name : names) {
+    if (std::error_code error; std::filesystem::is_regular_file(name, error))
+      files.push_back(std::filesystem::absolute(name));
+  }
+  return files;
+}
+
+// Reads a model with the file's arrays and any more, and sees that every option has had its effect.
+template <class Read>
+Problem assemble(const std::string& name, Container container, const Container& more, const ProblemOptions& options,
+                 Read read) {
+  container.arrays.insert(container.arrays.end(), more.arrays.begin(), more.arrays.end());
+  Problem::Definition definition{name};
+  definition.files = files_named(name, options);
+  NamedArrays arrays(std::move(container), options, definition.remarks);
+  for (const std::string& wanted : options.arrays_for_rules) {
+    if (definition.arrays.contains(wanted)) continue;
+    if (std::optional<Array> found = arrays.constant(wanted)) definition.arrays[wanted] = std::move(*found);
+  }
+  if constexpr (std::is_invocable_v<Read, NamedArrays&>) {
+    definition.model = read(arrays);
+  } else {
+    definition.model = read(arrays, definition);
+  }
+  arrays.report_unused();
+  const auto check = [&](bool given, bool applies, std::string_view option, std::string_view what) {
+    if (given && !applies) refuse("{} applies to {} alone, and {} is not one. Drop it.", option, what, quote(name));
+  };
+  const bool decides = definition.decision() != nullptr;
+  const bool own_data = std::holds_alternative<Regression>(definition.model) && !is_built_in(name);
+  check(options.discount.has_value(), decides, spelled("discount"), "an MDP or a chain");
+  check(options.lambda.has_value(), decides, spelled("lambda"), "a chain with features");
+  check(options.layout.has_value(), decides, spelled("layout"), "an MDP");
+  check(options.evaluate_policy, decides, spelled("evaluate-policy"), "an MDP");
+  check(options.drop_missing, own_data, spelled("drop-missing"), "a table of data");
+  check(options.response || options.loss || options.intercept || options.standardise || !options.columns.empty(),
+        own_data,
+        fmt::format("Each of {}, {}, {}, {} and {}", spelled("response"), spelled("columns"), spelled("loss"),
+                    spelled("intercept"), spelled("standardise")),
+        fmt::format("a table of data with a {}", spelled("response")));
+  return Problem(std::move(definition));
+}
+
+Model build(const BuiltIn& built_in, const std::string& specification, NamedArrays& arrays) {
+  Model model = built_in.build(parse_parameters(specification, built_in.parameters).numbers,
+                               arrays.scalar(Role::discount, arrays.options.discount));
+  auto* own = std::get_if<DecisionProblem>(&model);
+  const bool amended = arrays.has(Role::start) || arrays.has(Role::policy) || arrays.has(Role::features) ||
+                       arrays.has(Role::terminal) || arrays.options.evaluate_policy;
+  if (own == nullptr || !(amended || arrays.has(Role::lambda) || arrays.options.lambda)) return model;
+  return complete(std::move(*own), arrays);
+}
+
+Problem load_json(const std::string& path, const std::string& text, const Container& more,
+                  const ProblemOptions& options) {
+  const auto tree = std::make_shared<const Tree>(parse_json(text, path));
+  const Tree* dictionary = find_gymnasium(*tree);
+  if (dictionary == nullptr) return assemble(path, container_of(tree, path, "P"), more, options, read_model);
+  return assemble(path, dictionary == tree.get() ? Container{path} : container_of(tree, path, "P"), more, options,
+                  [&](NamedArrays& arrays) { return complete({read_gymnasium(*dictionary, arrays)}, arrays); });
+}
+
+}  // namespace
+
+ProblemOptions with_arrays_for(const std::vector<Algorithm>& algorithms, ProblemOptions options) {
+  for (const Algorithm& algorithm : algorithms)
+    std::ranges::copy(algorithm.arrays(), std::back_inserter(options.arrays_for_rules));
+  return options;
+}
+
+bool is_built_in(const std::string& specification) {
+  return std::ranges::any_of(built_in_problems(),
+                             [&](const BuiltIn& one) { return one.name == specification_name(specification); });
+}
+
+Problem load_written(const std::string& text, const std::string& specification, const Container& more,
+                     ProblemOptions options) {
+  const equations::Script script({std::string(specification_name(specification)), text});
+  const ScriptParameters parameters(script);
+  if (expand_sweeps(specification, parameters.declared).size() > 1)
+    refuse("{}: a problem's parameters do not sweep. Give each one value, and write a fraction as (2/3).",
+           quote(specification));
+  const ParameterValues values = parameters.values_in(specification);
+  std::ranges::copy(script.arrays(), std::back_inserter(options.arrays_for_rules));
+  return assemble(specification, {specification}, more, options,
+                  [&](NamedArrays& /*arrays*/, Problem::Definition& definition) {
+                    return written_problem(script, {values, definition.arrays}, definition.remarks.warnings);
+                  });
+}
+
+Problem load_model_text(const std::string& name, std::string text, const Container& more,
+                        const ProblemOptions& options) {
+  if (text.find_first_not_of(" \t\n") == std::string::npos)
+    refuse("{} is empty. Give a file that holds a model.", name);
+  if (looks_like_json(name, text)) return load_json(name, text, more, options);
+  refuse_other_text(name, text);
+  return assemble(name, {name}, more, options, [&](NamedArrays& arrays) -> Model {
+    if (looks_like_libsvm(text)) return read_libsvm(text, name, options, arrays.remarks);
+    if (options.response) return read_regression_table(std::move(text), name, options, arrays.remarks);
+    return complete({read_transition_table(std::move(text), arrays)}, arrays);
+  });
+}
+
+Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options) try {
+  if (names_script(specification, kProblemEnding))
+    return load_written(read_script(specification).text, specification, more, options);
+  if (names_script(specification, kRuleEnding))
+    refuse("{} is a rule, and a problem belongs here. Give a problem, and the rule as {}.", quote(specification),
+           spelled("algorithm", specification));
+  if (specification.empty() && !more.source.empty()) return assemble(more.source, more, {}, options, read_model);
+  std::vector<std::string> names;
+  for (const BuiltIn& built_in : built_in_problems()) {
+    names.emplace_back(built_in.name);
+    if (built_in.name != specification_name(specification)) continue;
+    return assemble(specification, {specification}, more, options,
+                    [&](NamedArrays& arrays, Problem::Definition& definition) {
+                      definition.initial_theta.assign(built_in.initial_theta.begin(), built_in.initial_theta.end());
+                      if (arrays.has(Role::features)) definition.initial_theta.clear();
+                      definition.sampling = built_in.sampling;
+                      return build(built_in, specification, arrays);
+                    });
+  }
+  std::error_code error;
+  if (std::filesystem::status(specification, error).type() == std::filesystem::file_type::not_found) {
+    refuse("Unknown problem {}: no such file, and the built-in problems are {}. Check the name or the path.",
+           quote(specification), listing(names));
+  }
+  if (std::optional<Container> container = open_binary(specification, "P")) {
+    return assemble(specification, std::move(*container), more, options, read_model);
+  }
+  return load_model_text(specification, read_text_file(specification), more, options);
+} catch (const std::bad_alloc&) {
+  refuse("{} does not fit in memory. Use a smaller model.", quote(specification));
+}
+
+Problem::Problem(Definition definition) : definition_(std::make_shared<const Definition>(std::move(definition))) {}
+
+Problem Problem::load(const std::string& specification, const ProblemOptions& options) {
+  return load_problem(specification, {}, options);
+}
+
+Problem Problem::from_transitions(const std::vector<Transition>& transitions, double discount, Objective objective) {
+  MdpBuilder builder("the list of transitions", "index");
+  std::int64_t index = 0;
+  for (const Transition& t : transitions) {
+    builder.add({t.state, t.action, t.next_state, t.probability, t.reward, t.terminated, 0, index++});
+  }
+  Definition definition{.name = "transitions"};
+  DecisionProblem problem{std::move(builder).build(discount, objective, definition.remarks.warnings)};
+  end_at_absorbing_states(problem, definition.remarks);
+  definition.model = decision_problem(std::move(problem.mdp));
+  return Problem(std::move(definition));
+}
+
+namespace {
+
+// The arrays must outlive it.
+Container container_with(const std::map<std::string, Array>& arrays) {
+  Container container{"arrays"};
+  for (const auto& [name, array] : arrays) {
+    if (element_count(array.shape) != static_cast<double>(array.values.size())) {
+      refuse("The array {} has the shape {}, but {} values. Make them agree.", quote(name), shape_text(array.shape),
+             array.values.size());
+    }
+    container.arrays.push_back({name, array.shape, "", [&dense = array] {
+                                  SparseArray sparse{dense.shape};
+                                  for (std::size_t k = 0; k < dense.values.size(); ++k) sparse.add(k, dense.values[k]);
+                                  return sparse;
+                                }});
+  }
+  return container;
+}
+
+}  // namespace
+
+Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const ProblemOptions& options) {
+  return load_problem("", container_with(arrays), options);
+}
+
+Problem Problem::from_equations(const std::string& text, const std::string& specification,
+                                const std::map<std::string, Array>& arrays) {
+  ProblemOptions options;
+  for (const auto& entry : arrays) options.arrays_for_rules.push_back(entry.first);
+  return load_written(text, specification, container_with(arrays), options);
+}
+
+Problem Problem::from_data(const Matrix& x, const std::vector<double>& response, Loss loss) {
+  return from_arrays({{"X", {{x.rows, x.columns}, x.values}}, {"y", {{response.size()}, response}}}, {.loss = loss});
+}
+
+int Problem::dimension() const { return definition_->dimension(); }
+
+std::vector<std::string> Problem::labels() const { return definition_->labels(); }
+
+}  // namespace lyapsim

@@ -1,0 +1,75 @@
+#include "host/io/read/request.hpp"
+
+#include <algorithm>
+
+#include "host/base/text/number.hpp"
+#include "host/base/text/specification.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/io/read/problem.hpp"
+
+namespace lyapsim {
+namespace {
+
+void apply_options(const ExperimentRequest& request, ProblemOptions& problem, Experiment& experiment) {
+  for (const auto& [option, value] : request.options) option->set({spelled(option->name), value}, problem, experiment);
+  if (!request.columns.empty()) problem.columns = request.columns;
+  problem.factors = request.factors;
+}
+
+std::vector<Algorithm> sweep_in(const ExperimentRequest& request, const std::optional<ExperimentFile>& file,
+                                const std::string& specification) {
+  if (const auto text = request.equations.find(std::string(specification_name(specification)));
+      text != request.equations.end())
+    return Algorithm::sweep_equations(text->second, specification, request.matrices);
+  return file ? file->sweep(specification) : Algorithm::sweep(specification, request.matrices);
+}
+
+Problem problem_in(const ExperimentRequest& request, const ProblemOptions& options) {
+  const auto& problem = request.problem;
+  if (request.model_text) return load_model_text(problem, *request.model_text, request.arrays, options);
+  const auto text = request.equations.find(std::string(specification_name(problem)));
+  return text != request.equations.end() ? load_written(text->second, problem, request.arrays, options)
+                                         : load_problem(problem, request.arrays, options);
+}
+
+}  // namespace
+
+bool ExperimentRequest::gives(std::string_view option) const {
+  return std::ranges::any_of(options, [&](const auto& given) { return given.first->name == option; });
+}
+
+std::pair<Problem, Experiment> ExperimentRequest::describe() const {
+  std::optional<ExperimentFile> file;
+  if (lower_case(problem).ends_with(".toml")) {
+    if (!arrays.arrays.empty())
+      refuse("{} is an experiment file, which takes its arrays from files alone. Give {} a path.", problem,
+             spelled("array"));
+    file.emplace(problem);
+    for (const auto& [name, matrix] : matrices) file->matrices[name] = matrix;
+  }
+  ProblemOptions own;
+  Experiment experiment = file ? file->experiment : Experiment();
+  apply_options(*this, file ? file->problem_options : own, experiment);
+  // A controlled estimate often reaches its target with far fewer than the usual first replications.
+  if (experiment.estimator == Estimator::controlled && experiment.until_error && !file && !gives("replications"))
+    experiment.replications = 256;
+  if (!algorithms.empty()) experiment.algorithms.clear();
+  for (const std::string& specification : algorithms)
+    std::ranges::move(sweep_in(*this, file, specification), std::back_inserter(experiment.algorithms));
+  if (file) file->experiment = experiment;
+  return {file ? file->load_problem() : problem_in(*this, with_arrays_for(experiment.algorithms, own)),
+          std::move(experiment)};
+}
+
+Resumption ExperimentRequest::resumption() const {
+  ProblemOptions unused;
+  Experiment given;
+  apply_options(*this, unused, given);
+  Resumption changes{static_cast<const Hardware&>(given), {}, {}, given.until_error};
+  if (gives("replications")) changes.replications = given.replications;
+  if (gives("iterations")) changes.iterations = given.iterations;
+  if (gives("max-replications")) changes.max_replications = given.max_replications;
+  return changes;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,63 @@
+#include "host/io/report/catalogue.hpp"
+
+#include <algorithm>
+
+#include "host/base/text/wording.hpp"
+#include "host/io/report/layout.hpp"
+
+namespace lyapsim {
+namespace {
+
+std::string gallery_text(const std::vector<BuiltInEntry>& entries) {
+  std::vector<std::vector<std::string>> rows;
+  for (const BuiltInEntry& entry : entries) {
+    std::string defaults;
+    for (const auto& p : entry.parameters) defaults += (defaults.empty() ? "" : ",") + p.name + "=" + p.default_value;
+    rows.push_back({entry.name, entry.summary});
+    for (const std::string& line : {entry.citation, defaults}) {
+      if (!line.empty()) rows.push_back({"", "  " + line});
+    }
+  }
+  return columns(rows, "<<", "  ");
+}
+
+}  // namespace
+
+std::string catalogue_text(const Catalogue& catalogue) {
+  std::vector<std::vector<std::string>> problems;
+  for (const BuiltInEntry& problem : catalogue.problems) {
+    problems.push_back({problem.name, problem.summary});
+    for (const auto& p : problem.parameters) problems.push_back({"  " + p.name + "=" + p.default_value, p.meaning});
+  }
+  problems.push_back(
+      {"FILE.csv", fmt::format("columns state, action, next_state, probability, and reward or cost; needs {}",
+                               spelled("discount"))});
+  problems.push_back({"", fmt::format("or a table of data, with {}", spelled("response", "COLUMN"))});
+  problems.push_back(
+      {"FILE.npz|mat|json", "arrays P and R, with features for TD; or A and b; or a Gymnasium dictionary"});
+  problems.push_back({"FILE.problem", "your own, written as equations"});
+  problems.push_back({"FILE.toml", "an experiment: a problem, algorithms and settings"});
+
+  std::vector<std::vector<std::string>> algorithms;
+  std::vector<std::vector<std::string>> parameters;
+  for (const BuiltInEntry& rule : catalogue.rules) {
+    std::string defaults;
+    for (const auto& p : rule.parameters) {
+      defaults += (defaults.empty() ? "" : ",") + p.name + "=" + p.default_value;
+      if (std::ranges::any_of(parameters, [&](const auto& row) { return row.front() == p.name; })) continue;
+      parameters.push_back({p.name, fmt::format("{} ({})", p.meaning, p.range)});
+    }
+    algorithms.push_back({rule.name, rule.summary});
+    algorithms.push_back({"", "  " + rule.citation});
+    if (!defaults.empty()) algorithms.push_back({"", "  " + defaults});
+  }
+  algorithms.push_back({"FILE.rule", "your own, written as equations"});
+  return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
+         fmt::format("\nAlgorithms, as {} or {}, with their defaults; key=1/2/4 sweeps, and key=(2/3) is a fraction\n",
+                     spelled("algorithm", "NAME"), spelled("algorithm", "NAME:key=value,key=value")) +
+         columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ") +
+         "\nThe gallery of written problems, which run by these names\n" + gallery_text(catalogue.written_problems) +
+         "\nThe gallery of written rules\n" + gallery_text(catalogue.written_rules);
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "host/io/report/plot.hpp"
+#include "lyapsim/result.hpp"
+
+// What the report shows.
+namespace lyapsim {
+
+// An algorithm keeps its colour throughout. People with any common colour blindness can tell the first eight apart.
+std::string colour_of(std::size_t algorithm);
+inline constexpr const char* kTheoryColour = "000000";
+inline constexpr const char* kOptimalColour = "777777";
+
+// One where the variance is largest, and one where it is furthest from its prediction.
+std::vector<std::size_t> telling_coordinates(const Result& result);
+
+// Of all algorithms together, against n or a swept parameter.
+std::vector<Figure> comparison_figures(const Result& result, std::size_t coordinate);
+
+// Of one algorithm against n, beside its predictions.
+std::vector<Figure> curves_of(const Result& result, std::size_t algorithm);
+
+// Of one algorithm at the last iteration.
+std::vector<Figure> distribution_figures(const Result& result, std::size_t algorithm,
+                                         const std::vector<std::size_t>& coordinates);
+
+// "n", or "n^0.7", or "" for a constant step; and its square root.
+std::string scaling_text(double exponent);
+std::string root_scaling_text(double exponent);
+
+}  // namespace lyapsim

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cmath>
+#include <numeric>
+#include <string>
+#include <utility>
+
+#include "host/base/text/spelling.hpp"
+#include "lyapsim/result.hpp"
+
+// What result.json and result.npz share.
+namespace lyapsim {
+
+// Keys may be added within a format. None may go, or change its meaning.
+inline constexpr int kResultFormat = 1;
+
+inline bool has_states(const ProblemResult& problem) { return !problem.states.empty(); }
+
+inline bool is_controlled(const Result& result) {
+  return result.simulated && result.settings.estimator == Estimator::controlled;
+}
+
+// ‖E θ_n − θ*‖, as measured. NaN if nothing was.
+inline double bias_of(const Checkpoint& checkpoint) {
+  const std::vector<double>& mean = checkpoint.mean_error;
+  return mean.empty() || std::isnan(checkpoint.mse.value)
+             ? NAN
+             : std::sqrt(std::inner_product(mean.begin(), mean.end(), mean.begin(), 0.0));
+}
+
+// One that gives the same result again. Empty if the result does not say how it was asked for.
+inline std::string command_of(const Result& result) {
+  const Settings& s = result.settings;
+  if (s.command.empty()) return "";
+  return s.command + " " + spelled("replications", std::to_string(s.replications)) + " " +
+         spelled("iterations", std::to_string(s.iterations));
+}
+
+inline constexpr const char* kControlledPrefix = "controlled_";
+
+// Each spread of a checkpoint, with the prefix of its keys.
+auto spreads_of(auto& checkpoint) {
+  std::vector spreads{std::pair{std::string(), &checkpoint.error},
+                      std::pair{std::string("increment_"), &checkpoint.increment}};
+  if (checkpoint.controlled) spreads.emplace_back(kControlledPrefix, &checkpoint.controlled->error);
+  return spreads;
+}
+
+// "coverage[2]", or the name alone for a number.
+inline std::string entry_name(const Measured& measure, std::size_t k) {
+  return measure.mean.size() == 1 ? measure.name : measure.name + "[" + std::to_string(k) + "]";
+}
+
+inline bool has_root(const ProblemResult& problem) {
+  return problem.theta_star.empty() || !std::isnan(problem.theta_star.front());
+}
+
+// From which a coordinate's error is measured.
+inline double origin_of(const ProblemResult& problem, std::size_t k) {
+  return has_root(problem) ? problem.theta_star[k] : 0;
+}
+
+}  // namespace lyapsim

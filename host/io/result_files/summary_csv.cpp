@@ -1,0 +1,105 @@
+#include "host/io/result_files/summary_csv.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "host/base/text/number.hpp"
+#include "host/io/result_files/format.hpp"
+
+namespace lyapsim {
+namespace {
+
+// A file's name can begin as a spreadsheet's formula does, and is then given as a path.
+std::string csv_label(std::string_view label) {
+  std::string cell = trim(label).find_first_of("=+-@") == 0 ? "\"./" : "\"";
+  for (const char c : trim(label)) cell.append(c == '"' ? 2 : 1, c);
+  return cell + '"';
+}
+
+std::string csv_number(double x) { return std::isfinite(x) ? fmt::format(",{}", x) : ","; }
+
+std::string csv_estimate(const Estimate& x) {
+  return csv_number(x.value) + csv_number(x.interval.lower) + csv_number(x.interval.upper);
+}
+
+std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, const PredictedError& at_n) {
+  const std::optional<Matrix>& limit = algorithm.prediction.covariance;
+  std::string row = fmt::format("{},{},{},{},{}", csv_label(algorithm.label),
+                                algorithm.equations.empty() ? algorithm.rule : csv_label(algorithm.rule), c.iteration,
+                                c.overflowed, c.guarded);
+  row += csv_number(limit ? limit->trace() : NAN);
+  for (const Estimate& estimate : {c.error.trace, c.increment.trace, c.coupling.value_or(Estimate{NAN, {NAN, NAN}})})
+    row += csv_estimate(estimate);
+  for (std::size_t k = 0; k < kQuantileLevels.size(); ++k)
+    row += csv_number(c.bellman_error.empty() ? NAN : c.bellman_error[k]);
+  const std::optional<Comparison>& comparison = algorithm.comparison;
+  row += csv_number(c.optimal_share.value_or(NAN)) + "," + std::string(comparison ? name(comparison->verdict) : "");
+  row += "," + std::string(comparison && comparison->cause ? name(*comparison->cause) : "");
+  for (const double x : {algorithm.prediction.scaling_exponent, c.mse.value, c.mse.interval.lower, c.mse.interval.upper,
+                         bias_of(c), at_n.trace, at_n.mse, at_n.bias}) {
+    row += csv_number(x);
+  }
+  for (std::size_t k = 0; k <= kQuantileLevels.size(); ++k)
+    row += csv_number(c.error_quantiles.empty() ? NAN : c.error_quantiles[k]);
+  return row;
+}
+
+// Every entry of every measure that any algorithm has.
+std::vector<std::string> measure_columns(const Result& result) {
+  std::vector<std::string> names;
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    if (algorithm.checkpoints.empty()) continue;
+    for (const Measured& measure : algorithm.checkpoints.back().measures) {
+      for (std::size_t k = 0; k < measure.mean.size(); ++k) {
+        if (std::ranges::count(names, entry_name(measure, k)) == 0) names.push_back(entry_name(measure, k));
+      }
+    }
+  }
+  return names;
+}
+
+std::string csv_measures(const std::vector<std::string>& columns, const Checkpoint& c) {
+  std::map<std::string, std::string> cells;
+  for (const Measured& m : c.measures) {
+    for (std::size_t k = 0; k < m.mean.size(); ++k)
+      cells[entry_name(m, k)] = csv_number(m.mean[k]) + csv_number(m.lower[k]) + csv_number(m.upper[k]);
+  }
+  std::string text;
+  for (const std::string& name : columns) text += cells.contains(name) ? cells[name] : ",,,";
+  return text;
+}
+
+}  // namespace
+
+std::string summary_csv(const Result& result) {
+  std::string text =
+      "algorithm,rule,iteration,overflowed,guarded,predicted_trace,trace,trace_lower,"
+      "trace_upper,increment_trace,increment_trace_lower,increment_trace_upper,coupling,coupling_lower,coupling_upper,"
+      "bellman_q05,bellman_q25,bellman_median,bellman_q75,bellman_q95,optimal_share,final_verdict,final_cause,"
+      "scaling_exponent,mse,mse_lower,mse_upper,bias,predicted_trace_at_n,predicted_mse,predicted_bias,error_q05,"
+      "error_q25,error_median,error_q75,error_q95,error_max";
+  const std::vector<std::string> measures = measure_columns(result);
+  for (const std::string& name : measures)
+    text += fmt::format(",measure_{0},measure_{0}_lower,measure_{0}_upper", name);
+  const bool controlled = is_controlled(result);
+  text += controlled ? ",controlled_trace,controlled_trace_lower,controlled_trace_upper\n" : "\n";
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
+    const std::size_t rows = std::max({algorithm.checkpoints.size(), at_n.size(), std::size_t{1}});
+    for (std::size_t k = 0; k < rows; ++k) {
+      const PredictedError predicted =
+          k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
+      Checkpoint unmeasured{.iteration = predicted.iteration};
+      unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
+      const Checkpoint& c = result.simulated ? algorithm.checkpoints.at(k) : unmeasured;
+      text += csv_row(algorithm, c, predicted) + csv_measures(measures, c) +
+              (controlled ? csv_estimate(reported_spread(c).trace) : "") + "\n";
+    }
+  }
+  return text;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <optional>
+
+#include "host/theory/whitening.hpp"
+
+// Whether a sample is as predicted, within the tolerance and beyond its sampling noise.
+namespace lyapsim {
+
+struct ErrorSample {
+  const Checkpoint& moments;
+  std::int64_t count;
+  const Eigen::MatrixXd& errors;  // θ − θ* of some or all of its replications, a column each; or none
+};
+
+bool covariance_matches(const Whitener& prediction, const ErrorSample& sample, const Whitened& whitened,
+                        double tolerance);
+
+// Whether a mean that is this far from where it should be adds no more than the tolerance to the squared error of any
+// coordinate that has noise.
+bool bias_is_small(const Whitener& prediction, const ErrorSample& sample, const Eigen::VectorXd& miss,
+                   double tolerance);
+
+// The mean and the scaled covariance of these errors.
+Checkpoint moments_of(const Eigen::MatrixXd& errors, std::int64_t iteration, double scaling_exponent);
+
+// Sets aside the replications that no Gaussian which fits the others would give, and compares the others. Nothing if
+// there are none such, or too many to be called a few.
+std::optional<Bulk> compare_bulk(const Whitener& prediction, const ErrorSample& sample, double scaling_exponent,
+                                 double tolerance);
+
+}  // namespace lyapsim

@@ -1,0 +1,144 @@
+#include "host/model/problems/instance.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/units.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/model/problems/rescaling.hpp"
+
+namespace lyapsim {
+namespace {
+
+// With features, a policy may leave actions out, so long as every state recurs.
+std::vector<std::string> lost_online(const DecisionProblem& problem, const Chain& chain) {
+  const Mdp& mdp = problem.mdp;
+  const std::vector<int> pairs = transient_pairs(mdp, chain);
+  std::vector<std::string> labels;
+  for (int state = 0; problem.features && state < mdp.state_count(); ++state) {
+    const auto lost = std::ranges::lower_bound(pairs, mdp.first_pair[state + 1]) -
+                      std::ranges::lower_bound(pairs, mdp.first_pair[state]);
+    if (lost > 0 && lost == mdp.action_count(state)) labels.push_back("state " + mdp.states[state]);
+  }
+  for (std::size_t k = 0; !problem.features && k < pairs.size(); ++k) labels.push_back(mdp.label(pairs[k]));
+  return labels;
+}
+
+Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampling, const Warn& warn) {
+  const Mdp& mdp = problem.mdp;
+  if (problem.lambda > 0 && sampling.value_or(Sampling::online) != Sampling::online) {
+    refuse("TD with lambda above 0 follows one trajectory. Use {}, or {}.", spelled("sampling", "online"),
+           spelled("lambda", "0"));
+  }
+  Chain chain = make_chain(mdp, sampling.value_or(Sampling::online));
+  if (const std::vector<std::string> lost = lost_online(problem, chain); !lost.empty()) {
+    const std::string cause = fmt::format("Online, the trajectory can stop visiting {} for good", listing(lost));
+    if (problem.features && mdp.most_actions() == 1) {
+      refuse(
+          "The chain is reducible. {}. Mark absorbing states as terminal, as in {}, or weigh all states alike with {}.",
+          cause, spelled("array", "terminal=2,5"), spelled("sampling", "iid"));
+    }
+    if (sampling) refuse("{}, so Q cannot converge there. Use {} or clock.", cause, spelled("sampling", "iid"));
+    warn(cause + ", so the sampling is iid.");
+    chain = make_chain(mdp, Sampling::iid);
+  }
+  if (!mdp.policy.empty() && chain.sampling != Sampling::online) {
+    warn("The behaviour policy is not used: it applies to online sampling alone.");
+  }
+  return chain;
+}
+
+void require_independent(std::optional<Sampling> sampling, std::string_view what) {
+  if (sampling.value_or(Sampling::iid) == Sampling::iid) return;
+  refuse("{} does not apply: {} independently. Drop it.", spelled("sampling", name(*sampling)), what);
+}
+
+Chain choose_chain(const Regression& regression, std::optional<Sampling> sampling, const Warn& /*warn*/) {
+  require_independent(sampling, "the rows of a data table are drawn");
+  return independent_chain(std::vector<double>(regression.y.size(), 1.0 / static_cast<double>(regression.y.size())));
+}
+
+Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling, const Warn& /*warn*/) {
+  if (system.law.rows == 1) {
+    require_independent(sampling, "this linear problem's samples are drawn");
+    return independent_chain(system.law.values);
+  }
+  if (sampling == Sampling::clock)
+    refuse("{} applies to pairs of an MDP alone. Use online or iid.", spelled("sampling", "clock"));
+  Chain chain = markov_chain(system.law);
+  const std::vector<bool> recurs = recurrent_outcomes(chain, system.law.rows);
+  std::vector<std::string> lost;
+  for (std::size_t k = 0; k < recurs.size(); ++k) {
+    if (!recurs[k]) lost.push_back(std::to_string(k));
+  }
+  if (!lost.empty()) {
+    refuse(
+        "The chain is reducible: it can stop visiting the entries {} for good. Give a transition matrix under which "
+        "each entry leads to every other.",
+        listing(lost));
+  }
+  return sampling == Sampling::iid ? independent_chain(stationary_law(chain)) : chain;
+}
+
+// No replication draws from it. Its outcomes are the samples by which theory knows the spread of A_n.
+Chain choose_chain(const WrittenProblem& problem, std::optional<Sampling> sampling, const Warn& /*warn*/) {
+  const int d = problem.dimension;
+  const int samples = !problem.random_matrix || !problem.field.has_root ? 1 : (d <= 8 ? 1024 : (d <= 30 ? 256 : 64));
+  Chain chain = independent_chain(std::vector<double>(samples, 1.0 / samples));
+  if (problem.has_states) chain.sampling = Sampling::online;
+  if (sampling.value_or(chain.sampling) != chain.sampling)
+    refuse("{} does not apply: a written problem makes its own samples. Drop it.",
+           spelled("sampling", name(sampling.value())));
+  return chain;
+}
+
+std::vector<double> solve_linear(const LinearSystem& system, const Instance& instance) {
+  std::vector<double> weights(system.b.rows);
+  for (const Chain::Event& e : instance.chain.events) weights[e.outcome] += instance.weight(e);
+  Eigen::MatrixXd A = Eigen::MatrixXd::Zero(system.b.columns, system.b.columns);
+  Eigen::VectorXd b = Eigen::VectorXd::Zero(A.rows());
+  for (std::size_t k = 0; k < weights.size(); ++k) {
+    A += weights[k] * view(system.A[k % system.A.size()]);
+    b += weights[k] * view(system.b).row(k).transpose();
+  }
+  Eigen::VectorXd terms = Eigen::VectorXd::Zero(A.rows());
+  for (std::size_t k = 0; k < weights.size(); ++k) terms += weights[k] * view(system.b).row(k).cwiseAbs().transpose();
+  b = (b.array().abs() > 1e-15 * terms.array()).select(b, 0);
+  const std::optional<Eigen::MatrixXd> theta = solve_if_regular(A, b);
+  if (!theta) {
+    refuse(
+        "The mean of A is singular: it has the eigenvalue 0, so A theta = b has no single solution. Remove the "
+        "redundant coordinates, or subtract a small multiple of I from A.");
+  }
+  // Pivoting leaves specks of rounding on coordinates that nothing links to b.
+  const Eigen::ArrayXd linked = propagated_sizes(A, b.cwiseAbs());
+  return to_vector((linked > 0).select(theta->col(0), 0));
+}
+
+}  // namespace
+
+Instance::Instance(const Problem::Definition& definition, std::optional<Sampling> sampling, const Warn& warn)
+    : problem(definition),
+      chain(std::visit(
+          [&](const auto& model) { return choose_chain(model, sampling ? sampling : definition.sampling, warn); },
+          definition.model)),
+      stationary(stationary_law(chain)) {
+  if (problem.info().tabular()) {
+    theta_star = problem.decision()->solution.q;
+  } else if (problem.written() != nullptr) {
+    theta_star = problem.written()->field.theta_star;
+  } else if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
+    theta_star = solve_linear(*system, *this);
+    rescaling = balance_linear(*this);
+  } else {
+    rescaling = whiten_features(*this);
+    theta_star = rescaling->basis.to_user(rescaling->instance.theta_star);
+  }
+}
+
+Instance::Instance(const Problem::Definition& definition, const Instance& original)
+    : problem(definition), chain(original.chain), stationary(original.stationary) {}
+
+}  // namespace lyapsim

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "host/simulate/cuda/backend.hpp"
+
+// See Backend.
+namespace lyapsim::cuda {
+
+std::unique_ptr<Simulator> make_simulator(const Plan& plan, const DeviceRequest& request, GeneratedSources sources);
+
+std::vector<KernelUse> kernels_of(const Plan& plan, const DeviceLimits& device, std::int64_t replications);
+
+}  // namespace lyapsim::cuda

@@ -1,0 +1,230 @@
+#include "host/simulate/fitting.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "host/base/linear_algebra/decompositions.hpp"
+#include "host/base/linear_algebra/dense.hpp"
+#include "host/base/linear_algebra/units.hpp"
+#include "host/base/text/wording.hpp"
+#include "host/model/algorithms/algorithm.hpp"
+#include "host/model/problems/rescaling.hpp"
+#include "host/simulate/fitting_equations.hpp"
+#include "host/theory/linearising/linearisation.hpp"
+
+namespace lyapsim {
+namespace {
+
+constexpr int kLargestWithSharedMatrix = 5000;
+
+std::vector<double> by_columns(const Eigen::MatrixXd& matrix) { return {matrix.data(), matrix.data() + matrix.size()}; }
+
+bool has_fixed_matrix(const Problem::Definition& problem) {
+  const auto* system = std::get_if<LinearSystem>(&problem.model);
+  return system != nullptr && system->A.size() == 1;
+}
+
+const Rule& rule_that_runs(const Algorithm::Definition& algorithm, const Problem::Definition& problem) {
+  const Rule& rule = algorithm.rule;
+  for (const Parameter& parameter : rule.parameters) {
+    if (*parameter.variant != 0 && algorithm.text_of(parameter.name) != parameter.word)
+      return built_in_rule(parameter.variant);
+  }
+  // Where A_n never changes, its mean is exact from the first step, and all replications can share it.
+  if (!rule.with_fixed_matrix.empty() && has_fixed_matrix(problem)) return built_in_rule(rule.with_fixed_matrix);
+  return rule.runs_as.empty() ? rule : built_in_rule(rule.runs_as);
+}
+
+// SNR's ε is tiny beside a sample's matrix, since a prior of the same weight still shifts the mean at n = 10⁶.
+// A curved loss needs the heavy one, or a tenth of the replications fly off in their first steps.
+double prior_of(const Instance& instance) {
+  constexpr double kTiny = 1e-6;
+  const Problem::Definition& problem = instance.problem;
+  if (problem.info().curved()) return 1;
+  if (problem.info().tabular() || problem.written() != nullptr) return kTiny;
+  if (const auto* system = std::get_if<LinearSystem>(&problem.model)) {
+    // It must be small beside the slowest direction too.
+    const Eigen::MatrixXd A = linearise(instance)->mean_matrix();
+    const double slowest = 1 / balanced_size(rough_inverse(A));
+    return kTiny * std::min(balanced_size(entry_sizes(*system)), 1e3 * slowest);
+  }
+  const Matrix& features =
+      problem.decision() != nullptr ? problem.decision()->features.value() : std::get<Regression>(problem.model).x;
+  return kTiny * std::exp(view(features).array().square().colwise().mean().log().mean());
+}
+
+std::vector<double> given_matrix(const Algorithm::Definition& algorithm, const std::string& parameter, std::size_t d) {
+  const auto found = algorithm.matrices.find(algorithm.text_of(parameter));
+  if (found == algorithm.matrices.end()) return {};
+  const Matrix& matrix = found->second;
+  if (matrix.rows != d || matrix.columns != d || matrix.values.size() != d * d || !view(matrix).allFinite()) {
+    refuse("{}: its {} has the shape ({}, {}), and the problem needs ({}, {}), of finite numbers. Give one that fits.",
+           quote(algorithm.label), parameter, matrix.rows, matrix.columns, d, d);
+  }
+  return by_columns(view(matrix));
+}
+
+// For the rules whose iterates do not depend on the coordinates.
+bool gains_from_whitening(const Instance& instance) {
+  const Problem::Definition& problem = instance.problem;
+  if (!problem.may_whiten || !instance.rescaling) return false;
+  return std::holds_alternative<Regression>(problem.model) || instance.rescaling->far_from_user;
+}
+
+// An ideal rule is held to the ideal SNR, and any other to SNR itself, as far as the run has them.
+int partner_of(const std::vector<FittedAlgorithm>& all_fitted, int own) {
+  const auto is_snr = [](const FittedAlgorithm& one) { return one.declared().inverts_mean(); };
+  const auto is_ideal = [](const FittedAlgorithm& one) {
+    return !one.declared().estimates_matrix() && (one.declared().newton() || one.declared().mean_momentum());
+  };
+  auto first = std::ranges::find_if(all_fitted, is_snr);
+  const auto ideal =
+      std::ranges::find_if(all_fitted, [&](const auto& one) { return is_ideal(one) && one.declared().newton(); });
+  const bool wants_ideal = is_ideal(all_fitted[own]) && all_fitted[own].declared().mean_momentum();
+  if (ideal != all_fitted.end() && (first == all_fitted.end() || wants_ideal)) first = ideal;
+  return first == all_fitted.end() || first - all_fitted.begin() == own ? -1
+                                                                        : static_cast<int>(first - all_fitted.begin());
+}
+
+}  // namespace
+
+bool needs_inverse(const Algorithm& algorithm) {
+  const Algorithm::Definition& own = algorithm.definition();
+  return !own.script && (own.rule.dynamics.newton() || own.text_of(kGainMatrix.name) == kGainMatrix.other_word);
+}
+
+std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision) {
+  if (const Identified* identified = identified_part(instance)) {
+    const Algorithm::Definition& own = algorithm.definition();
+    if (needs_inverse(algorithm)) {
+      return fmt::format(
+          "{} Remove it, since {} inverts the mean matrix. Or use rules that need no inverse, such as {} or {}.",
+          identified->cause, quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "averaged"));
+    }
+    if (!own.script && own.matrices.contains(own.text_of("momentum"))) {
+      return fmt::format(
+          "{} Remove it, or give {} a number for its momentum: a matrix would mix in the part that is not identified.",
+          identified->cause, quote(algorithm.label()));
+    }
+  }
+  const Rule& rule = rule_that_runs(algorithm.definition(), instance.problem);
+  const bool tabular = instance.problem.info().tabular();
+  if (rule.tabular_only && !tabular) {
+    return fmt::format("{} works pair by pair on a table of Q, and this problem is not tabular. Use {} or {}.",
+                       quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "nesa"));
+  }
+  if (rule.dynamics.by_sweeps() && instance.chain.sampling != Sampling::clock) {
+    return fmt::format("{} moves by whole sweeps over the pairs. Use {}.", rule.name, spelled("sampling", "clock"));
+  }
+  if (precision == Precision::double_precision) return std::nullopt;
+  if (!tabular)
+    return fmt::format("{} is built and tested for tabular Q-learning alone. Use {}.", spelled("precision", "single"),
+                       spelled("precision", "double"));
+  if (rule.single_fault.empty() || rule.most_single_steps > 0) return std::nullopt;
+  return fmt::format("{} cannot run in single precision: {}. Leave it out, or use {}.", quote(algorithm.label()),
+                     rule.single_fault, spelled("precision", "double"));
+}
+
+namespace {
+
+FittedAlgorithm fit_built_in(const Algorithm::Definition& algorithm, const Instance& instance) {
+  const int d = instance.problem.dimension();
+  FittedAlgorithm fitted{&algorithm.rule, &rule_that_runs(algorithm, instance.problem), algorithm.parameters,
+                         given_matrix(algorithm, "matrix", d), given_matrix(algorithm, "momentum", d)};
+  const Dynamics& rule = fitted.declared();
+  const bool newton =
+      (rule.newton() && !rule.estimates_matrix()) || algorithm.text_of(kGainMatrix.name) == kGainMatrix.other_word;
+  fitted.whitened = (newton || rule.newton()) && fitted.momentum_matrix.empty() && gains_from_whitening(instance);
+  const Instance& working = fitted.whitened ? instance.rescaling->instance : instance;
+  if (rule.inverts_mean()) fitted.parameters.prior = prior_of(working);
+  if (!newton && !(rule.mean_momentum() && fitted.running().given_momentum())) return fitted;
+  if (d > kLargestWithSharedMatrix) {
+    refuse("{} needs the whole mean matrix, and the limit for that is {} dimensions. Use {} or {}.",
+           quote(algorithm.label), figure(kLargestWithSharedMatrix), spelled("algorithm", "watkins"),
+           spelled("algorithm", "nesa"));
+  }
+  if (const WrittenProblem* written = instance.problem.written();
+      newton && written != nullptr && !written->field.has_root)
+    refuse("{} needs the mean matrix at the root, and no root was found. State it, as in solution = 1, or use {}.",
+           quote(algorithm.label), spelled("algorithm", "snr"));
+  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(d, d);
+  const Eigen::MatrixXd A = linearise(working)->mean_matrix();
+  if (!newton) {
+    fitted.momentum_matrix = by_columns(identity + fitted.parameters.zeta * A);
+  } else if (const auto gain = solve_if_regular(A, -identity)) {
+    fitted.gain_matrix = by_columns(*gain);
+  } else {
+    refuse("{} inverts the mean matrix, which is singular to rounding. Use {}{}.", quote(algorithm.label),
+           spelled("algorithm", "snr"),
+           instance.chain.sampling == Sampling::online ? ", or " + spelled("sampling", "iid") : "");
+  }
+  return fitted;
+}
+
+}  // namespace
+
+FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance) {
+  const Algorithm::Definition& own = algorithm.definition();
+  FittedAlgorithm fitted = own.script ? FittedAlgorithm{&own.rule, &own.rule} : fit_built_in(own, instance);
+  if (own.script || instance.problem.written() != nullptr) fitted.from_equations = fit_equations(own, fitted, instance);
+  if (own.script) fitted.parameters.exponent = fitted.from_equations->scaling;
+  fitted.title = quote(own.label);
+  return fitted;
+}
+
+std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, const Instance& instance,
+                                     Precision precision) {
+  std::vector<FittedAlgorithm> all_fitted;
+  for (const Algorithm& algorithm : algorithms) {
+    const std::optional<std::string> why = obstacle(algorithm, instance, precision);
+    if (why && identified_part(instance) != nullptr && needs_inverse(algorithm)) throw NoInverse(*why);
+    if (why) throw InputError(*why);
+    all_fitted.push_back(fit(algorithm, instance));
+  }
+  for (int m = 0; m < std::ssize(all_fitted); ++m) all_fitted[m].partner = partner_of(all_fitted, m);
+  return all_fitted;
+}
+
+double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance, std::int64_t iterations) {
+  const Problem::Definition& problem = instance.problem;
+  const double d = problem.dimension();
+  const auto n = static_cast<double>(iterations);
+  if (fitted.from_equations) {
+    const equations::Kernel& kernel = fitted.from_equations->kernel;
+    return 1e-9 * n * (2 + 0.1 * kernel.step.cost() + std::reduce(kernel.draws.begin(), kernel.draws.end()));
+  }
+  const double per_entry = d > 300 ? 1 : 0.25;  // more, once a matrix has left the cache
+  const double shared = 0.1 * static_cast<double>(fitted.gain_matrix.size() + fitted.momentum_matrix.size());
+  const Cost cost = fitted.runs_as->cost;
+  const Dynamics& rule = fitted.running();
+  const bool solves = fitted.parameters.step_size().is_harmonic();
+  double nanoseconds = 8 + shared;
+  if (problem.info().tabular()) {
+    const Mdp& mdp = problem.decision()->mdp;
+    const double entries = std::min(d * d, static_cast<double>(mdp.outcomes.size()) * mdp.most_actions());
+    const bool drifts = fitted.runs_as->name == "nesa" && fitted.parameters.exponent == 1 && fitted.parameters.mu == 1;
+    if (cost != Cost::constant && !drifts) nanoseconds += 0.2 * d;
+    if (rule.estimated_momentum()) nanoseconds += 0.07 * entries + 0.3 * d;
+    if (rule.inverts_estimate() && !rule.inverts_mean()) nanoseconds += per_entry * d * d / 4;
+    // SNR's first steps are plain, and close actions go on asking for solves, more often with a long horizon.
+    const bool close = mdp.discount < 1 && has_close_actions(mdp, problem.decision()->solution);
+    const double plain_steps = 100 * d + (close ? 0.12 * d * std::sqrt(n / (1 - mdp.discount)) : 0);
+    if (rule.inverts_mean())
+      nanoseconds += per_entry * d * d * (solves && mdp.discount < 1 ? std::min(1.0, plain_steps / n) : 1);
+  } else if (!problem.info().has_features()) {
+    nanoseconds += 2 * d + (has_fixed_matrix(problem) ? 0.2 : 0.6) * d * d * (cost == Cost::matrix ? 2 : 1);
+    if (rule.inverts_estimate()) nanoseconds += 0.2 * d * d * d + 10 * d;
+  } else {
+    const DecisionProblem* decision = problem.decision();
+    const bool is_simple = decision == nullptr || (decision->mdp.most_actions() == 1 && decision->lambda == 0);
+    const auto outcomes = static_cast<double>(instance.chain.events.size());
+    const bool counts = is_simple && solves && rule.inverts_mean() && !problem.info().curved() && outcomes <= 4096;
+    const double share = counts ? std::min(1.0, (10 * outcomes + 100 * d) / n) : 1;
+    nanoseconds += share * (is_simple && cost != Cost::matrix ? 0.25 * d : 2 * d);
+    if (cost == Cost::matrix) nanoseconds += share * 2 * per_entry * d * d;
+  }
+  return 1e-9 * nanoseconds * n;
+}
+
+}  // namespace lyapsim

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "host/model/problems/instance.hpp"
+#include "host/simulate/plan/plan.hpp"
+#include "lyapsim/error.hpp"
+#include "lyapsim/experiment.hpp"
+
+namespace lyapsim {
+
+// A rule needs the inverse of the mean matrix, and the features are dependent.
+class NoInverse : public InputError {
+ public:
+  using InputError::InputError;
+};
+bool needs_inverse(const Algorithm& algorithm);
+
+// Why the algorithm cannot run on this instance in this precision, if it cannot.
+std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision);
+
+// Fits an algorithm to a problem: the rule that runs it, its coordinates and matrices. Throws InputError.
+FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance);
+
+// The same for a run's algorithms, with their partners. Throws InputError for one that does not apply.
+std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, const Instance& instance,
+                                     Precision precision);
+
+// A rough time for one replication on one core.
+double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance, std::int64_t iterations);
+
+}  // namespace lyapsim

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "host/simulate/plan/simulator.hpp"
+#include "host/simulate/plan/steps_per_call.hpp"
+#include "host/simulate/progress.hpp"
+#include "lyapsim/experiment.hpp"
+
+namespace lyapsim {
+
+// Where a run stores its progress.
+class ProgressStore {
+ public:
+  virtual ~ProgressStore() = default;
+  [[nodiscard]] virtual bool keeps_state(double bytes) const = 0;
+  [[nodiscard]] virtual bool is_due() const = 0;
+  // Where ranks may write parts, if anywhere. It exists from then on.
+  [[nodiscard]] virtual std::optional<std::filesystem::path> claim_folder() = 0;
+  // With its rows read from any parts.
+  [[nodiscard]] virtual BatchState with_rows(BatchState batch) const = 0;
+  // The settings are those that the progress is aimed at.
+  virtual void write(const Settings& settings, const Progress& progress) = 0;
+};
+
+// Takes a back end through all batches and checkpoints, and gathers the statistics.
+class Simulation {
+ public:
+  // The settings may grow between calls. The store may be null. Throws InputError if the run cannot be done.
+  Simulation(const Plan& plan, std::unique_ptr<Simulator> simulator, const Settings& settings, Progress& progress,
+             ProgressStore* store, const Monitor& monitor);
+
+  // Aims the progress at the settings, and stores it.
+  void begin();
+
+  // Does all that is left. `predicted` says which algorithms have a covariance to be held to.
+  void run(const std::vector<bool>& predicted);
+
+  // θ of the first replications at the last checkpoint.
+  [[nodiscard]] Matrix final_parameters(std::size_t algorithm) const;
+
+ private:
+  [[nodiscard]] Detail detail_at(std::size_t checkpoint, bool predicted) const;
+  [[nodiscard]] std::int64_t final_rows() const;
+  void choose_batch_size();
+  // Splits off what the simulator takes at once.
+  void cut_batch(std::size_t range);
+  void run_batch(std::size_t range);
+  void report() const;
+  // Reports, and stores the progress or stops if it is time to.
+  void pause(std::size_t range);
+  void write_progress();
+
+  const Plan& plan_;
+  std::unique_ptr<Simulator> simulator_;
+  Capacity capacity_;
+  const Settings& settings_;
+  Progress& progress_;
+  ProgressStore* store_;
+  const Monitor& monitor_;
+  StepsPerCall::Clock::time_point counted_until_ = StepsPerCall::Clock::now();
+};
+
+}  // namespace lyapsim

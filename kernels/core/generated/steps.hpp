@@ -1,0 +1,64 @@
+#pragma once
+
+#include "kernels/core/generated/arguments.hpp"
+#include "kernels/core/generated/arithmetic.hpp"
+
+// Each statement of a step is made for all parts of a group, so that one's work fills the other's waits.
+#define LYAPSIM_PARTS LYAPSIM_UNROLL for (int p = 0; p < kParts; ++p)
+
+// What surrounds a generated step. Generated source holds this file's text too.
+namespace lyapsim::generated {
+
+// Takes kParts·kWidth replications through the steps. Their small states stay in `local` for the whole time.
+template <class Step, int kParts>
+LYAPSIM_INLINE void take_steps(const Arguments& arguments, long long replications, long long first) {
+  Arguments own = arguments;
+  own.replications = replications;
+  own.state += first, own.scratch += first;
+  const Step step(own.tables);
+  Real local[kParts][Step::kLocals + 1];
+  Step::template load<kParts>(own, local);
+  for (long long k = 0; k < own.steps; ++k) step.template take<kParts>(own, k, first, local);
+  Step::template store<kParts>(own, local);
+}
+
+// One part's share of an array, from this entry on.
+LYAPSIM_INLINE Slots part_of(const double* array, long long entry, long long replications, long long part) {
+  return {const_cast<double*>(array) + entry * replications + part * kWidth,
+          replications};  // NOLINT: draws are only read
+}
+
+// Of the replications from this one on. A GPU keeps four steps of each side by side.
+LYAPSIM_INLINE Index outcome_at(const Arguments& a, long long step, long long first) {
+#ifdef __CUDACC__
+  step += a.earlier_steps;
+  return {{a.outcomes[step * a.replications + 4 * first - (step & 3) * (a.replications - 1)]}};
+#else
+  Index index;
+  LYAPSIM_UNROLL
+  for (int l = 0; l < kWidth; ++l) index.lane[l] = a.outcomes[step * a.replications + first + l];
+  return index;
+#endif
+}
+
+// Two neighbours in a table. Loading both at once, and sorting them afterwards, takes half the instructions.
+LYAPSIM_INLINE void gather_two(const double* table, const Index& at, long long offset, Real& first, Real& second) {
+#if LYAPSIM_WIDTH == 4 && (defined(__clang__) || __GNUC__ >= 12)
+  typedef double Two __attribute__((vector_size(16), aligned(8), may_alias));
+  const auto two = [&](int lane) { return *reinterpret_cast<const Two*>(table + at.lane[lane] + offset); };
+#ifdef __clang__
+  const Real even = __builtin_shufflevector(two(0), two(2), 0, 1, 2, 3);
+  const Real odd = __builtin_shufflevector(two(1), two(3), 0, 1, 2, 3);
+#else
+  const Real even = __builtin_ia32_vinsertf128_pd256(__builtin_ia32_pd256_pd(two(0)), two(2), 1);
+  const Real odd = __builtin_ia32_vinsertf128_pd256(__builtin_ia32_pd256_pd(two(1)), two(3), 1);
+#endif
+  first = __builtin_shufflevector(even, odd, 0, 4, 2, 6);
+  second = __builtin_shufflevector(even, odd, 1, 5, 3, 7);
+#else
+  first = gather(table, at, offset);
+  second = gather(table, at, offset + 1);
+#endif
+}
+
+}  // namespace lyapsim::generated

@@ -1,0 +1,114 @@
+// NVRTC, which has no host headers, must compile all device code.
+#include <gmock/gmock.h>
+#include <nvrtc.h>
+
+#include <filesystem>
+#include <sstream>
+
+#include "host/equations/kernel_source.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
+#include "host/simulate/backend_check.hpp"
+#include "kernels/cuda/platform/generated_kernels.hpp"
+#include "lyapsim/lyapsim.hpp"
+
+namespace lyapsim::test {
+namespace {
+
+struct Compilation {
+  std::string log;
+  std::size_t cubin_bytes = 0;
+};
+
+Compilation compile_for_device(const std::string& source) {
+  std::vector<std::string> options{"--std=c++20", "--gpu-architecture=sm_80", "--fmad=false",
+                                   "--device-as-default-execution-space"};
+  std::istringstream folders(LYAPSIM_DEVICE_INCLUDES);
+  for (std::string folder; std::getline(folders, folder, ':');) options.push_back("--include-path=" + folder);
+  std::vector<const char*> arguments;
+  arguments.reserve(options.size());
+  for (const std::string& option : options) arguments.push_back(option.c_str());
+  nvrtcProgram program = nullptr;
+  EXPECT_EQ(nvrtcCreateProgram(&program, source.c_str(), "test.cu", 0, nullptr, nullptr), NVRTC_SUCCESS);
+  Compilation done;
+  if (nvrtcCompileProgram(program, static_cast<int>(arguments.size()), arguments.data()) == NVRTC_SUCCESS)
+    nvrtcGetCUBINSize(program, &done.cubin_bytes);
+  std::size_t size = 0;
+  nvrtcGetProgramLogSize(program, &size);
+  done.log.resize(size);
+  nvrtcGetProgramLog(program, done.log.data());
+  done.log.pop_back();
+  nvrtcDestroyProgram(&program);
+  return done;
+}
+
+TEST(Nvrtc, ExtendedCompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
+  namespace fs = std::filesystem;
+  std::string headers;
+  for (const char* folder : {"core", "spaces", "rules", "fast_paths", "cuda/device", "cuda/fast_paths"}) {
+    for (const auto& entry : fs::recursive_directory_iterator(fs::path(LYAPSIM_SOURCE) / "kernels" / folder)) {
+      if (entry.path().extension() == ".hpp" || entry.path().extension() == ".cuh")
+        headers += "#include \"" + fs::relative(entry.path(), LYAPSIM_SOURCE).string() + "\"\n";
+    }
+  }
+  const Compilation done = compile_for_device(headers + R"(
+    namespace lyapsim::cuda {
+    template <class Rule, class Model>
+    constexpr const void* kernel_of() {
+      if constexpr (RunsOn<Rule, Model>) return (const void*)advance<Rule::template Update, Model, TeamKind::block, Placement::shared>;
+      return nullptr;
+    }
+    template <class... Rules>
+    void take(const void** out, RuleList<Rules...>) {
+      ((*out++ = kernel_of<Rules, TabularModel<double>>()), ...);
+    }
+    __global__ void every_kernel(const void** out) {
+      take(out + 5, BuiltInRules{});
+      out[0] = kernel_of<Snr, FeatureModel>();
+      out[1] = kernel_of<Zap, LinearModel>();
+      out[2] = (const void*)advance<Polsa::Update, TabularModel<float>, TeamKind::thread, Placement::shared>;
+      out[3] = (const void*)advance<ParallelSnr, TabularModel<double>, TeamKind::warp, Placement::shared>;
+      out[4] = (const void*)advance<DriftingNesa, TabularModel<double>, TeamKind::thread, Placement::shared>;
+    }
+    })");
+  EXPECT_EQ(done.log, "");
+  EXPECT_GT(done.cubin_bytes, 100'000) << "Seventeen kernels take more than that.";
+}
+
+// Only a problem's equations matter here, so it is not solved.
+TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
+  using namespace equations;
+  const auto expect_compiles = [](const Kernel& kernel, const std::string& name) {
+    const StepSizes sizes{kernel.row_size, kernel.draws};
+    const std::string source =
+        cuda_source(generate(kernel.step, sizes, kStepName), generate(kernel.observed_step, sizes, kObservedStepName));
+    EXPECT_THAT(cuda::GeneratedKernels::compile(source, 80),
+                testing::AllOf(testing::StartsWith("\177ELF"), testing::HasSubstr("lyapsim_observed_steps")))
+        << name;
+  };
+  for (const BuiltInEntry& rule : built_ins().written_rules) {
+    Experiment experiment{{}, {Algorithm(rule.name)}};
+    const bool is_tabular = rule.name.ends_with("q.rule") || rule.name == "watkins.rule";
+    const Plan plan =
+        plan_for(Problem::load(is_tabular ? "six-state" : "garnet:states=6,actions=2,features=2"), experiment);
+    expect_compiles(plan.algorithms.at(0).from_equations->kernel, rule.name);
+  }
+  for (const BuiltInEntry& problem : built_ins().written_problems) {
+    Program program;
+    add_problem(Script({problem.name, problem.equations}), {{}, {}}, program);
+    add_rule(Script({"sa", "theta += f(theta) / n"}), {{}, {}}, program);
+    expect_compiles(Kernel(program), problem.name);
+  }
+}
+
+TEST(Nvrtc, AFailureComesWithItsLog) {
+  EXPECT_THAT([] { cuda::GeneratedKernels::compile("int x = nowhere;", 80); },
+              testing::ThrowsMessage<std::runtime_error>(testing::HasSubstr("\"nowhere\" is undefined")));
+}
+
+TEST(Nvrtc, RefusesAHostHeader) {
+  EXPECT_THAT(compile_for_device("#include \"host/simulate/plan/plan.hpp\"\n").log,
+              testing::HasSubstr("cannot open source file"));
+}
+
+}  // namespace
+}  // namespace lyapsim::test
