@@ -50,6 +50,7 @@ TEST_F(SelfTests, LongReachEveryShapeOfALargeGpuWithLittleOfItsMemory) {
                             "a thread for each path, which joins its segments",
                             "a warp each, in shared memory",
                             "a thread for each long row",
+                            "a thread for each replication",
                             "a thread for each four random numbers",
                             "a thread each, generated from the equations"};
   const auto kind = [](const ModelTables& tables) { return std::to_string(tables.index()); };
