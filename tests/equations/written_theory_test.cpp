@@ -163,6 +163,11 @@ TEST(WrittenTheory, LongFollowsAStepSizeThatRisesAndFallsBack) {
   EXPECT_NEAR(p.at_n.value().covariance.trace(), variance, 1e-3 * variance);
 }
 
+// Its Jacobian is −1 in every sample, so that NeSA is the sample mean, whose long-run variance is 1 / (1 − 0.8)².
+TEST(WrittenTheory, LongKnowsThatAFixedJacobianAddsNoNoise) {
+  EXPECT_NEAR(prediction_of(Problem::load("ar1.problem"), "nesa.rule").at_n.value().checkpoints.back().mse, 25, 0.5);
+}
+
 // In units of its column, each coordinate has S = (0.81 + 0.01)·S + 0.01.
 TEST(WrittenTheory, LongKeepsTheVarianceOfACoordinateInTinyUnits) {
   const Problem problem = Problem::from_equations(

@@ -152,10 +152,11 @@ void RuleMap::choose_points(const Corrections& corrections, int count) {
     return state.owner == equations::Owner::problem && std::ranges::count(all, state.now) > 0;
   });
   dependence = dependence_of(changes(), moving);
-  linear_in_noise = dependence_of(changes(), {&added_, 1}).affine && !algorithm_.reads_jacobian;
   const WrittenProblem* problem = instance_.problem.written();
-  const bool adds_noise = problem != nullptr ? problem->affine && !problem->random_matrix && !reads_states
-                                             : instance_.problem.gaussian_noise() != nullptr;
+  const bool has_fixed_matrix = problem != nullptr && problem->affine && !problem->random_matrix;
+  linear_in_noise = dependence_of(changes(), {&added_, 1}).affine && (!algorithm_.reads_jacobian || has_fixed_matrix);
+  const bool adds_noise =
+      problem != nullptr ? has_fixed_matrix && !reads_states : instance_.problem.gaussian_noise() != nullptr;
   missing_noise_is_independent = adds_noise && dependence.affine;
   const auto take = [&](bool with_draws, int usual) {
     points_.emplace(instance_, program_, changes(),
