@@ -10,29 +10,28 @@
 namespace lyapsim {
 namespace {
 
-BuiltInEntry entry_of(std::string_view name, std::string_view summary, std::string_view citation,
-                      std::span<const ParameterInfo> parameters) {
-  BuiltInEntry entry{std::string(name), std::string(summary), std::string(citation)};
+BuiltInEntry entry_of(std::string_view name, std::string_view summary, std::span<const ParameterInfo> parameters) {
+  BuiltInEntry entry{std::string(name), std::string(summary)};
   for (const ParameterInfo& p : parameters) {
     entry.parameters.push_back({std::string(p.name), std::string(p.meaning),
                                 p.accepts != nullptr ? fmt::format("{}", p.fallback) : std::string(p.fallback_text),
-                                std::string(p.range)});
+                                p.range_text()});
   }
   return entry;
 }
 
-// Its first comment is its summary, and a later one that begins with "Source:" is its citation.
+BuiltInEntry entry_of(const equations::Script& script, std::span<const ParameterInfo> parameters) {
+  BuiltInEntry entry = entry_of(script.source.name, script.heading(), parameters);
+  entry.citation = script.heading("Source: ");
+  entry.equations = script.source.text;
+  return entry;
+}
+
 std::vector<BuiltInEntry> gallery_entries(std::string_view ending) {
-  constexpr std::string_view kCited = "Source: ";
   std::vector<BuiltInEntry> entries;
   for (equations::Source& source : gallery(ending)) {
     const equations::Script script(std::move(source));
-    const std::vector<std::string> heading = script.heading();
-    const auto cited = std::ranges::find_if(heading, [&](const std::string& line) { return line.starts_with(kCited); });
-    entries.push_back(entry_of(script.source.name, heading.at(0),
-                               cited != heading.end() ? cited->substr(kCited.size()) : "",
-                               ScriptParameters(script).declared));
-    entries.back().equations = script.source.text;
+    entries.push_back(entry_of(script, script.parameters()));
   }
   return entries;
 }
@@ -42,9 +41,9 @@ std::vector<BuiltInEntry> gallery_entries(std::string_view ending) {
 Catalogue built_ins() {
   Catalogue all;
   for (const BuiltIn& problem : built_in_problems())
-    all.problems.push_back(entry_of(problem.name, problem.summary, "", problem.parameters));
+    all.problems.push_back(entry_of(problem.name, problem.summary, problem.parameters));
   for (const Rule& rule : built_in_rules()) {
-    if (rule.listed()) all.rules.push_back(entry_of(rule.name, rule.summary, rule.citation, users_parameters(rule)));
+    if (rule.equations) all.rules.push_back(entry_of(*rule.equations, rule.parameters));
   }
   all.written_problems = gallery_entries(kProblemEnding);
   all.written_rules = gallery_entries(kRuleEnding);

@@ -11,6 +11,7 @@
 #include "host/api/runner.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/checkpoint_files/file.hpp"
+#include "host/io/checkpoint_files/migration.hpp"
 #include "host/io/checkpoint_files/parts.hpp"
 #include "host/io/result_files/save.hpp"
 #include "lyapsim/output.hpp"
@@ -91,6 +92,7 @@ class FolderStore : public MemoryStore {
                       ? fmt::format("Delete it, and resume goes on from the last good state, {}.", found[1].string())
                       : fmt::format("Restore it from a copy, or start the run anew with {}.", spelled("overwrite")));
     parts().check(run_->progress);
+    migrate(*run_, parts());
     if (options_.keep_state) run_->keep_state = options_.keep_state;
     Experiment experiment = run_->description.experiment();
     static_cast<Hardware&>(experiment) = static_cast<const Hardware&>(changes);

@@ -60,13 +60,6 @@ const Settings& checked_settings(const Experiment& e) {
   return e;
 }
 
-// A checkpoint file of format 1 kept no sizes of errors, but it did keep the final parameters.
-void add_quantiles_from_finals(const std::vector<double>& theta_star, AlgorithmResult& algorithm) {
-  const Eigen::ArrayXd norms =
-      (view(algorithm.final_parameters).rowwise() - view(theta_star).transpose()).rowwise().norm();
-  algorithm.checkpoints.back().error_quantiles = error_quantiles_of(to_vector(norms.isNaN().select(HUGE_VAL, norms)));
-}
-
 // A run with no root has measured its errors from 0, and only their mean and covariance mean anything.
 void forget_solution(Result& result) {
   constexpr Estimate kUnknown{NAN, {NAN, NAN}};
@@ -257,7 +250,9 @@ void Runner::describe_algorithms() {
                                   algorithm.given.texts, entry_of(a).prediction});
     if (!algorithm.script) continue;
     result_.algorithms[a].rule = algorithm.script->source.name;
-    result_.algorithms[a].parameters = all_fitted_[a].from_equations->parameters;
+    for (const auto& [name, value] : all_fitted_[a].from_equations->parameters) {
+      if (algorithm.text_of(name).empty()) result_.algorithms[a].parameters[name] = value;
+    }
     result_.algorithms[a].equations = algorithm.script->source.text;
   }
 }
@@ -297,7 +292,6 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
   if (a > 0)
     algorithm.paired = paired_comparison(algorithm, result_.algorithms[0], instance_.theta_star, settings.replications);
   if (all_fitted_[a].partner >= 0) algorithm.coupled_to = result_.algorithms[all_fitted_[a].partner].label;
-  if (checkpoints.back().error_quantiles.empty()) add_quantiles_from_finals(instance_.theta_star, algorithm);
   algorithm.comparison = compare(instance_, settings, entry_of(a), algorithm, [&](Comparison& comparison) {
     return predictions_ ? predictions_->advice_on(a, comparison) : "";
   });

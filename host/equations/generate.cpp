@@ -129,10 +129,11 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     const int first = node.layout.first;
     std::string& name = names_[k] = fmt::format("v{}", k);
     if (node.op == Op::constant) return name_constant(k);
-    if (node.op == Op::per_step) line("const Real {} = all(a.per_step[step * {} + {}]);", name, sizes_.row_size, first);
+    if (node.op == Op::per_step)
+      line("const Real {} = loaded(a.per_step[step * {} + {}]);", name, sizes_.row_size, first);
     if (node.op == Op::outcome) {
       line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a, step, first + p * kWidth);", k);
-      name = fmt::format("by_lane([&](int l) {{ return static_cast<double>(i{}[p].lane[l]); }})", k);
+      name = fmt::format("from_wholes(i{}[p].lane)", k);
       indices_.insert(k);
     }
     if (node.op == Op::draw) {
@@ -154,7 +155,7 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     }
     if (node.size > 1) return add_table(names_[k], node.values);
     members_ += fmt::format("Real v{};\n", k);
-    set_up_ += fmt::format("v{} = all(*tables[{}]);\n", k, out_.tables.size());
+    set_up_ += fmt::format("v{} = loaded(*tables[{}]);\n", k, out_.tables.size());
     out_.tables.push_back(node.values);
   }
 
@@ -196,7 +197,7 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     const Node& node = nodes_[k];
     if (fused_.contains(k)) return formula(k, i);
     if (node.size == 1) return names_[k];
-    return fmt::format(fmt::runtime(node.op == Op::constant ? "all({}[{}])" : "{}[{}]"), names_[k], i);
+    return fmt::format(fmt::runtime(node.op == Op::constant ? "loaded({}[{}])" : "{}[{}]"), names_[k], i);
   }
 
   // Where that entry is not 0. The compiler drops a truth value that is then not needed as a number.
@@ -248,8 +249,10 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     std::string value = fmt::format("index_of({})", names_[k]);
     if (node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant) {
       const int table = node.operands[0];
-      if (integer_tables_.insert(table).second)
+      if (integer_tables_.insert(table).second) {
+        out_.integer_tables.insert(out_.tables.size());
         add_table(fmt::format("t{}", table), as_integers(*nodes_[table].values));
+      }
       value = fmt::format("gather_index(t{}, i{}[p], {})", table, node.operands[1], node.layout.first);
     }
     line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value);
@@ -354,11 +357,11 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
 
   void add_write(const Routine::Write& write) {
     const std::string array = state_at(write.slot, write.size);
-    if (!write.in_place) return line("{} {}[i] = {};", each(write.size), array, at(write.value, "i"));
+    if (!write.in_place) return line("{} {}[i] = settled({});", each(write.size), array, at(write.value, "i"));
     define_index(write.index);
     const std::string before =
         write.in_place == Op::add_at ? fmt::format("gather({}, i{}[p], 0) + ", array, write.index) : "";
-    line("LYAPSIM_PARTS scatter({}, i{}[p], 0, {}{});", array, write.index, before, names_[write.value]);
+    line("LYAPSIM_PARTS scatter({}, i{}[p], 0, settled({}{}));", array, write.index, before, names_[write.value]);
   }
 
   const std::vector<Node>& nodes_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <string>
 
 #include "host/equations/routine.hpp"
@@ -11,7 +12,8 @@ namespace lyapsim::equations {
 struct Generated {
   std::string source;  // a struct for generated::take_steps
   std::vector<std::shared_ptr<const std::vector<double>>> tables;
-  std::int64_t scratch = 0;  // slots for each replication
+  std::set<std::size_t> integer_tables;  // those whose entries hold the bits of integers
+  std::int64_t scratch = 0;              // slots for each replication
 };
 
 struct StepSizes {

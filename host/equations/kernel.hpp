@@ -9,15 +9,16 @@ namespace lyapsim::equations {
 // A replication's slots hold the program's states, then whether it has failed, and then what the last observed step
 // left: the estimate, its increment and the measures.
 struct Kernel {
+  Kernel() = default;
   explicit Kernel(Program& program);
 
   // Rows of what depends on n alone, for steps first, …, first + count − 1. `step` and `observed_step` read them.
   void tabulate(std::int64_t first, std::int64_t count, double* rows) const;
 
-  int dimension;
-  int failed, estimate, increment, measures;  // their first slots
-  int slots;
-  DrawCounts draws, first_draws;
+  int dimension = 0;
+  int failed = 0, estimate = 0, increment = 0, measures = 0;  // their first slots
+  int slots = 0;
+  DrawCounts draws{}, first_draws{};
   bool reads_outcome = false;
   int row_size = 0;
   Routine start;  // which reads θ_0, in the user's sign, from the estimate's slots

@@ -7,10 +7,14 @@
 namespace lyapsim::equations {
 namespace {
 
-std::string prelude() {
-  std::string text;
-  for (const char* file : {"arguments", "arithmetic", "steps"})
-    text += embedded(fmt::format("kernels/core/generated/{}.hpp", file));
+std::string prelude(Precision precision) {
+  const auto file = [](const char* name) { return embedded(fmt::format("kernels/core/generated/{}.hpp", name)); };
+  const std::string numbers =
+      precision == Precision::double_precision
+          ? std::string(file("doubles"))
+          : fmt::format("{}namespace lyapsim::generated {{ using namespace pairs; }}\n", file("float_pairs"));
+  std::string text =
+      fmt::format("{}{}{}{}{}", file("arguments"), file("basics"), numbers, file("arithmetic"), file("steps"));
   for (const std::string_view directive : {"#pragma once", "#include "}) {
     for (std::size_t at = 0; (at = text.find(directive, at)) != std::string::npos;)
       text.erase(at, text.find('\n', at) - at);
@@ -27,10 +31,10 @@ extern "C" void lyapsim_steps(const lyapsim::generated::Arguments* arguments) {{
   lyapsim::generated::take_steps<lyapsim::generated::{3}, 8 / {0}>(*arguments, 8, 0);
 }}
 )",
-                     width, prelude(), step.source, kStepName);
+                     width, prelude(Precision::double_precision), step.source, kStepName);
 }
 
-std::string cuda_source(const Generated& step, const Generated& observed_step) {
+std::string cuda_source(const Generated& step, const Generated& observed_step, Precision precision) {
   constexpr std::string_view kKernel = R"(
 extern "C" __global__ void {}(lyapsim::generated::Arguments arguments) {{
   const long long own = static_cast<long long>(blockIdx.x) * blockDim.x + threadIdx.x;
@@ -38,7 +42,7 @@ extern "C" __global__ void {}(lyapsim::generated::Arguments arguments) {{
     lyapsim::generated::take_steps<lyapsim::generated::{}, 1>(arguments, arguments.replications, own);
 }}
 )";
-  return prelude() + step.source + observed_step.source + fmt::format(kKernel, "lyapsim_steps", kStepName) +
+  return prelude(precision) + step.source + observed_step.source + fmt::format(kKernel, "lyapsim_steps", kStepName) +
          fmt::format(kKernel, "lyapsim_observed_steps", kObservedStepName);
 }
 

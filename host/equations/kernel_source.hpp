@@ -1,6 +1,7 @@
 #pragma once
 
 #include "host/equations/generate.hpp"
+#include "lyapsim/settings.hpp"
 
 // Whole translation units around generated steps, which have the names below.
 namespace lyapsim::equations {
@@ -9,7 +10,7 @@ namespace lyapsim::equations {
 std::string cpu_source(const Generated& step, int width);
 
 // With the kernels `lyapsim_steps` and `lyapsim_observed_steps`, in which a thread takes one replication.
-std::string cuda_source(const Generated& step, const Generated& observed_step);
+std::string cuda_source(const Generated& step, const Generated& observed_step, Precision precision);
 
 inline constexpr std::string_view kStepName = "Step";
 inline constexpr std::string_view kObservedStepName = "ObservedStep";

@@ -144,6 +144,16 @@ std::vector<Term> ancestors(std::span<const Term> roots) {
 
 bool reads(Term term, Term leaf) { return std::ranges::count(ancestors({&term, 1}), leaf) > 0; }
 
+std::set<int> dependents(std::span<const Term> terms, const Test& is_source, const Test& is_barrier) {
+  std::set<int> found;
+  for (const Term x : ancestors(terms)) {
+    if (is_barrier && is_barrier(x)) continue;
+    if (is_source(x) || std::ranges::any_of(x->operands, [&](int id) { return found.contains(id); }))
+      found.insert(x.id);
+  }
+  return found;
+}
+
 std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs) { return mapped(terms, pairs, remade); }
 
 std::vector<Term> with_multiply_adds(std::span<const Term> terms) {

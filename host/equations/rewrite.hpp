@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <set>
 #include <span>
 
 #include "host/equations/graph.hpp"
@@ -14,6 +15,10 @@ using Pairs = std::vector<std::pair<Term, Term>>;
 std::vector<Term> ancestors(std::span<const Term> roots);
 
 bool reads(Term term, Term leaf);
+
+// Those of the terms' ancestors that depend on a source, other than through a barrier.
+using Test = std::function<bool(Term)>;
+std::set<int> dependents(std::span<const Term> terms, const Test& is_source, const Test& is_barrier = {});
 
 // With the second of each pair in place of the first.
 std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs);

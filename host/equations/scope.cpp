@@ -21,15 +21,6 @@ Value with_faults(Value value, std::span<const Value> operands) {
   return value;
 }
 
-// The counts are kept only for a rule that reads them.
-Term visits_in(Program& program) {
-  if (!program.sample.is_tabular) return program.n();
-  const int d = program.dimension;
-  State& counts = program.add_state("visits", Shape::vector(d), Owner::rule, zeros(program.graph, d));
-  counts.next = counts.now + program.sample.phi;
-  return dot(program.sample.phi, counts.next);
-}
-
 }  // namespace
 
 bool is_declaration(std::string_view function) { return is_among(kDeclarations, function); }
@@ -79,6 +70,9 @@ std::vector<Value> Scope::operands_of(const Expression& e) {
 Value Scope::operation_of(const Expression& e) {
   const Sample& sample = program_.sample;
   const Expression& left = e.operands.front();
+  if (e.word == "@" && left.kind == Kind::name && multiples_of_identity.contains(left.word) &&
+      named(left.word).size() == 1)
+    return operation("*", operands_of(e));
   if (e.word != "@" || !left.calls("jacobian") || left.operands.size() != 1 || owner_ != Owner::rule || sample.matrix)
     return operation(e.word, operands_of(e));
   const std::array both{evaluate(left.operands[0]), evaluate(e.operands[1])};
@@ -133,12 +127,24 @@ Value Scope::named(const std::string& name) {
   if (name == "theta" || name == "d") mistake("{} is read before d is set. Put a line such as d = 1 above.", name);
   if (std::ranges::any_of(script_.statements, [&](const Statement& s) { return s.name() == name; }))
     mistake("{0} is read before it is set. To keep it from step to step, put {0} = state(...) above.", name);
-  if (name == "visits" && owner_ == Owner::rule)
-    return names.emplace(name, Value{{}, visits_in(program_)}).first->second;
+  if ((name == "visits" || name == "visit_counts") && owner_ == Owner::rule) return visits(name);
   if (is_among(function_names(), name)) mistake("{0} is a function. Call it, as in {0}(...).", name);
   std::vector<std::string> known{owner_ == Owner::rule ? "mean_matrix" : "theta"};
   for (const auto& entry : names) known.push_back(entry.first);
   mistake("Unknown name {}. The nearest is {}.", quote(name), nearest(name, known));
+}
+
+// The counts are kept only for a rule that reads them.
+Value Scope::visits(const std::string& name) {
+  const Shape shape = Shape::vector(program_.dimension);
+  const Term none = zeros(graph_, program_.dimension);
+  const Sample& sample = program_.sample;
+  if (!sample.is_tabular) return name == "visits" ? Value{{}, program_.n()} : Value{shape, none};
+  if (!visit_counts_) {
+    State& counts = program_.add_state("visits", shape, Owner::rule, none);
+    visit_counts_ = counts.next = counts.now + sample.phi;
+  }
+  return name == "visits" ? Value{{}, dot(sample.phi, visit_counts_)} : Value{shape, visit_counts_};
 }
 
 void Scope::check_offered(const std::string& name) const {

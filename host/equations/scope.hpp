@@ -36,13 +36,15 @@ class Scope {
   }
 
   std::map<std::string, Value> names;
-  bool in_first_value = false;  // of a state, whose draws are made once
+  std::set<std::string> multiples_of_identity;  // parameters that may be a matrix, and are a number
+  bool in_first_value = false;                  // of a state, whose draws are made once
 
  private:
   std::vector<Value> operands_of(const Expression& e);
   Value operation_of(const Expression& e);
   Value comparison(const Expression& e);
   Value named(const std::string& name);
+  Value visits(const std::string& name);
   Value call(const Expression& e);
   Value of_sample(const std::string& name, const Value& x);
   Value at_point(Shape shape, Term term, const Value& x);
@@ -56,6 +58,7 @@ class Scope {
   Graph& graph_;
   Owner owner_;
   std::map<std::string, Value> arrays_;
+  Term visit_counts_;
 };
 
 }  // namespace lyapsim::equations

@@ -72,7 +72,9 @@ Term simple_scaling(Op op, Term a, Term b) {
 }
 
 Term simple_power(Term x, Term exponent) {
-  if (exponent.is(1)) return x;
+  // A parameter of 1 counts too where each replication would take the power, since that costs more than a step.
+  const bool is_shared = (x->depends & ~unsigned{Depends::kStep}) == 0;
+  if (exponent.is(1) || (!is_shared && exponent.known() == std::vector{1.0})) return x;
   if (exponent.is(2)) return x * x;
   if (exponent.is(3)) return x * x * x;
   if (exponent.is(4)) return (x * x) * (x * x);

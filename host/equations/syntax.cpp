@@ -182,12 +182,6 @@ class Parser {
   int nesting_ = 0;
 };
 
-void add_arrays(const Expression& e, std::vector<std::string>& names) {
-  if (e.calls("array") && e.operands.size() == 1 && e.operands[0].kind == Kind::text)
-    names.push_back(e.operands[0].word);
-  for (const Expression& operand : e.operands) add_arrays(operand, names);
-}
-
 }  // namespace
 
 void refuse_length(const std::string& name) {
@@ -199,52 +193,6 @@ Script::Script(Source own) : source(std::move(own)) {
   if (source.text.size() > kMostBytes) refuse_length(source.name);
   statements = Parser(source).statements();
   if (statements.empty()) refuse("{} has no equations. Write assignments, one on each line.", source.name);
-}
-
-std::vector<Script::Parameter> Script::parameters() const {
-  std::vector<Parameter> all;
-  for (const Statement& s : statements) {
-    if (!s.value.calls("parameter")) continue;
-    const bool plain = s.value.operands.size() == 1 && s.value.operands[0].kind == Kind::number;
-    all.push_back({s.name(), plain ? s.value.operands[0].number : NAN});
-  }
-  return all;
-}
-
-std::vector<std::string> Script::idle_parameters(std::set<std::string> outputs) const {
-  const std::function<void(const Expression&)> add_names = [&](const Expression& e) {
-    if (e.kind == Kind::name) outputs.insert(e.word);
-    std::ranges::for_each(e.operands, add_names);
-  };
-  for (std::size_t known = 0; std::exchange(known, outputs.size()) != outputs.size();) {
-    for (const Statement& s : statements) {
-      if (s.value.calls("measure") || outputs.contains(s.name())) add_names(s.target), add_names(s.value);
-    }
-  }
-  std::vector<std::string> warnings;
-  for (const Parameter& parameter : parameters()) {
-    if (!outputs.contains(parameter.name))
-      warnings.push_back(
-          fmt::format("{}: the parameter {} has no effect, since nothing that is reported depends on it.", source.name,
-                      parameter.name));
-  }
-  return warnings;
-}
-
-std::vector<std::string> Script::arrays() const {
-  std::vector<std::string> names;
-  for (const Statement& s : statements) add_arrays(s.target, names), add_arrays(s.value, names);
-  return names;
-}
-
-std::vector<std::string> Script::heading() const {
-  std::vector<std::string> lines;
-  for (std::string_view rest = source.text; rest.starts_with('#');) {
-    const std::size_t end = std::min(rest.find('\n'), rest.size() - 1) + 1;
-    lines.emplace_back(trim(rest.substr(1, end - (rest[end - 1] == '\n' ? 2 : 1))));
-    rest.remove_prefix(end);
-  }
-  return lines;
 }
 
 }  // namespace lyapsim::equations

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "host/base/text/specification.hpp"
+
 // The text of a .rule or .problem file, as a tree. docs/equations.md describes the language.
 namespace lyapsim::equations {
 
@@ -59,6 +61,9 @@ struct Statement {
   }
 };
 
+// The word for −A⁻¹, which a parameter that is a matrix takes.
+inline constexpr std::string_view kNewton = "newton";
+
 inline constexpr std::size_t kMostBytes = 65'536;
 [[noreturn]] void refuse_length(const std::string& name);
 
@@ -66,17 +71,15 @@ struct Script {
   // Throws InputError.
   explicit Script(Source own);
 
-  struct Parameter {
-    std::string name;
-    double fallback;  // NaN unless it is written as a plain number
-  };
-  [[nodiscard]] std::vector<Parameter> parameters() const;
+  // They point into the script. A default is NaN unless it is written as a plain number. Throws InputError.
+  [[nodiscard]] std::vector<ParameterInfo> parameters() const;
   // A warning for each of those that reaches neither these names nor a measure.
   [[nodiscard]] std::vector<std::string> idle_parameters(std::set<std::string> outputs) const;
   // The names that it gives to `array`.
   [[nodiscard]] std::vector<std::string> arrays() const;
-  // The comment with which it begins, a line each.
-  [[nodiscard]] std::vector<std::string> heading() const;
+  [[nodiscard]] bool mentions(std::string_view name) const;
+  // What follows these words in the first line of its opening comment that begins with them. Empty if there is none.
+  [[nodiscard]] std::string heading(std::string_view start = "") const;
 
   Source source;
   std::vector<Statement> statements;

@@ -18,6 +18,7 @@ class Translator {
  public:
   Translator(const Script& script, const Given& given, Program& program, Owner owner)
       : given_(given),
+        parameters_(script.parameters()),
         program_(program),
         graph_(program.graph),
         owner_(owner),
@@ -50,6 +51,8 @@ class Translator {
     add("phi", Shape::vector(d), sample.phi);
     add("reward", {}, sample.reward);
     add("discount", {}, sample.discount);
+    if (const auto prior = given_.arrays.find(array_for("prior")); prior != given_.arrays.end())
+      add("prior", Shape::vector(d), graph_.table(prior->second.values));
   }
 
   // A problem's states and measures move once a step, at the last θ, wherever f is evaluated.
@@ -110,19 +113,14 @@ class Translator {
   }
 
   void declare(const std::string& name, const Expression& call) {
-    if (call.operands.size() != 1) mistake("{} takes one argument.", call.word);
+    if (call.operands.size() != 1 && call.word != "parameter") mistake("{} takes one argument.", call.word);
     const bool is_theta = name == "theta";
     if (!declared_.insert(name).second || (is_theta && call.word != "state"))
       mistake("{} is declared already. Choose another name.", name);
     if (call.word == "state") return declare_state(name, call.operands[0]);
+    if (call.word == "parameter") return assign(name, parameter(name, call.operands[0]));
     const Value value = scope_.evaluate(call.operands[0]);
     fault_ = either(fault_, value.fault);
-    if (call.word == "parameter") {
-      const double fallback = known_number(value, "A parameter's default");
-      const auto given = given_.parameters.find(name);
-      program_.parameters[name] = given != given_.parameters.end() ? given->second : fallback;
-      return assign(name, {{}, graph_.table({program_.parameters[name]})});
-    }
     if (value.shape.rank == 2 && value.size() > 1) mistake("A measure is a number or a vector, and this is a matrix.");
     int measured = value.size();
     for (const Measure& earlier : program_.measures) {
@@ -132,6 +130,24 @@ class Translator {
     if (measured > kMostMeasured) mistake("The measures come to more than the limit of {} numbers.", kMostMeasured);
     program_.measures.push_back({name, at_last_theta(value.term)});
     assign(name, {value.shape, value.term});
+  }
+
+  // The first of two words stands for 0, and the second for 1.
+  Value parameter(const std::string& name, const Expression& fallback) {
+    const ParameterInfo& info = *std::ranges::find(parameters_, name, &ParameterInfo::name);
+    const bool takes_words = info.accepts == nullptr && !info.takes_matrix;
+    if (owner_ == Owner::problem && (takes_words || info.takes_matrix))
+      mistake("A problem's parameters are numbers. Read a matrix with array(\"name\").");
+    if (const auto matrix = given_.arrays.find(array_for(name)); matrix != given_.arrays.end() && info.takes_matrix)
+      return {Shape::matrix(program_.dimension, program_.dimension), graph_.table(matrix->second.values)};
+    double value = takes_words ? 0 : known_number(scope_.evaluate(fallback), "A parameter's default");
+    if (info.accepts != nullptr ? !info.accepts(value) : !takes_words && value != 1)
+      mistake("The default of {} must be {}.", name,
+              info.accepts != nullptr ? info.range : "1, which stands for identity");
+    if (given_.parameters.contains(name)) value = given_.parameters.at(name);
+    program_.parameters[name] = value;
+    if (info.takes_matrix) scope_.multiples_of_identity.insert(name);
+    return {{}, info.accepts == nullptr ? graph_.number(value) : graph_.table({value})};
   }
 
   void declare_state(const std::string& name, const Expression& e) {
@@ -210,6 +226,7 @@ class Translator {
   }
 
   const Given& given_;
+  std::vector<ParameterInfo> parameters_;
   Program& program_;
   Graph& graph_;
   Owner owner_;

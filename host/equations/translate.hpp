@@ -15,6 +15,9 @@ struct Given {
   const Arrays& arrays;
 };
 
+// The name under which the arrays hold the matrix of a parameter, or `prior`. No text in quotes can be this.
+inline std::string array_for(std::string_view name) { return "\n" + std::string(name); }
+
 inline constexpr int kLargestWrittenProblem = 200;
 
 // For an empty program. `sample.solution` is the one that the script states, if it does.

@@ -15,6 +15,7 @@
 #include "host/simulate/trial_run.hpp"
 #include "host/theory/outcomes.hpp"
 #include "host/theory/whitening.hpp"
+#include "host/theory/written/written_prediction.hpp"
 
 namespace lyapsim {
 namespace {
@@ -26,12 +27,11 @@ constexpr double kCalmGrowth = 20;
 constexpr double kSettled = 0.5;
 
 Algorithm with(const Algorithm& algorithm, const ParameterValues& values) {
-  const Algorithm::Definition& own = algorithm.definition();
-  return Algorithm(own.label_with(values), own.matrices);
+  return algorithm.definition().with(values);
 }
 
 bool takes(const Algorithm& algorithm, const std::string& parameter) {
-  return std::ranges::count(users_parameters(algorithm.definition().rule), parameter, &ParameterInfo::name) > 0;
+  return std::ranges::count(algorithm.definition().declared(), parameter, &ParameterInfo::name) > 0;
 }
 
 // To two digits, and no smaller.
@@ -74,6 +74,11 @@ Advisor::Advisor(const Instance& instance, const Settings& settings, TheoryCoord
                  const Budget& budget, Allowance& allowance)
     : instance_(instance), settings_(settings), coordinates_(coordinates), budget_(budget), allowance_(allowance) {}
 
+bool Advisor::can_tune(const Algorithm& algorithm) const {
+  return !algorithm.definition().script ||
+         (takes(algorithm, "gain") && takes(algorithm, "offset") && identified_part(instance_) == nullptr);
+}
+
 std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Prediction& prediction) const {
   const FittedAlgorithm fitted = fit(algorithm, instance_);
   const Parameters& p = fitted.parameters;
@@ -106,25 +111,32 @@ bool Advisor::starts_calmly(const Algorithm& algorithm) const {
   return !trial || trial->growth <= growth_allowed(instance_, fitted, kCalmGrowth);
 }
 
-Prediction Advisor::roughly_at(const std::vector<std::int64_t>& steps, const TheoryCoordinates::WithTheory& subject,
-                               Eigen::VectorXd start) {
+Prediction Advisor::roughly_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted, Start start) {
   constexpr double kSeconds = 0.2;
-  const auto& [theory, fitted] = subject;
-  Prediction p = theory.predict(fitted);
-  if (p.bias)
-    add_finite_n(theory, fitted, {{steps, settings_.tolerance, kSeconds, budget_}, std::move(start), false, true},
-                 allowance_, p);
+  const FiniteRequest request{steps, settings_.tolerance, kSeconds, budget_};
+  if (fitted.is_written()) {
+    if (!coordinates_.rescaled().available()) return {};
+    std::vector<double> theta =
+        start == Start::given ? initial_theta(instance_.problem, settings_) : instance_.theta_star;
+    instance_.problem.flip_if_cost(theta);
+    return WrittenTheory(instance_, coordinates_.rescaled().moments_for_user(), *fitted.from_equations, request,
+                         allowance_)
+        .predict(theta, {})
+        .prediction;
+  }
+  const TheoryCoordinates::WithTheory subject = coordinates_.with_theory(fitted);
+  Prediction p = subject.theory.predict(subject.algorithm);
+  const Eigen::VectorXd error = (start == Start::given ? 1 : 0) * initial_error(instance_, settings_, subject);
+  if (p.bias) add_finite_n(subject.theory, subject.algorithm, {request, error, false, true}, allowance_, p);
   return p;
 }
 
 Pilot::Claim Advisor::claim_of(const FittedAlgorithm& fitted, const Pilot& pilot) {
-  const auto errors_from = [this, &fitted, &pilot](bool from_solution) {
-    const TheoryCoordinates::WithTheory subject = coordinates_.with_theory(fitted);
+  const auto errors_from = [this, &fitted, &pilot](Start start) {
     if (pilot.steps().empty()) return Pilot::Errors();
-    const Eigen::VectorXd start = (from_solution ? 0 : 1) * initial_error(instance_, settings_, subject);
-    return roughly_at(pilot.steps(), subject, start).at_n.value_or(PredictionAtN{}).checkpoints;
+    return roughly_at(pilot.steps(), fitted, start).at_n.value_or(PredictionAtN{}).checkpoints;
   };
-  Pilot::Claim claim{errors_from(false), [errors_from] { return errors_from(true); }};
+  Pilot::Claim claim{errors_from(Start::given), [errors_from] { return errors_from(Start::solution); }};
   add_sampling_errors(instance_, claim);
   return claim;
 }
@@ -140,16 +152,15 @@ bool Advisor::trial_bears_out_theory(const Candidate& candidate) {
   if (decision != nullptr && decision->mdp.most_actions() > 1 && fitted.declared().estimated_momentum()) return false;
   const std::optional<TrialRun> trial = trial_run(instance_, fitted, settings_);
   if (!trial || !(candidate.trusted || trial->length == settings_.iterations)) return false;
-  const TheoryCoordinates::WithTheory subject = coordinates_.with_theory(fitted);
-  const Prediction p = roughly_at({trial->length}, subject, initial_error(instance_, settings_, subject));
+  const Prediction p = roughly_at({trial->length}, fitted);
   if (!p.at_n) return false;
   const double mse = p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(trial->length), p.scaling_exponent);
   return trial->final_mse <= kMostRatio * mse && mse <= kMostRatio * trial->final_mse;
 }
 
 std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) {
-  const TheoryCoordinates::WithTheory subject = coordinates_.with_theory(fit(algorithm, instance_));
-  const Prediction p = roughly_at({settings_.iterations}, subject, initial_error(instance_, settings_, subject));
+  const FittedAlgorithm fitted = fit(algorithm, instance_);
+  const Prediction p = roughly_at({settings_.iterations}, fitted);
   allowance_.spend(0);
   const std::optional<Diagnosis>& why = p.covariance ? p.at_n_diagnosis : p.diagnosis;
   cut_short_ = cut_short_ || (why && why->obstacle == Obstacle::too_costly);
@@ -161,8 +172,9 @@ std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) 
   const Whitener limit(*p.covariance, *p.bias, p.scaling_exponent);
   candidate.lag =
       limit.distance(view(p.at_n->mean_error), view(p.at_n->covariance), settings_.iterations, settings_.tolerance);
-  candidate.exact = !p.linearised && recursion_of(subject.algorithm, subject.theory.field()).exact &&
-                    subject.theory.linear().memory != Linearisation::Memory::trace;
+  const auto [theory, own] = coordinates_.with_theory(fitted);
+  candidate.exact = !p.linearised && theory.linear().memory != Linearisation::Memory::trace &&
+                    (fitted.is_written() || recursion_of(own, theory.field()).exact);
   candidate.trusted = candidate.exact || (trusts_linearisation_ && candidate.lag <= 1 && limit.rank() > 0);
   return candidate;
 }
@@ -190,9 +202,9 @@ double Advisor::least_offset(const Algorithm& algorithm) {
 
 std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& algorithm) {
   constexpr int kMostRaises = 8;
-  if (!takes(algorithm, "offset") || algorithm.definition().parameters.exponent == 0)
-    return starts_calmly(algorithm) ? evaluate(algorithm) : std::nullopt;
   const auto [theory, fitted] = coordinates_.with_theory(fit(algorithm, instance_));
+  if (!takes(algorithm, "offset") || fitted.parameters.exponent == 0)
+    return starts_calmly(algorithm) ? evaluate(algorithm) : std::nullopt;
   const double memory = theory.available() ? theory.momentum_memory(fitted) : 0;
   const auto n = static_cast<double>(settings_.iterations);
   std::optional<Candidate> best;
@@ -234,7 +246,22 @@ std::optional<Advisor::Candidate> Advisor::best_of(const Algorithm& algorithm, c
   return best;
 }
 
+// Where steps of gain / n are too short, the rate at which the error falls is in proportion to the gain.
+std::optional<Advisor::Candidate> Advisor::retuned_written(const Algorithm& algorithm, const Prediction& prediction) {
+  const double gain = fit(algorithm, instance_).parameters.gain;
+  if (!prediction.rate)
+    return best_of(
+        algorithm, "gain",
+        prediction.covariance ? multiples(gain, {1, 0.3, 3, 0.1, 10}) : multiples(gain, {0.5, 0.25, 0.1, 0.03, 0.01}));
+  const Algorithm faster = with(algorithm, {{"gain", 1.25 * gain}});
+  const Prediction other = roughly_at({1}, fit(faster, instance_), Start::solution);
+  if (!other.covariance && !(other.rate < 1.1 * *prediction.rate)) return std::nullopt;
+  const double threshold = gain * prediction.scaling_exponent / std::max(-*prediction.rate, 1e-6);
+  return best_of(algorithm, "gain", multiples(threshold, {2, 1.5, 3, 4, 6, 10, 20}));
+}
+
 std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, const Prediction& prediction) {
+  if (algorithm.definition().script) return retuned_written(algorithm, prediction);
   const auto [theory, fitted] = coordinates_.with_theory(fit(algorithm, instance_));
   const Parameters& p = fitted.parameters;
   const Dynamics& rule = fitted.declared();
@@ -269,13 +296,13 @@ std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, c
   return best_of(algorithm, "gain", multiples(*threshold, {2, 1.5, 3, 4, 6, 10, 20}));
 }
 
-// A written problem may be anything far from θ*, so there a pilot must show that the advice helps.
+// Written equations may be anything far from θ*, so there a pilot must show that the advice helps.
 std::optional<Suggestion> Advisor::describe(const Candidate& candidate, const Algorithm& original) {
   const std::string& label = candidate.algorithm.label();
-  allowance_.begin("the error of " + label, budget_.search_seconds);
   const FittedAlgorithm fitted = fit(candidate.algorithm, instance_);
+  allowance_.begin("the error of " + label, fitted.is_written() ? budget_.seconds : budget_.search_seconds);
   Pilot pilot(instance_, fitted, settings_, allowance_);
-  const bool needs_pilot = instance_.problem.written() != nullptr && !candidate.exact && !pilot.steps().empty();
+  const bool needs_pilot = fitted.from_equations && !candidate.exact && !pilot.steps().empty();
   if (needs_pilot) {
     const Pilot::Claim claim = claim_of(fitted, pilot);
     if (claim.from_start.empty() ||
@@ -286,15 +313,16 @@ std::optional<Suggestion> Advisor::describe(const Candidate& candidate, const Al
   std::string sentence = fmt::format("Use {}, whose {} and whose first steps are stable", spelled("algorithm", label),
                                      candidate.exact ? "covariance is finite" : "linearisation has a limit");
   const bool has_states = instance_.problem.written() != nullptr && instance_.problem.written()->has_states;
+  std::optional<double> error;
   if (candidate.error && (candidate.exact || (!has_states && trial_bears_out_theory(candidate)))) {
-    sentence +=
-        fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
-                    figure(static_cast<double>(settings_.iterations)), figure(two_digits(std::sqrt(*candidate.error))));
+    error = two_digits(std::sqrt(*candidate.error));
+    sentence += fmt::format("; at n = {}, theory gives it a root-mean-square error of about {}",
+                            figure(static_cast<double>(settings_.iterations)), figure(*error));
   }
   if (candidate.lag > 1) sentence += "; it needs a longer run to reach its limit";
   const Algorithm::Definition& own = candidate.algorithm.definition();
   return Suggestion{label, sentence + ".",
-                    &own.rule == &original.definition().rule ? std::optional(own.parameters) : std::nullopt};
+                    &own.rule == &original.definition().rule ? std::optional(own.parameters) : std::nullopt, error};
 }
 
 std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Prediction& prediction) try {
@@ -318,7 +346,7 @@ std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Pred
   }
   // Another rule is no answer while the user's own has not been searched.
   if (!found && cut_short_ && !budget_.seeks_optimum) return std::nullopt;
-  if ((!found || found->lag > 1) && instance_.problem.dimension() <= kLargestForNewton &&
+  if ((!found || found->lag > 1) && !fitted.is_written() && instance_.problem.dimension() <= kLargestForNewton &&
       identified_part(instance_) == nullptr && settings_.precision == Precision::double_precision) {
     allowance_.begin("a rule that works", budget_.search_seconds);
     const WrittenProblem* written = instance_.problem.written();

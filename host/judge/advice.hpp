@@ -15,6 +15,7 @@ struct Suggestion {
   std::string specification;
   std::string sentence;                 // that names it, and says what it is expected to do
   std::optional<Parameters> same_rule;  // its values, unless it is another rule
+  std::optional<double> error;          // the root-mean-square error that the sentence promises, if any
 };
 
 // Finds other values of a rule's parameters. Each is chosen for its predicted error at the run's n, and is given only
@@ -27,6 +28,9 @@ class Advisor {
   // For a problem with ties or rare samples, where linearised moments can be far off. An error is then promised only
   // if a trial of the whole run bears it out.
   void distrust_linearisation() { trusts_linearisation_ = false; }
+
+  // Of a written rule's parameters, it knows the meaning of gain and offset alone.
+  [[nodiscard]] bool can_tune(const Algorithm& algorithm) const;
 
   // If the rule's first steps blow its error up.
   [[nodiscard]] std::optional<Doubt> explosion(const Algorithm& algorithm, const Prediction& prediction) const;
@@ -46,7 +50,7 @@ class Advisor {
   // Whether the last search ran out of work.
   [[nodiscard]] bool was_cut_short() const { return cut_short_; }
 
-  // What theory says of a built-in rule at a pilot's steps.
+  // What theory says of a rule at a pilot's steps.
   [[nodiscard]] Pilot::Claim claim_of(const FittedAlgorithm& fitted, const Pilot& pilot);
 
   // For a rule that depends on the columns' scales, if those are the trouble. Empty if not.
@@ -64,8 +68,9 @@ class Advisor {
   static bool is_better(const Candidate& a, const Candidate& b);
   static bool is_clearly_better(const Candidate& a, const Candidate& b);
 
-  [[nodiscard]] Prediction roughly_at(const std::vector<std::int64_t>& steps,
-                                      const TheoryCoordinates::WithTheory& subject, Eigen::VectorXd start);
+  enum class Start : std::uint8_t { given, solution };
+  [[nodiscard]] Prediction roughly_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted,
+                                      Start start = Start::given);
   [[nodiscard]] bool trial_bears_out_theory(const Candidate& candidate);
   [[nodiscard]] std::optional<Candidate> evaluate(const Algorithm& algorithm);
   // With the least offset, or a larger one, that keeps the first steps stable.
@@ -73,6 +78,7 @@ class Advisor {
   [[nodiscard]] std::optional<Candidate> best_of(const Algorithm& algorithm, const std::string& parameter,
                                                  const std::vector<double>& values);
   [[nodiscard]] std::optional<Candidate> retuned(const Algorithm& algorithm, const Prediction& prediction);
+  [[nodiscard]] std::optional<Candidate> retuned_written(const Algorithm& algorithm, const Prediction& prediction);
   [[nodiscard]] double least_offset(const Algorithm& algorithm);
   [[nodiscard]] bool starts_calmly(const Algorithm& algorithm) const;
   // Nothing if a pilot run finds that it does not help.

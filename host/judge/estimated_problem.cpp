@@ -30,7 +30,8 @@ void allow_for_memory(const WrittenProblem& problem, const Matrix& optimal, cons
                       bool keeps_samples, Prediction& p, Circumstances& circumstances) {
   constexpr double kMostError = 0.2;
   const Dynamics& rule = algorithm.declared();
-  if (rule.has_momentum() || rule.newton() || p.scaling_exponent == 0 || rule.averaged) p.increment_covariance.reset();
+  if (!rule.is_written() && (rule.has_momentum() || rule.newton() || p.scaling_exponent == 0 || rule.averaged))
+    p.increment_covariance.reset();
   if (keeps_samples && problem.random_matrix && p.scaling_exponent > 0)
     return withhold(p, {Obstacle::correlated_matrices, {}, "the problem's memory"});
   const double error = error_of_white_noise(problem.field, optimal, p);

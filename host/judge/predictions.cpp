@@ -118,15 +118,13 @@ void Predictions::predict_written_rule(std::size_t a, const std::vector<std::int
   }
   std::vector<double> start = initial_theta(instance_.problem, settings_);
   instance_.problem.flip_if_cost(start);
-  const ProblemResult of_part = !part ? ProblemResult{}
-                                      : ProblemResult{.mean_matrix = to_matrix(part->theory.field().A),
-                                                      .noise_covariance = to_matrix(part->theory.noise().long_run),
-                                                      .optimal_covariance = to_matrix(part->theory.optimal())};
   const FiniteRequest request = request_for(a, checkpoints);
-  WrittenTheory theory(part ? part->theory.linear().instance : instance_, part ? of_part : *problem_,
+  WrittenTheory theory(part ? part->theory.linear().instance : instance_,
+                       part ? part->theory.moments() : coordinates_.rescaled().moments_for_user(),
                        *(on_part ? *on_part : all_fitted_[a]).from_equations, request, allowance_);
   Pilot pilot(instance_, all_fitted_[a], settings_, allowance_);
   WrittenPrediction found = theory.predict(part ? part->theory.basis.from_user(start) : start, pilot.steps());
+  theory.add_increments(found.prediction);
   if (part) found.prediction = TheoryCoordinates::for_user(*part, std::move(found.prediction));
   const bool follows_trace = found.loses_memory && instance_.problem.written() == nullptr;
   if (follows_trace && found.lasting)
@@ -159,9 +157,9 @@ void Predictions::check_by_pilot(std::size_t a, Pilot& pilot, const std::functio
   Pilot::Claim claim = make_claim();
   // Ties keep a run off a limit that the result already says is not the true one.
   if (entry.circumstances.ties || entry.circumstances.near_ties) claim.from_solution = [] { return Pilot::Errors(); };
-  const std::string suggested = p.suggested;
+  const std::pair advice(p.suggested, p.suggested_error);
   pilot.check(claim, p);
-  p.suggested = suggested;
+  std::tie(p.suggested, p.suggested_error) = advice;
   entry.compared = coordinates_.for_comparison(p);
 }
 
@@ -230,16 +228,22 @@ void Predictions::add_circumstances(std::size_t a) {
   }
 }
 
+// Each candidate of a written rule costs a whole prediction.
+double Predictions::search_seconds(std::size_t a) const {
+  return all_fitted_[a].is_written() ? std::max(budget_.search_seconds, Budget{}.search_seconds)
+                                     : budget_.search_seconds;
+}
+
 void Predictions::advise(std::size_t a) {
   using enum PredictionStatus;
   const Algorithm& algorithm = algorithms_[a];
   Entry& entry = entries[a];
   Prediction& prediction = entry.prediction;
-  begin("other parameters", a, budget_.search_seconds);
+  begin("other parameters", a, search_seconds(a));
   // With no root, an error has no size to grow beyond.
   if (prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::no_root) return;
   entry.circumstances.explosion = advisor_.explosion(algorithm, prediction);
-  if (all_fitted_[a].is_written()) return;  // only its author knows what its parameters mean
+  if (!advisor_.can_tune(algorithm)) return;
   if (instance_.problem.written() != nullptr && prediction.status == unknown) return;
   entry.circumstances.explodes_far_from_solution = advisor_.momentum_meets_greedy_policy(all_fitted_[a]);
   const bool fails = prediction.status == infinite || prediction.status == unstable || entry.circumstances.explosion;
@@ -250,9 +254,10 @@ void Predictions::advise(std::size_t a) {
     const std::optional<Suggestion> found = advisor_.remedy(algorithm, prediction);
     if (found) {
       prediction.suggested = found->specification;
+      prediction.suggested_error = found->error;
       if (prediction.stable_zeta && found->same_rule) prediction.stable_zeta = found->same_rule->zeta;
     }
-    entry.remedy = found ? found->sentence : left_to_predict();
+    entry.remedy = found ? found->sentence : left_to_predict(a);
     if (prediction.optimum && found && found->same_rule && !prediction.covariance) {
       prediction.recommended = found->specification;
       return;
@@ -263,20 +268,22 @@ void Predictions::advise(std::size_t a) {
     prediction.recommended = found->specification;
 }
 
-std::string Predictions::left_to_predict() const {
-  if (!advisor_.was_cut_short() || budget_.seeks_optimum) return "";
+std::string Predictions::left_to_predict(std::size_t a) const {
+  if (!advisor_.was_cut_short() || budget_.seeks_optimum || all_fitted_[a].is_written()) return "";
   return "The search for parameters that work takes too long for a run, and `lyapsim predict` makes it.";
 }
 
 std::string Predictions::advice_on(std::size_t a, Comparison& comparison) {
   const Entry& entry = entries[a];
   comparison.suggested = entry.prediction.suggested;
+  comparison.suggested_error = entry.prediction.suggested_error;
   std::string remedy = entry.remedy;
   const bool from_first_steps = comparison.cause == Cause::slow_start || comparison.cause == Cause::heavy_tail;
-  if (from_first_steps && remedy.empty() && !all_fitted_[a].is_written()) {
-    begin("other parameters", a, budget_.search_seconds);
+  if (from_first_steps && remedy.empty() && advisor_.can_tune(algorithms_[a])) {
+    begin("other parameters", a, search_seconds(a));
     if (const std::optional<Suggestion> found = advisor_.quicker(algorithms_[a], entry.prediction)) {
       comparison.suggested = found->specification;
+      comparison.suggested_error = found->error;
       remedy = found->sentence;
     }
   }

@@ -51,7 +51,8 @@ class Predictions {
   void check_by_pilot(std::size_t a, Pilot& pilot, const std::function<Pilot::Claim()>& make_claim);
   void allow_for_sampling(std::size_t a);
   void advise(std::size_t a);
-  [[nodiscard]] std::string left_to_predict() const;
+  [[nodiscard]] double search_seconds(std::size_t a) const;
+  [[nodiscard]] std::string left_to_predict(std::size_t a) const;
   [[nodiscard]] Prediction acting_iterate(std::size_t a);
   void add_circumstances(std::size_t a);
 

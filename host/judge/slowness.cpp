@@ -55,7 +55,7 @@ std::optional<std::string> slowness(const Instance& instance, const Experiment& 
     const double burn_in = std::floor(own.parameters.burn_in * static_cast<double>(iterations) /
                                       static_cast<double>(experiment.iterations));
     const bool shortened = burn_in < own.parameters.burn_in;
-    command += " " + spelled("algorithm", shell_word(shortened ? own.label_with({{"burn-in", burn_in}}) : own.label));
+    command += " " + spelled("algorithm", shell_word(shortened ? own.with({{"burn-in", burn_in}}).label() : own.label));
   }
   if (experiment.replications != Settings{}.replications)
     command += " " + spelled("replications", std::to_string(experiment.replications));

@@ -136,10 +136,10 @@ double measure_speed(Simulator& simulator, std::int64_t replications) {
 std::vector<std::string> every_algorithm() {
   std::vector<std::string> algorithms;
   for (const Rule& rule : built_in_rules()) {
-    if (!rule.listed()) continue;
+    if (!rule.equations) continue;
     algorithms.emplace_back(rule.name);
-    for (const Parameter& p : rule.parameters) {
-      if (*p.other_word != 0) algorithms.push_back(fmt::format("{}:{}={}", rule.name, p.name, p.other_word));
+    for (const ParameterInfo& p : rule.parameters) {
+      if (!p.other_text.empty()) algorithms.push_back(fmt::format("{}:{}={}", rule.name, p.name, p.other_text));
     }
   }
   return algorithms;

@@ -59,8 +59,9 @@ cuda::GeneratedSource generated_source(const Plan& plan, const RuleEquations& al
   const StepSizes sizes{kernel.row_size, kernel.draws};
   const std::array steps{generate(kernel.step, sizes, kStepName),
                          generate(kernel.observed_step, sizes, kObservedStepName)};
-  return {steps, cuda_source(steps[0], steps[1]), cached,
-          std::bind_front(first_slots, std::cref(plan), std::cref(algorithm)),
+  return {steps,
+          cuda_source(steps[0], steps[1], plan.single() ? Precision::single_precision : Precision::double_precision),
+          cached, std::bind_front(first_slots, std::cref(plan), std::cref(algorithm)),
           std::bind_front(&Kernel::tabulate, &kernel)};
 }
 

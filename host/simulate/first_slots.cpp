@@ -11,7 +11,7 @@ namespace {
 // Draw k of a stream.
 double draw_at(std::uint64_t seed, std::uint64_t replication, int stream, std::uint64_t k) {
   const philox::Block block = philox::block(seed, replication, equations::first_block(stream, true) + k / 4);
-  if (equations::law_of(stream) == equations::Law::uniform) return (block.word[k % 4] + 0.5) * normal::kWordScale;
+  if (equations::law_of(stream) == equations::Law::uniform) return normal::uniform_of(block.word[k % 4]);
   const normal::Pair pair = normal::from_words(block.word[k & 2U], block.word[(k & 2U) + 1]);
   return k % 2 == 0 ? pair.first : pair.second;
 }

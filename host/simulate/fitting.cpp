@@ -27,10 +27,10 @@ bool has_fixed_matrix(const Problem::Definition& problem) {
 
 const Rule& rule_that_runs(const Algorithm::Definition& algorithm, const Problem::Definition& problem) {
   const Rule& rule = algorithm.rule;
-  for (const Parameter& parameter : rule.parameters) {
-    if (*parameter.variant != 0 && algorithm.text_of(parameter.name) != parameter.word)
-      return built_in_rule(parameter.variant);
-  }
+  const auto has_other_text = [&](const ParameterInfo& p) {
+    return algorithm.text_of(std::string(p.name)) != p.fallback_text;
+  };
+  if (!rule.variant.empty() && std::ranges::any_of(rule.parameters, has_other_text)) return built_in_rule(rule.variant);
   // Where A_n never changes, its mean is exact from the first step, and all replications can share it.
   if (!rule.with_fixed_matrix.empty() && has_fixed_matrix(problem)) return built_in_rule(rule.with_fixed_matrix);
   return rule.runs_as.empty() ? rule : built_in_rule(rule.runs_as);
@@ -91,7 +91,7 @@ int partner_of(const std::vector<FittedAlgorithm>& all_fitted, int own) {
 
 bool needs_inverse(const Algorithm& algorithm) {
   const Algorithm::Definition& own = algorithm.definition();
-  return !own.script && (own.rule.dynamics.newton() || own.text_of(kGainMatrix.name) == kGainMatrix.other_word);
+  return own.rule.dynamics.newton() || own.asks_for_newton();
 }
 
 std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision) {
@@ -128,38 +128,86 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
 
 namespace {
 
+Eigen::MatrixXd mean_matrix_for(const Algorithm::Definition& algorithm, const Instance& instance) {
+  if (instance.problem.dimension() > kLargestWithSharedMatrix) {
+    refuse("{} needs the whole mean matrix, and the limit for that is {} dimensions. Use {} or {}.",
+           quote(algorithm.label), figure(kLargestWithSharedMatrix), spelled("algorithm", "watkins"),
+           spelled("algorithm", "nesa"));
+  }
+  return linearise(instance)->mean_matrix();
+}
+
+// −A⁻¹, column by column.
+std::vector<double> newton_matrix(const Algorithm::Definition& algorithm, const Instance& instance) {
+  if (const WrittenProblem* written = instance.problem.written(); written != nullptr && !written->field.has_root)
+    refuse("{} needs the mean matrix at the root, and no root was found. State it, as in solution = 1, or use {}.",
+           quote(algorithm.label), spelled("algorithm", "snr"));
+  const Eigen::MatrixXd A = mean_matrix_for(algorithm, instance);
+  if (const auto gain = solve_if_regular(A, -Eigen::MatrixXd::Identity(A.rows(), A.rows()))) return by_columns(*gain);
+  refuse("{} inverts the mean matrix, which is singular to rounding. Use {}{}.", quote(algorithm.label),
+         spelled("algorithm", "snr"),
+         instance.chain.sampling == Sampling::online ? ", or " + spelled("sampling", "iid") : "");
+}
+
 FittedAlgorithm fit_built_in(const Algorithm::Definition& algorithm, const Instance& instance) {
   const int d = instance.problem.dimension();
   FittedAlgorithm fitted{&algorithm.rule, &rule_that_runs(algorithm, instance.problem), algorithm.parameters,
                          given_matrix(algorithm, "matrix", d), given_matrix(algorithm, "momentum", d)};
   const Dynamics& rule = fitted.declared();
-  const bool newton =
-      (rule.newton() && !rule.estimates_matrix()) || algorithm.text_of(kGainMatrix.name) == kGainMatrix.other_word;
+  const bool newton = (rule.newton() && !rule.estimates_matrix()) || algorithm.asks_for_newton();
   fitted.whitened = (newton || rule.newton()) && fitted.momentum_matrix.empty() && gains_from_whitening(instance);
   const Instance& working = fitted.whitened ? instance.rescaling->instance : instance;
   if (rule.inverts_mean()) fitted.parameters.prior = prior_of(working);
-  if (!newton && !(rule.mean_momentum() && fitted.running().given_momentum())) return fitted;
-  if (d > kLargestWithSharedMatrix) {
-    refuse("{} needs the whole mean matrix, and the limit for that is {} dimensions. Use {} or {}.",
-           quote(algorithm.label), figure(kLargestWithSharedMatrix), spelled("algorithm", "watkins"),
-           spelled("algorithm", "nesa"));
-  }
-  if (const WrittenProblem* written = instance.problem.written();
-      newton && written != nullptr && !written->field.has_root)
-    refuse("{} needs the mean matrix at the root, and no root was found. State it, as in solution = 1, or use {}.",
-           quote(algorithm.label), spelled("algorithm", "snr"));
-  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(d, d);
-  const Eigen::MatrixXd A = linearise(working)->mean_matrix();
-  if (!newton) {
-    fitted.momentum_matrix = by_columns(identity + fitted.parameters.zeta * A);
-  } else if (const auto gain = solve_if_regular(A, -identity)) {
-    fitted.gain_matrix = by_columns(*gain);
-  } else {
-    refuse("{} inverts the mean matrix, which is singular to rounding. Use {}{}.", quote(algorithm.label),
-           spelled("algorithm", "snr"),
-           instance.chain.sampling == Sampling::online ? ", or " + spelled("sampling", "iid") : "");
+  if (newton) fitted.gain_matrix = newton_matrix(algorithm, working);
+  if (rule.mean_momentum() && fitted.running().given_momentum()) {
+    const Eigen::MatrixXd A = mean_matrix_for(algorithm, working);
+    fitted.momentum_matrix = by_columns(Eigen::MatrixXd::Identity(d, d) + fitted.parameters.zeta * A);
   }
   return fitted;
+}
+
+// With the values and the arrays that its equations read.
+RuleEquations given_to_equations(const Algorithm::Definition& algorithm, const Instance& instance) {
+  using equations::array_for;
+  const std::size_t d = instance.problem.dimension();
+  RuleEquations own{algorithm.script ? algorithm.script : algorithm.rule.equations, {}, instance.problem.arrays};
+  for (const auto& [name, matrix] : algorithm.matrices)
+    own.arrays[name] = {{matrix.rows, matrix.columns}, matrix.values};
+  if (own.script->mentions("prior")) {
+    std::vector<double> prior(d, prior_of(instance));
+    for (std::size_t k = 0; k < d && instance.problem.written() != nullptr; ++k) {
+      if (const double slope = instance.problem.written()->field.mean_matrix(k, k); slope != 0)
+        prior[k] *= std::abs(slope);
+    }
+    own.arrays[array_for("prior")] = {{d}, prior};
+  }
+  for (const ParameterInfo& parameter : algorithm.declared()) {
+    std::string name(parameter.name);
+    const std::string text = algorithm.text_of(name);
+    const auto number = algorithm.given.numbers.find(name);
+    std::ranges::replace(name, '-', '_');
+    if (number != algorithm.given.numbers.end()) own.parameters[name] = number->second;
+    if (text == parameter.fallback_text || text.empty()) continue;
+    if (!parameter.takes_matrix) {
+      own.parameters[name] = 1;
+      continue;
+    }
+    const std::vector<double> columns =
+        parameter.is_word(text) ? newton_matrix(algorithm, instance) : given_matrix(algorithm, name, d);
+    own.arrays[array_for(name)] = {{d, d}, to_matrix(view(columns).reshaped(d, d)).values};
+  }
+  return own;
+}
+
+// A pair of floats has the range of one.
+void check_for_single(const FittedAlgorithm& fitted) {
+  for (const equations::Node& node : fitted.from_equations->kernel.observed_step.nodes) {
+    for (const double x : node.values ? std::span(*node.values) : std::span<const double>()) {
+      if (x != 0 && std::isfinite(x) && std::abs(std::log10(std::abs(x))) > 30 && (node.size == 1 || std::abs(x) > 1))
+        refuse("{} cannot run in single precision, whose numbers lie from 1e-30 to 1e30, since it reads {}. Use {}.",
+               fitted.title, x, spelled("precision", "double"));
+    }
+  }
 }
 
 }  // namespace
@@ -167,9 +215,14 @@ FittedAlgorithm fit_built_in(const Algorithm::Definition& algorithm, const Insta
 FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance) {
   const Algorithm::Definition& own = algorithm.definition();
   FittedAlgorithm fitted = own.script ? FittedAlgorithm{&own.rule, &own.rule} : fit_built_in(own, instance);
-  if (own.script || instance.problem.written() != nullptr) fitted.from_equations = fit_equations(own, fitted, instance);
-  if (own.script) fitted.parameters.exponent = fitted.from_equations->scaling;
   fitted.title = quote(own.label);
+  if (!own.script && instance.problem.written() == nullptr) return fitted;
+  fitted.from_equations = fit_equations(given_to_equations(own, instance), fitted.title, instance);
+  if (!own.script) return fitted;
+  fitted.parameters.exponent = fitted.from_equations->scaling;
+  for (const auto& [name, value] : fitted.from_equations->parameters) {
+    if (name == "gain" || name == "offset") fitted.parameters.set(name, value);
+  }
   return fitted;
 }
 
@@ -180,7 +233,8 @@ std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, c
     const std::optional<std::string> why = obstacle(algorithm, instance, precision);
     if (why && identified_part(instance) != nullptr && needs_inverse(algorithm)) throw NoInverse(*why);
     if (why) throw InputError(*why);
-    all_fitted.push_back(fit(algorithm, instance));
+    const FittedAlgorithm& fitted = all_fitted.emplace_back(fit(algorithm, instance));
+    if (precision == Precision::single_precision && fitted.from_equations) check_for_single(fitted);
   }
   for (int m = 0; m < std::ssize(all_fitted); ++m) all_fitted[m].partner = partner_of(all_fitted, m);
   return all_fitted;

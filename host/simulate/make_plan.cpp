@@ -12,6 +12,7 @@
 #include "host/model/problems/probability.hpp"
 #include "host/model/problems/rank_one.hpp"
 #include "host/model/problems/rescaling.hpp"
+#include "host/simulate/fitting.hpp"
 
 namespace lyapsim {
 namespace {
@@ -235,6 +236,9 @@ Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted
 Plan make_noise_plan(const Instance& instance, const Plan& plan) {
   const Rule& rule = built_in_rule("noise-sum");
   FittedAlgorithm sum{&rule, &rule};
+  if (instance.problem.written() != nullptr)
+    sum = fit(Algorithm::from_equations("estimate = state(zeros(d))\nestimate += f(solution)\ntheta = solution"),
+              instance);
   sum.title = "the control variate";
   const auto tables = [](const auto& own) { return tables_of(own, Precision::double_precision, false); };
   return {std::visit(tables, instance.problem.model),

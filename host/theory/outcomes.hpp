@@ -4,6 +4,7 @@
 
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/diagnosis.hpp"
+#include "host/base/text/wording.hpp"
 
 namespace lyapsim {
 
@@ -57,6 +58,11 @@ inline void withhold_at_n(Prediction& prediction, Diagnosis why) {
   prediction.finite_n.clear();
   prediction.at_n_reason = prediction.finite_n_reason = text_of(why);
   prediction.at_n_diagnosis = std::move(why);
+}
+
+inline void drop_increments(Prediction& prediction, const std::string& cause) {
+  prediction.increment_covariance.reset();
+  prediction.reason = joined(prediction.reason, "There is no increment covariance: " + cause);
 }
 
 // Leaves no figure in it.

@@ -16,7 +16,7 @@ struct BuiltInEntry {
   std::string name, summary;
   std::string citation;  ///< of a rule
   std::vector<Parameter> parameters;
-  std::string equations;  ///< of an entry of the gallery
+  std::string equations;  ///< of a rule, or of a problem of the gallery
 };
 
 struct Catalogue {

@@ -134,6 +134,7 @@ struct Prediction {
   /// From predict() alone: the rule's specification with the least error at the run's n, if that is another.
   std::string recommended;
   std::optional<Diagnosis> diagnosis, at_n_diagnosis;  ///< why there is no finite limit, and why no `at_n`
+  std::optional<double> suggested_error;  ///< the root-mean-square error at n of `suggested`, if theory vouches for one
 };
 
 /// The scaled covariance of a vector over the replications. A margin is half the width of an entry's interval.
@@ -223,9 +224,10 @@ struct Comparison {
   std::optional<double> measured_rate;       ///< the mean-square error went as n^rate over the last decade
   std::optional<bool> matches_finite_n;      ///< whether they are those of the exact moments
   std::optional<Cause> cause;
-  int directions = 0;        ///< how many were compared
-  std::optional<Bulk> bulk;  ///< where a few replications carry much of the variance
-  std::string suggested;     ///< a whole specification that theory and a trial run expect to do better
+  int directions = 0;                     ///< how many were compared
+  std::optional<Bulk> bulk;               ///< where a few replications carry much of the variance
+  std::string suggested;                  ///< a whole specification that theory and a trial run expect to do better
+  std::optional<double> suggested_error;  ///< its root-mean-square error at n, if theory vouches for one
 };
 
 /// The errors at the last checkpoint, unscaled, over those of the run's first algorithm on the same sample paths.

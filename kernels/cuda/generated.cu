@@ -1,5 +1,6 @@
 #include <platform.cuh>
 
+#include "kernels/core/generated/float_pairs.hpp"
 #include "kernels/core/measure/coordinates.hpp"
 #include "kernels/core/random/normal.hpp"
 #include "kernels/cuda/device/words.cuh"
@@ -14,11 +15,12 @@ __global__ void draw_numbers(const Drawing d) {
   const std::int64_t own = thread % d.replications;
   const uint4 w = philox_block(d.seed, d.first_replication + own, d.first_block + block);
   const auto put = [&](std::int64_t at, std::uint32_t first, std::uint32_t second) {
-    const normal::Pair pair =
-        d.normals ? normal::from_words(first, second)
-                  : normal::Pair{(first + 0.5) * normal::kWordScale, (second + 0.5) * normal::kWordScale};
-    if (at >= 0 && at < d.count) d.numbers[at * d.replications + own] = pair.first;
-    if (at + 1 >= 0 && at + 1 < d.count) d.numbers[(at + 1) * d.replications + own] = pair.second;
+    const normal::Pair pair = d.normals ? normal::from_words(first, second)
+                                        : normal::Pair{normal::uniform_of(first), normal::uniform_of(second)};
+    for (int k = 0; k < 2; ++k, ++at) {
+      const double x = k == 0 ? pair.first : pair.second;
+      if (at >= 0 && at < d.count) d.numbers[at * d.replications + own] = d.in_pairs ? generated::pairs::packed(x) : x;
+    }
   };
   put(4 * block - d.skipped, w.x, w.y);
   put(4 * block - d.skipped + 2, w.z, w.w);
@@ -29,31 +31,28 @@ __global__ void record(const Recording job) {
   const std::int64_t r = std::int64_t{blockIdx.x} * blockDim.x + threadIdx.x;
   if (r >= job.replications) return;
   const int d = job.dimension;
+  const auto value = [&](const double* slots, int k) {
+    const double x = slots[k * job.replications + r];
+    return job.in_pairs ? generated::pairs::unpacked(x) : x;
+  };
   const auto copy = [&](const double* slots, double factor, double* rows) {
     for (int i = 0; i < d; ++i)
-      rows[r * d + i] =
-          users_coordinate(job.to_user, d, i, [&](int j) { return slots[j * job.replications + r] * factor; });
+      rows[r * d + i] = users_coordinate(job.to_user, d, i, [&](int j) { return value(slots, j) * factor; });
   };
   if ((job.first_replication + r) % job.window == job.steps_left) copy(job.increment, job.sign, job.increment_rows);
   if (job.steps_left > 0) return;
-  job.guarded[r] = job.failed[r];
-  copy(job.estimate, job.failed[r] == 0 ? job.sign : NAN, job.theta_rows);
-  for (int k = 0; k < job.measure_count; ++k)
-    job.measure_rows[r * job.measure_count + k] = job.measures[k * job.replications + r];
-}
-
-Shape thread_for_each_number(std::int64_t numbers) {
-  constexpr unsigned kBlockSize = 64;
-  return {kBlockSize, static_cast<unsigned>((numbers + kBlockSize - 1) / kBlockSize)};
+  job.guarded[r] = value(job.failed, 0);
+  copy(job.estimate, job.guarded[r] == 0 ? job.sign : NAN, job.theta_rows);
+  for (int k = 0; k < job.measure_count; ++k) job.measure_rows[r * job.measure_count + k] = value(job.measures, k);
 }
 
 ShapedKernel drawing_kernel(std::int64_t numbers_each, std::int64_t replications) {
   return {"draw_numbers", "a thread for each four random numbers", erased(draw_numbers),
-          thread_for_each_number((numbers_each + 3) / 4 * replications)};
+          thread_for_each((numbers_each + 3) / 4 * replications, kGeneratedThreads)};
 }
 
 ShapedKernel recording_kernel(std::int64_t replications) {
-  return {"record", "a thread for each replication", erased(record), thread_for_each_number(replications)};
+  return {"record", "a thread for each replication", erased(record), thread_for_each(replications, kGeneratedThreads)};
 }
 
 }  // namespace lyapsim::cuda

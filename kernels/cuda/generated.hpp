@@ -9,8 +9,8 @@ namespace lyapsim::cuda {
 struct Drawing {
   std::uint64_t seed, first_replication, first_block;
   std::int64_t replications, count;
-  int skipped;  // words of the first block
-  bool normals;
+  int skipped;             // words of the first block
+  bool normals, in_pairs;  // of floats
   double* numbers;
 };
 
@@ -19,13 +19,15 @@ struct Recording {
   const double *failed, *estimate, *increment, *measures;
   std::int64_t first_replication, replications;
   int dimension, measure_count;
+  bool in_pairs;  // of floats
   double sign;
   const double* to_user;   // or null
   int window, steps_left;  // of an observation, which tell whose increments are kept
   double *theta_rows, *increment_rows, *guarded, *measure_rows;
 };
 
-Shape thread_for_each_number(std::int64_t numbers);
+inline constexpr unsigned kGeneratedThreads = 64;  // in a block
+
 ShapedKernel drawing_kernel(std::int64_t numbers_each, std::int64_t replications);
 ShapedKernel recording_kernel(std::int64_t replications);
 

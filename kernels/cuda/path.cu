@@ -156,12 +156,10 @@ PathShape::PathShape(const SamplerTables& sampler, const DeviceLimits& device, s
 }
 
 std::array<ShapedKernel, 2> PathShape::kernels(int steps) const {
-  const auto shape = [](int threads) {
-    return Shape{kPathThreads, static_cast<unsigned>(threads + kPathThreads - 1) / kPathThreads};
-  };
-  return {{{"draw_segments", "a thread for each segment", erased(draw_segments), shape(segments(steps) * replications)},
+  return {{{"draw_segments", "a thread for each segment", erased(draw_segments),
+            thread_for_each(segments(steps) * replications, kPathThreads)},
            {"join_segments", "a thread for each path, which joins its segments", erased(join_segments),
-            shape(replications)}}};
+            thread_for_each(replications, kPathThreads)}}};
 }
 
 DevicePath::DevicePath(const SamplerTables& sampler, std::uint64_t seed, const DeviceLimits& device,

@@ -29,6 +29,10 @@ struct Shape {
   std::int64_t shared_bytes = 0;
 };
 
+inline Shape thread_for_each(std::int64_t count, unsigned block_size) {
+  return {block_size, static_cast<unsigned>((count + block_size - 1) / block_size)};
+}
+
 struct ShapedKernel {
   std::string name;      // of its function, as NVIDIA's tools show it
   std::string division;  // of its work, as in "a block each, in shared memory"

@@ -22,10 +22,6 @@ void check_blas(cublasStatus_t status, const std::string& doing) {
   if (status != CUBLAS_STATUS_SUCCESS) fail(doing, std::string("cuBLAS reports ") + cublasGetStatusString(status));
 }
 
-Shape thread_for_each(std::int64_t count) {
-  return {kThreads, static_cast<unsigned>((count + kThreads - 1) / kThreads)};
-}
-
 template <class Entry, class OfChunk>
 void tabulate_chunks(const std::string& title, const Stream& stream, Entry* entries, const OfChunk& of_chunk) {
   cudaError_t status = cudaSuccess;
@@ -185,7 +181,8 @@ void DeviceStatistics::reserve(std::int64_t count, int measures) {
 void DeviceStatistics::measure(const Measurement& batch, const std::string& title, const DeviceSnapshot& snapshot,
                                const MeasureRequest& request, const MeasurementSink& sink) {
   const Chunks chunks{chunk_, batch.count};
-  launch({"inspect", "a thread for each replication", erased(inspect), thread_for_each(batch.count)}, title, stream_,
+  launch({"inspect", "a thread for each replication", erased(inspect), thread_for_each(batch.count, kThreads)}, title,
+         stream_,
          Inspection{snapshot, bellman_, batch.count, values_.as<double>(), tallies_.as<Tally>(),
                     bellman_errors_.as<double>(), theta_star_, error_norms_.as<double>()});
   auto* chunk_tallies = chunk_tallies_.as<Tally>();
@@ -236,7 +233,8 @@ void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, s
   const std::int64_t size = full ? std::int64_t{d} * d : d;  // of a product
   auto* products = products_.room_for<double>(2 * chunks.count() * size);
   stream_.zero(products, 2 * chunks.count() * size * sizeof(double));  // cuBLAS leaves the upper triangles alone
-  launch({"centre", "a thread for each coordinate of each chunk", erased(centre), thread_for_each(chunks.count() * d)},
+  launch({"centre", "a thread for each coordinate of each chunk", erased(centre),
+          thread_for_each(chunks.count() * d, kThreads)},
          title, stream_,
          Centring{rows.first + offset * d, rows.origin, tallies_.as<Tally>() + offset, chunks, d, centred_.as<double>(),
                   squares_.as<double>(), means_.as<double>(), not_finite_.as<double>(), full ? nullptr : products});

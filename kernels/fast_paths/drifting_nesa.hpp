@@ -28,7 +28,7 @@ struct DriftingNesa {
 
   LYAPSIM_PORTABLE DriftingNesa(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
       : space(model, arena),
-        zeta(parameter<Nesa>(setup, "zeta")),
+        zeta(setup.zeta),
         theta(arena.take(model.dimension)),
         base(arena.take(model.dimension)),
         delta(arena.take(model.dimension)) {}

@@ -8,16 +8,11 @@ namespace lyapsim {
 // θ_n is the mean of an inner run's iterates burn-in + 1, …, n. Until then it is the inner iterate itself.
 struct Averaged : RuleDefaults {
   static constexpr const char* kName = "averaged";
-  static constexpr const char* kSummary = "Polyak-Ruppert averaging: the running mean of sa, or of watkins if tabular";
-  static constexpr const char* kCitation = "Ruppert, 1985; Polyak and Juditsky, 1992";
-  static constexpr Parameter kBurnIn{
-      "burn-in", "how many first iterates the average leaves out", 0, {is_count, "a whole number from 0 to 1e15"}};
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent.with_default(0.6), kBurnIn}};
   static constexpr Dynamics kDynamics{.count = Dynamics::Count::visits, .averaged = true};
   static constexpr PerVisit kPerVisit = PerVisit::step_size;
 
   static double weight(const Setup<double>& setup, double n, int /*dimension*/) {
-    const double burn_in = parameter<Averaged>(setup, "burn-in");
+    const double burn_in = setup.burn_in;
     return n > burn_in ? 1 / (n - burn_in) : 1;
   }
 

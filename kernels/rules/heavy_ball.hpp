@@ -8,14 +8,6 @@ namespace lyapsim {
 // Δθ_n = M Δθ_{n−1} + α_n G f_n(θ_{n−1}). Where no matrix is given, M = momentum·I and G = ζI.
 struct HeavyBall : RuleDefaults {
   static constexpr const char* kName = "heavy-ball";
-  static constexpr const char* kSummary = "Polyak's heavy ball, with a scalar or a matrix momentum";
-  static constexpr const char* kCitation = "Polyak, 1964";
-  static constexpr Parameter kMomentum{"momentum",
-                                       "what multiplies the last increment",
-                                       0.9,
-                                       {is_within_one, "a number from -1 to 1, a matrix file, or [[..],[..]]"},
-                                       true};
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, kMomentum, kGainMatrix, {"zeta"}}};
   static constexpr Dynamics kDynamics{.momentum = Dynamics::Momentum::given};
 
   template <class Space>
@@ -26,8 +18,8 @@ struct HeavyBall : RuleDefaults {
 
     LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
         : Iterate<Space>(model, arena),
-          momentum(parameter<HeavyBall>(setup, "momentum")),
-          zeta(parameter<HeavyBall>(setup, "zeta")),
+          momentum(setup.momentum),
+          zeta(setup.zeta),
           delta(arena.take(model.dimension)),
           M{setup.momentum_matrix, model.dimension, arena.take(model.dimension)},
           G{setup.gain_matrix, model.dimension, M.product} {}

@@ -7,16 +7,7 @@ namespace lyapsim {
 // Δθ_n = (μI + ζA_n) Δθ_{n−1} + α_n ζ f_n(θ_{n−1})
 struct Nesa : RuleDefaults {
   static constexpr const char* kName = "nesa";
-  static constexpr const char* kSummary = "NeSA: Nesterov's momentum, from the current sample's matrix alone";
-  static constexpr const char* kCitation = kMatrixMomentumPaper;
-  static constexpr Parameter kMu{"mu", "the weight of I in NeSA's momentum", 1, kShare};
-  static constexpr Parameter kForm{.name = "form",
-                                   .meaning = "difference takes two values of f in place of the sample's matrix",
-                                   .range = {nullptr, "matrix or difference"},
-                                   .word = "matrix",
-                                   .other_word = "difference",
-                                   .variant = "nesa:form=difference"};
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, kZeta, kMu, kForm}};
+  static constexpr const char* kVariant = "nesa:form=difference";
   static constexpr Dynamics kDynamics{.momentum = Dynamics::Momentum::sample_matrix};
 
   template <class Space>
@@ -25,10 +16,7 @@ struct Nesa : RuleDefaults {
     VectorOf<Space> delta;
 
     LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
-        : Iterate<Space>(model, arena),
-          zeta(parameter<Nesa>(setup, "zeta")),
-          mu(parameter<Nesa>(setup, "mu")),
-          delta(arena.take(model.dimension)) {}
+        : Iterate<Space>(model, arena), zeta(setup.zeta), mu(setup.mu), delta(arena.take(model.dimension)) {}
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
       auto [f, A] = this->linearise(sample);
@@ -41,9 +29,8 @@ struct Nesa : RuleDefaults {
 };
 
 // Δθ_n = μ Δθ_{n−1} + ζ (f_n(θ_{n−1}) − f_n(θ_{n−2})) + α_n ζ f_n(θ_{n−1})
-struct NesaDifference : VariantDefaults {
+struct NesaDifference : RuleDefaults {
   static constexpr const char* kName = "nesa:form=difference";
-  static constexpr ParameterList kParameters = Nesa::kParameters;
   static constexpr Dynamics kDynamics = Nesa::kDynamics;
   static constexpr const char* kSingleFault =
       "its difference of two samples is about 1/n of their size, and is lost to rounding";

@@ -6,7 +6,7 @@ namespace lyapsim {
 
 // θ_n = f_1(θ_0) + … + f_n(θ_0). From θ_0 = θ*, it sums the noise for the controlled estimator. In place of an
 // increment, it reports the eligibility trace that the next sample inherits, if the problem has features.
-struct NoiseSum : VariantDefaults {
+struct NoiseSum : RuleDefaults {
   static constexpr const char* kName = "noise-sum";
   static constexpr Dynamics kDynamics{};
   static constexpr Cost kCost = Cost::constant;

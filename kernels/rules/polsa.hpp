@@ -7,9 +7,6 @@ namespace lyapsim {
 // Δθ_n = (I + ζÂ_n) Δθ_{n−1} + α_n ζ f_n(θ_{n−1}), where n·Â_n = A_1 + … + A_n
 struct Polsa : RuleDefaults {
   static constexpr const char* kName = "polsa";
-  static constexpr const char* kSummary = "PolSA: Polyak's heavy ball with matrix momentum, and no inverse";
-  static constexpr const char* kCitation = kMatrixMomentumPaper;
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, kZeta}};
   static constexpr Dynamics kDynamics{.momentum = Dynamics::Momentum::mean_matrix,
                                       .estimate = Dynamics::Estimate::mean};
   static constexpr Cost kCost = Cost::matrix;
@@ -22,10 +19,7 @@ struct Polsa : RuleDefaults {
     typename Space::Sum sum;
 
     LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
-        : Iterate<Space>(model, arena),
-          zeta(parameter<Polsa>(setup, "zeta")),
-          delta(arena.take(model.dimension)),
-          sum(model, arena) {}
+        : Iterate<Space>(model, arena), zeta(setup.zeta), delta(arena.take(model.dimension)), sum(model, arena) {}
 
     LYAPSIM_PORTABLE auto step(const SampleOf<Space>& sample, const StepOf<Space>& step) const {
       auto [f, A] = this->linearise(sample);

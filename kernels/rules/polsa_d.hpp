@@ -7,10 +7,6 @@ namespace lyapsim {
 // Δθ_n = (I + ζD̂_nÂ_n) Δθ_{n−1} + α_n ζ D̂_n f_n(θ_{n−1}), where n·Â_n = A_1 + … + A_n and D̂_n is diagonal
 struct PolsaD : RuleDefaults {
   static constexpr const char* kName = "polsa-d";
-  static constexpr const char* kSummary =
-      "PolSA with its rows scaled: by n / visits if tabular, or else by the diagonal";
-  static constexpr const char* kCitation = kMatrixMomentumPaper;
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, kZeta}};
   static constexpr Dynamics kDynamics{.gain = Dynamics::Gain::row_scaled,
                                       .momentum = Dynamics::Momentum::mean_matrix,
                                       .estimate = Dynamics::Estimate::mean};
@@ -25,7 +21,7 @@ struct PolsaD : RuleDefaults {
 
     LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
         : Iterate<Space>(model, arena),
-          zeta(parameter<PolsaD>(setup, "zeta")),
+          zeta(setup.zeta),
           delta(arena.take(model.dimension)),
           sum(model, setup, arena) {}
 

@@ -6,26 +6,28 @@
 #include "kernels/spaces/space.hpp"
 #include "kernels/spaces/tabular/space.hpp"
 
-// What all update rules share. A rule is a struct that holds all that is known of it:
+// What the kernels of all built-in rules share. The rule itself is the gallery's file of its name, and a struct here
+// makes it fast with no compiler:
 //
-//   kName, kSummary, kCitation   for the parser and `lyapsim list`
-//   Update<Space>                its kernel, whose `step` moves θ and returns Δθ_n on any back end and any problem
-//   kDynamics                    its linearised recursion
+//   kName
+//   Update<Space>   its kernel, whose `step` moves θ and returns Δθ_n on any back end and any problem
+//   kDynamics       its family, whose limits theory has in closed form
 //
 // and whatever it needs to change of RuleDefaults.
 namespace lyapsim {
 
 struct RuleDefaults {
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent}};
   static constexpr Cost kCost = Cost::vector;
   static constexpr PerVisit kPerVisit = PerVisit::unused;
   static constexpr bool kTabularOnly = false;
   // Whether the CPU runs a group's tabular replications in the lanes of its vectors, or one after another. A step that
   // inverts a table branches on its own replication, and one that touches a single pair is faster alone.
   static constexpr bool kInLanes = true;
-  // The name of the rule whose Update runs it, if it has none; and of the one that does where A_n never changes.
+  // The name of the kernel that runs it, if it has no Update; of the one that does where A_n never changes; and of the
+  // one that does if a parameter has a word or a matrix other than its default.
   static constexpr const char* kRunsAs = "";
   static constexpr const char* kWithFixedMatrix = "";
+  static constexpr const char* kVariant = "";
   // Why single precision cannot follow it past this many steps.
   static constexpr const char* kSingleFault = "";
   static constexpr double kMostSingleSteps = 0;
@@ -33,15 +35,6 @@ struct RuleDefaults {
   // A number of step n that the host tabulates, for Step::weight.
   static double weight(const Setup<double>& /*setup*/, double n, int /*dimension*/) { return 1 / n; }
 };
-
-// A parameter of another rule selects it, so that users need no name for it.
-struct VariantDefaults : RuleDefaults {
-  static constexpr const char* kSummary = "";
-  static constexpr const char* kCitation = "";
-};
-
-inline constexpr const char* kMatrixMomentumPaper =
-    "Devraj, Busic and Meyn, Optimal Matrix Momentum Stochastic Approximation";
 
 // Whether back ends compile the rule for this model.
 template <class Rule, class Model>

@@ -8,9 +8,7 @@ namespace lyapsim {
 // Δθ_n = α_n f_n(θ_{n−1})
 struct Sa : RuleDefaults {
   static constexpr const char* kName = "sa";
-  static constexpr const char* kSummary = "stochastic approximation, with a scalar or a matrix gain";
-  static constexpr const char* kCitation = "Robbins and Monro, 1951";
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, kGainMatrix.selecting("sa:matrix")}};
+  static constexpr const char* kVariant = "sa:matrix";
   static constexpr Dynamics kDynamics{};
   static constexpr Cost kCost = Cost::constant;
   static constexpr bool kInLanes = false;
@@ -27,7 +25,7 @@ struct Sa : RuleDefaults {
 };
 
 // Δθ_n = α_n G f_n(θ_{n−1})
-struct MatrixSa : VariantDefaults {
+struct MatrixSa : RuleDefaults {
   static constexpr const char* kName = "sa:matrix";
   static constexpr Dynamics kDynamics{};
 

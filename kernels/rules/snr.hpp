@@ -7,9 +7,6 @@ namespace lyapsim {
 // Δθ_n = −α_n Â_n⁻¹ f_n(θ_{n−1}), where n·Â_n = −εI + A_1 + … + A_n. The prior ε makes the first sums invertible.
 struct Snr : RuleDefaults {
   static constexpr const char* kName = "snr";
-  static constexpr const char* kSummary = "stochastic Newton-Raphson: the gain inverts the mean of the A_n";
-  static constexpr const char* kCitation = "Ruppert, 1985";
-  static constexpr ParameterList kParameters{{kGain, kOffset, kExponent, {"prior"}}};
   static constexpr Dynamics kDynamics{.gain = Dynamics::Gain::newton, .estimate = Dynamics::Estimate::mean};
   static constexpr Cost kCost = Cost::matrix;
   static constexpr bool kInLanes = false;
@@ -22,7 +19,7 @@ struct Snr : RuleDefaults {
     typename Space::Inverse sum;
 
     LYAPSIM_PORTABLE Update(const ModelOf<Space>& model, const SetupOf<Space>& setup, ArenaOf<Space>& arena)
-        : Iterate<Space>(model, arena), prior(parameter<Snr>(setup, "prior")), sum(model, arena) {}
+        : Iterate<Space>(model, arena), prior(setup.prior), sum(model, arena) {}
 
     LYAPSIM_PORTABLE void start() const { sum.start(-prior); }
     LYAPSIM_PORTABLE auto guarded() const { return sum.guarded(); }

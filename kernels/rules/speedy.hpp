@@ -8,9 +8,6 @@ namespace lyapsim {
 // the sweep's sampled Bellman operator. The increment is that of the latest whole sweep.
 struct Speedy : RuleDefaults {
   static constexpr const char* kName = "speedy";
-  static constexpr const char* kSummary = "speedy Q-learning, by whole sweeps; needs clock sampling";
-  static constexpr const char* kCitation = "Azar, Munos, Ghavamzadeh and Kappen, 2011";
-  static constexpr ParameterList kParameters{};
   static constexpr Dynamics kDynamics{.momentum = Dynamics::Momentum::sample_matrix, .count = Dynamics::Count::sweeps};
   static constexpr Cost kCost = Cost::constant;
   static constexpr bool kTabularOnly = true;

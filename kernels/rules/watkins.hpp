@@ -7,8 +7,6 @@ namespace lyapsim {
 // Δθ_n = gain / (visits + offset)^exponent · f_n(θ_{n−1}), counting the visits of the sampled pair.
 struct Watkins : RuleDefaults {
   static constexpr const char* kName = "watkins";
-  static constexpr const char* kSummary = "Watkins' Q-learning: sa with n replaced by the pair's visit count";
-  static constexpr const char* kCitation = "Watkins, 1989";
   static constexpr Dynamics kDynamics{.count = Dynamics::Count::visits};
   static constexpr Cost kCost = Cost::constant;
   static constexpr PerVisit kPerVisit = PerVisit::step_size;

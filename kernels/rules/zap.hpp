@@ -7,10 +7,7 @@ namespace lyapsim {
 // Δθ_n = −α_n Â_n⁻¹ f_n(θ_{n−1}), where Â_n = Â_{n−1} + γ_n (A_n − Â_{n−1}), γ_n = (n + 1)^−0.85 and Â_0 = −I
 struct Zap : RuleDefaults {
   static constexpr const char* kName = "zap";
-  static constexpr const char* kSummary = "Zap Q-learning: snr with a matrix estimate that forgets";
-  static constexpr const char* kCitation = "Devraj and Meyn, 2017";
-  static constexpr Dynamics kDynamics{
-      .gain = Dynamics::Gain::newton, .estimate = Dynamics::Estimate::forgetting, .forgetting_exponent = 0.85};
+  static constexpr Dynamics kDynamics{.gain = Dynamics::Gain::newton, .estimate = Dynamics::Estimate::forgetting};
   static constexpr Cost kCost = Cost::matrix;
   static constexpr bool kInLanes = false;
   static constexpr const char* kSingleFault = "the steps of its matrix are lost to rounding";
@@ -19,7 +16,7 @@ struct Zap : RuleDefaults {
 
   // γ_n / (1 − γ_n)
   static double weight(const Setup<double>& /*setup*/, double n, int /*dimension*/) {
-    return 1 / (std::pow(n + 1, kDynamics.forgetting_exponent) - 1);
+    return 1 / (std::pow(n + 1, kForgetting) - 1);
   }
 
   template <class Space>

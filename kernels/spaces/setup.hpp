@@ -5,8 +5,6 @@
 // What a back end hands to an update rule.
 namespace lyapsim {
 
-inline constexpr int kMostParameters = 8;
-
 // A step size by a pair's visit count: from a table while that lasts, since a GPU divides slowly.
 template <class Number>
 struct VisitSteps {
@@ -25,8 +23,8 @@ struct VisitSteps {
 // An algorithm's constants, where the back end can read them.
 template <class Number>
 struct Setup {
-  Number parameters[kMostParameters]{};  // in the order in which its rule lists them
-  const Number* gain_matrix = nullptr;   // column by column, if there is one
+  Number zeta = 1, mu = 1, momentum = 0, burn_in = 0, prior = 0;
+  const Number* gain_matrix = nullptr;  // column by column, if there is one
   const Number* momentum_matrix = nullptr;
   VisitSteps<Number> per_visit;
 };

@@ -2,7 +2,6 @@
 #include <gmock/gmock.h>
 
 #include <cmath>
-#include <regex>
 
 #include "tests/support/models.hpp"
 #include "tests/support/random_problems.hpp"
@@ -36,30 +35,28 @@ std::vector<std::string> troubled_rules(Family family, int seed) {
   return {kRules.at(seed % kRules.size()), kRules.at((3 * seed + 1 + static_cast<int>(family)) % kRules.size())};
 }
 
-// Each suggestion, with the root-mean-square error that its sentence promises, if it does.
+// Each suggestion, with the root-mean-square error that it promises, if it does.
 std::map<std::string, std::optional<double>> suggestions_in(const std::vector<Result>& results) {
   std::map<std::string, std::optional<double>> found;
-  const std::regex promise(
-      "Use algorithm=(\\S+), [^.]*root-mean-square error of about ([\\d,]+(\\.\\d+)?(e[-+]\\d+)?)");
+  const auto add = [&](const std::string& specification, std::optional<double> error) {
+    if (!specification.empty() && !found[specification]) found[specification] = error;
+  };
   for (const Result& result : results) {
     for (const AlgorithmResult& a : result.algorithms) {
-      for (const std::string& one :
-           {a.prediction.suggested, a.prediction.recommended, a.comparison ? a.comparison->suggested : ""}) {
-        if (!one.empty()) found[one];
-      }
-      const std::string text = a.comparison ? a.comparison->sentence : a.prediction.reason;
-      if (std::smatch match; std::regex_search(text, match, promise))
-        found[match[1]] = std::stod(std::regex_replace(match.str(2), std::regex(","), ""));
+      add(a.prediction.suggested, a.prediction.suggested_error);
+      add(a.prediction.recommended, {});
+      if (a.comparison) add(a.comparison->suggested, a.comparison->suggested_error);
     }
   }
   return found;
 }
 
-// A verdict that asks for more replications is advice too, and they must decide it.
+// Where a run is too small for a verdict, more replications must decide it.
 Result run_advised(const Problem& problem, const std::string& specification) {
   Experiment experiment = advised({specification});
   Result result = run(problem, experiment);
-  if (!result.algorithms[0].comparison->sentence.ends_with("More replications would decide.")) return result;
+  const Comparison& comparison = result.algorithms[0].comparison.value();
+  if (comparison.verdict != Verdict::inconclusive || comparison.cause == Cause::nonlinear) return result;
   experiment.replications *= 16;
   return run(problem, experiment);
 }
@@ -103,6 +100,36 @@ TEST_P(ExtendedAdvice, EverySuggestionRunsAndDoesWhatItPromised) {
   }
   EXPECT_GE(followed, problems);
   EXPECT_GE(promises, problems / 5);
+}
+
+// On f = −θ / 4 + noise, steps of gain / n need a gain above 2, and then n·Var θ tends to gain² / (gain / 2 − 1).
+TEST(Advice, LongAWrittenRuleWithAGainAndAnOffsetGetsValuesThatWork) {
+  const Problem problem = Problem::from_equations("d = 1\nsolution = 0\nf = normal() - theta / 4");
+  const auto outcome = [&](const std::string& lines, const std::string& specification) {
+    Experiment experiment = advised({});
+    experiment.algorithms = {
+        Algorithm::from_equations("gain = parameter(1)\noffset = parameter(0)\n" + lines, specification)};
+    experiment.replications = 2000;
+    return run(problem, experiment).algorithms[0];
+  };
+  const std::string plain = "theta += gain / (n + offset) * f(theta)";
+  for (const char* troubled : {"mine", "mine:gain=0.05", "mine:gain=200"}) {
+    const Prediction advice = outcome(plain, troubled).prediction;
+    ASSERT_THAT(advice.suggested, testing::StartsWith("mine:")) << troubled;
+    const AlgorithmResult better = outcome(plain, advice.suggested);
+    const double gain = better.parameters.at("gain");
+    EXPECT_NEAR(better.prediction.covariance.value().trace() * (gain / 2 - 1) / (gain * gain), 1, 0.01);
+    EXPECT_EQ(better.comparison.value().verdict, Verdict::agrees) << advice.suggested;
+    // The promise has two digits, and the root-mean-square a standard error of 1.6 %.
+    EXPECT_NEAR(std::sqrt(better.checkpoints.back().mse.value / kAdvisedIterations) / advice.suggested_error.value(), 1,
+                0.1);
+  }
+  // No gain cures a wrong scaling, and no other parameter is touched.
+  EXPECT_EQ(outcome("theta += gain / (n + offset)^0.6 * f(theta)", "mine").prediction.suggested, "");
+  EXPECT_EQ(predict(problem, {{}, {Algorithm::from_equations("a = parameter(1)\ntheta += a * f(theta) / n")}})
+                .algorithms[0]
+                .prediction.suggested,
+            "");
 }
 
 TEST(Advice, ASuggestionKeepsTheUsersOtherValuesAndMatrices) {

@@ -54,7 +54,7 @@ TEST_F(Folders, ARunThatStopsAgainAndAgainGivesTheSameBits) {
 }
 
 TEST_F(Folders, ExtendedStopsThreadsAndGrowthChangeNoBitOfAControlledRun) {
-  for (const char* specification : {"garnet:states=3", "td:lambda=0.5", "mixture:stickiness=0.5"}) {
+  for (const char* specification : {"garnet:states=3", "td:lambda=0.5", "mixture:stickiness=0.5", "skewed.problem"}) {
     problem = Problem::load(specification);
     experiment.algorithms = experiment_with({"snr", "sa:exponent=0.7,gain=0.5,offset=20", "averaged.rule"}).algorithms;
     experiment.estimator = Estimator::controlled;

@@ -46,6 +46,7 @@ TEST(Gallery, EveryEntryHasARun) {
   ASSERT_GT(all.written_rules.size(), 10);
   for (const std::vector<BuiltInEntry>* entries : {&all.written_problems, &all.written_rules}) {
     for (const BuiltInEntry& entry : *entries) {
+      if (std::ranges::count(all.rules, entry.equations, &BuiltInEntry::equations) > 0) continue;  // held to its kernel
       EXPECT_TRUE(std::ranges::any_of(kGalleryRuns, [&](const GalleryRun& one) {
         return std::string(one.problem).starts_with(entry.name) || std::string(one.algorithm).starts_with(entry.name);
       })) << entry.name;

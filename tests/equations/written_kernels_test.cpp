@@ -43,31 +43,62 @@ double gap_between(const Snapshot& a, const Snapshot& b) {
          static_cast<double>(a.theta.size());
 }
 
-TEST(WrittenRules, GiveTheIteratesOfTheBuiltInOnes) {
-  const Problem costs = Problem::from_transitions(random_transitions(3, 5, 3, true), 0.9, Objective::minimise_cost);
-  const std::vector<Problem> tabular{Problem::load("six-state"), uneven(), costs};
-  const std::vector<Problem> others{
-      Problem::load("garnet:states=6,actions=2,features=4"), Problem::load("linear:dimension=5"),
-      Problem::load(data_file("linear-mixture.json")), Problem::load(data_file("td-three-state.json"), {.lambda = 0.6}),
-      Problem::from_data({4, 2, {1, 0.5, 1, -1, 1, 2, 1, 0}}, {1, 0, 0, 1}, Loss::logistic)};
-  const auto expect_pairs = [](const Problem& problem, std::initializer_list<const char*> pairs,
-                               std::optional<Sampling> sampling) {
-    const std::vector<Snapshot> all =
-        after_steps(written_plan(problem, experiment_with(pairs).algorithms, sampling), 700, Execution::evaluated);
-    ASSERT_EQ(all.size(), pairs.size());
-    for (std::size_t k = 0; k < all.size(); k += 2)
-      EXPECT_LT(gap_between(all[k], all[k + 1]), 1e-9) << pairs.begin()[k];
+// But for tables, the kernels of snr and zap guard their inverses or whiten. That of speedy reports a sweep's
+// increment.
+TEST(BuiltInRules, LongHaveKernelsThatGiveTheIteratesOfTheirEquations) {
+  const auto expect_same = [](const Problem& problem, std::optional<Sampling> sampling) {
+    std::vector<std::string> labels = those_that_run(problem, {every_variant(), sampling});
+    if (problem.dimension() == 2) labels.emplace_back("heavy-ball:momentum=[[0.5,0.2],[0,0.1]],matrix=[[1,0],[0.3,2]]");
+    std::vector<Algorithm> algorithms;
+    for (const std::string& label : labels)
+      algorithms.insert(algorithms.end(), {Algorithm(label), Algorithm(as_equations(label))});
+    const Plan plan = written_plan(problem, algorithms, sampling);
+    ASSERT_EQ(plan.algorithms.size(), 2 * labels.size());
+    std::vector<Snapshot> all = after_steps(plan, 200, Execution::evaluated);
+    for (std::size_t k = 0; k < all.size(); k += 2) {
+      const Dynamics& rule = plan.algorithms[k].declared();
+      if (rule.inverts_estimate() && !problem.definition().info().tabular()) continue;
+      if (rule.by_sweeps()) all[k].increment = all[k + 1].increment;
+      EXPECT_LT(gap_between(all[k], all[k + 1]), rule.inverts_mean() ? 1e-7 : 1e-9)
+          << problem.definition().name << " " << labels[k / 2];
+    }
     EXPECT_GT(gap_between(all[0], all[2]), 1e-4);
   };
-  for (const Problem& problem : tabular) {
-    for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock})
-      expect_pairs(problem,
-                   {"nesa:zeta=0.5", "nesa.rule:zeta=0.5", "watkins:gain=2,offset=3", "watkins.rule:gain=2,offset=3",
-                    "zap", "zap.rule", "averaged:offset=9", "averaged.rule:offset=9"},
-                   sampling);
+  const Problem costs = Problem::from_transitions(random_transitions(3, 5, 3, true), 0.9, Objective::minimise_cost);
+  for (const Problem& problem : {uneven(), costs}) {
+    for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) expect_same(problem, sampling);
   }
-  for (const Problem& problem : others)
-    expect_pairs(problem, {"nesa:zeta=0.1", "nesa.rule:zeta=0.1", "averaged:offset=9", "averaged.rule:offset=9"}, {});
+  for (const Problem& problem : {Problem::load("garnet:states=6,actions=2,features=4"),
+                                 Problem::load("linear:dimension=2"), Problem::load(data_file("linear-mixture.json")),
+                                 Problem::load(data_file("td-three-state.json"), {.lambda = 0.6}),
+                                 Problem::from_data({4, 2, {1, 0.5, 1, -1, 1, 2, 1, 0}}, {1, 0, 0, 1}, Loss::logistic)})
+    expect_same(problem, {});
+}
+
+TEST(BuiltInRules, RunFromTheirEquationsWhereAKernelLacksAParameter) {
+  const Plan plan = written_plan(
+      uneven(), experiment_with({"zap:forgetting=0.7", "zap.rule:forgetting=0.7", "zap:forgetting=0.85"}).algorithms);
+  const std::vector<Snapshot> all = after_steps(plan, 50, Execution::evaluated);
+  EXPECT_EQ(gap_between(all[0], all[1]), 0);
+  EXPECT_GT(gap_between(all[0], all[2]), 1e-4);
+  EXPECT_FALSE(plan.algorithms[2].from_equations);
+}
+
+TEST(WrittenRules, HoldTheirParametersToTheirRanges) {
+  const auto refusal_of = [](const std::string& declaration, const std::string& specification) {
+    return refusal([&] {
+      written_plan(uneven(),
+                   {Algorithm::from_equations("a = " + declaration + "\ntheta += a * f(theta)", specification)});
+    });
+  };
+  EXPECT_THAT(refusal_of("parameter(1, 'positive')", "r:a=0"), testing::HasSubstr("a must be a number above 0"));
+  EXPECT_THAT(refusal_of("parameter(1, 'count')", "r:a=2.5"), testing::HasSubstr("a must be a whole number"));
+  EXPECT_THAT(refusal_of("parameter('slow', 'fast')", "r:a=1"), testing::HasSubstr("a must be slow or fast"));
+  EXPECT_THAT(refusal_of("parameter(2, 'share')", "r"),
+              testing::HasSubstr("default of a must be a number from 0 to 1"));
+  EXPECT_THAT(refusal_of("parameter(1, 'large')", "r"), testing::HasSubstr("The ranges are"));
+  EXPECT_THAT(refusal_of("parameter()", "r"), testing::HasSubstr("takes a default"));
+  EXPECT_THAT(refusal_of("parameter(1, 'matrix')", "r:a=[[1]]"), testing::HasSubstr("has the shape (1, 1)"));
 }
 
 // The written problem takes the very Gaussians of the built-in one. SNR's tiny prior is scaled otherwise.

@@ -91,6 +91,8 @@ TEST(WrittenTheory, LongGivesThePredictionsOfTheBuiltInRules) {
     const Prediction own = prediction_of(problem, built_in);
     const Prediction text = prediction_of(problem, rule);
     EXPECT_LT(share_off(text.covariance.value().values, own.covariance.value().values), 1e-4) << rule;
+    EXPECT_LT(share_off(text.increment_covariance.value().values, own.increment_covariance.value().values), 1e-4)
+        << rule;
     EXPECT_LT(share_off(text.bias.value(), own.bias.value()), 1e-4) << rule;
     EXPECT_LT(share_off(text.at_n.value().covariance.values, own.at_n.value().covariance.values),
               own.at_n.value().exact ? 1e-3 : 0.02)
@@ -110,6 +112,50 @@ TEST(WrittenTheory, LongGivesThePredictionsOfTheBuiltInRules) {
   const Problem wide = Problem::load("least-squares:dimension=12,rows=60");
   expect_same(wide, "nesa:zeta=0.05", "nesa.rule:zeta=0.05");
   expect_same(wide, "averaged:gain=0.1", "averaged.rule:gain=0.1");
+}
+
+// The closed forms of the built-in rules share nothing with the theory that their equations get.
+TEST(WrittenTheory, ExtendedHoldsTheClosedFormsToEachRulesEquations) {
+  const Problem chain = Problem::load(data_file("td-three-state.json"));
+  const Problem periodic = Problem::load(data_file("cases/periodic.json"));
+  const Problem traced = Problem::load(data_file("td-three-state.json"), {.lambda = 0.5});
+  const Problem table = Problem::load(data_file("uneven.csv"), {.discount = 0.5});
+  const auto expect_same = [](const Problem& problem, std::optional<Sampling> sampling,
+                              std::initializer_list<std::string> rules) {
+    for (const std::string& rule : rules) {
+      Experiment experiment{{}, {Algorithm(rule), Algorithm(as_equations(rule))}};
+      experiment.iterations = 100'000;
+      experiment.sampling = sampling;
+      const Result result = predict(problem, experiment);
+      for (const auto figure : {&Prediction::covariance, &Prediction::increment_covariance}) {
+        if (rule == "speedy" && figure != &Prediction::covariance) continue;  // its kernel reports a whole sweep's
+        EXPECT_LT(share_off((result.algorithms[1].prediction.*figure).value().values,
+                            (result.algorithms[0].prediction.*figure).value().values),
+                  3e-4)
+            << rule;
+      }
+    }
+  };
+  expect_same(table, {},
+              {"sa:matrix=newton", "snr", "snr-ideal:offset=50", "polsa-ideal", "nesa:form=difference",
+               "heavy-ball:gain=8,offset=100"});
+  expect_same(table, Sampling::clock, {"speedy", "nesa", "sa:gain=60,offset=60"});
+  expect_same(chain, {},
+              {"sa:exponent=0.7", "snr", "nesa:zeta=0.5", "heavy-ball:gain=2,offset=20",
+               "heavy-ball:exponent=0,gain=0.02", "averaged:exponent=0,gain=0.1"});
+  expect_same(periodic, {}, {"sa:gain=20,offset=20", "polsa-ideal", "nesa:zeta=0.3", "sa:exponent=0,gain=0.2"});
+  expect_same(traced, {}, {"sa:gain=20,offset=20", "snr"});
+}
+
+// The noise x has the variance 1 / (1 − 0.25), and three times that in the long run.
+TEST(WrittenTheory, LongTakesAnIncrementFromTheNoiseOfOneStep) {
+  const Problem problem =
+      Problem::from_equations("d = 1\nsolution = 0\nx = state(0)\nx = x / 2 + normal()\nf = x - theta");
+  EXPECT_NEAR(prediction_of(problem, "theta += 2 * f(theta) / n\n").increment_covariance.value().trace(), 16.0 / 3,
+              0.1);
+  const Prediction filtered = prediction_of(problem, "heavy-ball.rule");
+  EXPECT_TRUE(filtered.covariance && !filtered.increment_covariance);
+  EXPECT_THAT(filtered.reason, HasSubstr("correlated"));
 }
 
 // The built-in rule's stability is decided by other equations. Just inside the edge, its moments are large and finite.

@@ -2,7 +2,9 @@
 #include <gmock/gmock.h>
 
 #include "host/base/linear_algebra/dense.hpp"
+#include "host/simulate/backend_check.hpp"
 #include "host/simulate/backends.hpp"
+#include "host/simulate/cpu/simulator.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
 
@@ -119,6 +121,44 @@ TEST_P(EachGpu, ExtendedWrittenRulesTakeThePathThatBuiltInRulesHaveDrawn) {
     const auto alone = last_algorithm({"watkins.rule"}, 0);
     EXPECT_EQ(last_algorithm({"nesa", "watkins.rule"}, 0), alone);
     EXPECT_EQ(last_algorithm({"nesa", "watkins.rule"}, 5), alone);
+  }
+}
+
+// Floats alone would lose all of these: SNR's prior, the difference of two samples, and a step of 10⁻⁹ on a convex mix.
+TEST_P(EachGpu, ExtendedWrittenRulesKeepTheirDigitsInSinglePrecision) {
+  const Problem problem = Problem::from_transitions(random_transitions(3, 3, 3, true), 0.9, Objective::minimise_cost);
+  Experiment experiment = experiment_with({"watkins", "snr.rule", "nesa.rule:form=difference", "double-q.rule"});
+  experiment.algorithms.push_back(Algorithm::from_equations(
+      "a = 1e-9 * exp(normal())\ntheta = (1 - a) * theta + a * (theta + f(theta))\n"
+      "estimate = 1e4 * (theta - 1) + sqrt(abs(theta)) + floor(7.5 * theta) % 2\nseen = measure(reward)"));
+  experiment.initial_theta = {1};
+  const Plan doubles = plan_for(problem, experiment);
+  experiment.precision = Precision::single_precision;
+  const Plan single = plan_for(problem, experiment);
+  const auto after_steps = [](const Plan& plan, const Hardware& first, const Hardware& second, std::int64_t saved_at) {
+    const auto before = make_simulator(plan, first);
+    before->start({64, 5});
+    before->advance(saved_at);
+    const auto after = make_simulator(plan, second);
+    after->start(before->save());
+    after->advance(90 - saved_at);
+    after->observe(1);
+    return snapshots(*after, plan);
+  };
+  const Hardware cpu{Backend::cpu, cpu::instruction_sets().front(), 1};
+  const Hardware gpu{.backend = Backend::cuda, .steps_per_launch = 16};
+  const std::vector<Snapshot> expected = after_steps(doubles, cpu, cpu, 1);
+  const std::vector<Snapshot> found = after_steps(single, gpu, gpu, 1);
+  EXPECT_TRUE(same_bits(found, after_steps(single, gpu, gpu, 41)));
+  for (const std::vector<Snapshot>& all :
+       {found, after_steps(single, gpu, cpu, 41), after_steps(single, cpu, gpu, 41)}) {
+    ASSERT_EQ(all.size(), 5);
+    for (std::size_t m = 0; m < all.size(); ++m) {
+      const double tolerance = m == 0 ? 1e-4 : (m == 1 ? 1e-5 : 1e-8);
+      EXPECT_THAT(all[m].theta, testing::Pointwise(testing::DoubleNear(tolerance), expected[m].theta)) << m;
+      EXPECT_THAT(all[m].measures, testing::Pointwise(testing::DoubleNear(1e-12), expected[m].measures));
+      EXPECT_NE(all[m].theta, expected[m].theta);
+    }
   }
 }
 

@@ -3,6 +3,7 @@
 #include <nvrtc.h>
 
 #include <filesystem>
+#include <regex>
 #include <sstream>
 
 #include "host/equations/kernel_source.hpp"
@@ -77,10 +78,11 @@ TEST(Nvrtc, ExtendedCompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
 // Only a problem's equations matter here, so it is not solved.
 TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
   using namespace equations;
-  const auto expect_compiles = [](const Kernel& kernel, const std::string& name) {
+  const auto expect_compiles = [](const Kernel& kernel, const std::string& name,
+                                  Precision precision = Precision::double_precision) {
     const StepSizes sizes{kernel.row_size, kernel.draws};
-    const std::string source =
-        cuda_source(generate(kernel.step, sizes, kStepName), generate(kernel.observed_step, sizes, kObservedStepName));
+    const std::string source = cuda_source(generate(kernel.step, sizes, kStepName),
+                                           generate(kernel.observed_step, sizes, kObservedStepName), precision);
     EXPECT_THAT(cuda::GeneratedKernels::compile(source, 80),
                 testing::AllOf(testing::StartsWith("\177ELF"), testing::HasSubstr("lyapsim_observed_steps")))
         << name;
@@ -90,7 +92,8 @@ TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
     const bool is_tabular = rule.name.ends_with("q.rule") || rule.name == "watkins.rule";
     const Plan plan =
         plan_for(Problem::load(is_tabular ? "six-state" : "garnet:states=6,actions=2,features=2"), experiment);
-    expect_compiles(plan.algorithms.at(0).from_equations->kernel, rule.name);
+    expect_compiles(plan.algorithms.at(0).from_equations->kernel, rule.name,
+                    is_tabular ? Precision::single_precision : Precision::double_precision);
   }
   for (const BuiltInEntry& problem : built_ins().written_problems) {
     Program program;
@@ -98,6 +101,24 @@ TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
     add_rule(Script({"sa", "theta += f(theta) / n"}), {{}, {}}, program);
     expect_compiles(Kernel(program), problem.name);
   }
+}
+
+// A GPU that is newer than NVRTC gets PTX, in which the types can be read.
+TEST(Nvrtc, ExtendedAStepInSinglePrecisionHasNoArithmeticOnDoubles) {
+  using namespace equations;
+  Experiment experiment{{}, {Algorithm("double-q.rule")}};
+  const Plan plan = plan_for(Problem::load("six-state"), experiment);
+  const Kernel& kernel = plan.algorithms.at(0).from_equations->kernel;
+  const auto computes_in_doubles = [&](Precision precision) {
+    const StepSizes sizes{kernel.row_size, kernel.draws};
+    const std::string ptx = cuda::GeneratedKernels::compile(
+        cuda_source(generate(kernel.step, sizes, kStepName), generate(kernel.observed_step, sizes, kObservedStepName),
+                    precision),
+        990);
+    return std::regex_search(ptx, std::regex(R"(\b(add|sub|mul|fma|div|setp|cvt)[.\w]*\.f64)"));
+  };
+  EXPECT_TRUE(computes_in_doubles(Precision::double_precision));
+  EXPECT_FALSE(computes_in_doubles(Precision::single_precision));
 }
 
 TEST(Nvrtc, AFailureComesWithItsLog) {

@@ -1,7 +1,10 @@
 // The CPU runs single precision with the very code of a GPU thread.
 #include <gmock/gmock.h>
 
+#include <random>
+
 #include "host/base/linear_algebra/dense.hpp"
+#include "kernels/core/generated/float_pairs.hpp"
 #include "tests/support/models.hpp"
 
 namespace lyapsim::test {
@@ -45,6 +48,35 @@ TEST(Single, ARuleThatItCannotFollowIsRefusedWithTheReason) {
   EXPECT_THAT(refusal([&] { run(uneven(), experiment); }), testing::HasSubstr("'snr' cannot run in single precision"));
   experiment.algorithms = {Algorithm("sa")};
   EXPECT_THAT(refusal([&] { run(Problem::load("linear"), experiment); }), testing::HasSubstr("tabular"));
+  experiment.algorithms = {Algorithm::from_equations("theta += f(theta) / (abs(reward) + 1e-300)")};
+  EXPECT_THAT(refusal([&] { run(uneven(), experiment); }), testing::HasSubstr("it reads 1e-300"));
+}
+
+// Each operation is within a few units of 2⁻⁴⁸, where floats alone would give 2⁻²⁴.
+TEST(Single, PairsOfFloatsKeepTheirDigitsAndSurviveSaving) {
+  using namespace generated::pairs;
+  std::mt19937_64 random(1);
+  const auto draw = [&] {
+    return Real(std::ldexp(std::normal_distribution()(random), static_cast<int>(random() % 60) - 30));
+  };
+  for (int k = 0; k < 20'000; ++k) {
+    const Real a = draw();
+    const Real b = k % 4 == 0 ? draw() * 1e-9 - a : draw();
+    const double x = value_of(a);
+    const double y = value_of(b);
+    ASSERT_NEAR(value_of(a + b), x + y, 0x1p-44 * (std::abs(x) + std::abs(y)));
+    ASSERT_NEAR(value_of(a * b) / (x * y), 1, 0x1p-44);
+    ASSERT_NEAR(value_of(a / b) / (x / y), 1, 0x1p-44);
+    ASSERT_NEAR(value_of(sqrt(abs(a))) / std::sqrt(std::abs(x)), 1, 0x1p-44);
+    ASSERT_EQ(value_of(floor(a)), std::floor(x));
+    ASSERT_EQ(a < b, x < y);
+    const Real kept = settled(a + b * 1e-12);
+    ASSERT_TRUE(loaded(packed(value_of(kept))) == kept);
+  }
+  EXPECT_EQ(value_of(Real(-HUGE_VAL) + Real(1.5)), -HUGE_VAL);
+  EXPECT_EQ(value_of(Real(1.5) / Real(HUGE_VAL)), 0);
+  EXPECT_EQ(value_of(sqrt(Real(0.0))), 0);
+  EXPECT_EQ(whole_in(all(123'456'789), 0), 123'456'789);
 }
 
 }  // namespace

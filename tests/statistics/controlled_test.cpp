@@ -51,7 +51,7 @@ class RepeatedRuns {
     return records;
   }
 
-  [[nodiscard]] const auto& covariances(std::size_t a) const { return *covariances_of(control_.get(), a); }
+  [[nodiscard]] const auto& known(std::size_t a) const { return *covariances_of(control_.get(), a); }
 
  private:
   Experiment experiment_;
@@ -96,7 +96,7 @@ TEST(Controlled, LongTheControlHasTheCovarianceThatIsComputedForIt) {
       experiment.sampling = sampling;
       RepeatedRuns runs(problem, experiment);
       const MomentSums sums = runs.next()[0].nodes.at(0).sums.control.moments;
-      const Eigen::MatrixXd& exact = runs.covariances(0).at(n);
+      const Eigen::MatrixXd& exact = runs.known(0).by_iteration.at(n);
       for (Eigen::Index k = 0; k < exact.rows(); ++k) {
         EXPECT_NEAR(sums.second[k * exact.rows() + k] / 16'383, exact(k, k), 0.1 * exact(k, k) + 1e-20)
             << problem.definition().name << " " << n << " " << k;
@@ -118,7 +118,7 @@ TEST(Controlled, ExtendedIntervalsCoverTheExactTrace) {
     std::vector<int> covered_wrongly(3);
     for (int k = 0; k < kRuns; ++k) {
       for (std::size_t a = 0; const Record& record : runs.next()) {
-        const Checkpoint last = record.finish(300, {.control_covariances = &runs.covariances(a)});
+        const Checkpoint last = record.finish(300, {.control_covariances = &runs.known(a)});
         const double exact = theory.algorithms[a].prediction.finite_n.back().covariance.trace();
         const auto [lower, upper] = last.controlled.value().error.trace.interval;
         covered[a] += lower <= exact && exact <= upper ? 1 : 0;
@@ -139,9 +139,24 @@ TEST(Controlled, ExtendedHelpsEveryFamilyOfRulesInAnyUnits) {
                          "watkins.rule:gain=5,offset=5"});
   expect_help(Problem::from_transitions(random_transitions(1, 3, 1), 0.5, Objective::minimise_cost),
               {"zap.rule", "snr"});
+  expect_help(Problem::load("streaming-logistic.problem:d=2"), {"snr-ideal:offset=20", "sa.rule:gain=10,offset=10"});
   expect_help(Problem::load("td:lambda=0.5"), {"snr", "sa:exponent=0,gain=0.001", "heavy-ball:exponent=0.7,gain=0.1"});
   expect_help(Problem::load(data_file("cases/years.csv"), {.response = "y", .intercept = true}), {"snr"});
   expect_help(Problem::load(data_file("cases/small-unit.json")), {"polsa-ideal", "averaged:gain=0.2"});
+}
+
+// θ_n is the mean of n samples, so n·Var θ_n is the variance of one. The coin's is summed, and the others are sampled.
+TEST(Controlled, LongGivesAWrittenProblemItsVarianceFromFewReplications) {
+  for (const auto& [noise, variance] :
+       {std::pair{"3 * bernoulli(0.2)", 1.44}, {"exponential()", 1.0}, {"normal()^3", 15.0}}) {
+    const Problem problem = Problem::from_equations(std::string("d = 1\nf = ") + noise + " - theta");
+    for (const AlgorithmResult& a : run(problem, controlled({"sa", "sa.rule", "snr"}, 64, 1000)).algorithms) {
+      const auto [lower, upper] = a.checkpoints.back().controlled.value().error.trace.interval;
+      const double margin = (upper - lower) / 2;
+      EXPECT_NEAR((lower + upper) / 2, variance, 2 * margin + 1e-5 * variance) << noise << " " << a.label;
+      EXPECT_LT(margin, 0.03 * variance) << noise << " " << a.label;  // where the plain one is a third
+    }
+  }
 }
 
 TEST(Controlled, TwoReplicationsGetThePlainInterval) {
@@ -151,7 +166,7 @@ TEST(Controlled, TwoReplicationsGetThePlainInterval) {
 
 TEST(Controlled, ExtendedSaysWhereItDoesNotHelpAndChangesNoPlainFigure) {
   Experiment experiment = controlled({"sa:exponent=0,gain=1.2"}, 100, 777);
-  for (const auto& [name, cause] : {std::pair{"six-state", "does not help"}, {"ar1.problem", "only by sampling"}}) {
+  for (const auto& [name, cause] : {std::pair{"six-state", "does not help"}, {"ar1.problem", "only in the long run"}}) {
     experiment.estimator = Estimator::controlled;
     const Result result = run(Problem::load(name), experiment);
     const Checkpoint& last = result.algorithms[0].checkpoints.back();

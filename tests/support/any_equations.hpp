@@ -17,7 +17,7 @@ namespace lyapsim::test {
 inline int try_equations(const std::string& text) {
   using namespace equations;
   const std::map<std::string, double> parameters;
-  const Arrays arrays{{"X", {{2, 3}, {1, 2, 3, 4, 5, 6}}}};
+  const Arrays arrays{{"X", {{2, 3}, {1, 2, 3, 4, 5, 6}}}, {array_for("prior"), {{3}, {1, 1, 1}}}};
   int accepted = 0;
   for (const bool is_rule : {true, false}) {
     try {

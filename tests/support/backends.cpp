@@ -38,13 +38,13 @@ std::optional<std::string> CudaModule::absence() {
 }
 
 std::vector<std::string> every_variant() {
-  const std::map<std::string_view, double> changed{{"gain", 1.3}, {"offset", 7}, {"burn-in", 20},
-                                                   {"mu", 0.97},  {"zeta", 0.6}, {"momentum", 0.4}};
+  const std::map<std::string_view, double> changed{{"gain", 1.3}, {"offset", 7},     {"burn-in", 20},     {"mu", 0.97},
+                                                   {"zeta", 0.6}, {"momentum", 0.4}, {"forgetting", 0.85}};
   std::vector<std::string> algorithms = every_algorithm();
   for (const Rule& rule : built_in_rules()) {
-    if (!rule.listed()) continue;
+    if (!rule.equations) continue;
     std::string text(rule.name);
-    for (const ParameterInfo& p : users_parameters(rule)) {
+    for (const ParameterInfo& p : rule.parameters) {
       if (p.accepts != nullptr)
         text += fmt::format("{}{}={}", text == rule.name ? ':' : ',', p.name,
                             changed.contains(p.name) ? changed.at(p.name) : 0.8);

@@ -17,6 +17,9 @@ bool full_tests();
 std::filesystem::path beside_tests(const std::string& name);
 std::string data_file(const std::string& name);
 
+// "nesa.rule:zeta=0.5" for "nesa:zeta=0.5".
+std::string as_equations(std::string specification);
+
 std::string read_bytes(const std::filesystem::path& path);
 
 Problem uneven();

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "host/api/runner.hpp"
+#include "host/judge/slowness.hpp"
 #include "host/simulate/fitting.hpp"
 #include "host/theory/built_in/nesa.hpp"
 #include "tests/support/models.hpp"
@@ -284,18 +285,19 @@ TEST(TheBudget, LongGivesThePredictionOfPredictAtAnyReplications) {
   }
 }
 
-TEST(TheBudget, ReckonsWithAStepOfNesaThatDoesNotGrowWithTheModel) {
-  const auto growth = [](const char* rule) {
-    const auto seconds = [&](const char* model) {
-      const Problem problem = Problem::load(model);
-      const Instance instance(problem.definition(), {}, [](const std::string& /*warning*/) {});
-      return estimate_seconds(fit(Algorithm(rule), instance), instance, 1'000'000);
-    };
-    return seconds("garnet:states=100") / seconds("garnet:states=5");
+// The default run of NeSA takes seconds on a model of any size, unless its parameters rule out the fast path.
+TEST(TheBudget, WarnsOfALongRunOnlyWhereAStepGrowsWithTheModel) {
+  const Problem problem = Problem::load("garnet:states=1000");
+  const Instance instance(problem.definition(), Sampling::iid, [](const std::string& /*warning*/) {});
+  const auto warns = [&](const char* rule) {
+    Experiment experiment = experiment_with({rule});
+    experiment.replications = 50'000;
+    experiment.iterations = 1'000'000;
+    return slowness(instance, experiment, {fit(Algorithm(rule), instance)}, 1).has_value();
   };
-  EXPECT_EQ(growth("nesa"), 1);
-  EXPECT_GT(growth("nesa:mu=0.9"), 5);
-  EXPECT_GT(growth("nesa:form=difference"), 5);
+  EXPECT_FALSE(warns("nesa"));
+  EXPECT_TRUE(warns("nesa:mu=0.9"));
+  EXPECT_TRUE(warns("nesa:form=difference"));
 }
 
 TEST(TheBudget, IsKeptByCountingAndTheoryStopsWhenAsked) {

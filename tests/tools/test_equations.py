@@ -148,7 +148,7 @@ class Equations(ProgramTest):
         self.assert_refused(["run", "tdc.rule"], "-a tdc.rule")
         self.assert_refused(["run", "skewed.problem", "-a", "watkins"], "not tabular")
         self.assert_refused(["run", "skewed.problem", "--sampling", "clock"], "its own samples")
-        self.assert_refused(["run", *UNEVEN, "-a", "tdc.rule", "--precision", "single"], "--precision double")
+        self.assert_refused(["run", "td", "-a", "tdc.rule", "--precision", "single"], "--precision double")
 
     def test_extended_the_tutorial_runs_as_written(self):
         text = (DATA.parent.parent / "docs" / "equations-tutorial.md").read_text()

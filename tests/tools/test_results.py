@@ -103,11 +103,15 @@ class Results(ProgramTest):
     def test_extended_a_written_rule_measures_what_its_built_in_form_does_on_both_back_ends(self):
         pairs = [("watkins", "gain=3,offset=3"), ("averaged", "offset=5"), ("nesa", "zeta=0.5")]
         rules = [word for name, values in pairs for end in ("", ".rule") for word in ("-a", f"{name}{end}:{values}")]
-        size = ["--replications", 70, "--iterations", 300, "--sampling", "clock", "--no-theory"]
+        size = ["--replications", 70, "--iterations", 300, "--sampling", "clock"]
         for backend, env in (("cpu", {}), ("cuda", stand_in() | {"PATH": os.environ["PATH"]})):
             found = document("run", *UNEVEN, "-a", "snr", *rules, *size, "--backend", backend, env=env)["algorithms"]
             for built_in, written in zip(found[1::2], found[2::2], strict=True):
                 self.assertEqual((written.keys(), written["coupled_to"]), (built_in.keys(), "snr"))
+                self.assertEqual(written["prediction"].keys(), built_in["prediction"].keys())
+                for key in ("covariance", "increment_covariance", "bias"):
+                    own, closed_form = written["prediction"][key], built_in["prediction"][key]
+                    np.testing.assert_allclose(own, closed_form, atol=1e-4 * np.abs(closed_form).max())
                 for key in ("empirical", "checkpoints", "paired"):
                     self.assertEqual(written[key].keys(), built_in[key].keys())
                     self.assert_extends(written[key], built_in[key], f"{backend} {written['label']} {key}")

@@ -149,6 +149,14 @@ class OneProcess(Survival):
             name = "algorithm1/final_parameters"
             np.testing.assert_allclose(now[name][:8], then[name], rtol=1e-9)
 
+    def test_built_in_rules_on_a_written_problem_go_on_from_format_six(self):
+        shutil.copy(DATA / "checkpoint-6/built-in-rules/checkpoint.finished", self.folder)
+        rules = [word for rule in ("sa", "averaged", "zap", "nesa:zeta=0.5", "snr-ideal") for word in ("-a", rule)]
+        straight = document("run", "ar1.problem", *rules, "--replications", 8, "--iterations", 100, "--no-theory")
+        resumed = document("resume", self.folder, "--iterations", 100)
+        for found, expected in zip(resumed["algorithms"], straight["algorithms"], strict=True):
+            np.testing.assert_allclose(found["empirical"]["covariance"], expected["empirical"]["covariance"], rtol=1e-9)
+
     def test_a_signal_stops_long_theory_and_the_run_can_go_on(self):
         model = [DATA / "graph-117.csv", "--discount", 0.8, "-a", "nesa", "--full-theory"]
         process = self.start("run", *model, "--out", self.folder)

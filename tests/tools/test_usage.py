@@ -81,7 +81,7 @@ class BadInput(ProgramTest):
             ("run six-state -a sa:gain=0", "above 0"),
             ("run six-state -a sa:gain=nan", "'nan'"),
             ("run six-state -a sa:offset=-1", "from 0"),
-            ("run six-state -a sa:exponent=1.5", "up to 1"),
+            ("run six-state -a sa:exponent=1.5", "from 0 to 1"),
             ("run six-state -a averaged:burn-in=1e6", "burn-in", "--iterations"),
             ("run six-state --replications 1", "from 2"),
             ("run six-state --replications 1e12", "100,000,000"),

@@ -59,6 +59,10 @@ def misses_of(algorithm: Document) -> dict[str, float]:
         found["the MSE at n"] = miss(at_n["mse"], measured["mse"])
     traces = algorithm["checkpoints"]["trace"][-5:]
     has_arrived = limit and (abs(at_n["trace"] / limit - 1) < 0.05 if at_n else max(traces) < 1.15 * min(traces))
+    steps = algorithm["checkpoints"]["increment_trace"][-5:]
+    if has_arrived and prediction["increment_covariance"] and 0 < max(steps) < 1.15 * min(steps):
+        trace = sum(row[k] for k, row in enumerate(prediction["increment_covariance"]))
+        found["the increments' limit"] = miss(trace, measured["increment_trace"])
     return found | ({"the limit": miss(limit, measured["trace"])} if has_arrived else {})
 
 

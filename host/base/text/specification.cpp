@@ -85,12 +85,13 @@ ParsedParameters parse_parameters(std::string_view specification, std::span<cons
     } else if (!value && info.accepts_text(text)) {
       parsed.texts.emplace(info.name, text);
     } else {
-      refuse("{}: {} must be {}, not {}.", quote(specification), info.name, info.range, quote(text));
+      refuse("{}: {} must be {}, not {}.", quote(specification), info.name, info.range_text(), quote(text));
     }
   }
   for (const ParameterInfo& info : declared) {
     if (info.accepts == nullptr) parsed.texts.emplace(info.name, info.fallback_text);
-    if (!parsed.texts.contains(std::string(info.name))) parsed.numbers.emplace(info.name, info.fallback);
+    if (!parsed.texts.contains(std::string(info.name)) && !std::isnan(info.fallback))
+      parsed.numbers.emplace(info.name, info.fallback);
   }
   return parsed;
 }

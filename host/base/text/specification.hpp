@@ -14,10 +14,13 @@ struct ParameterInfo {
   std::string_view meaning;
   double fallback;
   bool (*accepts)(double value);  // null if it takes no number
-  std::string_view range;         // all that it takes, to follow "must be"
+  std::string_view range;         // all that it takes, to follow "must be"; empty if that is just its two words
   bool takes_matrix = false;
   std::string_view fallback_text{}, other_text{};  // the words that it takes
 
+  [[nodiscard]] std::string range_text() const {
+    return range.empty() ? std::string(fallback_text) + " or " + std::string(other_text) : std::string(range);
+  }
   [[nodiscard]] bool is_word(std::string_view text) const {
     return !text.empty() && (text == fallback_text || text == other_text);
   }
@@ -35,7 +38,7 @@ struct ParsedParameters {
 
 std::string_view specification_name(std::string_view specification);
 
-// The value of every declared parameter, given or not. Throws InputError.
+// The value of every declared parameter that is given, or whose default is not NaN. Throws InputError.
 ParsedParameters parse_parameters(std::string_view specification, std::span<const ParameterInfo> declared);
 
 // One specification for each combination of the values that slashes part, as in zeta=0.5/1. Throws InputError.

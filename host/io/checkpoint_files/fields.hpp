@@ -16,7 +16,7 @@
 // the reader must go on reading this one: tests/data keeps a sample.
 namespace lyapsim {
 
-inline constexpr std::uint64_t kCheckpointFormat = 6;
+inline constexpr std::uint64_t kCheckpointFormat = 7;
 
 // clang-format off
 void serialize(auto& io, Matrix& x) { io(x.rows, x.columns, x.values); }
@@ -115,7 +115,7 @@ void added_in_format_six(auto& io, std::derived_from<Progress> auto& x) {
   }
 }
 
-// Each format adds to all the parts in turn.
+// Each format adds to all the parts in turn. Format 7 adds no field, and migration.cpp has what it changed.
 void added_since_format_one(auto& io, std::uint64_t format, auto&... parts) {
   if (format >= 2) (added_in_format_two(io, parts), ...);
   if (format >= 3) (added_in_format_three(io, parts), ...);

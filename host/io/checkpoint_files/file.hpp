@@ -13,12 +13,14 @@ struct StoredRun {
   Description description;
   std::optional<bool> keep_state;
   Progress progress;
+  std::uint64_t format = 0;  // of the file from which it was read
 };
 
 // Throws std::system_error.
 void write_checkpoint_file(const std::filesystem::path& path, const StoredRun& run, const Progress& progress);
 
-// Throws InputError, whose message ends with the remedy if the file is damaged.
+// As it was written: `migrate` brings it up to date. Throws InputError, whose message ends with the remedy if the file
+// is damaged.
 StoredRun read_checkpoint_file(const std::filesystem::path& path, const std::string& remedy);
 
 }  // namespace lyapsim

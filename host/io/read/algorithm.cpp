@@ -4,7 +4,6 @@
 #include "host/base/text/wording.hpp"
 #include "host/io/read/matrix_file.hpp"
 #include "host/io/read/scripts.hpp"
-#include "host/model/algorithms/rule_equations.hpp"
 
 namespace lyapsim {
 namespace {
@@ -12,7 +11,7 @@ namespace {
 const Rule& rule_named_in(const std::string& specification) {
   std::vector<std::string> names;
   for (const Rule& rule : built_in_rules()) {
-    if (!rule.listed()) continue;
+    if (!rule.equations) continue;
     if (rule.name == specification_name(specification)) return rule;
     names.emplace_back(rule.name);
   }
@@ -31,10 +30,22 @@ SharedScript script_of(const std::string& text, const std::string& specification
       equations::Source{std::string(specification_name(specification)), text});
 }
 
+// With the matrices that its parameters name.
+Algorithm::Definition parsed(Algorithm::Definition definition, const Algorithm::Matrices& matrices) {
+  const std::vector<ParameterInfo> declared = definition.declared();
+  definition.given = parse_parameters(definition.label, declared);
+  for (const ParameterInfo& parameter : declared) {
+    const std::string text = definition.text_of(std::string(parameter.name));
+    if (!parameter.takes_matrix || text.empty() || parameter.is_word(text)) continue;
+    definition.matrices[text] = matrices.contains(text) ? matrices.at(text) : read_matrix(text);
+  }
+  return definition;
+}
+
 Algorithm::Definition from_script(const SharedScript& script, const std::string& specification,
                                   const Algorithm::Matrices& matrices) {
-  Algorithm::Definition definition{specification, written_rule(), {ScriptParameters(*script).values_in(specification)}};
-  definition.script = script;
+  Algorithm::Definition definition =
+      parsed({.label = specification, .rule = written_rule(), .script = script}, matrices);
   for (const std::string& name : script->arrays()) {
     if (matrices.contains(name)) definition.matrices[name] = matrices.at(name);
   }
@@ -52,15 +63,14 @@ std::vector<Algorithm> swept(const std::string& specification, std::span<const P
   return algorithms;
 }
 
+// A kernel serves only for the default of a parameter that it does not read.
 Algorithm::Definition built_in(const std::string& specification, const Algorithm::Matrices& matrices) {
   const Rule& rule = rule_named_in(specification);
-  const std::vector<ParameterInfo> declared = users_parameters(rule);
-  Algorithm::Definition definition{specification, rule, parse_parameters(specification, declared)};
-  for (const auto& [name, value] : definition.given.numbers) definition.parameters[name] = value;
-  for (const ParameterInfo& parameter : declared) {
-    const std::string text = definition.text_of(std::string(parameter.name));
-    if (!parameter.takes_matrix || text.empty() || parameter.is_word(text)) continue;
-    definition.matrices[text] = matrices.contains(text) ? matrices.at(text) : read_matrix(text);
+  Algorithm::Definition definition = parsed({specification, rule}, matrices);
+  for (const auto& [name, value] : definition.given.numbers) {
+    if (!definition.parameters.set(name, value) &&
+        value != std::ranges::find(rule.parameters, name, &ParameterInfo::name)->fallback)
+      return from_script(rule.equations, specification, matrices);
   }
   return definition;
 }
@@ -77,7 +87,7 @@ Algorithm::Algorithm(const std::string& specification, const Matrices& matrices)
 std::vector<Algorithm> Algorithm::sweep(const std::string& specification, const Matrices& matrices) {
   if (names_script(specification, kRuleEnding))
     return sweep_equations(read_script(specification).text, specification, matrices);
-  return swept(specification, users_parameters(rule_named_in(specification)),
+  return swept(specification, rule_named_in(specification).parameters,
                [&](const std::string& one) { return built_in(one, matrices); });
 }
 
@@ -89,7 +99,7 @@ Algorithm Algorithm::from_equations(const std::string& text, const std::string& 
 std::vector<Algorithm> Algorithm::sweep_equations(const std::string& text, const std::string& specification,
                                                   const Matrices& matrices) {
   const SharedScript script = script_of(text, specification);
-  return swept(specification, ScriptParameters(*script).declared,
+  return swept(specification, script->parameters(),
                [&](const std::string& one) { return from_script(script, one, matrices); });
 }
 

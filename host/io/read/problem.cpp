@@ -101,11 +101,11 @@ bool is_built_in(const std::string& specification) {
 Problem load_written(const std::string& text, const std::string& specification, const Container& more,
                      ProblemOptions options) {
   const equations::Script script({std::string(specification_name(specification)), text});
-  const ScriptParameters parameters(script);
-  if (expand_sweeps(specification, parameters.declared).size() > 1)
+  const std::vector<ParameterInfo> parameters = script.parameters();
+  if (expand_sweeps(specification, parameters).size() > 1)
     refuse("{}: a problem's parameters do not sweep. Give each one value, and write a fraction as (2/3).",
            quote(specification));
-  const ParameterValues values = parameters.values_in(specification);
+  const ParameterValues values = parse_parameters(specification, parameters).numbers;
   std::ranges::copy(script.arrays(), std::back_inserter(options.arrays_for_rules));
   return assemble(specification, {specification}, more, options,
                   [&](NamedArrays& /*arrays*/, Problem::Definition& definition) {

@@ -1,6 +1,5 @@
 #include "host/io/read/scripts.hpp"
 
-#include <cmath>
 #include <filesystem>
 
 #include "host/base/text/embedded.hpp"
@@ -46,17 +45,6 @@ std::vector<equations::Source> gallery(std::string_view ending) {
       all.push_back({std::string(path.substr(kGallery.size())), std::string(text)});
   }
   return all;
-}
-
-ScriptParameters::ScriptParameters(const equations::Script& script) : own_(script.parameters()) {
-  for (const auto& [name, fallback] : own_)
-    declared.push_back({name, "", fallback, [](double x) { return std::isfinite(x); }, "a number"});
-}
-
-ParameterValues ScriptParameters::values_in(std::string_view specification) const {
-  ParameterValues values = parse_parameters(specification, declared).numbers;
-  std::erase_if(values, [](const auto& entry) { return std::isnan(entry.second); });
-  return values;
 }
 
 }  // namespace lyapsim

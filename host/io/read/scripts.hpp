@@ -23,20 +23,4 @@ equations::Source read_script(std::string_view specification);
 // The gallery's files with this ending.
 std::vector<equations::Source> gallery(std::string_view ending);
 
-// A script's parameters as the parser of specifications takes them.
-class ScriptParameters {
- public:
-  explicit ScriptParameters(const equations::Script& script);
-  ScriptParameters(const ScriptParameters&) = delete;
-  ScriptParameters& operator=(const ScriptParameters&) = delete;
-
-  // Those that the specification gives, or whose defaults are plain numbers.
-  [[nodiscard]] ParameterValues values_in(std::string_view specification) const;
-
-  std::vector<ParameterInfo> declared;
-
- private:
-  std::vector<equations::Script::Parameter> own_;
-};
-
 }  // namespace lyapsim

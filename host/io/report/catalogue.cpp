@@ -51,13 +51,18 @@ std::string catalogue_text(const Catalogue& catalogue) {
     algorithms.push_back({"", "  " + rule.citation});
     if (!defaults.empty()) algorithms.push_back({"", "  " + defaults});
   }
+  algorithms.push_back({"NAME.rule", "any of those, run from its equations"});
   algorithms.push_back({"FILE.rule", "your own, written as equations"});
+  std::vector<BuiltInEntry> others = catalogue.written_rules;
+  std::erase_if(others, [&](const BuiltInEntry& entry) {
+    return std::ranges::count(catalogue.rules, entry.equations, &BuiltInEntry::equations) > 0;
+  });
   return "Problems, as NAME or NAME:key=value,key=value, with their defaults\n" + columns(problems, "<<", "  ") +
          fmt::format("\nAlgorithms, as {} or {}, with their defaults; key=1/2/4 sweeps, and key=(2/3) is a fraction\n",
                      spelled("algorithm", "NAME"), spelled("algorithm", "NAME:key=value,key=value")) +
          columns(algorithms, "<<", "  ") + "\nTheir parameters\n" + columns(parameters, "<<", "  ") +
          "\nThe gallery of written problems, which run by these names\n" + gallery_text(catalogue.written_problems) +
-         "\nThe gallery of written rules\n" + gallery_text(catalogue.written_rules);
+         "\nThe gallery of written rules\n" + gallery_text(others);
 }
 
 }  // namespace lyapsim

@@ -179,6 +179,7 @@ Prediction read_prediction(const Document& in, const Archive& arrays, const std:
                .suggested = words(added(in, "suggested")),
                .diagnosis = read_diagnosis(added(in, "diagnosis")),
                .at_n_diagnosis = read_diagnosis(added(in, "at_n_diagnosis"))};
+  p.suggested_error = maybe<double>(added(in, "suggested_error"));
   if (arrays.has(folder + "predicted_step_bias")) p.step_bias = arrays.list(folder + "predicted_step_bias");
   if (const Document at_n = added(in, "at_n"); !at_n.is_null()) {
     p.at_n = read_at_n(at_n, arrays, folder + "at_n_");
@@ -219,6 +220,7 @@ Comparison read_comparison(const Document& verdict, const Document& in) {
               bulk.at("matches").get<bool>()};
   }
   c.suggested = words(added(in, "suggested"));
+  c.suggested_error = maybe<double>(added(in, "suggested_error"));
   return c;
 }
 

@@ -154,6 +154,7 @@ Json encode(const Prediction& p) {
           {"at_n_reason", text_or_null(p.at_n_reason)},
           {"step_bias", encode(p.step_bias)},
           {"suggested", text_or_null(p.suggested)},
+          {"suggested_error", encode(p.suggested_error)},
           {"diagnosis", encode(p.diagnosis)},
           {"at_n_diagnosis", encode(p.at_n_diagnosis)}};
 }
@@ -213,7 +214,8 @@ Json encode(const Comparison& c) {
                                  {"variance_ratio", c.bulk->variance_ratio},
                                  {"matches", c.bulk->matches}}
                           : Json()},
-          {"suggested", text_or_null(c.suggested)}};
+          {"suggested", text_or_null(c.suggested)},
+          {"suggested_error", encode(c.suggested_error)}};
 }
 
 Json history(const std::vector<Checkpoint>& checkpoints, bool coupled) {

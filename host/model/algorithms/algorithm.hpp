@@ -10,16 +10,6 @@
 
 namespace lyapsim {
 
-// Those that users can set, as the parser takes them.
-inline std::vector<ParameterInfo> users_parameters(const Rule& rule) {
-  std::vector<ParameterInfo> all;
-  for (const Parameter& p : rule.parameters) {
-    if (p.meaning == nullptr) continue;
-    all.push_back({p.name, p.meaning, p.fallback, p.range.holds, p.range.text, p.takes_matrix, p.word, p.other_word});
-  }
-  return all;
-}
-
 struct Algorithm::Definition {
   std::string label;
   const Rule& rule;
@@ -34,9 +24,25 @@ struct Algorithm::Definition {
     return given.texts.contains(parameter) ? given.texts.at(parameter) : "";
   }
 
-  // The label with these values in place of its own.
-  [[nodiscard]] std::string label_with(const ParameterValues& values) const {
-    return with_values(label, users_parameters(rule), values);
+  [[nodiscard]] std::vector<ParameterInfo> declared() const { return script ? script->parameters() : rule.parameters; }
+
+  // A parameter that takes a matrix has the word for −A⁻¹.
+  [[nodiscard]] bool asks_for_newton() const {
+    return std::ranges::any_of(declared(), [&](const ParameterInfo& p) {
+      return p.takes_matrix && text_of(std::string(p.name)) == equations::kNewton;
+    });
+  }
+
+  // With these values in place of its own, in its label too.
+  [[nodiscard]] Algorithm with(const ParameterValues& values) const {
+    Definition changed = *this;
+    changed.label = with_values(label, declared(), values);
+    for (const auto& [name, value] : values) {
+      changed.given.texts.erase(name);
+      changed.given.numbers[name] = value;
+      changed.parameters.set(name, value);
+    }
+    return Algorithm(std::move(changed));
   }
 };
 

@@ -1,6 +1,7 @@
 // The one file of the host that reads the rules' headers.
 #include <algorithm>
 
+#include "host/base/text/embedded.hpp"
 #include "host/model/algorithms/rule.hpp"
 #include "kernels/rules/registry.hpp"
 
@@ -10,19 +11,22 @@ namespace {
 template <class Own>
 Rule described() {
   Rule rule{.name = Own::kName,
-            .summary = Own::kSummary,
-            .citation = Own::kCitation,
             .cost = Own::kCost,
             .per_visit = Own::kPerVisit,
             .tabular_only = Own::kTabularOnly,
             .runs_as = Own::kRunsAs,
             .with_fixed_matrix = Own::kWithFixedMatrix,
+            .variant = Own::kVariant,
             .single_fault = Own::kSingleFault,
             .most_single_steps = Own::kMostSingleSteps,
             .weight = Own::weight,
             .dynamics = Own::kDynamics};
-  for (const Parameter& parameter : Own::kParameters.at) {
-    if (parameter.name != nullptr) rule.parameters.push_back(parameter);
+  const std::string text(embedded("gallery/" + std::string(rule.name) + ".rule"));
+  if (text.empty()) return rule;
+  rule.equations = std::make_shared<const equations::Script>(equations::Source{std::string(rule.name), text});
+  rule.parameters = rule.equations->parameters();
+  for (ParameterInfo& parameter : rule.parameters) {
+    if (parameter.name == "burn_in") parameter.name = "burn-in";  // a name in equations cannot have a hyphen
   }
   return rule;
 }
@@ -33,6 +37,12 @@ std::vector<Rule> described(RuleList<Rules...> /*rules*/) {
 }
 
 }  // namespace
+
+const Rule& written_rule() {
+  static const Rule kRule{
+      .name = "written", .cost = Cost::constant, .dynamics = {.momentum = Dynamics::Momentum::other}};
+  return kRule;
+}
 
 const std::vector<Rule>& built_in_rules() {
   static const std::vector<Rule> kRules = described(BuiltInRules{});

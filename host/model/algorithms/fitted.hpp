@@ -22,22 +22,23 @@ struct StepSize {
   }
 };
 
-// The values of a rule's parameters. Those that Dynamics speaks of are members, whichever rule takes them.
+// The values of the parameters that kernels and closed forms know, whichever rule takes them.
 struct Parameters {
   double gain = 1, offset = 0, exponent = 1;
   double zeta = 1, mu = 1, momentum = 0;
   double burn_in = 0;
   double prior = 0;  // the ε from which a sum of the A_n starts
-  std::map<std::string, double, std::less<>> others;
 
   [[nodiscard]] StepSize step_size() const { return {gain, offset, exponent}; }
 
-  double& operator[](std::string_view name) {
+  // Returns false if it is none of these.
+  bool set(std::string_view name, double value) {
     using P = Parameters;
     static const std::map<std::string_view, double P::*> kMembers{
         {"gain", &P::gain}, {"offset", &P::offset},     {"exponent", &P::exponent}, {"zeta", &P::zeta},
-        {"mu", &P::mu},     {"momentum", &P::momentum}, {"burn-in", &P::burn_in},   {"prior", &P::prior}};
-    return kMembers.contains(name) ? this->*kMembers.at(name) : others[std::string(name)];
+        {"mu", &P::mu},     {"momentum", &P::momentum}, {"burn-in", &P::burn_in}};
+    if (kMembers.contains(name)) this->*kMembers.at(name) = value;
+    return kMembers.contains(name);
   }
 };
 
@@ -65,11 +66,9 @@ struct FittedAlgorithm {
   // With its parameters alone.
   template <class Number>
   [[nodiscard]] Setup<Number> setup() const {
-    Setup<Number> own;
-    Parameters values = parameters;
-    for (int k = 0; const Parameter& listed : runs_as->parameters)
-      own.parameters[k++] = static_cast<Number>(values[listed.name]);
-    return own;
+    const auto cast = [](double x) { return static_cast<Number>(x); };
+    const Parameters& p = parameters;
+    return {cast(p.zeta), cast(p.mu), cast(p.momentum), cast(p.burn_in), cast(p.prior)};
   }
 };
 

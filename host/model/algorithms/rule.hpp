@@ -3,26 +3,29 @@
 #include <string_view>
 #include <vector>
 
+#include <memory>
+#include "host/equations/syntax.hpp"
 #include "kernels/rules/description.hpp"
 
 namespace lyapsim {
 
-// An update rule as a value. kernels/rules/rule.hpp says what each member means.
+// A built-in rule. kernels/rules/rule.hpp says what each member after its parameters means.
 struct Rule {
-  std::string_view name, summary, citation;
-  std::vector<Parameter> parameters;
+  std::string_view name;
+  std::shared_ptr<const equations::Script> equations;  // which define it; null for a kernel that users cannot name
+  std::vector<ParameterInfo> parameters;
   Cost cost;
   PerVisit per_visit;
   bool tabular_only;
-  std::string_view runs_as, with_fixed_matrix;
+  std::string_view runs_as, with_fixed_matrix, variant;
   std::string_view single_fault;
   double most_single_steps;
   double (*weight)(const Setup<double>& setup, double n, int dimension);
   Dynamics dynamics;
-
-  // Users can name it. The others are variants, which a parameter selects.
-  [[nodiscard]] bool listed() const { return !summary.empty(); }
 };
+
+// What stands for every rule that a user wrote, where code asks for its Rule.
+const Rule& written_rule();
 
 const std::vector<Rule>& built_in_rules();
 

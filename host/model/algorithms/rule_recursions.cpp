@@ -107,11 +107,11 @@ PushAt push_of_tabular_polsa_d(const Parameters& p, const MeanField& field) {
 }
 
 // The mean of Zap's estimate is A + w·(Â_0 − A), where w is the product of the 1 − γ_k, here by an integral.
-PushAt push_of_forgetting(const Parameters& p, double exponent, const MeanField& field) {
-  return [p, exponent, &field](double n) {
+PushAt push_of_forgetting(const Parameters& p, const MeanField& field) {
+  return [p, &field](double n) {
     double log_weight = 0;
     for (int term = 1; term <= 8; ++term) {
-      const double power = 1 - term * exponent;
+      const double power = 1 - term * kForgetting;
       log_weight -= (std::pow(n + 1.5, power) - std::pow(1.5, power)) / (power * term);
     }
     const double w = std::exp(log_weight);
@@ -192,7 +192,7 @@ Recursion recursion_of(const FittedAlgorithm& algorithm, const MeanField& field,
   if (by_visits) push = push_by_visits(p, field.frequency);
   if (rule.row_scaled() && matrix == unused && field.tabular()) push = push_of_tabular_polsa_d(p, field);
   if (rule.estimate == Dynamics::Estimate::forgetting && rule.newton() && matrix == unused)
-    push = push_of_forgetting(p, rule.forgetting_exponent, field);
+    push = push_of_forgetting(p, field);
   Recursion recursion = assemble(algorithm, d, slowing, matrix, std::move(push), increments);
   recursion.exact = !estimates_matrix && !by_visits;
   return recursion;

@@ -23,8 +23,6 @@ std::uint32_t reversed(std::uint32_t x) {
   return __builtin_bswap32((x & 0x0F0F0F0FU) << 4U | (x >> 4U & 0x0F0F0F0FU));
 }
 
-double uniform_from(std::uint32_t word) { return (word + 0.5) * normal::kWordScale; }
-
 // For each coordinate of Sobol's points, what each bit of the Gray code of a point's number adds, with its bits
 // reversed.
 using SobolBits = std::array<std::array<std::uint32_t, 32>, kMostEvenDraws>;
@@ -46,7 +44,7 @@ LYAPSIM_VECTOR_CLONES void scramble(std::span<const std::uint32_t> reversed_word
     x += key.word[0];
     x ^= x * (key.word[1] & ~1U);
     x = x * (key.word[2] | 1U) + key.word[1];
-    *uniforms++ = uniform_from(reversed(x ^ x * (key.word[3] & ~1U)));
+    *uniforms++ = normal::uniform_of(reversed(x ^ x * (key.word[3] & ~1U)));
   }
 }
 
@@ -121,7 +119,8 @@ class TheoryDraws::Even {
                                                 : void(std::ranges::fill(row, 0.5));
         // A run's words reach no further into a tail.
         for (std::size_t l = 0; strata_.moves(k) && l < count; ++l)
-          row[l] = std::clamp(strata_.place(k, stratum, row[l], own[l]), uniform_from(0), uniform_from(UINT32_MAX));
+          row[l] = std::clamp(strata_.place(k, stratum, row[l], own[l]), normal::uniform_of(0),
+                              normal::uniform_of(UINT32_MAX));
       }
       made_ += std::ssize(own), taken_ += std::ssize(own);
     }
@@ -130,7 +129,7 @@ class TheoryDraws::Even {
  private:
   void write_uniforms(std::size_t coordinate, std::span<double> row, std::uint64_t& state) {
     if (coordinate >= keys_.size()) {
-      for (double& x : row) x = uniform_from(philox::high(split_mix(state)));
+      for (double& x : row) x = normal::uniform_of(philox::high(split_mix(state)));
       return;
     }
     static const SobolBits kBits = sobol_bits();
@@ -175,7 +174,7 @@ std::int64_t TheoryDraws::round_size() const { return even_ ? even_->size() : 1;
 void TheoryDraws::next(equations::Evaluator::Step& step) {
   if (even_) even_->write_points(numbers_.data(), weights_, state_);
   for (std::size_t k = 0; !even_ && k < numbers_.size(); ++k)
-    numbers_[k] = uniform_from(philox::high(split_mix(state_)));
+    numbers_[k] = normal::uniform_of(philox::high(split_mix(state_)));
   static const NormalQuantile kQuantile;
   double* first = numbers_.data();
   for (int stream = 0; stream < generated::kStreams; ++stream) {

@@ -18,7 +18,7 @@ class Dice {
  public:
   explicit Dice(const ParameterValues& parameters) : seed_(static_cast<std::uint64_t>(parameters.at("seed"))) {}
 
-  double uniform() { return (word() + 0.5) * normal::kWordScale; }
+  double uniform() { return normal::uniform_of(word()); }
   int below(int bound) { return static_cast<int>(uniform() * bound); }
   double gaussian() {
     const std::uint32_t radial = word();

@@ -158,7 +158,12 @@ class GroupSimulator final : public Simulator {
     return {&group.slots[placed.state], group.passes[&placed - algorithms_.data()].data(), scratch};
   }
 
-  // Puts body(x) in place of each slot x of each of the first replications, in the plan's precision.
+  // Generated code is in doubles, to which a GPU's pairs of floats are held.
+  [[nodiscard]] bool in_floats(const PlacedAlgorithm& placed) const {
+    return plan_.single() && !plan_.algorithms[&placed - algorithms_.data()].from_equations;
+  }
+
+  // Puts body(x) in place of each slot x of each of the first replications, in the kernel's precision.
   template <class Body>
   void each_number(const PlacedAlgorithm& placed, std::int64_t replications, Body body) {
     const std::int64_t slots = placed.kernel->slots;
@@ -175,7 +180,7 @@ class GroupSimulator final : public Simulator {
         }
       }
     };
-    plan_.single() ? visit(0.0F) : visit(0.0);
+    in_floats(placed) ? visit(0.0F) : visit(0.0);
   }
 
   void load(const PlacedAlgorithm& placed, const AlgorithmState& saved) {
@@ -227,7 +232,7 @@ class GroupSimulator final : public Simulator {
   }
 
   [[nodiscard]] Snapshot rows(const PlacedAlgorithm& placed, std::int64_t offset, std::int64_t count) const {
-    const std::vector<double> origin = plan_.origin();
+    const std::vector<double> origin = in_floats(placed) ? plan_.origin() : std::vector<double>(d_);
     Snapshot rows{std::vector<double>(count * d_), std::vector<double>(count * d_), std::vector<double>(count)};
     for (std::int64_t r = 0; r < count; ++r) {
       const std::vector<Lanes>& slots = groups_[(offset + r) / kLanes].slots;

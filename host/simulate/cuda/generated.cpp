@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "host/model/algorithms/rule_equations.hpp"
+#include "kernels/core/generated/float_pairs.hpp"
 #include "kernels/cuda/generated.hpp"
 #include "kernels/cuda/launch_kernel.hpp"
 #include "kernels/cuda/platform/generated_kernels.hpp"
@@ -15,8 +16,8 @@ namespace {
 // The plain one and the observed one.
 std::array<ShapedKernel, 2> generated_kernels(std::int64_t replications) {
   const char* const division = "a thread each, generated from the equations";
-  return {{{"lyapsim_steps", division, nullptr, thread_for_each_number(replications)},
-           {"lyapsim_observed_steps", division, nullptr, thread_for_each_number(replications)}}};
+  return {{{"lyapsim_steps", division, nullptr, thread_for_each(replications, kGeneratedThreads)},
+           {"lyapsim_observed_steps", division, nullptr, thread_for_each(replications, kGeneratedThreads)}}};
 }
 
 // Rows of this width become columns.
@@ -42,12 +43,14 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
         kernels_(compiled(source, device.architecture)),
         recording_{.dimension = kernel_.dimension,
                    .measure_count = kernel_.slots - kernel_.measures,
+                   .in_pairs = plan.single(),
                    .sign = algorithm.from_equations->sign,
                    .to_user = memory(plan.to_user(algorithm))} {
     for (std::size_t k = 0; k < source.steps.size(); ++k) {
       std::vector<const double*> tables;
       for (const auto& table : source.steps.at(k).tables) {
-        if (!placed.contains(table.get())) placed[table.get()] = memory(*table);
+        const bool holds_integers = source.steps.at(k).integer_tables.contains(tables.size());
+        if (!placed.contains(table.get())) placed[table.get()] = memory(holds_integers ? *table : for_device(*table));
         tables.push_back(placed[table.get()]);
       }
       tables_.at(k) = memory(std::move(tables));
@@ -61,9 +64,9 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
 
   void start(std::int64_t first, std::int64_t count, const AlgorithmState* saved) override {
     if (saved != nullptr) saved->check(Representation::plain, saved_slots);
-    const std::vector<double> columns = saved != nullptr
-                                            ? turned(std::span(saved->values).first(count * saved_slots), saved_slots)
-                                            : turned(source_.first_slots(first, count), saved_slots);
+    const std::vector<double> columns =
+        for_device(saved != nullptr ? turned(std::span(saved->values).first(count * saved_slots), saved_slots)
+                                    : turned(source_.first_slots(first, count), saved_slots));
     arguments_ = {.state = state_.room_for<double>(std::ssize(columns)),
                   .scratch = scratch_.room_for<double>(count * scratch_slots_ + 1),
                   .replications = count};
@@ -79,7 +82,9 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
 
   [[nodiscard]] AlgorithmState save() const override {
     const std::int64_t count = arguments_.replications;
-    return {Representation::plain, saved_slots, turned(stream.download(arguments_.state, count * saved_slots), count)};
+    std::vector<double> rows = turned(stream.download(arguments_.state, count * saved_slots), count);
+    for (double& x : rows) x = recording_.in_pairs ? generated::pairs::unpacked(x) : x;
+    return {Representation::plain, saved_slots, std::move(rows)};
   }
 
   void prepare(const LaunchSteps& steps, const Stream& uploads) override {
@@ -87,6 +92,7 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
     std::swap(rows_, earlier_rows_);
     std::vector<double> rows(static_cast<std::size_t>(steps.count) * kernel_.row_size + 1);
     source_.tabulate(steps.done + 1, steps.count, rows.data());
+    rows = for_device(std::move(rows));
     uploads.upload<double>(rows, rows_.room_for<double>(static_cast<std::int64_t>(std::bit_ceil(rows.size()))));
   }
 
@@ -104,6 +110,11 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
   }
 
  private:
+  [[nodiscard]] std::vector<double> for_device(std::vector<double> values) const {
+    for (double& x : values) x = recording_.in_pairs ? generated::pairs::packed(x) : x;
+    return values;
+  }
+
   // Some of the launch's steps, by the plain kernel or the observed one.
   void take(std::size_t which, std::int64_t first, std::int64_t count) const {
     generated::Arguments arguments = arguments_;
@@ -160,6 +171,7 @@ void DeviceDraws::draw(std::int64_t first_replication, std::int64_t replications
                           count,
                           static_cast<int>(first_word % 4),
                           equations::law_of(stream) == equations::Law::normal,
+                          in_pairs_,
                           numbers.latest.room_for<double>(count * replications)};
     launch(drawing_kernel(drawing.skipped + count, replications), numbers.user, stream_, drawing);
   }

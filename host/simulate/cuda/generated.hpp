@@ -13,7 +13,7 @@ namespace lyapsim::cuda {
 // The random numbers of a launch, which are drawn once for all of those algorithms, on a stream of their own.
 class DeviceDraws {
  public:
-  explicit DeviceDraws(std::uint64_t seed) : seed_(seed) {}
+  explicit DeviceDraws(const Plan& plan) : seed_(plan.seed), in_pairs_(plan.single()) {}
 
   // Some algorithm takes these in each step.
   void add(const equations::DrawCounts& counts, const std::string& user);
@@ -32,6 +32,7 @@ class DeviceDraws {
   };
 
   std::uint64_t seed_;
+  bool in_pairs_;  // of floats
   Stream stream_{Stream::Priority::high};
   std::map<std::pair<int, int>, Numbers> numbers_;  // by their stream, and how many a step takes
 };

@@ -29,7 +29,7 @@ class DeviceSimulator final : public Simulator {
         fixed_steps_(request.steps_per_launch),
         sources_(std::move(sources)),
         path_(plan.sampler, plan.seed, limits_, memory_),
-        draws_(plan.seed),
+        draws_(plan),
         statistics_(plan.bellman, plan.theta_star, memory_) {
     MakePrecompiled make_precompiled;
     PlacedTables placed;

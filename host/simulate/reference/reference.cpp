@@ -199,7 +199,7 @@ class Reference {
   Increment heavy_ball() { return given(algorithm_.momentum_matrix, p_.momentum) * delta_ + by_iterations(); }
 
   Increment zap() {
-    const double gamma = std::pow(n_ + 1, -algorithm_.declared().forgetting_exponent);
+    const double gamma = std::pow(n_ + 1, -kForgetting);
     return newton(1, gamma / (1 - gamma), 1 / (1 - gamma), 1);
   }
 

@@ -64,19 +64,26 @@ void merge(ControlSums& sums, const ControlSums& next) {
   for (std::size_t k = 0; k < sums.powers.size(); ++k) sums.powers.at(k) += next.powers.at(k);
 }
 
-Controlled controlled_estimate(const ChunkSums& sums, const MatrixXd& exact, const Spread& plain, double scale) {
+Controlled controlled_estimate(const ChunkSums& sums, const MatrixXd& known, double relative_error, const Spread& plain,
+                               double scale) {
   const MomentSums& control = sums.control.moments;
   if (control.count < kFewestReplications) return {plain};
-  const Eigen::Index d = exact.rows();
+  const Eigen::Index d = known.rows();
   const auto n = static_cast<double>(control.count);
   const auto fourths = static_cast<double>(control.fourth_count);
   const MatrixXd difference = (unpacked(sums.error.second, d) - unpacked(control.second, d)) / (n - 1);
-  const MatrixXd covariance = scale * (difference + (plain.covariance ? exact : MatrixXd(exact.diagonal())));
+  const MatrixXd covariance = scale * (difference + (plain.covariance ? known : MatrixXd(known.diagonal())));
+  const double doubt = interval_quantile(control.count) * relative_error;
+  const VectorXd variances = scale * doubt * known.diagonal();
+  const MatrixXd of_known =
+      plain.covariance ? scaled_by(variances.cwiseMax(0).cwiseSqrt(), MatrixXd::Ones(d, d)) : MatrixXd(variances);
   const double per_deviation = scale * interval_quantile(control.count) / std::sqrt(n);
   const MatrixXd margin =
-      per_deviation * (unpacked(control.fourth, d) / fourths - difference.cwiseAbs2()).cwiseMax(0).cwiseSqrt();
+      per_deviation * (unpacked(control.fourth, d) / fourths - difference.cwiseAbs2()).cwiseMax(0).cwiseSqrt() +
+      of_known;
   const double trace = diagonal_of(covariance).sum();
-  const Interval margins = margins_of_mean(sums.control.powers, control.fourth_count);
+  Interval margins = margins_of_mean(sums.control.powers, control.fourth_count);
+  for (double* side : {&margins.lower, &margins.upper}) *side += doubt * known.trace();
   const double trace_margin = scale * std::max(margins.lower, margins.upper);
   const double plain_margin = plain.trace.value * std::log(plain.trace.interval.upper / plain.trace.value);
   const double reduction = std::pow(plain_margin / trace_margin, 2);

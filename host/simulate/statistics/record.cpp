@@ -8,6 +8,7 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/simulate/statistics/controlled.hpp"
 #include "host/simulate/statistics/moments.hpp"
+#include "host/theory/control/control.hpp"
 
 namespace lyapsim {
 namespace {
@@ -134,8 +135,8 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
                         .trajectories = {rows, d, {theta.data(), theta.data() + rows * d}}};
   // Leaving out the replications that have overflowed would change the control's covariance.
   if (extras.control_covariances != nullptr && sums.tally.overflowed == 0)
-    checkpoint.controlled =
-        controlled_estimate(sums, extras.control_covariances->at(iteration), checkpoint.error, scale);
+    checkpoint.controlled = controlled_estimate(sums, extras.control_covariances->by_iteration.at(iteration),
+                                                extras.control_covariances->relative_error, checkpoint.error, scale);
   if (extras.from_equations) checkpoint.failed = std::exchange(checkpoint.guarded, 0);
   checkpoint.measures = with_means(extras, sums);
   if (!bellman_errors.empty()) checkpoint.bellman_error = quantiles_of(bellman_errors);
@@ -143,16 +144,13 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
     checkpoint.optimal_share = static_cast<double>(sums.tally.optimal) / static_cast<double>(count);
   if (sums.tally.coupled > 1) checkpoint.coupling = coupling_of(sums.tally, n * n);
   const bool all_known = std::ssize(error_norms) >= std::min(count, kNormRows) && !view(error_norms).hasNaN();
-  if (all_known) checkpoint.error_quantiles = error_quantiles_of(error_norms);
+  if (all_known) {
+    checkpoint.error_quantiles = quantiles_of(error_norms);
+    checkpoint.error_quantiles.push_back(std::ranges::max(error_norms));
+  }
   checkpoint.mse =
       mean_square_error(checkpoint, count, extras.scaling_exponent, all_known ? error_norms : std::vector<double>());
   return checkpoint;
-}
-
-std::vector<double> error_quantiles_of(const std::vector<double>& norms) {
-  std::vector<double> quantiles = quantiles_of(norms);
-  quantiles.push_back(std::ranges::max(norms));
-  return quantiles;
 }
 
 Estimate mean_square_error(const Checkpoint& checkpoint, std::int64_t replications, double scaling_exponent,

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <cstdint>
 #include <map>
 #include <vector>
@@ -12,6 +11,8 @@ namespace lyapsim {
 
 // How many of the first replications have the size of their error kept.
 inline constexpr std::int64_t kNormRows = 65'536;
+
+struct ControlCovariances;
 
 // What is known of one algorithm at one checkpoint.
 //
@@ -30,8 +31,8 @@ struct Record {
     bool has_choice = false;
     std::size_t trajectories = 0;
     bool from_equations = false;
-    std::vector<Measured> measures;                                                // with their names and lengths
-    const std::map<std::int64_t, Eigen::MatrixXd>* control_covariances = nullptr;  // by iteration
+    std::vector<Measured> measures;  // with their names and lengths
+    const ControlCovariances* control_covariances = nullptr;
     std::vector<bool> shares;  // whether each measure can only be 0 or 1
   };
 
@@ -50,9 +51,6 @@ struct Record {
   std::vector<double> theta, bellman_errors;
   std::vector<double> error_norms;  // NaN for those that a checkpoint of format 1 had already measured
 };
-
-// At kQuantileLevels, and then the largest.
-std::vector<double> error_quantiles_of(const std::vector<double>& norms);
 
 // n^ρ·E‖θ − θ*‖² from the checkpoint's mean and spread. The interval takes the variance of ‖θ − θ*‖² from these norms,
 // or without them leaves out the errors' skewness.

@@ -32,11 +32,6 @@ Prediction too_slow_for_a_limit(double gain, double slowest, const MatrixXd& inc
 
 bool too_slow(const Parameters& p, double slowest) { return p.exponent == 1 && 2 * p.gain * slowest <= 1 + kEdge; }
 
-void drop_increments(Prediction& prediction, const std::string& cause) {
-  prediction.increment_covariance.reset();
-  prediction.reason = joined(prediction.reason, "There is no increment covariance: " + cause);
-}
-
 // The mean step size of the iterates that make up the rule's answer at step n.
 double answer_step(const FittedAlgorithm& algorithm, double n) {
   const Parameters& p = algorithm.parameters;

@@ -59,10 +59,17 @@ void Theory::describe(ProblemResult& problem) const {
     problem.reason = unavailable_->reason;
     return;
   }
+  const FieldMoments own = moments_for_user();
+  problem.mean_matrix = to_matrix(own.A);
+  problem.noise_covariance = to_matrix(own.long_run);
+  problem.optimal_covariance = to_matrix(own.optimal);
+}
+
+FieldMoments Theory::moments_for_user() const {
   const MatrixXd half = basis.sample_to_user * field_.A;
-  problem.mean_matrix = to_matrix((basis.from_user.transposed() * MatrixXd(half.transpose())).transpose());
-  problem.noise_covariance = to_matrix(basis.sample_to_user.covariance(noise_.long_run));
-  problem.optimal_covariance = to_matrix(basis.to_user.covariance(optimal_));
+  return {(basis.from_user.transposed() * MatrixXd(half.transpose())).transpose(),
+          basis.sample_to_user.covariance(noise_.instant), basis.sample_to_user.covariance(noise_.long_run),
+          basis.to_user.covariance(optimal_)};
 }
 
 Prediction Theory::predict(const FittedAlgorithm& algorithm) {

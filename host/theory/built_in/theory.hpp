@@ -24,6 +24,9 @@ class Theory {
 
   // Fills in A, Σ^Δ and Σ* in the user's coordinates, or the reason why not.
   void describe(ProblemResult& problem) const;
+  // If it is available: in its own coordinates, and in the user's.
+  [[nodiscard]] FieldMoments moments() const { return {field_.A, noise_.instant, noise_.long_run, optimal_}; }
+  [[nodiscard]] FieldMoments moments_for_user() const;
 
   // A reason says what is wrong, and leaves other values of the parameters to be suggested by the caller.
   Prediction predict(const FittedAlgorithm& algorithm);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/theory/control/martingale.hpp"
 
@@ -38,10 +39,20 @@ std::vector<std::int64_t> block_ends(const std::vector<Response>& responses, con
 std::optional<std::string> obstacle_to_control(const Theory& theory) {
   if (!theory.available()) return "the problem has no optimal covariance";
   const Linearisation& linear = theory.linear();
+  if (const WrittenProblem* written = linear.instance.problem.written(); written != nullptr && written->has_states)
+    return "the noise of a written problem with states is known only in the long run";
   const double d = linear.dimension();
   if (linear.memory == Linearisation::Memory::trace && d * d * linear.modes() > kMostTraceMoments)
     return "the moments of the problem's eligibility trace are too many to follow";
   return std::nullopt;
+}
+
+// The size of the error of Σ^Δ, in the coordinates in which that is I.
+double relative_error_of_noise(const Problem::Definition& problem) {
+  if (problem.written() == nullptr) return 0;
+  const FieldEstimates& field = problem.written()->field;
+  const Eigen::VectorXd precisions = whitening_of(view(field.long_run)).transform.colwise().norm();
+  return scaled_by(precisions, view(field.long_run_error)).norm();
 }
 
 }  // namespace
@@ -50,10 +61,8 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
                  const std::vector<std::int64_t>& regular, std::int64_t iterations, const Allowance::Listener& listener)
     : reasons(algorithms.size()) {
   const int d = instance.problem.dimension();
-  if (instance.problem.written() != nullptr || d > kLargestControlled) {
-    std::ranges::fill(reasons, d > kLargestControlled
-                                   ? fmt::format("the problem has more than {} dimensions", figure(kLargestControlled))
-                                   : "the noise of a written problem is known only by sampling");
+  if (d > kLargestControlled) {
+    std::ranges::fill(reasons, fmt::format("the problem has more than {} dimensions", figure(kLargestControlled)));
     return;
   }
   Allowance allowance(listener);
@@ -68,7 +77,12 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
   for (std::size_t a = 0; a < algorithms.size(); ++a) {
     if (const std::optional<Response> response = Response::of(instance, coordinates, algorithms[a], allowance)) {
       responses.push_back(*response);
-      variates.push_back({a, response->size, response->answer, response->answer_size, response->to_user});
+      variates.push_back({a,
+                          response->size,
+                          response->answer,
+                          response->answer_size,
+                          response->to_user,
+                          {{}, relative_error_of_noise(instance.problem)}});
     } else {
       reasons[a] =
           fmt::format("its linearised state is singular or has more than {} numbers", Response::kLargestFollowed);
@@ -107,14 +121,14 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
       states[v] = weights.carried(weights.carried(states[v]).transpose()) + sandwich(weights.gain, noise);
       if (block.end < iterations && !std::ranges::binary_search(regular, end)) continue;
       Variate& variate = variates[v];
-      variate.covariances[block.end] = variate.to_user.covariance(
+      variate.covariances.by_iteration[block.end] = variate.to_user.covariance(
           states[v].block(variate.answer, variate.answer, variate.answer_size, variate.answer_size));
     }
     first = block.end;
   }
 }
 
-const std::map<std::int64_t, MatrixXd>* covariances_of(const Control* control, std::size_t algorithm) {
+const ControlCovariances* covariances_of(const Control* control, std::size_t algorithm) {
   if (control == nullptr) return nullptr;
   const auto found = std::ranges::find(control->variates, algorithm, &Control::Variate::algorithm);
   return found == control->variates.end() ? nullptr : &found->covariances;

@@ -8,6 +8,12 @@
 
 namespace lyapsim {
 
+// Of a control variate.
+struct ControlCovariances {
+  std::map<std::int64_t, Eigen::MatrixXd> by_iteration;  // at the checkpoints, in the user's coordinates
+  double relative_error = 0;  // a bound on the standard error of any variance, where the noise is known by sampling
+};
+
 // The control variates of a run. Each algorithm's is its linear response to the noise's martingale, with weights that
 // are constant over blocks of steps. Any weights leave its covariance exactly known; good ones keep it close to θ − θ*.
 // A checkpoint file holds the variates but not their weights, so a change of those needs a new format.
@@ -23,7 +29,7 @@ struct Control {
     std::size_t algorithm;
     int size, answer, answer_size;
     Transform to_user;
-    std::map<std::int64_t, Eigen::MatrixXd> covariances;  // at the checkpoints, in the user's coordinates
+    ControlCovariances covariances;
   };
 
   // `regular` has the checkpoints of a longer run, as far as the first that is not before this one's end.
@@ -40,6 +46,6 @@ struct Control {
 };
 
 // Those of the algorithm's variate. Null if it has none, or if there is no control.
-const std::map<std::int64_t, Eigen::MatrixXd>* covariances_of(const Control* control, std::size_t algorithm);
+const ControlCovariances* covariances_of(const Control* control, std::size_t algorithm);
 
 }  // namespace lyapsim

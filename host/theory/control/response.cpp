@@ -51,13 +51,9 @@ Response Response::of_written_rule(const Instance& instance, const Theory& resca
                                    Allowance& allowance) try {
   constexpr double kLongestStep = 5e-3;  // seconds
   if (rescaled.linear().dimension() > kLargestFollowed) return optimal(rescaled, 0);
-  ProblemResult problem;
-  rescaled.describe(problem);
-  const auto map = std::make_shared<RuleMap>(
-      instance, algorithm, FieldMoments{view(problem.mean_matrix.value()), view(problem.noise_covariance.value())},
-      allowance);
-  const auto rest =
-      std::make_shared<RestPath>(*map, deviations_of(view(problem.optimal_covariance.value())), map->solution());
+  const FieldMoments field = rescaled.moments_for_user();
+  const auto map = std::make_shared<RuleMap>(instance, algorithm, field, allowance);
+  const auto rest = std::make_shared<RestPath>(*map, deviations_of(field.optimal), map->solution());
   if (map->period > 1 || rest->size() > kLargestFollowed || rest->seconds_for_a_step() > kLongestStep)
     return optimal(rescaled, 0);
   Response response;

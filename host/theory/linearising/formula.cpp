@@ -3,25 +3,13 @@
 #include <algorithm>
 #include <set>
 
+#include <utility>
 #include "host/equations/rewrite.hpp"
 
 namespace lyapsim {
-namespace {
 
 using equations::Op;
 using equations::Term;
-
-// Those of the terms' ancestors that depend on a leaf which passes the test.
-std::set<int> dependents(const std::vector<Term>& terms, const std::function<bool(Term)>& is_source) {
-  std::set<int> found;
-  for (const Term x : ancestors(terms)) {
-    if (is_source(x) || std::ranges::any_of(x->operands, [&](int id) { return found.contains(id); }))
-      found.insert(x.id);
-  }
-  return found;
-}
-
-}  // namespace
 
 std::vector<int> problem_state_slots(const equations::Program& program) {
   std::vector<int> slots;

@@ -85,6 +85,11 @@ class Linearisation {
   [[nodiscard]] Eigen::MatrixXd accumulate(const Eigen::MatrixXd& arriving) const;
 };
 
+// A, E[ΔΔᵀ], Σ^Δ and Σ*.
+struct FieldMoments {
+  Eigen::MatrixXd A, instant, long_run, optimal;
+};
+
 std::unique_ptr<Linearisation> linearise(const Instance& instance);
 
 // With these K_e for the outcomes of the instance's chain.

@@ -22,7 +22,7 @@ class FixedPointSolver {
                                                                : MomentRecursion::Covariance::by_mode),
         allowance_(allowance),
         late_(1'000'000'000'000'000 / samples_.period * samples_.period + n % samples_.period),
-        now_(moments_.start(VectorXd::Zero(recursion.dimension), law_at(linear, n))),
+        now_(moments_.start(VectorXd::Zero(recursion.dimension), late_law(linear.instance, n))),
         period_(moments_.period_after(late_, now_.law, samples_.period)) {
     moments_.step_seconds = moment_costs(linear, recursion, Sampler::by_mode).step;
   }
@@ -95,19 +95,6 @@ class FixedPointSolver {
   }
 
  private:
-  static ModeLaw law_at(const Linearisation& linear, std::int64_t n) {
-    const std::vector<double> all = limiting_law(linear.chain, linear.instance.stationary, n);
-    ModeLaw law;
-    std::vector<double> shares;
-    for (int mode = 0; mode < linear.modes(); ++mode) {
-      if (!(all[mode] > 0)) continue;
-      law.modes.push_back(mode);
-      shares.push_back(all[mode]);
-    }
-    law.shares = view(shares) / view(shares).sum();
-    return law;
-  }
-
   [[nodiscard]] double reference() const {
     return std::max(std::sqrt(now_.covariance.col(0).cwiseAbs().maxCoeff()), now_.mean.cwiseAbs().maxCoeff());
   }

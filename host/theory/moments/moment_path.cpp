@@ -35,16 +35,20 @@ MomentPath::MomentPath(const MomentRecursion& moments, const VectorXd& initial_e
 
 double MomentPath::typical_stride(double tolerance) { return std::pow(tolerance, 1.0 / (kHighestDegree + 1)); }
 
-std::optional<BlockMoments> MomentPath::at(std::int64_t n) {
+Moments MomentPath::moments_at(std::int64_t n, Parts parts) {
   while (now_.n < n / period_ * period_ && !overflows(now_.moments)) {
     advance();
     if (now_.n + 1000 < n) pair_steps_if_stalled();
   }
   const std::int64_t whole = n / period_ * period_;
-  const Parts parts = whole == n ? Parts::pooled : Parts::by_mode;
   Moments moments =
       now_.n <= whole ? now_.moments : interpolated(whole, std::min<int>(degree_ + 1, kHighestDegree), parts);
   for (std::int64_t step = whole + 1; step <= n; ++step) moments_.step(moments, step);
+  return moments;
+}
+
+std::optional<BlockMoments> MomentPath::at(std::int64_t n) {
+  const Moments moments = moments_at(n, n % period_ == 0 ? Parts::pooled : Parts::by_mode);
   if (overflows(moments)) return std::nullopt;
   return moments_of_block(moments_.recursion, moments, moments_.recursion.iterates.back(), reference_);
 }

@@ -29,6 +29,8 @@ class MomentPath {
   // Of the rule's answer, less θ*, for an n that is no less than the last. Nothing once the moments overflow.
   // Throws Inaccurate if the tolerance has proved too loose, or OutOfWork.
   std::optional<BlockMoments> at(std::int64_t n);
+  // The same for all of the state, by mode.
+  Moments whole_at(std::int64_t n) { return moments_at(n, Parts::by_mode); }
 
   // About how much of log n a block covers.
   static double typical_stride(double tolerance);
@@ -41,6 +43,7 @@ class MomentPath {
 
   enum class Parts : std::uint8_t { by_mode, pooled };  // of a covariance
 
+  Moments moments_at(std::int64_t n, Parts parts);
   // By a block, or by one period of single steps.
   void advance();
   void pair_steps_if_stalled();

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/theory/allowance.hpp"
 
@@ -94,6 +95,16 @@ class Passage {
 };
 
 }  // namespace
+
+ModeLaw late_law(const Instance& instance, std::int64_t n) {
+  const std::vector<double> all = limiting_law(instance.chain, instance.stationary, n);
+  ModeLaw law;
+  for (int mode = 0; mode < std::ssize(all); ++mode) {
+    if (all[mode] > 0) law.modes.push_back(mode);
+  }
+  law.shares = view(all)(law.modes) / view(all).sum();
+  return law;
+}
 
 Moments MomentRecursion::start(const VectorXd& error, ModeLaw law) const {
   const Index m = recursion.size;
@@ -237,6 +248,26 @@ void MomentRecursion::step(Moments& moments, std::int64_t n) const {
   mean.col(0) += moments.mean.col(0);
   covariance.col(0) += moments.covariance.col(0);
   moments = {std::move(now.to), std::move(mean), std::move(covariance)};
+}
+
+// A step adds Cov(Δz) to the covariance, and cross terms that change their sign if the step is reversed.
+MatrixXd MomentRecursion::increment_covariance(Moments& moments, std::int64_t n, int steps) const {
+  const Index m = recursion.size;
+  MatrixXd sum = MatrixXd::Zero(m * m, 1);
+  MatrixXd means(m, steps);
+  for (int k = 0; k < steps; step(moments, n + ++k)) {
+    Period one = period_after(n + k, moments.law, 1);
+    for (int direction = 0; direction < 2; ++direction) {
+      for (auto* entries : {&one[0].coefficients.drift, &one[0].coefficients.gain}) {
+        for (SparseEntry& e : *entries) e.value = -e.value;
+      }
+      VectorXd mean_sample;
+      means.col(k) = advance_mean(one[0], moments.mean, Part::whole, &mean_sample).col(0);
+      sum += advance_covariance(one[0], moments.covariance, &moments.mean, mean_sample, false) / 2;
+    }
+  }
+  means.colwise() -= VectorXd(means.rowwise().mean());
+  return (sum.reshaped(m, m) + sandwich(means, MatrixXd::Identity(steps, steps))) / steps;
 }
 
 MomentRecursion::Period MomentRecursion::period_after(std::int64_t n, const ModeLaw& law, std::int64_t length) const {

@@ -15,6 +15,9 @@ struct ModeLaw {
   Eigen::VectorXd shares;
 };
 
+// For a late step that is in the phase of step n.
+ModeLaw late_law(const Instance& instance, std::int64_t n);
+
 // The mean of a recursion's state z, and its second moments about that mean.
 //
 // The first column of each holds the moment itself, the covariance as a vector. If there are several modes, a column
@@ -60,6 +63,10 @@ class MomentRecursion {
 
   // From the moments at n − 1 to those at n.
   void step(Moments& moments, std::int64_t n) const;
+
+  // Cov(z_k − z_{k−1}), where k is equally likely to be each of the next steps after n, through which it takes the
+  // moments.
+  [[nodiscard]] Eigen::MatrixXd increment_covariance(Moments& moments, std::int64_t n, int steps) const;
 
   [[nodiscard]] Period period_after(std::int64_t n, const ModeLaw& law, std::int64_t length) const;
 

@@ -53,12 +53,9 @@ bool jumps_by_itself(const equations::State& counter) {
 
 // Whether n reaches any of the terms other than through a comparison that depends on n alone.
 bool varies_between_tests(const std::vector<Term>& terms) {
-  std::set<int> varying;
-  for (const Term x : ancestors(terms)) {
-    if (is_comparison(x->op) && x->depends == equations::Depends::kStep) continue;
-    if (x->op == Op::per_step || std::ranges::any_of(x->operands, [&](int id) { return varying.contains(id); }))
-      varying.insert(x.id);
-  }
+  const std::set<int> varying = equations::dependents(
+      terms, [](Term x) { return x->op == Op::per_step; },
+      [](Term x) { return is_comparison(x->op) && x->depends == equations::Depends::kStep; });
   return std::ranges::any_of(terms, [&](Term x) { return varying.contains(x.id); });
 }
 
@@ -154,7 +151,8 @@ void RuleMap::choose_points(const Corrections& corrections, int count) {
   dependence = dependence_of(changes(), moving);
   const WrittenProblem* problem = instance_.problem.written();
   const bool has_fixed_matrix = problem != nullptr && problem->affine && !problem->random_matrix;
-  linear_in_noise = dependence_of(changes(), {&added_, 1}).affine && (!algorithm_.reads_jacobian || has_fixed_matrix);
+  affine_in_f = dependence_of(changes(), {&added_, 1}).affine;
+  linear_in_noise = affine_in_f && (!algorithm_.reads_jacobian || has_fixed_matrix);
   const bool adds_noise =
       problem != nullptr ? has_fixed_matrix && !reads_states : instance_.problem.gaussian_noise() != nullptr;
   missing_noise_is_independent = adds_noise && dependence.affine;

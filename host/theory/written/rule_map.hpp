@@ -3,14 +3,10 @@
 #include "host/equations/rewrite.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/theory/allowance.hpp"
+#include "host/theory/linearising/linearisation.hpp"
 #include "host/theory/linearising/sample_points.hpp"
 
 namespace lyapsim {
-
-// A problem's A and Σ^Δ, in the user's coordinates.
-struct FieldMoments {
-  Eigen::MatrixXd A, long_run;
-};
 
 // A written rule as a map z_n = z_{n−1} + change(n, z_{n−1}, sample), evaluated at sample points. It has only the
 // states that θ or the estimate depends on, and the estimate is one of them.
@@ -72,6 +68,7 @@ class RuleMap {
   equations::Dependence dependence;
   bool jumps = false;  // at a point that the sample moves, so that the mean has a slope which no sample has
   bool has_first_draws = false;
+  bool affine_in_f = false;
   bool linear_in_noise = false;  // so that noise of mean zero does not move the mean change
   bool has_actions = false;      // the problem has, and so has kinks of its own where they tie
 

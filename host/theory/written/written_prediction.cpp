@@ -75,14 +75,14 @@ std::vector<PredictedError> errors_at(MomentsAtN& moments_at_n, const std::vecto
 
 }  // namespace
 
-WrittenTheory::WrittenTheory(const Instance& instance, const ProblemResult& problem, const RuleEquations& algorithm,
+WrittenTheory::WrittenTheory(const Instance& instance, FieldMoments field, const RuleEquations& algorithm,
                              const FiniteRequest& request, Allowance& allowance)
     : instance_(instance),
-      problem_(problem),
+      field_(std::move(field)),
       algorithm_(algorithm),
       request_(request),
       allowance_(allowance),
-      deviations_(deviations_of(view(problem.optimal_covariance.value()))),
+      deviations_(deviations_of(field_.optimal)),
       out_{{.scaling_exponent = algorithm.scaling}} {}
 
 WrittenPrediction WrittenTheory::predict(const std::vector<double>& initial_theta,
@@ -107,10 +107,9 @@ WrittenPrediction WrittenTheory::predict(const std::vector<double>& initial_thet
 LateStep WrittenTheory::linearise(int points, const std::vector<double>& initial_theta) {
   constexpr double kFewestSteps = 200;  // that are linearised on the way to the limit
   Prediction& p = out_.prediction;
+  rule_.reset();
   rest_.reset();
-  RuleMap& map = map_.emplace(instance_, algorithm_,
-                              FieldMoments{view(problem_.mean_matrix.value()), view(problem_.noise_covariance.value())},
-                              allowance_, points);
+  RuleMap& map = map_.emplace(instance_, algorithm_, field_, allowance_, points);
   p.linearised = !map.dependence.affine;
   out_.curved = p.linearised && !map.dependence.chooses;
   out_.loses_memory = map.points().loses_memory;
@@ -176,7 +175,8 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
   Prediction& p = out_.prediction;
   const std::int64_t end = request_.checkpoints.back();
   const std::int64_t latest = kApart * std::llround(map_.value().late);
-  WrittenRecursion rule(instance_, map_.value(), rest_.value(), initial_theta, algorithm_.sign);
+  late_ = {};
+  WrittenRecursion& rule = rule_.emplace(instance_, map_.value(), rest_.value(), initial_theta, algorithm_.sign);
   rule.last_reported = std::max(end, probes.empty() ? 0 : probes.back());
   MomentsAtN moments_at_n(rule, request_, std::max(latest, end), allowance_);
   p.linearised = p.linearised || !moments_at_n.method().exact;
@@ -197,6 +197,7 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
     steps.insert(sooner.begin(), sooner.end());
     steps.erase(steps.begin(), steps.upper_bound(0));
   }
+  for (const std::int64_t n : {sooner[1], sooner[2], late[1], late[2]}) rule.late[n] = {};
   const auto scaled_at = [&](std::int64_t n) {
     BlockMoments moments = moments_at_n.at(n).value();
     moments.covariance *= std::pow(static_cast<double>(n), p.scaling_exponent);
@@ -224,12 +225,48 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
   replace_limit(late[2] == 0 ? outcome::skipped({Obstacle::out_of_work, {}, "The limit"})
                              : limit_of({scaled_at(late[0]), scaled_at(late[1]), scaled_at(late[2])},
                                         static_cast<double>(late[2]), p.scaling_exponent, deviations_, rule.contracts));
+  late_ = late;
   if (initial_theta.empty()) return true;
   moments_at_n.add_moments_to(p);
   out_.probes = errors_at(moments_at_n, probes, p.scaling_exponent);
   if (p.covariance)
     moments_at_n.add_settling(p, moments_at_n.later_steps(std::min(late[2], three_up_to(latest)[0]), period));
   return true;
+}
+
+void WrittenTheory::add_increments(Prediction& prediction) try {
+  using enum WrittenRecursion::Accuracy;
+  constexpr double kMostSeconds = 2;
+  if (!prediction.covariance && !prediction.rate) return;
+  if (late_[2] == 0) throw OutOfWork();
+  const RuleMap& map = map_.value();
+  if (map.jumps) return drop_increments(prediction, "the rule jumps, so that its single steps have no linearisation.");
+  const Allowance::Limit limit(allowance_, std::isfinite(request_.seconds) ? kMostSeconds : HUGE_VAL);
+  const auto scale = [&](std::int64_t n) { return std::pow(static_cast<double>(n), 2 * algorithm_.scaling); };
+  const WrittenRecursion& rule = rule_.value();
+  const MatrixXd sooner = scale(late_[1]) * rule.increment(late_[1], rough, allowance_).covariance;
+  const MatrixXd later = scale(late_[2]) * rule.increment(late_[2], rough, allowance_).covariance;
+  if (later.trace() <= 0.9 * sooner.trace() &&
+      (later.diagonal().array() <= 0.9 * sooner.diagonal().array().abs() + 1e-9 * later.trace()).all()) {
+    prediction.increment_covariance = to_matrix(0 * later);
+    return;
+  }
+  if (!later.isApprox(sooner, 0.005))
+    return prediction.covariance ? drop_increments(prediction, "it does not settle at this scaling.") : void();
+  auto [covariance, has_memory] = rule.increment(late_[2], full, allowance_);
+  if (out_.loses_memory && (has_memory || !map.affine_in_f))
+    return drop_increments(prediction, "it depends on how the problem's samples are correlated.");
+  if (out_.loses_memory) {  // white noise has stood in with the long-run covariance
+    const RestPath& rest = rest_.value();
+    const MatrixXd response = rest.mean_response(static_cast<double>(late_[2]));
+    covariance +=
+        sandwich(response.middleRows(rest.position_of(map.estimate), later.rows()), field_.instant - field_.long_run);
+  }
+  prediction.increment_covariance = to_matrix(scale(late_[2]) * covariance);
+} catch (const OutOfWork&) {
+  drop_increments(prediction, fmt::format("it would take too long; {} asks for it.", spelled("full-theory")));
+} catch (const Inaccurate&) {
+  drop_increments(prediction, "its equations did not converge.");
 }
 
 // A bias that is too small to be found can still be large beside the noise, late in a run.

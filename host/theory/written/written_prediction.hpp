@@ -15,16 +15,19 @@ struct WrittenPrediction {
   double rarest = 1;          // the probability of the least likely value of a finite draw
 };
 
-// The theory of a rule that its user wrote. `problem` has the problem's matrices, and all must outlive it.
+// The theory of a rule that its user wrote. All but the field must outlive it.
 class WrittenTheory {
  public:
-  WrittenTheory(const Instance& instance, const ProblemResult& problem, const RuleEquations& algorithm,
+  WrittenTheory(const Instance& instance, FieldMoments field, const RuleEquations& algorithm,
                 const FiniteRequest& request, Allowance& allowance);
 
   // The limit, the moments at the request's checkpoints, and their sizes at some further steps. Call it once.
   WrittenPrediction predict(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes);
 
-  // After that, the same sizes for a start at θ*. There are none if they cannot be had.
+  // After that, it adds the limit of the increments to a prediction that has found the covariance's or its rate.
+  void add_increments(Prediction& prediction);
+
+  // And the same sizes for a start at θ*. There are none if they cannot be had.
   std::vector<PredictedError> errors_from_solution(const std::vector<std::int64_t>& probes);
 
  private:
@@ -39,13 +42,15 @@ class WrittenTheory {
   void replace_limit(const Prediction& limit);
 
   const Instance& instance_;
-  const ProblemResult& problem_;
+  FieldMoments field_;
   const RuleEquations& algorithm_;
   const FiniteRequest& request_;
   Allowance& allowance_;
   Eigen::VectorXd deviations_;
   std::optional<RuleMap> map_;
   std::optional<RestPath> rest_;
+  std::optional<WrittenRecursion> rule_;  // as it was followed for the limit,
+  std::array<std::int64_t, 3> late_{};    // and the steps from which that was read
   WrittenPrediction out_;
 };
 

@@ -130,8 +130,8 @@ std::vector<MomentMethod> WrittenRecursion::methods() {
   };
   lasting = spread(later) > 0.7 * spread(sooner);
   contracts = theta_settles && !lasting && LyapunovSolver(later.mean_slope).eigenvalues().real().maxCoeff() < 0;
-  const StepLinearisation late(instance_, std::move(later));
-  const bool is_fixed = late.largest_sample({}) == 0;
+  const StepLinearisation linear(instance_, std::move(later));
+  const bool is_fixed = linear.largest_sample({}) == 0;
   const WrittenProblem* problem = instance_.problem.written();
   const bool known_well =
       problem != nullptr && map_.missing_noise_is_independent && problem->field.relative_error < 5e-4;
@@ -141,10 +141,10 @@ std::vector<MomentMethod> WrittenRecursion::methods() {
 
   std::vector<MomentMethod> all;
   const auto offer = [&](Sampler sampler, double tolerance, bool is_exact) {
-    MomentCosts costs = moment_costs(late, recursion_, sampler, is_constant ? kUsesIfConstant : kUses);
+    MomentCosts costs = moment_costs(linear, recursion_, sampler, is_constant ? kUsesIfConstant : kUses);
     const double events = static_cast<double>(points.weights.size());
     const double summing =
-        sampler == Sampler::white ? events * std::pow(rest_.size(), 2) : SampleMoments::cost(late, kUses).to_make;
+        sampler == Sampler::white ? events * std::pow(rest_.size(), 2) : SampleMoments::cost(linear, kUses).to_make;
     const double making = is_constant ? 0 : (summing + 200 * events) / kDenseSpeed;
     const double own = is_constant ? 0 : rest_.seconds_for_a_step() + making;
     step_seconds_[sampler] = costs.step + making / 4;
@@ -153,14 +153,14 @@ std::vector<MomentMethod> WrittenRecursion::methods() {
                   (costs.block + own * (sampler == Sampler::white ? 1 : period_of(instance_.chain)));
     all.emplace_back(costs, sampler, tolerance, is_exact);
   };
-  const bool white_is_exact = is_fixed && late.modes() == 1;
+  const bool white_is_exact = is_fixed && linear.modes() == 1;
   if (is_affine_and_summed) offer(white_is_exact ? Sampler::white : Sampler::by_mode, 1e-6, true);
   if (!map_.jumps && !white_is_exact) {
     if (lasting) offer(Sampler::by_mode, 1e-5, false), offer(Sampler::by_mode, 1e-3, false);
     if (!lasting && points.covers_problem) {
       offer(Sampler::pooled, 1e-4, false);
       // Beside white noise that is right, it only refines the first steps.
-      const auto [instant, long_run] = late.noise();
+      const auto [instant, long_run] = linear.noise();
       if (long_run.isApprox(instant, 1e-6) && all.back().seconds_to(map_.late) > kRefiningSeconds) all.pop_back();
     }
   }
@@ -215,12 +215,57 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covari
 
 BlockMoments WrittenRecursion::answer(std::int64_t n, BlockMoments all) {
   const VectorXd mean = all.mean + curvature_bias(n, all.covariance);
+  if (late.contains(n)) late[n] = all;
   last_n_ = n;
   last_covariance_ = std::move(all.covariance);
   const int first = rest_.position_of(map_.estimate);
   const int d = map_.theta().size;
   const VectorXd apart = rest_.rest().segment(first, d) - view(map_.solution());
   return {sign_ * (mean.segment(first, d) + apart), last_covariance_.block(first, first, d, d)};
+}
+
+// The coefficients hardly change over the steps in which a momentum forgets. So they are held at those of step n, while
+// the states find their correlation with the mode.
+WrittenRecursion::Increment WrittenRecursion::increment(std::int64_t n, Accuracy accuracy, Allowance& allowance) const {
+  constexpr std::int64_t kSettlingSteps = 1'000'000;
+  const std::int64_t steps = period(Sampler::by_mode);
+  const int window = instance_.chain.sampling == Sampling::clock ? period_of(instance_.chain) : 1;
+  const StepLinearisation linear(instance_, rest_.step(static_cast<double>(n), RestPath::Slopes::each));
+  std::vector<MomentRecursion::Varying> held;
+  for (std::int64_t phase = 0; phase < map_.period; ++phase)
+    held.push_back(step_at(n / map_.period * map_.period + phase, Sampler::by_mode,
+                           accuracy == Accuracy::full ? kUsesIfConstant : 1));
+  Recursion recursion = recursion_;
+  recursion.changes.clear();
+  recursion.first_covariance = late.at(n).covariance;
+  SampleMoments outline = outline_;
+  outline.start = instance_.chain.start;
+  outline.period = static_cast<int>(steps);
+  const int first = rest_.position_of(map_.estimate);
+  const int d = map_.theta().size;
+  const auto of_estimate = [&](MomentRecursion::Covariance covariance) -> MatrixXd {
+    MomentRecursion moments(outline, recursion, covariance);
+    moments.varying = [&](std::int64_t k) { return held[k % map_.period]; };
+    const bool by_mode = covariance == MomentRecursion::Covariance::by_mode;
+    const MomentMethod method(
+        moment_costs(linear, recursion, by_mode ? Sampler::by_mode : Sampler::pooled, kUsesIfConstant),
+        Sampler::by_mode, 1e-4, false);
+    if (by_mode && method.seconds_to(kSettlingSteps) > allowance.left()) throw OutOfWork();
+    allowance.spend(static_cast<double>(steps + 2 * window) * (moments.step_seconds = method.costs.step));
+    std::int64_t k = (kSettlingSteps / steps + 1) * steps + n % steps;
+    Moments now = by_mode ? MomentPath(moments, late.at(n).mean, method.control, allowance).whole_at(k)
+                          : moments.start(late.at(n).mean, late_law(instance_, n));
+    for (const std::int64_t end = k + steps - window; k < end;) moments.step(now, ++k);
+    return moments.increment_covariance(now, k, window).block(first, first, d, d);
+  };
+  const MatrixXd pooled = of_estimate(MomentRecursion::Covariance::pooled);
+  const MatrixXd from_state = sandwich(linear.mean_matrix().middleRows(first, d), recursion.first_covariance);
+  const bool has_memory =
+      lasting || map_.period > 1 || (from_state.diagonal().array() > 1e-3 * pooled.diagonal().array()).any();
+  if (accuracy == Accuracy::rough || !has_memory || linear.modes() == 1) return {pooled, has_memory};
+  const auto [instant, long_run] = linear.noise();
+  const bool is_white = !lasting && steps == 1 && long_run.isApprox(instant, 1e-6);
+  return {is_white ? pooled : of_estimate(MomentRecursion::Covariance::by_mode), true};
 }
 
 double WrittenRecursion::nonlinearity() const {

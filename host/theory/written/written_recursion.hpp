@@ -30,7 +30,17 @@ class WrittenRecursion final : public LinearisedRule {
   // the last n.
   [[nodiscard]] double nonlinearity() const;
 
-  std::int64_t last_reported = INT64_MAX;  // the moments of later steps only tell when and where it settles
+  // The covariance of the estimate's increment at one of the `late` steps, once the moments have passed it. The rough
+  // one takes the state to be independent of the mode.
+  enum class Accuracy : std::uint8_t { rough, full };
+  struct Increment {
+    Eigen::MatrixXd covariance;
+    bool has_memory;  // earlier noise has a share in it
+  };
+  [[nodiscard]] Increment increment(std::int64_t n, Accuracy accuracy, Allowance& allowance) const;
+
+  std::map<std::int64_t, BlockMoments> late;  // it fills in the moments of its states at these steps
+  std::int64_t last_reported = INT64_MAX;     // the moments of later steps only tell when and where it settles
 
   // These are known once the methods are.
   bool lasting = false;               // a sample's slope has a weight that does not fall to zero

@@ -1,6 +1,6 @@
 #pragma once
 
-// What a generated step is given. Generated source holds this file's text too.
+// What a generated step is given.
 namespace lyapsim::generated {
 
 // A problem's Gaussians and uniforms, and then a rule's.

@@ -6,7 +6,7 @@
 // Each statement of a step is made for all parts of a group, so that one's work fills the other's waits.
 #define LYAPSIM_PARTS LYAPSIM_UNROLL for (int p = 0; p < kParts; ++p)
 
-// What surrounds a generated step. Generated source holds this file's text too.
+// What surrounds a generated step.
 namespace lyapsim::generated {
 
 // Takes kParts·kWidth replications through the steps. Their small states stay in `local` for the whole time.

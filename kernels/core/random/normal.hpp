@@ -22,13 +22,16 @@ struct Noise {
   std::int32_t rank;  // L's columns, or 0 if there is no such noise
 };
 
+// Strictly between 0 and 1.
+LYAPSIM_PORTABLE double uniform_of(std::uint32_t word) { return (word + 0.5) * kWordScale; }
+
 struct Pair {
   double first, second;
 };
 
 LYAPSIM_PORTABLE Pair from_words(std::uint32_t radial, std::uint32_t angular) {
-  const double radius = std::sqrt(-2 * std::log((radial + 0.5) * kWordScale));
-  const double angle = kTurn * ((angular + 0.5) * kWordScale);
+  const double radius = std::sqrt(-2 * std::log(uniform_of(radial)));
+  const double angle = kTurn * uniform_of(angular);
   return {radius * std::cos(angle), radius * std::sin(angle)};
 }
 

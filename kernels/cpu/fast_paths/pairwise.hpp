@@ -69,8 +69,8 @@ struct PairwiseNesa {
   static PairValues step(const PairwiseSample& sample, const Step<double>& step, const Setup<double>& setup) {
     const Pack theta = value(sample.own, step);
     const Pack A_delta = sample.discount * sample.best.second - sample.own.second;
-    const Pack slope = sample.own.second + all(parameter<Nesa>(setup, "zeta")) *
-                                               (A_delta + all(step.alpha) * sample.temporal_difference(theta));
+    const Pack slope =
+        sample.own.second + all(setup.zeta) * (A_delta + all(step.alpha) * sample.temporal_difference(theta));
     return {hn::NegMulAdd(all(step.n - 1), slope, theta), slope};
   }
 };

@@ -11,7 +11,7 @@ template <bool kScaled, class Team>
 struct PolsaState {
   using Rule = std::conditional_t<kScaled, PolsaD, Polsa>;
 
-  PolsaState(const TabularJob& job, typename Team::Array slots) : zeta(parameter<Rule>(job.setup, "zeta")) {
+  PolsaState(const TabularJob& job, typename Team::Array slots) : zeta(job.setup.zeta) {
     Arena<Team> arena(slots);
     const typename Rule::template Update<TabularSpace<Team>> update(job.model, job.setup, arena);
     theta = update.theta.slots();
