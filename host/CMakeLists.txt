@@ -47,9 +47,11 @@ endforeach()
 target_link_libraries(lyapsim_simulate PRIVATE hwy::hwy OpenMP::OpenMP_CXX)
 target_link_libraries(lyapsim_library PRIVATE PkgConfig::LIBZIP PkgConfig::MAGIC PkgConfig::TOML ZLIB::ZLIB unistring hwy::hwy
                       OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
+# One file alone knows the instruction sets, so that choosing others compiles little again.
+set_source_files_properties(simulate/cpu/builds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 foreach(name ${instruction_sets})
   string(TOUPPER LYAPSIM_HAS_${name} built)
-  target_compile_definitions(lyapsim_simulate PRIVATE ${built})
+  set_property(SOURCE simulate/cpu/builds.cpp APPEND PROPERTY COMPILE_DEFINITIONS ${built})
 endforeach()
 
 file(RELATIVE_PATH modules_from_program ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/lyapsim)

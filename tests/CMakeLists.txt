@@ -7,7 +7,7 @@ file(CREATE_LINK ${PROJECT_SOURCE_DIR}/tests/data ${PROJECT_BINARY_DIR}/test-dat
 file(GLOB sources CONFIGURE_DEPENDS */*_test.cpp support/*.cpp)
 add_executable(lyapsim_tests ${sources})
 add_dependencies(lyapsim_tests lyapsim_modules machine_repair)
-set_target_properties(lyapsim_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9 RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set_target_properties(lyapsim_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12 RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_compile_options(lyapsim_tests PRIVATE -O0 ${light_checks})  # their time goes in the library
 if(NOT LYAPSIM_SANITIZE)  # but for that of drawing millions of Gaussians
   set_source_files_properties(statistics/verdict_test.cpp PROPERTIES COMPILE_OPTIONS -O1)

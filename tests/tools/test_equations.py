@@ -9,7 +9,7 @@ import unittest
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from program import DATA, SMALL, UNEVEN, ProgramTest, document, lyapsim, need_module, need_program
+from program import DATA, SMALL, ProgramTest, document, lyapsim, need_module, need_program
 
 RULE = "gain = parameter(2)\ntheta += gain * f(theta) / (n + 9)\nnear = measure(abs(theta - solution) < 0.1)\n"
 PROBLEM = 'd = 2\nf = array("centre") + normal(d) - theta\nsize = measure(norm(theta))\n'

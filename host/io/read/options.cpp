@@ -15,7 +15,8 @@ using Text = Option::Text;
 
 // Sets a member of the problem's options or of the experiment, to what `parse` makes of the text.
 template <class Owner, class Member, class Parse>
-Option option(Group group, const char* name, std::string takes, const char* help, Member Owner::*member, Parse parse) {
+Option option(Group group, const char* name, std::string takes, const char* help, Member Owner::*member,
+              const Parse& parse) {
   return {group, name, std::move(takes), help, [=](const Text& text, ProblemOptions& problem, Experiment& experiment) {
             if constexpr (std::is_same_v<Owner, ProblemOptions>) {
               problem.*member = parse(text);
@@ -37,7 +38,7 @@ Whole count_in(const Text& text) {
 
 template <class Owner, class Member, class Choice>
 Option choice(Group group, const char* option_name, const char* help, Member Owner::*member,
-              std::vector<Choice> choices) {
+              const std::vector<Choice>& choices) {
   std::string names;
   for (const Choice one : choices) names.append(names.empty() ? "" : "|").append(name(one));
   return option(group, option_name, names, help, member, [=](const Text& text) {

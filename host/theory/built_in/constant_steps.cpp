@@ -41,8 +41,8 @@ std::optional<Prediction> Theory::mean_of_constant_step(double zeta) {
   if (linear_->memory == Linearisation::Memory::trace)
     return outcome::unknown({Obstacle::infinite_modes, {}, "NeSA and of averaged constant steps"});
   if (auto skipped = over_budget("The prediction", nesa_seconds(), ModeEquations::matrices_held(*linear_)))
-    return *skipped;
-  if (auto fault = linear_->modes() == 1 && !linear_->tabular() ? flow_fault(field_.A) : std::nullopt) return *fault;
+    return skipped;
+  if (auto fault = linear_->modes() == 1 && !linear_->tabular() ? flow_fault(field_.A) : std::nullopt) return fault;
   const std::optional<bool> stable = nesa_is_stable(*linear_, zeta, allowance_);
   if (stable.has_value() && !*stable) return linear_->tabular() ? std::nullopt : flow_fault(field_.A);
   const std::optional<Limit> found =
