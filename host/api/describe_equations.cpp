@@ -1,6 +1,7 @@
 #include "host/api/describe_equations.hpp"
 
 #include "host/base/text/wording.hpp"
+#include "host/model/algorithms/algorithm.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/model/problems/as_equations.hpp"
 
@@ -12,10 +13,12 @@ using equations::Owner;
 
 std::string list_or_none(const std::vector<std::string>& items) { return items.empty() ? "none" : listing(items, 30); }
 
-std::string parameters_text(const std::map<std::string, double>& parameters) {
+// A text takes the place of its number.
+std::string parameters_text(const std::map<std::string, double>& numbers,
+                            std::map<std::string, std::string> texts = {}) {
+  for (const auto& [name, value] : numbers) texts.emplace(name, fmt::format("{}", value));
   std::vector<std::string> items;
-  items.reserve(parameters.size());
-  for (const auto& [name, value] : parameters) items.push_back(fmt::format("{}={}", name, value));
+  for (const auto& [name, text] : texts) items.push_back(name + "=" + text);
   return list_or_none(items);
 }
 
@@ -64,8 +67,9 @@ std::vector<std::string> describe_equations(const Runner& runner, const Experime
     std::string text = experiment.algorithms[a].label() + ":";
     if (fitted.is_written()) {
       text += fmt::format(" Parameters: {}. States: {}. Its own draws in a step: {}. Measures: {}. Scaling: n^{}.",
-                          parameters_text(own.parameters), shapes_text(own.states),
-                          draws_text(own.kernel.draws, Owner::rule), shapes_text(own.measures), own.scaling);
+                          parameters_text(own.parameters, experiment.algorithms[a].definition().given.texts),
+                          shapes_text(own.states), draws_text(own.kernel.draws, Owner::rule), shapes_text(own.measures),
+                          own.scaling);
     }
     sentences.push_back(text + fmt::format(" A step costs about {} operations, and a replication keeps {} numbers.",
                                            figure(two_digits(own.kernel.step.cost())), figure(own.kernel.failed)));

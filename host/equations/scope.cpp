@@ -54,7 +54,9 @@ Value Scope::evaluate(const Expression& e) {
         return picked(array, picks_of(array, e));
       }
       default:
-        mistake("Text in quotes belongs in array(\"name\") alone.");
+        mistake(
+            "Text in quotes belongs in array(\"name\") or a parameter's declaration alone. A parameter of two words is "
+            "0 or 1.");
     }
   });
 }

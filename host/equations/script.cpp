@@ -33,8 +33,13 @@ ParameterInfo range_of(const Source& source, const Expression& call) {
   if (given.size() != 2 || given[1].kind != Kind::text)
     refuse_at(source, call.place,
               "parameter takes a default, and may take a range in quotes after it, such as \"positive\".");
-  if (given[0].kind == Kind::text) return {.fallback_text = given[0].word, .other_text = given[1].word};
   const auto* const found = std::ranges::find(kRanges, given[1].word, &ParameterInfo::name);
+  if (given[0].kind == Kind::text && found == kRanges.end())
+    return {.fallback_text = given[0].word, .other_text = given[1].word};
+  if (given[0].kind == Kind::text)
+    refuse_at(source, given[0].place,
+              "Before a range, the default is a number. Write 1 for the identity, and give another matrix when you run "
+              "the rule.");
   if (found == kRanges.end())
     refuse_at(source, given[1].place, "The ranges are positive, nonnegative, count, share, momentum and matrix.");
   return *found;

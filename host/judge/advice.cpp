@@ -34,6 +34,16 @@ bool takes(const Algorithm& algorithm, const std::string& parameter) {
   return std::ranges::count(algorithm.definition().declared(), parameter, &ParameterInfo::name) > 0;
 }
 
+// The value, or else the next whole number, if the parameter may take it.
+std::optional<double> in_range(const Algorithm& algorithm, const std::string& parameter, double value) {
+  const std::vector<ParameterInfo> declared = algorithm.definition().declared();
+  const auto accepts = std::ranges::find(declared, parameter, &ParameterInfo::name)->accepts;
+  for (const double x : {value, std::ceil(value)}) {
+    if (accepts != nullptr && accepts(x)) return x;
+  }
+  return std::nullopt;
+}
+
 // To two digits, and no smaller.
 double rounded_up(double x) {
   const double near = two_digits(x);
@@ -208,10 +218,13 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
   const double memory = theory.available() ? theory.momentum_memory(fitted) : 0;
   const auto n = static_cast<double>(settings_.iterations);
   std::optional<Candidate> best;
-  double offset = least_offset(algorithm);
+  // A user may divide by the offset.
+  double offset = std::max(least_offset(algorithm), fitted.is_written() ? 1.0 : 0.0);
   bool has_margin = false;
   for (int k = 0; k < kMostRaises && offset <= 1e15 && (!best || offset <= n / 10); ++k) {
-    const Algorithm trial = with(algorithm, {{"offset", offset}});
+    const std::optional<double> allowed = in_range(algorithm, "offset", offset);
+    if (!allowed) break;
+    const Algorithm trial = with(algorithm, {{"offset", *allowed}});
     // A momentum is calmed by an offset of about its memory.
     offset = rounded_up(std::max({3 * offset, 10.0, std::min(memory, n / 100)}));
     if (!starts_calmly(trial)) continue;
@@ -235,7 +248,9 @@ std::optional<Advisor::Candidate> Advisor::best_of(const Algorithm& algorithm, c
     for (int worse = 0, since_settled = 0; const double value : values) {
       if (!(value > 0 && value <= 1e15) || worse == 2 || since_settled == 2 || (best && !best->error)) break;
       since_settled += best && best->lag <= kSettled ? 1 : 0;
-      const std::optional<Candidate> found = with_best_offset(with(algorithm, {{parameter, value}}));
+      const std::optional<double> allowed = in_range(algorithm, parameter, value);
+      const std::optional<Candidate> found =
+          allowed ? with_best_offset(with(algorithm, {{parameter, *allowed}})) : std::nullopt;
       const bool better = found && (!best || is_better(*found, *best));
       worse = better || !best ? 0 : worse + 1;
       if (better) best = found;

@@ -4,7 +4,10 @@
 #include <cmath>
 
 #include "host/base/text/wording.hpp"
+#include "host/equations/counters.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
+#include "host/simulate/fitting.hpp"
+#include "host/simulate/trial_run.hpp"
 #include "host/theory/moments/late_step.hpp"
 #include "host/theory/outcomes.hpp"
 
@@ -30,8 +33,9 @@ void allow_for_memory(const WrittenProblem& problem, const Matrix& optimal, cons
                       bool keeps_samples, Prediction& p, Circumstances& circumstances) {
   constexpr double kMostError = 0.2;
   const Dynamics& rule = algorithm.declared();
-  if (!rule.is_written() && (rule.has_momentum() || rule.newton() || p.scaling_exponent == 0 || rule.averaged))
-    p.increment_covariance.reset();
+  if (!rule.is_written() && (rule.has_momentum() || rule.newton() || p.scaling_exponent == 0 || rule.averaged) &&
+      p.increment_covariance)
+    drop_increments(p, "it depends on how the problem's samples are correlated.");
   if (keeps_samples && problem.random_matrix && p.scaling_exponent > 0)
     return withhold(p, {Obstacle::correlated_matrices, {}, "the problem's memory"});
   const double error = error_of_white_noise(problem.field, optimal, p);
@@ -76,6 +80,32 @@ void allow_for_estimates(const WrittenProblem& problem, const Matrix& optimal, c
         fmt::format("The problem's matrices are estimated, which leaves its variances a standard error of {:.2g}%.",
                     100 * field.relative_error));
   }
+}
+
+// A counter shows it at once. For a chain with a period, a trial takes a step in the phase in which the run ends.
+bool noise_depends_on_step(const Instance& instance, const Settings& settings) {
+  constexpr std::int64_t kReplications = 2048;
+  constexpr std::int64_t kPeriods = 120;
+  const WrittenProblem* problem = instance.problem.written();
+  if (problem == nullptr || !problem->has_states) return false;
+  equations::Program program;
+  problem->add_to(program, instance.problem.arrays);
+  const equations::Counters counters(program, equations::Owner::problem);
+  if (std::ranges::any_of(states_behind(program, {program.sample.f}),
+                          [&](const equations::State* state) { return counters.has(state->now); }))
+    return true;
+  const Algorithm noise = Algorithm::from_equations("theta = solution\nestimate = solution + f(solution)");
+  const std::int64_t rounds = 1 + std::llround(std::min(10 * problem->field.memory, 1e5)) / kPeriods;
+  bool differs = false;
+  run_trial(instance, fit(noise, instance), settings, kReplications,
+            {rounds * kPeriods + settings.iterations % kPeriods}, [&](std::int64_t /*n*/, const Eigen::MatrixXd& f) {
+              const Eigen::ArrayXd squares =
+                  (f.colwise() - Eigen::VectorXd(f.rowwise().mean())).colwise().squaredNorm();
+              const double error = std::sqrt((squares - squares.mean()).square().mean() / kReplications);
+              const double usual = problem->field.instant.trace();
+              return differs = !(std::abs(squares.mean() - usual) <= 0.05 * usual + 4 * error);
+            });
+  return differs;
 }
 
 bool hangs_on_estimates(const Theory& theory, const FittedAlgorithm& algorithm, Allowance& allowance) {

@@ -25,4 +25,7 @@ void add_sampling_errors(const Instance& instance, Pilot::Claim& claim);
 // matrices.
 bool hangs_on_estimates(const Theory& theory, const FittedAlgorithm& algorithm, Allowance& allowance);
 
+// Whether the covariance of a sample of a written problem may differ from its mean over the steps, which theory has.
+bool noise_depends_on_step(const Instance& instance, const Settings& settings);
+
 }  // namespace lyapsim

@@ -132,6 +132,29 @@ TEST(Advice, LongAWrittenRuleWithAGainAndAnOffsetGetsValuesThatWork) {
             "");
 }
 
+TEST(Advice, LongKeepsToTheRangesOfAWrittenRuleAndNeverStopsIt) {
+  const Problem problem = Problem::from_equations("d = 1\nsolution = 1\nf = normal() + (1 - theta) / 5");
+  const auto advised_for = [&](const std::string& text) -> std::optional<AlgorithmResult> {
+    Experiment experiment = advised({});
+    experiment.algorithms = {Algorithm::from_equations(text)};
+    const std::string suggested = predict(problem, experiment).algorithms[0].prediction.suggested;
+    if (suggested.empty()) return std::nullopt;
+    experiment.algorithms = {Algorithm::from_equations(text, suggested)};
+    return predict(problem, experiment).algorithms[0];
+  };
+  const std::string step = "\ntheta += gain / (n + offset) * f(theta)";
+  EXPECT_FALSE(advised_for("gain = parameter(1, 'share')\noffset = parameter(0)" + step));
+  EXPECT_GT(advised_for("gain = parameter(1, 'count')\noffset = parameter(9, 'positive')" + step)
+                .value()
+                .parameters.at("gain"),
+            2.5);
+  // The optimum is 25.
+  const AlgorithmResult bottou =
+      advised_for("gain = parameter(0.01)\noffset = parameter(100)\ntheta += gain * f(theta) / (1 + n / offset)")
+          .value();
+  EXPECT_THAT(bottou.prediction.at_n.value().checkpoints.back().mse, testing::AllOf(testing::Gt(24), testing::Lt(50)));
+}
+
 TEST(Advice, ASuggestionKeepsTheUsersOtherValuesAndMatrices) {
   const Problem problem = Problem::load("linear:dimension=2");
   Experiment experiment;

@@ -137,11 +137,11 @@ TEST(WrittenTheory, ExtendedHoldsTheClosedFormsToEachRulesEquations) {
     }
   };
   expect_same(table, {},
-              {"sa:matrix=newton", "snr", "snr-ideal:offset=50", "polsa-ideal", "nesa:form=difference",
-               "heavy-ball:gain=8,offset=100"});
+              {"sa:matrix=newton", "snr", "polsa", "polsa-d", "snr-ideal:offset=50", "polsa-ideal",
+               "nesa:form=difference", "heavy-ball:gain=8,offset=100"});
   expect_same(table, Sampling::clock, {"speedy", "nesa", "sa:gain=60,offset=60"});
   expect_same(chain, {},
-              {"sa:exponent=0.7", "snr", "nesa:zeta=0.5", "heavy-ball:gain=2,offset=20",
+              {"sa:exponent=0.7", "snr", "polsa", "polsa-d", "nesa:zeta=0.5", "heavy-ball:gain=2,offset=20",
                "heavy-ball:exponent=0,gain=0.02", "averaged:exponent=0,gain=0.1"});
   expect_same(periodic, {}, {"sa:gain=20,offset=20", "polsa-ideal", "nesa:zeta=0.3", "sa:exponent=0,gain=0.2"});
   expect_same(traced, {}, {"sa:gain=20,offset=20", "snr"});
@@ -156,6 +156,33 @@ TEST(WrittenTheory, LongTakesAnIncrementFromTheNoiseOfOneStep) {
   const Prediction filtered = prediction_of(problem, "heavy-ball.rule");
   EXPECT_TRUE(filtered.covariance && !filtered.increment_covariance);
   EXPECT_THAT(filtered.reason, HasSubstr("correlated"));
+  EXPECT_FALSE(prediction_of(problem, "theta += 5 * bernoulli(0.4) * f(theta) / n\n").increment_covariance);
+  // The noise is three times as large at every other step, by a counter or by a walk round a square.
+  for (const char* phase : {"k += 1", "k = (k + rademacher()) % 4"}) {
+    const Problem periodic = Problem::from_equations(
+        fmt::format("d = 1\nsolution = 0\nk = state(0)\n{}\nf = where(k % 2 == 0, 3, 1) * normal() - theta", phase));
+    for (const char* rule : {"sa:gain=2", "sa.rule:gain=2"}) {
+      const Prediction p = prediction_of(periodic, rule);
+      EXPECT_TRUE(p.covariance && !p.increment_covariance) << phase << " " << rule;
+    }
+  }
+}
+
+// Four samples in a batch make a step of 40 / n for each four, so n·Var θ is 10² / (2·10 − 1).
+TEST(WrittenTheory, LongFollowsAStateThatIsClearedInEachPeriod) {
+  const Prediction p = prediction_of(Problem::from_equations("d = 1\nsolution = 0\nf = normal() - theta"),
+                                     "b = state(zeros(d))\nb += f(theta)\nends = n % 4 == 0\ntheta += where(ends, 10 * "
+                                     "b / (n + 50), 0)\nb = where(ends, 0, b)");
+  EXPECT_NEAR(p.covariance.value().trace(), 100.0 / 19, 0.01);
+  EXPECT_NEAR(p.increment_covariance.value().trace(), 400, 1);
+}
+
+TEST(WrittenTheory, LongSaysThatASlowRuleIsBiasedToo) {
+  const Prediction p = prediction_of(Problem::from_equations("d = 1\nsolution = 0\nf = normal() - theta"),
+                                     "theta += (0.4 * f(theta) + 0.1) / n\n");
+  EXPECT_EQ(name(p.diagnosis.value().obstacle), "slow-and-biased");
+  EXPECT_NEAR(p.diagnosis.value().numbers.at(0), 0.25, 0.001);
+  EXPECT_EQ(p.rate, 0);
 }
 
 // The built-in rule's stability is decided by other equations. Just inside the edge, its moments are large and finite.

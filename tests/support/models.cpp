@@ -15,7 +15,6 @@ std::filesystem::path beside_tests(const std::string& name) {
 std::string data_file(const std::string& name) { return beside_tests("test-data") / name; }
 
 std::string as_equations(std::string specification) {
-  if (const std::size_t at = specification.find("burn-in"); at != std::string::npos) specification[at + 4] = '_';
   return specification.insert(std::min(specification.find(':'), specification.size()), ".rule");
 }
 

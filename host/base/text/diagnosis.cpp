@@ -108,6 +108,8 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
      {Obstacle::slow_variance, "slow-variance", "The scaled covariance grows without bound.",
       "If the steps fall as 1 / n, a larger gain makes it finite; if they fall more slowly, add the line scaling = "
       "{x:.2g} to the rule."},
+     {Obstacle::slow_and_biased, "slow-and-biased",
+      "The rule converges to a point {x:.2g} away from the solution, and its scaled covariance grows without bound."},
      {Obstacle::fast_variance, "fast-variance", "The scaled covariance tends to 0.",
       "For a limit, add the line scaling = {x:.2g} to the rule."},
      {Obstacle::unsettled_covariance, "unsettled-covariance",
@@ -151,7 +153,8 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
       "The rule is not linear in the noise, so it need not settle at the solution, and theory places its limit only to "
       "within {figure}, which is too rough for the error at this n."},
      {Obstacle::pilot_misses_limit, "pilot-misses-limit",
-      "The prediction is withheld, because the rule does not behave as its linearisation does: in a pilot run of "
+      "The prediction is withheld, because the rule does not behave as theory's approximation of it does: in a pilot "
+      "run of "
       "{figure} steps from the solution, {ratio}."},
      {Obstacle::pilot_misses_start, "pilot-misses-start",
       "The prediction at the run's own n is withheld, because in a pilot run of {figure} steps from the same start, "

@@ -48,6 +48,7 @@ enum class Obstacle : std::uint8_t {
   late_variance,
   constant_variance,
   slow_variance,
+  slow_and_biased,
   fast_variance,
   unsettled_covariance,
   // Of a written rule

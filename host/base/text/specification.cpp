@@ -56,13 +56,16 @@ std::vector<Item> items_of(std::string_view specification, std::span<const Param
              name, declared.front().name, declared.front().fallback);
     }
     const std::string_view key = trim(item.substr(0, equals));
-    const auto info = std::ranges::find(declared, key, &ParameterInfo::name);
+    // A hyphen and an underscore are one letter, since a name in equations cannot have the first.
+    const auto letter = [](char c) { return c == '-' ? '_' : c; };
+    const auto info = std::ranges::find_if(
+        declared, [&](const ParameterInfo& p) { return std::ranges::equal(p.name, key, {}, letter, letter); });
     if (info == declared.end()) {
       std::vector<std::string> names;
       for (const ParameterInfo& parameter : declared) names.emplace_back(parameter.name);
       refuse("{}: unknown parameter {}. {} takes {}.", where, quote(key), name, listing(names));
     }
-    if (std::ranges::any_of(items, [&](const Item& earlier) { return earlier.info.name == key; })) {
+    if (std::ranges::any_of(items, [&](const Item& earlier) { return earlier.info.name == info->name; })) {
       refuse("{}: {} is given twice. Keep one.", where, key);
     }
     items.push_back({*info, trim(item.substr(equals + 1))});

@@ -41,6 +41,7 @@ struct Recursion {
   // The lengths of the parts of z that each have one scale. By default they are the blocks.
   std::vector<int> like_sized;
   Eigen::VectorXd relative_sizes;  // of each entry, beside the largest of its part; empty if their units are alike
+  Eigen::VectorXd step_noise;      // the most that a late step adds to each entry, as a deviation; or empty
 };
 
 }  // namespace lyapsim

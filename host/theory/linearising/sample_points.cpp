@@ -181,6 +181,11 @@ VectorXd SamplePoints::mean(const MatrixXd& rows) const {
   return means;
 }
 
+VectorXd SamplePoints::clear_mean(const MatrixXd& rows, double share) const {
+  const VectorXd own = mean(rows);
+  return (own.array().abs() < share * mean(rows.cwiseAbs()).array()).select(0, own);
+}
+
 MatrixXd SamplePoints::covariance(const MatrixXd& rows) const {
   const VectorXd means = mean(rows);
   MatrixXd apart = rows;

@@ -35,6 +35,8 @@ class SamplePoints {
   // Whether the rule's own draws give some result an infinite variance.
   [[nodiscard]] bool has_heavy_tail(const Formula& formula, double n, const Eigen::VectorXd& z) const;
   [[nodiscard]] Eigen::VectorXd mean(const Eigen::MatrixXd& rows) const;
+  // With 0 for an entry that is under this share of the mean of its sizes.
+  [[nodiscard]] Eigen::VectorXd clear_mean(const Eigen::MatrixXd& rows, double share) const;
   [[nodiscard]] Eigen::MatrixXd covariance(const Eigen::MatrixXd& rows) const;
 
   Chain chain;  // whose outcomes are the points

@@ -25,7 +25,8 @@ VectorXd negligible_deviations(const Recursion& recursion, const Moments& moment
       negligible[k] =
           std::max(negligible[k], floor * (recursion.relative_sizes.size() > 0 ? recursion.relative_sizes[k] : 1));
   }
-  return negligible;
+  // A state that is cleared at the end of a period keeps the rounding of what it held.
+  return recursion.step_noise.size() > 0 ? negligible.cwiseMax(1e-2 * recursion.step_noise) : negligible;
 }
 
 }  // namespace

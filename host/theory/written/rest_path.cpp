@@ -23,9 +23,10 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, const std::vector<double>&
   constexpr int kFirstSteps = 20;
   const std::vector<int> all = slots_of(map.parts);
   const Formula changes = map.changes_of(map.parts);
+  // If rounding moved a momentum off 0, a gain that multiplies it would seem to move the mean.
   for (int n = 1; n <= kFirstSteps + 1; ++n) {
     rest_.segment(map.theta().slot, map.theta().size) = view(map.solution());
-    if (n <= kFirstSteps) rest_(all) += map.points().mean(map.at(changes, n, rest_));
+    if (n <= kFirstSteps) rest_(all) += map.points().clear_mean(map.at(changes, n, rest_), 1e-9);
     if (!rest_.allFinite()) throw Unpredictable(Obstacle::not_finite, {static_cast<double>(n)});
   }
   settle();
@@ -286,15 +287,19 @@ VectorXd RestPath::mean_change(double n, const VectorXd& apart) const {
   return coarse().mean_change(n, with(z, slots_, kept_of(z) + apart));
 }
 
+VectorXd RestPath::noise_of(const Step& step) const {
+  VectorXd variances = map_.points().mean(step.changes.cwiseAbs2());
+  if (step.gaussian.size() > 0) variances += step.gaussian.diagonal();
+  return variances.cwiseAbs().cwiseSqrt();
+}
+
 // The problem's own coordinates bound how uneven they are, so that a speck of rounding cannot pass for a small unit.
 VectorXd RestPath::relative_sizes(double n) const {
   const double least = (deviations_.array() > 0).select(deviations_, HUGE_VAL).minCoeff() / deviations_.maxCoeff();
   VectorXd sizes = VectorXd::Ones(size());
   if (!(least < 1e-2)) return sizes;
   const Step late = step(n, Slopes::mean);
-  VectorXd variances = map_.points().mean(late.changes.cwiseAbs2());
-  if (late.gaussian.size() > 0) variances += late.gaussian.diagonal();
-  const VectorXd reached = propagated_sizes(late.mean_slope, variances.cwiseAbs().cwiseSqrt());
+  const VectorXd reached = propagated_sizes(late.mean_slope, noise_of(late));
   for (int first = 0; const Part& part : kept) {
     const VectorXd own = reached.segment(first, part.size);
     if (own.maxCoeff() > 0) sizes.segment(first, part.size) = (own / own.maxCoeff()).cwiseMax(least);

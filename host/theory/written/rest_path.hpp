@@ -29,6 +29,8 @@ class RestPath {
   // With the kept states this far from their rest.
   [[nodiscard]] Eigen::VectorXd mean_change(double n, const Eigen::VectorXd& apart) const;
 
+  // The root-mean-square change of each entry.
+  [[nodiscard]] Eigen::VectorXd noise_of(const Step& step) const;
   // Of each entry beside the largest of its part, by the noise that reaches it in step n.
   [[nodiscard]] Eigen::VectorXd relative_sizes(double n) const;
 

@@ -151,8 +151,7 @@ void RuleMap::choose_points(const Corrections& corrections, int count) {
   dependence = dependence_of(changes(), moving);
   const WrittenProblem* problem = instance_.problem.written();
   const bool has_fixed_matrix = problem != nullptr && problem->affine && !problem->random_matrix;
-  affine_in_f = dependence_of(changes(), {&added_, 1}).affine;
-  linear_in_noise = affine_in_f && (!algorithm_.reads_jacobian || has_fixed_matrix);
+  linear_in_noise = dependence_of(changes(), {&added_, 1}).affine && (!algorithm_.reads_jacobian || has_fixed_matrix);
   const bool adds_noise =
       problem != nullptr ? has_fixed_matrix && !reads_states : instance_.problem.gaussian_noise() != nullptr;
   missing_noise_is_independent = adds_noise && dependence.affine;
@@ -163,9 +162,18 @@ void RuleMap::choose_points(const Corrections& corrections, int count) {
   take(!missing_noise_is_independent, program_.dimension <= kLargestWithUsualPoints ? kUsualPoints : kUsualPoints / 4);
   if (dependence.steps.empty()) return;
 
-  // A projection's comparison, say, goes the same way in every sample once the steps are small.
-  const MatrixXd firsts = first_states(solution_);
-  const MatrixXd sides = at(formula(substituted(dependence.steps, as_zeros(corrections))), late, firsts.row(0));
+  // A projection's comparison, say, goes the same way in every sample once the steps are small, and so does a test for
+  // 0 once a sum has grown.
+  const VectorXd first = first_states(solution_).row(0);
+  const auto late_values = [&](const std::vector<Term>& terms, const VectorXd& z) {
+    return at(formula(substituted(terms, as_zeros(corrections))), late, z);
+  };
+  VectorXd grown = first;
+  for (const Part& part : std::span(parts).subspan(1)) {
+    if (!reads(part.change, part.now))
+      grown.segment(part.slot, part.size) += late * points_->clear_mean(late_values({part.change}, first), 0.5);
+  }
+  const MatrixXd sides = late_values(dependence.steps, grown);
   jumps = points_->covariance(sides).trace() > 0;
   for (Part& part : parts)
     part.moves_jump =

@@ -68,7 +68,6 @@ class RuleMap {
   equations::Dependence dependence;
   bool jumps = false;  // at a point that the sample moves, so that the mean has a slope which no sample has
   bool has_first_draws = false;
-  bool affine_in_f = false;
   bool linear_in_noise = false;  // so that noise of mean zero does not move the mean change
   bool has_actions = false;      // the problem has, and so has kinks of its own where they tie
 

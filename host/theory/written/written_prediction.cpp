@@ -17,10 +17,12 @@ using Eigen::VectorXd;
 constexpr std::int64_t kApart = 100;
 
 // A rule that contracts very slowly may still be gathering noise at the last step, and then has no rate yet.
-Prediction without_limit(const VectorXd& ratios, double scaling, bool contracts) {
+Prediction without_limit(const VectorXd& ratios, double scaling, bool contracts, const VectorXd& bias) {
   const double rate = std::log(ratios.maxCoeff()) / std::log(kApart) - scaling;
   if (rate > 0.02 && contracts) return outcome::without_limit(PredictionStatus::infinite, {Obstacle::late_variance});
   if (rate > 0.02) return outcome::unstable({Obstacle::growing_variance, {rate}});
+  // A start that is forgotten more slowly than this cannot be told from a bias.
+  if (rate < -0.02 && !bias.isZero(0)) return outcome::infinite({Obstacle::slow_and_biased, {bias.norm()}}, 0);
   return outcome::infinite(
       rate > -0.02 ? Diagnosis{Obstacle::constant_variance} : Diagnosis{Obstacle::slow_variance, {-rate}},
       std::min(rate, 0.0));
@@ -40,19 +42,19 @@ Prediction limit_of(const std::array<BlockMoments, 3>& late, double last, double
       step.diagonal().cwiseAbs().cwiseProduct(reciprocals(variances.cwiseMax(1e-6 * least))).maxCoeff(&worst);
   const double ratio = step(worst, worst) / (late[1].covariance - late[0].covariance)(worst, worst);
   const bool converges = ratio > 0 && ratio < 0.8;
-  if (ratios.maxCoeff() < 0.9 && variances.maxCoeff() > 0)
-    return outcome::unknown(
-        {Obstacle::fast_variance, {std::min(scaling - std::log(ratios.maxCoeff()) / std::log(kApart), 2.0)}});
-  if (change > 2e-3 && !converges && ratios.maxCoeff() > 1.02 && ratio > 0.95)
-    return without_limit(ratios, scaling, contracts);
-  if (change > 2e-3 && !converges) return outcome::unknown({Obstacle::unsettled_covariance, {last}});
-  MatrixXd covariance = late[2].covariance + (converges ? ratio / (1 - ratio) : 0) * step;
-  clear_rounding(covariance, 1e10 * step.diagonal().cwiseAbs());
   VectorXd bias = late[2].mean;
   for (Eigen::Index k = 0; k < bias.size(); ++k) {
     const bool stays = std::abs(bias[k] - late[1].mean[k]) < 0.01 * std::abs(bias[k]);
     if (!stays || std::abs(bias[k]) < 1e-9 * deviations[k]) bias[k] = 0;
   }
+  if (ratios.maxCoeff() < 0.9 && variances.maxCoeff() > 0)
+    return outcome::unknown(
+        {Obstacle::fast_variance, {std::min(scaling - std::log(ratios.maxCoeff()) / std::log(kApart), 2.0)}});
+  if (change > 2e-3 && !converges && ratios.maxCoeff() > 1.02 && ratio > 0.95)
+    return without_limit(ratios, scaling, contracts, bias);
+  if (change > 2e-3 && !converges) return outcome::unknown({Obstacle::unsettled_covariance, {last}});
+  MatrixXd covariance = late[2].covariance + (converges ? ratio / (1 - ratio) : 0) * step;
+  clear_rounding(covariance, 1e10 * step.diagonal().cwiseAbs());
   Prediction limit{.status = PredictionStatus::finite, .covariance = to_matrix(covariance), .bias = to_vector(bias)};
   if (change > 0.01)
     limit.caveat =
@@ -254,13 +256,14 @@ void WrittenTheory::add_increments(Prediction& prediction) try {
   if (!later.isApprox(sooner, 0.005))
     return prediction.covariance ? drop_increments(prediction, "it does not settle at this scaling.") : void();
   auto [covariance, has_memory] = rule.increment(late_[2], full, allowance_);
-  if (out_.loses_memory && (has_memory || !map.affine_in_f))
-    return drop_increments(prediction, "it depends on how the problem's samples are correlated.");
-  if (out_.loses_memory) {  // white noise has stood in with the long-run covariance
+  // White noise has stood in with the long-run covariance. That can be undone if a step is just a matrix times f.
+  if (out_.loses_memory) {
     const RestPath& rest = rest_.value();
-    const MatrixXd response = rest.mean_response(static_cast<double>(late_[2]));
-    covariance +=
-        sandwich(response.middleRows(rest.position_of(map.estimate), later.rows()), field_.instant - field_.long_run);
+    const MatrixXd response =
+        rest.mean_response(static_cast<double>(late_[2])).middleRows(rest.position_of(map.estimate), later.rows());
+    if (has_memory || map.points().has_rule_draws || !covariance.isApprox(sandwich(response, field_.long_run), 1e-3))
+      return drop_increments(prediction, "it depends on how the problem's samples are correlated.");
+    covariance = sandwich(response, field_.instant);
   }
   prediction.increment_covariance = to_matrix(scale(late_[2]) * covariance);
 } catch (const OutOfWork&) {

@@ -25,7 +25,7 @@ Instance with_points(Instance instance, const SamplePoints& points, int size) {
   return instance;
 }
 
-Recursion recursion_on(const RestPath& rest, double late) {
+Recursion recursion_on(const RestPath& rest, const RuleMap& map) {
   Recursion::Coefficients identities;
   for (int k = 0; k < rest.size(); ++k) identities.gain.push_back({k, k, 1});
   identities.argument = identities.gain;
@@ -34,7 +34,11 @@ Recursion recursion_on(const RestPath& rest, double late) {
                       .matrix = Recursion::Matrix::lasting,
                       .at = [identities](std::int64_t /*n*/) { return identities; }};
   for (const RuleMap::Part& part : rest.kept) recursion.like_sized.push_back(part.size);
-  recursion.relative_sizes = rest.relative_sizes(late);
+  recursion.relative_sizes = rest.relative_sizes(map.late);
+  for (std::int64_t phase = 0; map.period > 1 && phase < map.period; ++phase) {
+    const VectorXd noise = rest.noise_of(rest.step(map.late + static_cast<double>(phase), RestPath::Slopes::mean));
+    recursion.step_noise = phase == 0 ? noise : recursion.step_noise.cwiseMax(noise);
+  }
   return recursion;
 }
 
@@ -67,7 +71,7 @@ WrittenRecursion::WrittenRecursion(const Instance& instance, RuleMap& map, const
       instance_(with_points(instance, map.points(), rest.size())),
       initial_theta_(std::move(initial_theta)),
       sign_(sign),
-      recursion_(recursion_on(rest, map.late)),
+      recursion_(recursion_on(rest, map)),
       outline_(MatrixXd::Zero(1, 1), {}) {}
 
 std::int64_t WrittenRecursion::period(Sampler sampler) const {
