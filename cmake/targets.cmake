@@ -10,6 +10,9 @@ endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   list(APPEND host_options -Wno-restrict)  # false alarms in std::string: GCC bug 105329
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  list(APPEND host_options --param=ggc-min-heapsize=1000000)  # in kB: collecting garbage sooner takes a tenth of GCC's time
+endif()
 target_compile_options(lyapsim_internal INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${host_options}>")
 target_link_libraries(lyapsim_internal INTERFACE fmt::fmt Eigen3::Eigen)
 

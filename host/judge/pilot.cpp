@@ -77,8 +77,6 @@ std::size_t Pilot::step_of_run() const {
   return std::ranges::upper_bound(steps_, settings_.iterations) - steps_.begin() - 1;
 }
 
-double Pilot::mean_square_error() { return from_start()[step_of_run()].mse.value; }
-
 double Pilot::ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent) const {
   return points[k].mse.value * std::pow(static_cast<double>(steps_[k]), scaling_exponent) / errors[k].mse;
 }

@@ -34,8 +34,6 @@ class Pilot {
 
   // Whether the errors from the run's own start are as claimed.
   [[nodiscard]] bool bears_out(const Claim& claim, double scaling_exponent);
-  // Unscaled, at the last step that is no later than the run's end. It is infinite if a path has overflowed.
-  [[nodiscard]] double mean_square_error();
 
  private:
   // A mean over the replications.

@@ -21,7 +21,7 @@ Expression call(std::string_view pattern, Function function, Operands... operand
 }
 
 template <class Function, class... Operands>
-Expression each(std::string_view pattern, Function function, Operands... operands) {
+Expression each(std::string_view pattern, Function function, const Operands&... operands) {
   const auto on_entries = [=](const Situation& /*s*/, const auto&... values) {
     Numbers all(std::max({values.size()...}));
     for (std::size_t k = 0; k < all.size(); ++k) all[k] = function(values[k % values.size()]...);
