@@ -261,18 +261,29 @@ std::optional<Advisor::Candidate> Advisor::best_of(const Algorithm& algorithm, c
   return best;
 }
 
-// Where steps of gain / n are too short, the rate at which the error falls is in proportion to the gain.
+// A covariance is finite if the slowest rate is over half the scaling. Two gains tell how that rate goes with the gain.
 std::optional<Advisor::Candidate> Advisor::retuned_written(const Algorithm& algorithm, const Prediction& prediction) {
   const double gain = fit(algorithm, instance_).parameters.gain;
-  if (!prediction.rate)
+  if (prediction.status != PredictionStatus::infinite)
     return best_of(
         algorithm, "gain",
         prediction.covariance ? multiples(gain, {1, 0.3, 3, 0.1, 10}) : multiples(gain, {0.5, 0.25, 0.1, 0.03, 0.01}));
-  const Algorithm faster = with(algorithm, {{"gain", 1.25 * gain}});
-  const Prediction other = roughly_at({1}, fit(faster, instance_), Start::solution);
-  if (!other.covariance && !(other.rate < 1.1 * *prediction.rate)) return std::nullopt;
-  const double threshold = gain * prediction.scaling_exponent / std::max(-*prediction.rate, 1e-6);
-  return best_of(algorithm, "gain", multiples(threshold, {2, 1.5, 3, 4, 6, 10, 20}));
+  const FiniteRequest request{{}, settings_.tolerance, 0, budget_};
+  const auto rate_with = [&](double value) {
+    const FittedAlgorithm fitted = fit(with(algorithm, {{"gain", value}}), instance_);
+    return WrittenTheory(instance_, coordinates_.rescaled().moments_for_user(), *fitted.from_equations, request,
+                         allowance_)
+        .slowest_rate()
+        .value_or(NAN);
+  };
+  const double rate = rate_with(gain);
+  const double least = prediction.scaling_exponent / 2;
+  const double power = rate > 0 && rate < 1.01 * least ? std::log2(rate_with(2 * gain) / rate) : 0;
+  if (!(std::abs(power) > 0.2)) return std::nullopt;
+  std::vector<double> gains;
+  for (const double margin : {2.0, 1.5, 3.0, 4.0, 6.0, 10.0, 20.0})
+    gains.push_back(two_digits(gain * std::pow(margin * least / rate, 1 / power)));
+  return best_of(algorithm, "gain", gains);
 }
 
 std::optional<Advisor::Candidate> Advisor::retuned(const Algorithm& algorithm, const Prediction& prediction) {

@@ -6,8 +6,8 @@
 
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/simulate/fitting.hpp"
 #include "host/simulate/make_plan.hpp"
+#include "host/simulate/run_time.hpp"
 #include "host/simulate/trial_run.hpp"
 #include "host/theory/outcomes.hpp"
 

@@ -8,8 +8,8 @@
 #include "host/judge/estimated_problem.hpp"
 #include "host/judge/identified_rule.hpp"
 #include "host/model/problems/rescaling.hpp"
-#include "host/simulate/fitting.hpp"
 #include "host/simulate/make_plan.hpp"
+#include "host/simulate/run_time.hpp"
 #include "host/theory/linearising/rare_samples.hpp"
 #include "host/theory/linearising/ties.hpp"
 #include "host/theory/written/written_prediction.hpp"
@@ -217,8 +217,7 @@ void Predictions::add_circumstances(std::size_t a) {
   known.estimates_matrix =
       fitted.running().estimates_matrix() || (fitted.is_written() && fitted.from_equations->reads_jacobian && !lasting);
   known.curved = known.curved || linear.curved();
-  const auto* system = std::get_if<LinearSystem>(&instance_.problem.model);
-  known.random_matrices = system == nullptr || system->A.size() > 1;
+  known.random_matrices = !instance_.problem.has_fixed_matrix();
   known.lasting_step_bias = fitted.declared().averaged && exponent <= 0.5;
   const bool independent_is_possible =
       instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;

@@ -6,6 +6,7 @@
 #include "host/base/text/wording.hpp"
 #include "host/model/algorithms/algorithm.hpp"
 #include "host/simulate/fitting.hpp"
+#include "host/simulate/run_time.hpp"
 
 namespace lyapsim {
 namespace {

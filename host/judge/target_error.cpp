@@ -5,8 +5,8 @@
 
 #include "host/base/system/communicator.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/simulate/fitting.hpp"
 #include "host/simulate/plan/simulator.hpp"
+#include "host/simulate/run_time.hpp"
 
 namespace lyapsim {
 

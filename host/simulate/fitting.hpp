@@ -28,7 +28,4 @@ FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance);
 std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, const Instance& instance,
                                      Precision precision);
 
-// A rough time for one replication on one core.
-double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance, std::int64_t iterations);
-
 }  // namespace lyapsim

@@ -9,6 +9,7 @@
 #include "host/simulate/backends.hpp"
 #include "host/simulate/fitting.hpp"
 #include "host/simulate/make_plan.hpp"
+#include "host/simulate/run_time.hpp"
 #include "kernels/cpu/generic/group.hpp"
 
 namespace lyapsim {

@@ -6,8 +6,8 @@
 #include "host/model/problems/rescaling.hpp"
 #include "host/simulate/backends.hpp"
 #include "host/simulate/cpu/simulator.hpp"
-#include "host/simulate/fitting.hpp"
 #include "host/simulate/make_plan.hpp"
+#include "host/simulate/run_time.hpp"
 #include "host/simulate/schedule.hpp"
 
 namespace lyapsim {

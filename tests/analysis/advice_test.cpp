@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "host/model/algorithms/algorithm.hpp"
 #include "tests/support/models.hpp"
 #include "tests/support/random_problems.hpp"
 
@@ -130,6 +131,17 @@ TEST(Advice, LongAWrittenRuleWithAGainAndAnOffsetGetsValuesThatWork) {
                 .algorithms[0]
                 .prediction.suggested,
             "");
+}
+
+// The error of sa at a gain of 1 hardly falls at all here, so that no rate can be read from its moments.
+TEST(Advice, ExtendedGivesAWrittenRuleTheGainOfItsBuiltInForm) {
+  const Result result = predict(Problem::load("six-state"), experiment_with({"sa", "sa.rule", "double-q.rule"}));
+  const auto gain_for = [&](int a) {
+    return Algorithm(result.algorithms[a].prediction.suggested).definition().given.numbers.at("gain");
+  };
+  const double least = result.algorithms[0].prediction.minimum_gain.value();
+  EXPECT_THAT(gain_for(1) / least, testing::AllOf(testing::Gt(1.4), testing::Lt(4.1)));
+  EXPECT_THAT(gain_for(2) / least, testing::AllOf(testing::Gt(1.4), testing::Lt(8.2)));
 }
 
 TEST(Advice, LongKeepsToTheRangesOfAWrittenRuleAndNeverStopsIt) {

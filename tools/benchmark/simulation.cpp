@@ -10,6 +10,7 @@
 #include "host/simulate/backends.hpp"
 #include "host/simulate/fitting.hpp"
 #include "host/simulate/make_plan.hpp"
+#include "host/simulate/run_time.hpp"
 #include "tools/cli/arguments.hpp"
 
 int main(int argc, char** argv) try {

@@ -73,6 +73,11 @@ struct Problem::Definition {
     return written() != nullptr && written()->affine ? affine_equations() : info_of(kind());
   }
   [[nodiscard]] int dimension() const;
+  // It is a linear system whose A_n never changes.
+  [[nodiscard]] bool has_fixed_matrix() const {
+    const auto* system = std::get_if<LinearSystem>(&model);
+    return system != nullptr && system->A.size() == 1;
+  }
   // The covariance of the Gaussian noise that is added to each sample, or null.
   [[nodiscard]] const Matrix* gaussian_noise() const;
   // Of θ's coordinates.

@@ -222,11 +222,19 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
     if (initial_theta.empty() || reached <= rule.last_reported) throw;
     late = reached > sooner[2] ? sooner : decltype(late){};
   }
-  // The mean slope over the spread is off by three times as much.
-  if (rule.nonlinearity() > 0.03) throw Unpredictable(Obstacle::wide_spread);
-  replace_limit(late[2] == 0 ? outcome::skipped({Obstacle::out_of_work, {}, "The limit"})
-                             : limit_of({scaled_at(late[0]), scaled_at(late[1]), scaled_at(late[2])},
-                                        static_cast<double>(late[2]), p.scaling_exponent, deviations_, rule.contracts));
+  const Prediction limit =
+      late[2] == 0 ? outcome::skipped({Obstacle::out_of_work, {}, "The limit"})
+                   : limit_of({scaled_at(late[0]), scaled_at(late[1]), scaled_at(late[2])},
+                              static_cast<double>(late[2]), p.scaling_exponent, deviations_, rule.contracts);
+  // The mean slope over the spread is off by three times as much. A rule that is too slow keeps its spread for that
+  // reason.
+  if (rule.nonlinearity() > 0.03) {
+    if (limit.status != PredictionStatus::infinite || !rule.contracts) throw Unpredictable(Obstacle::wide_spread);
+    replace_limit(limit);
+    withhold_at_n(p, {Obstacle::wide_spread});
+    return true;
+  }
+  replace_limit(limit);
   late_ = late;
   if (initial_theta.empty()) return true;
   moments_at_n.add_moments_to(p);
@@ -234,42 +242,6 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
   if (p.covariance)
     moments_at_n.add_settling(p, moments_at_n.later_steps(std::min(late[2], three_up_to(latest)[0]), period));
   return true;
-}
-
-void WrittenTheory::add_increments(Prediction& prediction) try {
-  using enum WrittenRecursion::Accuracy;
-  constexpr double kMostSeconds = 2;
-  if (!prediction.covariance && !prediction.rate) return;
-  if (late_[2] == 0) throw OutOfWork();
-  const RuleMap& map = map_.value();
-  if (map.jumps) return drop_increments(prediction, "the rule jumps, so that its single steps have no linearisation.");
-  const Allowance::Limit limit(allowance_, std::isfinite(request_.seconds) ? kMostSeconds : HUGE_VAL);
-  const auto scale = [&](std::int64_t n) { return std::pow(static_cast<double>(n), 2 * algorithm_.scaling); };
-  const WrittenRecursion& rule = rule_.value();
-  const MatrixXd sooner = scale(late_[1]) * rule.increment(late_[1], rough, allowance_).covariance;
-  const MatrixXd later = scale(late_[2]) * rule.increment(late_[2], rough, allowance_).covariance;
-  if (later.trace() <= 0.9 * sooner.trace() &&
-      (later.diagonal().array() <= 0.9 * sooner.diagonal().array().abs() + 1e-9 * later.trace()).all()) {
-    prediction.increment_covariance = to_matrix(0 * later);
-    return;
-  }
-  if (!later.isApprox(sooner, 0.005))
-    return prediction.covariance ? drop_increments(prediction, "it does not settle at this scaling.") : void();
-  auto [covariance, has_memory] = rule.increment(late_[2], full, allowance_);
-  // White noise has stood in with the long-run covariance. That can be undone if a step is just a matrix times f.
-  if (out_.loses_memory) {
-    const RestPath& rest = rest_.value();
-    const MatrixXd response =
-        rest.mean_response(static_cast<double>(late_[2])).middleRows(rest.position_of(map.estimate), later.rows());
-    if (has_memory || map.points().has_rule_draws || !covariance.isApprox(sandwich(response, field_.long_run), 1e-3))
-      return drop_increments(prediction, "it depends on how the problem's samples are correlated.");
-    covariance = sandwich(response, field_.instant);
-  }
-  prediction.increment_covariance = to_matrix(scale(late_[2]) * covariance);
-} catch (const OutOfWork&) {
-  drop_increments(prediction, fmt::format("it would take too long; {} asks for it.", spelled("full-theory")));
-} catch (const Inaccurate&) {
-  drop_increments(prediction, "its equations did not converge.");
 }
 
 // A bias that is too small to be found can still be large beside the noise, late in a run.
@@ -290,6 +262,24 @@ void WrittenTheory::replace_limit(const Prediction& limit) {
   Prediction& p = out_.prediction;
   std::tie(p.status, p.covariance, p.bias, p.reason, p.diagnosis, p.caveat, p.rate) =
       std::tie(limit.status, limit.covariance, limit.bias, limit.reason, limit.diagnosis, limit.caveat, limit.rate);
+}
+
+// Late enough for the long run, and early enough that rounding spares rates of 1 / n.
+std::optional<double> WrittenTheory::slowest_rate() try {
+  constexpr double kLate = 1e8;
+  RuleMap map(instance_, algorithm_, field_, allowance_);
+  const RestPath rest(map, deviations_, map.solution());
+  MatrixXd change = MatrixXd::Zero(rest.size(), rest.size());
+  for (std::int64_t phase = 0; phase < map.period; ++phase) {
+    const MatrixXd slope = rest.mean_slope(kLate + static_cast<double>(phase));
+    change += MatrixXd(slope * change) + slope;
+  }
+  const LyapunovSolver spectrum(change);
+  double largest = 0;
+  for (const std::complex<double> x : spectrum.eigenvalues()) largest = std::max(largest, std::abs(1.0 + x));
+  return -std::log(largest) * kLate / static_cast<double>(map.period);
+} catch (const Unpredictable&) {
+  return std::nullopt;
 }
 
 std::vector<PredictedError> WrittenTheory::errors_from_solution(const std::vector<std::int64_t>& probes) try {

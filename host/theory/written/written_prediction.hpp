@@ -30,6 +30,9 @@ class WrittenTheory {
   // And the same sizes for a start at θ*. There are none if they cannot be had.
   std::vector<PredictedError> errors_from_solution(const std::vector<std::int64_t>& probes);
 
+  // The r for which the slowest part of the mean error dies away as n^−r, if it can be had. It needs no call before it.
+  std::optional<double> slowest_rate();
+
  private:
   // At about this many points, or at the usual number if it is 0.
   LateStep linearise(int points, const std::vector<double>& initial_theta);

@@ -14,10 +14,6 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-// Of a step's samples: in a block, and on a whole path if they never change.
-constexpr double kUses = 15;
-constexpr double kUsesIfConstant = 2000;
-
 Instance with_points(Instance instance, const SamplePoints& points, int size) {
   instance.chain = points.chain;
   instance.stationary = points.stationary;
@@ -226,50 +222,6 @@ BlockMoments WrittenRecursion::answer(std::int64_t n, BlockMoments all) {
   const int d = map_.theta().size;
   const VectorXd apart = rest_.rest().segment(first, d) - view(map_.solution());
   return {sign_ * (mean.segment(first, d) + apart), last_covariance_.block(first, first, d, d)};
-}
-
-// The coefficients hardly change over the steps in which a momentum forgets. So they are held at those of step n, while
-// the states find their correlation with the mode.
-WrittenRecursion::Increment WrittenRecursion::increment(std::int64_t n, Accuracy accuracy, Allowance& allowance) const {
-  constexpr std::int64_t kSettlingSteps = 1'000'000;
-  const std::int64_t steps = period(Sampler::by_mode);
-  const int window = instance_.chain.sampling == Sampling::clock ? period_of(instance_.chain) : 1;
-  const StepLinearisation linear(instance_, rest_.step(static_cast<double>(n), RestPath::Slopes::each));
-  std::vector<MomentRecursion::Varying> held;
-  for (std::int64_t phase = 0; phase < map_.period; ++phase)
-    held.push_back(step_at(n / map_.period * map_.period + phase, Sampler::by_mode,
-                           accuracy == Accuracy::full ? kUsesIfConstant : 1));
-  Recursion recursion = recursion_;
-  recursion.changes.clear();
-  recursion.first_covariance = late.at(n).covariance;
-  SampleMoments outline = outline_;
-  outline.start = instance_.chain.start;
-  outline.period = static_cast<int>(steps);
-  const int first = rest_.position_of(map_.estimate);
-  const int d = map_.theta().size;
-  const auto of_estimate = [&](MomentRecursion::Covariance covariance) -> MatrixXd {
-    MomentRecursion moments(outline, recursion, covariance);
-    moments.varying = [&](std::int64_t k) { return held[k % map_.period]; };
-    const bool by_mode = covariance == MomentRecursion::Covariance::by_mode;
-    const MomentMethod method(
-        moment_costs(linear, recursion, by_mode ? Sampler::by_mode : Sampler::pooled, kUsesIfConstant),
-        Sampler::by_mode, 1e-4, false);
-    if (by_mode && method.seconds_to(kSettlingSteps) > allowance.left()) throw OutOfWork();
-    allowance.spend(static_cast<double>(steps + 2 * window) * (moments.step_seconds = method.costs.step));
-    std::int64_t k = (kSettlingSteps / steps + 1) * steps + n % steps;
-    Moments now = by_mode ? MomentPath(moments, late.at(n).mean, method.control, allowance).whole_at(k)
-                          : moments.start(late.at(n).mean, late_law(instance_, n));
-    for (const std::int64_t end = k + steps - window; k < end;) moments.step(now, ++k);
-    return moments.increment_covariance(now, k, window).block(first, first, d, d);
-  };
-  const MatrixXd pooled = of_estimate(MomentRecursion::Covariance::pooled);
-  const MatrixXd from_state = sandwich(linear.mean_matrix().middleRows(first, d), recursion.first_covariance);
-  const bool has_memory =
-      lasting || map_.period > 1 || (from_state.diagonal().array() > 1e-3 * pooled.diagonal().array()).any();
-  if (accuracy == Accuracy::rough || !has_memory || linear.modes() == 1) return {pooled, has_memory};
-  const auto [instant, long_run] = linear.noise();
-  const bool is_white = !lasting && steps == 1 && long_run.isApprox(instant, 1e-6);
-  return {is_white ? pooled : of_estimate(MomentRecursion::Covariance::by_mode), true};
 }
 
 double WrittenRecursion::nonlinearity() const {

@@ -48,6 +48,9 @@ class WrittenRecursion final : public LinearisedRule {
   bool contracts = false;             // its steps fall, and pull every state back, however slowly
 
  private:
+  // Of a step's samples: in a block, and on a whole path if they never change.
+  static constexpr double kUses = 15, kUsesIfConstant = 2000;
+
   [[nodiscard]] MomentRecursion::Varying step_at(std::int64_t n, Sampler sampler, double uses) const;
   [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const Eigen::MatrixXd& covariance);
   [[nodiscard]] bool is_curved() const;
