@@ -7,22 +7,18 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/judge/estimated_problem.hpp"
+#include "host/judge/explosion.hpp"
 #include "host/model/algorithms/algorithm.hpp"
-#include "host/model/algorithms/rule_equations.hpp"
 #include "host/model/problems/rescaling.hpp"
 #include "host/simulate/fitting.hpp"
 #include "host/simulate/make_plan.hpp"
 #include "host/simulate/trial_run.hpp"
 #include "host/theory/outcomes.hpp"
 #include "host/theory/whitening.hpp"
-#include "host/theory/written/written_prediction.hpp"
 
 namespace lyapsim {
 namespace {
 
-// Times the problem's magnitude, on the worst path of a trial.
-constexpr double kExplosiveGrowth = 100;
-constexpr double kCalmGrowth = 20;
 // A candidate that is this near its limit has room for what the search's rough moments, or a linearisation, miss.
 constexpr double kSettled = 0.5;
 
@@ -56,20 +52,6 @@ std::vector<double> multiples(double value, std::initializer_list<double> factor
   return values;
 }
 
-// The first estimates of a Newton gain are nearly singular, which throws the iterate far and at once brings it back.
-// A curved loss is flat not far from θ*, and steps that have shrunk meanwhile take very long to return.
-double growth_allowed(const Instance& instance, const FittedAlgorithm& fitted, double growth) {
-  if (instance.problem.info().curved() && fitted.parameters.exponent > 0) return growth / 5;
-  const bool solves = fitted.is_written() && std::ranges::count(fitted.from_equations->kernel.step.nodes,
-                                                                equations::Op::solve, &equations::Node::op) > 0;
-  return solves || fitted.running().inverts_estimate() ? 1e10 * growth : growth;
-}
-
-double condition_of(const Eigen::MatrixXd& x) {
-  const Eigen::VectorXd values = symmetric_spectrum(x.transpose() * x).values;
-  return values.maxCoeff() / std::max(values.minCoeff(), 1e-16 * values.maxCoeff());
-}
-
 }  // namespace
 
 Eigen::VectorXd initial_error(const Instance& instance, const Settings& settings,
@@ -89,36 +71,12 @@ bool Advisor::can_tune(const Algorithm& algorithm) const {
          (takes(algorithm, "gain") && takes(algorithm, "offset") && identified_part(instance_) == nullptr);
 }
 
-std::optional<Doubt> Advisor::explosion(const Algorithm& algorithm, const Prediction& prediction) const {
-  const FittedAlgorithm fitted = fit(algorithm, instance_);
-  const Parameters& p = fitted.parameters;
-  if (prediction.status == PredictionStatus::unstable ||
-      (fitted.running().inverts_estimate() && p.gain <= 1 && p.exponent == 1))
-    return std::nullopt;
-  const std::optional<TrialRun> trial = trial_run(instance_, fitted, settings_);
-  if (!trial || trial->growth <= growth_allowed(instance_, fitted, kExplosiveGrowth)) return std::nullopt;
-  const std::string what = std::isfinite(trial->growth)
-                               ? fmt::format("grew to {} times the problem's scale", figure(two_digits(trial->growth)))
-                               : "overflowed";
-  const std::string_view cause =
-      !momentum_meets_greedy_policy(fitted) ? ""
-      : instance_.problem.decision()->mdp.discount == 1
-          ? ", since with a discount of 1 nothing damps the momentum while the greedy policy fails to end the episode"
-          : ", since the momentum overshoots while the greedy policy is still changing";
-  return Doubt{fmt::format("Its first steps explode{}: in a trial run, the error {} by step {}.", cause, what,
-                           figure(static_cast<double>(trial->peak_at)))};
+bool Advisor::is_calm(const Algorithm& algorithm) const {
+  return starts_calmly(instance_, fit(algorithm, instance_), settings_, allowance_);
 }
 
-bool Advisor::momentum_meets_greedy_policy(const FittedAlgorithm& fitted) const {
-  return instance_.problem.info().tabular() && instance_.problem.decision()->mdp.most_actions() > 1 &&
-         (fitted.declared().estimated_momentum() || fitted.declared().sample_momentum()) && fitted.parameters.gain <= 1;
-}
-
-bool Advisor::starts_calmly(const Algorithm& algorithm) const {
-  const FittedAlgorithm fitted = fit(algorithm, instance_);
-  const std::optional<TrialRun> trial = trial_run(instance_, fitted, settings_);
-  allowance_.spend(trial ? trial->seconds : 0);
-  return !trial || trial->growth <= growth_allowed(instance_, fitted, kCalmGrowth);
+WrittenTheory Advisor::theory_of(const FittedAlgorithm& fitted, const FiniteRequest& request) const {
+  return {instance_, coordinates_.rescaled().moments_for_user(), *fitted.from_equations, request, allowance_};
 }
 
 Prediction Advisor::roughly_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted, Start start) {
@@ -129,10 +87,7 @@ Prediction Advisor::roughly_at(const std::vector<std::int64_t>& steps, const Fit
     std::vector<double> theta =
         start == Start::given ? initial_theta(instance_.problem, settings_) : instance_.theta_star;
     instance_.problem.flip_if_cost(theta);
-    return WrittenTheory(instance_, coordinates_.rescaled().moments_for_user(), *fitted.from_equations, request,
-                         allowance_)
-        .predict(theta, {})
-        .prediction;
+    return theory_of(fitted, request).predict(theta, {}).prediction;
   }
   const TheoryCoordinates::WithTheory subject = coordinates_.with_theory(fitted);
   Prediction p = subject.theory.predict(subject.algorithm);
@@ -214,7 +169,7 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
   constexpr int kMostRaises = 8;
   const auto [theory, fitted] = coordinates_.with_theory(fit(algorithm, instance_));
   if (!takes(algorithm, "offset") || fitted.parameters.exponent == 0)
-    return starts_calmly(algorithm) ? evaluate(algorithm) : std::nullopt;
+    return is_calm(algorithm) ? evaluate(algorithm) : std::nullopt;
   const double memory = theory.available() ? theory.momentum_memory(fitted) : 0;
   const auto n = static_cast<double>(settings_.iterations);
   std::optional<Candidate> best;
@@ -227,9 +182,9 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
     const Algorithm trial = with(algorithm, {{"offset", *allowed}});
     // A momentum is calmed by an offset of about its memory.
     offset = rounded_up(std::max({3 * offset, 10.0, std::min(memory, n / 100)}));
-    if (!starts_calmly(trial)) continue;
+    if (!is_calm(trial)) continue;
     // A few paths can explode where none of the trial's does, so a momentum that needed an offset gets a larger one.
-    if (k > 0 && !best && momentum_meets_greedy_policy(fitted) && !std::exchange(has_margin, true)) continue;
+    if (k > 0 && !best && momentum_meets_greedy_policy(instance_, fitted) && !std::exchange(has_margin, true)) continue;
     const std::optional<Candidate> found = evaluate(trial);
     const bool gains = found && (!best || is_clearly_better(*found, *best));
     if (best && !gains) break;
@@ -271,10 +226,7 @@ std::optional<Advisor::Candidate> Advisor::retuned_written(const Algorithm& algo
   const FiniteRequest request{{}, settings_.tolerance, 0, budget_};
   const auto rate_with = [&](double value) {
     const FittedAlgorithm fitted = fit(with(algorithm, {{"gain", value}}), instance_);
-    return WrittenTheory(instance_, coordinates_.rescaled().moments_for_user(), *fitted.from_equations, request,
-                         allowance_)
-        .slowest_rate()
-        .value_or(NAN);
+    return theory_of(fitted, request).slowest_rate().value_or(NAN);
   };
   const double rate = rate_with(gain);
   const double least = prediction.scaling_exponent / 2;
@@ -357,7 +309,7 @@ std::optional<Suggestion> Advisor::remedy(const Algorithm& algorithm, const Pred
   // Where an offset is all that it needs, the rule keeps the user's other values. PolSA's matrix lags behind the greedy
   // policy at every n, so it needs a smaller ζ too.
   const FittedAlgorithm fitted = fit(algorithm, instance_);
-  const bool lags = momentum_meets_greedy_policy(fitted) && !fitted.declared().sample_momentum();
+  const bool lags = momentum_meets_greedy_policy(instance_, fitted) && !fitted.declared().sample_momentum();
   const Algorithm base = lags ? with(algorithm, {{"zeta", two_digits(fitted.parameters.zeta / 10)}}) : algorithm;
   cut_short_ = false;
   std::optional<Candidate> found;
@@ -417,29 +369,6 @@ std::optional<Suggestion> Advisor::quicker(const Algorithm& algorithm, const Pre
   return std::nullopt;
 } catch (const Inaccurate&) {
   return std::nullopt;
-}
-
-std::string Advisor::on_standardising(const Algorithm& algorithm) const {
-  const auto* data = std::get_if<Regression>(&instance_.problem.model);
-  if (data == nullptr || data->x.columns > 500 || identified_part(instance_) != nullptr ||
-      fit(algorithm, instance_).whitened)
-    return "";
-  Eigen::MatrixXd x = view(data->x);
-  const double before = condition_of(x);
-  const double size = x.rowwise().squaredNorm().mean() / static_cast<double>(x.cols());
-  bool has_constant = false;
-  for (auto column : x.colwise()) {
-    const bool constant = column.minCoeff() == column.maxCoeff();
-    has_constant = has_constant || constant;
-    if (!constant) column = (column.array() - column.mean()).matrix().normalized() * std::sqrt(x.rows());
-  }
-  const double after = condition_of(x);
-  if (before < 10 * after && size < 100 && size > 0.01) return "";
-  return fmt::format(
-      "Add {}{}, since this rule depends on the scales and offsets of the columns, and giving each mean 0 and variance "
-      "1 takes the condition number from {} to {}.",
-      spelled("standardise"), has_constant ? "" : " " + spelled("intercept"),
-      before >= 1e15 ? "over 1e+15" : figure(two_digits(before)), figure(two_digits(after)));
 }
 
 }  // namespace lyapsim

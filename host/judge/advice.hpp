@@ -7,6 +7,7 @@
 #include "host/judge/pilot.hpp"
 #include "host/judge/verdicts/evidence.hpp"
 #include "host/theory/built_in/coordinates.hpp"
+#include "host/theory/written/written_prediction.hpp"
 #include "lyapsim/experiment.hpp"
 
 namespace lyapsim {
@@ -32,12 +33,6 @@ class Advisor {
   // Of a written rule's parameters, it knows the meaning of gain and offset alone.
   [[nodiscard]] bool can_tune(const Algorithm& algorithm) const;
 
-  // If the rule's first steps blow its error up.
-  [[nodiscard]] std::optional<Doubt> explosion(const Algorithm& algorithm, const Prediction& prediction) const;
-
-  // Whether the rule can explode though its steps are short, as the greedy policy changes under its momentum.
-  [[nodiscard]] bool momentum_meets_greedy_policy(const FittedAlgorithm& fitted) const;
-
   // For a rule that is infinite or unstable, or explodes. It falls back on another rule.
   std::optional<Suggestion> remedy(const Algorithm& algorithm, const Prediction& prediction);
 
@@ -53,9 +48,6 @@ class Advisor {
   // What theory says of a rule at a pilot's steps.
   [[nodiscard]] Pilot::Claim claim_of(const FittedAlgorithm& fitted, const Pilot& pilot);
 
-  // For a rule that depends on the columns' scales, if those are the trouble. Empty if not.
-  [[nodiscard]] std::string on_standardising(const Algorithm& algorithm) const;
-
  private:
   struct Candidate {
     Algorithm algorithm;
@@ -68,6 +60,8 @@ class Advisor {
   static bool is_better(const Candidate& a, const Candidate& b);
   static bool is_clearly_better(const Candidate& a, const Candidate& b);
 
+  // Both must outlive it.
+  [[nodiscard]] WrittenTheory theory_of(const FittedAlgorithm& fitted, const FiniteRequest& request) const;
   enum class Start : std::uint8_t { given, solution };
   [[nodiscard]] Prediction roughly_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted,
                                       Start start = Start::given);
@@ -80,7 +74,7 @@ class Advisor {
   [[nodiscard]] std::optional<Candidate> retuned(const Algorithm& algorithm, const Prediction& prediction);
   [[nodiscard]] std::optional<Candidate> retuned_written(const Algorithm& algorithm, const Prediction& prediction);
   [[nodiscard]] double least_offset(const Algorithm& algorithm);
-  [[nodiscard]] bool starts_calmly(const Algorithm& algorithm) const;
+  [[nodiscard]] bool is_calm(const Algorithm& algorithm) const;
   // Nothing if a pilot run finds that it does not help.
   [[nodiscard]] std::optional<Suggestion> describe(const Candidate& candidate, const Algorithm& original);
 

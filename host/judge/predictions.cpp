@@ -6,7 +6,9 @@
 #include "host/base/linear_algebra/units.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/judge/estimated_problem.hpp"
+#include "host/judge/explosion.hpp"
 #include "host/judge/identified_rule.hpp"
+#include "host/judge/standardising.hpp"
 #include "host/model/problems/rescaling.hpp"
 #include "host/simulate/make_plan.hpp"
 #include "host/simulate/run_time.hpp"
@@ -244,14 +246,14 @@ void Predictions::advise(std::size_t a) {
   begin("other parameters", a, search_seconds(a));
   // With no root, an error has no size to grow beyond.
   if (prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::no_root) return;
-  entry.circumstances.explosion = advisor_.explosion(algorithm, prediction);
+  entry.circumstances.explosion = explosion(instance_, all_fitted_[a], settings_, prediction);
   if (!advisor_.can_tune(algorithm)) return;
   if (instance_.problem.written() != nullptr && prediction.status == unknown) return;
-  entry.circumstances.explodes_far_from_solution = advisor_.momentum_meets_greedy_policy(all_fitted_[a]);
+  entry.circumstances.explodes_far_from_solution = momentum_meets_greedy_policy(instance_, all_fitted_[a]);
   const bool fails = prediction.status == infinite || prediction.status == unstable || entry.circumstances.explosion;
   const bool lags =
       prediction.settling ? prediction.settling->iteration > static_cast<double>(settings_.iterations) : false;
-  if (fails || lags || prediction.status == unknown) entry.standardising = advisor_.on_standardising(algorithm);
+  if (fails || lags || prediction.status == unknown) entry.standardising = on_standardising(instance_, all_fitted_[a]);
   if (fails) {
     const std::optional<Suggestion> found = advisor_.remedy(algorithm, prediction);
     if (found) {

@@ -154,8 +154,7 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
       "within {figure}, which is too rough for the error at this n."},
      {Obstacle::pilot_misses_limit, "pilot-misses-limit",
       "The prediction is withheld, because the rule does not behave as theory's approximation of it does: in a pilot "
-      "run of "
-      "{figure} steps from the solution, {ratio}."},
+      "run of {figure} steps from the solution, {ratio}."},
      {Obstacle::pilot_misses_start, "pilot-misses-start",
       "The prediction at the run's own n is withheld, because in a pilot run of {figure} steps from the same start, "
       "{ratio}.",

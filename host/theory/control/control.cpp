@@ -73,16 +73,13 @@ Control::Control(const Instance& instance, const std::vector<FittedAlgorithm>& a
     std::ranges::fill(reasons, *why);
     return;
   }
+  const double relative_error = relative_error_of_noise(instance.problem);
   std::vector<Response> responses;
   for (std::size_t a = 0; a < algorithms.size(); ++a) {
     if (const std::optional<Response> response = Response::of(instance, coordinates, algorithms[a], allowance)) {
       responses.push_back(*response);
-      variates.push_back({a,
-                          response->size,
-                          response->answer,
-                          response->answer_size,
-                          response->to_user,
-                          {{}, relative_error_of_noise(instance.problem)}});
+      variates.push_back(
+          {a, response->size, response->answer, response->answer_size, response->to_user, {{}, relative_error}});
     } else {
       reasons[a] =
           fmt::format("its linearised state is singular or has more than {} numbers", Response::kLargestFollowed);
