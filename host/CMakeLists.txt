@@ -37,7 +37,8 @@ set_source_files_properties(model/algorithms/built_in_rules.cpp PROPERTIES SKIP_
 set_source_files_properties(equations/evaluator.cpp model/problems/draws.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
                             COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3;-fno-math-errno;-fno-trapping-math>")
 include(../cmake/embed.cmake)
-file(GLOB embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ../gallery/*.rule ../gallery/*.problem ../kernels/core/generated/*.hpp)
+file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ../gallery/*.rule ../gallery/*.problem
+     ../kernels/core/*.hpp ../kernels/spaces/*.hpp ../kernels/rules/*.hpp ../kernels/cuda/device/*.hpp ../kernels/cuda/*.cuh)
 write_embedded(${PROJECT_BINARY_DIR}/generated/embedded.cpp ${embedded})
 target_sources(lyapsim_base PRIVATE ${PROJECT_BINARY_DIR}/generated/embedded.cpp)
 

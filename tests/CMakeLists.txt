@@ -44,11 +44,16 @@ endif()
 
 # Apart, since only these tests need NVRTC and the source.
 if(CUDAToolkit_FOUND AND NOT LYAPSIM_SANITIZE)
-  add_executable(lyapsim_nvrtc_tests kernels/nvrtc_checks.cpp ${PROJECT_SOURCE_DIR}/kernels/cuda/platform/generated_kernels.cpp)
+  add_executable(lyapsim_nvrtc_tests kernels/nvrtc_checks.cpp kernels/gaussians_checks.cpp
+                 ${PROJECT_SOURCE_DIR}/kernels/cuda/platform/compiled_kernels.cpp
+                 ${PROJECT_SOURCE_DIR}/kernels/cuda/platform/libraries.cpp)
   set(folders ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/kernels/cuda/platform ${cuda_headers})
   list(JOIN folders ":" folders)
   target_compile_definitions(lyapsim_nvrtc_tests PRIVATE LYAPSIM_DEVICE_INCLUDES="${folders}" LYAPSIM_SOURCE="${PROJECT_SOURCE_DIR}")
   target_include_directories(lyapsim_nvrtc_tests SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+  target_include_directories(lyapsim_nvrtc_tests PRIVATE stand_in)
+  add_dependencies(lyapsim_nvrtc_tests lyapsim_modules)
+  set_target_properties(lyapsim_nvrtc_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
   target_compile_options(lyapsim_nvrtc_tests PRIVATE -O0)
   # CUDA::nvrtc would ask for a driver.
   target_link_libraries(lyapsim_nvrtc_tests PRIVATE lyapsim::lyapsim lyapsim_internal GTest::gmock_main ${CUDA_nvrtc_LIBRARY})

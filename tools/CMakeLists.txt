@@ -26,7 +26,8 @@ if(benchmark_FOUND AND PROJECT_IS_TOP_LEVEL)
 endif()
 
 if(CMAKE_CUDA_COMPILER AND with_cuda AND PROJECT_IS_TOP_LEVEL AND NOT LYAPSIM_SANITIZE)
-  add_executable(lyapsim_gpu_kernels EXCLUDE_FROM_ALL benchmark/gpu_kernels.cpp cli/arguments.cpp ../kernels/cuda/platform/generated_kernels.cpp)
+  add_executable(lyapsim_gpu_kernels EXCLUDE_FROM_ALL benchmark/gpu_kernels.cpp cli/arguments.cpp 
+                 ../kernels/cuda/platform/compiled_kernels.cpp ../kernels/cuda/platform/libraries.cpp)
   target_link_libraries(lyapsim_gpu_kernels PRIVATE lyapsim::lyapsim lyapsim_internal CLI11::CLI11 nlohmann_json::nlohmann_json
                         ${CUDA_nvrtc_LIBRARY})
   target_include_directories(lyapsim_gpu_kernels SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})

@@ -19,7 +19,9 @@ std::string describe_devices() {
         fmt::format("cuda {}  {}: sm_{}, {} multiprocessors, {} of memory\n", d.index, d.name, d.limits.architecture,
                     d.limits.multiprocessors, byte_size(static_cast<double>(d.limits.bytes)));
   }
-  return devices.empty() ? text + fmt::format("cuda    no GPU to use: {}\n", cause) : text;
+  if (devices.empty()) return text + fmt::format("cuda    no GPU to use: {}\n", cause);
+  const std::string missing = cuda_backend().missing_library();
+  return missing.empty() ? text : text + fmt::format("cuda    {}\n", missing);
 }
 
 std::vector<SelfTest> self_test(const Hardware& hardware, const SelfTestFilter& filter) {

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/api/background_theory.hpp"
 #include "host/api/cluster/leader.hpp"
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/system/communicator.hpp"
 #include "host/base/system/machine.hpp"
-#include "host/base/system/stopwatch.hpp"
 #include "host/base/text/remarks.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/checkpoint_files/fingerprint.hpp"
@@ -102,6 +102,7 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
   }
   warn(idle_settings(all_fitted_, experiment));
   result_.settings.sampling = instance_.chain.sampling;
+  timing_.preparation = stopwatch_.seconds();
 }
 
 Budget Runner::budget() const {
@@ -111,15 +112,13 @@ Budget Runner::budget() const {
 }
 
 Result Runner::predict(const Budget& budget) {
-  const Stopwatch stopwatch;
-  apply_theory(schedule(experiment_.iterations, experiment_.checkpoints_per_decade), budget);
-  return finish(stopwatch.seconds());
+  work_out_theory(schedule(experiment_.iterations, experiment_.checkpoints_per_decade), budget, monitor_);
+  report_theory();
+  return finish(stopwatch_.seconds());
 }
 
-Result Runner::run(Progress& progress, ProgressStore* store) {
-  const Stopwatch stopwatch;
-  const double earlier_seconds = progress.seconds;
-  Settings& settings = result_.settings;
+void Runner::check_iterations() const {
+  const Settings& settings = result_.settings;
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
     const Rule& rule = *all_fitted_[a].runs_as;
     if (settings.precision == Precision::single_precision && !rule.single_fault.empty() &&
@@ -131,10 +130,14 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     refuse("{}: the burn-in leaves nothing of {} iterations to average. Shorten it, or raise {}.",
            quote(experiment_.algorithms[a].label()), settings.iterations, spelled("iterations"));
   }
-  result_.simulated = true;
+}
+
+std::unique_ptr<Simulator> Runner::start_backend(const Progress& progress, ProgressStore* store) {
+  Settings& settings = result_.settings;
   result_.ranks = communicator_of(settings) != nullptr ? communicator_of(settings)->size : 1;
-  result_.device =
+  ChosenGpu gpu =
       choose_backend(instance_, experiment_.algorithms, all_fitted_, settings, [&](const std::string& w) { warn(w); });
+  result_.device = gpu.name;
   if (settings.precision == Precision::single_precision && settings.backend == Backend::cpu) {
     const bool chosen = experiment_.backend == Backend::cpu || !progress.ranges.empty();
     warn(chosen ? "On the CPU, single precision is the slower: it is there to check a GPU's results."
@@ -145,40 +148,85 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
       slow && settings.backend == Backend::cpu)
     warn(*slow);
 
-  const Plan plan = make_plan(instance_, all_fitted_, settings);
+  plan_ = gpu.plan ? std::move(gpu.plan) : std::make_unique<const Plan>(make_plan(instance_, all_fitted_, settings));
+  const Plan& plan = *plan_;
+  const Stopwatch of_control;
   control_ = control_for(instance_, plan, settings, [&](const std::string& task, double seconds) {
     if (monitor_.should_stop && monitor_.should_stop()) throw Interrupted("The run was stopped.");
     if (monitor_.on_theory) monitor_.on_theory(task, seconds);
   });
-  std::unique_ptr<Simulator> simulator = make_run_simulator(instance_, plan, settings, control_);
+  timing_.theory = of_control.seconds();
+  std::unique_ptr<Simulator> simulator =
+      with_control(gpu.simulator ? std::move(gpu.simulator) : make_run_simulator(plan, settings), instance_, plan,
+                   settings, control_);
   if (result_.ranks > 1)
     simulator = make_cluster_simulator(std::move(simulator), problem_, experiment_, settings,
                                        store != nullptr ? store->claim_folder() : std::nullopt);
   if (control_) warn(missing_controls(*control_, experiment_.algorithms));
   if (const std::string notice = simulator->notice(); !notice.empty()) warn(notice);
-  Simulation simulation(plan, std::move(simulator), settings, progress, store, monitor_);
+  timing_.startup = stopwatch_.seconds() - timing_.preparation - timing_.theory;
+  return simulator;
+}
+
+Result Runner::run(Progress& progress, ProgressStore* store) {
+  const double earlier_seconds = progress.seconds;
+  Settings& settings = result_.settings;
+  check_iterations();
+  result_.simulated = true;
+  std::unique_ptr<Simulator> simulator = start_backend(progress, store);
+  Monitor monitor = monitor_;
+  Simulation simulation(*plan_, std::move(simulator), settings, progress, store, monitor);
   simulation.begin();
+
   Budget theory_budget = budget();
   theory_budget.seeks_optimum = false;
   if (!settings.full_theory) theory_budget.search_seconds = kSearchInRun;
-  apply_theory(progress.checkpoints, theory_budget);
-  if (predictions_) warn(too_few_replications(predictions_->entries, settings, instance_.problem.dimension()));
-  std::vector<bool> predicted;
-  for (const AlgorithmResult& algorithm : result_.algorithms)
-    predicted.push_back(algorithm.prediction.covariance.has_value());
-  simulation.run(predicted);
+  const auto theory = std::bind_front(&Runner::work_out_theory, this, progress.checkpoints, theory_budget);
+  std::vector<bool> predicted(all_fitted_.size());
+  const auto take_theory = [&] {
+    report_theory();
+    if (predictions_) warn(too_few_replications(predictions_->entries, settings, instance_.problem.dimension()));
+    for (std::size_t a = 0; a < predicted.size(); ++a)
+      predicted[a] = result_.algorithms[a].prediction.covariance.has_value();
+  };
+  const auto simulate = [&] {
+    const Stopwatch stopwatch;
+    simulation.run(predicted);
+    timing_.simulation += stopwatch.seconds();
+  };
+  // A GPU leaves the cores free for theory. Its warnings come as soon as it is done, since they may end a long run.
+  std::optional<BackgroundTheory> beside;
+  const auto take_background = [&] {
+    if (!result_.algorithms.empty()) return;
+    beside->wait(monitor_);
+    take_theory();
+  };
+  if (settings.backend == Backend::cuda && !simulation.needs_predictions()) {
+    beside.emplace(theory);
+    monitor.on_progress = [&](double done, double total) {
+      if (beside->is_done()) take_background();
+      if (monitor_.on_progress) monitor_.on_progress(done, total);
+    };
+  } else {
+    theory(monitor_);
+    take_theory();
+  }
+  simulate();
+  if (beside && !beside->is_done()) simulation.write_progress();
+  take_background();
   TargetError target(instance_, all_fitted_, settings, control_.get(), [&](const std::string& w) { warn(w); });
-  for (std::int64_t wanted = 0; (wanted = target.replications_wanted(progress)) > settings.replications;
-       simulation.run(predicted)) {
+  for (std::int64_t wanted = 0; (wanted = target.replications_wanted(progress)) > settings.replications; simulate()) {
     settings.replications = wanted;
     simulation.begin();
   }
+  const Stopwatch of_verdicts;
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
     result_.algorithms[a].final_parameters = simulation.final_parameters(a);
     conclude(a, progress);
   }
   warn(left_out(result_, control_.get()));
-  progress.seconds = earlier_seconds + stopwatch.seconds();
+  timing_.verdicts = of_verdicts.seconds();
+  progress.seconds = earlier_seconds + stopwatch_.seconds();
   return finish(progress.seconds);
 }
 
@@ -214,10 +262,20 @@ void Runner::describe_problem() {
   }
 }
 
-void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget) {
+void Runner::work_out_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget,
+                             const Monitor& monitor) {
   describe_problem();
+  if (experiment_.no_theory) return;
+  const Stopwatch stopwatch;
+  predictions_.emplace(instance_, experiment_.algorithms, all_fitted_, result_.settings, budget, monitor);
+  predictions_->describe(result_.problem);
+  predictions_->predict(checkpoints);
+  timing_.theory += stopwatch.seconds();
+}
+
+void Runner::report_theory() {
   const WrittenProblem* written = instance_.problem.written();
-  if (experiment_.no_theory) {
+  if (!predictions_) {
     const bool has_root = written == nullptr || written->field.has_root;
     const Diagnosis why{has_root ? Obstacle::not_asked : Obstacle::no_root};
     result_.problem.reason = text_of(why);
@@ -229,16 +287,12 @@ void Runner::apply_theory(const std::vector<std::int64_t>& checkpoints, const Bu
     }
     return describe_algorithms();
   }
-  Predictions& predictions =
-      predictions_.emplace(instance_, experiment_.algorithms, all_fitted_, result_.settings, budget, monitor_);
-  predictions.describe(result_.problem);
-  if (predictions.ties) warn(*predictions.ties);
+  if (predictions_->ties) warn(*predictions_->ties);
   if (!result_.problem.reason.empty()) warn(result_.problem.reason);
   if (written != nullptr && result_.problem.optimal_covariance) {
     if (const auto doubt = doubt_about_solution(*written, *result_.problem.optimal_covariance, experiment_.iterations))
       warn(*doubt);
   }
-  predictions.predict(checkpoints);
   describe_algorithms();
   warn_of_predictions();
 }
@@ -316,6 +370,7 @@ Result Runner::finish(double seconds) {
     forget_solution(result_);
   result_.settings.cluster = nullptr;
   result_.seconds = seconds;
+  result_.timing = timing_;
   return std::move(result_);
 }
 

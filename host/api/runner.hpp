@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/api/warnings.hpp"
+#include "host/base/system/stopwatch.hpp"
 #include "host/judge/predictions.hpp"
 #include "host/simulate/simulation.hpp"
 #include "host/theory/control/control.hpp"
@@ -33,7 +34,12 @@ class Runner {
   void warn(const std::string& warning);
   void warn(const Warnings& warnings);
   void describe_problem();
-  void apply_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget);
+  void check_iterations() const;
+  // Fills in the hardware, and makes the plan.
+  std::unique_ptr<Simulator> start_backend(const Progress& progress, ProgressStore* store);
+  // It warns of nothing and changes nothing that a simulation reads, so another thread may do it.
+  void work_out_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget, const Monitor& monitor);
+  void report_theory();
   void describe_algorithms();
   [[nodiscard]] const Predictions::Entry& entry_of(std::size_t a) const {
     return (predictions_ ? predictions_->entries : unpredicted_)[a];
@@ -42,6 +48,8 @@ class Runner {
   void conclude(std::size_t a, const Progress& progress);
   Result finish(double seconds);
 
+  Stopwatch stopwatch_;
+  Timing timing_;
   const Problem& problem_;
   const Experiment& experiment_;
   const Monitor& monitor_;
@@ -50,6 +58,7 @@ class Runner {
   std::vector<FittedAlgorithm> all_fitted_;
   std::optional<Predictions> predictions_;
   std::vector<Predictions::Entry> unpredicted_;  // in place of its entries, if theory is left out
+  std::unique_ptr<const Plan> plan_;
   std::shared_ptr<const Control> control_;
 };
 

@@ -1,21 +1,15 @@
 #include "host/equations/generate.hpp"
 
-#include <fmt/format.h>
-
 #include <bit>
 #include <cmath>
-#include <map>
-#include <set>
+
+#include "host/equations/index_tables.hpp"
 
 namespace lyapsim::equations {
 namespace {
 
-constexpr int kLargestLocal = 32;           // a larger array stays in memory
-constexpr int kMostLocals = 512;            // numbers, of states and of other values alike
-constexpr int kLongestUnrolled = 32;        // loop
-constexpr double kMostUnrolledCost = 1500;  // of a step whose loops are unrolled, since that slows the compiler
-constexpr int kDeepestFusion = 12;
 constexpr int kWidestChoice = 16;
+constexpr int kGpuPartialSums = 32;  // of a long sum, which is as many as a replication can have lanes
 
 constexpr std::string_view pattern_of(Op op) {
   constexpr std::array<std::string_view, 22> kPatterns{
@@ -26,184 +20,97 @@ constexpr std::string_view pattern_of(Op op) {
   return kPatterns.at(static_cast<int>(op) - static_cast<int>(Op::negate));
 }
 
-// Each entry holds the bits of an integer. One that cannot be an index is never read as one, and becomes 0.
-std::shared_ptr<const std::vector<double>> as_integers(std::vector<double> table) {
-  for (double& x : table) x = std::bit_cast<double>(std::abs(x) < 0x1p52 ? static_cast<std::int64_t>(x) : 0);
-  return std::make_shared<const std::vector<double>>(std::move(table));
-}
-
-// A value that is read once, entry by entry, is computed where it is read. Any other gets a variable.
 class Generator {
+  using Array = StepText::Array;
+  using Part = StepText::Part;
+
  public:
-  Generator(const Routine& routine, const StepSizes& sizes)
-      : nodes_(routine.nodes),
+  Generator(const Routine& routine, const StepSizes& sizes, const std::optional<GpuTeam>& team, InMemory& in_memory)
+      : routine_(routine),
+        nodes_(routine.nodes),
         sizes_(sizes),
-        names_(nodes_.size()),
-        longest_unrolled_(routine.cost() <= kMostUnrolledCost ? kLongestUnrolled : 2) {
-    choose_fusions(routine);
-    for (int k = 0; k < std::ssize(nodes_); ++k) nodes_[k].operands.empty() ? name_leaf(k) : define(k);
-    for (const Routine::Write& write : routine.writes) add_write(write);
+        stages_(team && team->in_stages ? stages_of(routine, in_memory.nodes)
+                                        : std::vector(nodes_.size(), Stage::rest)),
+        fused_(fused_nodes(routine, stages_, team.has_value())),
+        in_memory_(in_memory),
+        text_(routine, team, in_memory),
+        arrays_(nodes_.size()) {
+    for (const std::vector<int>& group : order_of_nodes(routine, team.has_value())) {
+      for (const int k : group) {
+        text_.write_in(stages_[k]);
+        nodes_[k].operands.empty() ? name_leaf(k) : define(k);
+      }
+      if (team && is_short_load(nodes_[group.back()]))
+        text_.meanwhile(Stage::rest, Part::work, [&] { text_.line("cuda::begin_loads();"); });
+    }
+    for (const Stage stage : {Stage::count, Stage::rest}) add_writes(stage);
   }
 
-  Generated finish(std::string_view name) && {
-    out_.source = fmt::format(R"(
-namespace lyapsim::generated {{
-struct {0} {{
-static constexpr int kLocals = {1};
-{2}LYAPSIM_INLINE explicit {0}(const double* const* tables) {{
-{3}}}
-template <int kParts> static LYAPSIM_INLINE void load(const Arguments& a, Real (*local)[kLocals + 1]) {{
-{4}}}
-template <int kParts> static LYAPSIM_INLINE void store(const Arguments& a, Real (*local)[kLocals + 1]) {{
-{5}}}
-template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long step, long long first, Real (*local)[kLocals + 1]) const {{
-{6}}}
-}};
-}}
-)",
-                              name, state_locals_, members_, set_up_, loads_, stores_, body_);
-    return std::move(out_);
-  }
+  Generated finish(std::string_view name) && { return std::move(text_).finish(name, sizes_); }
 
  private:
-  void choose_fusions(const Routine& routine) {
-    std::vector<int> reads(nodes_.size());
-    for (const Node& node : nodes_) {
-      const Layout& layout = node.layout;
-      for (std::size_t k = 0; k < node.operands.size(); ++k) {
-        const int operand = node.operands[k];
-        bool once = node.op != Op::largest && node.op != Op::argmax;
-        if (node.op == Op::product) once = (k == 0 ? layout.columns : layout.rows) == 1;
-        if (node.op == Op::gather) once = node.operands.size() == 1 && node.size <= nodes_[operand].size;
-        reads[operand] += once ? 1 : 2;
-        if (node.op == Op::gather && node.operands.size() > 1 && k == 0) note_indexed(operand);
-      }
-    }
-    for (const Routine::Write& write : routine.writes) {
-      reads[write.value] += 2;
-      written_.insert(write.value);
-      if (write.in_place) in_memory_.insert(write.slot);
-    }
-    std::vector<int> depth(nodes_.size());
-    for (int k = 0; k < std::ssize(nodes_); ++k) {
-      const Node& node = nodes_[k];
-      for (const int operand : node.operands)
-        depth[k] = std::max(depth[k], fused_.contains(operand) ? depth[operand] + 1 : 0);
-      const bool rearranges = node.op == Op::gather && node.operands.size() == 1 && !fused_.contains(node.operands[0]);
-      const bool wanted = reads[k] == 1 || (rearranges && !written_.contains(k) && !indexed_.contains(k));
-      if (node.size > 1 && has_formula(node) && !is_row_of_table(node) && wanted && depth[k] < kDeepestFusion)
-        fused_.insert(k);
-    }
-  }
-
-  void note_indexed(int k) {
-    indexed_.insert(k);
-    if (nodes_[k].op == Op::state) in_memory_.insert(nodes_[k].layout.first);
-  }
-
-  [[nodiscard]] bool is_row_of_table(const Node& node) const {
-    return node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant &&
-           node.size > 1 && node.layout.rows == 1 && node.layout.column_stride == 1;
-  }
-
-  static bool has_formula(const Node& node) {
-    return is_by_element(node.op) || changes_one_entry(node.op) || node.op == Op::gather ||
-           (node.op == Op::product && node.layout.inner == 1);
-  }
-
-  template <class... Arguments>
-  void line(fmt::format_string<Arguments...> text, Arguments&&... arguments) {
-    body_ += fmt::format(text, std::forward<Arguments>(arguments)...) + "\n";
-  }
-
-  [[nodiscard]] std::string loop(std::string_view variable, int first, int end) const {
-    return fmt::format("{3}for (int {0} = {1}; {0} < {2}; ++{0})", variable, first, end,
-                       end - first <= longest_unrolled_ ? "\nLYAPSIM_UNROLL\n" : "");
-  }
-
-  // Of each entry i, in each part p.
-  [[nodiscard]] std::string each(int size) const { return loop("i", 0, size) + " LYAPSIM_PARTS"; }
-
   void name_leaf(int k) {
     const Node& node = nodes_[k];
     const int first = node.layout.first;
-    std::string& name = names_[k] = fmt::format("v{}", k);
+    Array& array = arrays_[k] = {fmt::format("v{}", k)};
     if (node.op == Op::constant) return name_constant(k);
     if (node.op == Op::per_step)
-      line("const Real {} = loaded(a.per_step[step * {} + {}]);", name, sizes_.row_size, first);
+      text_.line("const Real {} = loaded(a.per_step[step * {} + {}]);", array.name, sizes_.row_size, first);
     if (node.op == Op::outcome) {
-      line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a, step, first + p * kWidth);", k);
-      name = fmt::format("from_wholes(i{}[p].lane)", k);
-      indices_.insert(k);
+      text_.line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a, step, p);", k);
+      array.name = fmt::format("from_wholes(i{}[p].lane)", k);
+      indices_.emplace(stages_[k], k);
     }
     if (node.op == Op::draw) {
-      name = fmt::format("part_of(a.draws[{}] + first, step * {} + {}, a.replications, p)", node.layout.stream,
-                         sizes_.draws[node.layout.stream], first);
+      array.name = fmt::format("part_of<A>(a.draws[{}] + step * {} * A::kStride, {}, p)", node.layout.stream,
+                               sizes_.draws[node.layout.stream], first);
     }
-    if (node.op == Op::state) name = state_at(first, node.size);
-    if (node.size == 1 && (node.op == Op::draw || node.op == Op::state)) name += "[0]";
+    if (node.op == Op::state) array = text_.state_at(first, node.size);
+    if (node.size == 1 && (node.op == Op::draw || node.op == Op::state)) array.name += "[0]";
   }
 
   void name_constant(int k) {
     const Node& node = nodes_[k];
-    if (node.literal && node.size == 1) {
-      const double value = node.values->front();
-      names_[k] = std::isfinite(value)
-                      ? fmt::format("all({:a})", value)
-                      : fmt::format("all(same_bits<double>({}ULL))", std::bit_cast<std::uint64_t>(value));
-      return;
-    }
-    if (node.size > 1) return add_table(names_[k], node.values);
-    members_ += fmt::format("Real v{};\n", k);
-    set_up_ += fmt::format("v{} = loaded(*tables[{}]);\n", k, out_.tables.size());
-    out_.tables.push_back(node.values);
+    std::string& name = arrays_[k].name;
+    if (node.size > 1) return text_.add_table(name, node.values);
+    if (!node.literal) return text_.add_number(name, node.values);
+    const double value = node.values->front();
+    name = std::isfinite(value) ? fmt::format("all({:a})", value)
+                                : fmt::format("all(same_bits<double>({}ULL))", std::bit_cast<std::uint64_t>(value));
   }
 
-  void add_table(const std::string& name, std::shared_ptr<const std::vector<double>> values) {
-    members_ += fmt::format("const double* {};\n", name);
-    set_up_ += fmt::format("{} = tables[{}];\n", name, out_.tables.size());
-    out_.tables.push_back(std::move(values));
+  // Constants and draws are at hand in every stage, but a few draws are read sooner among what was prepared.
+  [[nodiscard]] bool is_earlier(int k) const {
+    const Node& node = nodes_[k];
+    const bool stays = node.op == Op::draw &&
+                       (node.size >= kLongArray / 2 || text_.stage() != Stage::rest || in_memory_.nodes.contains(k));
+    return stages_[k] < text_.stage() && node.op != Op::constant && !stays;
   }
 
-  std::string state_at(int slot, int size) {
-    if (states_.contains(slot)) return states_[slot];
-    const std::string stored = fmt::format("part_of(a.state, {}, a.replications, p)", slot);
-    if (size > kLargestLocal || in_memory_.contains(slot) || state_locals_ + size > kMostLocals)
-      return states_[slot] = stored;
-    const std::string local = fmt::format("(local[p] + {})", std::exchange(state_locals_, state_locals_ + size));
-    loads_ += fmt::format("{} {}[i] = {}[i];\n", each(size), local, stored);
-    stores_ += fmt::format("{} {}[i] = {}[i];\n", each(size), stored, local);
-    return states_[slot] = local;
-  }
-
-  std::string scratch_of(int size) {
-    return fmt::format("part_of(a.scratch, {}, a.replications, p)", std::exchange(out_.scratch, out_.scratch + size));
-  }
-
-  void declare(int k) {
+  // Has its stage leave it for later ones.
+  Array prepared(int k) {
     const int size = nodes_[k].size;
-    names_[k] = fmt::format("v{}[p]", k);
-    if (size == 1) return line("Real v{}[kParts];", k);
-    if (size > kLargestLocal || indexed_.contains(k) || locals_ + size > kMostLocals) {
-      names_[k] = scratch_of(size);
-      return;
+    if (!prepared_.contains(k)) {
+      const int first = prepared_[k] = text_.prepared_slots(size);
+      text_.meanwhile(stages_[k], Part::work,
+                      [&] { text_.line("{} a.left[{} + i] = {};", text_.each(size), first, at(k, "i")); });
     }
-    locals_ += size;
-    line("Real v{}[kParts][{}];", k, size);
+    return {fmt::format("(a.prepared + {}){}", prepared_[k], size == 1 ? "[0]" : ""), Array::Home::registers, k};
   }
 
   // Entry i of a node.
   std::string at(int k, const std::string& i) {
     const Node& node = nodes_[k];
     if (fused_.contains(k)) return formula(k, i);
-    if (node.size == 1) return names_[k];
-    return fmt::format(fmt::runtime(node.op == Op::constant ? "loaded({}[{}])" : "{}[{}]"), names_[k], i);
+    const Array array = is_earlier(k) ? prepared(k) : arrays_[k];
+    if (node.size == 1) return array.name;
+    return fmt::format(fmt::runtime(node.op == Op::constant ? "loaded({})" : "{}"), text_.entry(array, i));
   }
 
   // Where that entry is not 0. The compiler drops a truth value that is then not needed as a number.
   std::string mask(int k, const std::string& i) {
     const Node& node = nodes_[k];
-    const bool at_hand = node.size == 1 || fused_.contains(k);
+    const bool at_hand = (node.size == 1 && !is_earlier(k)) || fused_.contains(k);
     if (at_hand && is_comparison(node.op)) return mask_of_comparison(node, i);
     return fmt::format("({} != 0)", at(k, i));
   }
@@ -216,6 +123,10 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     if (node.op == Op::select)
       return fmt::format("select({}, {}, {})", mask(node.operands[0], i), operand(1), operand(2));
     if (node.op == Op::multiply_add) return fmt::format("multiply_add({}, {}, {})", operand(0), operand(1), operand(2));
+    // A reciprocal has the same bits, and takes a GPU half as long.
+    if (node.op == Op::divide && text_.on_gpu() && nodes_[node.operands[0]].values &&
+        *nodes_[node.operands[0]].values == std::vector{1.0})
+      return fmt::format("(1 / {})", operand(1));
     if (is_by_element(node.op))
       return fmt::format(fmt::runtime(pattern_of(node.op)), operand(0), node.operands.size() > 1 ? operand(1) : "");
     if (changes_one_entry(node.op)) {
@@ -229,7 +140,7 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     const std::string place =
         fmt::format("{} + {} * {} + {} * {}", layout.first, row, layout.row_stride, column, layout.column_stride);
     if (node.operands.size() == 1) return at_named_place(node.operands[0], place);
-    return fmt::format("gather({}, i{}[p], {})", names_[node.operands[0]], node.operands[1], place);
+    return fmt::format("gather({}, i{}[p], {})", arrays_[node.operands[0]].name, node.operands[1], place);
   }
 
   std::string mask_of_comparison(const Node& node, const std::string& i) {
@@ -242,147 +153,246 @@ template <int kParts> LYAPSIM_INLINE void take(const Arguments& a, long long ste
     return fmt::format("[&](int p{0}) {{ return {1}; }}({2})", k, at(k, fmt::format("p{}", k)), place);
   }
 
-  // An index that comes straight from a table is read from a table of integers, and never becomes a vector.
   void define_index(int k) {
-    if (!indices_.insert(k).second) return;
-    const Node& node = nodes_[k];
-    std::string value = fmt::format("index_of({})", names_[k]);
-    if (node.op == Op::gather && node.operands.size() > 1 && nodes_[node.operands[0]].op == Op::constant) {
-      const int table = node.operands[0];
-      if (integer_tables_.insert(table).second) {
-        out_.integer_tables.insert(out_.tables.size());
-        add_table(fmt::format("t{}", table), as_integers(*nodes_[table].values));
-      }
-      value = fmt::format("gather_index(t{}, i{}[p], {})", table, node.operands[1], node.layout.first);
+    if (!indices_.emplace(text_.stage(), k).second) return;
+    const auto define_as = [&](const std::string& value) {
+      text_.line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value);
+    };
+    if (is_earlier(k)) {
+      const int slot = text_.prepared_slots(1);
+      text_.meanwhile(stages_[k], Part::work, [&] {
+        define_index(k);
+        text_.line("a.left[{}] = index_as_bytes(i{}[0]);", slot, k);
+      });
+      return define_as(fmt::format("index_in_bytes(a.prepared[{}])", slot));
     }
-    line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value);
+    if (index_tables_.table_of(k) == nullptr) return define_as(fmt::format("index_of({})", at(k, "0")));
+    define_index(nodes_[k].operands[1]);
+    define_as(index_tables_.read(k));
+  }
+
+  // A GPU loads two numbers at once only from an even place.
+  [[nodiscard]] bool is_read_in_twos(const Node& node) const {
+    if (!is_row_of_table(routine_, node) || !text_.on_gpu()) return is_row_of_table(routine_, node);
+    const std::vector<double>* const firsts = index_tables_.table_of(node.operands[1]);
+    return node.size < kLongArray && node.layout.first % 2 == 0 && firsts != nullptr &&
+           std::ranges::all_of(*firsts, [](double first) { return std::fmod(first, 2) == 0; });
   }
 
   void define(int k) {
     const Node& node = nodes_[k];
-    if (const int width = window_read_for(node); width > 0) return define_choice(k, width);
+    if (const std::optional<int> window = window_read_for(k)) return define_choice(k, *window);
     if (node.op == Op::gather && node.operands.size() > 1) define_index(node.operands[1]);
     if (fused_.contains(k)) return;
-    declare(k);
-    if (is_row_of_table(node)) return define_row(k);
-    if (has_formula(node) && node.size == 1) return line("LYAPSIM_PARTS {} = {};", names_[k], formula(k, "0"));
-    if (has_formula(node)) return line("{} {} = {};", each(node.size), at(k, "i"), formula(k, "i"));
-    if (node.op == Op::join) return define_join(k);
-    if (node.op == Op::product) return define_product(k);
-    if (node.op == Op::solve) return define_solve(k);
-    const int array = node.operands[0];
-    line("{{ Real best[kParts], place[kParts]; LYAPSIM_PARTS best[p] = {}, place[p] = all(0);", at(array, "0"));
-    line("{} LYAPSIM_PARTS {{ const Real x = {};", loop("i", 1, nodes_[array].size), at(array, "i"));
-    line("const auto takes = {};",
-         node.layout.keeps_nan ? "(x > best[p]) | ((x != x) & (best[p] == best[p]))" : "x > best[p]");
-    line("place[p] = select(takes, all(i), place[p]); best[p] = select(takes, x, best[p]); }}");
-    line("LYAPSIM_PARTS {} = {}[p]; }}", names_[k], node.op == Op::largest ? "best" : "place");
+    const Array& own = arrays_[k] = text_.declare(k, node.size);
+    if (is_read_in_twos(node) && (!text_.on_gpu() || own.home == Array::Home::registers)) {
+      define_row(k);
+    } else if (has_formula(node) && node.size == 1) {
+      text_.line("LYAPSIM_PARTS {} = {};", own.name, formula(k, "0"));
+    } else if (has_formula(node)) {
+      text_.assign(own, node.size, [&] { return formula(k, "i"); });
+    } else if (node.op == Op::join) {
+      define_join(k);
+    } else if (node.op == Op::product) {
+      text_.on_gpu() && node.layout.inner >= kLongArray&& node.size < kLongArray ? define_long_sums(k)
+                                                                                 : define_product(k);
+    } else {
+      node.op == Op::solve ? define_solve(k) : define_largest(k);
+    }
+    if (own.home == Array::Home::memory) text_.meet();
   }
 
-  // For array[first + argmax(…)], the width of the entries from `first` on, if the step reads them all anyway, or 0.
-  [[nodiscard]] int window_read_for(const Node& node) const {
-    if (node.op != Op::gather || node.size > 1 || node.operands.size() == 1) return 0;
+  void define_largest(int k) {
+    const Node& node = nodes_[k];
+    const int array = node.operands[0];
+    text_.line("{{ Real best[kParts], place[kParts]; LYAPSIM_PARTS best[p] = {}, place[p] = all(0);", at(array, "0"));
+    text_.line("{} LYAPSIM_PARTS {{ const Real x = {};", text_.loop("i", 1, nodes_[array].size), at(array, "i"));
+    text_.line("const auto takes = {};",
+               node.layout.keeps_nan ? "(x > best[p]) | ((x != x) & (best[p] == best[p]))" : "x > best[p]");
+    text_.line("place[p] = select(takes, all(i), place[p]); best[p] = select(takes, x, best[p]); }}");
+    text_.line("LYAPSIM_PARTS {} = {}[p]; }}", at(k, "0"), node.op == Op::largest ? "best" : "place");
+  }
+
+  // For array[first + argmax(…)], the node of the entries from `first` on, if the step reads them all anyway.
+  [[nodiscard]] std::optional<int> window_read_for(int k) const {
+    const Node& node = nodes_[k];
+    if (node.op != Op::gather || node.size > 1 || node.operands.size() == 1) return std::nullopt;
     const Node& index = nodes_[node.operands[1]];
-    if (index.op != Op::add || nodes_[index.operands[1]].op != Op::argmax) return 0;
+    if (index.op != Op::add || nodes_[index.operands[1]].op != Op::argmax) return std::nullopt;
     const int width = nodes_[nodes_[index.operands[1]].operands[0]].size;
     const Layout window{.first = node.layout.first, .columns = width, .column_stride = 1};
-    const auto reads_window = [&](const Node& other) {
+    const auto found = std::ranges::find_if(nodes_, [&](const Node& other) {
       return other.op == Op::gather && other.operands == std::vector{node.operands[0], index.operands[0]} &&
              other.layout == window;
-    };
-    return width <= kWidestChoice && std::ranges::any_of(nodes_, reads_window) ? width : 0;
+    });
+    if (width > kWidestChoice || found == nodes_.end()) return std::nullopt;
+    return static_cast<int>(found - nodes_.begin());
   }
 
   // Choosing among numbers at hand is quicker than a read that has to wait for the argmax.
-  void define_choice(int k, int width) {
-    const Node& node = nodes_[k];
-    const std::vector<int>& index = nodes_[node.operands[1]].operands;
-    const std::string entry =
-        fmt::format("gather({}, i{}[p], {}", names_[node.operands[0]], index[0], node.layout.first);
-    define_index(index[0]);
-    declare(k);
-    line("LYAPSIM_PARTS {} = {});", names_[k], entry);
-    line("{0} LYAPSIM_PARTS {1} = select({2} == all(i), {3} + i), {1});", loop("i", 1, width), names_[k],
-         names_[index[1]], entry);
+  void define_choice(int k, int window) {
+    const std::vector<int>& index = nodes_[nodes_[k].operands[1]].operands;
+    const bool has_variable = !arrays_[window].name.empty() && stages_[window] <= text_.stage();
+    if (!has_variable) define_index(index[0]);
+    const auto entry = [&](const std::string& i) { return has_variable ? at(window, i) : formula(window, i); };
+    const std::string& name = (arrays_[k] = text_.declare(k, 1)).name;
+    text_.line("LYAPSIM_PARTS {} = {};", name, entry("0"));
+    text_.line("{0} LYAPSIM_PARTS {1} = select({2} == all(i), {3}, {1});", text_.loop("i", 1, nodes_[window].size),
+               name, at(index[1], "0"), entry("i"));
   }
 
   void define_row(int k) {
     const Node& node = nodes_[k];
-    line("{} gather_two({}, i{}[p], {} + 2 * i, {}, {});", each(node.size / 2), names_[node.operands[0]],
-         node.operands[1], node.layout.first, at(k, "2 * i"), at(k, "2 * i + 1"));
+    text_.line("{} gather_two({}, i{}[p], {} + 2 * i, {}, {});", text_.each(node.size / 2),
+               arrays_[node.operands[0]].name, node.operands[1], node.layout.first, at(k, "2 * i"), at(k, "2 * i + 1"));
     const std::string last = std::to_string(node.size - 1);
-    if (node.size % 2 == 1) line("LYAPSIM_PARTS {} = {};", at(k, last), formula(k, last));
+    if (node.size % 2 == 1) text_.line("LYAPSIM_PARTS {} = {};", at(k, last), formula(k, last));
   }
 
   void define_join(int k) {
-    int first = 0;
-    for (const int part : nodes_[k].operands) {
-      line("{} {} = {};", each(nodes_[part].size), at(k, fmt::format("{} + i", first)), at(part, "i"));
-      first += nodes_[part].size;
+    if (nodes_[k].size == 1) return text_.line("LYAPSIM_PARTS {} = {};", at(k, "0"), at(nodes_[k].operands[0], "0"));
+    for (int first = 0; const int part : nodes_[k].operands) {
+      const int size = nodes_[part].size;
+      text_.assign(
+          arrays_[k], size, [&] { return at(part, "i"); }, std::exchange(first, first + size));
     }
+  }
+
+  // Term j of the entry in row r and column c of a product, added to a sum if there is one.
+  std::string term(const Node& product, const std::string& j, std::string_view sum) {
+    const Layout& layout = product.layout;
+    const std::string_view pattern =
+        sum.empty() ? "{0} * {1}" : (layout.fused ? "multiply_add({0}, {1}, {2})" : "{2} + {0} * {1}");
+    return fmt::format(
+        fmt::runtime(pattern),
+        at(product.operands[0], layout.rows == 1 ? j : fmt::format("(r * {} + {})", layout.inner, j)),
+        at(product.operands[1], layout.columns == 1 ? j : fmt::format("({} * {} + c)", j, layout.columns)), sum);
   }
 
   void define_product(int k) {
     const Node& node = nodes_[k];
     const Layout& layout = node.layout;
     const int sums = partial_sums(layout.inner);
-    // Term j, added to a sum if there is one.
-    const auto term = [&](std::string_view j, std::string_view total) {
-      const std::string_view pattern =
-          total.empty() ? "{0} * {1}" : (layout.fused ? "multiply_add({0}, {1}, {2})" : "{2} + {0} * {1}");
-      return fmt::format(fmt::runtime(pattern), at(node.operands[0], fmt::format("(r * {} + ({}))", layout.inner, j)),
-                         at(node.operands[1], fmt::format("(({}) * {} + c)", j, layout.columns)), total);
+    const bool staggers = text_.on_gpu() && layout.columns == 1 && layout.rows >= kLongArray;
+    const auto place = [&](const std::string& j) {
+      return staggers ? fmt::format("(({}) ^ cuda::stagger(r, {}))", j, layout.inner) : fmt::format("({})", j);
     };
-    line("{} {} {{ Real total[kParts][{}];", loop("r", 0, layout.rows), loop("c", 0, layout.columns), sums);
-    line("{} total[p][i] = {};", each(sums), term("i", ""));
-    line("{} {} total[p][i] = {};", loop("j", 1, layout.inner / sums), each(sums),
-         term(fmt::format("{} * j + i", sums), "total[p][i]"));
-    if (layout.inner % sums == 1)
-      line("LYAPSIM_PARTS total[p][0] = {};", term(std::to_string(layout.inner - 1), "total[p][0]"));
-    line("LYAPSIM_PARTS {} = total[p][0]{}; }}", at(k, fmt::format("r * {} + c", layout.columns)),
-         sums > 1 ? " + total[p][1]" : "");
+    const auto work_out = [&] {
+      std::string text = fmt::format("Real total[kParts][{}];\n{} total[p][i] = {};\n", sums, text_.each(sums),
+                                     term(node, place("i"), ""));
+      text += fmt::format("{} {} total[p][i] = {};\n", text_.loop("j", 1, layout.inner / sums), text_.each(sums),
+                          term(node, place(fmt::format("{} * j + i", sums)), "total[p][i]"));
+      if (layout.inner % sums == 1)
+        text += fmt::format("LYAPSIM_PARTS total[p][0] = {};\n",
+                            term(node, place(std::to_string(layout.inner - 1)), "total[p][0]"));
+      return text;
+    };
+    const std::string_view total = sums > 1 ? "total[p][0] + total[p][1]" : "total[p][0]";
+    if (text_.lanes() > 1 && is_worth_lanes(node)) {
+      return text_.spread(node.size, [&] {
+        return fmt::format("{{ const int r = i / {0}, c = i % {0}; {1}{2} = {3}; }}", layout.columns, work_out(),
+                           at(k, "i"), total);
+      });
+    }
+    for_each_entry(k, work_out(), total);
+  }
+
+  void for_each_entry(int k, const std::string& statements, std::string_view value) {
+    const Layout& layout = nodes_[k].layout;
+    text_.line("{} {} {{ {}{}LYAPSIM_PARTS {} = {}; }}", text_.loop("r", 0, layout.rows),
+               text_.loop("c", 0, layout.columns), statements,
+               arrays_[k].home == Array::Home::memory ? text_.by_one_lane() : "",
+               at(k, fmt::format("r * {} + c", layout.columns)), value);
+  }
+
+  // The terms are dealt out to partial sums, which then meet in pairs. However many lanes have those, the bits are the
+  // same.
+  void define_long_sums(int k) {
+    const Node& node = nodes_[k];
+    const int lanes = text_.lanes();
+    const int turns = (node.layout.inner + lanes - 1) / lanes;
+    const int sums = std::min(kGpuPartialSums / lanes, turns);
+    std::string text =
+        fmt::format("Real total[{0}]; LYAPSIM_UNROLL for (int s = 0; s < {0}; ++s) total[s] = all(0);\n", sums);
+    text += fmt::format(
+        "{0} LYAPSIM_UNROLL for (int s = 0; s < {1}; ++s) {{ const int turn = j * {1} + s, i = turn * {2}{3};\n"
+        "if (turn < {4} || i < {5}) LYAPSIM_PARTS total[s] = {6}; }}\n",
+        text_.loop("j", 0, (turns + sums - 1) / sums), sums, lanes, lanes > 1 ? " + A::lane()" : "",
+        node.layout.inner / lanes, node.layout.inner, text_.by_lane([&] { return term(node, "i", "total[s]"); }));
+    for (int half = kGpuPartialSums / lanes / 2; half > 0; half /= 2) {
+      for (int s = 0; s < half && s + half < sums; ++s)
+        text += fmt::format("total[{0}] = total[{0}] + total[{1}];\n", s, s + half);
+    }
+    for_each_entry(k, text + (lanes > 1 ? "total[0] = A::sum_of_lanes(total[0]);\n" : ""), "total[0]");
   }
 
   void define_solve(int k) {
     const Node& node = nodes_[k];
     const int n = node.layout.rows;
     const int columns = node.layout.columns;
-    const std::string both = scratch_of(n * (n + columns));
+    const std::string both = text_.scratch_of(n * (n + columns)).name;
+    const auto copy = [&](int operand, const std::string& entry) {
+      const int size = nodes_[operand].size;
+      const auto statement = [&] { return fmt::format("{} = {};", entry, at(operand, "i")); };
+      if (text_.is_spread(size)) return text_.spread(size, statement);
+      text_.line("{}{} {}", text_.by_one_lane(), text_.each(size), statement());
+    };
     const std::string right = fmt::format("{0}[i / {1} * {2} + {3} + i % {1}]", both, columns, n + columns, n);
-    line("{0} {1}[i / {2} * {3} + i % {2}] = {4};", each(n * n), both, n, n + columns, at(node.operands[0], "i"));
-    line("{} {} = {};", each(node.size), right, at(node.operands[1], "i"));
-    line("for (int p = 0; p < kParts; ++p) eliminate({}, {}, {});", both, n, n + columns);
-    line("{} {} = {};", each(node.size), at(k, "i"), right);
+    copy(node.operands[0], fmt::format("{0}[i / {1} * {2} + i % {1}]", both, n, n + columns));
+    copy(node.operands[1], right);
+    text_.meet();
+    text_.line("for (int p = 0; p < kParts; ++p) eliminate<{}>({}, {}, {});", text_.lanes() > 1 ? "A" : "", both, n,
+               n + columns);
+    text_.assign(arrays_[k], node.size, [&] { return right; });
   }
 
-  void add_write(const Routine::Write& write) {
-    const std::string array = state_at(write.slot, write.size);
-    if (!write.in_place) return line("{} {}[i] = settled({});", each(write.size), array, at(write.value, "i"));
-    define_index(write.index);
-    const std::string before =
-        write.in_place == Op::add_at ? fmt::format("gather({}, i{}[p], 0) + ", array, write.index) : "";
-    line("LYAPSIM_PARTS scatter({}, i{}[p], 0, settled({}{}));", array, write.index, before, names_[write.value]);
+  [[nodiscard]] Stage stage_of_state(int slot) const {
+    const auto leaf = std::ranges::find_if(
+        nodes_, [&](const Node& node) { return node.op == Op::state && node.layout.first == slot; });
+    return leaf == nodes_.end() ? Stage::rest : stages_[leaf - nodes_.begin()];
   }
 
+  void add_writes(Stage stage) {
+    text_.write_in(stage, Part::writes);
+    text_.meet();
+    for (const Routine::Write& write : routine_.writes) {
+      if (stage_of_state(write.slot) != stage) continue;
+      const Array& array = text_.state_at(write.slot, write.size);
+      if (!write.in_place) {
+        text_.assign(array, write.size, [&] { return fmt::format("settled({})", at(write.value, "i")); });
+        continue;
+      }
+      text_.meanwhile(stage, Part::work, [&] { define_index(write.index); });
+      const std::string before =
+          write.in_place == Op::add_at ? fmt::format("gather({}, i{}[p], 0) + ", array.name, write.index) : "";
+      text_.line("{}LYAPSIM_PARTS scatter({}, i{}[p], 0, settled({}{}));", text_.by_one_lane(), array.name, write.index,
+                 before, at(write.value, "0"));
+    }
+    text_.meet();
+  }
+
+  const Routine& routine_;
   const std::vector<Node>& nodes_;
   StepSizes sizes_;
-  std::vector<std::string> names_;
-  int longest_unrolled_;
-  std::set<int> fused_, written_;
-  std::set<int> indexed_;    // arrays that are read at a computed index
-  std::set<int> in_memory_;  // the first slots of such states
-  std::set<int> indices_;    // numbers that have an Index
-  std::set<int> integer_tables_;
-  std::map<int, std::string> states_;
-  int state_locals_ = 0, locals_ = 0;
-  std::string members_, set_up_, loads_, stores_, body_;
-  Generated out_;
+  std::vector<Stage> stages_;
+  std::set<int> fused_;
+  const InMemory& in_memory_;
+  StepText text_;
+  IndexTables index_tables_{routine_, text_};
+  std::vector<Array> arrays_;
+  std::map<int, int> prepared_;              // the first slots of the nodes that later stages read
+  std::set<std::pair<Stage, int>> indices_;  // the numbers that have an Index in a stage
 };
 
 }  // namespace
 
-Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name) {
-  return Generator(routine, sizes).finish(name);
+Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name,
+                   const std::optional<GpuTeam>& team) {
+  for (InMemory in_memory(routine);;) {
+    const InMemory before = in_memory;
+    Generated generated = Generator(routine, sizes, team, in_memory).finish(name);
+    if (in_memory == before) return generated;
+  }
 }
 
 }  // namespace lyapsim::equations

@@ -12,7 +12,7 @@ namespace lyapsim::equations {
 struct Generated {
   std::string source;  // a struct for generated::take_steps
   std::vector<std::shared_ptr<const std::vector<double>>> tables;
-  std::set<std::size_t> integer_tables;  // those whose entries hold the bits of integers
+  std::set<std::size_t> integer_tables;  // those that hold the bytes of integers
   std::int64_t scratch = 0;              // slots for each replication
 };
 
@@ -21,6 +21,17 @@ struct StepSizes {
   std::span<const int> draws;
 };
 
-Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name);
+// How a GPU takes a replication. None of it changes a bit of the iterates.
+struct GpuTeam {
+  int lanes = 1;
+  bool shares_steps = false;   // or else the first lane takes them alone, and the others only prepare them
+  int steps_at_once = 1;       // whose draws are made together
+  bool in_stages = false;      // which needs a lane for each of those steps
+  bool copies_states = false;  // those that are not in registers, to the scratch
+};
+
+// For the CPU, unless a team is given.
+Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name,
+                   const std::optional<GpuTeam>& team = {});
 
 }  // namespace lyapsim::equations

@@ -1,18 +1,33 @@
 #pragma once
 
 #include "host/equations/generate.hpp"
+#include "host/equations/kernel.hpp"
+#include "kernels/cuda/shape.hpp"
 #include "lyapsim/settings.hpp"
 
-// Whole translation units around generated steps, which have the names below.
+// Whole translation units around generated steps.
 namespace lyapsim::equations {
+
+// With the text of lyapsim's own headers in place of their #include lines, so that a compiler needs no other file.
+std::string with_headers(std::string_view source);
 
 // With the function `lyapsim_steps`, which takes eight replications in vectors of this width.
 std::string cpu_source(const Generated& step, int width);
-
-// With the kernels `lyapsim_steps` and `lyapsim_observed_steps`, in which a thread takes one replication.
-std::string cuda_source(const Generated& step, const Generated& observed_step, Precision precision);
-
 inline constexpr std::string_view kStepName = "Step";
-inline constexpr std::string_view kObservedStepName = "ObservedStep";
+
+struct GpuKernel {
+  cuda::ShapedKernel kernel;  // which takes a GeneratedLaunch
+  Generated step;
+  std::int64_t global_scratch = 0;  // slots for each replication
+};
+
+struct GpuKernels {
+  GpuKernel plain, observed;  // of one source
+  bool interleaved = false;   // is the state
+};
+
+// In the shape that suits this many replications.
+GpuKernels gpu_kernels(const Kernel& kernel, Precision precision, const cuda::DeviceLimits& device,
+                       std::int64_t replications);
 
 }  // namespace lyapsim::equations

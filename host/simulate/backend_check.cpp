@@ -50,11 +50,11 @@ std::vector<Gap> gaps_to_cpu(Simulator& gpu, const Plan& plan, std::int64_t coun
     cpu->observe(1);
     for (int m = 0; m < std::ssize(gaps); ++m) {
       const std::vector<double> expected = cpu->snapshot(m).theta;
-      const std::vector<double> found = gpu.snapshot(m).theta;
+      const std::vector<double> found = gpu.snapshot_of(m, first, rows).theta;
       std::int64_t allowed = is_tabular ? 0 : rows / 4;
       for (std::int64_t r = 0; r < rows && !gaps[m].wrong_replication; ++r) {
         const double difference =
-            relative_difference(std::span(expected).subspan(r * d, d), std::span(found).subspan((first + r) * d, d));
+            relative_difference(std::span(expected).subspan(r * d, d), std::span(found).subspan(r * d, d));
         if (difference <= 10 * rounding_of(plan)) {
           gaps[m].difference = std::max(gaps[m].difference, difference);
         } else if (!met_tie(m, first + r) && allowed-- == 0) {
@@ -71,16 +71,16 @@ std::string blame(const std::vector<cuda::KernelUse>& uses, std::size_t algorith
   using Role = cuda::KernelUse::Role;
   std::map<Role, std::vector<std::string>> titles;
   for (const auto& [role, user, kernel] : uses) {
-    if (role == Role::path || user == algorithm)
-      titles[role == Role::draws ? Role::path : role].push_back(kernel.title());
+    if (role == Role::path || user == algorithm) titles[role].push_back(kernel.title());
   }
   const bool has_two = titles.contains(Role::observed_steps);
   if (has_two && !is_wrong_when_observed)
     return fmt::format("The fault is in the kernel {}.", titles[Role::steps].front());
   const std::string recording = titles.contains(Role::records) ? ", in " + titles[Role::records].front() : "";
-  return fmt::format("The fault is in the kernel {}{}, or in those that draw its samples: {}.",
-                     titles[has_two ? Role::observed_steps : Role::steps].front(), recording,
-                     listing(titles[Role::path]));
+  const std::string paths =
+      titles.contains(Role::path) ? ", or in those that draw its samples: " + listing(titles[Role::path]) : "";
+  return fmt::format("The fault is in the kernel {}{}{}.", titles[has_two ? Role::observed_steps : Role::steps].front(),
+                     recording, paths);
 }
 
 }  // namespace
@@ -110,7 +110,7 @@ bool statistics_agree(const Plan& plan, Simulator& simulator) {
   simulator.flush();
   return chunks.size() == plan.algorithms.size() && std::ranges::all_of(chunks, [&](const Measurement& chunk) {
            Measurement expected{chunk.algorithm, chunk.first, chunk.count};
-           cpu::measure_chunk(plan, request, simulator.snapshot(chunk.algorithm), nullptr, expected);
+           cpu::measure_chunk(plan, request, simulator.snapshot_of(chunk.algorithm, 0, chunk.count), nullptr, expected);
            return chunk.sums.error.count == expected.sums.error.count &&
                   relative_difference(expected.sums.error.second, chunk.sums.error.second) <= 1e-9 &&
                   chunk.sums.not_finite == expected.sums.not_finite;
@@ -169,7 +169,7 @@ BatchCheck check_batch(Simulator& gpu, const cuda::DeviceLimits& device, const P
     return check;
   }
   const std::vector<Gap> observed = gaps_to_cpu(gpu, plan, count, steps, steps);
-  const std::vector<cuda::KernelUse> uses = cuda_backend().kernels_of(plan, device, count);
+  const std::vector<cuda::KernelUse> uses = gpu_kernels_of(plan, device, count);
   for (std::size_t m = 0; m < gaps.size(); ++m) {
     const std::optional<std::int64_t> replication = gaps[m].wrong_replication;
     if (!replication) continue;

@@ -11,7 +11,6 @@
 #include "host/base/system/modules.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/equations/kernel_source.hpp"
-#include "host/model/algorithms/rule_equations.hpp"
 #include "host/simulate/first_slots.hpp"
 
 namespace lyapsim {
@@ -19,17 +18,22 @@ namespace {
 
 constexpr const char* kCudaVariable = "LYAPSIM_CUDA_MODULE";
 
-void (*load_cuda_libraries)() = nullptr;
+constexpr cuda::Host kHost{cached, equations::with_headers, equations::gpu_kernels, first_slots,
+                           &equations::Kernel::tabulate};
 
-Module cuda_module() {
-  if (load_cuda_libraries != nullptr) load_cuda_libraries();
-  return load_module("cuda", kCudaVariable,
-                     "the CUDA back end was not built; install the CUDA toolkit and run tools/build again");
-}
+std::vector<std::string> (*find_library_folders)() = nullptr;
 
 const cuda::Backend& backend_in(const Module& module) { return *static_cast<const cuda::Backend*>(module.entry); }
 
-// Loading the module takes a third of a second, so machines without a driver are spared it.
+Module cuda_module() {
+  Module module = load_module("cuda", kCudaVariable,
+                              "the CUDA back end was not built; install the CUDA toolkit and run tools/build again");
+  if (module.entry != nullptr && find_library_folders != nullptr)
+    backend_in(module).look_for_libraries_in(find_library_folders());
+  return module;
+}
+
+// A machine without a driver is spared the module, and the warning that there is no GPU.
 bool may_have_gpu() { return std::getenv(kCudaVariable) != nullptr || dlopen("libcuda.so.1", RTLD_LAZY) != nullptr; }
 
 void choose_cpu(Hardware& hardware) {
@@ -44,33 +48,19 @@ void choose_cpu(Hardware& hardware) {
   hardware.threads = threads_of(hardware);
 }
 
-// A rank cannot see which GPUs the others of its machine have, so it claims the share that is safe if all have one.
-cuda::DeviceRequest device_request(const Hardware& hardware, double share) {
-  const Communicator* ranks = communicator_of(hardware);
-  return {hardware.device.value_or(0), hardware.steps_per_launch, share / (ranks != nullptr ? ranks->local_size : 1),
-          spelled("backend", "cpu")};
-}
-
 }  // namespace
 
-cuda::GeneratedSource generated_source(const Plan& plan, const RuleEquations& algorithm) {
-  using namespace equations;
-  const Kernel& kernel = algorithm.kernel;
-  const StepSizes sizes{kernel.row_size, kernel.draws};
-  const std::array steps{generate(kernel.step, sizes, kStepName),
-                         generate(kernel.observed_step, sizes, kObservedStepName)};
-  return {steps,
-          cuda_source(steps[0], steps[1], plan.single() ? Precision::single_precision : Precision::double_precision),
-          cached, std::bind_front(first_slots, std::cref(plan), std::cref(algorithm)),
-          std::bind_front(&Kernel::tabulate, &kernel)};
-}
-
-void set_cuda_library_loader(void (*load)()) { load_cuda_libraries = load; }
+void set_cuda_library_finder(std::vector<std::string> (*find)()) { find_library_folders = find; }
 
 const cuda::Backend& cuda_backend() {
   const Module module = cuda_module();
   if (module.entry == nullptr) refuse("There is no GPU code to use: {}.", module.failure);
   return backend_in(module);
+}
+
+std::vector<cuda::KernelUse> gpu_kernels_of(const Plan& plan, const cuda::DeviceLimits& device,
+                                            std::int64_t replications) {
+  return cuda_backend().kernels_of(kHost, plan, device, replications);
 }
 
 cuda::Devices find_devices() {
@@ -114,14 +104,15 @@ std::string choose_hardware(Hardware& hardware, const Warn& warn) {
 }
 
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware, cpu::Execution execution,
-                                          double share_of_gpu) {
+                                          const GpuUse& use) {
   if (hardware.backend != Backend::cuda)
     return cpu::make_simulator(plan, hardware.instructions, hardware.threads, execution);
-  cuda::GeneratedSources sources;
-  for (std::size_t m = 0; m < plan.algorithms.size(); ++m) {
-    if (plan.algorithms[m].from_equations) sources[m] = generated_source(plan, *plan.algorithms[m].from_equations);
-  }
-  return cuda_backend().make_simulator(plan, device_request(hardware, share_of_gpu), std::move(sources));
+  // A rank cannot see which GPUs the others of its machine have, so it claims the share that is safe if all have one.
+  const Communicator* ranks = communicator_of(hardware);
+  const double share = use.share_of_memory / (ranks != nullptr ? ranks->local_size : 1);
+  return cuda_backend().make_simulator(
+      kHost, plan,
+      {hardware.device.value_or(0), hardware.steps_per_launch, share, spelled("backend", "cpu"), use.replications});
 }
 
 }  // namespace lyapsim

@@ -17,14 +17,16 @@ cuda::Devices find_devices();
 // The GPU of hardware that is filled in.
 cuda::Device gpu_of(const Hardware& hardware);
 
-// For a program that knows of CUDA's libraries where the loader does not. It is called whenever the module is needed.
-void set_cuda_library_loader(void (*load)());
+// For a program that knows of folders with CUDA's libraries where Linux does not. It is called whenever the module is
+// needed.
+void set_cuda_library_finder(std::vector<std::string> (*find)());
 
 // Throws InputError if the module is missing.
 const cuda::Backend& cuda_backend();
 
-// Both must outlive it.
-cuda::GeneratedSource generated_source(const Plan& plan, const RuleEquations& algorithm);
+// Those that take a batch of this size through its steps. This needs the module, but no GPU.
+std::vector<cuda::KernelUse> gpu_kernels_of(const Plan& plan, const cuda::DeviceLimits& device,
+                                            std::int64_t replications);
 
 // That the CPU would use.
 int threads_of(const Hardware& hardware);
@@ -33,8 +35,13 @@ int threads_of(const Hardware& hardware);
 // InputError if what is asked for is not there.
 std::string choose_hardware(Hardware& hardware, const Warn& warn);
 
+struct GpuUse {
+  double share_of_memory = 1;
+  std::int64_t replications = 0;  // if they are known, their kernels compile while the GPU starts
+};
+
 // For hardware that is filled in. The plan must outlive the simulator.
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, const Hardware& hardware,
-                                          cpu::Execution execution = cpu::Execution::compiled, double share_of_gpu = 1);
+                                          cpu::Execution execution = cpu::Execution::compiled, const GpuUse& use = {});
 
 }  // namespace lyapsim

@@ -14,8 +14,6 @@ namespace {
 
 using Eigen::MatrixXd;
 
-constexpr double kNoiseShareOfGpu = 0.25;
-
 // The modes in their order, which is that of their first cells.
 std::vector<std::int32_t> first_cells(const Chain& chain) {
   std::vector<std::int32_t> cells;
@@ -28,14 +26,14 @@ std::vector<std::int32_t> first_cells(const Chain& chain) {
 class ControlledSimulator final : public Simulator {
  public:
   ControlledSimulator(const Instance& instance, const Plan& plan, const Hardware& hardware,
-                      std::shared_ptr<const Control> control)
+                      std::shared_ptr<const Control> control, std::unique_ptr<Simulator> algorithms)
       : control_(std::move(control)),
         d_(plan.dimension()),
         threads_(hardware.threads),
         first_cells_(first_cells(instance.chain)),
         noise_plan_(make_noise_plan(instance, plan)),
-        algorithms_(make_simulator(plan, hardware, cpu::Execution::compiled, 1 - kNoiseShareOfGpu)),
-        noise_(make_simulator(noise_plan_, hardware, cpu::Execution::compiled, kNoiseShareOfGpu)),
+        algorithms_(std::move(algorithms)),
+        noise_(make_simulator(noise_plan_, hardware, cpu::Execution::compiled, {kNoiseShareOfGpu})),
         slots_(control_->dimension) {
     if (hardware.backend == Backend::cuda) check_gpu(*noise_, hardware, noise_plan_, kSmallestChunk);
     for (const Control::Variate& variate : control_->variates)
@@ -90,7 +88,9 @@ class ControlledSimulator final : public Simulator {
     follow(steps);
   }
   void flush() override { algorithms_->flush(); }
-  [[nodiscard]] Snapshot snapshot(int algorithm) override { return algorithms_->snapshot(algorithm); }
+  [[nodiscard]] Snapshot snapshot_of(int algorithm, std::int64_t offset, std::int64_t count) override {
+    return algorithms_->snapshot_of(algorithm, offset, count);
+  }
 
   void measure(const MeasureRequest& request, const MeasurementSink& sink) override {
     const std::int64_t size = algorithms_->capacity().chunk;
@@ -183,10 +183,11 @@ std::shared_ptr<const Control> control_for(const Instance& instance, const Plan&
                                          settings.iterations, listener);
 }
 
-std::unique_ptr<Simulator> make_run_simulator(const Instance& instance, const Plan& plan, const Hardware& hardware,
-                                              const std::shared_ptr<const Control>& control) {
-  if (!control || control->variates.empty()) return make_simulator(plan, hardware);
-  return std::make_unique<ControlledSimulator>(instance, plan, hardware, control);
+std::unique_ptr<Simulator> with_control(std::unique_ptr<Simulator> algorithms, const Instance& instance,
+                                        const Plan& plan, const Hardware& hardware,
+                                        const std::shared_ptr<const Control>& control) {
+  if (!control || control->variates.empty()) return algorithms;
+  return std::make_unique<ControlledSimulator>(instance, plan, hardware, control, std::move(algorithms));
 }
 
 }  // namespace lyapsim

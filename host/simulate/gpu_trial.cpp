@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <future>
 #include "host/base/system/communicator.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/model/algorithms/algorithm.hpp"
@@ -55,19 +56,23 @@ void check_gpu(Simulator& gpu, const Hardware& hardware, const Plan& plan, std::
   }
 }
 
-// The CPU is timed on one core, since in so short a trial its threads would mostly wait for each other.
-double seconds_of_run(const Plan& plan, const Hardware& hardware, std::int64_t replications) {
-  Hardware timed = hardware;
-  timed.threads = 1;
-  const std::unique_ptr<Simulator> simulator = make_simulator(plan, timed);
-  const double cores = hardware.backend == Backend::cpu ? cores_at_work(hardware, replications) : 1;
-  return static_cast<double>(replications) * static_cast<double>(plan.iterations) / cores /
-         measure_speed(*simulator, trial_batch(*simulator, replications));
+std::unique_ptr<Simulator> make_run_simulator(const Plan& plan, const Settings& settings) {
+  const GpuUse use{settings.estimator == Estimator::plain ? 1 : 1 - kNoiseShareOfGpu, share_of_rank(settings)};
+  std::unique_ptr<Simulator> simulator = make_simulator(plan, settings, cpu::Execution::compiled, use);
+  if (settings.backend == Backend::cuda) check_gpu(*simulator, settings, plan, use.replications);
+  return simulator;
 }
 
-std::string choose_backend(const Instance& instance, const std::vector<Algorithm>& algorithms,
-                           const std::vector<FittedAlgorithm>& fitted, Settings& settings, const Warn& warn,
-                           const RunTimer& seconds) {
+// The CPU is timed on one core, since in so short a trial its threads would mostly wait for each other.
+double seconds_of_run(Simulator& simulator, const Plan& plan, const Hardware& hardware, std::int64_t replications) {
+  const double cores = hardware.backend == Backend::cpu ? cores_at_work(hardware, replications) : 1;
+  return static_cast<double>(replications) * static_cast<double>(plan.iterations) / cores /
+         measure_speed(simulator, trial_batch(simulator, replications));
+}
+
+ChosenGpu choose_backend(const Instance& instance, const std::vector<Algorithm>& algorithms,
+                         const std::vector<FittedAlgorithm>& fitted, Settings& settings, const Warn& warn,
+                         const RunTimer& seconds) {
   const bool demanded = settings.backend == Backend::cuda || settings.device;
   const bool in_doubles = settings.precision == Precision::double_precision;
   const std::int64_t replications = share_of_rank(settings);
@@ -77,8 +82,8 @@ std::string choose_backend(const Instance& instance, const std::vector<Algorithm
   if (!demanded && in_doubles && !settings.until_error &&
       on_one_core / cores_at_work(settings, replications) < kSecondsToStartGpu)
     settings.backend = Backend::cpu;
-  std::string device = choose_hardware(settings, warn);
-  if (settings.backend == Backend::cpu) return device;
+  const std::string device = choose_hardware(settings, warn);
+  if (settings.backend == Backend::cpu) return {};
 
   Hardware cpu = static_cast<const Hardware&>(settings);
   cpu.backend = Backend::cpu;
@@ -86,26 +91,32 @@ std::string choose_backend(const Instance& instance, const std::vector<Algorithm
   const auto give_way = [&](const std::string& why) {
     warn(fmt::format("The run is on the CPU and not on {}. {}", device, why));
     static_cast<Hardware&>(settings) = cpu;
-    return "";
+    return ChosenGpu{};
   };
-  const Plan plan = make_plan(instance, fitted, settings);
+  ChosenGpu gpu{device, std::make_unique<const Plan>(make_plan(instance, fitted, settings))};
+  const Plan& plan = *gpu.plan;
+  const bool competes = !demanded && in_doubles;
+  // The CPU is timed while the GPU starts.
+  std::future<double> cpu_trial = std::async(competes ? std::launch::async : std::launch::deferred, [&] {
+    return seconds(*make_simulator(plan, {Backend::cpu, cpu.instructions, 1}), plan, cpu, replications);
+  });
   try {
-    check_gpu(*make_simulator(plan, settings), settings, plan, replications);
-    if (demanded || !in_doubles) return device;
-    const double on_gpu = seconds(plan, settings, replications);
-    const double on_cpu = seconds(plan, cpu, replications);
+    gpu.simulator = make_run_simulator(plan, settings);
+    if (!competes) return gpu;
+    const double on_gpu = seconds(*gpu.simulator, plan, settings, replications);
+    const double on_cpu = cpu_trial.get();
     if (const double best = std::min(on_gpu, on_cpu);
         best > kSecondsWorthAdvice && runs_in_single(instance, algorithms, fitted, settings.iterations)) {
       Settings single = settings;
       single.precision = Precision::single_precision;
-      const double in_single =
-          seconds(make_plan(instance, fit_all(algorithms, instance, single.precision), single), single, replications);
+      const Plan other = make_plan(instance, fit_all(algorithms, instance, single.precision), single);
+      const double in_single = seconds(*make_simulator(other, single), other, single, replications);
       if (kGainWorthAdvice * in_single < best) {
         warn(fmt::format("With {}, {} would take about {} in place of {}.", spelled("precision", "single"), device,
                          duration(in_single), duration(best)));
       }
     }
-    if (on_gpu <= on_cpu) return device;
+    if (on_gpu <= on_cpu) return gpu;
     return give_way(fmt::format("In a short trial the CPU was {} times as fast; {} takes the GPU all the same.",
                                 figure(two_digits(on_gpu / on_cpu)), spelled("backend", "cuda")));
   } catch (const std::runtime_error& failure) {

@@ -215,6 +215,7 @@ Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted
   plan.has_close_actions =
       problem.info().tabular() && has_close_actions(problem.decision()->mdp, problem.decision()->solution);
   plan.may_track_or_count = problem.may_track_or_count;
+  plan.replications = settings.replications;
   if (const Matrix* covariance = problem.gaussian_noise()) {
     const Eigen::MatrixXd factor = square_root(view(*covariance));
     plan.sampler.noise_factor.assign(factor.data(), factor.data() + factor.size());

@@ -20,6 +20,7 @@ Experiment rule_experiment(const Problem& problem, const Algorithm& algorithm, P
   Experiment experiment{{}, {algorithm}};
   experiment.precision = precision;
   experiment.iterations = 10'000;
+  experiment.replications = ShapeTrial::kFewReplications;
   if (algorithm.definition().rule.dynamics.by_sweeps() && problem.definition().info().tabular())
     experiment.sampling = Sampling::clock;
   for (int k = 0; k < problem.dimension(); ++k) experiment.initial_theta.push_back(std::sin(k * k + 1));
@@ -77,8 +78,9 @@ void check_shape(const ShapeTrial& trial, Replications replications, const Hardw
 void add_shape_trials(const Hardware& hardware, const std::string& title, std::vector<SelfTestTrial>& trials) {
   for (const ShapeTrial& trial : shape_trials()) {
     for (const Replications replications : {Replications::few, Replications::many}) {
-      const std::string rules = fmt::format("{} replications of {}", replications == Replications::few ? "few" : "many",
-                                            listing(trial.algorithms));
+      const std::string rules =
+          fmt::format("{} replications of {}{}", replications == Replications::few ? "few" : "many",
+                      listing(trial.algorithms), trial.is_compiled ? ", compiled for the model" : "");
       trials.push_back({{title, trial.problem, rules}, std::bind_front(check_shape, trial, replications, hardware)});
     }
   }
@@ -145,6 +147,7 @@ std::vector<ShapeTrial> shape_trials() {
           {"garnet:states=60,actions=3,branching=2", {"snr", "zap"}},
           {"garnet:states=4,actions=4", {"snr"}, 0.9999},
           {"least-squares:dimension=2,rows=50", {"snr"}},
+          {"least-squares:dimension=2,rows=3000", {"sa"}},
           {"garnet:states=7,features=9", dense},
           {"least-squares:dimension=60", {"averaged"}},
           {"least-squares:dimension=180", dense},
@@ -152,18 +155,25 @@ std::vector<ShapeTrial> shape_trials() {
           {"linear:dimension=60", {"sa"}},
           {"linear:dimension=180", {"sa", "polsa-d"}},
           {"garnet:states=4,actions=2,branching=3", {"watkins", "watkins.rule", "double-q.rule"}},
-          {"streaming-logistic.problem", {"sa", "adam.rule"}}};
+          {"streaming-logistic.problem", {"sa", "adam.rule"}},
+          {"streaming-logistic.problem:d=50", {"averaged", "polsa"}},
+          {"garnet:states=4,actions=3,branching=2", {"polsa", "polsa-d", "averaged"}, {}, true},
+          {"garnet:states=7,features=3", dense, {}, true},
+          {"td:states=40,features=21,lambda=0.5", {"averaged", "zap"}, {}, true},
+          {"linear:dimension=9", {"sa", "polsa"}, {}, true}};
 }
 
 Plan ShapeTrial::plan() const {
   Experiment experiment{{}, {algorithms.begin(), algorithms.end()}};
+  experiment.iterations = is_compiled ? 10'000'000 : 10'000;
+  experiment.replications = kFewReplications;
   return plan_for(Problem::load(problem, {.discount = discount}), experiment);
 }
 
 std::unique_ptr<Simulator> make_trial_simulator(const Plan& plan, const Hardware& hardware) {
   constexpr double kMostBytes = 2e9;
   const double bytes = hardware.backend == Backend::cuda ? static_cast<double>(gpu_of(hardware).limits.bytes) : 0;
-  return make_simulator(plan, hardware, cpu::Execution::compiled, kMostBytes / std::max(bytes, kMostBytes));
+  return make_simulator(plan, hardware, cpu::Execution::compiled, {kMostBytes / std::max(bytes, kMostBytes)});
 }
 
 }  // namespace lyapsim

@@ -30,6 +30,7 @@ struct ShapeTrial {
   std::string problem;
   std::vector<std::string> algorithms;
   std::optional<double> discount;
+  bool is_compiled = false;  // for its model, as a long run's kernels are
 
   [[nodiscard]] Plan plan() const;
 };

@@ -44,6 +44,8 @@ Detail Simulation::detail_at(std::size_t checkpoint, bool predicted) const {
   return full ? Detail::covariances : Detail::variances;
 }
 
+bool Simulation::needs_predictions() const { return plan_.dimension() > kLargestUnpredicted; }
+
 std::int64_t Simulation::final_rows() const {
   const std::int64_t fitting = kFinalParameterBytes / (plan_.dimension() * std::int64_t{sizeof(double)});
   return std::max<std::int64_t>(std::min(kFinalParameterRows, fitting), settings_.trajectories);

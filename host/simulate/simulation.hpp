@@ -40,6 +40,11 @@ class Simulation {
   // Does all that is left. `predicted` says which algorithms have a covariance to be held to.
   void run(const std::vector<bool>& predicted);
 
+  // Whether `predicted` makes a difference.
+  [[nodiscard]] bool needs_predictions() const;
+
+  void write_progress();
+
   // θ of the first replications at the last checkpoint.
   [[nodiscard]] Matrix final_parameters(std::size_t algorithm) const;
 
@@ -53,7 +58,6 @@ class Simulation {
   void report() const;
   // Reports, and stores the progress or stops if it is time to.
   void pause(std::size_t range);
-  void write_progress();
 
   const Plan& plan_;
   std::unique_ptr<Simulator> simulator_;

@@ -251,6 +251,16 @@ struct AlgorithmResult {
   std::optional<Paired> paired;  ///< unless it is the first, or a replication of either has overflowed
 };
 
+/// Where the time of a run went, in seconds. On a GPU, theory is worked out while the simulation runs, so these can add
+/// up to more than the whole. A resumed run counts its last sitting alone.
+struct Timing {
+  double preparation = 0;  ///< solving the problem, and fitting the algorithms to it
+  double startup = 0;      ///< loading libraries and compiling; on a GPU, also its check and its trial against the CPU
+  double theory = 0;
+  double simulation = 0;  ///< with the statistics, and the saving of checkpoints
+  double verdicts = 0;    ///< with their advice
+};
+
 struct Result {
   std::string version;  ///< of the lyapsim that made it
   Settings settings;
@@ -266,6 +276,7 @@ struct Result {
   std::string fingerprint;
   /// The files from which the problem was read, which saving never replaces. They are not stored.
   std::vector<std::filesystem::path> inputs;
+  std::optional<Timing> timing;  ///< unless the result was stored without it
 };
 
 std::string_view name(PredictionStatus status);

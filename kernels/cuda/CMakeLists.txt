@@ -9,7 +9,8 @@ add_library(lyapsim_architectures INTERFACE)
 target_compile_options(lyapsim_architectures INTERFACE
   "$<$<COMPILE_LANGUAGE:CUDA>:--generate-code=arch=compute_75,code=[${code},compute_75];-Xfatbin=-compress-all>")
 
-add_lyapsim_module(lyapsim_cuda rules.cu fast_paths.cu path.cu runtime.cu statistics.cu generated.cu platform/generated_kernels.cpp)
+add_lyapsim_module(lyapsim_cuda rules.cu fast_paths.cu path.cu runtime.cu statistics.cu record.cu
+                   platform/compiled_kernels.cpp platform/libraries.cpp)
 set_target_properties(lyapsim_cuda PROPERTIES CUDA_ARCHITECTURES OFF CUDA_VISIBILITY_PRESET hidden)
 set(nvcc_options --fmad=false --ptxas-options=--warn-on-spills --compiler-options=-ffp-contract=off,-O1)
 if(LYAPSIM_WARNINGS_ARE_ERRORS)
@@ -17,6 +18,8 @@ if(LYAPSIM_WARNINGS_ARE_ERRORS)
 endif()
 target_compile_options(lyapsim_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${nvcc_options}>")
 target_include_directories(lyapsim_cuda PRIVATE platform)
-target_link_libraries(lyapsim_cuda PRIVATE lyapsim_architectures lyapsim_cuda_driver CUDA::cublas ${CUDA_nvrtc_LIBRARY} ${CMAKE_DL_LIBS})  # CUDA::nvrtc would ask for a driver
-set_target_properties(lyapsim_cuda PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+target_link_libraries(lyapsim_cuda PRIVATE lyapsim_architectures lyapsim_cuda_driver CUDA::toolkit ${CMAKE_DL_LIBS})
+# It loads cuBLAS and NVRTC when it needs them.
+get_filename_component(cuda_libraries ${CUDA_cublas_LIBRARY} DIRECTORY)
+set_target_properties(lyapsim_cuda PROPERTIES BUILD_RPATH ${cuda_libraries} INSTALL_RPATH ${cuda_libraries})
 ship_module(lyapsim_cuda)

@@ -25,6 +25,7 @@ struct PathShape {
   int replications;
   int longest_launch;  // whose path fits in the memory that is set aside for one
   int warm_up_steps = 0, segment_steps;
+  std::int64_t shared_bytes;  // of the sampler's cells, or 0 if they are too many for a copy there
 };
 
 struct DeviceCell;
@@ -42,12 +43,10 @@ class DevicePath {
 
   void start(std::int64_t first_replication, std::span<const Mode> modes);
   [[nodiscard]] std::vector<Mode> modes() const;
-  // That can be drawn at once. Random words come in fours, so a launch that begins amid four ends with them.
-  [[nodiscard]] std::int64_t most_steps_after(std::int64_t steps_done) const {
-    return steps_done % 4 == 0 ? shape_.value().longest_launch : 4 - steps_done % 4;
-  }
+  [[nodiscard]] std::int64_t longest_launch() const { return shape_.value().longest_launch; }
 
-  // Begins to draw the steps that follow. Their path is ready after `wait`, and lasts until the next but one is drawn.
+  // Begins to draw the steps that follow, which must stay within four random words if they begin amid them. Their path
+  // is ready after `wait`, and lasts until the next but one is drawn.
   Path draw(std::int64_t steps_done, int steps);
   void wait() const { stream_.wait(); }
 

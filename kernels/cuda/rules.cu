@@ -2,9 +2,9 @@
 #include <stdexcept>
 
 #include "kernels/cuda/device/advance.cuh"
+#include "kernels/cuda/fast_paths/lstd.cuh"
 #include "kernels/cuda/fast_paths/snr.cuh"
 #include "kernels/cuda/rules.hpp"
-#include "kernels/fast_paths/counting_lstd.hpp"
 #include "kernels/fast_paths/drifting_nesa.hpp"
 #include "kernels/rules/registry.hpp"
 
@@ -24,7 +24,7 @@ GenericKernels<Model> kernels_for(Representation representation) {
   using Solo = Update<SoloSpace<Model>>;
   constexpr bool kTabular = SoloSpace<Model>::kTabular;
   GenericKernels<Model> kernels{
-      representation, kCost, count_slots<Update, Model>, [](int /*dimension*/) { return std::int64_t{0}; }, {}};
+      representation, kCost, count_slots<Update, Model>, [](const Model& /*model*/) { return std::int64_t{0}; }, {}};
   if constexpr (requires { Solo::scratch_bytes; }) kernels.scratch_bytes = Solo::scratch_bytes;
   if constexpr (kCost != Cost::matrix) add_team<Update, Model, TeamKind::thread>(kernels);
   if constexpr (kCost != Cost::constant && kTabular) add_team<Update, Model, TeamKind::warp>(kernels);
@@ -38,7 +38,9 @@ GenericKernels<Model> kernels_among(std::string_view rule, RuleList<First, Rest.
     if (rule == First::kName) return kernels_for<First::template Update, Model, First::kCost>(Representation::plain);
   }
   if constexpr (sizeof...(Rest) > 0) {
-    return kernels_among<Model>(rule, RuleList<Rest...>{});
+    GenericKernels<Model> later = kernels_among<Model>(rule, RuleList<Rest...>{});
+    ++later.rule;
+    return later;
   } else {
     throw std::runtime_error("The CUDA module lacks one of the program's rules. Install both from one build.");
   }
@@ -57,7 +59,7 @@ GenericKernels<Model> generic_kernels(std::string_view rule, [[maybe_unused]] Re
   }
   if constexpr (std::is_same_v<Model, FeatureModel>) {
     if (representation == Representation::counting)
-      return kernels_for<CountingLstd, Model, Cost::matrix>(representation);
+      return kernels_for<ParallelLstd, Model, Cost::matrix>(representation);
   }
   return kernels_among<Model>(rule, BuiltInRules{});
 }

@@ -17,8 +17,9 @@ struct GenericKernels {
   Representation representation;
   Cost cost;
   std::int64_t (*slots)(const Model& model);
-  std::int64_t (*scratch_bytes)(int dimension);
+  std::int64_t (*scratch_bytes)(const Model& model);
   void (*by_layout[3][2])(Launch<Model>);  // by team and placement; null where choose_layout never goes
+  int rule = 0;                            // among BuiltInRules, if the representation is plain
 };
 
 // For a built-in rule that runs on the model.

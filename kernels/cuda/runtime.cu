@@ -88,18 +88,22 @@ DeviceLimits limits_of(const cudaDeviceProp& device) {
           .architecture = 10 * device.major + device.minor};
 }
 
-DeviceLimits use_device(const DeviceRequest& request) {
+DeviceLimits limits_of(const DeviceRequest& request) {
   cpu_option() = request.way_to_cpu;
   clear_error();  // of a call that could not report it, such as one in a destructor
   cudaDeviceProp properties{};
+  check(cudaGetDeviceProperties(&properties, request.device), "starting");
+  return limits_of(properties);
+}
+
+DeviceLimits use_device(const DeviceRequest& request) {
+  DeviceLimits limits = limits_of(request);
   int watchdog = 0;
   std::size_t free = 0;
   std::size_t total = 0;
   check(cudaSetDevice(request.device), "starting");
-  check(cudaGetDeviceProperties(&properties, request.device), "starting");
   check(cudaDeviceGetAttribute(&watchdog, cudaDevAttrKernelExecTimeout, request.device), "starting");
   check(cudaMemGetInfo(&free, &total), "starting");
-  DeviceLimits limits = limits_of(properties);
   limits.bytes = static_cast<std::int64_t>(request.share_of_memory * static_cast<double>(free));
   limits.has_watchdog = watchdog != 0;
   return limits;

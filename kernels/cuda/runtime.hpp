@@ -27,6 +27,9 @@ std::string& cpu_option();
 // With all of its memory, and without what only a device in use can say.
 DeviceLimits limits_of(const cudaDeviceProp& device);
 
+// The same for the request's device, which need not have been started.
+DeviceLimits limits_of(const DeviceRequest& request);
+
 // Makes the request's device the current one.
 DeviceLimits use_device(const DeviceRequest& request);
 

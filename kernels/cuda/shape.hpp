@@ -38,6 +38,7 @@ struct ShapedKernel {
   std::string division;  // of its work, as in "a block each, in shared memory"
   void (*function)() = nullptr;
   Shape shape;
+  std::string source;  // in place of a function, if it is compiled at run time
 
   [[nodiscard]] std::string title() const { return name + " (" + division + ")"; }
 };
@@ -63,19 +64,22 @@ struct Layout {
 
   [[nodiscard]] std::string division() const {
     return std::string(team == TeamKind::thread ? "a thread" : (team == TeamKind::warp ? "a warp" : "a block")) +
-           " each, in " + (placement == Placement::shared ? "shared" : "global") + " memory";
+           " each, in " +
+           (placement == Placement::registers ? "registers"
+                                              : (placement == Placement::shared ? "shared memory" : "global memory"));
   }
 };
 
-// For a thread to each replication, whose state has this size.
-inline Layout thread_layout(const DeviceLimits& device, std::int64_t state_bytes, std::int64_t replications) {
+// For some lanes of a warp to each replication, whose state has this size.
+inline Layout thread_layout(const DeviceLimits& device, std::int64_t state_bytes, std::int64_t replications,
+                            int lanes = 1) {
   // Small blocks reach more multiprocessors.
-  const std::int64_t threads = replications >= device.filling() ? 4 * kWarp : kWarp;
-  const std::int64_t blocks = (replications + threads - 1) / threads;
+  const std::int64_t threads = replications * lanes >= device.filling() ? 4 * kWarp : kWarp;
+  const std::int64_t blocks = (replications * lanes + threads - 1) / threads;
   // Shared memory must leave room for eight warps on a multiprocessor, or for all that there are.
   const std::int64_t resident =
       std::min((blocks + device.multiprocessors - 1) / device.multiprocessors, 8 * kWarp / threads);
-  const std::int64_t bytes = threads * state_bytes;
+  const std::int64_t bytes = threads / lanes * state_bytes;
   const bool fits = bytes <= device.shared_in_block && resident * bytes <= device.shared_each;
   return {TeamKind::thread,
           fits ? Placement::shared : Placement::global,

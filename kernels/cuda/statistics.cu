@@ -8,6 +8,7 @@
 #include <string>
 
 #include "kernels/cuda/launch_kernel.hpp"
+#include "kernels/cuda/platform/libraries.hpp"
 #include "kernels/cuda/statistics.hpp"
 
 namespace lyapsim::cuda {
@@ -15,11 +16,12 @@ namespace {
 
 constexpr unsigned kThreads = 128;
 constexpr int kLargestWithLongChunks = 128;        // dimension. Above it, a batch may be small.
-constexpr std::int64_t kLongChunk = 256;           // a thread sums a chunk in sequence, and each takes calls to cuBLAS
+constexpr std::int64_t kLongChunk = 256;           // a thread sums a chunk in sequence
 constexpr std::int64_t kProductNumbers = 4 << 20;  // that cross to the host at once
 
 void check_blas(cublasStatus_t status, const std::string& doing) {
-  if (status != CUBLAS_STATUS_SUCCESS) fail(doing, std::string("cuBLAS reports ") + cublasGetStatusString(status));
+  if (status != CUBLAS_STATUS_SUCCESS)
+    fail(doing, std::string("cuBLAS reports ") + LYAPSIM_FROM(cublas, cublasGetStatusString)(status));
 }
 
 template <class Entry, class OfChunk>
@@ -74,9 +76,10 @@ struct Centring {
   const Tally* tallies;
   Chunks chunks;
   int d;
-  double *centred, *squares;  // y and s of MomentSums, which are 0 for a replication that has overflowed
+  double *centred,
+      *squares;  // y and s of MomentSums, which are 0 for a replication that has overflowed, and past the last
   double *means, *not_finite;
-  double* diagonals;  // if not null: Σy² and then Σs², for each chunk
+  double* diagonals;  // if not null: Σy² for each chunk, and then Σs²
 };
 
 // A thread for each coordinate of each chunk, so that neighbours read neighbours.
@@ -103,8 +106,10 @@ __global__ void centre(const Centring job) {
   const double correction = kept > 1 ? kept / (kept - 1) : 0;
   double second = 0;
   double fourth = 0;
-  for (std::int64_t r = job.chunks.begin(chunk); r < job.chunks.begin(chunk + 1); ++r) {
-    const double y = job.tallies[r].overflowed > 0 ? 0 : job.rows[r * job.d + i] - origin - base - shift;
+  for (std::int64_t r = chunk * job.chunks.size; r < (chunk + 1) * job.chunks.size; ++r) {
+    const double y = r >= job.chunks.replications || job.tallies[r].overflowed > 0
+                         ? 0
+                         : job.rows[r * job.d + i] - origin - base - shift;
     const double s = y * y * correction;
     job.centred[r * job.d + i] = y;
     job.squares[r * job.d + i] = s;
@@ -112,8 +117,8 @@ __global__ void centre(const Centring job) {
     fourth += s * s;
   }
   if (job.diagonals == nullptr) return;
-  job.diagonals[2 * chunk * job.d + i] = second;
-  job.diagonals[(2 * chunk + 1) * job.d + i] = fourth;
+  job.diagonals[chunk * job.d + i] = second;
+  job.diagonals[(job.chunks.count() + chunk) * job.d + i] = fourth;
 }
 
 // Each chunk is reduced in sequence, which repeats to the bit.
@@ -148,11 +153,16 @@ DeviceStatistics::DeviceStatistics(const BellmanTables& bellman, const std::vect
     : d_(static_cast<int>(theta_star.size())),
       chunk_(d_ <= kLargestWithLongChunks ? kLongChunk : kSmallestChunk),
       bellman_(bellman.place(memory, d_)),
-      theta_star_(memory(theta_star)) {
+      theta_star_(memory(theta_star)) {}
+
+// Its library may still be loading, so it is started as late as possible.
+cublasHandle_t DeviceStatistics::cublas() {
+  if (cublas_) return cublas_.get();
   cublasHandle_t handle = nullptr;
-  check_blas(cublasCreate(&handle), "starting");
-  cublas_.reset(handle);
-  check_blas(cublasSetStream(handle, stream_.handle()), "starting");
+  check_blas(LYAPSIM_FROM(cublas, cublasCreate_v2)(&handle), "starting");
+  cublas_ = {handle, LYAPSIM_FROM(cublas, cublasDestroy_v2)};
+  check_blas(LYAPSIM_FROM(cublas, cublasSetStream_v2)(handle, stream_.handle()), "starting");
+  return handle;
 }
 
 double DeviceStatistics::bytes_per_replication(int measures) const {
@@ -172,7 +182,7 @@ void DeviceStatistics::reserve(std::int64_t count, int measures) {
   error_norms_.room_for<double>(count);
   values_.room_for<double>(count * std::max(bellman_.states, 1));
   chunk_tallies_.room_for<Tally>(chunks);
-  for (Buffer* rows : {&centred_, &squares_}) rows->room_for<double>(std::min(count, at_once * chunk_) * widest);
+  centred_.room_for<double>(2 * at_once * chunk_ * widest);
   for (Buffer* each : {&means_, &not_finite_}) each->room_for<double>(at_once * widest);
   norms_.room_for<double>(at_once);
   products_.room_for<double>(std::min(2 * at_once * d_ * d_, kProductNumbers));
@@ -188,6 +198,16 @@ void DeviceStatistics::measure(const Measurement& batch, const std::string& titl
   auto* chunk_tallies = chunk_tallies_.as<Tally>();
   tabulate_chunks(title, stream_, chunk_tallies, ChunkTally{tallies_.as<Tally>(), chunks});
   const std::vector<Tally> tallies = stream_.download(chunk_tallies, chunks.count());
+  const auto kept_rows = [&](const double* rows, std::int64_t limit, int width) {
+    return [all = stream_.download(rows, rows_below(limit, batch) * width), limit, width,
+            &batch](const Measurement& part) {
+      const auto first = all.begin() + std::min((part.first - batch.first) * width, std::ssize(all));
+      return std::vector<double>(first, first + rows_below(limit, part) * width);
+    };
+  };
+  const auto theta_of = kept_rows(snapshot.theta, request.theta_rows, d_);
+  const auto bellman_errors_of = kept_rows(bellman_errors_.as<double>(), request.bellman_rows, 1);
+  const auto error_norms_of = kept_rows(error_norms_.as<double>(), request.norm_rows, 1);
 
   for (std::int64_t first = 0; first < chunks.count(); first += chunks_at_once()) {
     const std::int64_t end = std::min(first + chunks_at_once(), chunks.count());
@@ -196,12 +216,9 @@ void DeviceStatistics::measure(const Measurement& batch, const std::string& titl
       const std::int64_t offset = chunks.begin(c);
       Measurement& part = parts.emplace_back(
           Measurement{batch.algorithm, batch.first + offset, chunks.begin(c + 1) - offset, {tallies[c]}});
-      if (const std::int64_t rows = rows_below(request.theta_rows, part); rows > 0)
-        part.theta = stream_.download(snapshot.theta + offset * d_, rows * d_);
-      if (const std::int64_t rows = rows_below(request.bellman_rows, part); rows > 0)
-        part.bellman_errors = stream_.download(bellman_errors_.as<double>() + offset, rows);
-      if (const std::int64_t rows = rows_below(request.norm_rows, part); rows > 0)
-        part.error_norms = stream_.download(error_norms_.as<double>() + offset, rows);
+      part.theta = theta_of(part);
+      part.bellman_errors = bellman_errors_of(part);
+      part.error_norms = error_norms_of(part);
     }
     const auto sum = [&](MomentSums ChunkSums::*member, const Rows& rows, Detail detail) {
       sum_moments(title, rows, first, chunks.begin(end) - chunks.begin(first), detail,
@@ -232,39 +249,41 @@ void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, s
   const bool full = detail == Detail::covariances;
   const std::int64_t size = full ? std::int64_t{d} * d : d;  // of a product
   auto* products = products_.room_for<double>(2 * chunks.count() * size);
-  stream_.zero(products, 2 * chunks.count() * size * sizeof(double));  // cuBLAS leaves the upper triangles alone
+  double* const squares = centred_.as<double>() + chunks.count() * chunk_ * d;
   launch({"centre", "a thread for each coordinate of each chunk", erased(centre),
           thread_for_each(chunks.count() * d, kThreads)},
          title, stream_,
          Centring{rows.first + offset * d, rows.origin, tallies_.as<Tally>() + offset, chunks, d, centred_.as<double>(),
-                  squares_.as<double>(), means_.as<double>(), not_finite_.as<double>(), full ? nullptr : products});
-  // A replication's row is a column to cuBLAS, so that YYᵀ is the sum of the yyᵀ.
-  const double one = 1;
-  const double zero = 0;
-  const std::string forming = "forming a covariance for " + title;
-  for (std::int64_t k = 0; full && k < 2 * chunks.count(); ++k) {
-    const double* columns = (k % 2 == 0 ? centred_ : squares_).as<double>() + chunks.begin(k / 2) * d;
-    const auto width = static_cast<int>(chunks.begin(k / 2 + 1) - chunks.begin(k / 2));
-    check_blas(cublasDsyrk(cublas_.get(), CUBLAS_FILL_MODE_LOWER, CUBLAS_OP_N, d, width, &one, columns, d, &zero,
-                           products + k * size, d),
-               forming);
+                  squares, means_.as<double>(), not_finite_.as<double>(), full ? nullptr : products});
+  if (full) {
+    // A replication's row is a column to cuBLAS, so that YYᵀ is the sum of the yyᵀ. It has no batched Dsyrk.
+    const double one = 1;
+    const double zero = 0;
+    const double* const Y = centred_.as<double>();
+    check_blas(LYAPSIM_FROM(cublas, cublasDgemmStridedBatched)(
+                   cublas(), CUBLAS_OP_N, CUBLAS_OP_T, d, d, static_cast<int>(chunk_), &one, Y, d, chunk_ * d, Y, d,
+                   chunk_ * d, &zero, products, d, size, static_cast<int>(2 * chunks.count())),
+               "forming a covariance for " + title);
+    stream_.launched("cuBLAS's batched Dgemm", title, cudaSuccess);
   }
-  if (full) stream_.launched("cuBLAS's Dsyrk", title, cudaSuccess);
   auto* norms = norms_.as<double>();
-  tabulate_chunks(title, stream_, norms, ChunkNorm{squares_.as<double>(), chunks, d});
+  tabulate_chunks(title, stream_, norms, ChunkNorm{squares, chunks, d});
 
   const std::vector<double> means = stream_.download(means_.as<double>(), chunks.count() * d);
   const std::vector<double> sums = stream_.download(products, 2 * chunks.count() * size);
   const std::vector<double> fourths = stream_.download(norms, chunks.count());
-  for (std::int64_t c = 0; c < chunks.count(); ++c) {
-    const double* own = &sums[2 * c * size];
+  const auto product = [&](std::int64_t k) {
+    std::vector<double> lower(sums.begin() + k * size, sums.begin() + (k + 1) * size);
+    for (std::int64_t j = 1; full && j < d; ++j) std::fill_n(lower.begin() + j * d, j, 0);
+    return lower;
+  };
+  for (std::int64_t c = 0; c < chunks.count(); ++c)
     take(c, {0,
              {means.data() + c * d, means.data() + (c + 1) * d},
-             {own, own + size},
+             product(c),
              0,
-             {own + size, own + 2 * size},
+             product(chunks.count() + c),
              fourths[c]});
-  }
 }
 
 }  // namespace lyapsim::cuda

@@ -47,15 +47,16 @@ class DeviceStatistics {
   void sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk, std::int64_t count,
                    Detail detail, const std::function<void(std::int64_t, MomentSums)>& take);
   [[nodiscard]] std::int64_t chunks_at_once() const;
+  cublasHandle_t cublas();
 
   int d_;
   std::int64_t chunk_;
   BellmanModel bellman_;
   const double* theta_star_;
   Stream stream_{Stream::Priority::high};
-  std::unique_ptr<cublasContext, cublasStatus_t (*)(cublasHandle_t)> cublas_{nullptr, cublasDestroy};
-  Buffer tallies_, bellman_errors_, error_norms_, values_, chunk_tallies_, centred_, squares_, means_, norms_,
-      products_, not_finite_;
+  std::unique_ptr<cublasContext, cublasStatus_t (*)(cublasHandle_t)> cublas_{nullptr, nullptr};
+  Buffer tallies_, bellman_errors_, error_norms_, values_, chunk_tallies_, centred_, means_, norms_, products_,
+      not_finite_;
 };
 
 }  // namespace lyapsim::cuda

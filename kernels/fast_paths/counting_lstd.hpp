@@ -117,6 +117,7 @@ class CountingLstd {
     Team::each(d * d, [&](int k) { inverse.store(k, Team::select(counts, -matrix_[k], inverse[k])); });
   }
 
+ protected:
   ModelOf<Space> model_;
   VectorOf<Space> counting_;  // 1 once steps only count
   VectorOf<Space> first_theta_, row_, column_, vector_, matrix_, counts_;

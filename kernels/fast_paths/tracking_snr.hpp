@@ -134,7 +134,7 @@ class TrackingSnr : public FrozenSnr<Space> {
     if constexpr (requires { Team::kHasVectors; }) {
       return Team::dot(x.slots(), y.slots(), y.size());
     } else {
-      return dot(x, y);
+      return dot_in_order(x, y);
     }
   }
 

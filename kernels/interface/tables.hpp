@@ -63,9 +63,15 @@ struct FeatureTables {
   double largest_square = 0;
 
   FeatureModel place(TableMemory& at) const {
-    return {
-        at(outcomes),  at(features), dimension, max_actions, lambda, target, static_cast<std::int32_t>(outcomes.size()),
-        largest_square};
+    return {at(outcomes),
+            at(features),
+            dimension,
+            max_actions,
+            lambda,
+            target,
+            static_cast<std::int32_t>(outcomes.size()),
+            largest_square,
+            lambda != 0};
   }
 };
 

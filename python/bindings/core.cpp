@@ -148,9 +148,9 @@ void define_commands(nb::module_& core) {
   });
 }
 
-void load_cuda_libraries() {
+std::vector<std::string> cuda_folders() {
   const nb::gil_scoped_acquire held;
-  nb::module_::import_("lyapsim._gpu").attr("load_cuda_libraries")();
+  return nb::cast<std::vector<std::string>>(nb::module_::import_("lyapsim._gpu").attr("cuda_folders")());
 }
 
 void raise_input_error(const std::exception_ptr& thrown, void* /*unused*/) {
@@ -167,7 +167,7 @@ void raise_input_error(const std::exception_ptr& thrown, void* /*unused*/) {
 NB_MODULE(_core, core) {
   using namespace lyapsim::python;
   lyapsim::set_option_spelling(as_keyword);
-  lyapsim::set_cuda_library_loader(load_cuda_libraries);
+  lyapsim::set_cuda_library_finder(cuda_folders);
   nanobind::set_leak_warnings(false);  // notebooks hold results until the very end
   nanobind::register_exception_translator(raise_input_error);
   define_requests(core);

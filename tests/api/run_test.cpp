@@ -24,6 +24,14 @@ TEST(Schedule, HasFourCheckpointsADecadeAndEndsAtTheLastIteration) {
   EXPECT_FALSE(decade_before(schedule(9, 4)));
 }
 
+TEST(Run, SaysWhereItsTimeWent) {
+  const Result result = run(uneven(), sized(experiment_with({"snr"}), 100, 1000));
+  const auto [preparation, startup, theory, simulation, verdicts] = result.timing.value();
+  EXPECT_GT(std::min({preparation, startup, theory, simulation, verdicts}), 0);
+  EXPECT_LE(preparation + startup + theory + simulation + verdicts, result.seconds);
+  EXPECT_EQ(predict(uneven()).timing.value().simulation, 0);
+}
+
 TEST(Run, IsBitIdenticalForOneTwoAndFiveThreads) {
   const auto document = [](int threads, std::uint64_t seed) {
     Experiment experiment = sized(experiment_with({"snr", "polsa-d", "nesa", "averaged", "zap"}), 203, 1500);
@@ -32,6 +40,7 @@ TEST(Run, IsBitIdenticalForOneTwoAndFiveThreads) {
     Result result = run(uneven(), experiment);
     result.settings = {};
     result.seconds = 0;
+    result.timing.reset();
     return std::pair(to_json(result), result.algorithms[0].final_parameters.values);
   };
   const auto single = document(1, 1);

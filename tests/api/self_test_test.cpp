@@ -40,7 +40,7 @@ TEST_F(SelfTests, LongReachEveryShapeOfALargeGpuWithLittleOfItsMemory) {
     const std::int64_t many = trial_batch(*simulator, INT32_MAX);
     EXPECT_LT(static_cast<double>(many) * simulator->capacity().state_bytes, 2e9) << trial.problem;
     for (const std::int64_t count : {ShapeTrial::kFewReplications, many}) {
-      for (const cuda::KernelUse& use : cuda_backend().kernels_of(plan, gpu_of(gpu).limits, count)) {
+      for (const cuda::KernelUse& use : gpu_kernels_of(plan, gpu_of(gpu).limits, count)) {
         divisions.insert(use.kernel.division);
         if (use.kernel.name == "advance") divisions.insert(std::to_string(plan.model.index()) + use.kernel.division);
       }
@@ -51,8 +51,13 @@ TEST_F(SelfTests, LongReachEveryShapeOfALargeGpuWithLittleOfItsMemory) {
                             "a warp each, in shared memory",
                             "a thread for each long row",
                             "a thread for each replication",
-                            "a thread for each four random numbers",
-                            "a thread each, generated from the equations"};
+                            "a thread for each segment, from shared memory",
+                            "a thread each, in registers",
+                            "a few lanes each, in registers",
+                            "a lane each, and a warp for a few rows",
+                            "a thread each, generated from the equations",
+                            "4 lanes each, generated from the equations",
+                            "32 lanes each, generated from the equations"};
   const auto kind = [](const ModelTables& tables) { return std::to_string(tables.index()); };
   all.insert(kind(TabularTables<double>()) + "a warp each, in shared memory");
   for (const std::string memory : {" each, in shared memory", " each, in global memory"}) {
@@ -63,7 +68,7 @@ TEST_F(SelfTests, LongReachEveryShapeOfALargeGpuWithLittleOfItsMemory) {
   }
   for (const int width : {6, 10, 14}) all.insert("a thread for each row of up to " + std::to_string(width));
   for (const int size : {8, 20, 32}) all.insert("a thread for each column of up to " + std::to_string(size));
-  EXPECT_EQ(divisions, all);
+  EXPECT_THAT(divisions, testing::ContainerEq(all));
 }
 
 }  // namespace

@@ -174,6 +174,67 @@ TEST_P(EachGpu, LongWrittenRulesAgreeWithTheEvaluator) {
   }
 }
 
+// The size of a batch decides how many lanes a replication has, and what they prepare ahead.
+void expect_no_bit_to_depend_on_lanes(const Plan& plan, std::initializer_list<int> lanes) {
+  constexpr std::int64_t kRows = 3;
+  const cuda::DeviceLimits device = gpu_of({}).limits;
+  const auto first_rows = [&](const Hardware& hardware, std::int64_t count, std::int64_t steps, std::int64_t observed) {
+    const std::unique_ptr<Simulator> simulator = make_simulator(plan, hardware, Execution::evaluated);
+    simulator->start({64, count});
+    simulator->advance(steps - observed);
+    simulator->observe(observed - 1);
+    simulator->observe(1);
+    std::vector<Snapshot> all;
+    all.reserve(plan.algorithms.size());
+    for (int m = 0; m < std::ssize(plan.algorithms); ++m) all.push_back(simulator->snapshot_of(m, 0, kRows));
+    return all;
+  };
+  const Hardware gpu{.backend = Backend::cuda, .steps_per_launch = 36};
+  const std::vector<Snapshot> expected = first_rows(gpu, kRows, 43, 43);
+  for (const int each : lanes) {
+    const std::int64_t count = each > 1 ? 128 * device.multiprocessors / each - 1 : device.filling() + 1;
+    EXPECT_TRUE(same_bits(first_rows(gpu, count, 43, 2), expected)) << each << " lanes";
+  }
+  const std::vector<Snapshot> on_cpu = first_rows(this_cpu(), kRows, 12, 2);
+  const std::vector<Snapshot> on_gpu = first_rows(gpu, kRows, 12, 2);
+  for (std::size_t m = 0; m < on_cpu.size(); ++m)
+    EXPECT_LT(gap_between(on_cpu[m], on_gpu[m]), 1e-8) << plan.algorithms[m].title;
+}
+
+class GeneratedForGpu : public EachBackend {};
+INSTANTIATE_TEST_SUITE_P(On, GeneratedForGpu,
+                         testing::Values(Machine{"gpu"}, Machine{"stand_in", {}, "sm=90 multiprocessors=1 threads=520"},
+                                         Machine{"stand_in_reversed", {}, "multiprocessors=1 threads=520 reversed=1"}),
+                         machine_name);
+
+TEST_P(GeneratedForGpu, LongWrittenRulesDoNotDependOnTheirLanes) {
+  expect_no_bit_to_depend_on_lanes(
+      written_plan(Problem::load("six-state"), experiment_with({"watkins.rule:exponent=0.7"}).algorithms), {16, 1});
+}
+
+TEST_P(GeneratedForGpu, ExtendedWrittenRulesWithLargeArraysDoNotDependOnTheirLanes) {
+  const auto expect_of = [](const char* problem, std::initializer_list<const char*> rules) {
+    SCOPED_TRACE(problem);
+    expect_no_bit_to_depend_on_lanes(written_plan(Problem::load(problem), experiment_with(rules).algorithms), {8, 1});
+  };
+  expect_of("streaming-logistic.problem:d=37", {"adam.rule"});
+  expect_of("garnet:states=9,features=16", {"zap.rule"});
+  expect_of("linear:dimension=5", {"polsa-d.rule:gain=0.3"});
+  expect_of("six-state", {"double-q.rule"});
+}
+
+TEST_P(GeneratedForGpu, ExtendedRandomWrittenRulesDoNotDependOnTheirLanes) {
+  for (int seed = 0; seed < (full_tests() ? 60 : 2); ++seed) {
+    const Problem problem =
+        Problem::load(seed % 3 == 0 ? fmt::format("garnet:states={},actions=3", 3 + seed % 7)
+                                    : fmt::format("garnet:states=12,actions=3,features={}", 20 - seed % 19));
+    const std::string text = RandomEquations(seed, problem.dimension(), RandomEquations::Uses::draws).rule();
+    SCOPED_TRACE(text);
+    expect_no_bit_to_depend_on_lanes(written_plan(problem, {Algorithm::from_equations(text)}),
+                                     {4 << seed % 4, 1 + seed % 2});
+  }
+}
+
 TEST(WrittenRules, DoNotDependOnThreadsOrStops) {
   const Plan plan = written_plan(uneven(), experiment_with({"double-q.rule", "snr", "spsa.rule"}).algorithms);
   BatchState batch{64, 11};

@@ -2,12 +2,14 @@
 // one.
 #include <gmock/gmock.h>
 
+#include <random>
 #include "host/simulate/backend_check.hpp"
 #include "host/simulate/backends.hpp"
 #include "host/simulate/cpu/simulator.hpp"
 #include "kernels/rules/zap.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
+#include "tests/support/skips.hpp"
 
 namespace lyapsim::test {
 namespace {
@@ -94,6 +96,78 @@ TEST_P(CudaFastPaths, ExtendedHaveThoseBitsOnChainsThatArePeriodicOrMixSlowly) {
   expect_generic_bits(plan_of(uneven(), {kFastRules, Sampling::clock}), 2, 1001, 700);
 }
 
+// As for a run that is long enough to repay it.
+Plan compiled(Plan plan, const std::string& kernel, std::int64_t count) {
+  plan.replications = std::int64_t{1} << 40U;
+  for (const cuda::KernelUse& use : gpu_kernels_of(plan, gpu_of({}).limits, count))
+    EXPECT_TRUE(use.role != cuda::KernelUse::Role::steps || use.kernel.name == kernel)
+        << plan.algorithms[use.algorithm].title;
+  return plan;
+}
+
+// Early on the greedy actions change at most steps, and late at few. A block takes 32 replications.
+TEST_P(CudaFastPaths, LongCompiledPolsaHasThoseBits) {
+  const Plan plan =
+      compiled(plan_of(Problem::load("six-state"), {{"polsa-d", "polsa:offset=9,zeta=0.7"}, {}, Start::zero}),
+               "advance_polsa_pattern", 35);
+  expect_generic_bits(plan, 35, 0, 43);
+  expect_generic_bits(plan, 2, 50'001, 150);
+}
+
+TEST_P(CudaFastPaths, ExtendedCompiledPolsaHasThoseBitsNearTiesAndWhereEpisodesEnd) {
+  for (const double gap : {0.0, 0.1}) {
+    const Problem problem =
+        Problem::from_transitions(with_twins(random_transitions(3, 3, 3, gap > 0), gap), 0.5, Objective::minimise_cost);
+    expect_generic_bits(compiled(plan_of(problem, {{"polsa-d:zeta=0.8"}}), "advance_polsa_pattern", 3), 3, 3000, 400);
+  }
+}
+
+// Eleven features leave five of a replication's eight lanes without a second one.
+TEST_P(CudaFastPaths, LongCompiledForFeaturesTheGenericKernelKeepsItsBits) {
+  const Plan plan = plan_of(Problem::load("garnet:states=9,features=11"), {{"averaged:gain=0.1", "zap"}});
+  expect_generic_bits(compiled(plan, "advance_one_model", 5), 5, 0, 30);
+}
+
+TEST_P(CudaFastPaths, ExtendedCompiledForAnyModelItKeepsThem) {
+  const std::vector<std::string> problems{"td:states=30,features=17,lambda=0.6",
+                                          "logistic:dimension=3",
+                                          "linear:dimension=6",
+                                          "mixture:dimension=5",
+                                          "least-squares:dimension=8",
+                                          "garnet:states=20,features=34",
+                                          "garnet:states=3,actions=2"};
+  const std::int64_t many = gpu_of({}).limits.filling() + 3;
+  std::mt19937 random(1);
+  for (const std::string& name : problems) {
+    const Problem problem = Problem::load(name);
+    std::vector<std::string> rules = those_that_run(problem, {every_variant()});
+    if (problem.definition().info().tabular()) rules = {"averaged", "heavy-ball", "snr-ideal", "nesa:mu=0.9"};
+    std::erase(rules, "snr");  // which may only count
+    for (const std::int64_t count : {std::int64_t{3}, many}) {
+      std::ranges::shuffle(rules, random);
+      const Plan plan = plan_of(problem, {{rules.begin(), full_tests() ? rules.end() : rules.begin() + 1}});
+      SCOPED_TRACE(name + " " + plan.algorithms[0].title);
+      expect_generic_bits(compiled(plan, "advance_one_model", count), count, 2, count == many ? 5 : 40);
+    }
+  }
+}
+
+TEST_P(CudaFastPaths, LongLeastSquaresCountsSideBySideAsItDoesInOrder) {
+  const Plan plan = plan_of(Problem::load("td:states=6,features=3"), {{"snr"}});
+  ASSERT_EQ(state_on_cpu(plan, 1, 1).algorithms[0].representation, Representation::counting);
+  const auto after = [&](const Hardware& hardware) {
+    const auto simulator = make_simulator(plan, hardware);
+    simulator->start({0, 3});
+    simulator->advance(3001);
+    simulator->observe(1);
+    return snapshots(*simulator, plan);
+  };
+  const std::vector<Snapshot> found = after({Backend::cuda, {}, 1, 0, 1 << 16});
+  EXPECT_TRUE(same_bits(found, after({Backend::cuda, {}, 1, 0, 7})));
+  EXPECT_THAT(found[0].theta, testing::Pointwise(testing::DoubleNear(1e-11),
+                                                 after({Backend::cpu, cpu::instruction_sets().front(), 1})[0].theta));
+}
+
 // Zap moves its unit into the stored matrix every thousand steps or so.
 TEST_P(CudaFastPaths, ExtendedZapRescalesAsTheRuleDoes) {
   expect_generic_bits(plan_of(uneven(), {{"zap"}}), 2, 0, 1000);
@@ -109,6 +183,7 @@ TEST_P(CudaFastPaths, LongPathsInSegmentsAreThoseOfTheCpuHoweverTheChainMixes) {
   };
   for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) expect_cpu(uneven(), sampling);
   expect_cpu(ring(4, 0), {});  // which is periodic
+  expect_cpu(Problem::load("garnet:states=300"), Sampling::iid);  // whose cells stay in global memory
   expect_cpu(ring(3, 0.9), {});
   expect_cpu(ring(5, 0.999), {});
 }
@@ -126,7 +201,7 @@ TEST_P(CudaFastPaths, LongASegmentThatGuessedWronglyIsDrawnAgain) {
   ASSERT_GT(
       std::ranges::count_if(before.modes, [&](Mode mode) { return mode.first_cell != plan.sampler.start.first_cell; }),
       0);
-  ASSERT_GT(cuda_backend().kernels_of(plan, {1, 1024, 0, 1 << 16, 1 << 30}, 16).front().kernel.shape.blocks, 1);
+  ASSERT_GT(gpu_kernels_of(plan, {1, 1024, 0, 1 << 16, 1 << 30}, 16).front().kernel.shape.blocks, 1);
   gpu->start(before);
   gpu->advance(2000);
   EXPECT_EQ(gpu->save().algorithms[0].values, state_on_cpu(plan, 16, 202'000).algorithms[0].values);

@@ -62,6 +62,7 @@ class StandIn : public testing::Test {
     const CudaModule module(setup);
     Result result = run(Problem::load(problem), experiment);
     result.seconds = 0;
+    result.timing.reset();
     return result;
   }
 
@@ -88,7 +89,7 @@ TEST_F(StandIn, EveryFailedCallEndsInAClearError) {
   for (const auto& [call, cause] : {std::pair{"fail_allocation", "out of memory"},
                                     {"fail_launch", "too many resources"},
                                     {"fail_kernel", "launch failure"},
-                                    {"fail_syrk", "forming a covariance for 'nesa': cuBLAS reports"}}) {
+                                    {"fail_gemm", "forming a covariance for 'nesa': cuBLAS reports"}}) {
     int calls = 1;
     for (;; ++calls) {
       try {
@@ -98,7 +99,7 @@ TEST_F(StandIn, EveryFailedCallEndsInAClearError) {
         EXPECT_THAT(error.what(), testing::AllOf(HasSubstr(cause), HasSubstr("backend=cpu"))) << call << " " << calls;
       }
     }
-    EXPECT_GT(calls, 8) << call;
+    EXPECT_GT(calls, 4) << call;  // cuBLAS has the fewest: two for the check, and two for each checkpoint
   }
 }
 
@@ -135,8 +136,7 @@ TEST_F(StandIn, LongAFaultNamesItsKernelAndItsRuleAndNoOthers) {
   }
   std::string early_failures;
   for (int launch = 1; launch <= 60; ++launch) early_failures += failure_on("fail_kernel=" + std::to_string(launch));
-  for (const std::string kernel :
-       {"advance", "draw_segments", "join_segments", "draw_numbers", "lyapsim_observed_steps", "record"})
+  for (const std::string kernel : {"advance", "draw_segments", "join_segments", "lyapsim_observed_steps", "record"})
     EXPECT_THAT(early_failures, HasSubstr("kernel under way was " + kernel + " ("));
   EXPECT_THAT(failure_on("twice=advance"),
               testing::ContainsRegex("'averaged' [^']*'s[^.]*. The fault is in the kernel advance \\("));
@@ -169,7 +169,7 @@ struct Choice {
     choose_backend(
         instance, algorithms, fit_all(algorithms, instance, settings.precision), settings,
         [&](const std::string& warning) { warnings += warning; },
-        [&](const Plan& plan, const Hardware& hardware, std::int64_t /*replications*/) {
+        [&](Simulator& /*simulator*/, const Plan& plan, const Hardware& hardware, std::int64_t /*replications*/) {
           return seconds.at(hardware.backend == Backend::cpu ? 2 : static_cast<int>(plan.single()));
         });
   }

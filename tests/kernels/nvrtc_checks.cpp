@@ -6,10 +6,14 @@
 #include <regex>
 #include <sstream>
 
+#include <set>
 #include "host/equations/kernel_source.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/simulate/backend_check.hpp"
-#include "kernels/cuda/platform/generated_kernels.hpp"
+#include "host/simulate/backends.hpp"
+#include "host/simulate/self_test.hpp"
+#include "kernels/cuda/platform/compiled_kernels.hpp"
+#include "kernels/cuda/platform/libraries.hpp"
 #include "lyapsim/lyapsim.hpp"
 
 namespace lyapsim::test {
@@ -75,15 +79,18 @@ TEST(Nvrtc, ExtendedCompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
   EXPECT_GT(done.cubin_bytes, 100'000) << "Seventeen kernels take more than that.";
 }
 
+std::string source_of(const equations::Kernel& kernel, Precision precision, std::int64_t replications) {
+  constexpr cuda::DeviceLimits kA100{108, 2048, 164 << 10, 163 << 10};
+  return equations::with_headers(gpu_kernels(kernel, precision, kA100, replications).plain.kernel.source);
+}
+
 // Only a problem's equations matter here, so it is not solved.
 TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
   using namespace equations;
   const auto expect_compiles = [](const Kernel& kernel, const std::string& name,
                                   Precision precision = Precision::double_precision) {
-    const StepSizes sizes{kernel.row_size, kernel.draws};
-    const std::string source = cuda_source(generate(kernel.step, sizes, kStepName),
-                                           generate(kernel.observed_step, sizes, kObservedStepName), precision);
-    EXPECT_THAT(cuda::GeneratedKernels::compile(source, 80),
+    const std::string source = source_of(kernel, precision, name.size() % 2 == 0 ? 1000 : 100'000);
+    EXPECT_THAT(cuda::CompiledKernels::compile(source, 80),
                 testing::AllOf(testing::StartsWith("\177ELF"), testing::HasSubstr("lyapsim_observed_steps")))
         << name;
   };
@@ -110,19 +117,38 @@ TEST(Nvrtc, ExtendedAStepInSinglePrecisionHasNoArithmeticOnDoubles) {
   const Plan plan = plan_for(Problem::load("six-state"), experiment);
   const Kernel& kernel = plan.algorithms.at(0).from_equations->kernel;
   const auto computes_in_doubles = [&](Precision precision) {
-    const StepSizes sizes{kernel.row_size, kernel.draws};
-    const std::string ptx = cuda::GeneratedKernels::compile(
-        cuda_source(generate(kernel.step, sizes, kStepName), generate(kernel.observed_step, sizes, kObservedStepName),
-                    precision),
-        990);
+    const std::string ptx = cuda::CompiledKernels::compile(source_of(kernel, precision, 100'000), 990);
     return std::regex_search(ptx, std::regex(R"(\b(add|sub|mul|fma|div|setp|cvt)[.\w]*\.f64)"));
   };
   EXPECT_TRUE(computes_in_doubles(Precision::double_precision));
   EXPECT_FALSE(computes_in_doubles(Precision::single_precision));
 }
 
+TEST(Nvrtc, ExtendedCompilesEveryKernelThatTheSelfTestMakesForOneModel) {
+  constexpr cuda::DeviceLimits kT4{40, 1024, 64 << 10, 64 << 10, std::int64_t{16} << 30};
+  std::set<std::string> sources;
+  for (const ShapeTrial& trial : shape_trials()) {
+    for (const std::int64_t replications : {1000, 100'000}) {
+      for (const cuda::KernelUse& use :
+           trial.is_compiled ? gpu_kernels_of(trial.plan(), kT4, replications) : std::vector<cuda::KernelUse>())
+        sources.insert(use.kernel.source);
+    }
+  }
+  sources.erase("");
+  EXPECT_GT(sources.size(), 15);
+  for (const std::string& source : sources)
+    EXPECT_THAT(cuda::CompiledKernels::compile(equations::with_headers(source), 75), testing::StartsWith("\177ELF"))
+        << source;
+}
+
+TEST(Libraries, AMissingFunctionIsNamed) {
+  EXPECT_NE(cuda::function_in(cuda::Library::cublas, "cublasDgemmStridedBatched"), nullptr);
+  EXPECT_THAT([] { cuda::function_in(cuda::Library::nvrtc, "nvrtcNothing"); },
+              testing::ThrowsMessage<std::runtime_error>(testing::HasSubstr("lack the function nvrtcNothing")));
+}
+
 TEST(Nvrtc, AFailureComesWithItsLog) {
-  EXPECT_THAT([] { cuda::GeneratedKernels::compile("int x = nowhere;", 80); },
+  EXPECT_THAT([] { cuda::CompiledKernels::compile("int x = nowhere;", 80); },
               testing::ThrowsMessage<std::runtime_error>(testing::HasSubstr("\"nowhere\" is undefined")));
 }
 

@@ -37,20 +37,25 @@ class Installed(PackageTest):
         with self.assertRaisesRegex(ValueError, "m.mat cannot be read"):  # as only the module can say
             lyapsim.predict("m.mat")
 
-    def test_cuda_libraries_are_loaded_only_for_a_gpu(self):
+    def test_cuda_libraries_are_looked_for_in_nvidias_wheels(self):
         Path("nvidia/cu13/lib").mkdir(parents=True)
-        for name in ("libcuda.so.1", "nvidia/cu13/lib/libcublas.so.99"):
-            subprocess.run(["cc", "-shared", "-x", "c", "/dev/null", "-o", name], check=True)
-        variables = {"LD_LIBRARY_PATH": self.folder, "PYTHONPATH": self.folder, "LD_DEBUG": "files"}
+        script = "from lyapsim._gpu import cuda_folders; print(cuda_folders()[0])"
+        found = subprocess.run(
+            [sys.executable, "-c", script], env={"PYTHONPATH": self.folder}, capture_output=True, text=True, check=True
+        )
+        self.assertEqual(Path(found.stdout.strip()), Path(self.folder) / "nvidia/cu13/lib")
 
-        def loads(*words):
-            return b"libcublas.so.99" in subprocess.run(words, env=variables, capture_output=True, check=True).stderr
+    def test_no_cuda_library_is_loaded_without_a_gpu(self):
+        def loaded(*words):
+            return subprocess.run(words, env={"LD_DEBUG": "files"}, capture_output=True, text=True, check=True).stderr
 
-        self.assertFalse(loads(COMMAND, "--help"))
-        self.assertFalse(loads(COMMAND, "run", "six-state", "--backend", "cpu", *map(str, SMALL_FLAGS)))
-        self.assertFalse(loads(sys.executable, "-c", f"import lyapsim; lyapsim.run('six-state', **{SMALL})"))
-        self.assertTrue(loads(COMMAND, "devices"))
-        self.assertTrue(loads(sys.executable, "-c", "import lyapsim; lyapsim.devices()"))
+        self.assertNotIn("liblyapsim_cuda", loaded(COMMAND, "--help"))
+        self.assertNotIn(
+            "liblyapsim_cuda", loaded(COMMAND, "run", "six-state", "--backend", "cpu", *map(str, SMALL_FLAGS))
+        )
+        if (Path(lyapsim.__file__).parent / "liblyapsim_cuda.so").exists() and "no GPU" in lyapsim.devices():
+            self.assertIn("liblyapsim_cuda", files := loaded(COMMAND, "devices"))
+            self.assertNotRegex(files, "libcublas|libnvrtc")
 
     def test_an_import_loads_no_other_package(self):
         code = "import numpy, sys; old = set(sys.modules); import lyapsim; print(*set(sys.modules) - old)"

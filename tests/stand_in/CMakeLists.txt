@@ -4,7 +4,7 @@ find_package(Boost REQUIRED COMPONENTS context)
 find_library(BLAS_LIBRARY blas PATH_SUFFIXES blas REQUIRED)  # the reference one, which is small enough for the GPU kit
 file(GLOB device_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/cuda/*.cu)
 set_source_files_properties(${device_sources} PROPERTIES LANGUAGE CXX)
-add_lyapsim_module(lyapsim_stand_in ${device_sources} grid.cpp runtime.cpp generated_kernels.cpp)
+add_lyapsim_module(lyapsim_stand_in ${device_sources} grid.cpp runtime.cpp compiled_kernels.cpp)
 target_include_directories(lyapsim_stand_in PRIVATE .)
 target_include_directories(lyapsim_stand_in SYSTEM PRIVATE ${cuda_headers})
 target_compile_definitions(lyapsim_stand_in PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)

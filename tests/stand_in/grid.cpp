@@ -35,8 +35,8 @@ struct Fiber {
   std::unique_ptr<std::byte[]> stack{new std::byte[kStackBytes]};
   context::fcontext_t own = nullptr;
   Waits waits = Waits::nothing;
-  std::array<bool, 2> votes{};  // in ballots, by turns, so that the next cannot overwrite one being read
-  unsigned ballots = 0;
+  std::array<double, 2> shown{};  // to its warp, by turns, so that the next cannot overwrite one being read
+  unsigned exchanges = 0;
 };
 
 std::vector<Fiber> fibers;
@@ -76,7 +76,7 @@ bool all_wait(std::span<const Fiber> some, Waits what) {
 bool run_block(std::span<Fiber> block, bool reversed) {
   const auto nth = [&](std::size_t k, std::size_t count) { return reversed ? count - 1 - k : k; };
   const std::size_t warps = (block.size() + kLanes - 1) / kLanes;
-  for (Fiber& fiber : block) fiber.ballots = 0;
+  for (Fiber& fiber : block) fiber.exchanges = 0;
   do {
     for (std::size_t w = 0; w < warps; ++w) {
       const std::size_t first = nth(w, warps) * kLanes;
@@ -89,6 +89,15 @@ bool run_block(std::span<Fiber> block, bool reversed) {
   return all_wait(block, Waits::for_ever);
 }
 
+// Returns a function that gives what each lane has shown.
+auto show_to_warp(double x) {
+  Fiber& own = fibers[thread_index.x];
+  const unsigned turn = own.exchanges++ % 2;
+  own.shown.at(turn) = x;
+  wait(Waits::for_warp);
+  return [turn](unsigned lane) { return fibers[thread_index.x / kLanes * kLanes + lane].shown.at(turn); };
+}
+
 }  // namespace
 
 void* shared_memory() { return block_memory.data(); }
@@ -97,15 +106,13 @@ void warp_barrier() { wait(Waits::for_warp); }
 
 unsigned ballot(unsigned mask, bool vote) {
   if (mask != 0xFFFFFFFFU) std::abort();
-  Fiber& own = fibers[thread_index.x];
-  const unsigned turn = own.ballots++ % 2;
-  own.votes.at(turn) = vote;
-  warp_barrier();
+  const auto vote_of = show_to_warp(vote ? 1 : 0);
   unsigned all = 0;
-  for (unsigned lane = 0; lane < kLanes; ++lane)
-    all |= (fibers[thread_index.x / kLanes * kLanes + lane].votes.at(turn) ? 1U : 0U) << lane;
+  for (unsigned lane = 0; lane < kLanes; ++lane) all |= static_cast<unsigned>(vote_of(lane)) << lane;
   return all;
 }
+
+double from_other_lane(double x, int bits) { return show_to_warp(x)((thread_index.x % kLanes) ^ bits); }
 
 bool run_grid(unsigned blocks, unsigned threads, std::size_t shared_bytes, bool reversed,
               const std::function<void()>& body) {

@@ -5,6 +5,7 @@
 #define QUALIFIERS static inline
 #include <curand_kernel.h>
 
+#include <bit>
 #include <functional>
 
 #undef __launch_bounds__
@@ -20,6 +21,7 @@ void* shared_memory();
 void block_barrier();
 void warp_barrier();
 unsigned ballot(unsigned mask, bool vote);
+double from_other_lane(double x, int bits);
 
 // Thrust's host system runs at once, so what the stream holds must run first. As Thrust does on a GPU, this
 // throws any error that is still set.
@@ -40,6 +42,9 @@ cudaError_t launch(const void* kernel, unsigned blocks, unsigned threads, std::s
 #define __clz __builtin_clz
 #define __umulhi(a, b) static_cast<unsigned>(std::uint64_t{a} * (b) >> 32U)
 #define __ffs __builtin_ffs
+#define __double2hiint(x) static_cast<int>(std::bit_cast<std::int64_t>(x) >> 32)
+#define __double2loint(x) static_cast<int>(std::bit_cast<std::int64_t>(x))
+#define __hiloint2double(high, low) std::bit_cast<double>(std::int64_t{high} << 32 | static_cast<unsigned>(low))
 #define atomicOr(place, bits) __atomic_fetch_or(place, bits, __ATOMIC_RELAXED)
 #define atomicAdd(place, term) __atomic_fetch_add(place, term, __ATOMIC_RELAXED)
 #define atomicExch(place, value) __atomic_exchange_n(place, value, __ATOMIC_RELAXED)
@@ -52,6 +57,9 @@ Number* shared_memory() {
 }
 
 inline constexpr std::identity kept, kept_shared, kept_global, after_loads;
+using stand_in::from_other_lane;
+inline void meet_other_warps() { __syncthreads(); }
+inline void begin_loads() {}
 inline void side_by_side(double& /*a*/, double& /*b*/, double& /*c*/, double& /*d*/) {}
 
 template <class Argument>

@@ -4,6 +4,7 @@
 //
 // LYAPSIM_STAND_IN sets it up, as "key=value key=value": see Machine. Two keys plant a fault in the kernel that they
 // name: with `crash` it makes an illegal access, and with `twice` it runs twice, and so gives wrong iterates.
+// With `cublas=0` or `nvrtc=0` that library is missing. With `dry=1` nothing is computed, and calls are only counted.
 #include <cblas.h>
 #include <cublas_v2.h>
 #include <dlfcn.h>
@@ -21,6 +22,8 @@
 #include <utility>
 #include <vector>
 
+#include "kernels/cuda/platform/libraries.hpp"
+#include "tests/stand_in/counts.hpp"
 #include "tests/stand_in/grid.hpp"
 
 struct CUstream_st {
@@ -35,6 +38,10 @@ struct cublasContext {
   cudaStream_t stream = nullptr;
 };
 
+extern "C" {
+stand_in::Counts stand_in_counts;
+}
+
 namespace stand_in {
 namespace {
 
@@ -43,8 +50,9 @@ class Machine {
   void configure() {
     values_ = {
         {"sm", 75},      {"multiprocessors", 40}, {"megabytes", 4000}, {"devices", 1},     {"driver", CUDART_VERSION},
-        {"reversed", 0}, {"fail_allocation", 0},  {"fail_launch", 0},  {"fail_kernel", 0}, {"fail_syrk", 0},
-        {"corrupt", 0},  {"threads", 0},          {"watchdog", 0}};
+        {"reversed", 0}, {"fail_allocation", 0},  {"fail_launch", 0},  {"fail_kernel", 0}, {"fail_gemm", 0},
+        {"corrupt", 0},  {"threads", 0},          {"watchdog", 0},     {"cublas", 1},      {"nvrtc", 1},
+        {"dry", 0}};
     planted_ = {{"crash", ""}, {"twice", ""}};
     const char* given = std::getenv("LYAPSIM_STAND_IN");
     const std::string text = given != nullptr ? given : "";
@@ -128,6 +136,7 @@ cudaError_t launch(const void* kernel, unsigned blocks, unsigned threads, std::s
   if (machine.fails("fail_launch")) return machine.note(cudaErrorLaunchOutOfResources);
   const std::size_t allowed = machine.shared_allowed.contains(kernel) ? machine.shared_allowed.at(kernel) : 48U << 10U;
   return enqueue(stream, shared_bytes <= allowed, [=, body = std::move(body)] {
+    if (machine["dry"] != 0) return;
     const auto runs = [&] { return run_grid(blocks, threads, shared_bytes, machine["reversed"] != 0, body); };
     if (machine.is_planted("crash", kernel)) {
       machine.fault = cudaErrorIllegalAddress;
@@ -140,6 +149,26 @@ cudaError_t launch(const void* kernel, unsigned blocks, unsigned threads, std::s
 }  // namespace stand_in
 
 using stand_in::machine;
+
+namespace lyapsim::cuda {
+
+void look_for_libraries_in(std::vector<std::string> /*folders*/) {}  // NOLINT(performance-unnecessary-value-param)
+
+// Another thread may call this, so it reads the variable and not the machine.
+void load(Library library) {
+  const std::string name = library == Library::cublas ? "cublas" : "nvrtc";
+  const char* const given = std::getenv("LYAPSIM_STAND_IN");
+  if (given != nullptr && std::strstr(given, (name + "=0").c_str()) != nullptr)
+    throw std::runtime_error("There is no " + name + ".");
+}
+
+void* function_in(Library library, const char* name) {
+  load(library);
+  ++stand_in_counts.cublas_calls;
+  return dlsym(RTLD_DEFAULT, name);
+}
+
+}  // namespace lyapsim::cuda
 
 cudaError_t cudaDriverGetVersion(int* version) {
   machine.configure();
@@ -155,11 +184,13 @@ cudaError_t cudaGetDeviceCount(int* count) {
 }
 
 cudaError_t cudaSetDevice(int device) {
+  ++stand_in_counts.simulators;
   machine.configure();
   return device >= 0 && device < machine["devices"] ? cudaSuccess : cudaErrorInvalidDevice;
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* p, int device) {
+  machine.configure();
   *p = {};
   ("host stand-in " + std::to_string(device)).copy(p->name, sizeof p->name - 1);
   p->major = static_cast<int>(machine["sm"] / 10);
@@ -187,7 +218,8 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
 cudaError_t cudaMalloc(void** data, std::size_t bytes) {
   if (machine.fails("fail_allocation") || bytes > machine.free_bytes()) return machine.note(cudaErrorMemoryAllocation);
   if (machine.fault != cudaSuccess) return machine.fault;
-  *data = std::memset(std::aligned_alloc(32, (bytes + 31) / 32 * 32), 0xFF, bytes);
+  *data = machine["dry"] != 0 ? std::calloc(bytes, 1)
+                              : std::memset(std::aligned_alloc(32, (bytes + 31) / 32 * 32), 0xFF, bytes);
   machine.allocations[static_cast<char*>(*data)] = bytes;
   return cudaSuccess;
 }
@@ -202,6 +234,7 @@ cudaError_t cudaFree(void* data) {
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
   const bool up = kind == cudaMemcpyHostToDevice;
   if (!machine.holds(up ? to : from, bytes) || machine.holds(up ? from : to, 1)) return cudaErrorInvalidValue;
+  stand_in_counts.bytes_to_host += up ? 0 : static_cast<std::int64_t>(bytes);
   return stand_in::enqueue(stream, up || kind == cudaMemcpyDeviceToHost, [=] {
     std::memcpy(to, from, bytes);
     if (!up && machine["corrupt"] != 0) *static_cast<double*>(to) += 1;
@@ -209,7 +242,8 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
 }
 
 cudaError_t cudaMemsetAsync(void* data, int value, std::size_t bytes, cudaStream_t stream) {
-  return stand_in::enqueue(stream, machine.holds(data, bytes), [=] { std::memset(data, value, bytes); });
+  return stand_in::enqueue(stream, machine.holds(data, bytes),
+                           [=] { std::memset(data, value, machine["dry"] != 0 ? 0 : bytes); });
 }
 
 cudaError_t cudaDeviceGetStreamPriorityRange(int* least, int* greatest) {
@@ -294,15 +328,22 @@ cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
 
 const char* cublasGetStatusString(cublasStatus_t /*status*/) { return "an invalid value was given"; }
 
-cublasStatus_t cublasDsyrk(cublasHandle_t handle, cublasFillMode_t uplo, cublasOperation_t trans, int n, int k,
-                           const double* alpha, const double* A, int lda, const double* beta, double* C, int ldc) {
-  const bool plain = trans == CUBLAS_OP_N;
-  const bool valid = !machine.fails("fail_syrk") && lda >= (plain ? n : k) && ldc >= n &&
-                     machine.holds(A, sizeof(double) * lda * (plain ? k : n)) &&
-                     machine.holds(C, sizeof(double) * ldc * n);
+cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t transa, cublasOperation_t transb,
+                                         int m, int n, int k, const double* alpha, const double* A, int lda,
+                                         long long strideA, const double* B, int ldb, long long strideB,
+                                         const double* beta, double* C, int ldc, long long strideC, int batchCount) {
+  const bool plain_a = transa == CUBLAS_OP_N;
+  const bool plain_b = transb == CUBLAS_OP_N;
+  const auto holds = [&](const double* first, std::int64_t leading, int rows, int columns, std::int64_t stride) {
+    return leading >= rows && machine.holds(first, sizeof(double) * (stride * (batchCount - 1) + leading * columns));
+  };
+  const bool valid = !machine.fails("fail_gemm") && holds(A, lda, plain_a ? m : k, plain_a ? k : m, strideA) &&
+                     holds(B, ldb, plain_b ? k : n, plain_b ? n : k, strideB) && holds(C, ldc, m, n, strideC);
   const cudaError_t status = stand_in::enqueue(handle->stream, valid, [=, a = *alpha, b = *beta] {
-    cblas_dsyrk(CblasColMajor, uplo == CUBLAS_FILL_MODE_LOWER ? CblasLower : CblasUpper,
-                plain ? CblasNoTrans : CblasTrans, n, k, a, A, lda, b, C, ldc);
+    for (int i = 0; i < batchCount && machine["dry"] == 0; ++i) {
+      cblas_dgemm(CblasColMajor, plain_a ? CblasNoTrans : CblasTrans, plain_b ? CblasNoTrans : CblasTrans, m, n, k, a,
+                  A + i * strideA, lda, B + i * strideB, ldb, b, C + i * strideC, ldc);
+    }
   });
   return status == cudaSuccess ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_INVALID_VALUE;
 }

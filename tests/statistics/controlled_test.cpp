@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "host/simulate/backends.hpp"
 #include "host/simulate/controlled_simulator.hpp"
 #include "host/simulate/cpu/simulator.hpp"
 #include "host/simulate/fitting.hpp"
@@ -34,8 +35,7 @@ class RepeatedRuns {
         instance_(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {}),
         plan_(make_plan(instance_, fit_all(experiment.algorithms, instance_, experiment.precision), experiment)),
         control_(control_for(instance_, plan_, experiment)),
-        simulator_(make_run_simulator(instance_, plan_, {Backend::cpu, cpu::instruction_sets().front(), 1}, control_)) {
-  }
+        simulator_(with_control(make_simulator(plan_, cpu_), instance_, plan_, cpu_, control_)) {}
 
   // Of each algorithm, at the last iteration.
   std::vector<Record> next() {
@@ -54,6 +54,7 @@ class RepeatedRuns {
   [[nodiscard]] const auto& known(std::size_t a) const { return *covariances_of(control_.get(), a); }
 
  private:
+  Hardware cpu_{Backend::cpu, cpu::instruction_sets().front(), 1};
   Experiment experiment_;
   Instance instance_;
   Plan plan_;

@@ -38,7 +38,19 @@ class GpuCode(ProgramTest):
 
     def test_extended_generated_kernels_are_written_too(self):
         roles = [k["role"] for k in self.listed("six-state", "-a", "double-q.rule")["kernels"]]
-        self.assertEqual(roles, ["path", "path", "draws", "steps", "observed steps", "records"])
+        self.assertEqual(roles, ["path", "path", "steps", "observed steps", "records"] + 4 * ["statistics"])
+
+    def test_extended_kernels_for_one_model_keep_their_states_out_of_local_memory(self):
+        for arguments, entry in [
+            (("td:states=60,features=32", "-a", "averaged"), "advance_one_model"),
+            (("td:states=60,features=8", "-a", "nesa", "--replications", "100000"), "advance_one_model"),
+            (("linear", "-a", "polsa", "--replications", "100000"), "advance_one_model"),
+            (("six-state", "-a", "polsa-d", "--replications", "100000"), "advance_polsa_pattern"),
+            (("streaming-logistic.problem:d=50", "-a", "averaged.rule", "--replications", "100000"), "lyapsim_steps"),
+        ]:
+            (kernel,) = (k for k in self.listed(*arguments)["kernels"] if k["role"] == "steps")
+            self.assertEqual((kernel["entry"], kernel["generic_accesses"]), (entry, 0))
+            self.assertEqual((self.folder / f"{kernel['file']}.ptx").read_text().count(".local"), 0, arguments)
 
     def test_nvrtc_compiles_where_only_a_runpath_leads_to_it(self):
         need_module("cuda")

@@ -78,7 +78,17 @@ class Results(ProgramTest):
         if isinstance(then, dict):
             for key, value in then.items():
                 self.assertIn(key, now, place)
-                if key not in ("seconds", "threads", "simd", "backend", "version", "command_line", "name", *SENTENCES):
+                if key not in (
+                    "seconds",
+                    "timing",
+                    "threads",
+                    "simd",
+                    "backend",
+                    "version",
+                    "command_line",
+                    "name",
+                    *SENTENCES,
+                ):
                     self.assert_extends(now[key], value, f"{place}/{key}")
         elif isinstance(then, list) and place != "/warnings":
             self.assertEqual(len(now), len(then), place)

@@ -17,7 +17,6 @@ from pathlib import Path
 BUILD = Path(os.environ.get("LYAPSIM_BUILD", Path(__file__).resolve().parent.parent.parent / "build"))
 MODULE = BUILD / "liblyapsim_cuda.so"
 REGISTERS = 65_536  # of a multiprocessor
-GENERATED = ("lyapsim_steps", "lyapsim_observed_steps")  # whose code NVRTC has written already
 RESERVED_BYTES = 1024  # of shared memory, for each block
 
 
@@ -55,7 +54,7 @@ class Kernel:
     shared_bytes: int
     registers: int = 0
     loop_instructions: int = 0
-    loop_steps: int = 1
+    loop_steps: int = 1  # or 0 where that depends on the model
     generic_accesses: int = 0
     local_accesses: int = 0
 
@@ -111,7 +110,10 @@ def read_machine_code(kernel: Kernel, cubin: Path) -> None:
     # SNR's usual steps are taken 32 at a time, in the loop that marks the lanes of each pair.
     counting = [loop for loop in loops if any(name.startswith("ATOMS.OR") for name in loop)]
     kernel.loop_instructions = min(map(len, counting)) if counting else max(map(len, loops), default=len(code))
-    kernel.loop_steps = 32 if counting else 4 if re.search("advance_|_segments|draw_numbers", kernel.entry) else 1
+    if re.search("^(lyapsim|advance)_", kernel.entry):
+        kernel.loop_steps = 0
+    else:
+        kernel.loop_steps = 32 if counting else 4 if re.search("advance_|_segments", kernel.entry) else 1
 
 
 def statistics_kernels(everything: str) -> list[Kernel]:
@@ -132,11 +134,10 @@ def kernels_of(run: list[str], architecture: str, out: Path) -> list[Kernel]:
     for fields in listed:
         place = fields.pop("place")
         kernels.append(Kernel(entry=symbols[place] if isinstance(place, int) else place, **fields))
-    if any(kernel.role == "steps" and kernel.entry not in GENERATED for kernel in kernels):
-        kernels += statistics_kernels(everything)
+    kernels += statistics_kernels(everything)
     for kernel in kernels:
         ptx, cubin = (out / f"{kernel.file}.{suffix}" for suffix in ("ptx", "cubin"))
-        if kernel.entry not in GENERATED:
+        if f".entry {kernel.entry}(" in everything:  # or else NVRTC has written its code already
             ptx.write_text(ptx_of(kernel.entry, everything))
             output_of("ptxas", "--fmad=false", f"-arch={architecture}", ptx, "-o", cubin)
         read_machine_code(kernel, cubin)
@@ -179,7 +180,8 @@ def main() -> None:
             k.shared_bytes,
             f"{k.occupancy(card):.0%}",
         ]
-        cells += [f"{k.loop_instructions} for {k.loop_steps}", f"{k.generic_accesses}, {k.local_accesses}", k.file]
+        loop = f"{k.loop_instructions} for {k.loop_steps}" if k.loop_steps else k.loop_instructions
+        cells += [loop, f"{k.generic_accesses}, {k.local_accesses}", k.file]
         print("| " + " | ".join(map(str, cells)) + " |")
     print(
         "\nA loop is given by its instructions, with those of its rare branches, and by the steps that one turn takes."

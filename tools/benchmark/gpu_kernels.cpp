@@ -1,5 +1,5 @@
-// For gpu_code.py: lists, as JSON, the kernels that a run would launch, and writes the code of those that are
-// generated.
+// For gpu_code.py: lists, as JSON, the kernels that a run would launch, and writes the code of those that NVRTC
+// compiles.
 //
 //   lyapsim_gpu_kernels ARCHITECTURE MULTIPROCESSORS THREADS SHARED_EACH SHARED_IN_BLOCK BYTES FOLDER run PROBLEM ...
 #include <dlfcn.h>
@@ -12,7 +12,7 @@
 #include "host/simulate/controlled_simulator.hpp"
 #include "host/simulate/fitting.hpp"
 #include "host/simulate/make_plan.hpp"
-#include "kernels/cuda/platform/generated_kernels.hpp"
+#include "kernels/cuda/platform/compiled_kernels.hpp"
 #include "tools/cli/arguments.hpp"
 
 namespace lyapsim {
@@ -20,7 +20,7 @@ namespace {
 
 using Role = cuda::KernelUse::Role;
 
-constexpr std::array kRoles{"path", "draws", "steps", "observed steps", "records"};
+constexpr std::array kRoles{"path", "steps", "observed steps", "records"};
 
 // In the module, whose table of symbols then gives the kernel's name.
 std::ptrdiff_t place_of(void (*function)()) {
@@ -29,10 +29,10 @@ std::ptrdiff_t place_of(void (*function)()) {
   return reinterpret_cast<char*>(function) - static_cast<char*>(module.dli_fbase);
 }
 
-void write_generated(const Plan& plan, std::size_t algorithm, int architecture, const std::string& stem) {
-  const std::string source = generated_source(plan, *plan.algorithms[algorithm].from_equations).text;
-  std::ofstream(stem + ".ptx") << cuda::GeneratedKernels::ptx(source, architecture).c_str();
-  std::ofstream(stem + ".cubin", std::ios::binary) << cuda::GeneratedKernels::compile(source, architecture);
+void write_compiled(const cuda::ShapedKernel& kernel, int architecture, const std::string& stem) {
+  const std::string source = equations::with_headers(kernel.source);
+  std::ofstream(stem + ".ptx") << cuda::CompiledKernels::ptx(source, architecture).c_str();
+  std::ofstream(stem + ".cubin", std::ios::binary) << cuda::CompiledKernels::compile(source, architecture);
 }
 
 nlohmann::json kernels_of(const cli::Request& request, const cuda::DeviceLimits& device,
@@ -44,7 +44,7 @@ nlohmann::json kernels_of(const cli::Request& request, const cuda::DeviceLimits&
   std::filesystem::create_directories(folder);
   nlohmann::json list;
   const auto add = [&](const Plan& own, const std::vector<std::string>& labels) {
-    for (const auto& [role, algorithm, kernel] : cuda_backend().kernels_of(own, device, batch)) {
+    for (const auto& [role, algorithm, kernel] : gpu_kernels_of(own, device, batch)) {
       const std::string file = "kernel-" + std::to_string(list.size() + 1);
       const std::string user = role == Role::path ? "all" : labels[algorithm];
       nlohmann::json& entry = list.emplace_back(nlohmann::json{{"user", user},
@@ -58,7 +58,7 @@ nlohmann::json kernels_of(const cli::Request& request, const cuda::DeviceLimits&
         entry["place"] = place_of(kernel.function);
       } else {
         entry["place"] = kernel.name;
-        write_generated(own, algorithm, device.architecture, folder / file);
+        write_compiled(kernel, device.architecture, folder / file);
       }
     }
   };

@@ -52,10 +52,9 @@ class Worker {
     choose_hardware(hardware, [](const std::string& /*warning*/) {});
     const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
     plan_ = make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
-    experiment.cluster = &cluster_;
-    if (hardware.backend == Backend::cuda)
-      check_gpu(*make_simulator(plan_, hardware), hardware, plan_, share_of_rank(experiment));
-    simulator_ = make_run_simulator(instance, plan_, hardware, control_for(instance, plan_, experiment));
+    static_cast<Hardware&>(experiment) = hardware;
+    simulator_ = with_control(make_run_simulator(plan_, experiment), instance, plan_, hardware,
+                              control_for(instance, plan_, experiment));
   }
 
   Cluster& cluster_;

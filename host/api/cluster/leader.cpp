@@ -58,7 +58,7 @@ class ClusterSimulator final : public Simulator {
     tell({.kind = Kind::measure, .request = request});
   }
 
-  [[nodiscard]] Snapshot snapshot(int /*algorithm*/) override {
+  [[nodiscard]] Snapshot snapshot_of(int /*algorithm*/, std::int64_t /*offset*/, std::int64_t /*count*/) override {
     throw std::logic_error("Snapshots stay on their ranks.");
   }
 

@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include <array>
 #include "host/base/text/spelling.hpp"
 #include "lyapsim/result.hpp"
 
@@ -13,6 +14,11 @@ namespace lyapsim {
 
 // Keys may be added within a format. None may go, or change its meaning.
 inline constexpr int kResultFormat = 1;
+
+inline constexpr std::array kTimingParts{std::pair{"preparation", &Timing::preparation},
+                                         std::pair{"startup", &Timing::startup}, std::pair{"theory", &Timing::theory},
+                                         std::pair{"simulation", &Timing::simulation},
+                                         std::pair{"verdicts", &Timing::verdicts}};
 
 inline bool has_states(const ProblemResult& problem) { return !problem.states.empty(); }
 

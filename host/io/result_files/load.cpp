@@ -369,6 +369,10 @@ Result load(const std::filesystem::path& directory) try {
       .version = words(in.at("version")), .simulated = in.at("command") == "run", .seconds = real(in.at("seconds"))};
   read_settings(in.at("settings"), result);
   if (in.contains("fingerprint")) result.fingerprint = words(in.at("fingerprint"));
+  if (in.contains("timing") && !in.at("timing").is_null()) {
+    Timing& timing = result.timing.emplace();
+    for (const auto& [key, part] : kTimingParts) timing.*part = real(in.at("timing").at(key));
+  }
   in.at("warnings").get_to(result.warnings);
   result.problem = read_problem(in.at("problem"), arrays);
   for (const Document& algorithm : in.at("algorithms")) {

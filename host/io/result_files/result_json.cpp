@@ -273,6 +273,13 @@ void print(const Json& value, const std::string& indent, std::string& text) {  /
   text.append("\n").append(indent).append(value.is_object() ? "}" : "]");
 }
 
+Json encode(const std::optional<Timing>& timing) {
+  if (!timing) return nullptr;
+  Json parts;
+  for (const auto& [key, part] : kTimingParts) parts[key] = *timing.*part;
+  return parts;
+}
+
 }  // namespace
 
 std::string to_json(const Result& result) {
@@ -281,6 +288,7 @@ std::string to_json(const Result& result) {
                 {"command", result.simulated ? "run" : "predict"},
                 {"settings", encode_settings(result)},
                 {"seconds", result.seconds},
+                {"timing", encode(result.timing)},
                 {"fingerprint", text_or_null(result.fingerprint)},
                 {"warnings", result.warnings}};
   document["problem"] = encode(result.problem);

@@ -83,8 +83,8 @@ class GeneratedKernel final : public GroupKernel {
                                    .scratch = state.scratch->lane,
                                    .tables = tables_.data(),
                                    .per_step = &rows_[block.offset * kernel_.row_size],
-                                   .outcomes = block.path->lane,
-                                   .replications = kLanes};
+                                   .outcomes = block.path->lane};
+    static_assert(generated::Arguments::kStride == kLanes);
     for (int s = 0; s < generated::kStreams; ++s) arguments.draws[s] = block.draws(s, kernel_.draws.at(s));
     return arguments;
   }

@@ -137,7 +137,9 @@ class GroupSimulator final : public Simulator {
     });
   }
 
-  [[nodiscard]] Snapshot snapshot(int algorithm) override { return rows(algorithms_[algorithm], 0, count_); }
+  [[nodiscard]] Snapshot snapshot_of(int algorithm, std::int64_t offset, std::int64_t count) override {
+    return rows(algorithms_[algorithm], offset, std::min(count, count_ - offset));
+  }
 
  private:
   // An algorithm, and where its arrays begin among a group's slots.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "host/simulate/cuda/specialised.hpp"
 #include "host/simulate/plan/fast_paths.hpp"
 #include "kernels/cuda/rules.hpp"
 
@@ -28,17 +29,22 @@ struct AlgorithmKernels {
     slots = rule_slots + kernel_slots(d, plan.sampler.noise_rank);
     const Layout layout =
         choose_layout(device, {all.cost, kTabular, d, slots * std::int64_t{sizeof(typename Model::Number)},
-                               replications, all.scratch_bytes(d)});
+                               replications, all.scratch_bytes(tables.place(nowhere))});
     interleaved = layout.team == TeamKind::thread;
     generic = {"advance", layout.division(),
                erased(all.by_layout[static_cast<int>(layout.team)][static_cast<int>(layout.placement)]), layout.shape};
-    if constexpr (std::is_same_v<Tables, TabularTables<double>>)
-      fast = fast_kernel(path.loop, tables, device, replications);
+    if constexpr (std::is_same_v<Tables, TabularTables<double>>) {
+      if (algorithm.running().estimated_momentum() && path.loop != FastLoopKind::none)
+        fast = pattern_kernel(plan, algorithm, device, replications);
+      if (!fast) fast = fast_kernel(path.loop, tables, device, replications);
+    }
     const bool inverts = representation == Representation::frozen || representation == Representation::tracking ||
                          representation == Representation::counting ||
                          (std::is_same_v<Tables, LinearTables> && algorithm.running().inverts_estimate());
     const double plain_bytes = 16.0 * d * d;
     if (inverts) watchdog = WatchdogLimits(device, plain_bytes * d, plain_bytes, replications);
+    if (!fast && representation == Representation::plain && watchdog.blocks >= replications)
+      fast = sized_kernel(plan, algorithm, {all.rule, all.cost, rule_slots, interleaved}, device, replications);
   }
 
   Representation representation;

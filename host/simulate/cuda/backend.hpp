@@ -2,12 +2,11 @@
 
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <memory>
 #include <string>
 #include <vector>
 
-#include "host/equations/generate.hpp"
+#include "host/equations/kernel_source.hpp"
 #include "host/simulate/plan/simulator.hpp"
 #include "kernels/cuda/request.hpp"
 #include "kernels/cuda/shape.hpp"
@@ -29,17 +28,18 @@ struct Devices {
 };
 
 // The module holds none of the program's code, so it is given the functions that it needs.
-struct GeneratedSource {
-  std::array<equations::Generated, 2> steps;  // plain and observed
-  std::string text;
+struct Host {
   std::string (*cached)(const std::string& key, const std::function<std::string()>& make);
-  std::function<std::vector<double>(std::int64_t first_replication, std::int64_t count)> first_slots;
-  std::function<void(std::int64_t first, std::int64_t count, double* rows)> tabulate;
+  std::string (*with_headers)(std::string_view source);
+  equations::GpuKernels (*gpu_kernels)(const equations::Kernel& kernel, Precision precision, const DeviceLimits& device,
+                                       std::int64_t replications);
+  std::vector<double> (*first_slots)(const Plan& plan, const RuleEquations& algorithm, std::int64_t first,
+                                     std::size_t count);
+  void (equations::Kernel::*tabulate)(std::int64_t first, std::int64_t count, double* rows) const;
 };
-using GeneratedSources = std::map<std::size_t, GeneratedSource>;  // of the algorithms that run from equations
 
 struct KernelUse {
-  enum class Role : std::uint8_t { path, draws, steps, observed_steps, records };
+  enum class Role : std::uint8_t { path, steps, observed_steps, records };
 
   Role role;
   std::size_t algorithm;  // unless it draws the path
@@ -48,11 +48,15 @@ struct KernelUse {
 
 struct Backend {
   Devices (*devices)();
+  // The folders where NVIDIA's libraries may lie, if Linux does not find them.
+  void (*look_for_libraries_in)(std::vector<std::string> folders);
+  // Loads those, and says what is wrong if one is missing.
+  std::string (*missing_library)();
   // The plan must outlive the simulator.
-  std::unique_ptr<Simulator> (*make_simulator)(const Plan& plan, const DeviceRequest& request,
-                                               GeneratedSources sources);
-  // Those that take a batch of this size through its steps. A generated one has no function. This needs no GPU.
-  std::vector<KernelUse> (*kernels_of)(const Plan& plan, const DeviceLimits& device, std::int64_t replications);
+  std::unique_ptr<Simulator> (*make_simulator)(const Host& host, const Plan& plan, const DeviceRequest& request);
+  // Those that take a batch of this size through its steps. This needs no GPU.
+  std::vector<KernelUse> (*kernels_of)(const Host& host, const Plan& plan, const DeviceLimits& device,
+                                       std::int64_t replications);
   double (*seconds_on_device)(int device, const std::function<void()>& work);
 };
 

@@ -2,106 +2,88 @@
 
 #include <algorithm>
 #include <bit>
-#include <stdexcept>
 
 #include "host/model/algorithms/rule_equations.hpp"
 #include "kernels/core/generated/float_pairs.hpp"
-#include "kernels/cuda/generated.hpp"
-#include "kernels/cuda/launch_kernel.hpp"
-#include "kernels/cuda/platform/generated_kernels.hpp"
+#include "kernels/cuda/device/generated_launch.hpp"
+#include "kernels/cuda/record.hpp"
 
 namespace lyapsim::cuda {
 namespace {
 
-// The plain one and the observed one.
-std::array<ShapedKernel, 2> generated_kernels(std::int64_t replications) {
-  const char* const division = "a thread each, generated from the equations";
-  return {{{"lyapsim_steps", division, nullptr, thread_for_each(replications, kGeneratedThreads)},
-           {"lyapsim_observed_steps", division, nullptr, thread_for_each(replications, kGeneratedThreads)}}};
-}
-
-// Rows of this width become columns.
-std::vector<double> turned(std::span<const double> rows, std::int64_t width) {
-  std::vector<double> columns(rows.size());
-  const std::int64_t height = std::ssize(rows) / width;
-  for (std::int64_t k = 0; k < std::ssize(rows); ++k) columns[k % width * height + k / width] = rows[k];
-  return columns;
-}
-
-std::string compiled(const GeneratedSource& source, int architecture) {
-  return source.cached(GeneratedKernels::compiler(architecture) + "\n" + source.text,
-                       [&] { return GeneratedKernels::compile(source.text, architecture); });
+equations::GpuKernels kernels_for(const Host& host, const Plan& plan, const FittedAlgorithm& algorithm,
+                                  const DeviceLimits& device, std::int64_t replications) {
+  return host.gpu_kernels(algorithm.from_equations->kernel,
+                          plan.single() ? Precision::single_precision : Precision::double_precision, device,
+                          replications);
 }
 
 class GeneratedAlgorithm final : public DeviceAlgorithm {
  public:
-  GeneratedAlgorithm(const Plan& plan, const FittedAlgorithm& algorithm, const GeneratedSource& source,
-                     const DeviceLimits& device, const DeviceDraws& draws, DeviceMemory& memory, PlacedTables& placed)
-      : kernel_(algorithm.from_equations->kernel),
-        source_(source),
-        draws_(draws),
-        kernels_(compiled(source, device.architecture)),
-        recording_{.dimension = kernel_.dimension,
-                   .measure_count = kernel_.slots - kernel_.measures,
-                   .in_pairs = plan.single(),
+  GeneratedAlgorithm(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm, PlacedTables& placed)
+      : shared_(shared),
+        algorithm_(algorithm),
+        kernel_(algorithm.from_equations->kernel),
+        placed_(placed),
+        recording_{.slots = kernel_.slots,
+                   .failed = kernel_.failed,
+                   .estimate = kernel_.estimate,
+                   .increment = kernel_.increment,
+                   .measures = kernel_.measures,
+                   .dimension = kernel_.dimension,
+                   .in_pairs = shared.plan.single(),
                    .sign = algorithm.from_equations->sign,
-                   .to_user = memory(plan.to_user(algorithm))} {
-    for (std::size_t k = 0; k < source.steps.size(); ++k) {
-      std::vector<const double*> tables;
-      for (const auto& table : source.steps.at(k).tables) {
-        const bool holds_integers = source.steps.at(k).integer_tables.contains(tables.size());
-        if (!placed.contains(table.get())) placed[table.get()] = memory(holds_integers ? *table : for_device(*table));
-        tables.push_back(placed[table.get()]);
-      }
-      tables_.at(k) = memory(std::move(tables));
-      scratch_slots_ = std::max(scratch_slots_, source.steps.at(k).scratch);
-    }
-    measure_count = recording_.measure_count;
+                   .to_user = shared.memory(shared.plan.to_user(algorithm))} {
+    measure_count = kernel_.slots - kernel_.measures;
     saved_slots = kernel_.slots;
     state_bytes = 8.0 * kernel_.slots;
-    scratch_bytes = 8.0 * static_cast<double>(scratch_slots_);
+    // Only a large batch can be too much for the memory.
+    scratch_bytes = 8.0 * static_cast<double>(scratch_slots(
+                              kernels_for(shared.host, shared.plan, algorithm, shared.device, kLargestBatch)));
   }
 
   void start(std::int64_t first, std::int64_t count, const AlgorithmState* saved) override {
     if (saved != nullptr) saved->check(Representation::plain, saved_slots);
-    const std::vector<double> columns =
-        for_device(saved != nullptr ? turned(std::span(saved->values).first(count * saved_slots), saved_slots)
-                                    : turned(source_.first_slots(first, count), saved_slots));
-    arguments_ = {.state = state_.room_for<double>(std::ssize(columns)),
-                  .scratch = scratch_.room_for<double>(count * scratch_slots_ + 1),
-                  .replications = count};
-    stream.upload(std::span(columns), arguments_.state);
+    if (count != layout_.replications) choose_kernels(count);
+    const std::vector<double> new_rows =
+        saved != nullptr ? std::vector<double>()
+                         : shared_.host.first_slots(shared_.plan, *algorithm_.from_equations, first, count);
+    const std::vector<double> state =
+        layout_.from_rows(saved != nullptr ? saved->values : new_rows, [&](double x) { return for_device(x); });
+    launch_ = {.state = state_.room_for<double>(layout_.size()),
+               .scratch = scratch_.room_for<double>(layout_.padded() * scratch_slots(kernels_) + 1),
+               .seed = shared_.plan.seed,
+               .first_replication = static_cast<std::uint64_t>(first),
+               .replications = static_cast<int>(count)};
+    stream.upload(std::span(state), launch_.state);
     Recording& r = recording_;
-    const auto slot = [&](int k) { return arguments_.state + k * count; };
-    r.failed = slot(kernel_.failed), r.estimate = slot(kernel_.estimate);
-    r.increment = slot(kernel_.increment), r.measures = slot(kernel_.measures);
+    r.state = launch_.state, r.interleaved = layout_.interleaved;
     r.first_replication = first, r.replications = count;
     r.theta_rows = theta.as<double>(), r.increment_rows = increment.as<double>();
     r.guarded = guarded.as<double>(), r.measure_rows = measures.as<double>();
+    shared_.compiler.loaded(kernels_.plain.kernel, title);
   }
 
   [[nodiscard]] AlgorithmState save() const override {
-    const std::int64_t count = arguments_.replications;
-    std::vector<double> rows = turned(stream.download(arguments_.state, count * saved_slots), count);
-    for (double& x : rows) x = recording_.in_pairs ? generated::pairs::unpacked(x) : x;
-    return {Representation::plain, saved_slots, std::move(rows)};
+    const auto value = [&](double x) { return recording_.in_pairs ? generated::pairs::unpacked(x) : x; };
+    return {Representation::plain, saved_slots, layout_.to_rows(stream.download(launch_.state, layout_.size()), value)};
   }
 
   void prepare(const LaunchSteps& steps, const Stream& uploads) override {
     steps_ = steps;
     std::swap(rows_, earlier_rows_);
     std::vector<double> rows(static_cast<std::size_t>(steps.count) * kernel_.row_size + 1);
-    source_.tabulate(steps.done + 1, steps.count, rows.data());
-    rows = for_device(std::move(rows));
+    (kernel_.*shared_.host.tabulate)(steps.done + 1, steps.count, rows.data());
+    for (double& x : rows) x = for_device(x);
     uploads.upload<double>(rows, rows_.room_for<double>(static_cast<std::int64_t>(std::bit_ceil(rows.size()))));
   }
 
   // The last step of an advance is observed too, since the next increment is measured from its estimate.
   void enqueue() override {
     const int observed = steps_.window > 0 ? steps_.count : static_cast<int>(steps_.are_last);
-    if (observed < steps_.count) take(0, 0, steps_.count - observed);
+    if (observed < steps_.count) take(kernels_.plain.kernel, plain_tables_, 0, steps_.count - observed);
     for (int k = steps_.count - observed; k < steps_.count; ++k) {
-      take(1, k, 1);
+      take(kernels_.observed.kernel, observed_tables_, k, 1);
       if (steps_.window == 0) continue;
       recording_.window = steps_.window;
       recording_.steps_left = steps_.window - 1 - (steps_.window_done + k);
@@ -110,35 +92,55 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
   }
 
  private:
-  [[nodiscard]] std::vector<double> for_device(std::vector<double> values) const {
-    for (double& x : values) x = recording_.in_pairs ? generated::pairs::packed(x) : x;
-    return values;
+  static std::int64_t scratch_slots(const equations::GpuKernels& kernels) {
+    return std::max(kernels.plain.global_scratch, kernels.observed.global_scratch);
   }
 
-  // Some of the launch's steps, by the plain kernel or the observed one.
-  void take(std::size_t which, std::int64_t first, std::int64_t count) const {
-    generated::Arguments arguments = arguments_;
-    arguments.tables = tables_.at(which);
-    arguments.per_step = rows_.as<double>() + first * kernel_.row_size;
-    arguments.outcomes = steps_.path.fours->of;
-    arguments.steps = count;
-    arguments.earlier_steps = first;
-    for (int s = 0; s < generated::kStreams; ++s)
-      arguments.draws[s] = draws_.of(s, kernel_.draws.at(s)) + first * kernel_.draws.at(s) * arguments.replications;
-    const ShapedKernel kernel = generated_kernels(arguments.replications).at(which);
-    stream.launched(
-        kernel.title(), title,
-        kernels_.launch(kernel.name.c_str(), kernel.shape.blocks, kernel.shape.threads, stream.handle(), arguments));
+  [[nodiscard]] double for_device(double x) const { return recording_.in_pairs ? generated::pairs::packed(x) : x; }
+
+  void choose_kernels(std::int64_t count) {
+    kernels_ = kernels_for(shared_.host, shared_.plan, algorithm_, shared_.device, count);
+    layout_ = {count, saved_slots, saved_slots, kernels_.interleaved};
+    plain_tables_ = place_tables(kernels_.plain.step);
+    observed_tables_ = place_tables(kernels_.observed.step);
   }
 
+  const double* const* place_tables(const equations::Generated& step) {
+    std::vector<const double*> tables;
+    for (const auto& table : step.tables) {
+      if (!placed_.contains(table)) {
+        std::vector<double> values = *table;
+        for (double& x : values) x = step.integer_tables.contains(tables.size()) ? x : for_device(x);
+        placed_[table] = shared_.memory(std::move(values));
+      }
+      tables.push_back(placed_[table]);
+    }
+    return shared_.memory(std::move(tables));
+  }
+
+  // Some of the launch's steps.
+  void take(const ShapedKernel& kernel, const double* const* tables, int first, int count) const {
+    GeneratedLaunch job = launch_;
+    job.tables = tables;
+    job.per_step = rows_.as<double>() + std::int64_t{first} * kernel_.row_size;
+    job.path = steps_.path;
+    job.steps_done = steps_.done + first;
+    job.steps = count;
+    job.earlier_steps = first;
+    shared_.compiler.launch(kernel, title, stream, job);
+  }
+
+  SharedByAlgorithms shared_;
+  const FittedAlgorithm& algorithm_;
   const equations::Kernel& kernel_;
-  const GeneratedSource& source_;
-  const DeviceDraws& draws_;
-  GeneratedKernels kernels_;
+  PlacedTables& placed_;
   Recording recording_;
-  std::array<const double* const*, 2> tables_{};
-  std::int64_t scratch_slots_ = 0;
-  generated::Arguments arguments_{};  // as far as the batch decides them
+  // For the batch.
+  equations::GpuKernels kernels_;
+  StateLayout layout_;
+  const double *const *plain_tables_ = nullptr, *const *observed_tables_ = nullptr;
+  GeneratedLaunch launch_{};
+
   LaunchSteps steps_{};
   Buffer state_, scratch_;
   Buffer rows_, earlier_rows_;  // of the launch that is being prepared, and of the one under way
@@ -146,59 +148,18 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
 
 }  // namespace
 
-void DeviceDraws::add(const equations::DrawCounts& counts, const std::string& user) {
-  for (int s = 0; s < generated::kStreams; ++s) {
-    if (counts.at(s) > 0) numbers_.try_emplace({s, counts.at(s)}, Numbers{user, Buffer(), Buffer()});
-  }
+std::unique_ptr<DeviceAlgorithm> make_generated(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm,
+                                                PlacedTables& placed) {
+  return std::make_unique<GeneratedAlgorithm>(shared, algorithm, placed);
 }
 
-double DeviceDraws::bytes() const {
-  double total = 0;
-  for (const auto& [key, numbers] : numbers_) total += 2.0 * key.second * sizeof(double);
-  return total;
-}
-
-void DeviceDraws::draw(std::int64_t first_replication, std::int64_t replications, const LaunchSteps& steps) {
-  for (auto& [key, numbers] : numbers_) {
-    const auto [stream, per_step] = key;
-    const auto first_word = static_cast<std::uint64_t>(steps.done) * per_step;
-    const std::int64_t count = std::int64_t{steps.count} * per_step;
-    std::swap(numbers.latest, numbers.earlier);
-    const Drawing drawing{seed_,
-                          static_cast<std::uint64_t>(first_replication),
-                          equations::first_block(stream, false) + first_word / 4,
-                          replications,
-                          count,
-                          static_cast<int>(first_word % 4),
-                          equations::law_of(stream) == equations::Law::normal,
-                          in_pairs_,
-                          numbers.latest.room_for<double>(count * replications)};
-    launch(drawing_kernel(drawing.skipped + count, replications), numbers.user, stream_, drawing);
-  }
-}
-
-const double* DeviceDraws::of(int stream, int per_step) const {
-  return per_step > 0 ? numbers_.at({stream, per_step}).latest.as<double>() : nullptr;
-}
-
-std::unique_ptr<DeviceAlgorithm> make_generated(const Plan& plan, const FittedAlgorithm& algorithm,
-                                                const GeneratedSource& source, const DeviceLimits& device,
-                                                const DeviceDraws& draws, DeviceMemory& memory,
-                                                PlacedTables& placed) try {
-  return std::make_unique<GeneratedAlgorithm>(plan, algorithm, source, device, draws, memory, placed);
-} catch (const std::runtime_error& failure) {
-  throw std::runtime_error(algorithm.title + ": " + failure.what());
-}
-
-std::vector<KernelUse> generated_uses(const Plan& plan, std::size_t algorithm, std::int64_t replications) {
+std::vector<KernelUse> generated_uses(const Host& host, const Plan& plan, std::size_t algorithm,
+                                      const DeviceLimits& device, std::int64_t replications) {
   using enum KernelUse::Role;
-  const auto [plain, observed] = generated_kernels(replications);
-  std::vector<KernelUse> uses{{steps, algorithm, plain},
-                              {observed_steps, algorithm, observed},
-                              {records, algorithm, recording_kernel(replications)}};
-  if (const int most = std::ranges::max(plan.algorithms[algorithm].from_equations->kernel.draws); most > 0)
-    uses.insert(uses.begin(), {draws, algorithm, drawing_kernel(most, replications)});
-  return uses;
+  const equations::GpuKernels kernels = kernels_for(host, plan, plan.algorithms[algorithm], device, replications);
+  return {{steps, algorithm, kernels.plain.kernel},
+          {observed_steps, algorithm, kernels.observed.kernel},
+          {records, algorithm, recording_kernel(replications)}};
 }
 
 }  // namespace lyapsim::cuda

@@ -6,6 +6,7 @@
 
 #include "host/simulate/cuda/backend.hpp"
 #include "host/simulate/cuda/simulator.hpp"
+#include "kernels/cuda/platform/libraries.hpp"
 #include "kernels/cuda/runtime.hpp"
 
 namespace lyapsim::cuda {
@@ -51,7 +52,15 @@ Devices list_devices() {
   return devices;
 }
 
-constexpr Backend kBackend{list_devices, make_simulator, kernels_of, seconds_on_device};
+std::string missing_library() try {
+  load(Library::cublas), load(Library::nvrtc);
+  return "";
+} catch (const std::runtime_error& failure) {
+  return failure.what();
+}
+
+constexpr Backend kBackend{list_devices, look_for_libraries_in, missing_library, make_simulator,
+                           kernels_of,   seconds_on_device};
 
 }  // namespace
 }  // namespace lyapsim::cuda

@@ -4,7 +4,6 @@
 #include <bit>
 
 #include "host/simulate/cuda/algorithm_kernels.hpp"
-#include "kernels/cuda/launch_kernel.hpp"
 #include "lyapsim/error.hpp"
 
 namespace lyapsim::cuda {
@@ -18,30 +17,19 @@ std::vector<PackedOutcome> packed_outcomes(const TabularTables<double>& tables) 
   return outcomes;
 }
 
-std::vector<RowBlock> single_rows(const std::vector<RowBlock>& blocks) {
-  std::vector<RowBlock> rows;
-  for (const RowBlock& b : blocks) {
-    for (int r = 0; r < b.height; ++r)
-      rows.push_back({b.first_row + r, 1, b.first_column, b.width, b.first_entry + r * b.width});
-  }
-  return rows;
-}
-
 template <class Tables>
 class PrecompiledAlgorithm final : public DeviceAlgorithm {
   using Model = typename Tables::Model;
   using Number = typename Model::Number;
 
  public:
-  PrecompiledAlgorithm(const Plan& plan, const FittedAlgorithm& algorithm, const DeviceLimits& device,
-                       const Launch<Model>& shared, DeviceMemory& memory)
-      : plan_(plan),
+  PrecompiledAlgorithm(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm, const Launch<Model>& tables)
+      : shared_(shared),
         algorithm_(algorithm),
-        device_(device),
-        kernels_(plan, algorithm, device, 1),
-        launch_(shared),
-        start_theta_(memory(plan.start_from_origin(algorithm))) {
-    launch_.setup = place_setup<Number>(plan, algorithm, memory, Division::slow);
+        kernels_(shared.plan, algorithm, shared.device, 1),
+        launch_(tables),
+        start_theta_(shared.memory(shared.plan.start_from_origin(algorithm))) {
+    launch_.setup = place_setup<Number>(shared.plan, algorithm, shared.memory, Division::slow);
     saved_slots = kernels_.rule_slots;
     state_bytes = static_cast<double>(kernels_.slots) * sizeof(Number);
     if (kernels_.watchdog.can_be_kept) return;
@@ -51,41 +39,44 @@ class PrecompiledAlgorithm final : public DeviceAlgorithm {
   }
 
   void start(std::int64_t first, std::int64_t count, const AlgorithmState* saved) override {
-    kernels_ = {plan_, algorithm_, device_, count};
+    kernels_ = {shared_.plan, algorithm_, shared_.device, count};
+    layout_ = {count, kernels_.slots, saved_slots, kernels_.interleaved};
     longest_launch = kernels_.watchdog.steps;
     launch_.first = first;
     launch_.count = static_cast<int>(count);
+    launch_.rule_slots = static_cast<int>(saved_slots);
     launch_.slots = static_cast<int>(kernels_.slots);
-    launch_.state = state_.room_for<Number>(state_size());
+    launch_.state = state_.room_for<Number>(layout_.size());
     launch_.theta = theta.template as<double>();
     launch_.increment = increment.template as<double>();
     launch_.guarded = guarded.template as<double>();
     // Algorithms may share a kernel, so each asks for all that there is.
     for (const ShapedKernel& kernel : {kernels_.generic, kernels_.fast.value_or(kernels_.generic)}) {
-      check(
-          cudaFuncSetAttribute(reinterpret_cast<const void*>(kernel.function),
-                               cudaFuncAttributeMaxDynamicSharedMemorySize, static_cast<int>(device_.shared_in_block)),
-          "preparing " + kernel.title() + " for " + title);
+      if (kernel.function == nullptr) {
+        shared_.compiler.loaded(kernel, title);
+        continue;
+      }
+      check(cudaFuncSetAttribute(reinterpret_cast<const void*>(kernel.function),
+                                 cudaFuncAttributeMaxDynamicSharedMemorySize,
+                                 static_cast<int>(shared_.device.shared_in_block)),
+            "preparing " + kernel.title() + " for " + title);
     }
     if (saved != nullptr) return load(*saved);
-    stream.zero(launch_.state, state_size() * sizeof(Number));
+    stream.zero(launch_.state, layout_.size() * sizeof(Number));
     Launch<Model> job = launch_;
     job.start_theta = start_theta_;
     enqueue(job);
   }
 
   [[nodiscard]] AlgorithmState save() const override {
-    const std::vector<Number> state = stream.download(launch_.state, state_size());
-    AlgorithmState saved{kernels_.representation, saved_slots};
-    saved.values.reserve(launch_.count * saved_slots);
-    each_place([&](std::int64_t place) { saved.values.push_back(state[place]); });
-    return saved;
+    return {kernels_.representation, saved_slots,
+            layout_.to_rows(stream.download(launch_.state, layout_.size()), std::identity())};
   }
 
   void prepare(const LaunchSteps& steps, const Stream& uploads) override {
     std::swap(sizes_, earlier_sizes_);
     const std::vector<Step<Number>> sizes =
-        tabulate_steps<Number>(plan_, algorithm_, steps.done + 1, steps.count + kReadPastSteps);
+        tabulate_steps<Number>(shared_.plan, algorithm_, steps.done + 1, steps.count + kReadPastSteps);
     auto* const table = sizes_.room_for<Step<Number>>(std::bit_ceil(sizes.size()));
     uploads.upload(std::span(sizes), table);
     launch_.steps_done = steps.done;
@@ -99,13 +90,9 @@ class PrecompiledAlgorithm final : public DeviceAlgorithm {
   void enqueue() override { enqueue(launch_); }
 
  private:
-  [[nodiscard]] std::int64_t state_size() const {
-    return (std::int64_t{launch_.count} + kWarp - 1) / kWarp * kWarp * launch_.slots;
-  }
-
   void enqueue(Launch<Model> job) const {
     if (kernels_.fast && job.start_theta == nullptr && job.window == 0)
-      return launch(*kernels_.fast, title, stream, job);
+      return shared_.compiler.launch(*kernels_.fast, title, stream, job);
     ShapedKernel some = kernels_.generic;
     for (std::int64_t left = some.shape.blocks; left > 0; left -= some.shape.blocks) {
       job.first_block = static_cast<int>(kernels_.generic.shape.blocks - left);
@@ -114,28 +101,16 @@ class PrecompiledAlgorithm final : public DeviceAlgorithm {
     }
   }
 
-  // Calls body(place in the state) for each of the rule's slots of each replication.
-  template <class Body>
-  void each_place(Body body) const {
-    const std::int64_t slots = launch_.slots;
-    for (std::int64_t r = 0; r < launch_.count; ++r) {
-      for (std::int64_t k = 0; k < saved_slots; ++k)
-        body(kernels_.interleaved ? (r / kWarp * slots + k) * kWarp + r % kWarp : r * slots + k);
-    }
-  }
-
   void load(const AlgorithmState& saved) const {
     saved.check(kernels_.representation, saved_slots);
-    std::vector<Number> state(state_size());
-    auto next = saved.values.begin();
-    each_place([&](std::int64_t place) { state[place] = static_cast<Number>(*next++); });
+    const std::vector<Number> state = layout_.from_rows(saved.values, [](double x) { return static_cast<Number>(x); });
     stream.upload(std::span<const Number>(state), launch_.state);
   }
 
-  const Plan& plan_;
+  SharedByAlgorithms shared_;
   const FittedAlgorithm& algorithm_;
-  DeviceLimits device_;
-  AlgorithmKernels<Tables> kernels_;  // for the batch
+  AlgorithmKernels<Tables> kernels_;  // for the batch, as is the layout
+  StateLayout layout_;
   Launch<Model> launch_;
   const double* start_theta_;
   Buffer state_;
@@ -143,7 +118,9 @@ class PrecompiledAlgorithm final : public DeviceAlgorithm {
 };
 
 template <class Tables>
-MakePrecompiled place_tables(const Plan& plan, const Tables& tables, const DeviceLimits& device, DeviceMemory& memory) {
+MakePrecompiled place_tables(const SharedByAlgorithms& shared, const Tables& tables) {
+  const Plan& plan = shared.plan;
+  DeviceMemory& memory = shared.memory;
   Launch<typename Tables::Model> plain{.model = tables.place(memory),
                                        .noise = plan.sampler.place_noise(memory),
                                        .seed = plan.seed,
@@ -159,16 +136,15 @@ MakePrecompiled place_tables(const Plan& plan, const Tables& tables, const Devic
     whitened.model = plan.whitened.model.place(memory);
     whitened.to_user = memory(plan.whitened.to_user);
   }
-  return [&plan, &memory, device, plain, whitened](const FittedAlgorithm& algorithm) {
-    return std::make_unique<PrecompiledAlgorithm<Tables>>(plan, algorithm, device,
-                                                          algorithm.whitened ? whitened : plain, memory);
+  return [shared, plain, whitened](const FittedAlgorithm& algorithm) {
+    return std::make_unique<PrecompiledAlgorithm<Tables>>(shared, algorithm, algorithm.whitened ? whitened : plain);
   };
 }
 
 }  // namespace
 
-MakePrecompiled place_precompiled(const Plan& plan, const DeviceLimits& device, DeviceMemory& memory) {
-  return std::visit([&](const auto& tables) { return place_tables(plan, tables, device, memory); }, plan.model);
+MakePrecompiled place_precompiled(const SharedByAlgorithms& shared) {
+  return std::visit([&](const auto& tables) { return place_tables(shared, tables); }, shared.plan.model);
 }
 
 std::vector<KernelUse> precompiled_uses(const Plan& plan, std::size_t algorithm, const DeviceLimits& device,

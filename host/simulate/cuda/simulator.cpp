@@ -5,11 +5,13 @@
 #include <optional>
 #include <string>
 
+#include <future>
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/simulate/cuda/generated.hpp"
 #include "host/simulate/cuda/precompiled.hpp"
 #include "host/simulate/plan/steps_per_call.hpp"
 #include "kernels/cuda/path.hpp"
+#include "kernels/cuda/platform/libraries.hpp"
 #include "kernels/cuda/statistics.hpp"
 #include "lyapsim/error.hpp"
 
@@ -18,30 +20,44 @@ namespace {
 
 constexpr std::chrono::milliseconds kLaunchTime(100);  // well within a display's watchdog
 
+// A written problem makes its own draws.
+bool reads_path(const Plan& plan) {
+  return std::ranges::any_of(plan.algorithms, [](const FittedAlgorithm& one) {
+    return !one.from_equations || one.from_equations->kernel.reads_outcome;
+  });
+}
+
+// With the kernels of the request's batch under way.
+KernelCompiler compiler_for(const Host& host, const Plan& plan, const DeviceRequest& request) {
+  const DeviceLimits device = limits_of(request);
+  KernelCompiler compiler(host, device.architecture);
+  if (request.replications == 0) return compiler;
+  for (const KernelUse& use : kernels_of(host, plan, device, std::min(request.replications, kLargestBatch)))
+    compiler.expect(use.kernel);
+  return compiler;
+}
+
 // Every algorithm has its own stream, so that a few replications of several algorithms fill the GPU together. All
 // streams are idle between calls; only the statistics of a checkpoint wait, for the next launch to be under way.
 class DeviceSimulator final : public Simulator {
  public:
-  DeviceSimulator(const Plan& plan, const DeviceRequest& request, GeneratedSources sources)
-      : plan_(plan),
+  // cuBLAS loads and kernels compile while the GPU starts. Should cuBLAS be missing, its first call says so.
+  DeviceSimulator(const Host& host, const Plan& plan, const DeviceRequest& request)
+      : host_(host),
+        plan_(plan),
+        loading_(std::async(std::launch::async, load, Library::cublas)),
+        compiler_(compiler_for(host, plan, request)),
         limits_(use_device(request)),
         d_(plan.dimension()),
         fixed_steps_(request.steps_per_launch),
-        sources_(std::move(sources)),
         path_(plan.sampler, plan.seed, limits_, memory_),
-        draws_(plan),
         statistics_(plan.bellman, plan.theta_star, memory_) {
+    const SharedByAlgorithms shared{host_, plan, limits_, memory_, compiler_};
     MakePrecompiled make_precompiled;
-    PlacedTables placed;
-    for (std::size_t m = 0; m < plan.algorithms.size(); ++m) {
-      const FittedAlgorithm& algorithm = plan.algorithms[m];
-      if (algorithm.from_equations) {
-        draws_.add(algorithm.from_equations->kernel.draws, algorithm.title);
-        algorithms_.push_back(make_generated(plan, algorithm, sources_.at(m), limits_, draws_, memory_, placed));
-      } else {
-        if (!make_precompiled) make_precompiled = place_precompiled(plan, limits_, memory_);
-        algorithms_.push_back(make_precompiled(algorithm));
-      }
+    for (const FittedAlgorithm& algorithm : plan.algorithms) {
+      if (!algorithm.from_equations && !make_precompiled) make_precompiled = place_precompiled(shared);
+      algorithms_.push_back(algorithm.from_equations ? make_generated(shared, algorithm, placed_)
+                                                     : make_precompiled(algorithm));
       algorithms_.back()->title = algorithm.title;
       most_measures_ = std::max(most_measures_, algorithms_.back()->measure_count);
     }
@@ -57,7 +73,8 @@ class DeviceSimulator final : public Simulator {
     std::vector<Mode> modes = batch.modes;
     modes.resize(batch.count, plan_.sampler.start);
     path_.start(batch.first, modes);
-    longest_launch_ = std::min(path_.most_steps_after(0), most_drawn_steps());
+    longest_launch_ = reads_path_ ? path_.longest_launch() : DevicePath::kLongestLaunch;
+    for (const KernelUse& use : kernels_of(host_, plan_, limits_, batch.count)) compiler_.expect(use.kernel);
     for (std::size_t m = 0; m < algorithms_.size(); ++m) {
       DeviceAlgorithm& algorithm = *algorithms_[m];
       for (Buffer* rows : {&algorithm.theta, &algorithm.increment}) rows->room_for<double>(batch.count * d_);
@@ -103,10 +120,10 @@ class DeviceSimulator final : public Simulator {
     }
   }
 
-  [[nodiscard]] Snapshot snapshot(int algorithm) override {
+  [[nodiscard]] Snapshot snapshot_of(int algorithm, std::int64_t offset, std::int64_t count) override {
     const DeviceAlgorithm& own = *algorithms_[algorithm];
     const auto rows = [&](const Buffer& buffer, int width) {
-      return width > 0 ? own.stream.download(buffer.as<double>(), batch_.count * width) : std::vector<double>();
+      return own.stream.download(buffer.as<double>() + offset * width, std::min(count, batch_.count - offset) * width);
     };
     return {rows(own.theta, d_), rows(own.increment, d_), rows(own.guarded, 1), rows(own.measures, own.measure_count)};
   }
@@ -115,14 +132,13 @@ class DeviceSimulator final : public Simulator {
   void find_capacity() {
     double state_bytes = 0;
     double copied_bytes = 0;  // one algorithm's whole state passes through the host when it is saved or loaded
-    double device_bytes =
-        statistics_.bytes_per_replication(most_measures_) + DevicePath::kBytesPerReplication + draws_.bytes();
+    double device_bytes = statistics_.bytes_per_replication(most_measures_) + DevicePath::kBytesPerReplication;
     for (const auto& own : algorithms_) {
       state_bytes += static_cast<double>(own->saved_slots) * sizeof(double);
       copied_bytes = std::max(copied_bytes, own->state_bytes);
       device_bytes += own->state_bytes + own->scratch_bytes + (2.0 * d_ + 1 + own->measure_count) * sizeof(double);
     }
-    // The rest is for tables, longer paths and draws, covariances and cuBLAS.
+    // The rest is for tables, longer paths, covariances and cuBLAS.
     const auto fitting = static_cast<std::int64_t>(
         std::min<double>(0.8 * static_cast<double>(limits_.bytes) / device_bytes, kLargestBatch));
     const std::int64_t chunk = fitting >= statistics_.chunk() ? statistics_.chunk() : kSmallestChunk;
@@ -135,23 +151,16 @@ class DeviceSimulator final : public Simulator {
     capacity_ = {chunk, fitting / chunk * chunk, limits_.filling(), copied_bytes, state_bytes};
   }
 
-  [[nodiscard]] std::int64_t most_drawn_steps() const {
-    const double room = std::min(512e6, static_cast<double>(limits_.bytes) / 16);
-    return static_cast<std::int64_t>(
-        std::clamp<double>(room / (draws_.bytes() * static_cast<double>(batch_.count)), 1, DevicePath::kLongestLaunch));
-  }
-
   void wait() const {
     for (const auto& algorithm : algorithms_) algorithm->stream.wait();
   }
 
   // Draws the samples and tabulates the steps of the launch that follows the one under way.
   void prepare(int count, int window, int window_done, bool are_last) {
-    const LaunchSteps steps{batch_.steps, count, path_.draw(batch_.steps, count), window, window_done, are_last};
-    draws_.draw(batch_.first, batch_.count, steps);
+    const LaunchSteps steps{batch_.steps, count,       reads_path_ ? path_.draw(batch_.steps, count) : Path{},
+                            window,       window_done, are_last};
     for (const auto& algorithm : algorithms_) algorithm->prepare(steps, uploads_);
     path_.wait();
-    draws_.wait();
     batch_.steps += count;
   }
 
@@ -163,8 +172,9 @@ class DeviceSimulator final : public Simulator {
       if (timed_steps > 0) per_launch_.record(timed_steps, StepsPerCall::Clock::now() - start);
     };
     for (std::int64_t done = 0, count = 0; done < steps; done += count) {
-      count = std::min({fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps(), longest_launch_,
-                        path_.most_steps_after(batch_.steps), steps - done});
+      count = std::min({fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps(), longest_launch_, steps - done});
+      // Random words come in fours, so a launch that begins amid four ends with them.
+      if (batch_.steps % 4 != 0) count = std::min(count, 4 - batch_.steps % 4);
       if (fixed_steps_ == 0 && count > 4 && count < steps - done) count -= count % 4;
       prepare(static_cast<int>(count), window, window > 0 ? static_cast<int>(done) : 0, done + count == steps);
       finish();
@@ -176,14 +186,17 @@ class DeviceSimulator final : public Simulator {
     finish();
   }
 
+  Host host_;
   const Plan& plan_;
+  std::future<void> loading_;
+  KernelCompiler compiler_;
   DeviceLimits limits_;
   int d_, most_measures_ = 0;
+  bool reads_path_ = reads_path(plan_);
   std::int64_t fixed_steps_;
-  GeneratedSources sources_;
   DeviceMemory memory_;
+  PlacedTables placed_;
   DevicePath path_;
-  DeviceDraws draws_;
   Stream uploads_;
   DeviceStatistics statistics_;
   std::vector<std::unique_ptr<DeviceAlgorithm>> algorithms_;
@@ -196,17 +209,20 @@ class DeviceSimulator final : public Simulator {
 
 }  // namespace
 
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, const DeviceRequest& request, GeneratedSources sources) {
-  return std::make_unique<DeviceSimulator>(plan, request, std::move(sources));
+std::unique_ptr<Simulator> make_simulator(const Host& host, const Plan& plan, const DeviceRequest& request) {
+  return std::make_unique<DeviceSimulator>(host, plan, request);
 }
 
-std::vector<KernelUse> kernels_of(const Plan& plan, const DeviceLimits& device, std::int64_t replications) {
+std::vector<KernelUse> kernels_of(const Host& host, const Plan& plan, const DeviceLimits& device,
+                                  std::int64_t replications) {
   std::vector<KernelUse> uses;
-  const PathShape path(plan.sampler, device, replications);
-  for (const ShapedKernel& kernel : path.kernels(path.longest_launch))
-    uses.push_back({KernelUse::Role::path, 0, kernel});
+  if (reads_path(plan)) {
+    const PathShape path(plan.sampler, device, replications);
+    for (const ShapedKernel& kernel : path.kernels(path.longest_launch))
+      uses.push_back({KernelUse::Role::path, 0, kernel});
+  }
   for (std::size_t m = 0; m < plan.algorithms.size(); ++m) {
-    std::ranges::copy(plan.algorithms[m].from_equations ? generated_uses(plan, m, replications)
+    std::ranges::copy(plan.algorithms[m].from_equations ? generated_uses(host, plan, m, device, replications)
                                                         : precompiled_uses(plan, m, device, replications),
                       std::back_inserter(uses));
   }

@@ -5,8 +5,9 @@
 // See Backend.
 namespace lyapsim::cuda {
 
-std::unique_ptr<Simulator> make_simulator(const Plan& plan, const DeviceRequest& request, GeneratedSources sources);
+std::unique_ptr<Simulator> make_simulator(const Host& host, const Plan& plan, const DeviceRequest& request);
 
-std::vector<KernelUse> kernels_of(const Plan& plan, const DeviceLimits& device, std::int64_t replications);
+std::vector<KernelUse> kernels_of(const Host& host, const Plan& plan, const DeviceLimits& device,
+                                  std::int64_t replications);
 
 }  // namespace lyapsim::cuda

@@ -54,8 +54,9 @@ class Simulator {
   virtual void measure(const MeasureRequest& request, const MeasurementSink& sink) = 0;
   virtual void flush() {}
 
-  // What the last `observe` recorded, in full.
-  [[nodiscard]] virtual Snapshot snapshot(int algorithm) = 0;
+  // What the last `observe` recorded, of the whole batch or of at most `count` of its replications from `offset` on.
+  [[nodiscard]] Snapshot snapshot(int algorithm) { return snapshot_of(algorithm, 0, INT64_MAX); }
+  [[nodiscard]] virtual Snapshot snapshot_of(int algorithm, std::int64_t offset, std::int64_t count) = 0;
 };
 
 }  // namespace lyapsim

@@ -1,6 +1,6 @@
 #pragma once
 
-// What a generated step is given.
+// What a generated step is given on the CPU.
 namespace lyapsim::generated {
 
 // A problem's Gaussians and uniforms, and then a rule's.
@@ -14,9 +14,8 @@ struct Arguments {
   const double* per_step;  // what depends on n alone, a row for each step
   const int* outcomes;
   const double* draws[kStreams];
-  long long replications;
   long long steps;
-  long long earlier_steps;  // on a GPU: those of `outcomes` that have been taken
+  static constexpr long long kStride = 8;  // replications
 };
 
 }  // namespace lyapsim::generated

@@ -1,6 +1,14 @@
 #pragma once
 
+#include "kernels/core/generated/basics.hpp"
+#ifdef LYAPSIM_IN_PAIRS
+#include "kernels/core/generated/float_pairs.hpp"
+namespace lyapsim::generated {
+using namespace pairs;
+}
+#else
 #include "kernels/core/generated/doubles.hpp"
+#endif
 
 // The arithmetic of written equations that is the same for doubles and for pairs of floats.
 namespace lyapsim::generated {
@@ -28,7 +36,7 @@ LYAPSIM_INLINE Real sigmoid(Real x) { return 1 / (1 + exp(-x)); }
 
 // A place in an array for each replication.
 struct Index {
-  long long lane[kWidth];
+  Place lane[kWidth];
 };
 
 LYAPSIM_INLINE Index index_of(Real x) {
@@ -41,59 +49,72 @@ LYAPSIM_INLINE Index index_of(Real x) {
 // An array of which each replication has its own copy. Their copies of an entry stand side by side.
 struct Slots {
   double* first;
-  long long stride;
+  Place stride;
 
-  LYAPSIM_INLINE Real& operator[](long long k) const { return *reinterpret_cast<Real*>(first + k * stride); }
-  [[nodiscard]] LYAPSIM_INLINE Slots from(long long k) const { return {first + k * stride, stride}; }
+  LYAPSIM_INLINE Real& operator[](Place k) const { return *reinterpret_cast<Real*>(first + k * stride); }
+  [[nodiscard]] LYAPSIM_INLINE Slots from(Place k) const { return {first + k * stride, stride}; }
 };
 
-LYAPSIM_INLINE Real gather(const double* table, const Index& at, long long offset) {
-  return by_lane([&](int l) { return table[at.lane[l] + offset]; });
+LYAPSIM_INLINE Real gather(const double* table, const Index& at, Place offset) {
+  return by_lane([&](int l) { return (table + at.lane[l])[offset]; });
 }
-LYAPSIM_INLINE Real gather(const Slots& array, const Index& at, long long offset) {
-  return by_lane([&](int l) { return array.first[(at.lane[l] + offset) * array.stride + l]; });
+LYAPSIM_INLINE Real gather(const Slots& array, const Index& at, Place offset) {
+  return by_lane([&](int l) { return array.from(at.lane[l]).from(offset).first[l]; });
 }
-// The table's entries hold the bits of integers.
-LYAPSIM_INLINE Index gather_index(const double* table, const Index& at, long long offset) {
+// The table holds the bytes of Places.
+LYAPSIM_INLINE Index gather_index(const double* table, const Index& at, Place offset) {
   Index index;
   LYAPSIM_UNROLL
-  for (int l = 0; l < kWidth; ++l) index.lane[l] = same_bits<long long>(table[at.lane[l] + offset]);
+  for (int l = 0; l < kWidth; ++l) index.lane[l] = (reinterpret_cast<const Place*>(table) + at.lane[l])[offset];
   return index;
 }
-LYAPSIM_INLINE void scatter(const Slots& array, const Index& at, long long offset, Real x) {
+LYAPSIM_INLINE void scatter(const Slots& array, const Index& at, Place offset, Real x) {
   LYAPSIM_UNROLL
-  for (int l = 0; l < kWidth; ++l) array.first[(at.lane[l] + offset) * array.stride + l] = lane_of(x, l);
+  for (int l = 0; l < kWidth; ++l) array.from(at.lane[l]).from(offset).first[l] = lane_of(x, l);
 }
+
+// The lanes that share a replication's work, where there is just one.
+struct OneLane {
+  static constexpr int kLanes = 1;
+  static LYAPSIM_INLINE int lane() { return 0; }
+  static LYAPSIM_INLINE void meet() {}
+};
 
 // Gaussian elimination with partial pivoting, on a matrix of n rows and `width` columns. Those past the first n
 // become the solution.
-LYAPSIM_INLINE void eliminate(const Slots& M, long long n, long long width) {
-  for (long long k = 0; k < n; ++k) {
+template <class Team = OneLane>
+LYAPSIM_INLINE void eliminate(const Slots& M, Place n, Place width) {
+  for (Place k = 0; k < n; ++k) {
     const Slots row = M.from(k * width);
     Real largest = abs(row[k]);
     Real place = all(0);
-    for (long long i = 1; k + i < n; ++i) {
+    for (Place i = 1; k + i < n; ++i) {
       const Real size = abs(row[i * width + k]);
       place = select(size > largest, all(static_cast<int>(i * width)), place);
       largest = select(size > largest, size, largest);
     }
     const Index pivot = index_of(place);
-    for (long long j = k; j < width && k + 1 < n; ++j) {
+    Team::meet();
+    for (Place j = k + Team::lane(); j < width && k + 1 < n; j += Team::kLanes) {
       const Real entry = gather(row, pivot, j);
       scatter(row, pivot, j, row[j]);
       row[j] = entry;
     }
+    Team::meet();
     const Real scale = 1 / row[k];
-    for (long long j = k + 1; j < width; ++j) row[j] = row[j] * scale;
-    for (long long i = 1; k + i < n; ++i) {
+    const Place first = k + 1 + Team::lane();
+    for (Place j = first; j < width; j += Team::kLanes) row[j] = row[j] * scale;
+    for (Place i = 1; k + i < n; ++i) {
       const Real factor = row[i * width + k];
-      for (long long j = k + 1; j < width; ++j) row[i * width + j] = row[i * width + j] - factor * row[j];
+      for (Place j = first; j < width; j += Team::kLanes) row[i * width + j] = row[i * width + j] - factor * row[j];
     }
+    Team::meet();
   }
-  for (long long k = n - 1; k > 0; --k) {
-    for (long long i = 0; i < k; ++i) {
-      for (long long j = n; j < width; ++j) M[i * width + j] = M[i * width + j] - M[i * width + k] * M[k * width + j];
+  for (Place k = n - 1; k > 0; --k) {
+    for (Place i = Team::lane(); i < k; i += Team::kLanes) {
+      for (Place j = n; j < width; ++j) M[i * width + j] = M[i * width + j] - M[i * width + k] * M[k * width + j];
     }
+    Team::meet();
   }
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
-// Generated source begins with the text of this folder's files, and the evaluator includes them, so that the two agree
-// to the bit. They include nothing else, which keeps that source quick to compile.
+// Generated source includes this folder's files, and so does the evaluator, so that on the CPU the two agree to the
+// bit. They include nothing else, which keeps that source quick to compile.
 #ifdef __CUDACC__
 #define LYAPSIM_INLINE __device__ __forceinline__
 #define LYAPSIM_LIBM(name) ::name
@@ -13,6 +13,13 @@
 #endif
 
 namespace lyapsim::generated {
+
+// In an array, or among a replication's slots. A GPU is quickest with 32 bits, which no array outgrows.
+#ifdef __CUDACC__
+using Place = int;
+#else
+using Place = long long;
+#endif
 
 template <class To, class From>
 LYAPSIM_INLINE To same_bits(From from) {

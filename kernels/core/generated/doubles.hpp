@@ -42,10 +42,13 @@ LYAPSIM_INLINE Real all(double x) { return x - Real{}; }
 // Of a number in a table, and one that a state is about to keep.
 LYAPSIM_INLINE Real loaded(double x) { return all(x); }
 LYAPSIM_INLINE Real settled(Real x) { return x; }
-LYAPSIM_INLINE long long whole_in(Real x, int lane) { return static_cast<long long>(lane_of(x, lane)); }
-LYAPSIM_INLINE Real from_wholes(const long long* lanes) {
+LYAPSIM_INLINE Place whole_in(Real x, int lane) { return static_cast<Place>(lane_of(x, lane)); }
+LYAPSIM_INLINE Real from_wholes(const Place* lanes) {
   return by_lane([&](int l) { return static_cast<double>(lanes[l]); });
 }
+
+// Strictly between 0 and 1.
+LYAPSIM_INLINE Real uniform_of(unsigned word) { return all((word + 0.5) * 0x1p-32); }
 
 LYAPSIM_INLINE Real infinity() { return all(same_bits<double>(0x7FFULL << 52U)); }
 
@@ -100,6 +103,11 @@ LYAPSIM_INLINE Real truncated_remainder(Real a, Real b) {
   return by_lane([&](int l) { return LYAPSIM_LIBM(fmod)(lane_of(a, l), lane_of(b, l)); });
 }
 
+#ifdef __CUDACC__
+// These use multiply-adds, which a CPU may lack, and so take half the operations of those below.
+LYAPSIM_INLINE Real exp(Real x) { return LYAPSIM_LIBM(exp)(x); }
+LYAPSIM_INLINE Real log(Real x) { return LYAPSIM_LIBM(log)(x); }
+#else
 // log 2 in two parts, of which the first times a small whole number is exact.
 constexpr double kLogTwoHigh = 0x1.62e42fee00000p-1;
 constexpr double kLogTwoLow = 0x1.a39ef35793c76p-33;
@@ -140,5 +148,6 @@ LYAPSIM_INLINE Real log(Real x) {
   const Real value = k * kLogTwoHigh + (2 * s + (s * z * series + k * kLogTwoLow));
   return select(x > 0, select(x < infinity(), value, x), select(x == 0, -infinity(), infinity() * 0));
 }
+#endif
 
 }  // namespace lyapsim::generated

@@ -47,9 +47,13 @@ LYAPSIM_INLINE Real all(double x) { return x; }
 LYAPSIM_INLINE Real all(int x) {
   return {static_cast<float>(x), static_cast<float>(x - static_cast<int>(static_cast<float>(x)))};
 }
-LYAPSIM_INLINE Real from_wholes(const long long* lanes) { return all(static_cast<int>(*lanes)); }
-LYAPSIM_INLINE long long whole_in(Real x, int /*lane*/) { return static_cast<int>(x.high) + static_cast<int>(x.low); }
+LYAPSIM_INLINE Real from_wholes(const Place* lanes) { return all(static_cast<int>(*lanes)); }
+LYAPSIM_INLINE Place whole_in(Real x, int /*lane*/) { return static_cast<int>(x.high) + static_cast<int>(x.low); }
 LYAPSIM_INLINE Real select(bool mask, Real yes, Real no) { return mask ? yes : no; }
+
+LYAPSIM_INLINE Real uniform_of(unsigned word) {
+  return joined(static_cast<float>(word >> 16U) * 0x1p-16F, (static_cast<float>(word & 0xFFFFU) + 0.5F) * 0x1p-32F);
+}
 
 // Knuth's exact sum, and Dekker's exact product.
 LYAPSIM_INLINE Real operator+(Real a, Real b) {

@@ -9,41 +9,42 @@
 // What surrounds a generated step.
 namespace lyapsim::generated {
 
-// Takes kParts·kWidth replications through the steps. Their small states stay in `local` for the whole time.
-template <class Step, int kParts>
-LYAPSIM_INLINE void take_steps(const Arguments& arguments, long long replications, long long first) {
-  Arguments own = arguments;
-  own.replications = replications;
-  own.state += first, own.scratch += first;
+// One part's share of an array, from this entry on.
+template <class Frame>
+LYAPSIM_INLINE Slots part_of(const double* array, long long entry, Place part) {
+  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): draws are only read.
+  return {const_cast<double*>(array) + entry * Frame::kStride + part * kWidth, Frame::kStride};
+}
+
+// Takes a group of the CPU's replications through the steps. Their small states stay in `local` for the whole time.
+template <class Step>
+LYAPSIM_INLINE void take_steps(const Arguments& arguments) {
+  constexpr int kParts = Arguments::kStride / kWidth;
+  const Arguments own = arguments;
   const Step step(own.tables);
   Real local[kParts][Step::kLocals + 1];
   Step::template load<kParts>(own, local);
-  for (long long k = 0; k < own.steps; ++k) step.template take<kParts>(own, k, first, local);
+  for (Place k = 0; k < own.steps; ++k) step.template take<kParts>(own, k, local);
   Step::template store<kParts>(own, local);
 }
 
-// One part's share of an array, from this entry on.
-LYAPSIM_INLINE Slots part_of(const double* array, long long entry, long long replications, long long part) {
-  return {const_cast<double*>(array) + entry * replications + part * kWidth,
-          replications};  // NOLINT: draws are only read
-}
-
-// Of the replications from this one on. A GPU keeps four steps of each side by side.
-LYAPSIM_INLINE Index outcome_at(const Arguments& a, long long step, long long first) {
-#ifdef __CUDACC__
-  step += a.earlier_steps;
-  return {{a.outcomes[step * a.replications + 4 * first - (step & 3) * (a.replications - 1)]}};
-#else
+LYAPSIM_INLINE Index outcome_at(const Arguments& a, Place step, Place part) {
   Index index;
   LYAPSIM_UNROLL
-  for (int l = 0; l < kWidth; ++l) index.lane[l] = a.outcomes[step * a.replications + first + l];
+  for (int l = 0; l < kWidth; ++l) index.lane[l] = a.outcomes[step * Arguments::kStride + part * kWidth + l];
   return index;
-#endif
 }
 
-// Two neighbours in a table. Loading both at once, and sorting them afterwards, takes half the instructions.
-LYAPSIM_INLINE void gather_two(const double* table, const Index& at, long long offset, Real& first, Real& second) {
-#if LYAPSIM_WIDTH == 4 && (defined(__clang__) || __GNUC__ >= 12)
+// Two neighbours in a table. Loading both at once, and sorting them afterwards, takes half the instructions. On a GPU,
+// the first must be at an even place.
+LYAPSIM_INLINE void gather_two(const double* table, const Index& at, Place offset, Real& first, Real& second) {
+#ifdef __CUDACC__
+  struct alignas(16) Two {
+    double first, second;
+  };
+  const Two two = *reinterpret_cast<const Two*>(table + at.lane[0] + offset);
+  first = loaded(two.first), second = loaded(two.second);
+#elif LYAPSIM_WIDTH == 4 && (defined(__clang__) || __GNUC__ >= 12)
   typedef double Two __attribute__((vector_size(16), aligned(8), may_alias));
   const auto two = [&](int lane) { return *reinterpret_cast<const Two*>(table + at.lane[lane] + offset); };
 #ifdef __clang__

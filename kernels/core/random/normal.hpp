@@ -19,7 +19,7 @@ LYAPSIM_PORTABLE constexpr std::uint64_t first_block(std::uint64_t steps_done, i
 // The vector Lξ, for standard Gaussians ξ. L is stored column by column, and is zero above its diagonal.
 struct Noise {
   const double* factor;
-  std::int32_t rank;  // L's columns, or 0 if there is no such noise
+  LYAPSIM_KNOWN(std::int32_t, rank);  // L's columns, or 0 if there is no such noise
 };
 
 // Strictly between 0 and 1.

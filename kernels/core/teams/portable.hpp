@@ -1,15 +1,38 @@
 #pragma once
 
-// Device code takes the standard library from here alone, since NVRTC has only NVIDIA's edition of it.
+// Device code takes the standard library from here alone. NVRTC has none, so this is the little of it that kernels use.
 #ifdef __CUDACC_RTC__
-#include <cuda/std/cmath>
-#include <cuda/std/cstddef>
-#include <cuda/std/cstdint>
-#include <cuda/std/type_traits>
+#undef HUGE_VAL
 #define HUGE_VAL __longlong_as_double(0x7FF0000000000000)
 namespace lyapsim::std {
-using namespace ::cuda::std;
-using ::fma;  // which that edition lacks
+using uint8_t = unsigned char;
+using int32_t = int;
+using uint32_t = unsigned;
+using int64_t = long;
+using uint64_t = unsigned long;
+using ptrdiff_t = long;
+using ::abs, ::ceil, ::cos, ::exp, ::floor, ::fma, ::fmax, ::log, ::pow, ::sin, ::sqrt;
+
+template <class A, class B>
+inline constexpr bool is_same_v = false;
+template <class A>
+inline constexpr bool is_same_v<A, A> = true;
+
+template <bool kFirst, class A, class B>
+struct conditional {
+  using type = A;
+};
+template <class A, class B>
+struct conditional<false, A, B> {
+  using type = B;
+};
+template <bool kFirst, class A, class B>
+using conditional_t = typename conditional<kFirst, A, B>::type;
+
+template <class T, T kValue>
+struct integral_constant {
+  constexpr operator T() const { return kValue; }
+};
 }  // namespace lyapsim::std
 #else
 #include <cassert>
@@ -34,6 +57,19 @@ using ::fma;  // which that edition lacks
 #else
 #define LYAPSIM_ROLLED
 #define LYAPSIM_UNROLLED
+#endif
+
+// A member of a model that is a constant in source for that one model. Such source gives them all in `known` before it
+// includes anything. The member keeps its bytes, so that the host can pass the model as it is.
+#ifdef LYAPSIM_SIZED
+template <class Type, Type kValue>
+struct Known {
+  Type unread;
+  constexpr operator Type() const { return kValue; }
+};
+#define LYAPSIM_KNOWN(Type, name) Known<Type, Type(known::name)> name
+#else
+#define LYAPSIM_KNOWN(Type, name) Type name
 #endif
 
 // A precondition, which debug builds check on the CPU.

@@ -46,6 +46,10 @@ concept Team = requires(typename T::Scalar number, typename T::Real x, typename 
   int{T::kRowsAtOnce + T::kSharedRowsAtOnce + T::kTallestBlock};
 };
 
+// A GPU's teams have sums of their own, which kernels/core/teams/product.hpp calls.
+template <class T>
+concept OnGpu = T::kOnGpu;
+
 }  // namespace lyapsim::concepts
 
 namespace lyapsim {

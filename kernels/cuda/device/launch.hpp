@@ -2,13 +2,17 @@
 
 #include "kernels/core/random/normal.hpp"
 #include "kernels/cuda/device/path.hpp"
+#include "kernels/cuda/device/warp.hpp"
 #include "kernels/spaces/setup.hpp"
 
 // What the host tells a kernel.
 namespace lyapsim::cuda {
 
-inline constexpr int kWarp = 32;
 inline constexpr int kMostThreads = 256;  // of a block
+
+// A dot product of more than a few terms deals them out to partial sums, which then meet in pairs.
+inline constexpr int kPartialSums = 8;
+inline constexpr int kShortestDealtSum = 5;
 
 // Who runs a replication.
 enum class TeamKind : std::uint8_t {
@@ -18,7 +22,8 @@ enum class TeamKind : std::uint8_t {
 };
 
 // Where a kernel keeps the state while it runs. It is known to the compiler, so that no access has to ask.
-enum class Placement : std::uint8_t { shared, global };
+// Only a kernel that is compiled for one model can have it in registers.
+enum class Placement : std::uint8_t { shared, global, registers };
 
 // A TabularOutcome as the fast paths read it, in two loads.
 struct alignas(16) PackedOutcome {
@@ -43,7 +48,7 @@ struct Launch {
   int count;
   int first_block;  // of the generic kernel, if the batch is spread over several launches
   Number* state;
-  int slots;                  // of a replication: the rule's, and then the kernel's own
+  int rule_slots, slots;      // of a replication: the rule's, and those with the kernel's own, which follow
   const double* start_theta;  // if not null, the rule starts from it, on slots that are zero, and takes no step
 
   std::uint64_t steps_done;
@@ -58,10 +63,15 @@ struct Launch {
   double *theta, *increment, *guarded;  // by replication
 };
 
-// Room for an increment, and for a step's Gaussians and its noise.
-inline std::int64_t kernel_slots(int dimension, int noise_rank) {
+// Room for an increment, and for the Gaussians and the noise of as many steps as are drawn at once.
+inline std::int64_t kernel_slots(int dimension, int noise_rank, int noise_steps = 1) {
   return (dimension < kReadPastActions ? kReadPastActions : dimension) +
-         (noise_rank > 0 ? 4 * normal::blocks(noise_rank) + dimension : 0);
+         (noise_rank > 0 ? noise_steps * (4 * normal::blocks(noise_rank) + dimension) : 0);
+}
+
+// Of a block of PatternPolsa.
+constexpr std::int64_t pattern_shared_bytes(int dimension, int entries) {
+  return std::int64_t{8} * kWarp * (3 * dimension + kReadPastActions + entries + 5);
 }
 
 }  // namespace lyapsim::cuda

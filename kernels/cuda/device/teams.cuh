@@ -8,13 +8,125 @@
 // The teams of a GPU. See kernels/core/teams/team.hpp for what a team does.
 namespace lyapsim::cuda {
 
-// The threads of a block, on one replication.
-template <class Number, bool kOneWarp>
-struct BlockTeam : SoloTeam<Number> {
+// The dimension, in source for one model.
+#ifdef LYAPSIM_SIZED
+inline constexpr int kKnownSize = known::dimension;
+#else
+inline constexpr int kKnownSize = 0;
+#endif
+inline constexpr bool kSized = kKnownSize > 0;
+
+// Calls body(k) for each k under `count`, which is at most kMost. NVCC unrolls a loop before it learns of a count that
+// is constant in the caller, so only this form then leaves straight code.
+template <int kMost, class Body>
+__device__ __forceinline__ void unrolled(int count, Body body) {
+  LYAPSIM_UNROLLED
+  for (int k = 0; k < kMost; ++k) {
+    if (k < count) body(k);
+  }
+}
+
+// For any count.
+template <int kAtOnce, class Body>
+__device__ __forceinline__ void partly_unrolled(int count, Body body) {
+  LYAPSIM_ROLLED
+  for (int first = 0; first < count; first += kAtOnce)
+    unrolled<kAtOnce>(count - first, [&](int k) { body(first + k); });
+}
+
+// Of the partial sums of a dot product, which neighbouring lanes have. They all get the same bits.
+__device__ __forceinline__ double sum_of_lanes(double sum) {
+  LYAPSIM_UNROLLED
+  for (int bit = kPartialSums / 2; bit > 0; bit /= 2) sum += from_other_lane(sum, bit);
+  return sum;
+}
+
+// The products that `Team` forms, in the one order of terms that all teams keep.
+template <class Team, class Number, int kStride>
+struct Products : SoloTeam<Number, kStride> {
+  static constexpr bool kOnGpu = true;
+
+  static __device__ __forceinline__ int stagger(int row, int length) { return cuda::stagger(row, length); }
+
+  template <class Left, class Right>
+  static __device__ __forceinline__ Number in_order(int count, Left left, Right right) {
+    Number sum = 0;
+    if constexpr (kSized) {
+      constexpr int kAtOnce = 8;  // terms whose loads wait together
+      unrolled<(kKnownSize + kAtOnce - 1) / kAtOnce>((count + kAtOnce - 1) / kAtOnce, [&](int turn) {
+        Number a[kAtOnce]{};
+        Number b[kAtOnce]{};
+        const int first = turn * kAtOnce;
+        unrolled<kAtOnce>(count - first, [&](int k) { a[k] = left(first + k), b[k] = right(first + k); });
+        begin_loads();
+        unrolled<kAtOnce>(count - first, [&](int k) { sum = std::fma(a[k], b[k], sum); });
+      });
+    } else {
+      for (int k = 0; k < count; ++k) sum = std::fma(left(k), right(k), sum);
+    }
+    return sum;
+  }
+
+  template <class Left, class Right>
+  static __device__ __forceinline__ Number dot(int count, Left left, Right right) {
+    if (count < kShortestDealtSum) return in_order(count, left, right);
+    Number sums[kPartialSums]{};
+    const auto add_terms = [&](int turn) {
+      const int first = turn * kPartialSums;
+      unrolled<kPartialSums>(count - first,
+                             [&](int s) { sums[s] = std::fma(left(first + s), right(first + s), sums[s]); });
+    };
+    const int turns = (count + kPartialSums - 1) / kPartialSums;
+    kSized ? unrolled<kKnownSize / kPartialSums + 1>(turns, add_terms) : partly_unrolled<1>(turns, add_terms);
+    return ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+  }
+
+  // product[i] = Σ left(i, j)·right(i, j)
+  template <class Left, class Right>
+  static __device__ __forceinline__ void multiply(int rows, int columns, Left left, Right right, Number* product) {
+    Team::each(rows, [&](int i) { multiply_row(i, columns, left, right, product); });
+  }
+  // Two such, of square matrices.
+  static __device__ __forceinline__ void multiply_two(int size, auto left, auto right, Number* product, auto other_left,
+                                                      auto other_right, Number* other) {
+    Team::multiply(size, size, left, right, product);
+    Team::multiply(size, size, other_left, other_right, other);
+  }
+
+  template <class Left, class Right>
+  static __device__ __forceinline__ void multiply_row(int i, int columns, Left left, Right right, Number* product) {
+    Team::store(product, i,
+                in_order(
+                    columns, [&](int j) { return left(i, j); }, [&](int j) { return right(i, j); }));
+  }
+
+  template <class LineBody>
+  static __device__ __forceinline__ void each_entry(int lines, LineBody line_body) {
+    Team::each(lines, [&](int line) { Team::each(lines, line_body(line)); });
+  }
+};
+
+// One thread on a replication, whose state is interleaved with those of its warp.
+template <class Number>
+struct ThreadTeam : Products<ThreadTeam<Number>, Number, kWarp> {
+  template <class Body>
+  static __device__ __forceinline__ void each(int count, Body body) {
+    kSized ? partly_unrolled<kKnownSize>(count, body) : SoloTeam<Number>::each(count, body);
+  }
+};
+
+// The threads of a block, on one replication. kThreads is 0 if only the launch knows their number.
+template <class Number, int kThreads>
+struct BlockTeam : Products<BlockTeam<Number, kThreads>, Number, 1> {
   static constexpr int kTallestBlock = 1;  // so that each row of a sparse product has a thread
 
-  static __device__ __forceinline__ int size() { return kOneWarp ? kWarp : static_cast<int>(blockDim.x); }
-  static __device__ __forceinline__ void barrier() { kOneWarp ? __syncwarp() : __syncthreads(); }
+  static __device__ __forceinline__ int size() { return kThreads > 0 ? kThreads : static_cast<int>(blockDim.x); }
+  static __device__ __forceinline__ int thread() { return static_cast<int>(threadIdx.x); }
+  static __device__ __forceinline__ void barrier() { kThreads == kWarp ? __syncwarp() : __syncthreads(); }
+
+  static __device__ __forceinline__ bool has_entry(int turn, int count) {
+    return (turn + 1) * kThreads <= count || turn * kThreads + thread() < count;
+  }
 
   static __device__ __forceinline__ void scatter(Number* array, int slot, Number x) {
     each(1, [&](int /*turn*/) { array[slot] = x; });
@@ -24,8 +136,14 @@ struct BlockTeam : SoloTeam<Number> {
   template <class Body>
   static __device__ __forceinline__ void each(int count, Body body) {
     barrier();
-    LYAPSIM_ROLLED
-    for (int k = static_cast<int>(threadIdx.x); k < count; k += size()) body(k);
+    if constexpr (kSized) {
+      partly_unrolled<4>((count + kThreads - 1) / kThreads, [&](int turn) {
+        if (has_entry(turn, count)) body(turn * kThreads + thread());
+      });
+    } else {
+      LYAPSIM_ROLLED
+      for (int k = thread(); k < count; k += size()) body(k);
+    }
     barrier();
   }
 
@@ -33,23 +151,57 @@ struct BlockTeam : SoloTeam<Number> {
   template <class LineBody>
   static __device__ __forceinline__ void each_entry(int lines, LineBody line_body) {
     barrier();
-    for (int line = kOneWarp ? 0 : static_cast<int>(threadIdx.x / kWarp); line < lines; line += size() / kWarp) {
+    for (int line = kThreads == kWarp ? 0 : thread() / kWarp; line < lines; line += size() / kWarp) {
       const auto body = line_body(line);
       LYAPSIM_ROLLED
-      for (int k = static_cast<int>(threadIdx.x % kWarp); k < lines; k += kWarp) body(k);
+      for (int k = thread() % kWarp; k < lines; k += kWarp) body(k);
     }
     barrier();
+  }
+
+#ifdef LYAPSIM_SIZED
+  // Dividing by a known size is cheap, so every thread has work. A store would hold up the loads that follow it.
+  template <class OfLine>
+  static __device__ __forceinline__ void assign_entries(Number* matrix, int lines, OfLine of_line) {
+    constexpr int kTurns = (kKnownSize * kKnownSize + kThreads - 1) / kThreads;
+    Number values[kTurns]{};
+    barrier();
+    unrolled<kTurns>(kTurns, [&](int turn) {
+      const unsigned entry = turn * kThreads + threadIdx.x;
+      if (has_entry(turn, lines * lines)) values[turn] = of_line(entry / lines)(entry % lines);
+    });
+    unrolled<kTurns>(kTurns, [&](int turn) {
+      if (has_entry(turn, lines * lines)) matrix[turn * kThreads + thread()] = values[turn];
+    });
+    barrier();
+  }
+#endif
+
+  static __device__ __forceinline__ void multiply_two(int size, auto left, auto right, Number* product, auto other_left,
+                                                      auto other_right, Number* other) {
+    each(2 * size, [&](int i) {
+      i < size ? BlockTeam::multiply_row(i, size, left, right, product)
+               : BlockTeam::multiply_row(i - size, size, other_left, other_right, other);
+    });
+  }
+
+  // Each lane has one of the partial sums.
+  template <class Left, class Right>
+  static __device__ __forceinline__ Number dot(int count, Left left, Right right) {
+    if (count < kShortestDealtSum) return BlockTeam::in_order(count, left, right);
+    const auto own_terms = [count](auto factor) {
+      return [=](int turn) {
+        const int k = turn * kPartialSums + static_cast<int>(threadIdx.x % kPartialSums);
+        return (turn + 1) * kPartialSums <= count || k < count ? factor(k) : 0;
+      };
+    };
+    return sum_of_lanes(
+        BlockTeam::in_order((count + kPartialSums - 1) / kPartialSums, own_terms(left), own_terms(right)));
   }
 };
 
 template <class Number, TeamKind kKind>
-using TeamOf =
-    std::conditional_t<kKind == TeamKind::thread, SoloTeam<Number, kWarp>, BlockTeam<Number, kKind == TeamKind::warp>>;
-
-// The first slot of a thread's replication, where each 32 are interleaved.
-template <class Number>
-__device__ __forceinline__ Number* interleaved(Number* all, std::int64_t replication, int slots) {
-  return all + (replication / kWarp * kWarp * slots + replication % kWarp);
-}
+using TeamOf = std::conditional_t<kKind == TeamKind::thread, ThreadTeam<Number>,
+                                  BlockTeam<Number, kKind == TeamKind::warp ? kWarp : 0>>;
 
 }  // namespace lyapsim::cuda

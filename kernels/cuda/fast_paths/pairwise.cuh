@@ -115,7 +115,7 @@ __global__ void __launch_bounds__(4 * kWarp, 4) advance_pairwise(const TabularLa
   const auto own = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
   if (own >= launch.count) return;
   const int d = launch.model.dimension;
-  const Rule home(launch, interleaved(launch.state, own, launch.slots));
+  const Rule home(launch, first_slot(launch.state, own, launch.slots, true));
   Rule rule = home;
   const auto copy = [d](const Rule& from, const Rule& to) {
     LYAPSIM_UNROLLED
@@ -125,13 +125,13 @@ __global__ void __launch_bounds__(4 * kWarp, 4) advance_pairwise(const TabularLa
   };
   if constexpr (kPlacement == Placement::shared) {
     const PairNumbers shared{
-        interleaved(shared_memory<double>(), static_cast<int>(threadIdx.x), pairwise_slots<Rule>(d))};
+        first_slot(shared_memory<double>(), static_cast<int>(threadIdx.x), pairwise_slots<Rule>(d), true)};
     LYAPSIM_UNROLLED
     for (int v = 0; v < Rule::kVectors; ++v) rule.vectors[v] = {kept_shared(shared.from(v * d).first)};
     copy(home, rule);
   }
   rule.begin(launch.packed_outcomes[*launch.path.at(own, 0)]);
-  each_step<2>(launch, own,
+  each_step<2>(launch, own, launch.packed_outcomes,
                [&](const PackedOutcome& t, const Step<double>& step, const PackedOutcome& next, int /*turn*/) {
                  rule.step(t, step, next);
                });

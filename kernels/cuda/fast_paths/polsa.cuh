@@ -242,7 +242,7 @@ __global__ void __launch_bounds__(kMostCoordinates, 3) advance_polsa(const Tabul
     theta += delta;
     show(PolsaBuffers::kSize - buffer);
   };
-  each_step<1>(launch, me.own, take);
+  each_step<1>(launch, me.own, launch.packed_outcomes, take);
   if (!me.exists) return;
   row.save();
   update.theta.store(me.index, theta);

@@ -43,8 +43,8 @@ class CountedInParallel : public Base {
   using Base::Base;
 
   // With room to align it.
-  static LYAPSIM_PORTABLE std::int64_t scratch_bytes(int dimension) {
-    return dimension > kLargestDimension ? 0 : sizeof(double) + sizeof(Window) + dimension * sizeof(Cell);
+  static LYAPSIM_PORTABLE std::int64_t scratch_bytes(const ModelOf<Space>& model) {
+    return model.dimension > kLargestDimension ? 0 : sizeof(double) + sizeof(Window) + model.dimension * sizeof(Cell);
   }
 
   // Takes the steps that only count, and returns the first that may do more. It begins at this step of the launch,

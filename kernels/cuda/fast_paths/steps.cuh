@@ -21,17 +21,18 @@ __device__ __forceinline__ Update<TabularSpace<Team>> update_on(const TabularLau
 // Calls body(outcome, step, the next outcome, place among four) for each step of the launch. Outcomes are
 // loaded kAhead steps before their use, and step sizes twice as many, since a warp has little else to do while it
 // waits.
-template <int kAhead, class Body>
-__device__ __forceinline__ void each_step(const TabularLaunch& launch, int own, Body body) {
+template <int kAhead, class Model, class Outcome, class Body>
+__device__ __forceinline__ void each_step(const Launch<Model>& launch, int own, const Outcome* all_outcomes,
+                                          Body body) {
   static_assert(kAhead == 1 || kAhead == 2);
   constexpr int kSizes = 2 * kAhead;
   const FourOutcomes* path = launch.path.four(own, 0);
-  const PackedOutcome* const table = kept_global(launch.packed_outcomes);
+  const Outcome* const table = kept_global(all_outcomes);
   const std::int64_t stride = kept(launch.path.replications);
   const Step<double>* steps = launch.steps;
   FourOutcomes these = *path;
   FourOutcomes next = *(path += stride);
-  PackedOutcome outcomes[2];
+  Outcome outcomes[2];
   Step<double> sizes[kSizes], next_sizes[kSizes];
   const auto load_sizes = [&] {
     LYAPSIM_UNROLLED
@@ -50,7 +51,7 @@ __device__ __forceinline__ void each_step(const TabularLaunch& launch, int own, 
         for (int j = 0; j < kSizes; ++j) sizes[j] = next_sizes[j];
         load_sizes();
       }
-      const PackedOutcome now = outcomes[k % kAhead];
+      const Outcome now = outcomes[k % kAhead];
       outcomes[k % kAhead] = table[(k + kAhead < 4 ? these : next).of[(k + kAhead) % 4]];
       body(now, sizes[k % kSizes], outcomes[(k + 1) % kAhead], k);
     }

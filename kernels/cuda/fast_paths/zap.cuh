@@ -85,7 +85,7 @@ __global__ void __launch_bounds__(kMostCoordinates, 2) advance_zap(const Tabular
     for (int i = 0; i < kSize; ++i) inverse.of[i] = std::fma(column.of[i], factor, inverse.of[i]);
     show();
   };
-  each_step<1>(launch, me.own, take);
+  each_step<1>(launch, me.own, launch.packed_outcomes, take);
   if (!me.exists) return;
   LYAPSIM_ROLLED
   for (int i = 0; i < d; ++i) home.store(i * d, mine.entries.of[i]);

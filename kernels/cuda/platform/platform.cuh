@@ -2,13 +2,12 @@
 
 #ifndef __CUDACC_RTC__
 #include <cuda_runtime.h>
+#include <curand_kernel.h>
 #endif
 
 // The few things that only nvcc and a GPU can do. The tests put a header of their own in its place, and so run all the
 // rest of the back end on the host.
-#ifdef __CUDACC__
-#include <curand_kernel.h>
-
+#ifdef __CUDACC_VER_MAJOR__
 namespace lyapsim::cuda {
 
 template <class Number>
@@ -35,6 +34,14 @@ __device__ __forceinline__ Entry* kept_global(Entry* address) {
   return static_cast<Entry*>(__cvta_global_to_generic(offset));
 }
 
+// The value that the lane with these bits of its number flipped has.
+__device__ __forceinline__ double from_other_lane(double x, int bits) { return __shfl_xor_sync(0xFFFFFFFFU, x, bits); }
+
+// As __syncthreads, for warps that each run code of their own.
+__device__ __forceinline__ void meet_other_warps() { asm volatile("barrier.sync 0;" : : : "memory"); }
+
+// The loads before this are begun before anything that follows.
+__device__ __forceinline__ void begin_loads() { asm volatile("" : : : "memory"); }
 // Whatever uses this value comes after the loads before it, so that they wait together and not one by one.
 __device__ __forceinline__ double after_loads(double x) {
   asm volatile("" : "+d"(x) : : "memory");

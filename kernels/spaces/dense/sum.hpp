@@ -16,8 +16,8 @@ class DenseSum {
 
   template <class Matrix>
   LYAPSIM_PORTABLE void add(const Matrix& A) const {
-    Team::each_entry(size_, [&](int j) {
-      return [column = entries_.from(j * size_), added = A.column(j)](int i) { column.store(i, column[i] + added(i)); };
+    assign_entries(entries_, size_, [&](int j) {
+      return [column = entries_.from(j * size_), added = A.column(j)](int i) { return column[i] + added(i); };
     });
   }
 

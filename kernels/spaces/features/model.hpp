@@ -25,12 +25,13 @@ struct FeatureModel {
 
   const FeatureOutcome* outcomes;
   const double* features;  // padded, so that a team can scan max_actions pairs from the first of any state
-  std::int32_t dimension;
-  std::int32_t max_actions;
+  LYAPSIM_KNOWN(std::int32_t, dimension);
+  LYAPSIM_KNOWN(std::int32_t, max_actions);
   double lambda;
-  Target target;
+  LYAPSIM_KNOWN(Target, target);
   std::int32_t outcome_count;
-  double largest_square;  // of the length of any features
+  double largest_square;           // of the length of any features
+  LYAPSIM_KNOWN(bool, has_trace);  // λ is not 0
 };
 
 }  // namespace lyapsim

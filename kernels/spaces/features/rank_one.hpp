@@ -66,17 +66,14 @@ class RankOneInverse {
 
  private:
   LYAPSIM_PORTABLE void update(const RankOne<Team>& A, Scalar weight, Scalar wanted_growth) const {
-    multiply<Team::kRowsAtOnce>(
-        size_, [&](int i, int r, int j) { return inverse_.from(j * size_ + i)[r]; }, A.u, column_);
-    multiply<Team::kRowsAtOnce>(
-        size_, [&](int i, int r, int j) { return inverse_[(i + r) * size_ + j]; }, A.v, row_);
+    multiply_both_sides(inverse_, A.u, A.v, column_, row_);
     Real ratio = Team::fma(weight, dot(row_, A.u), 1);
     const auto admitted = guard_.admits(ratio);
     Real growth = Team::select(admitted, wanted_growth, 1);
     column_.assign(Team::select(admitted, growth / ratio, 0) * column_);
-    Team::each_entry(size_, [&](int j) {
+    assign_entries(inverse_, size_, [&](int j) {
       return [&, line = inverse_.from(j * size_), c = -(Real(weight) * row_[j])](int i) {
-        line.store(i, Team::fma(c, column_[i], growth * line[i]));
+        return Team::fma(c, column_[i], growth * line[i]);
       };
     });
   }

@@ -36,7 +36,7 @@ class FeatureSpace {
 
   LYAPSIM_PORTABLE Linearisation linearise(const Sample<Team>& sample, const Vector<Team>& theta) const {
     phi_.assign(features_at(field(sample, &FeatureOutcome::own)));
-    if (model_.lambda != 0) {
+    if (model_.has_trace) {
       trace_.assign(decay_[0] * trace_ + phi_);
       decay_.set(0, Real(model_.lambda) * field(sample, &FeatureOutcome::discount));
     }
@@ -46,18 +46,20 @@ class FeatureSpace {
 
   // f_n at any θ, after `linearise` has seen the sample.
   LYAPSIM_PORTABLE Multiple<Team> evaluate(const Sample<Team>& sample, const Vector<Team>& theta) const {
-    Real reward = field(sample, &FeatureOutcome::reward);
+    Real error = field(sample, &FeatureOutcome::reward);
     if (model_.target == Target::logistic) {
       Real chance = Real(1) / (Real(1) + Team::exp(-dot(phi_, theta)));
       slope_.assign(chance * (chance - Real(1)) * phi_);
-      return {reward - chance, phi_};
-    }
-    if (model_.target == Target::linear) {
-      slope_.assign(Real(-1) * phi_);
+      error = error - chance;
     } else {
-      slope_.assign(field(sample, &FeatureOutcome::discount) * features_at(greedy(sample, theta)) - phi_);
+      if (model_.target == Target::linear) {
+        slope_.assign(Real(-1) * phi_);
+      } else {
+        slope_.assign(field(sample, &FeatureOutcome::discount) * features_at(greedy(sample, theta)) - phi_);
+      }
+      error = error + dot(slope_, theta);
     }
-    return {reward + dot(slope_, theta), model_.lambda != 0 ? trace_ : phi_};
+    return {error, {model_.has_trace ? trace_.slots() : phi_.slots(), phi_.size()}};
   }
 
   // The part of the next sample's z that comes from the earlier ones.
@@ -76,8 +78,13 @@ class FeatureSpace {
     Index first;
     LYAPSIM_PORTABLE Real operator[](int k) const { return Team::look_up(table + k, first); }
   };
-  LYAPSIM_PORTABLE Features features_at(const Index& first, int skipped_pairs = 0) const {
-    return {model_.features + std::ptrdiff_t{skipped_pairs} * model_.dimension, first};
+  LYAPSIM_PORTABLE auto features_at(const Index& first, int skipped_pairs = 0) const {
+    const double* const table = model_.features + std::ptrdiff_t{skipped_pairs} * model_.dimension;
+    if constexpr (requires { Team::row_at(table); }) {
+      return Team::row_at(table + first);
+    } else {
+      return Features{table, first};
+    }
   }
 
   // Where the features of the next state's best action begin. Ties go to the lowest.

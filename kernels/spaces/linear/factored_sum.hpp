@@ -104,7 +104,7 @@ class FactoredSum {
   LYAPSIM_PORTABLE void reflect(int k, const Vector<Team>& x) const {
     const Vector<Team> mirror = factors_.from(k * size_ + k).first(size_ - k);
     const Vector<Team> part = x.from(k);
-    Real along = -dot(mirror, part);
+    Real along = -dot_in_order(mirror, part);
     for (int i = 0; i < mirror.size(); ++i) part.store(i, Team::fma(along, mirror[i], part[i]));
   }
 

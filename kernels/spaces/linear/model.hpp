@@ -16,8 +16,8 @@ struct LinearModel {
   const double* matrices;
   const double* vectors;
   const double* units;  // powers of two that balance the matrices
-  std::int32_t dimension;
-  bool one_matrix;  // that all outcomes share
+  LYAPSIM_KNOWN(std::int32_t, dimension);
+  LYAPSIM_KNOWN(bool, one_matrix);  // that all outcomes share
 };
 
 }  // namespace lyapsim

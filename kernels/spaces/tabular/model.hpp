@@ -42,9 +42,9 @@ struct TabularModel {
   // Single precision alone: Q* less its state's value, for each pair. Rewards are then temporal differences at Q*, so
   // that the usual formula for f_n holds in terms of θ − θ*.
   const Number* advantage;
-  std::int32_t dimension;
+  LYAPSIM_KNOWN(std::int32_t, dimension);
   std::int32_t states;
-  std::int32_t max_actions;
+  LYAPSIM_KNOWN(std::int32_t, max_actions);
   std::int32_t block_count;
   std::int32_t entries;
   Number discount;

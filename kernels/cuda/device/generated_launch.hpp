@@ -1,0 +1,19 @@
+#pragma once
+
+#include "kernels/cuda/device/path.hpp"
+
+namespace lyapsim::cuda {
+
+// What the host tells a kernel that is generated from equations.
+struct GeneratedLaunch {
+  double* state;
+  double* scratch;  // unless the kernel has it in shared memory
+  const double* const* tables;
+  const double* per_step;  // what depends on n alone, a row for each step
+  Path path;
+  std::uint64_t seed, first_replication, steps_done;
+  int replications, steps;
+  int earlier_steps;  // of the path, which have been taken
+};
+
+}  // namespace lyapsim::cuda

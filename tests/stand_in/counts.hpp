@@ -1,0 +1,12 @@
+#pragma once
+
+#include <cstdint>
+
+namespace stand_in {
+
+// Since the module was loaded. It exports them as `stand_in_counts`.
+struct Counts {
+  std::int64_t simulators, cublas_calls, bytes_to_host;
+};
+
+}  // namespace stand_in
