@@ -1,8 +1,8 @@
 #include "host/simulate/gpu_trial.hpp"
 
 #include <algorithm>
-
 #include <future>
+
 #include "host/base/system/communicator.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/model/algorithms/algorithm.hpp"

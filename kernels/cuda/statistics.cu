@@ -4,6 +4,7 @@
 #include <thrust/tabulate.h>
 
 #include <algorithm>
+#include <bit>
 #include <platform.cuh>
 #include <string>
 
@@ -22,6 +23,14 @@ constexpr std::int64_t kProductNumbers = 4 << 20;  // that cross to the host at 
 void check_blas(cublasStatus_t status, const std::string& doing) {
   if (status != CUBLAS_STATUS_SUCCESS)
     fail(doing, std::string("cuBLAS reports ") + LYAPSIM_FROM(cublas, cublasGetStatusString)(status));
+}
+
+// cuBLAS may choose its order of addition by the number of products in a call. So every call has this many, whatever
+// the batch, and the last one ends with products that nobody reads.
+std::int64_t products_of_call(std::int64_t chunk, std::int64_t d, std::int64_t free_bytes) {
+  const std::int64_t numbers = std::min<std::int64_t>(1 << 20, free_bytes / 8 / 20);
+  return static_cast<std::int64_t>(
+      std::bit_floor(std::clamp<std::uint64_t>(numbers / (d * std::max(chunk, d)), 1, 256)));
 }
 
 template <class Entry, class OfChunk>
@@ -149,9 +158,10 @@ struct ChunkNorm {
 }  // namespace
 
 DeviceStatistics::DeviceStatistics(const BellmanTables& bellman, const std::vector<double>& theta_star,
-                                   DeviceMemory& memory)
+                                   DeviceMemory& memory, std::int64_t free_bytes)
     : d_(static_cast<int>(theta_star.size())),
       chunk_(d_ <= kLargestWithLongChunks ? kLongChunk : kSmallestChunk),
+      products_of_call_(products_of_call(chunk_, d_, free_bytes)),
       bellman_(bellman.place(memory, d_)),
       theta_star_(memory(theta_star)) {}
 
@@ -173,6 +183,10 @@ std::int64_t DeviceStatistics::chunks_at_once() const {
   return std::max<std::int64_t>(kProductNumbers / (2 * std::int64_t{d_} * d_), 1);
 }
 
+std::int64_t DeviceStatistics::padded(std::int64_t products) const {
+  return (products + products_of_call_ - 1) / products_of_call_ * products_of_call_;
+}
+
 void DeviceStatistics::reserve(std::int64_t count, int measures) {
   const int widest = std::max(d_, measures);
   const std::int64_t chunks = Chunks{chunk_, count}.count();
@@ -182,10 +196,11 @@ void DeviceStatistics::reserve(std::int64_t count, int measures) {
   error_norms_.room_for<double>(count);
   values_.room_for<double>(count * std::max(bellman_.states, 1));
   chunk_tallies_.room_for<Tally>(chunks);
-  centred_.room_for<double>(2 * at_once * chunk_ * widest);
+  const std::int64_t centred = chunk_ * std::max(2 * at_once * widest, padded(2 * at_once) * d_);
+  stream_.zero(centred_.room_for<double>(centred), centred * sizeof(double));
   for (Buffer* each : {&means_, &not_finite_}) each->room_for<double>(at_once * widest);
   norms_.room_for<double>(at_once);
-  products_.room_for<double>(std::min(2 * at_once * d_ * d_, kProductNumbers));
+  products_.room_for<double>(std::min(padded(2 * at_once) * d_ * d_, kProductNumbers));
 }
 
 void DeviceStatistics::measure(const Measurement& batch, const std::string& title, const DeviceSnapshot& snapshot,
@@ -248,21 +263,21 @@ void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, s
   const std::int64_t offset = first_chunk * chunk_;
   const bool full = detail == Detail::covariances;
   const std::int64_t size = full ? std::int64_t{d} * d : d;  // of a product
-  auto* products = products_.room_for<double>(2 * chunks.count() * size);
+  auto* products = products_.room_for<double>(padded(2 * chunks.count()) * size);
   double* const squares = centred_.as<double>() + chunks.count() * chunk_ * d;
   launch({"centre", "a thread for each coordinate of each chunk", erased(centre),
           thread_for_each(chunks.count() * d, kThreads)},
          title, stream_,
          Centring{rows.first + offset * d, rows.origin, tallies_.as<Tally>() + offset, chunks, d, centred_.as<double>(),
                   squares, means_.as<double>(), not_finite_.as<double>(), full ? nullptr : products});
-  if (full) {
+  for (std::int64_t first = 0; full && first < 2 * chunks.count(); first += products_of_call_) {
     // A replication's row is a column to cuBLAS, so that YYᵀ is the sum of the yyᵀ. It has no batched Dsyrk.
     const double one = 1;
     const double zero = 0;
-    const double* const Y = centred_.as<double>();
+    const double* const Y = centred_.as<double>() + first * chunk_ * d;
     check_blas(LYAPSIM_FROM(cublas, cublasDgemmStridedBatched)(
                    cublas(), CUBLAS_OP_N, CUBLAS_OP_T, d, d, static_cast<int>(chunk_), &one, Y, d, chunk_ * d, Y, d,
-                   chunk_ * d, &zero, products, d, size, static_cast<int>(2 * chunks.count())),
+                   chunk_ * d, &zero, products + first * size, d, size, static_cast<int>(products_of_call_)),
                "forming a covariance for " + title);
     stream_.launched("cuBLAS's batched Dgemm", title, cudaSuccess);
   }

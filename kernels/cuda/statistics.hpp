@@ -24,7 +24,8 @@ struct DeviceSnapshot {
 // Reduces snapshots to the sums of their chunks, on a stream of its own, so that it can work beside the next launch.
 class DeviceStatistics {
  public:
-  DeviceStatistics(const BellmanTables& bellman, const std::vector<double>& theta_star, DeviceMemory& memory);
+  DeviceStatistics(const BellmanTables& bellman, const std::vector<double>& theta_star, DeviceMemory& memory,
+                   std::int64_t free_bytes);
 
   [[nodiscard]] std::int64_t chunk() const { return chunk_; }
   [[nodiscard]] double bytes_per_replication(int measures) const;
@@ -47,10 +48,11 @@ class DeviceStatistics {
   void sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk, std::int64_t count,
                    Detail detail, const std::function<void(std::int64_t, MomentSums)>& take);
   [[nodiscard]] std::int64_t chunks_at_once() const;
+  [[nodiscard]] std::int64_t padded(std::int64_t products) const;  // to whole calls
   cublasHandle_t cublas();
 
   int d_;
-  std::int64_t chunk_;
+  std::int64_t chunk_, products_of_call_;
   BellmanModel bellman_;
   const double* theta_star_;
   Stream stream_{Stream::Priority::high};

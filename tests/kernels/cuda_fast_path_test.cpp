@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 
 #include <random>
+
 #include "host/simulate/backend_check.hpp"
 #include "host/simulate/backends.hpp"
 #include "host/simulate/cpu/simulator.hpp"
@@ -182,7 +183,7 @@ TEST_P(CudaFastPaths, LongPathsInSegmentsAreThoseOfTheCpuHoweverTheChainMixes) {
     EXPECT_EQ(gpu->save().algorithms[0].values, state_on_cpu(plan, 8, 30'009).algorithms[0].values);
   };
   for (const Sampling sampling : {Sampling::online, Sampling::iid, Sampling::clock}) expect_cpu(uneven(), sampling);
-  expect_cpu(ring(4, 0), {});  // which is periodic
+  expect_cpu(ring(4, 0), {});                                     // which is periodic
   expect_cpu(Problem::load("garnet:states=300"), Sampling::iid);  // whose cells stay in global memory
   expect_cpu(ring(3, 0.9), {});
   expect_cpu(ring(5, 0.999), {});

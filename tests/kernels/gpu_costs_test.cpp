@@ -52,6 +52,17 @@ TEST_F(GpuCosts, LongTheDefaultRunOfManyReplicationsMakesFewCallsAndCopiesOnlySu
   EXPECT_LE(counts.bytes_to_host, 8 * (measurements * (sums + 2 * kNormRows) + 3 * mass.replications * d));
 }
 
+TEST_F(GpuCosts, CublasIsAskedForAsManyProductsWhateverTheBatch) {
+  const CudaModule module("");
+  const stand_in::Counts& counts = zeroed_counts();
+  experiment.algorithms = {Algorithm("watkins")};
+  run(uneven(), experiment);
+  const std::int64_t for_one_chunk = counts.products_of_last_call;
+  experiment.replications = 600;
+  run(uneven(), experiment);
+  EXPECT_THAT(counts.products_of_last_call, testing::AllOf(testing::Eq(for_one_chunk), testing::Gt(0)));
+}
+
 TEST_F(GpuCosts, OneSimulatorServesTheCheckTheTrialAndTheRun) {
   const CudaModule module("multiprocessors=1 threads=8");
   const stand_in::Counts& counts = zeroed_counts();

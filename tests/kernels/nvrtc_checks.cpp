@@ -4,9 +4,9 @@
 
 #include <filesystem>
 #include <regex>
+#include <set>
 #include <sstream>
 
-#include <set>
 #include "host/equations/kernel_source.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/simulate/backend_check.hpp"

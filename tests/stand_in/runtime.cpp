@@ -339,10 +339,13 @@ cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_
   };
   const bool valid = !machine.fails("fail_gemm") && holds(A, lda, plain_a ? m : k, plain_a ? k : m, strideA) &&
                      holds(B, ldb, plain_b ? k : n, plain_b ? n : k, strideB) && holds(C, ldc, m, n, strideC);
+  stand_in_counts.products_of_last_call = batchCount;
   const cudaError_t status = stand_in::enqueue(handle->stream, valid, [=, a = *alpha, b = *beta] {
     for (int i = 0; i < batchCount && machine["dry"] == 0; ++i) {
-      cblas_dgemm(CblasColMajor, plain_a ? CblasNoTrans : CblasTrans, plain_b ? CblasNoTrans : CblasTrans, m, n, k, a,
-                  A + i * strideA, lda, B + i * strideB, ldb, b, C + i * strideC, ldc);
+      const double* const own = A + i * strideA;
+      const bool is_zero = *own == 0 && std::memcmp(own, own + 1, sizeof(double) * (lda * (plain_a ? k : m) - 1)) == 0;
+      cblas_dgemm(CblasColMajor, plain_a ? CblasNoTrans : CblasTrans, plain_b ? CblasNoTrans : CblasTrans, m, n,
+                  is_zero ? 0 : k, a, own, lda, B + i * strideB, ldb, b, C + i * strideC, ldc);
     }
   });
   return status == cudaSuccess ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_INVALID_VALUE;

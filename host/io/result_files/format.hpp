@@ -1,11 +1,11 @@
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <string>
 #include <utility>
 
-#include <array>
 #include "host/base/text/spelling.hpp"
 #include "lyapsim/result.hpp"
 

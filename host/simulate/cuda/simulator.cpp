@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <future>
 #include <optional>
 #include <string>
 
-#include <future>
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/simulate/cuda/generated.hpp"
 #include "host/simulate/cuda/precompiled.hpp"
@@ -51,7 +51,7 @@ class DeviceSimulator final : public Simulator {
         d_(plan.dimension()),
         fixed_steps_(request.steps_per_launch),
         path_(plan.sampler, plan.seed, limits_, memory_),
-        statistics_(plan.bellman, plan.theta_star, memory_) {
+        statistics_(plan.bellman, plan.theta_star, memory_, limits_.bytes) {
     const SharedByAlgorithms shared{host_, plan, limits_, memory_, compiler_};
     MakePrecompiled make_precompiled;
     for (const FittedAlgorithm& algorithm : plan.algorithms) {

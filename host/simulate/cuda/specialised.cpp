@@ -155,7 +155,8 @@ std::optional<ShapedKernel> pattern_kernel(const Plan& plan, const FittedAlgorit
   constexpr std::size_t kMostWarps = 16;  // which leaves each thread 128 registers
   constexpr double kSavedCycles = 30;
   const auto& tables = std::get<TabularTables<double>>(plan.model);
-  if (!repays_compiling(plan, device, kSavedCycles) ||
+  // Its step takes longer than that of the kernel with a thread for each row, so it gains only with every lane in use.
+  if (plan.replications < kWarp * device.multiprocessors || !repays_compiling(plan, device, kSavedCycles) ||
       std::ranges::max(tables.blocks, {}, &RowBlock::width).width > kWidest)
     return std::nullopt;
   const std::vector<std::vector<RowBlock>> warps = rows_by_warp(single_rows(tables.blocks));

@@ -7,6 +7,7 @@
 #include <memory>
 #include <stdexcept>
 #include <vector>
+
 #include "kernels/cuda/platform/libraries.hpp"
 
 namespace lyapsim::cuda {
