@@ -51,8 +51,6 @@ struct RegisterTeam : Products<RegisterTeam, double, 1> {
 // As many lanes on a replication as a dot product has partial sums, each with the coordinates of its sum. A lane keeps
 // just its own, and numbers them from 0. So the rule may have features but no matrix.
 struct SliceTeam : Products<SliceTeam, double, 1> {
-  static constexpr int kLength = (kKnownSize + kPartialSums - 1) / kPartialSums;
-
   static __device__ __forceinline__ int coordinate(int k) {
     return k * kPartialSums + static_cast<int>(threadIdx.x % kPartialSums);
   }
@@ -65,7 +63,7 @@ struct SliceTeam : Products<SliceTeam, double, 1> {
   // Every lane has a copy of a single number.
   template <class Body>
   static __device__ __forceinline__ void each(int count, Body body) {
-    unrolled<kLength>(count == kKnownSize ? kLength : count, body);
+    unrolled<kTermsOfLane>(count == kKnownSize ? kTermsOfLane : count, body);
   }
 
   template <class Left, class Right>
@@ -75,8 +73,15 @@ struct SliceTeam : Products<SliceTeam, double, 1> {
     return sum_of_lanes(sum);
   }
 
+#ifdef LYAPSIM_SIZED
+  static __device__ __forceinline__ int best_action(const auto& theta, const double* features,
+                                                    double actions) requires kActionsFitRegisters {
+    return best_action_of_lanes([&](int term, int /*k*/) { return theta[term]; }, features, actions);
+  }
+#endif
+
   static __device__ __forceinline__ auto row_at(const double* first) {
-    LoadedRow<SliceTeam, kLength> row{};
+    LoadedRow<SliceTeam, kTermsOfLane> row{};
     each(kKnownSize, [&](int k) { row.of[k] = has(k) ? first[coordinate(k)] : 0; });
     begin_loads();
     return row;
@@ -99,7 +104,7 @@ class lyapsim::Arena<lyapsim::cuda::SliceTeam> {
 
   __device__ __forceinline__ Vector<Team> take(std::int64_t size) {
     const Vector<Team> vector(slots_, static_cast<int>(size));
-    slots_ += size == cuda::kKnownSize ? Team::kLength : size;
+    slots_ += size == cuda::kKnownSize ? cuda::kTermsOfLane : size;
     Team::each(vector.size(), [&](int k) {
       const int place = size == 1 ? 0 : Team::coordinate(k);
       if (copies_ == Copies::from_home) vector.store(k, place < size ? home_[(used_ + place) * stride_] : 0);

@@ -15,6 +15,7 @@ inline constexpr int kKnownSize = known::dimension;
 inline constexpr int kKnownSize = 0;
 #endif
 inline constexpr bool kSized = kKnownSize > 0;
+inline constexpr int kTermsOfLane = (kKnownSize + kPartialSums - 1) / kPartialSums;  // in a dot product
 
 // Calls body(k) for each k under `count`, which is at most kMost. NVCC unrolls a loop before it learns of a count that
 // is constant in the caller, so only this form then leaves straight code.
@@ -40,6 +41,41 @@ __device__ __forceinline__ double sum_of_lanes(double sum) {
   for (int bit = kPartialSums / 2; bit > 0; bit /= 2) sum += from_other_lane(sum, bit);
   return sum;
 }
+
+#ifdef LYAPSIM_SIZED
+inline constexpr bool kActionsFitRegisters = kKnownSize >= kShortestDealtSum && known::max_actions * kTermsOfLane <= 32;
+
+// The first of a state's actions whose features have the largest product with θ. The products have the bits of `dot`,
+// but wait for their loads and shuffles together. theta(t, k) is coordinate k, which is this lane's term number t.
+template <class Theta>
+__device__ __forceinline__ int best_action_of_lanes(Theta theta, const double* features, double actions) {
+  const auto each_action = [](auto body) { unrolled<known::max_actions>(known::max_actions, body); };
+  double own[kTermsOfLane + 1]{};
+  double terms[known::max_actions + 1][kTermsOfLane + 1]{};
+  unrolled<kTermsOfLane>(kTermsOfLane, [&](int t) {
+    const int k = t * kPartialSums + static_cast<int>(threadIdx.x % kPartialSums);
+    if ((t + 1) * kPartialSums > kKnownSize && k >= kKnownSize) return;
+    each_action([&](int a) { terms[a][t] = features[a * kKnownSize + k]; });
+    own[t] = theta(t, k);
+  });
+  begin_loads();
+  double values[known::max_actions + 1]{};
+  unrolled<kTermsOfLane>(
+      kTermsOfLane, [&](int t) { each_action([&](int a) { values[a] = std::fma(own[t], terms[a][t], values[a]); }); });
+  LYAPSIM_UNROLLED
+  for (int bit = kPartialSums / 2; bit > 0; bit /= 2) {
+    double others[known::max_actions + 1]{};
+    each_action([&](int a) { others[a] = from_other_lane(values[a], bit); });
+    each_action([&](int a) { values[a] += others[a]; });
+  }
+  int best = 0;
+  double best_value = values[0];
+  each_action([&](int a) {
+    if (values[a] > best_value && actions > a) best = a, best_value = values[a];
+  });
+  return best;
+}
+#endif
 
 // The products that `Team` forms, in the one order of terms that all teams keep.
 template <class Team, class Number, int kStride>
@@ -174,6 +210,11 @@ struct BlockTeam : Products<BlockTeam<Number, kThreads>, Number, 1> {
       if (has_entry(turn, lines * lines)) matrix[turn * kThreads + thread()] = values[turn];
     });
     barrier();
+  }
+
+  static __device__ __forceinline__ int best_action(const auto& theta, const double* features,
+                                                    double actions) requires kActionsFitRegisters {
+    return best_action_of_lanes([&](int /*term*/, int k) { return theta[k]; }, features, actions);
   }
 #endif
 

@@ -92,6 +92,8 @@ class FeatureSpace {
     Index first = field(sample, &FeatureOutcome::next);
     if (model_.max_actions == 1) return first;
     Real actions = field(sample, &FeatureOutcome::next_actions);
+    if constexpr (requires { Team::best_action(theta, model_.features, actions); })
+      return first + Team::best_action(theta, model_.features + first, actions) * model_.dimension;
     Real best_value = dot(theta, features_at(first));
     Real best_action = 0;
     for (int a = 1, end = Team::widest(actions, model_.max_actions); a < end; ++a) {
