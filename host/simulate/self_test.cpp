@@ -166,7 +166,7 @@ std::vector<ShapeTrial> shape_trials() {
 Plan ShapeTrial::plan() const {
   Experiment experiment{{}, {algorithms.begin(), algorithms.end()}};
   experiment.iterations = is_compiled ? 10'000'000 : 10'000;
-  experiment.replications = kFewReplications;
+  experiment.replications = is_compiled ? 100'000 : kFewReplications;
   return plan_for(Problem::load(problem, {.discount = discount}), experiment);
 }
 

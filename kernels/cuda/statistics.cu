@@ -4,7 +4,6 @@
 #include <thrust/tabulate.h>
 
 #include <algorithm>
-#include <bit>
 #include <platform.cuh>
 #include <string>
 
@@ -29,8 +28,8 @@ void check_blas(cublasStatus_t status, const std::string& doing) {
 // the batch, and the last one ends with products that nobody reads.
 std::int64_t products_of_call(std::int64_t chunk, std::int64_t d, std::int64_t free_bytes) {
   const std::int64_t numbers = std::min<std::int64_t>(1 << 20, free_bytes / 8 / 20);
-  return static_cast<std::int64_t>(
-      std::bit_floor(std::clamp<std::uint64_t>(numbers / (d * std::max(chunk, d)), 1, 256)));
+  return std::clamp<std::int64_t>(numbers / (d * std::max(chunk, d)) / 2 * 2, 1,
+                                  256);  // even, so that calls are aligned
 }
 
 template <class Entry, class OfChunk>
