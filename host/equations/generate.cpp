@@ -337,7 +337,7 @@ class Generator {
       if (text_.is_spread(size)) return text_.spread(size, statement);
       text_.line("{}{} {}", text_.by_one_lane(), text_.each(size), statement());
     };
-    const std::string right = fmt::format("{0}[i / {1} * {2} + {3} + i % {1}]", both, columns, n + columns, n);
+    std::string right = fmt::format("{0}[i / {1} * {2} + {3} + i % {1}]", both, columns, n + columns, n);
     copy(node.operands[0], fmt::format("{0}[i / {1} * {2} + i % {1}]", both, n, n + columns));
     copy(node.operands[1], right);
     text_.meet();

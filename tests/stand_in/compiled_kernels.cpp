@@ -96,17 +96,15 @@ CompiledKernels::CompiledKernels(const std::string& code) {
                                                     stand_in::block_barrier,
                                                     stand_in::warp_barrier,
                                                     stand_in::from_other_lane};
-  module_ = library.release();
-}
-
-CompiledKernels::~CompiledKernels() {
-  cudaDeviceSynchronize();
-  delete static_cast<CompiledLibrary*>(module_);
+  module_.reset(library.release(), [](const CompiledLibrary* own) {
+    cudaDeviceSynchronize();
+    delete own;
+  });
 }
 
 cudaError_t CompiledKernels::launch(const char* name, const Shape& shape, cudaStream_t stream, void* argument,
                                     std::size_t bytes) const {
-  const auto& library = *static_cast<CompiledLibrary*>(module_);
+  const auto& library = *static_cast<CompiledLibrary*>(module_.get());
   auto* const call = reinterpret_cast<void (*)(const void*)>(library.function((std::string("call_") + name).c_str()));
   std::vector<std::byte> copy(bytes);
   std::memcpy(copy.data(), argument, bytes);

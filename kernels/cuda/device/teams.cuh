@@ -79,7 +79,7 @@ __device__ __forceinline__ int best_action_of_lanes(Theta theta, const double* f
 
 // The products that `Team` forms, in the one order of terms that all teams keep.
 template <class Team, class Number, int kStride>
-struct Products : SoloTeam<Number, kStride> {
+struct Products : SoloTeam<Number, kStride> {  // NOLINT(bugprone-crtp-constructor-accessibility): no team is ever made
   static constexpr bool kOnGpu = true;
 
   static __device__ __forceinline__ int stagger(int row, int length) { return cuda::stagger(row, length); }

@@ -83,17 +83,15 @@ CompiledKernels::CompiledKernels(const std::string& code) {
   CUmodule module = nullptr;
   const CUresult status = LYAPSIM_FROM(driver, cuModuleLoadData)(&module, code.data());
   if (status != CUDA_SUCCESS) fail("loaded on the GPU, whose driver gives error " + std::to_string(status));
-  module_ = module;
+  module_ = std::shared_ptr<CUmod_st>(module, LYAPSIM_FROM(driver, cuModuleUnload));
 }
-
-CompiledKernels::~CompiledKernels() { LYAPSIM_FROM(driver, cuModuleUnload)(static_cast<CUmodule>(module_)); }
 
 // The runtime numbers its errors as the driver does.
 cudaError_t CompiledKernels::launch(const char* name, const Shape& shape, cudaStream_t stream, void* argument,
                                     std::size_t /*bytes*/) const {
   const auto shared_bytes = static_cast<int>(shape.shared_bytes);
   CUfunction function = nullptr;
-  CUresult status = LYAPSIM_FROM(driver, cuModuleGetFunction)(&function, static_cast<CUmodule>(module_), name);
+  CUresult status = LYAPSIM_FROM(driver, cuModuleGetFunction)(&function, static_cast<CUmodule>(module_.get()), name);
   if (status == CUDA_SUCCESS)
     status = LYAPSIM_FROM(driver, cuFuncSetAttribute)(function, CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES,
                                                       shared_bytes);

@@ -2,6 +2,7 @@
 
 #include <cuda_runtime_api.h>
 
+#include <memory>
 #include <string>
 
 #include "kernels/cuda/shape.hpp"
@@ -19,16 +20,13 @@ class CompiledKernels {
   static std::string ptx(const std::string& source, int architecture);  // for people to read
 
   explicit CompiledKernels(const std::string& code);
-  CompiledKernels(const CompiledKernels&) = delete;
-  CompiledKernels& operator=(const CompiledKernels&) = delete;
-  ~CompiledKernels();
 
   // The kernel has one parameter, of this size.
   [[nodiscard]] cudaError_t launch(const char* name, const Shape& shape, cudaStream_t stream, void* argument,
                                    std::size_t bytes) const;
 
  private:
-  void* module_ = nullptr;
+  std::shared_ptr<void> module_;
 };
 
 }  // namespace lyapsim::cuda
