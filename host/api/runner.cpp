@@ -140,7 +140,8 @@ std::unique_ptr<Simulator> Runner::start_backend(const Progress& progress, Progr
   result_.device = gpu.name;
   if (settings.precision == Precision::single_precision && settings.backend == Backend::cpu) {
     const bool chosen = experiment_.backend == Backend::cpu || !progress.ranges.empty();
-    warn(chosen ? "On the CPU, single precision is the slower: it is there to check a GPU's results."
+    warn(chosen ? "On the CPU, single precision is the slower: it is there to check a GPU's results. A written rule "
+                  "runs in doubles there."
                 : "There is no GPU to use, so the run is in double precision, which is the faster on the CPU.");
     if (!chosen) settings.precision = Precision::double_precision;
   }

@@ -193,18 +193,28 @@ RuleEquations given_to_equations(const Algorithm::Definition& algorithm, const I
   return own;
 }
 
-// A pair of floats has the range of one.
-void check_for_single(const FittedAlgorithm& fitted) {
-  for (const equations::Node& node : fitted.from_equations->kernel.observed_step.nodes) {
+}  // namespace
+
+// A pair of floats has the range of one, which e^x leaves at x = 89.
+std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted) {
+  using namespace equations;
+  if (!fitted.from_equations) return std::nullopt;
+  const auto because = [&](const std::string& cause) {
+    return fmt::format("{} cannot run in single precision, whose numbers lie from 1e-30 to 1e30, since it {}. Use {}.",
+                       fitted.title, cause, spelled("precision", "double"));
+  };
+  const std::vector<Node>& nodes = fitted.from_equations->kernel.observed_step.nodes;
+  for (const Node& node : nodes) {
     for (const double x : node.values ? std::span(*node.values) : std::span<const double>()) {
       if (x != 0 && std::isfinite(x) && std::abs(std::log10(std::abs(x))) > 30 && (node.size == 1 || std::abs(x) > 1))
-        refuse("{} cannot run in single precision, whose numbers lie from 1e-30 to 1e30, since it reads {}. Use {}.",
-               fitted.title, x, spelled("precision", "double"));
+        return because(fmt::format("reads {}", x));
     }
+    if ((node.op == Op::exp || node.op == Op::sigmoid || node.op == Op::power) &&
+        (nodes[node.operands.back()].depends & Depends::kState) != 0)
+      return because("has an exponent that depends on a state");
   }
+  return std::nullopt;
 }
-
-}  // namespace
 
 FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance) {
   const Algorithm::Definition& own = algorithm.definition();
@@ -228,7 +238,8 @@ std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, c
     if (why && identified_part(instance) != nullptr && needs_inverse(algorithm)) throw NoInverse(*why);
     if (why) throw InputError(*why);
     const FittedAlgorithm& fitted = all_fitted.emplace_back(fit(algorithm, instance));
-    if (precision == Precision::single_precision && fitted.from_equations) check_for_single(fitted);
+    if (const auto cause = precision == Precision::single_precision ? obstacle_to_single(fitted) : std::nullopt)
+      throw InputError(*cause);
   }
   for (int m = 0; m < std::ssize(all_fitted); ++m) all_fitted[m].partner = partner_of(all_fitted, m);
   return all_fitted;

@@ -21,6 +21,9 @@ bool needs_inverse(const Algorithm& algorithm);
 // Why the algorithm cannot run on this instance in this precision, if it cannot.
 std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision);
 
+// Why its equations cannot run in single precision, which shows only once they are fitted.
+std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted);
+
 // Fits an algorithm to a problem: the rule that runs it, its coordinates and matrices. Throws InputError.
 FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance);
 

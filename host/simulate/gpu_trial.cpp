@@ -1,6 +1,7 @@
 #include "host/simulate/gpu_trial.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <future>
 
 #include "host/base/system/communicator.hpp"
@@ -29,7 +30,8 @@ bool runs_in_single(const Instance& instance, const std::vector<Algorithm>& algo
                     const std::vector<FittedAlgorithm>& fitted, std::int64_t iterations) {
   const auto can = [&](const Algorithm& a) { return !obstacle(a, instance, Precision::single_precision); };
   const auto lasts = [&](const FittedAlgorithm& a) {
-    return a.runs_as->single_fault.empty() || static_cast<double>(iterations) <= a.runs_as->most_single_steps;
+    return !obstacle_to_single(a) &&
+           (a.runs_as->single_fault.empty() || static_cast<double>(iterations) <= a.runs_as->most_single_steps);
   };
   return instance.problem.info().tabular() && std::ranges::all_of(algorithms, can) &&
          std::ranges::all_of(fitted, lasts);
@@ -46,8 +48,16 @@ void check_gpu(Simulator& gpu, const Hardware& hardware, const Plan& plan, std::
   // A small part of the run, and of a second on the CPU.
   const std::int64_t squared = std::int64_t{plan.dimension()} * plan.dimension();
   const std::int64_t steps = std::clamp<std::int64_t>(std::min(plan.iterations / 16, 4'000'000 / squared), 2, 1024);
-  const std::string fault =
-      check_batch(gpu, gpu_of(hardware).limits, plan, trial_batch(gpu, replications), steps).fault;
+  const std::int64_t count = trial_batch(gpu, replications);
+  std::string fault = check_batch(gpu, gpu_of(hardware).limits, plan, count, steps).fault;
+  // Nothing tells whether a written rule has met a tie, so it gets a second check from a θ_0 at which no actions tie.
+  const bool is_tabular = plan.single() || std::holds_alternative<TabularTables<double>>(plan.model);
+  if (!fault.empty() && is_tabular &&
+      std::ranges::any_of(plan.algorithms, [](const auto& one) { return bool(one.from_equations); })) {
+    Plan untied = plan;
+    for (int k = 0; k < plan.dimension(); ++k) untied.initial_theta[k] += std::sin(k * k + 1.0);
+    fault = check_batch(*make_simulator(untied, hardware), gpu_of(hardware).limits, untied, count, steps).fault;
+  }
   if (!fault.empty()) {
     throw std::runtime_error(
         fmt::format("The GPU failed its check. {} Run `lyapsim selftest`, and please report what it prints; {} does "

@@ -181,10 +181,7 @@ void expect_no_bit_to_depend_on_lanes(const Plan& plan, std::initializer_list<in
   const auto first_rows = [&](const Hardware& hardware, std::int64_t count, std::int64_t steps, std::int64_t observed) {
     const std::unique_ptr<Simulator> simulator = make_simulator(plan, hardware, Execution::evaluated);
     simulator->start({64, count});
-    if (steps > observed) {
-      simulator->advance(1);  // so that later launches begin amid a block of random words
-      simulator->advance(steps - observed - 1);
-    }
+    simulator->advance(steps - observed);
     simulator->observe(observed - 1);
     simulator->observe(1);
     std::vector<Snapshot> all;

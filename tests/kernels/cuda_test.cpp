@@ -207,6 +207,23 @@ TEST_F(StandIn, TheCheckNoticesASlightlyDifferentRuleAndExcusesOnlyTies) {
               HasSubstr("differ from the CPU's"));
 }
 
+// From θ_0 = 0, the two precisions break some of Zap's exact ties in different ways.
+TEST_F(StandIn, LongTheCheckExcusesTheTiesOfAWrittenRuleButNoFault) {
+  Experiment zap{{}, {Algorithm("zap.rule")}};
+  zap.iterations = 1000;
+  zap.precision = Precision::single_precision;
+  const Plan plan = plan_for(Problem::load("six-state"), zap);
+  const Hardware gpu{.backend = Backend::cuda, .device = 0};
+  {
+    const CudaModule module("");
+    const std::unique_ptr<Simulator> simulator = make_simulator(plan, gpu);
+    ASSERT_NE(check_batch(*simulator, kA100, plan, 8, 62).fault, "");
+    EXPECT_NO_THROW(check_gpu(*simulator, gpu, plan, 8));
+  }
+  const CudaModule module("twice=lyapsim_steps");
+  EXPECT_THROW(check_gpu(*make_simulator(plan, gpu), gpu, plan, 8), std::runtime_error);
+}
+
 TEST_F(StandIn, AGpuThatFailsItsCheckIsNotUsed) {
   for (const char* setup : {"corrupt=1", "fail_launch=2"}) {
     const Choice choice(setup, Backend::automatic, {1, 1, 100});

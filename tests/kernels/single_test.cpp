@@ -50,6 +50,10 @@ TEST(Single, ARuleThatItCannotFollowIsRefusedWithTheReason) {
   EXPECT_THAT(refusal([&] { run(Problem::load("linear"), experiment); }), testing::HasSubstr("tabular"));
   experiment.algorithms = {Algorithm::from_equations("theta += f(theta) / (abs(reward) + 1e-300)")};
   EXPECT_THAT(refusal([&] { run(uneven(), experiment); }), testing::HasSubstr("it reads 1e-300"));
+  for (const std::string size : {"max(exp(-theta))", "sigmoid(theta[0])", "0.5 ^ visits"}) {
+    experiment.algorithms = {Algorithm::from_equations("theta += f(theta) * " + size)};
+    EXPECT_THAT(refusal([&] { run(uneven(), experiment); }), testing::HasSubstr("an exponent that depends on a state"));
+  }
 }
 
 // Each operation is within a few units of 2⁻⁴⁸, where floats alone would give 2⁻²⁴.

@@ -33,14 +33,8 @@ struct Frame {
     const std::uint64_t first_word = steps_done * per_step;
     const auto skipped = static_cast<int>(first_word % 4);
     const Slots numbers = part_of<Frame>(scratch, first, 0);
-    // A thread that is alone keeps the block in which its last steps ended.
-    const bool keeps_block = kLanes == 1 && skipped > 0 && steps_drawn > 0 && steps_drawn % 4 == 0;
-    if (keeps_block) {
-      LYAPSIM_UNROLL
-      for (int w = 1; w < 4; ++w) numbers[w] = numbers[steps_drawn * per_step + w];
-    }
     LYAPSIM_ROLLED
-    for (int k = keeps_block ? 4 : 4 * lane(); k < skipped + steps * per_step; k += 4 * kLanes) {
+    for (int k = 4 * lane(); k < skipped + steps * per_step; k += 4 * kLanes) {
       const philox::Block words = cuda::philox_block(seed, replication, first_block + first_word / 4 + k / 4);
       LYAPSIM_UNROLL
       for (int w = 0; w < 4; w += 2) {
@@ -58,7 +52,6 @@ struct Frame {
   double *state, *scratch;
   const double* per_step;
   std::uint64_t seed, replication, steps_done;
-  int steps_drawn;  // by the last call of `draw` in this launch, or 0
   const double* draws[kStreams];
   cuda::FourOutcomes outcomes;   // from this step on
   Real prepared[kPrepared + 1];  // by earlier stages of this step
@@ -141,7 +134,6 @@ class Steps {
       Team::meet();
       a_.per_step += kAtOnce * kShape.row_size;
       a_.steps_done += kAtOnce;
-      a_.steps_drawn = kAtOnce;
     }
     if (takes_steps()) Step::template store<1>(a_, local_);
   }
