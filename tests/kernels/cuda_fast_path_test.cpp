@@ -129,6 +129,20 @@ TEST_P(CudaFastPaths, LongCompiledForFeaturesTheGenericKernelKeepsItsBits) {
   expect_generic_bits(compiled(plan, "advance_one_model", 5), 5, 0, 30);
 }
 
+// Lanes load as many actions as any state has, and must pass over those of the states that follow.
+TEST_P(CudaFastPaths, ExtendedCompiledForFeaturesItKeepsThemWhereStatesHaveUnevenActions) {
+  const int pairs = uneven().dimension();
+  std::string rows;
+  for (int pair = 0; pair < pairs; ++pair) {
+    for (int k = 0; k < 5; ++k)
+      rows += std::to_string((pair % 5 == k) + 0.1 * std::sin(pair * pair + 7 * k)) + (k < 4 ? "," : "\n");
+  }
+  const Scratch scratch;
+  const Problem problem = Problem::load(data_file("uneven.csv"),
+                                        {.discount = 0.6, .arrays = {{"features", scratch.write("phi.csv", rows)}}});
+  expect_generic_bits(compiled(plan_of(problem, {{"sa", "zap"}}), "advance_one_model", 5), 5, 0, 60);
+}
+
 TEST_P(CudaFastPaths, ExtendedCompiledForAnyModelItKeepsThem) {
   const std::vector<std::string> problems{"td:states=30,features=17,lambda=0.6",
                                           "logistic:dimension=3",
