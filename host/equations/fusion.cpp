@@ -7,7 +7,7 @@ namespace lyapsim::equations {
 
 InMemory::InMemory(const Routine& routine) {
   for (const Node& node : routine.nodes) {
-    if (node.op != Op::gather || node.operands.size() == 1) continue;
+    if (!is_indexed_gather(node)) continue;
     const Node& array = routine.nodes[node.operands[0]];
     array.op == Op::state ? states.insert(array.layout.first) : nodes.insert(node.operands[0]);
   }
@@ -22,8 +22,8 @@ bool has_formula(const Node& node) {
 }
 
 bool is_row_of_table(const Routine& routine, const Node& node) {
-  return node.op == Op::gather && node.operands.size() > 1 && routine.nodes[node.operands[0]].op == Op::constant &&
-         node.size > 1 && node.layout.rows == 1 && node.layout.column_stride == 1;
+  return is_indexed_gather(node) && routine.nodes[node.operands[0]].op == Op::constant && node.size > 1 &&
+         node.layout.rows == 1 && node.layout.column_stride == 1;
 }
 
 std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stages, bool on_gpu) {
@@ -58,9 +58,7 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
   return fused;
 }
 
-bool is_short_load(const Node& node) {
-  return node.op == Op::gather && node.operands.size() > 1 && node.size < kLongArray;
-}
+bool is_short_load(const Node& node) { return is_indexed_gather(node) && node.size < kLongArray; }
 
 bool is_worth_lanes(const Node& node) {
   constexpr int kFewestEntries = 4;

@@ -182,7 +182,7 @@ class Generator {
   void define(int k) {
     const Node& node = nodes_[k];
     if (const std::optional<int> window = window_read_for(k)) return define_choice(k, *window);
-    if (node.op == Op::gather && node.operands.size() > 1) define_index(node.operands[1]);
+    if (is_indexed_gather(node)) define_index(node.operands[1]);
     if (fused_.contains(k)) return;
     const Array& own = arrays_[k] = text_.declare(k, node.size);
     if (is_read_in_twos(node) && (!text_.on_gpu() || own.home == Array::Home::registers)) {
@@ -194,8 +194,8 @@ class Generator {
     } else if (node.op == Op::join) {
       define_join(k);
     } else if (node.op == Op::product) {
-      text_.on_gpu() && node.layout.inner >= kLongArray&& node.size < kLongArray ? define_long_sums(k)
-                                                                                 : define_product(k);
+      const bool has_few_long_sums = node.size < kLongArray && node.layout.inner >= kLongArray;
+      text_.on_gpu() && has_few_long_sums ? define_long_sums(k) : define_product(k);
     } else {
       node.op == Op::solve ? define_solve(k) : define_largest(k);
     }
@@ -216,7 +216,7 @@ class Generator {
   // For array[first + argmax(…)], the node of the entries from `first` on, if the step reads them all anyway.
   [[nodiscard]] std::optional<int> window_read_for(int k) const {
     const Node& node = nodes_[k];
-    if (node.op != Op::gather || node.size > 1 || node.operands.size() == 1) return std::nullopt;
+    if (!is_indexed_gather(node) || node.size > 1) return std::nullopt;
     const Node& index = nodes_[node.operands[1]];
     if (index.op != Op::add || nodes_[index.operands[1]].op != Op::argmax) return std::nullopt;
     const int width = nodes_[nodes_[index.operands[1]].operands[0]].size;

@@ -24,7 +24,7 @@ void add_to_bytes(const std::vector<double>& table, int shift, std::vector<doubl
 
 const std::vector<double>* IndexTables::table_of(int node) const {
   const Node& own = nodes_[node];
-  return own.op == Op::gather && own.operands.size() > 1 ? nodes_[own.operands[0]].values.get() : nullptr;
+  return is_indexed_gather(own) ? nodes_[own.operands[0]].values.get() : nullptr;
 }
 
 std::string IndexTables::read(int node) {

@@ -90,4 +90,7 @@ struct Node {
   int depth = 0;
 };
 
+// It reads an array at a computed place.
+inline bool is_indexed_gather(const Node& node) { return node.op == Op::gather && node.operands.size() > 1; }
+
 }  // namespace lyapsim::equations

@@ -7,8 +7,6 @@ namespace {
 
 bool is_costly(Op op) { return (op >= Op::sqrt && op <= Op::sigmoid) || (op >= Op::divide && op <= Op::power); }
 
-bool is_indexed_gather(const Node& node) { return node.op == Op::gather && node.operands.size() > 1; }
-
 std::vector<bool> needed_by_writes(const Routine& routine, const std::set<int>& slots) {
   std::vector<bool> needed(routine.nodes.size());
   for (const Routine::Write& write : routine.writes) {

@@ -28,8 +28,8 @@ void check_blas(cublasStatus_t status, const std::string& doing) {
 // the batch, and the last one ends with products that nobody reads.
 std::int64_t products_of_call(std::int64_t chunk, std::int64_t d, std::int64_t free_bytes) {
   const std::int64_t numbers = std::min<std::int64_t>(1 << 20, free_bytes / 8 / 20);
-  return std::clamp<std::int64_t>(numbers / (d * std::max(chunk, d)) / 2 * 2, 1,
-                                  256);  // even, so that calls are aligned
+  const std::int64_t even = numbers / (d * std::max(chunk, d)) / 2 * 2;  // so that calls are aligned
+  return std::clamp<std::int64_t>(even, 1, 256);
 }
 
 template <class Entry, class OfChunk>
