@@ -6,9 +6,10 @@
 
 #include <cerrno>
 
+#include "host/api/checks.hpp"
 #include "host/api/kept_run.hpp"
 #include "host/api/replacement.hpp"
-#include "host/api/runner.hpp"
+#include "host/api/study.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/checkpoint_files/file.hpp"
 #include "host/io/checkpoint_files/migration.hpp"
@@ -23,39 +24,50 @@ namespace fs = std::filesystem;
 
 constexpr double kLargestKeptState = 64 << 20;
 
+void apply(const Resumption& changes, Settings& settings) {
+  static_cast<Hardware&>(settings) = static_cast<const Hardware&>(changes);
+  settings.replications = changes.replications.value_or(settings.replications);
+  settings.iterations = changes.iterations.value_or(settings.iterations);
+  settings.max_replications = changes.max_replications.value_or(settings.max_replications);
+  if (changes.until_error) settings.until_error = changes.until_error;
+}
+
 }  // namespace
 
 // Holds all that a checkpoint file would, and writes none.
 class MemoryStore : public ProgressStore {
  public:
-  Result run(const Problem& problem, const Experiment& experiment, std::optional<bool> keep_state,
-             const Monitor& monitor) {
-    run_ = {Description::of(problem, experiment), keep_state};
-    return Runner(problem, experiment, monitor).run(run_->progress, this);
+  Result run(const Study& study, std::optional<bool> keep_state, const Monitor& monitor) {
+    run_ = {{}, std::vector<Progress>(study.runs.size()), study.refused, keep_state};
+    for (const auto& [problem, experiment] : study.runs)
+      run_->descriptions.push_back(Description::of(problem, experiment));
+    return study.carry_out(run_->progress, this, monitor);
   }
 
   // One whose rows are in parts stays with its folder.
   KeptRun keep(Result result) {
     if (!parts_of(run_.value().progress).empty()) return {std::move(result)};
-    return {std::move(result), std::make_shared<const StoredRun>(std::move(*run_))};
+    return {std::move(result), std::make_shared<const StoredStudy>(std::move(*run_))};
   }
 
   [[nodiscard]] bool keeps_state(double bytes) const override {
-    return run_.value().keep_state.value_or(bytes <= kLargestKeptState);
+    return run_.value().keep_state.value_or(bytes * static_cast<double>(run_.value().progress.size()) <=
+                                            kLargestKeptState);
   }
   [[nodiscard]] bool is_due() const override { return false; }
   [[nodiscard]] std::optional<fs::path> claim_folder() override { return std::nullopt; }
   [[nodiscard]] BatchState with_rows(BatchState batch) const override { return batch; }
 
-  void write(const Settings& settings, const Progress& /*progress*/) override {
-    Settings& stored = run_.value().description.settings;
+  void write() override {}
+  void aim(const Progress& progress, const Settings& settings) override {
+    Settings& stored = run_.value().descriptions.at(&progress - run_.value().progress.data()).settings;
     const std::optional<Sampling> as_asked = stored.sampling;  // so that a resumed run gives the same warnings
     stored = settings;
     stored.sampling = as_asked;
   }
 
  protected:
-  std::optional<StoredRun> run_;
+  std::optional<StoredStudy> run_;
 };
 
 class FolderStore : public MemoryStore {
@@ -74,9 +86,9 @@ class FolderStore : public MemoryStore {
   FolderStore(const FolderStore&) = delete;
   FolderStore& operator=(const FolderStore&) = delete;
 
-  Result run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
-    arriving_.emplace(problem, experiment, true).check_replacing(directory_, options_.overwrite);
-    return noted(MemoryStore::run(problem, experiment, options_.keep_state, monitor));
+  Result run(const Study& study, const Monitor& monitor) {
+    arriving_.emplace(study).check_replacing(directory_, options_.overwrite);
+    return noted(MemoryStore::run(study, options_.keep_state, monitor));
   }
 
   Result resume(const Resumption& changes, const Monitor& monitor) {
@@ -94,21 +106,21 @@ class FolderStore : public MemoryStore {
     parts().check(run_->progress);
     migrate(*run_, parts());
     if (options_.keep_state) run_->keep_state = options_.keep_state;
-    Experiment experiment = run_->description.experiment();
-    static_cast<Hardware&>(experiment) = static_cast<const Hardware&>(changes);
-    experiment.replications = changes.replications.value_or(experiment.replications);
-    experiment.iterations = changes.iterations.value_or(experiment.iterations);
-    experiment.max_replications = changes.max_replications.value_or(experiment.max_replications);
-    if (changes.until_error) experiment.until_error = changes.until_error;
-    const Problem problem(run_->description.problem);
+    Study study{.refused = run_->refused};
+    for (std::size_t k = 0; k < run_->descriptions.size(); ++k) {
+      Description& description = run_->descriptions[k];
+      apply(changes, description.settings);
+      study.runs.push_back({Problem(description.problem), description.experiment()});
+      run_->progress[k].check_growth(checked_settings(study.runs.back().experiment));
+    }
     check_own_files(directory_);
     lock();
-    return noted(Runner(problem, experiment, monitor).run(run_->progress, this));
+    return noted(study.carry_out(run_->progress, this, monitor));
   }
 
-  Result predict(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
-    NewResult(problem, experiment, false).check_replacing(directory_, options_.overwrite);
-    return lyapsim::predict(problem, experiment, monitor);
+  Result predict(const Study& study, const Monitor& monitor) {
+    NewResult(study).check_replacing(directory_, options_.overwrite);
+    return study.carry_out(monitor);
   }
 
   void save(const Result& result) {
@@ -131,17 +143,17 @@ class FolderStore : public MemoryStore {
   [[nodiscard]] BatchState with_rows(BatchState batch) const override { return parts().with_rows(std::move(batch)); }
 
   [[nodiscard]] bool is_due() const override {
-    return std::chrono::duration<double>(Clock::now() - written_).count() >=
-           options_.checkpoint_seconds.value_or(std::max(60.0, 100 * write_seconds_));
+    return !has_written_ || std::chrono::duration<double>(Clock::now() - written_).count() >=
+                                options_.checkpoint_seconds.value_or(std::max(60.0, 100 * write_seconds_));
   }
 
-  void write(const Settings& settings, const Progress& progress) override {
+  void write() override {
+    const std::vector<Progress>& progress = run_.value().progress;
     const auto start = Clock::now();
     claim();
-    MemoryStore::write(settings, progress);
     try {
       Staging staging(directory_);
-      write_checkpoint_file(staging.stage(kLatest), *run_, progress);
+      write_checkpoint_file(staging.stage(kLatest), run_.value());
       // The first write adds no work, and the state before must outlast any fault that the parts turn out to have.
       staging.commit(has_written_ ? kPrevious : "");
     } catch (const std::system_error& failure) {
@@ -152,7 +164,9 @@ class FolderStore : public MemoryStore {
     }
     if (std::exchange(has_written_, true)) named_parts_[kPrevious] = named_parts_[kLatest];
     named_parts_[kLatest] = parts_of(progress);
-    if (progress.steps_done() == 0) {  // that of a run which this one replaces
+    if (std::ranges::all_of(progress, [](const Progress& own) {
+          return own.steps_done() == 0;
+        })) {  // that of a run which this one replaces
       fs::remove(directory_ / kPrevious);
       named_parts_[kPrevious].clear();
     }
@@ -206,10 +220,9 @@ class FolderStore : public MemoryStore {
     return result;
   }
 
-  void save_with_checkpoint(const Result& result, const StoredRun& own) {
+  void save_with_checkpoint(const Result& result, const StoredStudy& own) {
     lock();
-    save_with(result, directory_,
-              [&](Staging& staging) { write_checkpoint_file(staging.stage(kFinished), own, own.progress); });
+    save_with(result, directory_, [&](Staging& staging) { write_checkpoint_file(staging.stage(kFinished), own); });
     fs::remove(directory_ / kPrevious);
     fs::remove(directory_ / kLatest);
     named_parts_ = {{kFinished, parts_of(own.progress)}, {kLatest, {}}, {kPrevious, {}}};
@@ -238,11 +251,19 @@ RunFolder::RunFolder(const fs::path& directory, const FolderOptions& options)
 RunFolder::~RunFolder() = default;
 
 Result RunFolder::run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
-  return store_->run(problem, experiment, monitor);
+  return run(std::vector{problem}, experiment, monitor);
 }
 
 Result RunFolder::predict(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
-  return store_->predict(problem, experiment, monitor);
+  return predict(std::vector{problem}, experiment, monitor);
+}
+
+Result RunFolder::run(const std::vector<Problem>& problems, const Experiment& experiment, const Monitor& monitor) {
+  return store_->run(Study::of(problems, experiment, true), monitor);
+}
+
+Result RunFolder::predict(const std::vector<Problem>& problems, const Experiment& experiment, const Monitor& monitor) {
+  return store_->predict(Study::of(problems, experiment, false), monitor);
 }
 
 Result RunFolder::resume(const Resumption& resumption, const Monitor& monitor) {
@@ -255,14 +276,15 @@ void KeptRun::save(const fs::path& directory, bool overwrite) const {
   FolderStore(directory, {.overwrite = overwrite}).save(*this);
 }
 
-KeptRun run_and_keep(const Problem& problem, const Experiment& experiment, const std::optional<fs::path>& directory,
-                     const FolderOptions& options, const Monitor& monitor) {
+KeptRun run_and_keep(const std::vector<Problem>& problems, const Experiment& experiment,
+                     const std::optional<fs::path>& directory, const FolderOptions& options, const Monitor& monitor) {
+  const Study study = Study::of(problems, experiment, true);
   if (!directory) {
     MemoryStore memory;
-    return memory.keep(memory.run(problem, experiment, options.keep_state, monitor));
+    return memory.keep(memory.run(study, options.keep_state, monitor));
   }
   FolderStore folder(*directory, options);
-  Result result = folder.run(problem, experiment, monitor);
+  Result result = folder.run(study, monitor);
   folder.save(result);
   return folder.keep(std::move(result));
 }

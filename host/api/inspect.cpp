@@ -4,6 +4,7 @@
 #include "host/api/describe_equations.hpp"
 #include "host/api/runner.hpp"
 #include "host/base/text/remarks.hpp"
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/judge/slowness.hpp"
 #include "host/simulate/cpu/simulator.hpp"
@@ -70,6 +71,12 @@ Inspection examine(const Problem& problem, const Experiment& experiment, const M
     found.outcomes = regression->y.size();
   } else if (const auto* system = std::get_if<LinearSystem>(&definition.model)) {
     found.outcomes = system->b.rows;
+  }
+  if (!definition.varied.empty())
+    found.notes.push_back(fmt::format("This is one problem of a sweep, with {}.", values_text(definition.varied)));
+  for (const Algorithm& algorithm : experiment.algorithms) {
+    if (algorithm.definition().given.tuned.empty()) continue;
+    found.notes.push_back(algorithm.label() + ": Nothing is tuned here, so each range stands at its lower end.");
   }
   found.equations = describe_equations(runner, experiment);
   found.gaussian_noise = definition.gaussian_noise() != nullptr;

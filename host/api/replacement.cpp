@@ -4,7 +4,6 @@
 
 #include "host/base/text/wording.hpp"
 #include "host/io/checkpoint_files/envelope.hpp"
-#include "host/io/checkpoint_files/fingerprint.hpp"
 #include "host/io/checkpoint_files/parts.hpp"
 #include "host/io/result_files/own_files.hpp"
 #include "host/io/result_files/save.hpp"
@@ -33,12 +32,12 @@ bool is_same_run(const NewResult& arriving, const Result& stored) {
 
 }  // namespace
 
-NewResult::NewResult(const Problem& problem, const Experiment& experiment, bool simulated)
-    : fingerprint(fingerprint_of(problem, experiment)),
-      replications(experiment.replications),
-      iterations(experiment.iterations),
-      simulated(simulated),
-      inputs(problem.definition().files) {}
+NewResult::NewResult(const Study& study)
+    : fingerprint(study.fingerprint()),
+      replications(study.runs.front().experiment.replications),
+      iterations(study.runs.front().experiment.iterations),
+      simulated(study.simulated),
+      inputs(study.runs.front().problem.definition().files) {}
 
 NewResult::NewResult(const Result& result)
     : fingerprint(result.fingerprint),

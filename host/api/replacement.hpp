@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "host/api/study.hpp"
 #include "lyapsim/experiment.hpp"
 #include "lyapsim/result.hpp"
 
@@ -19,7 +20,7 @@ inline constexpr std::array kCheckpointFiles{kLatest, kPrevious, kFinished};
 
 // A result that is to be saved, as far as that is known before any work.
 struct NewResult {
-  NewResult(const Problem& problem, const Experiment& experiment, bool simulated);
+  explicit NewResult(const Study& study);
   explicit NewResult(const Result& result);
 
   // Whether the folder holds a finished run that this one only repeats.

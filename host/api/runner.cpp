@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/api/background_theory.hpp"
+#include "host/api/checks.hpp"
 #include "host/api/cluster/leader.hpp"
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/system/communicator.hpp"
@@ -13,15 +15,19 @@
 #include "host/io/checkpoint_files/fingerprint.hpp"
 #include "host/judge/comparison.hpp"
 #include "host/judge/estimated_problem.hpp"
+#include "host/judge/grid.hpp"
+#include "host/judge/kolmogorov.hpp"
 #include "host/judge/slowness.hpp"
 #include "host/judge/target_error.hpp"
 #include "host/model/algorithms/algorithm.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/model/problems/rescaling.hpp"
 #include "host/simulate/controlled_simulator.hpp"
+#include "host/simulate/cpu/parallel.hpp"
 #include "host/simulate/fitting.hpp"
 #include "host/simulate/gpu_trial.hpp"
 #include "host/simulate/make_plan.hpp"
+#include "host/simulate/run_time.hpp"
 #include "host/simulate/schedule.hpp"
 #include "host/simulate/statistics/paired.hpp"
 #include "lyapsim/output.hpp"
@@ -29,36 +35,8 @@
 namespace lyapsim {
 namespace {
 
-constexpr double kSearchInRun = 0.4;  // nominal seconds for the advice on an algorithm
-constexpr std::int64_t kMostReplications = 100'000'000;
-constexpr std::int64_t kMostIterations = 1'000'000'000'000'000;
-
-const Settings& checked_settings(const Experiment& e) {
-  const auto check_range = [](std::string_view option, std::int64_t value, std::int64_t least, std::int64_t most,
-                              std::string_view aside = "") {
-    if (value >= least && value <= most) return;
-    refuse("{}{} must be from {} to {}, not {}.", spelled(option), aside, least, figure(static_cast<double>(most)),
-           value);
-  };
-  check_range("replications", e.replications, 2, kMostReplications);
-  check_range("max-replications", e.max_replications, 2, kMostReplications);
-  check_range("iterations", e.iterations, 1, kMostIterations);
-  check_range("threads", e.threads, 0, 1024, " (0 takes every core)");
-  check_range("steps-per-launch", e.steps_per_launch, 0, 1 << 20, " (0 sizes them by time)");
-  check_range("checkpoints-per-decade", e.checkpoints_per_decade, 1, 100);
-  check_range("trajectories", e.trajectories, 0, 1000);
-  if (!(e.tolerance >= 0 && e.tolerance <= 1)) {
-    refuse("{} must be from 0 to 1, not {}. Write 10 per cent as 0.1 or 10%.", spelled("tolerance"), e.tolerance);
-  }
-  if (e.until_error && !(*e.until_error > 0 && *e.until_error < 1)) {
-    refuse("{} must be above 0 and below 1, not {}. Write 2 per cent as 0.02 or 2%.", spelled("until-error"),
-           *e.until_error);
-  }
-  if (e.no_theory && e.full_theory)
-    refuse("{} and {} ask for opposites. Drop one.", spelled("no-theory"), spelled("full-theory"));
-  if (e.algorithms.empty()) refuse("The experiment has no algorithms. Add one, such as snr.");
-  return e;
-}
+constexpr double kSearchInRun = 0.4;    // nominal seconds for the advice on an algorithm
+constexpr std::size_t kLargeGrid = 32;  // a run of more algorithms gives no advice, and may thin its theory
 
 // A run with no root has measured its errors from 0, and only their mean and covariance mean anything.
 void forget_solution(Result& result) {
@@ -86,7 +64,7 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
         for (const std::string& warning : problem.definition().remarks.warnings) warn(warning);
         return Instance(problem.definition(), experiment.sampling, [&](const std::string& warning) { warn(warning); });
       }()),
-      all_fitted_(fit_all(experiment.algorithms, instance_, experiment.precision)) {
+      all_fitted_(fit_all(experiment.algorithms, instance_, experiment)) {
   result_.fingerprint = fingerprint_of(problem, experiment);
   result_.inputs = problem.definition().files;
   if (experiment.initial_theta.empty()) result_.settings.initial_theta = problem.definition().initial_theta;
@@ -108,6 +86,7 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
 Budget Runner::budget() const {
   Budget budget = experiment_.full_theory ? Budget{HUGE_VAL, HUGE_VAL, HUGE_VAL} : Budget{};
   budget.bytes = std::min(budget.bytes, 0.8 * memory_limit());
+  budget.seeks_optimum = budget.advises = all_fitted_.size() <= kLargeGrid || experiment_.full_theory;
   return budget;
 }
 
@@ -115,21 +94,6 @@ Result Runner::predict(const Budget& budget) {
   work_out_theory(schedule(experiment_.iterations, experiment_.checkpoints_per_decade), budget, monitor_);
   report_theory();
   return finish(stopwatch_.seconds());
-}
-
-void Runner::check_iterations() const {
-  const Settings& settings = result_.settings;
-  for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
-    const Rule& rule = *all_fitted_[a].runs_as;
-    if (settings.precision == Precision::single_precision && !rule.single_fault.empty() &&
-        static_cast<double>(settings.iterations) > rule.most_single_steps) {
-      refuse("{} cannot run past {} iterations in single precision, where {}. Use {}.", rule.name,
-             figure(rule.most_single_steps), rule.single_fault, spelled("precision", "double"));
-    }
-    if (all_fitted_[a].parameters.burn_in < static_cast<double>(settings.iterations)) continue;
-    refuse("{}: the burn-in leaves nothing of {} iterations to average. Shorten it, or raise {}.",
-           quote(experiment_.algorithms[a].label()), settings.iterations, spelled("iterations"));
-  }
 }
 
 std::unique_ptr<Simulator> Runner::start_backend(const Progress& progress, ProgressStore* store) {
@@ -172,7 +136,7 @@ std::unique_ptr<Simulator> Runner::start_backend(const Progress& progress, Progr
 Result Runner::run(Progress& progress, ProgressStore* store) {
   const double earlier_seconds = progress.seconds;
   Settings& settings = result_.settings;
-  check_iterations();
+  for (const FittedAlgorithm& fitted : all_fitted_) check_iterations(fitted, settings);
   result_.simulated = true;
   std::unique_ptr<Simulator> simulator = start_backend(progress, store);
   Monitor monitor = monitor_;
@@ -186,7 +150,8 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   std::vector<bool> predicted(all_fitted_.size());
   const auto take_theory = [&] {
     report_theory();
-    if (predictions_) warn(too_few_replications(predictions_->entries, settings, instance_.problem.dimension()));
+    if (predictions_ && !thins_theory())
+      warn(too_few_replications(predictions_->entries, settings, instance_.problem.dimension()));
     for (std::size_t a = 0; a < predicted.size(); ++a)
       predicted[a] = result_.algorithms[a].prediction.covariance.has_value();
   };
@@ -202,7 +167,8 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     beside->wait(monitor_);
     take_theory();
   };
-  if (settings.backend == Backend::cuda && !simulation.needs_predictions()) {
+  if (settings.backend == Backend::cuda && !thins_theory() &&
+      instance_.problem.dimension() <= Simulation::kLargestUnpredicted) {
     beside.emplace(theory);
     monitor.on_progress = [&](double done, double total) {
       if (beside->is_done()) take_background();
@@ -213,7 +179,7 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     take_theory();
   }
   simulate();
-  if (beside && !beside->is_done()) simulation.write_progress();
+  if (store != nullptr && beside && !beside->is_done()) write_progress(*store, monitor_);
   take_background();
   TargetError target(instance_, all_fitted_, settings, control_.get(), [&](const std::string& w) { warn(w); });
   for (std::int64_t wanted = 0; (wanted = target.replications_wanted(progress)) > settings.replications; simulate()) {
@@ -221,12 +187,15 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
     simulation.begin();
   }
   const Stopwatch of_verdicts;
-  for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
+  const double theory_so_far = timing_.theory;
+  cpu::in_parallel(std::ssize(all_fitted_), settings.threads, [&](std::int64_t a) {
     result_.algorithms[a].final_parameters = simulation.final_parameters(a);
-    conclude(a, progress);
-  }
+    finish_checkpoints(a, progress);
+  });
+  if (thins_theory()) work_out_thinned_theory(progress.checkpoints);
+  for (std::size_t a = 0; a < all_fitted_.size(); ++a) conclude(a, progress);
   warn(left_out(result_, control_.get()));
-  timing_.verdicts = of_verdicts.seconds();
+  timing_.verdicts = of_verdicts.seconds() - (timing_.theory - theory_so_far);
   progress.seconds = earlier_seconds + stopwatch_.seconds();
   return finish(progress.seconds);
 }
@@ -270,7 +239,27 @@ void Runner::work_out_theory(const std::vector<std::int64_t>& checkpoints, const
   const Stopwatch stopwatch;
   predictions_.emplace(instance_, experiment_.algorithms, all_fitted_, result_.settings, budget, monitor);
   predictions_->describe(result_.problem);
-  predictions_->predict(checkpoints);
+  std::vector<std::size_t> all(all_fitted_.size());
+  std::iota(all.begin(), all.end(), 0);
+  if (!thins_theory()) predictions_->predict(all, checkpoints);
+  timing_.theory += stopwatch.seconds();
+}
+
+bool Runner::thins_theory() const {
+  return result_.simulated && all_fitted_.size() > kLargeGrid && !experiment_.full_theory && !experiment_.no_theory &&
+         instance_.problem.dimension() <= Simulation::kLargestUnpredicted;
+}
+
+void Runner::work_out_thinned_theory(const std::vector<std::int64_t>& checkpoints) {
+  constexpr double kLeastSeconds = 10;
+  const Stopwatch stopwatch;
+  const Settings& settings = result_.settings;
+  double of_run = 0;
+  for (const FittedAlgorithm& fitted : all_fitted_)
+    of_run += static_cast<double>(settings.replications) * estimate_seconds(fitted, instance_, settings.iterations);
+  predictions_.value().predict(order_for_theory(result_), checkpoints, std::max(kLeastSeconds, of_run / 10));
+  take_predictions();
+  warn(too_few_replications(predictions_->entries, settings, instance_.problem.dimension()));
   timing_.theory += stopwatch.seconds();
 }
 
@@ -281,11 +270,8 @@ void Runner::report_theory() {
     const Diagnosis why{has_root ? Obstacle::not_asked : Obstacle::no_root};
     result_.problem.reason = text_of(why);
     if (!has_root) warn(result_.problem.reason);
-    for (const FittedAlgorithm& fitted : all_fitted_) {
-      Prediction none{.scaling_exponent = fitted.declared().averaged ? 1 : fitted.parameters.exponent};
-      withhold(none, why, PredictionStatus::skipped);
-      unpredicted_.push_back({none, none});
-    }
+    for (const FittedAlgorithm& fitted : all_fitted_)
+      unpredicted_.push_back(Predictions::Entry::left_out(fitted, why.obstacle));
     return describe_algorithms();
   }
   if (predictions_->ties) warn(*predictions_->ties);
@@ -295,7 +281,7 @@ void Runner::report_theory() {
       warn(*doubt);
   }
   describe_algorithms();
-  warn_of_predictions();
+  if (!thins_theory()) take_predictions();
 }
 
 void Runner::describe_algorithms() {
@@ -313,10 +299,12 @@ void Runner::describe_algorithms() {
 }
 
 // What several algorithms have in common is said once.
-void Runner::warn_of_predictions() {
+void Runner::take_predictions() {
   std::vector<Remark> remarks;
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) {
     const auto& [prediction, compared, circumstances, remedy, standardising, keeps_samples] = entry_of(a);
+    if (prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::thinned) continue;
+    result_.algorithms[a].prediction = prediction;
     const std::string reason = prediction.reason == result_.problem.reason ? "" : prediction.reason;
     const std::string trouble =
         joined(circumstances.explosion ? circumstances.explosion->sentence : "", joined(standardising, remedy));
@@ -326,7 +314,7 @@ void Runner::warn_of_predictions() {
   warn(lines_of(merged_sentences(remarks)));
 }
 
-void Runner::conclude(std::size_t a, const Progress& progress) {
+void Runner::finish_checkpoints(std::size_t a, const Progress& progress) {
   const Settings& settings = result_.settings;
   AlgorithmResult& algorithm = result_.algorithms[a];
   const DecisionProblem* decision = instance_.problem.decision();
@@ -343,6 +331,18 @@ void Runner::conclude(std::size_t a, const Progress& progress) {
   for (std::size_t k = 0; k < progress.checkpoints.size(); ++k) {
     Checkpoint& checkpoint = checkpoints.emplace_back(progress.records[a][k].finish(progress.checkpoints[k], extras));
     if (control_ && !checkpoint.controlled) checkpoint.controlled = {checkpoint.error};
+  }
+}
+
+void Runner::conclude(std::size_t a, const Progress& progress) {
+  const Settings& settings = result_.settings;
+  AlgorithmResult& algorithm = result_.algorithms[a];
+  std::vector<Checkpoint>& checkpoints = algorithm.checkpoints;
+  if (algorithm.prediction.covariance && algorithm.prediction.bias) {
+    cpu::in_parallel(std::ssize(checkpoints), settings.threads, [&](std::int64_t k) {
+      checkpoints[k].kolmogorov = progress.records[a][k].kolmogorov(checkpoints[k], algorithm.prediction);
+    });
+    if (std::optional<Kolmogorov>& last = checkpoints.back().kolmogorov) last->rate = kolmogorov_rate(checkpoints);
   }
   if (a > 0)
     algorithm.paired = paired_comparison(algorithm, result_.algorithms[0], instance_.theta_star, settings.replications);
@@ -373,16 +373,6 @@ Result Runner::finish(double seconds) {
   result_.seconds = seconds;
   result_.timing = timing_;
   return std::move(result_);
-}
-
-Result predict(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
-  Runner runner(problem, experiment, monitor);
-  return runner.predict(runner.budget());
-}
-
-Result run(const Problem& problem, const Experiment& experiment, const Monitor& monitor) {
-  Progress progress;
-  return Runner(problem, experiment, monitor).run(progress, nullptr);
 }
 
 }  // namespace lyapsim

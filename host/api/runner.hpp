@@ -34,17 +34,20 @@ class Runner {
   void warn(const std::string& warning);
   void warn(const Warnings& warnings);
   void describe_problem();
-  void check_iterations() const;
   // Fills in the hardware, and makes the plan.
   std::unique_ptr<Simulator> start_backend(const Progress& progress, ProgressStore* store);
   // It warns of nothing and changes nothing that a simulation reads, so another thread may do it.
   void work_out_theory(const std::vector<std::int64_t>& checkpoints, const Budget& budget, const Monitor& monitor);
+  // Whether theory waits for the simulation, and then covers the settings that have turned out to matter.
+  [[nodiscard]] bool thins_theory() const;
+  void work_out_thinned_theory(const std::vector<std::int64_t>& checkpoints);
   void report_theory();
   void describe_algorithms();
   [[nodiscard]] const Predictions::Entry& entry_of(std::size_t a) const {
     return (predictions_ ? predictions_->entries : unpredicted_)[a];
   }
-  void warn_of_predictions();
+  void take_predictions();
+  void finish_checkpoints(std::size_t a, const Progress& progress);
   void conclude(std::size_t a, const Progress& progress);
   Result finish(double seconds);
 

@@ -14,6 +14,11 @@ namespace lyapsim {
 Warnings lines_of(const std::vector<Remark>& remarks) {
   Warnings lines;
   for (const Remark& remark : remarks) lines.push_back(remark.subject + ": " + remark.text);
+  if (lines.size() <= kMostWarnings) return lines;
+  lines.resize(kMostWarnings / 4);
+  lines.push_back(fmt::format(
+      "There are {} more such warnings about other settings. The result has the figures and the reasons of each.",
+      figure(static_cast<double>(remarks.size() - lines.size()))));
   return lines;
 }
 

@@ -12,6 +12,9 @@ namespace lyapsim {
 
 using Warnings = std::vector<std::string>;
 
+inline constexpr std::size_t kMostWarnings = 16;  // of one kind
+
+// Of too many, it gives the first few.
 Warnings lines_of(const std::vector<Remark>& remarks);
 
 // Parameters and options that a user's rule never reads.

@@ -55,10 +55,10 @@ class Generator {
     Array& array = arrays_[k] = {fmt::format("v{}", k)};
     if (node.op == Op::constant) return name_constant(k);
     if (node.op == Op::per_step)
-      text_.line("const Real {} = loaded(a.per_step[step * {} + {}]);", array.name, sizes_.row_size, first);
+      text_.line("const Real {} = parameter_at(a.per_step, step * {} + {});", array.name, sizes_.row_size, first);
     if (node.op == Op::outcome) {
-      text_.line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a, step, p);", k);
-      array.name = fmt::format("from_wholes(i{}[p].lane)", k);
+      text_.line("SampledIndex i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = outcome_at(a, step, p);", k);
+      array.name = fmt::format("number_of(i{}[p])", k);
       indices_.emplace(stages_[k], k);
     }
     if (node.op == Op::draw) {
@@ -153,10 +153,15 @@ class Generator {
     return fmt::format("[&](int p{0}) {{ return {1}; }}({2})", k, at(k, fmt::format("p{}", k)), place);
   }
 
+  // It is the outcome, or tables give it from that.
+  [[nodiscard]] bool is_sampled(int k) const {
+    return nodes_[k].op == Op::outcome || (index_tables_.table_of(k) != nullptr && is_sampled(nodes_[k].operands[1]));
+  }
+
   void define_index(int k) {
     if (!indices_.emplace(text_.stage(), k).second) return;
     const auto define_as = [&](const std::string& value) {
-      text_.line("Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value);
+      text_.line("{2}Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value, is_sampled(k) ? "Sampled" : "");
     };
     if (is_earlier(k)) {
       const int slot = text_.prepared_slots(1);

@@ -13,6 +13,7 @@ struct Generated {
   std::string source;  // a struct for generated::take_steps
   std::vector<std::shared_ptr<const std::vector<double>>> tables;
   std::set<std::size_t> integer_tables;  // those that hold the bytes of integers
+  std::set<std::size_t> parameters;      // those that hold one number, in which the settings of a rule may differ
   std::int64_t scratch = 0;              // slots for each replication
 };
 

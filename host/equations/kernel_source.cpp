@@ -103,14 +103,15 @@ std::string with_headers(std::string_view source) {
   return text;
 }
 
-std::string cpu_source(const Generated& step, int width) {
+std::string cpu_source(const Generated& step, int width, Across across) {
   return with_headers(fmt::format(R"(#define LYAPSIM_WIDTH {}
-{}{}
+{}{}{}
 extern "C" void lyapsim_steps(const lyapsim::generated::Arguments* arguments) {{
   lyapsim::generated::take_steps<lyapsim::generated::{}>(*arguments);
 }}
 )",
-                                  width, "#include \"kernels/core/generated/steps.hpp\"\n", step.source, kStepName));
+                                  width, across == Across::settings ? "#define LYAPSIM_ACROSS_SETTINGS\n" : "",
+                                  "#include \"kernels/core/generated/steps.hpp\"\n", step.source, kStepName));
 }
 
 GpuKernels gpu_kernels(const Kernel& kernel, Precision precision, const cuda::DeviceLimits& device,

@@ -167,7 +167,8 @@ void StepText::add_table(const std::string& name, std::shared_ptr<const std::vec
 
 void StepText::add_number(const std::string& name, std::shared_ptr<const std::vector<double>> value) {
   members_ += fmt::format("Real {};\n", name);
-  set_up_ += fmt::format("{} = loaded(*tables[{}]);\n", name, out_.tables.size());
+  set_up_ += fmt::format("{} = parameter_at(tables[{}], 0);\n", name, out_.tables.size());
+  out_.parameters.insert(out_.tables.size());
   out_.tables.push_back(std::move(value));
 }
 

@@ -79,9 +79,10 @@ WrittenTheory Advisor::theory_of(const FittedAlgorithm& fitted, const FiniteRequ
   return {instance_, coordinates_.rescaled().moments_for_user(), *fitted.from_equations, request, allowance_};
 }
 
-Prediction Advisor::roughly_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted, Start start) {
-  constexpr double kSeconds = 0.2;
-  const FiniteRequest request{steps, settings_.tolerance, kSeconds, budget_};
+Prediction Advisor::moments_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted, Start start,
+                               Accuracy accuracy) {
+  const bool rough = accuracy == Accuracy::rough;
+  const FiniteRequest request{steps, settings_.tolerance, rough ? 0.2 : 1, budget_};
   if (fitted.is_written()) {
     if (!coordinates_.rescaled().available()) return {};
     std::vector<double> theta =
@@ -92,14 +93,27 @@ Prediction Advisor::roughly_at(const std::vector<std::int64_t>& steps, const Fit
   const TheoryCoordinates::WithTheory subject = coordinates_.with_theory(fitted);
   Prediction p = subject.theory.predict(subject.algorithm);
   const Eigen::VectorXd error = (start == Start::given ? 1 : 0) * initial_error(instance_, settings_, subject);
-  if (p.bias) add_finite_n(subject.theory, subject.algorithm, {request, error, false, true}, allowance_, p);
+  if (p.bias || !rough) add_finite_n(subject.theory, subject.algorithm, {request, error, false, rough}, allowance_, p);
   return p;
+}
+
+Prediction Advisor::at_last_step(const Algorithm& algorithm) {
+  return moments_at({settings_.iterations}, fit(algorithm, instance_), Start::given, Accuracy::full);
+}
+
+bool Advisor::vouches_for(const Algorithm& algorithm) {
+  const std::optional<Candidate> candidate = evaluate(algorithm);
+  if (!candidate || !candidate->trusted || !is_calm(algorithm)) return false;
+  const FittedAlgorithm fitted = fit(algorithm, instance_);
+  Pilot pilot(instance_, fitted, settings_, allowance_);
+  const Pilot::Claim claim = claim_of(fitted, pilot);
+  return !claim.from_start.empty() && pilot.bears_out(claim, fitted.scaling_exponent());
 }
 
 Pilot::Claim Advisor::claim_of(const FittedAlgorithm& fitted, const Pilot& pilot) {
   const auto errors_from = [this, &fitted, &pilot](Start start) {
     if (pilot.steps().empty()) return Pilot::Errors();
-    return roughly_at(pilot.steps(), fitted, start).at_n.value_or(PredictionAtN{}).checkpoints;
+    return moments_at(pilot.steps(), fitted, start).at_n.value_or(PredictionAtN{}).checkpoints;
   };
   Pilot::Claim claim{errors_from(Start::given), [errors_from] { return errors_from(Start::solution); }};
   add_sampling_errors(instance_, claim);
@@ -117,7 +131,7 @@ bool Advisor::trial_bears_out_theory(const Candidate& candidate) {
   if (decision != nullptr && decision->mdp.most_actions() > 1 && fitted.declared().estimated_momentum()) return false;
   const std::optional<TrialRun> trial = trial_run(instance_, fitted, settings_);
   if (!trial || !(candidate.trusted || trial->length == settings_.iterations)) return false;
-  const Prediction p = roughly_at({trial->length}, fitted);
+  const Prediction p = moments_at({trial->length}, fitted);
   if (!p.at_n) return false;
   const double mse = p.at_n->checkpoints.back().mse / std::pow(static_cast<double>(trial->length), p.scaling_exponent);
   return trial->final_mse <= kMostRatio * mse && mse <= kMostRatio * trial->final_mse;
@@ -125,7 +139,7 @@ bool Advisor::trial_bears_out_theory(const Candidate& candidate) {
 
 std::optional<Advisor::Candidate> Advisor::evaluate(const Algorithm& algorithm) {
   const FittedAlgorithm fitted = fit(algorithm, instance_);
-  const Prediction p = roughly_at({settings_.iterations}, fitted);
+  const Prediction p = moments_at({settings_.iterations}, fitted);
   allowance_.spend(0);
   const std::optional<Diagnosis>& why = p.covariance ? p.at_n_diagnosis : p.diagnosis;
   cut_short_ = cut_short_ || (why && why->obstacle == Obstacle::too_costly);
@@ -283,9 +297,7 @@ std::optional<Suggestion> Advisor::describe(const Candidate& candidate, const Al
   const bool needs_pilot = fitted.from_equations && !candidate.exact && !pilot.steps().empty();
   if (needs_pilot) {
     const Pilot::Claim claim = claim_of(fitted, pilot);
-    if (claim.from_start.empty() ||
-        !pilot.bears_out(claim, fitted.declared().averaged ? 1 : fitted.parameters.exponent))
-      return std::nullopt;
+    if (claim.from_start.empty() || !pilot.bears_out(claim, fitted.scaling_exponent())) return std::nullopt;
   }
   // Only exact moments show that a covariance is finite. Rare paths can make it infinite beside a Gaussian limit.
   std::string sentence = fmt::format("Use {}, whose {} and whose first steps are stable", spelled("algorithm", label),

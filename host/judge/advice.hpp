@@ -45,6 +45,10 @@ class Advisor {
   // Whether the last search ran out of work.
   [[nodiscard]] bool was_cut_short() const { return cut_short_; }
 
+  // With the moments at the run's n, whether or not it has a limit.
+  [[nodiscard]] Prediction at_last_step(const Algorithm& algorithm);
+  // Whether a linearised error at n holds: the rule has reached its limit by then, and a pilot run bears that out.
+  [[nodiscard]] bool vouches_for(const Algorithm& algorithm);
   // What theory says of a rule at a pilot's steps.
   [[nodiscard]] Pilot::Claim claim_of(const FittedAlgorithm& fitted, const Pilot& pilot);
 
@@ -63,8 +67,9 @@ class Advisor {
   // Both must outlive it.
   [[nodiscard]] WrittenTheory theory_of(const FittedAlgorithm& fitted, const FiniteRequest& request) const;
   enum class Start : std::uint8_t { given, solution };
-  [[nodiscard]] Prediction roughly_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted,
-                                      Start start = Start::given);
+  enum class Accuracy : std::uint8_t { rough, full };
+  [[nodiscard]] Prediction moments_at(const std::vector<std::int64_t>& steps, const FittedAlgorithm& fitted,
+                                      Start start = Start::given, Accuracy accuracy = Accuracy::rough);
   [[nodiscard]] bool trial_bears_out_theory(const Candidate& candidate);
   [[nodiscard]] std::optional<Candidate> evaluate(const Algorithm& algorithm);
   // With the least offset, or a larger one, that keeps the first steps stable.

@@ -18,11 +18,16 @@
 
 namespace lyapsim {
 
+Predictions::Entry Predictions::Entry::left_out(const FittedAlgorithm& fitted, Obstacle why) {
+  Prediction none{.scaling_exponent = fitted.scaling_exponent()};
+  withhold(none, {why}, PredictionStatus::skipped);
+  return {none, none};
+}
+
 Predictions::Predictions(const Instance& instance, const std::vector<Algorithm>& algorithms,
                          const std::vector<FittedAlgorithm>& all_fitted, const Settings& settings, const Budget& budget,
                          const Monitor& monitor)
-    : entries(algorithms.size()),
-      instance_(instance),
+    : instance_(instance),
       algorithms_(algorithms),
       all_fitted_(all_fitted),
       settings_(settings),
@@ -34,6 +39,7 @@ Predictions::Predictions(const Instance& instance, const std::vector<Algorithm>&
       }),
       coordinates_(instance, settings.iterations, budget, allowance_),
       advisor_(instance, settings, coordinates_, budget, allowance_) {
+  for (const FittedAlgorithm& fitted : all_fitted) entries.push_back(Entry::left_out(fitted, Obstacle::thinned));
   const Theory& theory = coordinates_.rescaled();
   ties = real_ties(theory.linear().instance, theory.optimal());
   if (ties) advisor_.distrust_linearisation();
@@ -67,9 +73,20 @@ FiniteRequest Predictions::request_for(std::size_t a, const std::vector<std::int
           budget_};
 }
 
-void Predictions::predict(const std::vector<std::int64_t>& checkpoints) {
-  for (std::size_t a = 0; a < all_fitted_.size(); ++a)
+Advisor& Predictions::advisor_for(const std::string& task, double seconds) {
+  allowance_.begin(task, seconds);
+  return advisor_;
+}
+
+void Predictions::predict(const std::vector<std::size_t>& order, const std::vector<std::int64_t>& checkpoints,
+                          double seconds) {
+  constexpr double kUncounted = 0.02;  // a trial run of each algorithm's first steps
+  constexpr std::size_t kFewest = 12;
+  for (std::size_t done = 0; const std::size_t a : order) {
+    if (done++ >= kFewest && allowance_.total() + kUncounted * static_cast<double>(done) > seconds) break;
+    entries[a] = {};
     all_fitted_[a].is_written() ? predict_written_rule(a, checkpoints) : predict_built_in_rule(a, checkpoints);
+  }
   stoppable_ = false;  // what follows a run must not cost its results
 }
 
@@ -247,7 +264,7 @@ void Predictions::advise(std::size_t a) {
   // With no root, an error has no size to grow beyond.
   if (prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::no_root) return;
   entry.circumstances.explosion = explosion(instance_, all_fitted_[a], settings_, prediction);
-  if (!advisor_.can_tune(algorithm)) return;
+  if (!budget_.advises || !advisor_.can_tune(algorithm)) return;
   if (instance_.problem.written() != nullptr && prediction.status == unknown) return;
   entry.circumstances.explodes_far_from_solution = momentum_meets_greedy_policy(instance_, all_fitted_[a]);
   const bool fails = prediction.status == infinite || prediction.status == unstable || entry.circumstances.explosion;
@@ -283,7 +300,7 @@ std::string Predictions::advice_on(std::size_t a, Comparison& comparison) {
   comparison.suggested_error = entry.prediction.suggested_error;
   std::string remedy = entry.remedy;
   const bool from_first_steps = comparison.cause == Cause::slow_start || comparison.cause == Cause::heavy_tail;
-  if (from_first_steps && remedy.empty() && advisor_.can_tune(algorithms_[a])) {
+  if (from_first_steps && remedy.empty() && budget_.advises && advisor_.can_tune(algorithms_[a])) {
     begin("other parameters", a, search_seconds(a));
     if (const std::optional<Suggestion> found = advisor_.quicker(algorithms_[a], entry.prediction)) {
       comparison.suggested = found->specification;

@@ -23,6 +23,8 @@ class Predictions {
     std::string remedy;          // a sentence on what to do about its reason, or its explosion
     std::string standardising;   // another, if the columns' scales are the trouble
     bool keeps_samples = false;  // a sample's matrix has a weight in the rule that does not fall to zero
+
+    static Entry left_out(const FittedAlgorithm& fitted, Obstacle why);
   };
 
   // The settings are filled in. Throws Interrupted if the monitor asks.
@@ -33,9 +35,14 @@ class Predictions {
   // Fills in A, Σ^Δ and Σ*, or the reason why not. It comes before `predict`.
   void describe(ProblemResult& problem);
 
-  // An algorithm's limit, its moments at these checkpoints, and advice. None depends on the other algorithms.
-  void predict(const std::vector<std::int64_t>& checkpoints);
-
+  // The limits of the algorithms at these positions, their moments at these checkpoints, and advice. None depends on
+  // the other algorithms. It leaves out the rest once it has done this much work.
+  void predict(const std::vector<std::size_t>& order, const std::vector<std::int64_t>& checkpoints,
+               double seconds = HUGE_VAL);
+  // For any algorithm on this problem. All that it does from then on may take this much work.
+  Advisor& advisor_for(const std::string& task, double seconds);
+  // Theory linearises nothing of the problem itself.
+  [[nodiscard]] bool is_linear() { return coordinates_.rescaled().linear().exact; }
   // What theory can advise about a verdict that is off, as a sentence. It also fills in the suggestion.
   std::string advice_on(std::size_t a, Comparison& comparison);
 

@@ -15,6 +15,7 @@
 #include "host/simulate/make_plan.hpp"
 #include "host/simulate/plan/steps_per_call.hpp"
 #include "host/simulate/reference/expectation.hpp"
+#include "host/simulate/statistics/histogram.hpp"
 
 namespace lyapsim {
 namespace {
@@ -83,6 +84,23 @@ std::string blame(const std::vector<cuda::KernelUse>& uses, std::size_t algorith
                      recording, paths);
 }
 
+// For the first coordinate of the first algorithm.
+bool histogram_agrees(const Plan& plan, Simulator& simulator, Distributions found) {
+  if (found.coordinates.empty()) return true;
+  const int d = plan.dimension();
+  const Snapshot all = simulator.snapshot(0);
+  Distributions expected{.coordinates = {Histogram()}};
+  for (std::size_t row = 0; row < all.theta.size(); row += d) {
+    if (in_range(&all.theta[row], d) && in_range(&all.increment[row], d))
+      expected.coordinates[0].values.push_back(all.theta[row] - plan.theta_star[0]);
+  }
+  found.coordinates.resize(1);
+  for (Distributions* one : {&expected, &found}) put_in_bins(*one, 1);
+  const EmpiricalLaw a(expected.coordinates[0]);
+  const EmpiricalLaw b(found.coordinates[0]);
+  return a.count() == b.count() && (a.count() == 0 || a.quantiles() == b.quantiles());
+}
+
 }  // namespace
 
 double relative_difference(std::span<const double> expected, std::span<const double> found) {
@@ -102,13 +120,17 @@ double rounding_of(const Plan& plan) {
 
 bool statistics_agree(const Plan& plan, Simulator& simulator) {
   const MeasureRequest request{
-      std::vector(plan.algorithms.size(), plan.dimension() <= 128 ? Detail::covariances : Detail::variances)};
+      std::vector(plan.algorithms.size(), plan.dimension() <= 128 ? Detail::covariances : Detail::variances), 0, 0,
+      true};
+  Distributions distributions;
   std::vector<Measurement> chunks;
   simulator.measure(request, [&](Measurement&& chunk) {
+    if (chunk.algorithm == 0) merge(distributions, chunk.distributions);
     if (chunk.first == 0) chunks.push_back(std::move(chunk));
   });
   simulator.flush();
-  return chunks.size() == plan.algorithms.size() && std::ranges::all_of(chunks, [&](const Measurement& chunk) {
+  return histogram_agrees(plan, simulator, std::move(distributions)) && chunks.size() == plan.algorithms.size() &&
+         std::ranges::all_of(chunks, [&](const Measurement& chunk) {
            Measurement expected{chunk.algorithm, chunk.first, chunk.count};
            cpu::measure_chunk(plan, request, simulator.snapshot_of(chunk.algorithm, 0, chunk.count), nullptr, expected);
            return chunk.sums.error.count == expected.sums.error.count &&
@@ -149,7 +171,7 @@ Plan plan_for(const Problem& problem, Experiment& experiment) {
   const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
   std::erase_if(experiment.algorithms,
                 [&](const Algorithm& a) { return obstacle(a, instance, experiment.precision).has_value(); });
-  return make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
+  return make_plan(instance, fit_all(experiment.algorithms, instance, experiment), experiment);
 }
 
 std::int64_t trial_batch(const Simulator& simulator, std::int64_t replications) {
@@ -165,7 +187,8 @@ BatchCheck check_batch(Simulator& gpu, const cuda::DeviceLimits& device, const P
   if (std::ranges::none_of(gaps, [](const Gap& gap) { return gap.wrong_replication.has_value(); })) {
     if (!statistics_agree(plan, gpu))
       check.fault =
-          "The covariances differ from the CPU's. The fault is in the kernels inspect and centre, or in cuBLAS.";
+          "The statistics differ from the CPU's. The fault is in the kernels inspect, centre and fill_bins, or in "
+          "cuBLAS.";
     return check;
   }
   const std::vector<Gap> observed = gaps_to_cpu(gpu, plan, count, steps, steps);

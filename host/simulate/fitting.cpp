@@ -67,18 +67,19 @@ bool gains_from_whitening(const Instance& instance) {
 }
 
 // An ideal rule is held to the ideal SNR, and any other to SNR itself, as far as the run has them.
-int partner_of(const std::vector<FittedAlgorithm>& all_fitted, int own) {
+void find_partners(std::vector<FittedAlgorithm>& all_fitted) {
   const auto is_snr = [](const FittedAlgorithm& one) { return one.declared().inverts_mean(); };
   const auto is_ideal = [](const FittedAlgorithm& one) {
     return !one.declared().estimates_matrix() && (one.declared().newton() || one.declared().mean_momentum());
   };
-  auto first = std::ranges::find_if(all_fitted, is_snr);
+  const auto snr = std::ranges::find_if(all_fitted, is_snr);
   const auto ideal =
       std::ranges::find_if(all_fitted, [&](const auto& one) { return is_ideal(one) && one.declared().newton(); });
-  const bool wants_ideal = is_ideal(all_fitted[own]) && all_fitted[own].declared().mean_momentum();
-  if (ideal != all_fitted.end() && (first == all_fitted.end() || wants_ideal)) first = ideal;
-  return first == all_fitted.end() || first - all_fitted.begin() == own ? -1
-                                                                        : static_cast<int>(first - all_fitted.begin());
+  for (auto own = all_fitted.begin(); own != all_fitted.end(); ++own) {
+    const bool wants_ideal = is_ideal(*own) && own->declared().mean_momentum();
+    const auto partner = ideal != all_fitted.end() && (snr == all_fitted.end() || wants_ideal) ? ideal : snr;
+    if (partner != all_fitted.end() && partner != own) own->partner = static_cast<int>(partner - all_fitted.begin());
+  }
 }
 
 }  // namespace
@@ -216,12 +217,12 @@ std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted) {
   return std::nullopt;
 }
 
-FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance) {
+FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance, const Goal& goal) {
   const Algorithm::Definition& own = algorithm.definition();
   FittedAlgorithm fitted = own.script ? FittedAlgorithm{&own.rule, &own.rule} : fit_built_in(own, instance);
   fitted.title = quote(own.label);
   if (!own.script && instance.problem.written() == nullptr) return fitted;
-  fitted.from_equations = fit_equations(given_to_equations(own, instance), fitted.title, instance);
+  fitted.from_equations = fit_equations(given_to_equations(own, instance), fitted.title, instance, goal);
   if (!own.script) return fitted;
   fitted.parameters.exponent = fitted.from_equations->scaling;
   for (const auto& [name, value] : fitted.from_equations->parameters) {
@@ -231,17 +232,18 @@ FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance) {
 }
 
 std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, const Instance& instance,
-                                     Precision precision) {
+                                     const Settings& settings) {
+  const Precision precision = settings.precision;
   std::vector<FittedAlgorithm> all_fitted;
   for (const Algorithm& algorithm : algorithms) {
     const std::optional<std::string> why = obstacle(algorithm, instance, precision);
     if (why && identified_part(instance) != nullptr && needs_inverse(algorithm)) throw NoInverse(*why);
     if (why) throw InputError(*why);
-    const FittedAlgorithm& fitted = all_fitted.emplace_back(fit(algorithm, instance));
+    const FittedAlgorithm& fitted = all_fitted.emplace_back(fit(algorithm, instance, settings.goal));
     if (const auto cause = precision == Precision::single_precision ? obstacle_to_single(fitted) : std::nullopt)
       throw InputError(*cause);
   }
-  for (int m = 0; m < std::ssize(all_fitted); ++m) all_fitted[m].partner = partner_of(all_fitted, m);
+  find_partners(all_fitted);
   return all_fitted;
 }
 

@@ -25,10 +25,10 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
 std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted);
 
 // Fits an algorithm to a problem: the rule that runs it, its coordinates and matrices. Throws InputError.
-FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance);
+FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance, const Goal& goal = {});
 
 // The same for a run's algorithms, with their partners. Throws InputError for one that does not apply.
 std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, const Instance& instance,
-                                     Precision precision);
+                                     const Settings& settings);
 
 }  // namespace lyapsim

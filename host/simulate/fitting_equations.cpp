@@ -19,10 +19,22 @@ bool is_zero_or_one(equations::Term x) {
   return true;
 }
 
+void add_mean_over_run(const Goal& goal, equations::Program& program) {
+  using namespace equations;
+  const auto title = [](const Measure& measure) { return "mean(" + measure.name + ")"; };
+  const auto found = std::ranges::find(program.measures, goal.quantity.substr(0, goal.quantity.find('[')), title);
+  if (found == program.measures.end()) return;
+  const int size = found->value.size();
+  State& sum = program.add_state("the sum of " + found->name, Shape::vector(size), Owner::rule,
+                                 program.graph.table(std::vector<double>(size)));
+  sum.next = sum.now + found->value;
+  program.measures.push_back({title(*found), sum.next / program.n()});
+}
+
 }  // namespace
 
 std::shared_ptr<const RuleEquations> fit_equations(RuleEquations own, const std::string& title,
-                                                   const Instance& instance) try {
+                                                   const Instance& instance, const Goal& goal) try {
   using namespace equations;
   Program program;
   add_problem(instance, program);
@@ -30,6 +42,7 @@ std::shared_ptr<const RuleEquations> fit_equations(RuleEquations own, const std:
     return program.graph.table(to_matrix(linearise(instance)->mean_matrix()).values);
   };
   add_rule(*own.script, {own.parameters, own.arrays}, program);
+  add_mean_over_run(goal, program);
   std::vector<double> sign{1};
   instance.problem.flip_if_cost(sign);
   own.parameters = program.parameters;

@@ -119,7 +119,7 @@ ChosenGpu choose_backend(const Instance& instance, const std::vector<Algorithm>&
         best > kSecondsWorthAdvice && runs_in_single(instance, algorithms, fitted, settings.iterations)) {
       Settings single = settings;
       single.precision = Precision::single_precision;
-      const Plan other = make_plan(instance, fit_all(algorithms, instance, single.precision), single);
+      const Plan other = make_plan(instance, fit_all(algorithms, instance, single), single);
       const double in_single = seconds(*make_simulator(other, single), other, single, replications);
       if (kGainWorthAdvice * in_single < best) {
         warn(fmt::format("With {}, {} would take about {} in place of {}.", spelled("precision", "single"), device,

@@ -11,14 +11,7 @@ namespace {
 // A checkpoint that some replications have passed unrecorded stays out.
 void lengthen(Progress& progress, const Settings& settings) {
   std::int64_t furthest = 0;
-  for (const BatchState& range : progress.ranges) {
-    furthest = std::max(furthest, range.steps);
-    if (range.steps == 0 || range.has_state()) continue;
-    refuse(
-        "The run did not keep its state, so it cannot take more iterations. Start it anew; {} lets even a large run be "
-        "extended.",
-        spelled("keep-state", "yes"));
-  }
+  for (const BatchState& range : progress.ranges) furthest = std::max(furthest, range.steps);
   std::vector<std::int64_t> checkpoints;
   std::vector<std::vector<Record>> records(progress.records.size());
   for (const std::int64_t n : schedule(settings.iterations, settings.checkpoints_per_decade)) {
@@ -59,11 +52,28 @@ double Progress::steps_done() const {
   return steps;
 }
 
-void Progress::aim_at(const Settings& settings, std::size_t algorithms, std::int64_t chunk, int dimension) {
+bool Progress::can_be_stored() const {
+  return std::ranges::all_of(ranges, [&](const BatchState& range) {
+    return range.steps == 0 || range.has_state() || range.steps == iterations();
+  });
+}
+
+void Progress::check_growth(const Settings& settings) const {
   if (settings.replications < replications() || settings.iterations < iterations()) {
     refuse("The stored run has {} replications of {} iterations, and can only grow. Ask for more, or start a new run.",
            replications(), iterations());
   }
+  const auto can_go_on = [](const BatchState& range) { return range.steps == 0 || range.has_state(); };
+  if (settings.iterations > iterations() && !std::ranges::all_of(ranges, can_go_on)) {
+    refuse(
+        "The run did not keep its state, so it cannot take more iterations. Start it anew; {} lets even a large run be "
+        "extended.",
+        spelled("keep-state", "yes"));
+  }
+}
+
+void Progress::aim_at(const Settings& settings, std::size_t algorithms, std::int64_t chunk, int dimension) {
+  check_growth(settings);
   records.resize(algorithms);
   if (settings.iterations > iterations()) lengthen(*this, settings);
   if (settings.replications > replications()) widen(*this, settings.replications, chunk, dimension);

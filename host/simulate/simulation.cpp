@@ -5,6 +5,7 @@
 
 #include "host/base/system/machine.hpp"
 #include "host/base/text/wording.hpp"
+#include "host/simulate/backends.hpp"
 #include "host/simulate/schedule.hpp"
 #include "lyapsim/error.hpp"
 
@@ -12,10 +13,8 @@ namespace lyapsim {
 namespace {
 
 constexpr int kLargestWithAllCovariances = 128;  // above it, most checkpoints keep variances alone
-constexpr int kLargestUnpredicted = 1000;        // above it, even the last does, unless there is a prediction to judge
 constexpr std::int64_t kFinalParameterBytes = 32 << 20;
 constexpr std::int64_t kFinalParameterRows = 65'536;
-constexpr std::int64_t kBellmanRows = 16'384;
 constexpr std::chrono::milliseconds kBetweenPauses(250);
 
 }  // namespace
@@ -33,7 +32,9 @@ Simulation::Simulation(const Plan& plan, std::unique_ptr<Simulator> simulator, c
 void Simulation::begin() {
   progress_.aim_at(settings_, plan_.algorithms.size(), capacity_.chunk, plan_.dimension());
   choose_batch_size();
-  write_progress();
+  if (store_ == nullptr) return;
+  store_->aim(progress_, settings_);
+  if (store_->is_due()) write_progress(*store_, monitor_);
 }
 
 Detail Simulation::detail_at(std::size_t checkpoint, bool predicted) const {
@@ -43,8 +44,6 @@ Detail Simulation::detail_at(std::size_t checkpoint, bool predicted) const {
   const bool full = d <= kLargestWithAllCovariances || (judged && (predicted || d <= kLargestUnpredicted));
   return full ? Detail::covariances : Detail::variances;
 }
-
-bool Simulation::needs_predictions() const { return plan_.dimension() > kLargestUnpredicted; }
 
 std::int64_t Simulation::final_rows() const {
   const std::int64_t fitting = kFinalParameterBytes / (plan_.dimension() * std::int64_t{sizeof(double)});
@@ -64,8 +63,10 @@ void Simulation::choose_batch_size() {
   const double copies = 4 * (std::log2(1 + replications / kSmallestChunk) + 1) + 8;
   double numbers = 3 * d * std::min(replications, static_cast<double>(final_rows()));
   for (std::size_t k = 0; k < progress_.checkpoints.size(); ++k) {
-    numbers += copies * d * (detail_at(k, false) == Detail::covariances ? d : 2) + 3 * d * settings_.trajectories +
-               std::min<double>(replications, kNormRows);
+    const bool full = detail_at(k, false) == Detail::covariances;
+    numbers += copies * d * (full ? d : 2) + 3 * d * settings_.trajectories +
+               2 * std::min<double>(replications, Distributions::kExactNorms) +
+               (full && !settings_.no_theory ? 2 * d * std::min<double>(replications, kMostBins) : 0);
   }
   const bool keeps = store_ != nullptr && store_->keeps_state(replications * capacity_.state_bytes);
   const double fixed = static_cast<double>(plan_.algorithms.size()) * numbers * sizeof(double) +
@@ -134,18 +135,25 @@ void Simulation::run_batch(std::size_t range) {
     }
     simulator_->observe(window);
     batch.steps += window;
+    if (k > 0) put_in_bins(k - 1);  // a back end may report as late as this
     MeasureRequest request{.theta_rows = k + 1 == checkpoints.size() ? final_rows() : settings_.trajectories,
-                           .bellman_rows = plan_.bellman.pairs.empty() ? 0 : kBellmanRows,
-                           .norm_rows = kNormRows};
+                           .counted = progress_.records.front()[k].counted,
+                           .with_coordinates = !settings_.no_theory};
     for (const std::vector<Record>& records : progress_.records) request.details.push_back(records[k].detail);
     simulator_->measure(
         request, [this, k](Measurement&& chunk) { progress_.records[chunk.algorithm][k].add(std::move(chunk)); });
   }
   simulator_->flush();
+  put_in_bins(checkpoints.size() - 1);
   if (store_ != nullptr && store_->keeps_state(static_cast<double>(settings_.replications) * capacity_.state_bytes)) {
     batch = simulator_->save();
   }
   report();
+}
+
+void Simulation::put_in_bins(std::size_t checkpoint) {
+  for (std::vector<Record>& records : progress_.records)
+    lyapsim::put_in_bins(records[checkpoint].distributions, threads_of(settings_));
 }
 
 void Simulation::report() const {
@@ -157,22 +165,18 @@ void Simulation::report() const {
 void Simulation::pause(std::size_t range) {
   report();
   const bool stop = monitor_.should_stop && monitor_.should_stop();
-  if (store_ != nullptr && (stop || store_->is_due())) {
+  BatchState& batch = progress_.ranges[range];
+  const bool saves = store_ != nullptr && (stop || store_->is_due());
+  if (saves) {
     simulator_->flush();
-    BatchState& batch = progress_.ranges[range];
     if (batch.steps > 0) batch = simulator_->save();
-    write_progress();
-    batch = {batch.first, batch.count, batch.steps};
+    const auto now = StepsPerCall::Clock::now();
+    progress_.seconds += std::chrono::duration<double>(now - std::exchange(counted_until_, now)).count();
   }
   if (stop) throw Interrupted("The run was stopped.");
-}
-
-void Simulation::write_progress() {
-  const auto now = StepsPerCall::Clock::now();
-  progress_.seconds += std::chrono::duration<double>(now - std::exchange(counted_until_, now)).count();
-  if (store_ == nullptr) return;
-  store_->write(settings_, progress_);
-  if (monitor_.on_checkpoint) monitor_.on_checkpoint();
+  if (!saves) return;
+  write_progress(*store_, monitor_);
+  batch = {batch.first, batch.count, batch.steps};
 }
 
 }  // namespace lyapsim

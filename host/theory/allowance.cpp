@@ -6,7 +6,7 @@ namespace lyapsim {
 
 void Allowance::begin(std::string task, double seconds) {
   task_ = std::move(task);
-  spent_ = 0;
+  earlier_ += std::exchange(spent_, 0);
   most_ = seconds;
 }
 

@@ -24,6 +24,7 @@ struct Budget {
   double bytes = 2e9;
   double search_seconds = 3;  // for other values of an algorithm's parameters
   bool seeks_optimum = true;  // if not, only a rule that fails gets such a search
+  bool advises = true;        // if not, none does
 };
 
 class OutOfWork : public std::exception {};
@@ -57,12 +58,14 @@ class Allowance {
   // Tells the listener now, ahead of a long call.
   void report();
   [[nodiscard]] double left() const { return most_ - spent_; }
+  // On all tasks so far.
+  [[nodiscard]] double total() const { return earlier_ + spent_; }
 
  private:
   Listener listener_;
   Stopwatch stopwatch_;
   std::string task_;
-  double spent_ = 0, most_ = HUGE_VAL, reported_ = 0;
+  double earlier_ = 0, spent_ = 0, most_ = HUGE_VAL, reported_ = 0;
 };
 
 Diagnosis too_costly(std::string what, double seconds, double bytes, const Budget& budget);

@@ -19,10 +19,12 @@ class Algorithm {
   /// A parameter that takes a matrix names one of these, or a file, or writes it out as in [[1,0],[0,1]].
   using Matrices = std::map<std::string, Matrix>;
 
-  /// A name with optional parameters, such as "nesa:zeta=0.5,offset=200" or "tdc.rule:gain=8". Throws InputError.
+  /// A name with optional parameters, such as "nesa:zeta=0.5,offset=200" or "tdc.rule:gain=tune(1,100)". Throws
+  /// InputError.
   explicit Algorithm(const std::string& specification, const Matrices& matrices = {});
 
-  /// One algorithm for each value, or each combination of values, as in "polsa:zeta=0.5/1/1.5".
+  /// One algorithm for each value, or each combination of values, as in "polsa:zeta=0.5/1/1.5,offset=0..9". A run of
+  /// them reports those that were refused, unless all were.
   static std::vector<Algorithm> sweep(const std::string& specification, const Matrices& matrices = {});
 
   /// The text of a .rule file. The specification gives it a name and parameters, as in "mine:gain=2". The matrices are
@@ -70,6 +72,10 @@ Result predict(const Problem& problem, const Experiment& experiment = {}, const 
 /// Predicts, simulates and compares. Throws InputError before the simulation starts.
 Result run(const Problem& problem, const Experiment& experiment = {}, const Monitor& monitor = {});
 
+/// The same for a study of several problems, whose result has one of its `runs` for each.
+Result predict(const std::vector<Problem>& problems, const Experiment& experiment = {}, const Monitor& monitor = {});
+Result run(const std::vector<Problem>& problems, const Experiment& experiment = {}, const Monitor& monitor = {});
+
 /// What was read and how, the solution, and what will be hard, as text for a person. Throws InputError.
 std::string inspect(const Problem& problem, const Experiment& experiment = {});
 std::string inspect(const Problem& problem, const Experiment& experiment, const Monitor& monitor);
@@ -91,9 +97,11 @@ class ExperimentFile {
 
   /// With the arrays that the experiment's algorithms read.
   [[nodiscard]] Problem load_problem() const;
+  /// The same for a file that may sweep its problem.
+  [[nodiscard]] std::vector<Problem> load_problems() const;
 
  private:
-  std::function<Problem(const ProblemOptions&)> load_;
+  std::function<std::vector<Problem>(const ProblemOptions&, const std::vector<Algorithm>&)> load_;
 };
 
 }  // namespace lyapsim

@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "lyapsim/experiment.hpp"
 
@@ -38,6 +39,9 @@ class RunFolder {
   Result run(const Problem& problem, const Experiment& experiment = {}, const Monitor& monitor = {});
   /// As lyapsim::predict, once it is sure that the folder can take the result.
   Result predict(const Problem& problem, const Experiment& experiment = {}, const Monitor& monitor = {});
+  /// The same two for a study of several problems.
+  Result run(const std::vector<Problem>& problems, const Experiment& experiment = {}, const Monitor& monitor = {});
+  Result predict(const std::vector<Problem>& problems, const Experiment& experiment = {}, const Monitor& monitor = {});
   Result resume(const Resumption& resumption = {}, const Monitor& monitor = {});
 
   /// As lyapsim::save, and marks the run that gave this result as finished.

@@ -36,9 +36,12 @@ Result load(const std::filesystem::path& directory);
 std::vector<std::size_t> find_coordinates(const std::vector<std::string>& labels,
                                           const std::vector<std::string>& names);
 
-/// Writes report.html, and its figures as SVG and PDF files. It shows these coordinates, or else the most telling.
+/// The run that a report shows in detail: the result itself, or of a study the one in the middle of its problems.
+const Result& reported_run(const Result& result);
+
+/// Writes report.html, table.tex, and figures as SVG and PDF files. It shows these coordinates, or the most telling.
 /// If gnuplot cannot draw, the page has no figures, and this returns why and what to do. It also says so if it has kept
-/// a user's own file in place of a figure, and it throws InputError if report.html is one.
+/// a user's own file in place of a figure or the table, and it throws InputError if report.html is one.
 std::optional<std::string> write_report(const Result& result, const std::filesystem::path& directory,
                                         const std::vector<std::size_t>& coordinates = {});
 

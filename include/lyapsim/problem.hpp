@@ -66,6 +66,8 @@ struct ProblemOptions {
   /// Columns that hold categories, whatever their values look like. Each is a factor wherever it is a coordinates,
   /// with a level for each different text. Only an empty value is missing.
   std::vector<std::string> factors;
+  /// For Problem::sweep: several values of "discount" or "lambda", in place of one.
+  std::map<std::string, std::vector<double>> sweeps;
 };
 
 /// A model. Copies are cheap. The factories throw InputError.
@@ -75,6 +77,9 @@ class Problem {
   /// or of a .problem file.
   static Problem load(const std::string& specification, const ProblemOptions& options = {});
 
+  /// One problem for each combination of values, as in "garnet:states=10/20,seed=1..5". A run of them reports those
+  /// that were refused, unless all were.
+  static std::vector<Problem> sweep(const std::string& specification, const ProblemOptions& options = {});
   static Problem from_transitions(const std::vector<Transition>& transitions, double discount,
                                   Objective objective = Objective::maximise_reward);
 
@@ -87,6 +92,9 @@ class Problem {
   /// The text of a .problem file. The specification gives it a name and parameters, as in "queue:arrival=0.4".
   static Problem from_equations(const std::string& text, const std::string& specification = "equations",
                                 const std::map<std::string, Array>& arrays = {});
+
+  /// The same model, with the values by which a study tells it from its other problems.
+  [[nodiscard]] Problem with_varied(const std::map<std::string, double>& values) const;
 
   [[nodiscard]] int dimension() const;
   /// Of θ's coordinates.

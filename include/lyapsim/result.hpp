@@ -163,6 +163,17 @@ struct Measured {
   /// The 95 % interval. It is Wilson's for a share, whose values are all 0 or 1, and otherwise centred on the mean.
   std::vector<double> lower, upper;
   std::vector<double> not_finite;  ///< how many replications have such a value; NaN if a stored run did not count them
+  /// A row for each entry: at kQuantileLevels, and then the largest. It is NaN where a value is, or none was kept.
+  Matrix quantiles;
+};
+
+/// How far the law of the scaled error is from its predicted Gaussian limit.
+struct Kolmogorov {
+  /// For each coordinate, the largest gap between the two distribution functions. NaN where the limit has no spread.
+  std::vector<double> distance;
+  double noise = 0;  ///< the 95 % bound of Dvoretzky, Kiefer and Wolfowitz
+  /// At the last checkpoint: the power of n by which the largest distance fell while it was above the noise.
+  std::optional<Estimate> rate;
 };
 
 /// Statistics of the replications that have not overflowed. They are NaN if too few are left.
@@ -175,15 +186,16 @@ struct Checkpoint {
   Spread increment;
   std::int64_t guarded = 0;             ///< samples left out so far, in all, to keep a matrix estimate regular
   Matrix trajectories;                  ///< θ_n of the first replications, a row each
-  std::vector<double> bellman_error;    ///< of an MDP: quantiles of max |TQ − Q|, over up to 16,384 replications
+  std::vector<double> bellman_error;    ///< of an MDP: quantiles of max |TQ − Q|
   std::optional<double> optimal_share;  ///< of the replications, whose greedy policy is optimal
   std::optional<Estimate> coupling;     ///< n²·E|θ_n − θ_n^SNR|², if the run has SNR
   Estimate mse;                         ///< n^ρ·E‖θ_n − θ*‖²
-  /// Of ‖θ_n − θ*‖, unscaled, over up to 65,536 replications: at kQuantileLevels, and then the largest.
+  /// Of ‖θ_n − θ*‖, unscaled: at kQuantileLevels, and then the largest.
   std::vector<double> error_quantiles;
   std::vector<Measured> measures;
   std::int64_t failed = 0;  ///< of those that count as overflowed, by an index or a draw's argument out of range
   std::optional<Controlled> controlled;  ///< under Estimator::controlled
+  std::optional<Kolmogorov> kolmogorov;  ///< if a limit is predicted
 };
 
 /// The controlled estimate if the run has one, and otherwise the plain one.
@@ -236,6 +248,23 @@ struct Paired {
   Estimate mse_ratio;
 };
 
+enum class TuningMethod : std::uint8_t { theory, simulation };
+
+/// What was chosen for the parameters that were given as tune(low,high).
+struct Tuning {
+  struct Parameter {
+    Interval range;
+    double value = 0;
+    [[nodiscard]] bool at_edge() const { return value == range.lower || value == range.upper; }
+  };
+  std::map<std::string, Parameter> parameters;
+  std::string specification;  ///< with those values
+  TuningMethod method = TuningMethod::theory;
+  std::int64_t iterations = 0;    ///< at which they are the best
+  std::int64_t replications = 0;  ///< of each value that a simulation tried
+  bool found = true;              ///< or else every value that was tried diverged
+};
+
 struct AlgorithmResult {
   std::string label;  ///< the specification as typed
   std::string rule;
@@ -249,6 +278,14 @@ struct AlgorithmResult {
   std::optional<Comparison> comparison;
   std::string equations;         ///< of a written rule
   std::optional<Paired> paired;  ///< unless it is the first, or a replication of either has overflowed
+  std::optional<Tuning> tuning;
+};
+
+/// A setting of a grid that could not run.
+struct Refusal {
+  std::string label;                     ///< of the algorithm; empty if the problem itself was refused
+  std::map<std::string, double> varied;  ///< of the problem; empty if the algorithm was refused on all
+  std::string reason;
 };
 
 /// Where the time of a run went, in seconds. On a GPU, theory is worked out while the simulation runs, so these can add
@@ -259,6 +296,7 @@ struct Timing {
   double theory = 0;
   double simulation = 0;  ///< with the statistics, and the saving of checkpoints
   double verdicts = 0;    ///< with their advice
+  double tuning = 0;
 };
 
 struct Result {
@@ -277,11 +315,16 @@ struct Result {
   /// The files from which the problem was read, which saving never replaces. They are not stored.
   std::vector<std::filesystem::path> inputs;
   std::optional<Timing> timing;  ///< unless the result was stored without it
+  /// In a study of several problems, the result of each. This one then has no `problem` and no `algorithms`.
+  std::vector<Result> runs;
+  std::map<std::string, double> varied;  ///< of one of those: what tells its problem from the others
+  std::vector<Refusal> refused;
 };
 
 std::string_view name(PredictionStatus status);
 std::string_view name(Obstacle obstacle);
 std::string_view name(Verdict verdict);
 std::string_view name(Cause cause);
+std::string_view name(TuningMethod method);
 
 }  // namespace lyapsim

@@ -41,6 +41,13 @@ struct Hardware {
   Cluster* cluster = nullptr;
 };
 
+/// What makes one setting better than another, in tuning and in the summary of a grid.
+struct Goal {
+  /// "mse", or a measure, as in "coverage" or "error[2]", or its mean over all steps, as in "mean(reward)".
+  std::string quantity = "mse";
+  bool maximised = false;
+};
+
 /// In a Result, every choice that was left open here is filled in.
 struct Settings : Hardware {
   std::int64_t replications = 1000;
@@ -66,6 +73,7 @@ struct Settings : Hardware {
   Estimator estimator = Estimator::plain;
   /// Finds θ*, and makes no prediction and gives no advice.
   bool no_theory = false;
+  Goal goal;
 };
 
 /// The names that the command line and the result files use.

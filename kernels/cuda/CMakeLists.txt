@@ -9,7 +9,7 @@ add_library(lyapsim_architectures INTERFACE)
 target_compile_options(lyapsim_architectures INTERFACE
   "$<$<COMPILE_LANGUAGE:CUDA>:--generate-code=arch=compute_75,code=[${code},compute_75];-Xfatbin=-compress-all>")
 
-add_lyapsim_module(lyapsim_cuda rules.cu fast_paths.cu path.cu runtime.cu statistics.cu record.cu
+add_lyapsim_module(lyapsim_cuda rules.cu fast_paths.cu path.cu runtime.cu statistics.cu histograms.cu record.cu
                    platform/compiled_kernels.cpp platform/libraries.cpp)
 set_target_properties(lyapsim_cuda PROPERTIES CUDA_ARCHITECTURES OFF CUDA_VISIBILITY_PRESET hidden)
 set(nvcc_options --fmad=false --ptxas-options=--warn-on-spills --compiler-options=-ffp-contract=off,-O1)

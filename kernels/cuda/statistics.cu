@@ -190,6 +190,7 @@ void DeviceStatistics::reserve(std::int64_t count, int measures) {
   const int widest = std::max(d_, measures);
   const std::int64_t chunks = Chunks{chunk_, count}.count();
   const std::int64_t at_once = std::min(chunks, chunks_at_once());
+  histograms_.reserve(count, widest);
   tallies_.room_for<Tally>(count);
   bellman_errors_.room_for<double>(count);
   error_norms_.room_for<double>(count);
@@ -212,17 +213,7 @@ void DeviceStatistics::measure(const Measurement& batch, const std::string& titl
   auto* chunk_tallies = chunk_tallies_.as<Tally>();
   tabulate_chunks(title, stream_, chunk_tallies, ChunkTally{tallies_.as<Tally>(), chunks});
   const std::vector<Tally> tallies = stream_.download(chunk_tallies, chunks.count());
-  const auto kept_rows = [&](const double* rows, std::int64_t limit, int width) {
-    return [all = stream_.download(rows, rows_below(limit, batch) * width), limit, width,
-            &batch](const Measurement& part) {
-      const auto first = all.begin() + std::min((part.first - batch.first) * width, std::ssize(all));
-      return std::vector<double>(first, first + rows_below(limit, part) * width);
-    };
-  };
-  const auto theta_of = kept_rows(snapshot.theta, request.theta_rows, d_);
-  const auto bellman_errors_of = kept_rows(bellman_errors_.as<double>(), request.bellman_rows, 1);
-  const auto error_norms_of = kept_rows(error_norms_.as<double>(), request.norm_rows, 1);
-
+  const std::vector<double> theta = stream_.download(snapshot.theta, rows_below(request.theta_rows, batch) * d_);
   for (std::int64_t first = 0; first < chunks.count(); first += chunks_at_once()) {
     const std::int64_t end = std::min(first + chunks_at_once(), chunks.count());
     std::vector<Measurement> parts;
@@ -230,9 +221,9 @@ void DeviceStatistics::measure(const Measurement& batch, const std::string& titl
       const std::int64_t offset = chunks.begin(c);
       Measurement& part = parts.emplace_back(
           Measurement{batch.algorithm, batch.first + offset, chunks.begin(c + 1) - offset, {tallies[c]}});
-      part.theta = theta_of(part);
-      part.bellman_errors = bellman_errors_of(part);
-      part.error_norms = error_norms_of(part);
+      const auto rows = theta.begin() + std::min(offset * d_, std::ssize(theta));
+      part.theta.assign(rows, rows + rows_below(request.theta_rows, part) * d_);
+      if (c == 0) part.distributions = distributions_of(batch, title, snapshot, request);
     }
     const auto sum = [&](MomentSums ChunkSums::*member, const Rows& rows, Detail detail) {
       sum_moments(title, rows, first, chunks.begin(end) - chunks.begin(first), detail,
@@ -252,6 +243,25 @@ void DeviceStatistics::measure(const Measurement& batch, const std::string& titl
     }
     for (Measurement& part : parts) sink(std::move(part));
   }
+}
+
+Distributions DeviceStatistics::distributions_of(const Measurement& batch, const std::string& title,
+                                                 const DeviceSnapshot& snapshot, const MeasureRequest& request) {
+  const std::int64_t counted = rows_below(request.counted, batch);
+  const Tally* const tallies = tallies_.as<Tally>() + counted;
+  const auto of_each = [&](const Buffer& numbers, std::int64_t most_exact) {
+    const Columns column{numbers.as<double>() + counted, batch.count - counted, 1, nullptr, nullptr};
+    return histograms_.fill(column, batch.first + batch.count <= most_exact, title, stream_).front();
+  };
+  const auto of_rows = [&](const double* rows, int width, const double* origin) {
+    return histograms_.fill({rows + counted * width, batch.count - counted, width, origin, tallies}, false, title,
+                            stream_);
+  };
+  Distributions all{of_each(error_norms_, Distributions::kExactNorms)};
+  if (bellman_.states > 0) all.bellman_error = of_each(bellman_errors_, Distributions::kExactBellmanErrors);
+  if (snapshot.measure_count > 0) all.measures = of_rows(snapshot.measures, snapshot.measure_count, nullptr);
+  if (request.has_coordinates(batch.algorithm)) all.coordinates = of_rows(snapshot.theta, d_, theta_star_);
+  return all;
 }
 
 void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk,

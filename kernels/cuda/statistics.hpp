@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "kernels/cuda/histograms.hpp"
 #include "kernels/cuda/runtime.hpp"
 #include "kernels/interface/measurement.hpp"
 #include "kernels/interface/tables.hpp"
@@ -47,6 +48,9 @@ class DeviceStatistics {
   // Hands each chunk's sums to `take`, but for their counts, and leaves in `not_finite_` how many values are so.
   void sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk, std::int64_t count,
                    Detail detail, const std::function<void(std::int64_t, MomentSums)>& take);
+  // Once the batch has been inspected.
+  Distributions distributions_of(const Measurement& batch, const std::string& title, const DeviceSnapshot& snapshot,
+                                 const MeasureRequest& request);
   [[nodiscard]] std::int64_t chunks_at_once() const;
   [[nodiscard]] std::int64_t padded(std::int64_t products) const;  // to whole calls
   cublasHandle_t cublas();
@@ -59,6 +63,7 @@ class DeviceStatistics {
   std::unique_ptr<cublasContext, cublasStatus_t (*)(cublasHandle_t)> cublas_{nullptr, nullptr};
   Buffer tallies_, bellman_errors_, error_norms_, values_, chunk_tallies_, centred_, means_, norms_, products_,
       not_finite_;
+  DeviceHistograms histograms_;
 };
 
 }  // namespace lyapsim::cuda

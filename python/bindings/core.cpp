@@ -11,10 +11,12 @@
 #include "host/api/kept_run.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/request.hpp"
+#include "host/io/report/grid_figures.hpp"
 #include "host/io/result_files/result_npz.hpp"
 #include "host/io/result_files/summary_csv.hpp"
 #include "host/simulate/backends.hpp"
 #include "lyapsim/lyapsim.hpp"
+#include "python/bindings/figure.hpp"
 #include "python/bindings/monitor.hpp"
 #include "python/bindings/spelling.hpp"
 #include "tools/cli/program.hpp"
@@ -44,10 +46,10 @@ void set_option(ExperimentRequest& request, const std::string& name, const std::
 }
 
 // The coordinates are checked before the run and not after it.
-std::pair<Problem, Experiment> described(const ExperimentRequest& request,
-                                         const std::vector<std::string>& coordinates) {
-  std::pair<Problem, Experiment> both = request.describe();
-  find_coordinates(both.first.labels(), coordinates);
+std::pair<std::vector<Problem>, Experiment> described(const ExperimentRequest& request,
+                                                      const std::vector<std::string>& coordinates) {
+  std::pair<std::vector<Problem>, Experiment> both = request.describe();
+  for (const Problem& problem : both.first) find_coordinates(problem.labels(), coordinates);
   return both;
 }
 
@@ -71,6 +73,10 @@ void define_requests(nb::module_& core) {
       .def_rw("checkpoint_seconds", &FolderOptions::checkpoint_seconds)
       .def_rw("keep_state", &FolderOptions::keep_state)
       .def_rw("overwrite", &FolderOptions::overwrite);
+  core.def("sweeps", [](const std::string& name) {
+    return std::ranges::any_of(shared_options(),
+                               [&](const Option& option) { return option.name == name && option.sweeps; });
+  });
   core.def("option_names", [] {
     std::vector<std::string> names;
     for (const Option& option : shared_options()) names.push_back(option.name);
@@ -86,11 +92,19 @@ void define_results(nb::module_& core) {
       .def("summary_csv", [](const KeptRun& run) { return as_str(summary_csv(run.result)); })
       .def(
           "write_npz", [](const KeptRun& run, const Path& path) { write_npz(run.result, path); }, WithoutLock())
+      .def("run_count", [](const KeptRun& study) { return study.result.runs.size(); })
+      .def("run", [](const KeptRun& study, std::size_t k) { return KeptRun{study.result.runs.at(k)}; })
+      .def("figure",
+           [](const KeptRun& run, const std::string& y, const Grid::Axes& x, const std::string& by,
+              const std::string& rule, const ParameterValues& fixed) {
+             return as_dictionary(requested_figure(run.result, {y, x, by, rule, fixed}));
+           })
       .def("save", &KeptRun::save, WithoutLock())
       .def(
           "write_report",
           [](const KeptRun& run, const Path& directory, const std::vector<std::string>& coordinates) {
-            return write_report(run.result, directory, find_coordinates(run.result.problem.labels, coordinates));
+            return write_report(run.result, directory,
+                                find_coordinates(reported_run(run.result).problem.labels, coordinates));
           },
           WithoutLock());
   nb::class_<Inspection>(core, "Inspection")
@@ -107,8 +121,8 @@ void define_commands(nb::module_& core) {
       [](const ExperimentRequest& request, const std::optional<Path>& out, const FolderOptions& options,
          const Names& coordinates, nb::handle listener) {
         return Watch(listener)([&](const Monitor& monitor) {
-          const auto [problem, experiment] = described(request, coordinates);
-          return run_and_keep(problem, experiment, out, options, monitor);
+          const auto [problems, experiment] = described(request, coordinates);
+          return run_and_keep(problems, experiment, out, options, monitor);
         });
       },
       nb::arg("request"), nb::arg("out").none(), nb::arg("options"), nb::arg("coordinates"), nb::arg("listener"));
@@ -123,16 +137,16 @@ void define_commands(nb::module_& core) {
       [](const ExperimentRequest& request, const std::optional<Path>& out, const FolderOptions& options,
          const Names& coordinates, nb::handle listener) {
         return Watch(listener)([&](const Monitor& monitor) {
-          const auto [problem, experiment] = described(request, coordinates);
-          return KeptRun{out ? RunFolder(*out, options).predict(problem, experiment, monitor)
-                             : predict(problem, experiment, monitor)};
+          const auto [problems, experiment] = described(request, coordinates);
+          return KeptRun{out ? RunFolder(*out, options).predict(problems, experiment, monitor)
+                             : predict(problems, experiment, monitor)};
         });
       },
       nb::arg("request"), nb::arg("out").none(), nb::arg("options"), nb::arg("coordinates"), nb::arg("listener"));
   core.def("inspect", [](const ExperimentRequest& request, nb::handle listener) {
     return Watch(listener)([&](const Monitor& monitor) {
-      const auto [problem, experiment] = request.describe();
-      return examine(problem, experiment, monitor);
+      const auto [problems, experiment] = request.describe();
+      return examine(problems.front(), experiment, monitor);
     });
   });
   core.def(

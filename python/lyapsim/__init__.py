@@ -8,6 +8,7 @@ from . import _core
 from ._commands import catalogue, devices, inspect, load, predict, resume, run
 from ._equations import Equations, Rule
 from ._errors import InputError, LyapsimWarning
+from ._parameters import tune
 from ._records import AlgorithmResult, Record
 from ._results import Inspection, Result
 
@@ -28,4 +29,5 @@ __all__ = [
     "predict",
     "resume",
     "run",
+    "tune",
 ]

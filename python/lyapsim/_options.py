@@ -6,6 +6,8 @@ from typing import Any, Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
+from ._parameters import Value
+
 FilePath = str | os.PathLike[str]
 # Whether to show it, or a function of the steps done and the steps in all.
 Progress = bool | Callable[[float, float], object] | None
@@ -25,8 +27,9 @@ class SizeAndHardware(TypedDict, total=False):
 
 
 class Options(SizeAndHardware, total=False):
-    discount: float
-    lambda_: float
+    parameters: Mapping[str, Value]
+    discount: Value
+    lambda_: Value
     layout: str
     array: Mapping[str, Any]
     matrices: Mapping[str, ArrayLike]
@@ -44,6 +47,8 @@ class Options(SizeAndHardware, total=False):
     tolerance: float | str
     full_theory: bool
     no_theory: bool
+    minimise: str
+    maximise: str
     precision: Literal["double", "single"]
     checkpoints_per_decade: int
     trajectories: int

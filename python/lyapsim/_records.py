@@ -104,6 +104,7 @@ class Empirical(Record):
     trace: Estimate
     mse: Estimate
     measures: Record
+    kolmogorov: Record | None
 
 
 class Comparison(Record):
@@ -118,6 +119,7 @@ class AlgorithmResult(Record):
     label: str
     rule: str
     parameters: Record
+    tuning: Record | None
     prediction: Prediction
     verdict: str
     comparison: Comparison

@@ -14,8 +14,10 @@ from ._environments import model_of
 from ._equations import Equations, Rule
 from ._errors import InputError
 from ._frames import table_of_frame, table_of_masked_data
+from ._parameters import Value, value_text, with_parameters
 
-Algorithms = str | os.PathLike[str] | Rule | Iterable[str | os.PathLike[str] | Rule] | None
+Algorithm = str | os.PathLike[str] | Rule | Mapping[str, Value]
+Algorithms = Algorithm | Iterable[Algorithm] | None
 
 
 def make_request(problem: object, algorithms: Algorithms, options: Mapping[str, Any]) -> _core.Request:
@@ -38,7 +40,12 @@ def set_options(request: _core.Request, options: Mapping[str, Any]) -> None:
     for keyword, value in options.items():
         if value is None:
             continue
-        if keyword in ("array", "matrices"):
+        option = keyword.rstrip("_").replace("_", "-")
+        if keyword == "parameters":
+            if not isinstance(value, Mapping) or request.model_text is not None or not request.problem:
+                raise InputError('`parameters` is for a built-in or written problem, as in {"seed": range(20)}.')
+            request.problem = with_parameters(request.problem, value)
+        elif keyword in ("array", "matrices"):
             if not isinstance(value, Mapping):
                 raise InputError(f'`{keyword}` takes a dictionary by name, as in {{"features": phi}}.')
             for name, source in value.items():
@@ -46,7 +53,7 @@ def set_options(request: _core.Request, options: Mapping[str, Any]) -> None:
         elif keyword == "columns" and isinstance(value, Iterable) and not isinstance(value, str):
             request.columns = [str(name) for name in value]
         else:
-            request.set_option(keyword.rstrip("_").replace("_", "-"), _as_text(value))
+            request.set_option(option, value_text(keyword, value) if _core.sweeps(option) else _as_text(value))
 
 
 def _as_text(value: Any) -> str:
@@ -60,7 +67,8 @@ def _as_text(value: Any) -> str:
 def _set_algorithms(request: _core.Request, algorithms: Algorithms) -> None:
     if algorithms is None:
         return
-    listed = list(algorithms) if isinstance(algorithms, Iterable) and not isinstance(algorithms, str) else [algorithms]
+    several = isinstance(algorithms, Iterable) and not isinstance(algorithms, str | Mapping)
+    listed: list[Any] = list(algorithms) if several else [algorithms]  # type: ignore[arg-type]
     if not listed:
         raise InputError('`algorithms` is empty. Name one, such as "snr", or leave it out for the usual three.')
     specifications = []
@@ -70,9 +78,13 @@ def _set_algorithms(request: _core.Request, algorithms: Algorithms) -> None:
             specifications.append(algorithm.specification)
         elif isinstance(algorithm, str | os.PathLike):
             specifications.append(os.fsdecode(algorithm))
+        elif isinstance(algorithm, Mapping) and isinstance(algorithm.get("name"), str):
+            parameters = dict(algorithm)
+            specifications.append(with_parameters(parameters.pop("name"), parameters))
         else:
             raise InputError(
-                f'`algorithms` holds {algorithm!r}. Give texts such as "sa:gain=2", or lyapsim.Rule(text).'
+                f'`algorithms` holds {algorithm!r}. Give texts such as "sa:gain=2", dictionaries such as '
+                '{"name": "sa", "gain": [1, 2]}, or lyapsim.Rule(text).'
             )
     request.algorithms = specifications
 

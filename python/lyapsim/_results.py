@@ -12,12 +12,15 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from . import _core
+from ._errors import InputError
 from ._listener import warn
 from ._options import Coordinates, FilePath
+from ._plot import draw
 from ._records import AlgorithmResult, Problem, Record
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes
 
 
 def coordinate_names(coordinate: Coordinates) -> list[str]:
@@ -26,7 +29,10 @@ def coordinate_names(coordinate: Coordinates) -> list[str]:
 
 
 class Result:
-    """Its attributes are the keys of result.json. `result[label]` or `result[position]` gives one algorithm."""
+    """Its attributes are the keys of result.json. `result[label]` or `result[position]` gives one algorithm.
+
+    A study of several problems has those in each of its `runs`.
+    """
 
     def __init__(self, outcome: _core.Outcome) -> None:
         self._outcome = outcome
@@ -61,10 +67,26 @@ class Result:
 
     @property
     def problem(self) -> Problem:
+        self._check_one_problem()
         return cast(Problem, self._record["problem"])
 
     @cached_property
+    def runs(self) -> "list[Result]":
+        """The result of each problem of a study, or this one alone."""
+        return [Result(self._outcome.run(k)) for k in range(self._outcome.run_count())] or [self]
+
+    @property
+    def varied(self) -> dict[str, float]:
+        """What tells the problem of one of a study's `runs` from the others."""
+        return dict(self._document.get("varied", {}))
+
+    def _check_one_problem(self) -> None:
+        if self._outcome.run_count() > 0:
+            raise InputError("This study has several problems. Take one of its `runs`, or use `to_frame` or `plot`.")
+
+    @cached_property
     def algorithms(self) -> list[AlgorithmResult]:
+        self._check_one_problem()
         entries = enumerate(self._document["algorithms"])
         return [AlgorithmResult(fields, partial(self._arrays_of, position)) for position, fields in entries]
 
@@ -84,6 +106,9 @@ class Result:
 
     def __contains__(self, key: str) -> bool:
         return any(key in (a.label, a.label.partition(":")[0]) for a in self.algorithms)
+
+    def __bool__(self) -> bool:
+        return True
 
     def __len__(self) -> int:
         return len(self.algorithms)
@@ -106,6 +131,28 @@ class Result:
         return frame.astype(
             {name: int if name in ("iteration", "overflowed", "guarded") else float for name in numeric}
         )
+
+    def plot(
+        self,
+        y: str = "mse",
+        x: str | Sequence[str] | None = None,
+        ax: "Axes | None" = None,
+        *,
+        by: str | None = None,
+        rule: str | None = None,
+        **fixed: float,
+    ) -> "Axes":
+        """Draws a quantity or a measure against a parameter, against "n", or against two parameters as a heat map.
+
+        There is a line for each rule, or for each value of the parameter `by`. Other keywords hold a parameter at a
+        value, as in `discount=0.9`. It needs Matplotlib.
+        """
+        across = [x] if isinstance(x, str) else list(x or ())
+        try:
+            values = {key.removesuffix("_"): float(value) for key, value in fixed.items()}
+        except (TypeError, ValueError):
+            raise InputError(f"The other keywords of plot each hold a parameter at a number, not {fixed}.") from None
+        return draw(self._outcome.figure(y, across, by or "", rule or "", values), ax)
 
     def save(self, folder: FilePath, *, coordinate: Coordinates = (), overwrite: bool = False) -> None:
         """Writes what `out` would have. `overwrite` lets it replace a run that is unfinished, or is another."""

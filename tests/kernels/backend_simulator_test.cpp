@@ -4,6 +4,7 @@
 #include "host/simulate/backend_check.hpp"
 #include "host/simulate/cpu/measure.hpp"
 #include "host/simulate/cpu/simulator.hpp"
+#include "host/simulate/statistics/histogram.hpp"
 #include "tests/support/each_backend.hpp"
 #include "tests/support/models.hpp"
 
@@ -85,11 +86,13 @@ TEST_P(EachBackend, StatisticsAreThoseOfTheSnapshots) {
     own->start({1024, count});
     own->observe(count > 1000 ? 8 : 60);
     const std::vector<Snapshot> whole = snapshots(*own, plan);
-    const MeasureRequest request{{Detail::covariances, Detail::variances, Detail::covariances}, 1024 + 70, 1024 + 100};
+    const MeasureRequest request{{Detail::covariances, Detail::variances, Detail::covariances}, 1024 + 70};
     std::vector<Measurement> chunks;
     own->measure(request, [&](Measurement&& chunk) { chunks.push_back(std::move(chunk)); });
     own->advance(3);
     own->flush();
+    std::array<Distributions, 3> found;
+    std::array<Distributions, 3> wanted;
     std::int64_t seen = 0;
     std::int64_t overflowed = 0;
     for (const Measurement& chunk : chunks) {
@@ -121,10 +124,16 @@ TEST_P(EachBackend, StatisticsAreThoseOfTheSnapshots) {
       const Tally& b = expected.sums.tally;
       EXPECT_EQ(std::tie(a.overflowed, a.optimal, a.coupled), std::tie(b.overflowed, b.optimal, b.coupled));
       expect_near({a.distance, a.distance_squared}, {b.distance, b.distance_squared});
-      expect_near(chunk.bellman_errors, expected.bellman_errors);
+      merge(found.at(chunk.algorithm), chunk.distributions);
+      merge(wanted.at(chunk.algorithm), expected.distributions);
       EXPECT_EQ(chunk.theta, expected.theta);
       seen += chunk.count;
       overflowed += a.overflowed;
+    }
+    for (std::size_t m = 0; m < found.size(); ++m) {
+      for (Distributions* all : {&found.at(m), &wanted.at(m)}) std::ranges::sort(all->bellman_error.values);
+      EXPECT_THAT(found.at(m).bellman_error.values,
+                  testing::Pointwise(testing::DoubleEq(), wanted.at(m).bellman_error.values));
     }
     EXPECT_EQ(seen, 3 * count);
     EXPECT_THAT(overflowed, testing::AllOf(testing::Gt(0), testing::Lt(count)));

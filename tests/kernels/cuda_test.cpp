@@ -167,7 +167,7 @@ struct Choice {
     settings.iterations = iterations;
     settings.threads = threads;
     choose_backend(
-        instance, algorithms, fit_all(algorithms, instance, settings.precision), settings,
+        instance, algorithms, fit_all(algorithms, instance, settings), settings,
         [&](const std::string& warning) { warnings += warning; },
         [&](Simulator& /*simulator*/, const Plan& plan, const Hardware& hardware, std::int64_t /*replications*/) {
           return seconds.at(hardware.backend == Backend::cpu ? 2 : static_cast<int>(plan.single()));

@@ -46,10 +46,11 @@ TEST_F(GpuCosts, LongTheDefaultRunOfManyReplicationsMakesFewCallsAndCopiesOnlySu
   simulation.run({true, true, true});
   const std::int64_t measurements = 3 * std::ssize(progress.checkpoints);
   EXPECT_THAT(counts.cublas_calls, testing::AllOf(testing::Ge(2 * measurements), testing::Lt(1000)));
-  // The sums of each chunk, two errors for each of the first replications, and θ at the end.
+  // The sums of each chunk, histograms that take less room than two errors of 65,536 replications, and θ at the end.
   const std::int64_t d = plan.dimension();
   const std::int64_t sums = (mass.replications / 256 + 1) * (4 * d * d + 2 * d + 2 + std::int64_t{sizeof(Tally)} / 8);
-  EXPECT_LE(counts.bytes_to_host, 8 * (measurements * (sums + 2 * kNormRows) + 3 * mass.replications * d));
+  EXPECT_LE(counts.bytes_to_host,
+            8 * (measurements * (sums + 2 * Distributions::kExactNorms) + 3 * mass.replications * d));
 }
 
 TEST_F(GpuCosts, CublasIsAskedForAsManyProductsWhateverTheBatch) {

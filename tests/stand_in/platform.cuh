@@ -47,6 +47,8 @@ cudaError_t launch(const void* kernel, unsigned blocks, unsigned threads, std::s
 #define __hiloint2double(high, low) std::bit_cast<double>(std::int64_t{high} << 32 | static_cast<unsigned>(low))
 #define atomicOr(place, bits) __atomic_fetch_or(place, bits, __ATOMIC_RELAXED)
 #define atomicAdd(place, term) __atomic_fetch_add(place, term, __ATOMIC_RELAXED)
+#define atomicCAS(place, expected, value) __sync_val_compare_and_swap(place, expected, value)
+#define atomicMax(place, value) (*(place) = std::max(*(place), value))
 #define atomicExch(place, value) __atomic_exchange_n(place, value, __ATOMIC_RELAXED)
 
 namespace lyapsim::cuda {

@@ -33,7 +33,7 @@ class RepeatedRuns {
   RepeatedRuns(const Problem& problem, const Experiment& experiment)
       : experiment_(experiment),
         instance_(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {}),
-        plan_(make_plan(instance_, fit_all(experiment.algorithms, instance_, experiment.precision), experiment)),
+        plan_(make_plan(instance_, fit_all(experiment.algorithms, instance_, experiment), experiment)),
         control_(control_for(instance_, plan_, experiment)),
         simulator_(with_control(make_simulator(plan_, cpu_), instance_, plan_, cpu_, control_)) {}
 

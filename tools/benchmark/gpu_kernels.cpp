@@ -37,9 +37,10 @@ void write_compiled(const cuda::ShapedKernel& kernel, int architecture, const st
 
 nlohmann::json kernels_of(const cli::Request& request, const cuda::DeviceLimits& device,
                           const std::filesystem::path& folder) {
-  const auto [problem, experiment] = request.describe();
+  const auto [problems, experiment] = request.describe();
+  const Problem& problem = problems.front();
   const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
-  const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
+  const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment), experiment);
   const std::int64_t batch = std::min(experiment.replications, cuda::kLargestBatch);
   std::filesystem::create_directories(folder);
   nlohmann::json list;

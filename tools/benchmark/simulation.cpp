@@ -25,7 +25,7 @@ int main(int argc, char** argv) try {
   choose_hardware(experiment, ignore);
 
   const Stopwatch stopwatch;
-  const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment.precision), experiment);
+  const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment), experiment);
   Progress progress;
   const Monitor monitor;
   Simulation simulation(plan, make_simulator(plan, experiment), experiment, progress, nullptr, monitor);

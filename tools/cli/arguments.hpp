@@ -27,7 +27,7 @@ struct Request : ExperimentRequest {
   bool json = false;
 
   // With the command line on record.
-  [[nodiscard]] std::pair<Problem, Experiment> describe() const;
+  [[nodiscard]] std::pair<std::vector<Problem>, Experiment> describe() const;
 
  private:
   // The options that say what the experiment is, but not how large or where.

@@ -15,6 +15,7 @@ namespace {
 
 Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
   ProgressBar bar;
+  bool has_work = false;  // that a stop must wait to save
   const std::string farewell =
       "Stopped, and the work is saved. To go on: lyapsim resume " + shell_word(request.folder.value_or("").string());
   const Monitor monitor{.on_warning =
@@ -22,12 +23,16 @@ Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
                               bar.clear();
                               std::cerr << "warning: " << warning << '\n';
                             },
-                        .on_progress = [&](double done, double total) { bar.show(done, total); },
+                        .on_progress =
+                            [&](double done, double total) {
+                              has_work = true;
+                              bar.show(done, total);
+                            },
                         .should_stop = signals::stop_requested,
                         .on_checkpoint = [&] { signals::arm(farewell); },
                         .on_theory =
                             [&](const std::string& task, double seconds) {
-                              signals::stop_at_once();
+                              if (!has_work) signals::stop_at_once();
                               bar.show_theory(task, seconds);
                             }};
   try {
@@ -36,19 +41,20 @@ Result compute(const Request& request, RunFolder* folder, Cluster& cluster) {
       changes.cluster = &cluster;
       return folder->resume(changes, monitor);
     }
-    auto [problem, experiment] = request.describe();
+    auto [problems, experiment] = request.describe();
     experiment.cluster = &cluster;
-    find_coordinates(problem.labels(), request.coordinates);
+    for (const Problem& problem : problems) find_coordinates(problem.labels(), request.coordinates);
     if (request.command != Command::run)
-      return folder != nullptr ? folder->predict(problem, experiment, monitor) : predict(problem, experiment, monitor);
-    return folder != nullptr ? folder->run(problem, experiment, monitor) : run(problem, experiment, monitor);
+      return folder != nullptr ? folder->predict(problems, experiment, monitor)
+                               : predict(problems, experiment, monitor);
+    return folder != nullptr ? folder->run(problems, experiment, monitor) : run(problems, experiment, monitor);
   } catch (const Interrupted&) {
     throw std::runtime_error(farewell);
   }
 }
 
 void report(const Request& request, const Result& result) {
-  const std::vector<std::size_t> shown = find_coordinates(result.problem.labels, request.coordinates);
+  const std::vector<std::size_t> shown = find_coordinates(reported_run(result).problem.labels, request.coordinates);
   if (const auto failure = write_report(result, request.folder.value(), shown))
     std::cerr << "warning: " << *failure << '\n';
   if (!request.json) std::cout << "The report is " << (request.folder.value() / "report.html").string() << '\n';
@@ -88,10 +94,10 @@ void serve(const Request& request, Cluster& cluster) {
   } else if (request.command == Command::report) {
     report(request, load(request.folder.value()));
   } else if (request.command == Command::inspect && !request.json) {
-    const auto [problem, experiment] = request.describe();
+    const auto [problems, experiment] = request.describe();
     ProgressBar bar;
     const std::string text =
-        inspect(problem, experiment, {.on_theory = std::bind_front(&ProgressBar::show_theory, &bar)});
+        inspect(problems.front(), experiment, {.on_theory = std::bind_front(&ProgressBar::show_theory, &bar)});
     bar.clear();
     std::cout << text;
   } else {

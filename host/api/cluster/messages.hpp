@@ -36,14 +36,14 @@ struct Reply {
 };
 
 void serialize(auto& io, Order& x) {
-  io(x.kind, x.steps, x.batch, x.request.details, x.request.theta_rows, x.request.bellman_rows, x.request.norm_rows,
+  io(x.kind, x.steps, x.batch, x.request.details, x.request.theta_rows, x.request.counted, x.request.with_coordinates,
      x.description, x.hardware.backend, x.hardware.instructions, x.hardware.threads, x.hardware.device,
      x.hardware.steps_per_launch, x.batch.parts, x.folder, x.mark);
   if (x.description) added_since_format_one(io, kCheckpointFormat, *x.description);
 }
 void serialize(auto& io, Measurement& x) {
-  io(x.algorithm, x.first, x.count, x.sums, x.theta, x.bellman_errors, x.error_norms, x.sums.measures, x.sums.control,
-     x.sums.not_finite);
+  io(x.algorithm, x.first, x.count, x.sums, x.theta, x.sums.measures, x.sums.control, x.sums.not_finite,
+     x.distributions.error_norm, x.distributions.bellman_error, x.distributions.measures, x.distributions.coordinates);
 }
 void serialize(auto& io, Reply& x) {
   io(x.failure, x.bad_input, x.capacity.chunk, x.capacity.batch, x.batch, x.batch.parts, x.measurements,

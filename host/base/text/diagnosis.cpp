@@ -17,6 +17,8 @@ struct ObstacleText {
 // The numbers are x, y, z and w. `figure` and `time` show x, `bytes` and `ratio` show y, and `complex` is x + iy.
 constexpr auto kObstacles = std::to_array<ObstacleText>(
     {{Obstacle::not_asked, "not-asked", "Theory was left out, as {no_theory} asks."},
+     {Obstacle::thinned, "thinned", "In a grid this large, theory covers only some of the settings, and not this one.",
+      "Give {full_theory} to have it cover all."},
      {Obstacle::too_costly, "too-costly", "{subject} would take about {time} and {bytes}, so it was skipped.",
       "Give {full_theory} to ask for it, if memory allows."},
      {Obstacle::too_large, "too-large", "{subject} would take about {time} and {bytes}, so it was skipped.",

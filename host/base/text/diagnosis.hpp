@@ -10,6 +10,7 @@ namespace lyapsim {
 enum class Obstacle : std::uint8_t {
   // Of the work
   not_asked,
+  thinned,
   too_costly,
   too_large,
   out_of_work,

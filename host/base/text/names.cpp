@@ -42,4 +42,6 @@ std::string_view name(Cause cause) {
   return pick(cause, "slow-start", "bias", "heavy-tail", "ties", "nonlinear", "unknown", "several-roots");
 }
 
+std::string_view name(TuningMethod method) { return method == TuningMethod::theory ? "theory" : "simulation"; }
+
 }  // namespace lyapsim

@@ -9,21 +9,46 @@
 namespace lyapsim {
 namespace {
 
-// At the separators that are outside square brackets. A slash in round ones is a fraction's.
-std::vector<std::string_view> split(std::string_view text, char separator) {
+// Of tune(low,high).
+Interval range_to_tune(std::string_view specification, const GivenParameter& given,
+                       const std::vector<std::string_view>& ends) {
+  const auto end = [&](std::size_t k) { return ends.size() == 2 ? parse_value(ends[k]).value_or(NAN) : NAN; };
+  const Interval range{end(0), end(1)};
+  if (!(range.lower < range.upper)) {
+    refuse("{}: tune takes the two ends of a range, the lower first, as in {}=tune(0.1,10).", quote(specification),
+           given.info.name);
+  }
+  if (given.info.accepts == nullptr || !given.info.accepts(range.lower) || !given.info.accepts(range.upper)) {
+    refuse("{}: {} must be {}, and so must both ends of {}.", quote(specification), given.info.name,
+           given.info.range_text(), quote(given.text));
+  }
+  return range;
+}
+
+}  // namespace
+
+std::vector<std::string_view> split_outside_brackets(std::string_view text, char separator) {
+  // A file's name may have a round bracket that never closes.
+  const bool rounds_close = std::ranges::count(text, '(') == std::ranges::count(text, ')');
   std::vector<std::string_view> parts;
   int depth = 0;
   std::size_t first = 0;
   for (std::size_t k = 0; k < text.size(); ++k) {
     depth += (text[k] == '[' ? 1 : 0) - (text[k] == ']' ? 1 : 0);
-    if (separator == '/') depth += (text[k] == '(' ? 1 : 0) - (text[k] == ')' ? 1 : 0);
+    if (rounds_close) depth += (text[k] == '(' ? 1 : 0) - (text[k] == ')' ? 1 : 0);
     if (text[k] == separator && depth <= 0) parts.push_back(text.substr(first, k - first)), first = k + 1;
   }
   parts.push_back(text.substr(first));
   return parts;
 }
 
-// A number, or a fraction in round brackets.
+std::optional<std::vector<std::string_view>> arguments_of(std::string_view text, std::string_view function) {
+  if (!trim(text).starts_with(function)) return std::nullopt;
+  text = trim(trim(text).substr(function.size()));
+  if (!text.starts_with('(') || !text.ends_with(')')) return std::nullopt;
+  return split_outside_brackets(text.substr(1, text.size() - 2), ',');
+}
+
 std::optional<double> parse_value(std::string_view text) {
   text = trim(text);
   if (!text.starts_with('(') || !text.ends_with(')')) return parse_number(text);
@@ -32,24 +57,14 @@ std::optional<double> parse_value(std::string_view text) {
   return value && std::isfinite(*value) ? value : std::nullopt;
 }
 
-// Two whole numbers, of which the second is not 0.
-bool looks_like_fraction(const std::vector<std::string_view>& values) {
-  return values.size() == 2 && parse_count(values[0]) && parse_count(values[1]).value_or(0) > 0;
-}
-
-struct Item {
-  const ParameterInfo& info;
-  std::string_view text;
-};
-
-std::vector<Item> items_of(std::string_view specification, std::span<const ParameterInfo> declared) {
+std::vector<GivenParameter> given_parameters(std::string_view specification, std::span<const ParameterInfo> declared) {
   const std::size_t colon = specification.find(':');
   if (colon == std::string_view::npos) return {};
   const std::string where = quote(specification);
   const std::string_view name = specification_name(specification);
   if (declared.empty()) refuse("{}: {} takes no parameters. Drop them.", where, name);
-  std::vector<Item> items;
-  for (const std::string_view item : split(specification.substr(colon + 1), ',')) {
+  std::vector<GivenParameter> items;
+  for (const std::string_view item : split_outside_brackets(specification.substr(colon + 1), ',')) {
     const std::size_t equals = item.find('=');
     if (equals == std::string_view::npos) {
       refuse("{}: {} is not key=value. Write parameters as in {}:{}={}, with commas between them.", where, quote(item),
@@ -65,7 +80,7 @@ std::vector<Item> items_of(std::string_view specification, std::span<const Param
       for (const ParameterInfo& parameter : declared) names.emplace_back(parameter.name);
       refuse("{}: unknown parameter {}. {} takes {}.", where, quote(key), name, listing(names));
     }
-    if (std::ranges::any_of(items, [&](const Item& earlier) { return earlier.info.name == info->name; })) {
+    if (std::ranges::any_of(items, [&](const GivenParameter& earlier) { return earlier.info.name == info->name; })) {
       refuse("{}: {} is given twice. Keep one.", where, key);
     }
     items.push_back({*info, trim(item.substr(equals + 1))});
@@ -73,17 +88,18 @@ std::vector<Item> items_of(std::string_view specification, std::span<const Param
   return items;
 }
 
-}  // namespace
-
 std::string_view specification_name(std::string_view specification) {
   return trim(specification.substr(0, specification.find(':')));
 }
 
 ParsedParameters parse_parameters(std::string_view specification, std::span<const ParameterInfo> declared) {
   ParsedParameters parsed;
-  for (const auto& [info, text] : items_of(specification, declared)) {
+  for (const auto& [info, text] : given_parameters(specification, declared)) {
     const std::optional<double> value = parse_value(text);
-    if (value && info.accepts != nullptr && info.accepts(*value)) {
+    if (const auto ends = arguments_of(text, "tune")) {
+      const Interval range = parsed.tuned[std::string(info.name)] = range_to_tune(specification, {info, text}, *ends);
+      parsed.numbers.emplace(info.name, range.lower);
+    } else if (value && info.accepts != nullptr && info.accepts(*value)) {
       parsed.numbers.emplace(info.name, *value);
     } else if (!value && info.accepts_text(text)) {
       parsed.texts.emplace(info.name, text);
@@ -99,52 +115,9 @@ ParsedParameters parse_parameters(std::string_view specification, std::span<cons
   return parsed;
 }
 
-std::vector<std::string> expand_sweeps(std::string_view specification, std::span<const ParameterInfo> declared) {
-  constexpr std::size_t kMostCombinations = 1000;
-  std::vector<std::string> expanded{""};
-  const char* copied = specification.data();
-  for (const auto& [info, text] : items_of(specification, declared)) {
-    const std::vector<std::string_view> values = split(text, '/');
-    // Where a parameter may name a file, a slash between words belongs to the path.
-    const bool is_path = info.accepts_text(text) &&
-                         !std::ranges::all_of(values, [](auto value) { return parse_value(value).has_value(); });
-    if (is_path) continue;
-    const auto out_of_range = [&info = info](auto value) { return !info.accepts(parse_value(value).value_or(0)); };
-    if (looks_like_fraction(values) && info.accepts != nullptr && std::ranges::any_of(values, out_of_range)) {
-      refuse(
-          "{0}: a slash sweeps, so {1}={2} means {3} and {4}, and {1} must be {5}. For the fraction, write {1}=({2}).",
-          quote(specification), info.name, text, values[0], values[1], info.range);
-    }
-    if (expanded.size() * values.size() > kMostCombinations) {
-      refuse("{} has over {} combinations. Sweep fewer values.", quote(specification), figure(kMostCombinations));
-    }
-    std::vector<std::string> longer;
-    for (const std::string& start : expanded) {
-      for (const std::string_view value : values)
-        longer.push_back(std::string(start).append(copied, text.data()).append(value));
-    }
-    expanded = std::move(longer);
-    copied = text.data() + text.size();
-  }
-  for (std::string& one : expanded) one.append(copied, specification.data() + specification.size());
-  return expanded;
-}
-
-std::string sweep_remark(std::string_view specification, std::span<const ParameterInfo> declared) {
-  std::string remark;
-  for (const auto& [info, text] : items_of(specification, declared)) {
-    const std::vector<std::string_view> values = split(text, '/');
-    if (!looks_like_fraction(values) || info.accepts == nullptr || !info.accepts(parse_any_value(text).value_or(-2)))
-      continue;
-    remark = joined(remark, fmt::format("{0}={1} is a sweep over {2} and {3}; for the fraction, write {0}=({1}).",
-                                        info.name, text, values[0], values[1]));
-  }
-  return remark;
-}
-
 std::string with_values(std::string_view specification, std::span<const ParameterInfo> declared,
                         const ParameterValues& values) {
-  const std::vector<Item> given = items_of(specification, declared);
+  const std::vector<GivenParameter> given = given_parameters(specification, declared);
   std::string text(specification_name(specification));
   const auto append = [&, name_size = text.size()](std::string_view key, std::string_view value) {
     text += fmt::format("{}{}={}", text.size() == name_size ? ':' : ',', key, value);
@@ -158,7 +131,8 @@ std::string with_values(std::string_view specification, std::span<const Paramete
   for (const auto& [info, old] : given)
     values.contains(std::string(info.name)) ? append_new(info) : append(info.name, old);
   for (const ParameterInfo& info : declared) {
-    const bool is_given = std::ranges::any_of(given, [&](const Item& item) { return item.info.name == info.name; });
+    const bool is_given =
+        std::ranges::any_of(given, [&](const GivenParameter& item) { return item.info.name == info.name; });
     if (!is_given && values.contains(std::string(info.name))) append_new(info);
   }
   return text;

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
+#include "lyapsim/result.hpp"
 
 // "name" or "name:key=value,key=value": how users give a built-in problem or an algorithm.
 namespace lyapsim {
@@ -34,6 +36,7 @@ using ParameterValues = std::map<std::string, double>;
 struct ParsedParameters {
   ParameterValues numbers;
   std::map<std::string, std::string> texts;
+  std::map<std::string, Interval> tuned;  // given as tune(low,high). Until then, `numbers` has its lower end.
 };
 
 std::string_view specification_name(std::string_view specification);
@@ -41,11 +44,22 @@ std::string_view specification_name(std::string_view specification);
 // The value of every declared parameter that is given, or whose default is not NaN. Throws InputError.
 ParsedParameters parse_parameters(std::string_view specification, std::span<const ParameterInfo> declared);
 
-// One specification for each combination of the values that slashes part, as in zeta=0.5/1. Throws InputError.
-std::vector<std::string> expand_sweeps(std::string_view specification, std::span<const ParameterInfo> declared);
+// One "key=value" of a specification. Its texts are parts of that.
+struct GivenParameter {
+  const ParameterInfo& info;
+  std::string_view text;
+};
+// Throws InputError.
+std::vector<GivenParameter> given_parameters(std::string_view specification, std::span<const ParameterInfo> declared);
 
-// A sentence for each sweep that could be taken for a fraction, as gain=1/3 could. Empty if there is none.
-std::string sweep_remark(std::string_view specification, std::span<const ParameterInfo> declared);
+// At the separators that are outside brackets.
+std::vector<std::string_view> split_outside_brackets(std::string_view text, char separator);
+
+// Of a text such as "linspace(0,1,5)", if it calls this function.
+std::optional<std::vector<std::string_view>> arguments_of(std::string_view text, std::string_view function);
+
+// A number, or a fraction in round brackets.
+std::optional<double> parse_value(std::string_view text);
 
 // The specification with these values in place of its own. It leaves out those that are the defaults.
 std::string with_values(std::string_view specification, std::span<const ParameterInfo> declared,

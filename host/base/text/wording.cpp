@@ -29,6 +29,13 @@ std::string shell_word(std::string_view text) {
   return word + "'";
 }
 
+std::string plain_name(std::string text) {
+  for (char& c : text) {
+    if (std::isalnum(static_cast<unsigned char>(c)) == 0 && (c != '-' || &c == text.data())) c = '_';
+  }
+  return text;
+}
+
 std::string nearest(std::string_view word, const std::vector<std::string>& known) {
   word = word.substr(0, 100);
   return std::ranges::min(known, {}, [word](std::string_view other) {

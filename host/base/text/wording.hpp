@@ -24,6 +24,9 @@ std::string quote(std::string_view text, std::size_t longest = 120);
 // As a shell takes it for one word.
 std::string shell_word(std::string_view text);
 
+// With an underscore for each character that a file or a column should not have in its name.
+std::string plain_name(std::string text);
+
 // "a, b and c", or "a, b and 7 more".
 std::string listing(const std::vector<std::string>& items, std::size_t most = 12);
 

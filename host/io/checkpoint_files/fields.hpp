@@ -16,7 +16,7 @@
 // the reader must go on reading this one: tests/data keeps a sample.
 namespace lyapsim {
 
-inline constexpr std::uint64_t kCheckpointFormat = 7;
+inline constexpr std::uint64_t kCheckpointFormat = 8;
 
 // clang-format off
 void serialize(auto& io, Matrix& x) { io(x.rows, x.columns, x.values); }
@@ -52,20 +52,24 @@ void serialize(auto& io, MomentSums& x) { io(x.count, x.mean, x.second, x.fourth
 void serialize(auto& io, ControlSums& x) { io(x.moments, x.powers); }
 void serialize(auto& io, ChunkSums& x) { io(x.tally, x.error, x.increment); }
 void serialize(auto& io, Record::Node& x) { io(x.count, x.sums); }
-void serialize(auto& io, Record& x) { io(x.detail, x.nodes, x.theta, x.bellman_errors); }
+void serialize(auto& io, Record& x) { io(x.detail, x.nodes, x.theta, x.distributions.bellman_error.values); }
 
 void serialize(auto& io, Mode& x) { io(x.first_cell, x.shift); }
 void serialize(auto& io, AlgorithmState& x) { io(x.representation, x.slots, x.values); }
 void serialize(auto& io, StatePart& x) { io(x.file, x.first, x.count); }
 void serialize(auto& io, BatchState& x) { io(x.first, x.count, x.steps, x.modes, x.algorithms); }
 void serialize(auto& io, Progress& x) { io(x.checkpoints, x.records, x.ranges, x.seconds); }
+void serialize(auto& io, Histogram& x) { io(x.values, x.shift, x.bins, x.counts, x.largest); }
+void serialize(auto& io, Tuning::Parameter& x) { io(x.range.lower, x.range.upper, x.value); }
+void serialize(auto& io, Tuning& x) { io(x.parameters, x.specification, x.method, x.iterations, x.replications, x.found); }
+void serialize(auto& io, Refusal& x) { io(x.label, x.varied, x.reason); }
 // clang-format on
 
 // These follow all the fields of format 1.
 void added_in_format_two(auto& io, std::derived_from<Description> auto& x) { io(x.problem.may_whiten); }
 void added_in_format_two(auto& io, std::derived_from<Progress> auto& x) {
   for (auto& records : x.records) {
-    for (auto& record : records) io(record.error_norms);
+    for (auto& record : records) io(record.distributions.error_norm.values);
   }
 }
 
@@ -115,6 +119,21 @@ void added_in_format_six(auto& io, std::derived_from<Progress> auto& x) {
   }
 }
 
+void added_in_format_eight(auto& io, std::derived_from<Description> auto& x) {
+  io(x.problem.varied, x.settings.goal.quantity, x.settings.goal.maximised);
+}
+
+void added_in_format_eight(auto& io, std::derived_from<Progress> auto& x) {
+  io(x.tunings);
+  for (auto& records : x.records) {
+    for (auto& record : records) {
+      auto& all = record.distributions;
+      for (auto* one : {&all.error_norm, &all.bellman_error}) io(one->shift, one->bins, one->counts, one->largest);
+      io(all.measures, all.coordinates, record.counted);
+    }
+  }
+}
+
 // Each format adds to all the parts in turn. Format 7 adds no field, and migration.cpp has what it changed.
 void added_since_format_one(auto& io, std::uint64_t format, auto&... parts) {
   if (format >= 2) (added_in_format_two(io, parts), ...);
@@ -122,6 +141,7 @@ void added_since_format_one(auto& io, std::uint64_t format, auto&... parts) {
   if (format >= 4) (added_in_format_four(io, parts), ...);
   if (format >= 5) (added_in_format_five(io, parts), ...);
   if (format >= 6) (added_in_format_six(io, parts), ...);
+  if (format >= 8) (added_in_format_eight(io, parts), ...);
 }
 
 }  // namespace lyapsim

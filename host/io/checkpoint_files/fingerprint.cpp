@@ -4,6 +4,7 @@
 #include <zlib.h>
 
 #include "host/io/checkpoint_files/fields.hpp"
+#include "host/judge/quantities.hpp"
 
 namespace lyapsim {
 namespace {
@@ -41,6 +42,13 @@ std::string fingerprint_of(const Problem& problem, const Experiment& experiment)
   if (settings.initial_theta.empty()) settings.initial_theta = definition.initial_theta;
   if (!settings.sampling) settings.sampling = definition.sampling;
   archive(settings, settings.estimator, settings.no_theory);
+  if (!is_usual(settings.goal)) archive(settings.goal.quantity, settings.goal.maximised);
+  return fmt::format("{:08x}", checksum.value);
+}
+
+std::string fingerprint_of(const std::vector<std::string>& runs) {
+  Checksum checksum;
+  for (const std::string& run : runs) checksum.sputn(run.data(), std::ssize(run));
   return fmt::format("{:08x}", checksum.value);
 }
 

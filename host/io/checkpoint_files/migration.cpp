@@ -8,16 +8,24 @@ namespace lyapsim {
 namespace {
 
 // Format 1 kept no sizes of errors, but at the last checkpoint it kept the parameters.
-void fill_in_error_norms(StoredRun& run) {
-  const Instance instance(run.description.problem, run.description.settings.sampling,
-                          [](const std::string& /*warning*/) {});
+void fill_in_error_norms(const Description& description, Progress& progress) {
+  const Instance instance(description.problem, description.settings.sampling, [](const std::string& /*warning*/) {});
   const std::size_t d = instance.theta_star.size();
-  for (std::vector<Record>& records : run.progress.records) {
+  for (std::vector<Record>& records : progress.records) {
     Record& last = records.back();
-    last.error_norms.assign(last.theta.size() / d, 0);
+    std::vector<double>& norms = last.distributions.error_norm.values;
+    norms.assign(last.theta.size() / d, 0);
     for (std::size_t k = 0; k < last.theta.size(); ++k)
-      last.error_norms[k / d] += std::pow(last.theta[k] - instance.theta_star[k % d], 2);
-    for (double& norm : last.error_norms) norm = std::isnan(norm) ? HUGE_VAL : std::sqrt(norm);
+      norms[k / d] += std::pow(last.theta[k] - instance.theta_star[k % d], 2);
+    for (double& norm : norms) norm = std::isnan(norm) ? HUGE_VAL : std::sqrt(norm);
+  }
+}
+
+// A run that began in format 1 had a NaN for each size that it lacked.
+void drop_unknown_norms(Progress& progress) {
+  for (std::vector<Record>& records : progress.records) {
+    for (Record& record : records)
+      std::erase_if(record.distributions.error_norm.values, [](double norm) { return std::isnan(norm); });
   }
 }
 
@@ -33,11 +41,12 @@ void fill_in_not_finite(Progress& progress) {
 }
 
 // On a written problem, every built-in rule kept Δθ as its first state, whether or not it has a momentum.
-void drop_unused_steps(StoredRun& run, const WrittenProblem& problem, const PartsFolder& parts) {
+void drop_unused_steps(const Description& description, Progress& progress, const WrittenProblem& problem,
+                       const PartsFolder& parts) {
   equations::Program program;
-  problem.add_to(program, run.description.problem.arrays);
-  const std::vector<Algorithm> algorithms = run.description.experiment().algorithms;
-  for (BatchState& range : run.progress.ranges) {
+  problem.add_to(program, description.problem.arrays);
+  const std::vector<Algorithm> algorithms = description.experiment().algorithms;
+  for (BatchState& range : progress.ranges) {
     range = parts.with_rows(std::move(range));
     for (std::size_t a = 0; a < range.algorithms.size(); ++a) {
       if (const Algorithm::Definition& own = algorithms.at(a).definition();
@@ -56,17 +65,20 @@ void drop_unused_steps(StoredRun& run, const WrittenProblem& problem, const Part
 
 }  // namespace
 
-void migrate(StoredRun& run, const PartsFolder& parts) {
-  Problem::Definition& problem = run.description.problem;
-  if (run.format < 2) {
+void migrate(StoredStudy& study, const PartsFolder& parts) {
+  Description& description = study.descriptions.front();  // the only one, before format 8
+  Progress& progress = study.progress.front();
+  Problem::Definition& problem = description.problem;
+  if (study.format < 2) {
     problem.may_whiten = false;
-    fill_in_error_norms(run);
+    fill_in_error_norms(description, progress);
   }
-  if (run.format < 4) problem.may_track_or_count = false;
-  if (run.format < 6) fill_in_not_finite(run.progress);
-  if (run.format < 7 && problem.written() != nullptr) {
-    drop_unused_steps(run, *problem.written(), parts);
-    run.description.settings.estimator = Estimator::plain;  // which is all that such a run has computed
+  if (study.format < 4) problem.may_track_or_count = false;
+  if (study.format < 6) fill_in_not_finite(progress);
+  if (study.format < 8) drop_unknown_norms(progress);
+  if (study.format < 7 && problem.written() != nullptr) {
+    drop_unused_steps(description, progress, *problem.written(), parts);
+    description.settings.estimator = Estimator::plain;  // which is all that such a run has computed
   }
 }
 

@@ -6,6 +6,6 @@
 namespace lyapsim {
 
 // Brings a run of an earlier format up to date. Throws InputError.
-void migrate(StoredRun& run, const PartsFolder& parts);
+void migrate(StoredStudy& study, const PartsFolder& parts);
 
 }  // namespace lyapsim

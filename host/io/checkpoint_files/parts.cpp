@@ -54,8 +54,8 @@ BatchState PartsFolder::with_rows(BatchState batch) const {
   return whole;
 }
 
-void PartsFolder::check(const Progress& progress) const {
-  for (const std::string& file : parts_of(progress)) open_envelope(folder_ / file, remedy(), Scrutiny::length);
+void PartsFolder::check(const std::vector<Progress>& runs) const {
+  for (const std::string& file : parts_of(runs)) open_envelope(folder_ / file, remedy(), Scrutiny::length);
 }
 
 std::string PartsFolder::leave_mark() const {
@@ -90,10 +90,12 @@ std::string PartsFolder::remedy() const {
       (run_folder_ / "checkpoint").string());
 }
 
-std::set<std::string> parts_of(const Progress& progress) {
+std::set<std::string> parts_of(const std::vector<Progress>& runs) {
   std::set<std::string> files;
-  for (const BatchState& range : progress.ranges) {
-    for (const StatePart& part : range.parts) files.insert(part.file);
+  for (const Progress& progress : runs) {
+    for (const BatchState& range : progress.ranges) {
+      for (const StatePart& part : range.parts) files.insert(part.file);
+    }
   }
   return files;
 }

@@ -21,7 +21,7 @@ class PartsFolder {
   // The other way round. It returns a batch without parts as it is. Throws InputError.
   [[nodiscard]] BatchState with_rows(BatchState batch) const;
   // Sees that each is there, and whole, without reading it. Throws InputError.
-  void check(const Progress& progress) const;
+  void check(const std::vector<Progress>& runs) const;
 
   // A file whose name no other has, for other ranks to look for. Throws std::system_error.
   [[nodiscard]] std::string leave_mark() const;
@@ -38,6 +38,6 @@ class PartsFolder {
   std::filesystem::path run_folder_, folder_;
 };
 
-std::set<std::string> parts_of(const Progress& progress);
+std::set<std::string> parts_of(const std::vector<Progress>& runs);
 
 }  // namespace lyapsim

@@ -1,6 +1,7 @@
 // Reads an algorithm from its specification.
 #include "host/model/algorithms/algorithm.hpp"
 
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/matrix_file.hpp"
 #include "host/io/read/scripts.hpp"
@@ -54,13 +55,21 @@ Algorithm::Definition from_script(const SharedScript& script, const std::string&
 
 template <class Make>
 std::vector<Algorithm> swept(const std::string& specification, std::span<const ParameterInfo> parameters, Make make) {
-  std::vector<Algorithm> algorithms;
-  for (const std::string& one : expand_sweeps(specification, parameters)) {
-    Algorithm::Definition definition = make(one);
-    if (algorithms.empty()) definition.remark = sweep_remark(specification, parameters);
-    algorithms.emplace_back(std::move(definition));
+  const std::vector<Combination> combinations = expand_sweeps(specification, parameters);
+  std::vector<Algorithm::Definition> all;
+  std::vector<Refusal> refused;
+  for (const Combination& one : combinations) {
+    try {
+      all.push_back(make(one.specification));
+      if (combinations.size() > 1) all.back().sweep = specification;
+    } catch (const InputError& error) {
+      refused.push_back({one.specification, {}, error.what()});
+    }
   }
-  return algorithms;
+  if (all.empty()) throw InputError(refused.front().reason);
+  all.front().remark = sweep_remark(specification, parameters);
+  all.front().refused = std::move(refused);
+  return {std::make_move_iterator(all.begin()), std::make_move_iterator(all.end())};
 }
 
 // A kernel serves only for the default of a parameter that it does not read.
@@ -69,7 +78,8 @@ Algorithm::Definition built_in(const std::string& specification, const Algorithm
   Algorithm::Definition definition = parsed({specification, rule}, matrices);
   for (const auto& [name, value] : definition.given.numbers) {
     if (!definition.parameters.set(name, value) &&
-        value != std::ranges::find(rule.parameters, name, &ParameterInfo::name)->fallback)
+        (definition.given.tuned.contains(name) ||
+         value != std::ranges::find(rule.parameters, name, &ParameterInfo::name)->fallback))
       return from_script(rule.equations, specification, matrices);
   }
   return definition;

@@ -1,14 +1,17 @@
 #include <algorithm>
 
 #include "host/base/text/number.hpp"
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/containers.hpp"
 #include "host/io/read/matrix_file.hpp"
 #include "host/io/read/named_arrays.hpp"
 #include "host/io/read/options.hpp"
 #include "host/io/read/problem.hpp"
+#include "host/io/read/problem_sweep.hpp"
 #include "host/io/read/scripts.hpp"
 #include "host/io/read/text_file.hpp"
+#include "host/model/problems/definition.hpp"
 
 namespace lyapsim {
 namespace {
@@ -29,6 +32,7 @@ class ExperimentReader {
         each_entry(value, [&](const std::string& name, const Tree& text) { read_equations(name, text); });
     });
     each_entry(*root_, [&](const std::string& key, const Tree& value) { read(key, value); });
+    if (parameters_ != nullptr) problem = with_parameters(problem, *parameters_);
     if (problem.empty() && arrays.arrays.empty() && file.problem_options.arrays.empty()) {
       refuse("{} names no problem. Add a line such as problem = \"six-state\", or the model's arrays.", arrays.source);
     }
@@ -70,6 +74,29 @@ class ExperimentReader {
     return text;
   }
 
+  [[nodiscard]] std::string sweep_of(const std::string& key, const Tree& value) const {
+    return value.kind == Tree::Kind::list ? "list(" + text_of(key, value) + ")" : text_of(key, value);
+  }
+
+  // With the keys of a table, but for its `name`.
+  [[nodiscard]] std::string with_parameters(std::string specification, const Tree& table) const {
+    each_entry(table, [&](const std::string& key, const Tree& value) {
+      if (key != "name")
+        specification += (specification.find(':') == std::string::npos ? ":" : ",") + key + "=" + sweep_of(key, value);
+    });
+    return specification;
+  }
+
+  [[nodiscard]] std::string specification_of(const Tree& algorithm) const {
+    if (algorithm.kind == Tree::Kind::text) return algorithm.text;
+    const auto name = std::ranges::find(algorithm.keys, "name");
+    if (name == algorithm.keys.end()) {
+      refuse(R"({}: algorithms takes a list of texts or tables, as in ["snr", {{name = "sa", gain = [1, 2]}}].)",
+             where(algorithm));
+    }
+    return with_parameters(algorithm.items[name - algorithm.keys.begin()].text, algorithm);
+  }
+
   void read_equations(const std::string& name, const Tree& text) {
     if (text.kind != Tree::Kind::text || name.find(':') != std::string::npos) {
       refuse(
@@ -95,20 +122,23 @@ class ExperimentReader {
     const auto option = std::ranges::find(shared_options(), name, &Option::name);
     if (name == "matrices" || name == "equations") return;
     if (name == "algorithms") return read_algorithms(value);
-    if (name == "problem" && value.kind == Tree::Kind::text) {
+    if (name == "parameters" && value.kind == Tree::Kind::table) {
+      parameters_ = &value;
+    } else if (name == "problem" && value.kind == Tree::Kind::text) {
       const bool is_written = find_equations(value.text, kProblemEnding);
       problem = is_written || is_built_in(value.text) ? value.text : beside(value.text);
     } else if (name == "problem" || name == "arrays") {
       each_entry(value, [&](const std::string& inner, const Tree& item) { read(inner, item, name == "arrays"); });
     } else if (option != shared_options().end()) {
       const std::string text = name == "initial" ? beside(text_of(key, value)) : text_of(key, value);
-      option->set({where(value) + ": " + key, text}, file_.problem_options, file_.experiment);
+      option->set({where(value) + ": " + key, option->sweeps ? sweep_of(key, value) : text}, file_.problem_options,
+                  file_.experiment);
     } else if ((among_arrays || role_named(key)) && value.kind == Tree::Kind::text && !value.as_number()) {
       file_.problem_options.arrays[key] = beside(value.text);
     } else if (among_arrays || role_named(key)) {
       arrays.arrays.push_back(stored_array(key, {root_, &value}));
     } else {
-      std::vector<std::string> keys{"problem", "algorithms", "arrays", "matrices", "equations"};
+      std::vector<std::string> keys{"problem", "parameters", "algorithms", "arrays", "matrices", "equations"};
       for (const Option& known : shared_options()) keys.push_back(known.name);
       refuse("{}: unknown key {}. The keys are {}, and the names of a model's arrays.", where(value), quote(key),
              listing(keys, keys.size()));
@@ -121,20 +151,19 @@ class ExperimentReader {
   }
 
   void read_algorithms(const Tree& list) {
-    if (!list.numbers.empty() || list.kind == Tree::Kind::table || list.kind == Tree::Kind::number ||
-        std::ranges::any_of(list.items, [](const Tree& item) { return item.kind != Tree::Kind::text; })) {
-      refuse("{}: algorithms takes a list of texts, as in [\"snr\", \"polsa:zeta=0.5/1\"].", where(list));
-    }
     file_.experiment.algorithms.clear();
-    for (const Tree& item : list.kind == Tree::Kind::text ? std::span(&list, 1) : std::span(list.items)) {
-      for (std::size_t at = 0; (at = item.text.find('=', at)) != std::string::npos;) {
+    const bool has_items = list.kind == Tree::Kind::list && list.numbers.empty();
+    for (const Tree& item : has_items ? std::span(list.items) : std::span(&list, 1)) {
+      const std::string specification = specification_of(item);
+      for (std::size_t at = 0; (at = specification.find('=', at)) != std::string::npos;) {
         ++at;
-        const std::string value = item.text.substr(at, item.text.find(',', at) - at);
+        const std::string value = specification.substr(at, specification.find(',', at) - at);
         if (!parse_number(value) && beside(value) != value) file_.matrices.emplace(value, read_matrix(beside(value)));
       }
       try {
-        find_equations(item.text, kRuleEnding);
-        for (Algorithm& one : file_.sweep(item.text)) file_.experiment.algorithms.push_back(std::move(one));
+        find_equations(specification, kRuleEnding);
+        for (Algorithm& one : file_.sweep(specification)) file_.experiment.algorithms.push_back(std::move(one));
+        check_grid_size(1, static_cast<double>(file_.experiment.algorithms.size()));
       } catch (const InputError& error) {
         refuse("{}: {}", where(item), error.what());
       }
@@ -144,17 +173,14 @@ class ExperimentReader {
   fs::path folder_;
   ExperimentFile& file_;
   std::shared_ptr<const Tree> root_;
+  const Tree* parameters_ = nullptr;  // of the problem
 };
 
 }  // namespace
 
 ExperimentFile::ExperimentFile(const fs::path& path) {
   const ExperimentReader reader(path, *this);
-  load_ = [problem = reader.problem, arrays = reader.arrays, texts = equations](const ProblemOptions& options) {
-    const auto text = texts.find(std::string(specification_name(problem)));
-    return text != texts.end() ? load_written(text->second, problem, arrays, options)
-                               : lyapsim::load_problem(problem, arrays, options);
-  };
+  load_ = std::bind_front(&ProblemSource::sweep, ProblemSource{reader.problem, equations, {}, reader.arrays});
 }
 
 std::vector<Algorithm> ExperimentFile::sweep(const std::string& specification) const {
@@ -163,6 +189,12 @@ std::vector<Algorithm> ExperimentFile::sweep(const std::string& specification) c
                                  : Algorithm::sweep(specification, matrices);
 }
 
-Problem ExperimentFile::load_problem() const { return load_(with_arrays_for(experiment.algorithms, problem_options)); }
+std::vector<Problem> ExperimentFile::load_problems() const { return load_(problem_options, experiment.algorithms); }
+
+Problem ExperimentFile::load_problem() const {
+  const std::vector<Problem> problems = load_problems();
+  if (!problems.front().definition().varied.empty()) refuse("The file sweeps its problem. Call load_problems.");
+  return problems.front();
+}
 
 }  // namespace lyapsim

@@ -145,8 +145,7 @@ Container open_npy(const std::filesystem::path& path, const std::string& name) {
           })}};
 }
 
-Container open_npz(const std::filesystem::path& path) {
-  constexpr zip_int64_t kMostArrays = 10'000;
+Container open_npz(const std::filesystem::path& path, std::int64_t most_members) {
   Container container{path.string()};
   zip_t* opened = zip_open(path.c_str(), ZIP_RDONLY, nullptr);
   if (opened == nullptr)
@@ -154,9 +153,9 @@ Container open_npz(const std::filesystem::path& path) {
            container.source);
   const std::shared_ptr<zip_t> archive(opened, zip_discard);
   const zip_int64_t count = zip_get_num_entries(opened, 0);
-  if (count > kMostArrays)
+  if (count > most_members)
     refuse("{} has {} members, and the limit is {}. Save the model's arrays alone.", container.source, count,
-           kMostArrays);
+           most_members);
   for (zip_int64_t index = 0; index < count; ++index) {
     const char* found = zip_get_name(opened, index, 0);
     const std::filesystem::path member = found != nullptr ? found : "";

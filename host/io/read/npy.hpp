@@ -10,6 +10,6 @@ namespace lyapsim {
 // Its one array gets this name.
 Container open_npy(const std::filesystem::path& path, const std::string& name);
 
-Container open_npz(const std::filesystem::path& path);
+Container open_npz(const std::filesystem::path& path, std::int64_t most_members = 10'000);
 
 }  // namespace lyapsim

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "host/base/text/number.hpp"
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/matrix_file.hpp"
 
@@ -68,6 +69,28 @@ std::vector<double> vector_in(const Text& text) {
   return numbers;
 }
 
+// One of the problem's numbers from 0 to 1, or a sweep of it.
+Option sweeping(const char* name, const char* help, std::optional<double> ProblemOptions::*member) {
+  const ParameterInfo info{name, "", 0, [](double x) { return x >= 0 && x <= 1; }, "a number from 0 to 1"};
+  const auto set = [=](const Text& text, ProblemOptions& problem, Experiment& /*experiment*/) {
+    std::vector<double> values;
+    for (const std::string& one : swept_values(text.where, {info, text.value})) {
+      const std::optional<double> value = parse_value(one);
+      values.push_back(value ? *value : number_in({text.where, one}));
+    }
+    problem.*member = values.front();
+    values.size() > 1 ? void(problem.sweeps[name] = values) : void(problem.sweeps.erase(name));
+  };
+  return {Group::problem, name, "X[/Y...]", help, set, true};
+}
+
+template <bool kMaximised>
+Goal goal_in(const Text& text) {
+  std::string quantity = text.value;
+  std::erase(quantity, ' ');
+  return {quantity, kMaximised};
+}
+
 void add_array(const Text& text, ProblemOptions& problem, Experiment& /*experiment*/) {
   const std::size_t equals = text.value.find('=');
   if (equals == std::string::npos)
@@ -95,8 +118,8 @@ const std::vector<Option>& shared_options() {
   using P = ProblemOptions;
   using E = Experiment;
   static const std::vector<Option> kOptions{
-      option(problem, "discount", "X", "From 0 to 1; a table needs one", &P::discount, number_in),
-      option(problem, "lambda", "X", "The decay of TD's trace (0)", &P::lambda, number_in),
+      sweeping("discount", "From 0 to 1; a table needs one", &P::discount),
+      sweeping("lambda", "The decay of TD's trace (0)", &P::lambda),
       choice(problem, "layout", "The axes of P, where several orders fit", &P::layout,
              std::vector{Axes::action_state_next, Axes::state_action_next, Axes::state_next_action}),
       {problem, "array", "NAME=SOURCE",
@@ -135,6 +158,9 @@ const std::vector<Option>& shared_options() {
              &E::full_theory, flag_in),
       option(experiment, "no-theory", "", "Find theta*, and make no prediction and give no advice", &E::no_theory,
              flag_in),
+      option(experiment, "minimise", "NAME",
+             "What is best in tune(low,high) and in a grid: a measure, or mean(NAME) (mse)", &E::goal, goal_in<false>),
+      option(experiment, "maximise", "NAME", "The same for a measure that should be large", &E::goal, goal_in<true>),
       choice(experiment, "precision", "Single is for GPUs that are slow in doubles (double)", &E::precision,
              std::vector{Precision::double_precision, Precision::single_precision}),
       option(experiment, "checkpoints-per-decade", "N", "How often statistics are taken (4)",

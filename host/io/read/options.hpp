@@ -25,6 +25,7 @@ struct Option {
   std::string takes;  // empty for a flag, whose value is true or false
   std::string help;
   std::function<void(const Text& text, ProblemOptions& problem, Experiment& experiment)> set;  // throws InputError
+  bool sweeps = false;
 };
 
 const std::vector<Option>& shared_options();

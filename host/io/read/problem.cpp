@@ -34,6 +34,8 @@ std::vector<std::filesystem::path> files_named(const std::string& problem, const
 template <class Read>
 Problem assemble(const std::string& name, Container container, const Container& more, const ProblemOptions& options,
                  Read read) {
+  if (!options.sweeps.empty())
+    refuse("One problem belongs here, and {} has several values. Give it one.", spelled(options.sweeps.begin()->first));
   container.arrays.insert(container.arrays.end(), more.arrays.begin(), more.arrays.end());
   Problem::Definition definition{name};
   definition.files = files_named(name, options);
@@ -66,8 +68,15 @@ Problem assemble(const std::string& name, Container container, const Container& 
   return Problem(std::move(definition));
 }
 
+ParameterValues values_in(const std::string& specification, std::span<const ParameterInfo> declared) {
+  const ParsedParameters parsed = parse_parameters(specification, declared);
+  if (!parsed.tuned.empty())
+    refuse("{}: only a rule's parameters can be tuned. Give the problem's a value, or sweep it.", quote(specification));
+  return parsed.numbers;
+}
+
 Model build(const BuiltIn& built_in, const std::string& specification, NamedArrays& arrays) {
-  Model model = built_in.build(parse_parameters(specification, built_in.parameters).numbers,
+  Model model = built_in.build(values_in(specification, built_in.parameters),
                                arrays.scalar(Role::discount, arrays.options.discount));
   auto* own = std::get_if<DecisionProblem>(&model);
   const bool amended = arrays.has(Role::start) || arrays.has(Role::policy) || arrays.has(Role::features) ||
@@ -87,12 +96,6 @@ Problem load_json(const std::string& path, const std::string& text, const Contai
 
 }  // namespace
 
-ProblemOptions with_arrays_for(const std::vector<Algorithm>& algorithms, ProblemOptions options) {
-  for (const Algorithm& algorithm : algorithms)
-    std::ranges::copy(algorithm.arrays(), std::back_inserter(options.arrays_for_rules));
-  return options;
-}
-
 bool is_built_in(const std::string& specification) {
   return std::ranges::any_of(built_in_problems(),
                              [&](const BuiltIn& one) { return one.name == specification_name(specification); });
@@ -101,11 +104,7 @@ bool is_built_in(const std::string& specification) {
 Problem load_written(const std::string& text, const std::string& specification, const Container& more,
                      ProblemOptions options) {
   const equations::Script script({std::string(specification_name(specification)), text});
-  const std::vector<ParameterInfo> parameters = script.parameters();
-  if (expand_sweeps(specification, parameters).size() > 1)
-    refuse("{}: a problem's parameters do not sweep. Give each one value, and write a fraction as (2/3).",
-           quote(specification));
-  const ParameterValues values = parse_parameters(specification, parameters).numbers;
+  const ParameterValues values = values_in(specification, script.parameters());
   std::ranges::copy(script.arrays(), std::back_inserter(options.arrays_for_rules));
   return assemble(specification, {specification}, more, options,
                   [&](NamedArrays& /*arrays*/, Problem::Definition& definition) {
@@ -211,6 +210,12 @@ Problem Problem::from_equations(const std::string& text, const std::string& spec
 
 Problem Problem::from_data(const Matrix& x, const std::vector<double>& response, Loss loss) {
   return from_arrays({{"X", {{x.rows, x.columns}, x.values}}, {"y", {{response.size()}, response}}}, {.loss = loss});
+}
+
+Problem Problem::with_varied(const std::map<std::string, double>& values) const {
+  Definition changed = *definition_;
+  changed.varied = values;
+  return Problem(std::move(changed));
 }
 
 int Problem::dimension() const { return definition_->dimension(); }

@@ -18,9 +18,6 @@ Problem load_model_text(const std::string& name, std::string text, const Contain
 Problem load_written(const std::string& text, const std::string& specification, const Container& more,
                      ProblemOptions options);
 
-// With the names of the arrays that these algorithms read.
-ProblemOptions with_arrays_for(const std::vector<Algorithm>& algorithms, ProblemOptions options);
-
 bool is_built_in(const std::string& specification);
 
 }  // namespace lyapsim

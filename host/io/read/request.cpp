@@ -4,8 +4,9 @@
 
 #include "host/base/text/number.hpp"
 #include "host/base/text/specification.hpp"
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/io/read/problem.hpp"
+#include "host/io/read/problem_sweep.hpp"
 
 namespace lyapsim {
 namespace {
@@ -24,21 +25,15 @@ std::vector<Algorithm> sweep_in(const ExperimentRequest& request, const std::opt
   return file ? file->sweep(specification) : Algorithm::sweep(specification, request.matrices);
 }
 
-Problem problem_in(const ExperimentRequest& request, const ProblemOptions& options) {
-  const auto& problem = request.problem;
-  if (request.model_text) return load_model_text(problem, *request.model_text, request.arrays, options);
-  const auto text = request.equations.find(std::string(specification_name(problem)));
-  return text != request.equations.end() ? load_written(text->second, problem, request.arrays, options)
-                                         : load_problem(problem, request.arrays, options);
-}
-
 }  // namespace
 
 bool ExperimentRequest::gives(std::string_view option) const {
   return std::ranges::any_of(options, [&](const auto& given) { return given.first->name == option; });
 }
 
-std::pair<Problem, Experiment> ExperimentRequest::describe() const {
+std::pair<std::vector<Problem>, Experiment> ExperimentRequest::describe() const {
+  if (gives("minimise") && gives("maximise"))
+    refuse("{} and {} each name the goal. Drop one.", spelled("minimise"), spelled("maximise"));
   std::optional<ExperimentFile> file;
   if (lower_case(problem).ends_with(".toml")) {
     if (!arrays.arrays.empty())
@@ -54,10 +49,13 @@ std::pair<Problem, Experiment> ExperimentRequest::describe() const {
   if (experiment.estimator == Estimator::controlled && experiment.until_error && !file && !gives("replications"))
     experiment.replications = 256;
   if (!algorithms.empty()) experiment.algorithms.clear();
-  for (const std::string& specification : algorithms)
+  for (const std::string& specification : algorithms) {
     std::ranges::move(sweep_in(*this, file, specification), std::back_inserter(experiment.algorithms));
+    check_grid_size(1, static_cast<double>(experiment.algorithms.size()));
+  }
   if (file) file->experiment = experiment;
-  return {file ? file->load_problem() : problem_in(*this, with_arrays_for(experiment.algorithms, own)),
+  return {file ? file->load_problems()
+               : ProblemSource{problem, equations, model_text, arrays}.sweep(own, experiment.algorithms),
           std::move(experiment)};
 }
 

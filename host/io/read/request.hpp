@@ -28,7 +28,7 @@ struct ExperimentRequest {
   std::vector<std::string> factors;
 
   [[nodiscard]] bool gives(std::string_view option) const;
-  [[nodiscard]] std::pair<Problem, Experiment> describe() const;
+  [[nodiscard]] std::pair<std::vector<Problem>, Experiment> describe() const;
   // What the options change in a stored run.
   [[nodiscard]] Resumption resumption() const;
 };

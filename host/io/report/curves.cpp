@@ -1,4 +1,4 @@
-// Figures against n, or against a parameter.
+// Figures of one run against n.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -8,19 +8,19 @@
 #include <set>
 
 #include "host/io/report/figures.hpp"
+#include "host/io/report/study.hpp"
 #include "host/io/result_files/format.hpp"
 
 namespace lyapsim {
 namespace {
 
-constexpr std::size_t kMostCurves = 16;
 constexpr std::size_t kMostPoints = 400;
 const Axis kIterations{"iteration n", true};
 
-using Reading = std::function<std::vector<double>(const Checkpoint&)>;
+using Numbers = std::function<std::vector<double>(const Checkpoint&)>;
 
 Series along_n(Series::Mark mark, std::size_t a, std::string title, const AlgorithmResult& algorithm,
-               const Reading& read) {
+               const Numbers& read) {
   Series series{mark, colour_of(a), std::move(title)};
   const std::size_t count = algorithm.checkpoints.size();
   for (std::size_t k = 0; k < count; ++k) {
@@ -39,37 +39,16 @@ std::optional<double> common_exponent(const Result& result) {
   return same ? std::optional(first) : std::nullopt;
 }
 
-// A curve that ends far above the others would flatten them, so the frame leaves it out. The caption says so.
-void frame_the_most(Figure& figure) {
-  constexpr double kFarAbove = 1e4;
-  std::vector<double> ends;
-  for (const Series& series : figure.series) {
-    if (!series.title.empty() && !series.points.empty() && std::isnormal(series.points.back()[1]))
-      ends.push_back(series.points.back()[1]);
-  }
-  if (ends.empty() || !figure.y.logarithmic) return;
-  std::ranges::sort(ends);
-  const double typical = ends[(ends.size() - 1) / 2];
-  bool cut = false;
-  for (Series& series : figure.series) {
-    if (series.points.empty()) continue;
-    series.may_leave_frame = !(series.points.back()[1] <= kFarAbove * typical);
-    cut = cut || series.may_leave_frame;
-  }
-  if (cut) figure.caption += " A curve that ends far above the others leaves the frame.";
-}
-
 // A curve for each algorithm, with its band while there are few.
-Figure for_all(Figure figure, const Result& result, const Reading& value, const Reading& band = {}) {
-  for (std::size_t a = 0; a < std::min(result.algorithms.size(), kMostCurves); ++a) {
+Figure for_all(Figure figure, const Result& result, const Numbers& value, const Numbers& band = {}) {
+  for (std::size_t a = 0; a < std::min(result.algorithms.size(), kMostShown); ++a) {
     const AlgorithmResult& algorithm = result.algorithms[a];
     if (band && result.algorithms.size() <= 4)
       figure.series.push_back(along_n(Series::Mark::band, a, "", algorithm, band));
-    figure.series.push_back(
-        along_n(a < 8 ? Series::Mark::line : Series::Mark::dashes, a, algorithm.label, algorithm, value));
+    figure.series.push_back(along_n(line_of(a), a, algorithm.label, algorithm, value));
   }
-  if (result.algorithms.size() > kMostCurves)
-    figure.caption += fmt::format(" The first {} algorithms are shown.", kMostCurves);
+  if (result.algorithms.size() > kMostShown)
+    figure.caption += fmt::format(" The first {} algorithms are shown.", kMostShown);
   frame_the_most(figure);
   return figure;
 }
@@ -114,14 +93,6 @@ void add_optimal_level(const Result& result, Figure& figure) {
       level(Series::Mark::dots, kOptimalColour, "optimal Σ*", result, result.problem.optimal_covariance->trace()));
 }
 
-std::string trace_label(std::optional<double> exponent) {
-  return exponent ? "trace of " + scaling_text(*exponent) + "Cov(θ)" : "trace of n^ρ Cov(θ)";
-}
-
-std::string mse_label(std::optional<double> exponent) {
-  return (exponent ? scaling_text(*exponent) : "n^ρ ") + "E |θ − θ*|²";
-}
-
 // The wild first steps would flatten the rest, so the axis is set by the later half of the checkpoints.
 Figure trajectories(const Result& result, std::size_t i) {
   const double exponent = common_exponent(result).value_or(0);
@@ -132,7 +103,6 @@ Figure trajectories(const Result& result, std::size_t i) {
                            kIterations,
                            {root_scaling_text(exponent) + (has_root(result.problem) ? "(θ − θ*)" : "θ")},
                            {},
-                           0,
                            "No trajectories were kept."},
                           result, [&](const Checkpoint& c) {
                             if (c.trajectories.rows == 0) return std::vector<double>();
@@ -152,86 +122,54 @@ Figure trajectories(const Result& result, std::size_t i) {
   return figure;
 }
 
-// Algorithms that differ in this parameter alone, from the first of them on.
-std::vector<std::size_t> sweep_from(const Result& result, std::size_t first, const std::string& parameter) {
-  std::vector<std::size_t> members;
-  const AlgorithmResult& own = result.algorithms[first];
-  for (std::size_t a = 0; a < result.algorithms.size(); ++a) {
-    const AlgorithmResult& other = result.algorithms[a];
-    std::map<std::string, double> rest = other.parameters;
-    if (rest.contains(parameter)) rest[parameter] = own.parameters.at(parameter);
-    if (other.rule == own.rule && other.options == own.options && rest == own.parameters) members.push_back(a);
-  }
-  std::ranges::stable_sort(members, {}, [&](std::size_t a) { return result.algorithms[a].parameters.at(parameter); });
-  const bool varies = result.algorithms[members.front()].parameters != result.algorithms[members.back()].parameters;
-  return varies && std::ranges::min(members) == first ? members : std::vector<std::size_t>();
-}
-
-void add_sweeps(const Result& result, std::vector<Figure>& figures) {
-  constexpr std::size_t kMostSweeps = 6;
-  for (std::size_t first = 0, count = 0; first < result.algorithms.size() && count < kMostSweeps; ++first) {
-    for (const auto& [parameter, value] : result.algorithms[first].parameters) {
-      const std::vector<std::size_t> members = sweep_from(result, first, parameter);
-      if (members.empty()) continue;
-      Figure figure{fmt::format("sweep-{}", ++count),
-                    result.algorithms[first].rule + " against " + parameter,
-                    fmt::format("The trace at the last iteration, with its 95% interval, for the sweep that has {}. A "
-                                "limit that is infinite or unknown is left out.",
-                                result.algorithms[first].label),
-                    {parameter},
-                    {trace_label(std::ranges::any_of(members,
-                                                     [&](std::size_t a) {
-                                                       return result.algorithms[a].prediction.scaling_exponent !=
-                                                              result.algorithms[first].prediction.scaling_exponent;
-                                                     })
-                                     ? std::nullopt
-                                     : std::optional(result.algorithms[first].prediction.scaling_exponent))},
-                    {{Series::Mark::dashes, kTheoryColour, "predicted limit"}},
-                    0,
-                    "No trace of this sweep is finite."};
-      std::vector<double> traces;
-      for (const std::size_t a : members) {
-        const AlgorithmResult& algorithm = result.algorithms[a];
-        const double x = algorithm.parameters.at(parameter);
-        if (algorithm.prediction.covariance)
-          figure.series[0].points.push_back({x, traces.emplace_back(algorithm.prediction.covariance->trace())});
-        if (!result.simulated) continue;
-        const auto [trace, interval] = reported_spread(algorithm.checkpoints.back()).trace;
-        figure.series.push_back({Series::Mark::errors,
-                                 colour_of(a),
-                                 a == members[0] ? "measured" : "",
-                                 {{x, trace, interval.lower, interval.upper}}});
-        if (trace > 0) traces.push_back(trace);
-      }
-      figure.y.logarithmic = !traces.empty() && std::ranges::max(traces) > 20 * std::ranges::min(traces);
-      for (Series& series : figure.series) {
-        series.may_leave_frame = series.mark == Series::Mark::errors && !traces.empty() &&
-                                 series.points[0][1] > 1e6 * std::ranges::min(traces);
-        if (series.may_leave_frame && !figure.caption.ends_with("frame."))
-          figure.caption += " A trace far above the others lies outside the frame.";
-      }
-      figures.push_back(std::move(figure));
-    }
-  }
-}
-
 }  // namespace
 
 // Okabe and Ito's colours, less yellow and black, and two of Tol's.
 std::string colour_of(std::size_t algorithm) {
-  constexpr std::array kColours{"0072B2", "D55E00", "009E73", "CC79A7", "E69F00", "56B4E9", "882255", "332288"};
+  constexpr std::array<const char*, kColourCount> kColours{"0072B2", "D55E00", "009E73", "CC79A7",
+                                                           "E69F00", "56B4E9", "882255", "332288"};
   return kColours.at(algorithm % kColours.size());
+}
+
+Series::Mark line_of(std::size_t algorithm) {
+  return std::array{Series::Mark::line, Series::Mark::dashes, Series::Mark::dots}.at(algorithm / kColourCount % 3);
+}
+
+void frame_the_most(Figure& figure) {
+  constexpr double kFarAbove = 1e4;
+  std::vector<double> ends;
+  for (const Series& series : figure.series) {
+    if (!series.title.empty() && !series.points.empty() && std::isnormal(series.points.back()[1]))
+      ends.push_back(series.points.back()[1]);
+  }
+  if (ends.empty() || !figure.y.logarithmic) return;
+  std::ranges::sort(ends);
+  const double typical = ends[(ends.size() - 1) / 2];
+  bool cut = false;
+  for (Series& series : figure.series) {
+    if (series.points.empty()) continue;
+    series.may_leave_frame = !(series.points.back()[1] <= kFarAbove * typical);
+    cut = cut || series.may_leave_frame;
+  }
+  if (cut) figure.caption += " A curve that ends far above the others leaves the frame.";
 }
 
 std::string scaling_text(double exponent) {
   return exponent == 0 ? "" : (exponent == 1 ? "n " : fmt::format("n^{:.3g} ", exponent));
 }
 
+std::string trace_label(std::optional<double> exponent) {
+  return exponent ? "trace of " + scaling_text(*exponent) + "Cov(θ)" : "trace of n^ρ Cov(θ)";
+}
+
+std::string mse_label(std::optional<double> exponent) {
+  return (exponent ? scaling_text(*exponent) : "n^ρ ") + "E |θ − θ*|²";
+}
+
 std::string root_scaling_text(double exponent) { return exponent == 1 ? "√n " : scaling_text(exponent / 2); }
 
 std::vector<Figure> comparison_figures(const Result& result, std::size_t coordinate) {
   std::vector<Figure> figures;
-  add_sweeps(result, figures);
   if (!result.simulated) return figures;
   const Checkpoint& last = result.algorithms[0].checkpoints.back();
   if (result.algorithms.size() > 1) {
@@ -241,30 +179,18 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
                                kIterations,
                                {trace_label(common_exponent(result)), true},
                                {},
-                               0,
                                "No algorithm has any spread."},
                               result, trace_of, trace_band));
     figures.back() = with_scalings_in_key(std::move(figures.back()), result);
     if (common_exponent(result) == 1) add_optimal_level(result, figures.back());
   }
   if (result.algorithms.size() > 1 && has_root(result.problem)) {
-    figures.push_back(with_scalings_in_key(for_all({"mse",
-                                                    "Mean-square error",
-                                                    "The variance and the squared bias together.",
-                                                    kIterations,
-                                                    {mse_label(common_exponent(result)), true},
-                                                    {},
-                                                    0,
-                                                    "No algorithm has any error."},
-                                                   result, mse_of, mse_band),
-                                           result));
     figures.push_back(for_all({"bias",
                                "Bias",
                                "The length of the mean error. Sampling noise alone keeps it above zero.",
                                kIterations,
                                {"|E θ − θ*|", true},
                                {},
-                               0,
                                "No algorithm has any mean error."},
                               result, measured_bias));
   }
@@ -276,7 +202,6 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
          kIterations,
          {"largest Bellman error", true},
          {},
-         0,
          "The Bellman error is zero, or has overflowed, throughout."},
         result, [](const Checkpoint& c) { return std::vector{c.bellman_error.at(2)}; },
         [](const Checkpoint& c) {
@@ -300,7 +225,6 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
                                kIterations,
                                {"n² E |θ − θ(SNR)|²", true},
                                {},
-                               0,
                                "The distance from SNR is zero, or has overflowed, throughout."},
                               result, [](const Checkpoint& c) {
                                 return c.coupling ? std::vector{c.coupling->value} : std::vector<double>();
@@ -322,10 +246,9 @@ std::vector<Figure> curves_of(const Result& result, std::size_t a) {
         kIterations,
         {std::move(label), true},
         std::move(series),
-        0,
         result.simulated ? "There is no error to plot against n." : "There is no curve against n. " + p.at_n_reason}));
   };
-  const auto measured = [&](Series::Mark mark, std::string title, const Reading& read) {
+  const auto measured = [&](Series::Mark mark, std::string title, const Numbers& read) {
     return along_n(mark, a, std::move(title), algorithm, read);
   };
   const auto add_limit = [&](double value) {
@@ -366,7 +289,7 @@ std::vector<Figure> curves_of(const Result& result, std::size_t a) {
     add_limit(limit_bias);
   }
   if (!result.simulated) return figures;
-  const auto quantiles = [](std::vector<std::size_t> which) -> Reading {
+  const auto quantiles = [](std::vector<std::size_t> which) -> Numbers {
     return [which = std::move(which)](const Checkpoint& c) {
       std::vector<double> values;
       for (std::size_t k = 0; !c.error_quantiles.empty() && k < which.size(); ++k)

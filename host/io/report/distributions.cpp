@@ -2,11 +2,13 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <boost/math/special_functions/erf.hpp>
 #include <cmath>
 #include <numbers>
 
 #include "host/io/report/figures.hpp"
 #include "host/io/result_files/format.hpp"
+#include "host/judge/kolmogorov.hpp"
 
 namespace lyapsim {
 namespace {
@@ -37,15 +39,11 @@ class ScaledErrors {
         scale_(std::pow(static_cast<double>(result.settings.iterations), prediction_.scaling_exponent / 2)) {}
 
   [[nodiscard]] Figure histogram(std::size_t i) const {
-    std::vector<double> sorted;
-    for (std::size_t r = 0; r < algorithm_.final_parameters.rows; ++r) {
-      if (usable(r, i)) sorted.push_back(error(r, i));
-    }
+    const std::vector<double> sorted = sorted_errors(i);
     Figure figure = begin(fmt::format("histogram-{}", i),
                           fmt::format("The errors of {} replications at {}.", sorted.size(), result_.problem.labels[i]),
                           {axis_label(i)}, {"density"}, kAllOverflowed);
     if (sorted.size() < 2) return figure;
-    std::ranges::sort(sorted);
     Interval range = frame_of(sorted);
     const double variance = prediction_.covariance ? (*prediction_.covariance)(i, i) : 0;
     const double deviation = std::sqrt(std::max(variance, 0.0));
@@ -123,6 +121,29 @@ class ScaledErrors {
     return figure;
   }
 
+  // The ranks thin out towards the middle, where they are alike.
+  [[nodiscard]] Figure quantile_plot(std::size_t i) const {
+    const std::vector<double> sorted = sorted_errors(i);
+    Figure figure =
+        begin("quantile-plot",
+              fmt::format("The quantiles of {} replications at {}, which is the least Gaussian coordinate. They lie on "
+                          "the line if its law is the predicted one.",
+                          sorted.size(), result_.problem.labels[i]),
+              {"quantile of the predicted Gaussian"}, {axis_label(i)}, kAllOverflowed);
+    const double deviation = std::sqrt(std::max(prediction_.covariance.value()(i, i), 0.0));
+    if (sorted.size() < 2 || deviation == 0) return figure;
+    Series points{Series::Mark::points, colour_of(a_), "measured"};
+    for (std::size_t k = 0; k < sorted.size(); k += 1 + std::min(k, sorted.size() - 1 - k) / 12) {
+      const double level = (static_cast<double>(k) + 0.5) / static_cast<double>(sorted.size());
+      points.points.push_back(
+          {centre(i) + deviation * std::numbers::sqrt2 * boost::math::erf_inv(2 * level - 1), sorted[k]});
+    }
+    const auto [first, last] = std::pair(points.points.front()[0], points.points.back()[0]);
+    figure.series = {{Series::Mark::dashes, kTheoryColour, "predicted", {{first, first}, {last, last}}},
+                     std::move(points)};
+    return figure;
+  }
+
   [[nodiscard]] Figure eigenvalues() const {
     const Comparison& comparison = algorithm_.comparison.value();
     const std::vector<double>& lambda = comparison.whitened_eigenvalues;
@@ -181,7 +202,7 @@ class ScaledErrors {
         }
       }
     }
-    for (std::size_t k = first; k < figures.size(); ++k) figures[k].cell_limit = limit;
+    for (std::size_t k = first; k < figures.size(); ++k) figures[k].colours = Axis{.range = Interval{-limit, limit}};
   }
 
  private:
@@ -192,7 +213,6 @@ class ScaledErrors {
             std::move(x),
             std::move(y),
             {},
-            0,
             std::move(absence)};
   }
   [[nodiscard]] double error(std::size_t r, std::size_t i) const {
@@ -200,6 +220,14 @@ class ScaledErrors {
   }
   [[nodiscard]] bool usable(std::size_t r, std::size_t i) const {
     return std::abs(algorithm_.final_parameters(r, i)) <= 1e60;
+  }
+  [[nodiscard]] std::vector<double> sorted_errors(std::size_t i) const {
+    std::vector<double> sorted;
+    for (std::size_t r = 0; r < algorithm_.final_parameters.rows; ++r) {
+      if (usable(r, i)) sorted.push_back(error(r, i));
+    }
+    std::ranges::sort(sorted);
+    return sorted;
   }
   [[nodiscard]] double centre(std::size_t i) const { return prediction_.bias ? scale_ * (*prediction_.bias)[i] : 0; }
   [[nodiscard]] std::string axis_label(std::size_t i) const {
@@ -243,6 +271,9 @@ std::vector<Figure> distribution_figures(const Result& result, std::size_t algor
   if (result.simulated) {
     figures.push_back(errors.eigenvalues());
     for (const std::size_t i : coordinates) figures.push_back(errors.histogram(i));
+    const AlgorithmResult& own = result.algorithms[algorithm];
+    if (const auto& kolmogorov = own.checkpoints.back().kolmogorov; kolmogorov && own.prediction.covariance)
+      figures.push_back(errors.quantile_plot(least_gaussian(*kolmogorov)));
   }
   if (result.problem.dimension == 1) return figures;
   errors.add_heat_maps(figures);

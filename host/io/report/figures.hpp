@@ -10,14 +10,16 @@
 namespace lyapsim {
 
 // An algorithm keeps its colour throughout. People with any common colour blindness can tell the first eight apart.
+inline constexpr std::size_t kColourCount = 8;
 std::string colour_of(std::size_t algorithm);
+Series::Mark line_of(std::size_t algorithm);  // which tells the later ones from those
 inline constexpr const char* kTheoryColour = "000000";
 inline constexpr const char* kOptimalColour = "777777";
 
 // One where the variance is largest, and one where it is furthest from its prediction.
 std::vector<std::size_t> telling_coordinates(const Result& result);
 
-// Of all algorithms together, against n or a swept parameter.
+// Of all algorithms together, against n.
 std::vector<Figure> comparison_figures(const Result& result, std::size_t coordinate);
 
 // Of one algorithm against n, beside its predictions.
@@ -26,6 +28,13 @@ std::vector<Figure> curves_of(const Result& result, std::size_t algorithm);
 // Of one algorithm at the last iteration.
 std::vector<Figure> distribution_figures(const Result& result, std::size_t algorithm,
                                          const std::vector<std::size_t>& coordinates);
+
+// A curve that ends far above the others would flatten them, so the frame leaves it out. The caption says so.
+void frame_the_most(Figure& figure);
+
+// With no exponent if the curves differ in it.
+std::string trace_label(std::optional<double> exponent);
+std::string mse_label(std::optional<double> exponent);
 
 // "n", or "n^0.7", or "" for a constant step; and its square root.
 std::string scaling_text(double exponent);

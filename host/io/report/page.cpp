@@ -6,9 +6,12 @@
 
 #include "host/base/text/number.hpp"
 #include "host/base/text/remarks.hpp"
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/report/figures.hpp"
+#include "host/io/report/grid_figures.hpp"
 #include "host/io/report/measures.hpp"
+#include "host/io/report/study.hpp"
 #include "host/io/report/summary.hpp"
 #include "host/io/result_files/format.hpp"
 #include "host/io/result_files/own_files.hpp"
@@ -43,7 +46,8 @@ th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left;
 .numbers th, .numbers td { overflow-wrap: normal; }
 .numbers :is(th, td) + :is(th, td) { text-align: right; }
 .numbers td + td { white-space: nowrap; }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)); gap: 1.25rem; }
+.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(30rem, 100%), 1fr)); gap: 2rem; }
+.main { max-width: 46rem; margin: 1.5rem 0; }
 figure { margin: 0; break-inside: avoid; }
 img { width: 100%; }
 figcaption, .absent { font-size: .875rem; color: #444; }
@@ -89,14 +93,17 @@ struct Section {
   std::vector<Figure> figures;
 };
 
+std::string html_figure(const Figure& figure, const fs::path& drawn) {
+  return fmt::format("<figure id=\"{}\"><img alt=\"{}\" src=\"{}\">\n{}</figure>\n", figure.name, escaped(figure.title),
+                     inlined(drawn / (figure.name + ".svg")), tag("figcaption", figure.caption));
+}
+
 std::string html_section(const Section& section, const fs::path& drawn) {
   std::string figures;
   std::vector<std::string> absences;
   for (const Figure& figure : section.figures) {
     if (!figure.series.empty()) {
-      figures += fmt::format("<figure id=\"{}\"><img alt=\"{}\" src=\"{}\">\n{}</figure>\n", figure.name,
-                             escaped(figure.title), inlined(drawn / (figure.name + ".svg")),
-                             tag("figcaption", figure.caption));
+      figures += html_figure(figure, drawn);
     } else if (std::ranges::count(absences, figure.absence) == 0) {
       absences.push_back(figure.absence);
     }
@@ -106,33 +113,46 @@ std::string html_section(const Section& section, const fs::path& drawn) {
   return html;
 }
 
+std::string html_opening(const Grid& grid, const Result& shown) {
+  std::string html = "<header>\n" + tag("h1", title_of(grid.result));
+  for (const std::string& line : heading(grid.result)) html += tag("p", line);
+  html += "</header>\n";
+  if (const std::string chosen = overview(grid); !chosen.empty()) html += tag("p", chosen);
+  return html + html_table("summary", grid.result.runs.empty() ? summary_table(shown) : study_table(grid));
+}
+
 std::string html_verdicts(const Result& result) {
-  std::string html = "<header>\n" + tag("h1", result.problem.name);
-  for (const std::string& line : heading(result)) html += tag("p", line);
-  html += "</header>\n" + tag("h2", result.simulated ? "Verdicts" : "Predictions");
+  std::string html = tag("h2", result.simulated ? "Verdicts" : "Predictions");
   std::vector<Remark> remarks;
   for (const AlgorithmResult& algorithm : result.algorithms) {
-    const std::string_view word =
-        algorithm.comparison ? name(algorithm.comparison->verdict) : name(algorithm.prediction.status);
-    remarks.push_back({escaped(algorithm.label), fmt::format("{}.</strong> {}", word, escaped(remark(algorithm)))});
+    const std::string said = joined(remark(algorithm), tuning_remark(algorithm, result.settings.goal));
+    remarks.push_back({escaped(algorithm.label), fmt::format("{}.</strong> {}", verdict_of(algorithm), escaped(said))});
   }
   for (const auto& [subject, text] : merged_remarks(remarks)) {
     const auto first = std::ranges::find(remarks, text, &Remark::text) - remarks.begin();
     html += fmt::format("<p class=\"verdict\" style=\"border-color: #{}\"><strong>{}: {}</p>\n", colour_of(first),
                         subject, text);
   }
-  html += html_table("summary", summary_table(result));
-  if (const std::vector<Row> rows = paired_table(result); !rows.empty())
-    html += tag("h2", "Paired comparisons") + html_table("paired", rows);
   if (const std::vector<Row> rows = measures_table(result); !rows.empty())
     html += tag("h2", "Measures") + html_table("measures", rows);
+  if (const std::vector<Row> rows = paired_table(result); !rows.empty())
+    html += tag("h2", "Paired comparisons") + html_table("paired", rows);
+  return html;
+}
+
+std::string html_evidence(const Result& result) {
+  std::string html;
   if (const std::vector<Row> rows = evidence_table(result); !rows.empty())
     html += tag("h2", "Behind the verdicts") + html_table("evidence", rows);
   for (const AlgorithmResult& algorithm : result.algorithms) {
     if (algorithm.comparison && !algorithm.prediction.caveat.empty())
       html += tag("p", algorithm.label + ": " + algorithm.prediction.caveat);
   }
-  if (!result.warnings.empty()) html += tag("h2", "Warnings");
+  return html;
+}
+
+std::string html_warnings(const Result& result) {
+  std::string html = result.warnings.empty() ? "" : tag("h2", "Warnings");
   for (const std::string& warning : result.warnings) html += tag("p", warning);
   return html;
 }
@@ -176,10 +196,10 @@ std::vector<std::string> replace_figures(const std::vector<const Figure*>& figur
   std::error_code none;
   for (const fs::directory_entry& entry : fs::directory_iterator(folder, none)) {
     const std::string name = entry.path().stem().string();
-    const bool numbered =
-        (name.starts_with("algorithm") && name.find_first_not_of("0123456789", 9) > 9) || name.starts_with("sweep-");
+    const bool numbered = (name.starts_with("algorithm") && name.find_first_not_of("0123456789", 9) > 9) ||
+                          name.starts_with("sweep-") || name.starts_with("measure-");
     const bool named = std::ranges::count(std::array{"covariance", "mse", "bias", "bellman-error", "optimal-policy",
-                                                     "trajectories", "coupling"},
+                                                     "trajectories", "coupling", "kolmogorov"},
                                           name) > 0;
     const bool is_drawing = entry.path().extension() == ".svg" || entry.path().extension() == ".pdf";
     if ((numbered || named) && is_drawing && is_own_file(entry.path())) earlier.push_back(entry.path());
@@ -198,6 +218,73 @@ std::vector<std::string> replace_figures(const std::vector<const Figure*>& figur
   }
   return kept;
 }
+
+// The reader's question comes first, with the table and the main figure, and then the rest from the general to the
+// particular.
+class Page {
+ public:
+  Page(const Result& result, const std::vector<std::size_t>& coordinates)
+      : grid_(result), shown_(shown_part(grid_)), of_all_{"All algorithms", grid_figures(grid_)} {
+    const std::vector<std::size_t> telling = coordinates.empty() ? telling_coordinates(shown_) : coordinates;
+    of_run_ = {"All algorithms on that problem", comparison_figures(shown_, telling[0])};
+    if (result.runs.empty()) std::ranges::move(std::exchange(of_run_.figures, {}), std::back_inserter(of_all_.figures));
+    for (std::size_t a = 0; a < std::min(shown_.algorithms.size(), kMostSections); ++a) {
+      std::vector<Figure>& own =
+          of_each_.emplace_back(Section{shown_.algorithms[a].label, curves_of(shown_, a)}).figures;
+      std::ranges::move(measure_figures(shown_, a), std::back_inserter(own));
+      std::ranges::move(distribution_figures(shown_, a, telling), std::back_inserter(own));
+    }
+    if (const auto first = std::ranges::find_if(of_all_.figures, prune); first != of_all_.figures.end()) {
+      drawable_.push_back(&main_.emplace(std::move(*first)));
+      of_all_.figures.erase(first);
+    }
+    prune_all(of_all_);
+    prune_all(of_run_);
+    for (Section& section : of_each_) prune_all(section);
+  }
+
+  [[nodiscard]] const Grid& grid() const { return grid_; }
+  [[nodiscard]] const std::vector<const Figure*>& drawable() const { return drawable_; }
+
+  [[nodiscard]] std::string html(const fs::path& drawn, const std::optional<std::string>& failure) const {
+    const Result& result = grid_.result;
+    const auto figures = [&](const Section& section) {
+      return failure || section.figures.empty() ? "" : html_section(section, drawn);
+    };
+    std::string html = std::string(kHead) + tag("title", "lyapsim: " + title_of(result)) + "</head>\n<body>\n" +
+                       html_opening(grid_, shown_);
+    if (failure) html += tag("p", *failure);
+    if (!failure && main_) html += "<div class=\"main\">\n" + html_figure(*main_, drawn) + "</div>\n";
+    if (result.runs.empty()) {
+      html += html_verdicts(shown_) + html_warnings(result) + figures(of_all_);
+    } else {
+      html += html_warnings(result) + figures(of_all_) +
+              tag("h1", "In detail, for " + values_text(reported_run(result).varied));
+      for (const std::string& line : heading(shown_)) html += tag("p", line);
+      html += html_table("detail", summary_table(shown_)) + html_verdicts(shown_) + figures(of_run_);
+    }
+    html += html_evidence(shown_);
+    for (const Section& section : of_each_) html += figures(section);
+    if (shown_.algorithms.size() > kMostSections)
+      html += tag("p", fmt::format("The first {} algorithms have figures of their own; summary.csv has them all.",
+                                   kMostSections));
+    return html + html_settings(shown_) + "</body>\n</html>\n";
+  }
+
+ private:
+  void prune_all(Section& section) {
+    for (Figure& figure : section.figures) {
+      if (prune(figure)) drawable_.push_back(&figure);
+    }
+  }
+
+  Grid grid_;
+  Result shown_;
+  std::optional<Figure> main_;
+  Section of_all_, of_run_;
+  std::vector<Section> of_each_;
+  std::vector<const Figure*> drawable_;
+};
 
 }  // namespace
 
@@ -225,46 +312,33 @@ std::vector<std::size_t> find_coordinates(const std::vector<std::string>& labels
 
 std::optional<std::string> write_report(const Result& result, const fs::path& directory,
                                         const std::vector<std::size_t>& coordinates) {
-  if (!coordinates.empty() &&
-      std::ssize(result.problem.labels) <= static_cast<std::ptrdiff_t>(std::ranges::max(coordinates))) {
-    refuse("There is no coordinate {}. Give positions below {}.", std::ranges::max(coordinates),
-           result.problem.labels.size());
-  }
+  const std::size_t dimension = reported_run(result).problem.labels.size();
+  if (!coordinates.empty() && dimension <= std::ranges::max(coordinates))
+    refuse("There is no coordinate {}. Give positions below {}.", std::ranges::max(coordinates), dimension);
   if (!is_own_file(directory / kReportFile)) refuse_foreign_file(directory / kReportFile);
-  const std::vector<std::size_t> shown = coordinates.empty() ? telling_coordinates(result) : coordinates;
-  std::vector<Section> sections{{"All algorithms", comparison_figures(result, shown[0])}};
-  if (sections[0].figures.empty()) sections.clear();
-  for (std::size_t a = 0; a < std::min(result.algorithms.size(), kMostSections); ++a) {
-    sections.push_back({result.algorithms[a].label, curves_of(result, a)});
-    std::ranges::move(measure_figures(result, a), std::back_inserter(sections.back().figures));
-    std::ranges::move(distribution_figures(result, a, shown), std::back_inserter(sections.back().figures));
-  }
-  std::vector<const Figure*> figures;
-  for (Section& section : sections) {
-    for (Figure& figure : section.figures) {
-      if (prune(figure)) figures.push_back(&figure);
-    }
-  }
+  const Page page(result, coordinates);
   try {
     fs::create_directories(directory);
     Staging staging(directory);
-    std::optional<std::string> failure = draw(figures, staging.folder());
-    std::string html = std::string(kHead) + tag("title", "lyapsim: " + result.problem.name) + "</head>\n<body>\n" +
-                       html_verdicts(result);
-    if (failure) html += tag("h2", "Figures") + tag("p", *failure);
-    for (std::size_t k = 0; !failure && k < sections.size(); ++k) html += html_section(sections[k], staging.folder());
-    if (result.algorithms.size() > kMostSections)
-      html += tag("p", fmt::format("The first {} algorithms have figures of their own; summary.csv has them all.",
-                                   kMostSections));
-    staging.stage_text(kReportFile, html + html_settings(result) + "</body>\n</html>\n");
-    const std::vector<std::string> kept =
-        replace_figures(failure ? std::vector<const Figure*>() : figures, staging.folder(), directory / kFigureFolder);
+    const std::optional<std::string> failure = draw(page.drawable(), staging.folder());
+    std::string notice = failure.value_or("");
+    if (is_own_file(directory / kLatexFile)) {
+      staging.stage_text(kLatexFile, latex_table(page.grid()));
+    } else {
+      notice = joined(notice, fmt::format("lyapsim did not write the {} there, so it was kept.", kLatexFile));
+    }
+    staging.stage_text(kReportFile, page.html(staging.folder(), failure));
+    const std::vector<std::string> kept = replace_figures(failure ? std::vector<const Figure*>() : page.drawable(),
+                                                          staging.folder(), directory / kFigureFolder);
     staging.commit();
-    if (kept.empty()) return failure;
-    return fmt::format(
-        "The folder {} has files that lyapsim did not write: {}. They were kept, so those figures are in the report "
-        "alone.",
-        kFigureFolder, listing(kept));
+    if (!kept.empty()) {
+      notice =
+          joined(notice,
+                 fmt::format("The folder {} has files that lyapsim did not write: {}. They were kept, so those figures "
+                             "are in the report alone.",
+                             kFigureFolder, listing(kept)));
+    }
+    return notice.empty() ? std::nullopt : std::optional(notice);
   } catch (const std::system_error& failure) {
     throw std::runtime_error(fmt::format(
         "The report could not be written to {}: {}. Free some space, and run `lyapsim report` on the folder.",

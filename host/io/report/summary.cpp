@@ -3,22 +3,29 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <map>
+#include <set>
 
 #include "host/base/text/remarks.hpp"
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/report/layout.hpp"
 #include "host/io/report/measures.hpp"
+#include "host/io/report/study.hpp"
 #include "host/io/result_files/format.hpp"
+#include "host/judge/kolmogorov.hpp"
 #include "host/model/problems/kinds.hpp"
 #include "lyapsim/output.hpp"
 
 namespace lyapsim {
 namespace {
 
-std::string cell(double x) { return std::isfinite(x) ? figure(x) : "-"; }
-
 std::string ratio(double x, int digits = 2) {
   return x >= 0.1 && x < 100 ? fmt::format("{:.{}f}", x, digits) : cell(x);
+}
+
+const std::string& name_in_table(const AlgorithmResult& algorithm) {
+  return algorithm.tuning ? algorithm.tuning->specification : algorithm.label;
 }
 
 std::string predicted_trace(const Prediction& prediction) {
@@ -56,7 +63,7 @@ Row run_row(const AlgorithmResult& algorithm, const Comparison& comparison) {
     over_predicted = {trace.value / predicted, {trace.interval.lower / predicted, trace.interval.upper / predicted}};
   }
   const auto [value, interval] = ratio_cells(over_predicted);
-  Row row{algorithm.label, predicted_trace(algorithm.prediction), cell(trace.value), value, interval};
+  Row row{name_in_table(algorithm), predicted_trace(algorithm.prediction), cell(trace.value), value, interval};
   if (last.controlled) row.push_back(cell(last.error.trace.value));
   row.insert(row.end(), {cell(last.mse.value), cell(bias_of(last)), std::string(name(comparison.verdict))});
   return row;
@@ -68,7 +75,7 @@ Row prediction_row(const AlgorithmResult& algorithm, double optimal) {
   const std::string roughly = p.at_n && !p.at_n->exact ? "~" : "";
   const bool keeps_spread = algorithm.parameters.contains("exponent") && algorithm.parameters.at("exponent") == 0;
   const bool rough_bias = p.linearised && (keeps_spread || largest_bias(p) > 0);
-  return {algorithm.label,
+  return {name_in_table(algorithm),
           predicted_trace(p),
           p.covariance && p.scaling_exponent == 1 ? ratio(p.covariance->trace() / optimal) : "-",
           p.increment_covariance ? cell(p.increment_covariance->trace()) : "-",
@@ -116,9 +123,51 @@ std::string run_line(const Result& result) {
                      duration(result.seconds), hardware);
 }
 
+std::vector<std::string> study_heading(const Result& study) {
+  std::map<std::string, std::set<double>> varied;
+  for (const Result& run : study.runs) {
+    for (const auto& [parameter, value] : run.varied) varied[parameter].insert(value);
+  }
+  std::vector<std::string> ranges;
+  ranges.reserve(varied.size());
+  for (const auto& [parameter, values] : varied)
+    ranges.push_back(
+        fmt::format("{} from {} to {}", parameter, value_text(*values.begin()), value_text(*values.rbegin())));
+  return {fmt::format("{}: {} problem{}, with {}", title_of(study), study.runs.size(),
+                      study.runs.size() == 1 ? "" : "s", listing(ranges)),
+          study.simulated
+              ? run_line(study)
+              : fmt::format("Predictions are for n = {}.", figure(static_cast<double>(study.settings.iterations))),
+          joined("The mean-square error (MSE) is not scaled in this table.",
+                 varied.contains("seed") ? "Each figure is the median over the models that the seeds give." : "")};
+}
+
+std::string summary_of_run(const Result& result) {
+  std::vector<Remark> all;
+  std::string remarks;
+  for (const AlgorithmResult& algorithm : result.algorithms) {
+    all.push_back({algorithm.label, remark(algorithm)});
+    if (algorithm.tuning) remarks += paragraph(algorithm.label + ": " + tuning_remark(algorithm, result.settings.goal));
+  }
+  for (const auto& [subject, said] : merged_sentences(all)) remarks += paragraph(subject + ": " + said);
+  const std::vector<Row> table = summary_table(result);
+  const std::vector<Row> measures = measures_table(result);
+  const std::string alignment = "<" + std::string(table[0].size() - 2, '>') + (result.simulated ? "<" : ">");
+  const std::vector<Row> paired = paired_table(result);
+  return columns(table, alignment) + (paired.empty() ? "" : "\n" + columns(paired, "<>>>>")) +
+         (measures.empty() ? "" : "\n" + columns(measures, "<<>>")) + (remarks.empty() ? "" : "\n" + remarks);
+}
+
 }  // namespace
 
+std::string title_of(const Result& result) {
+  return result.runs.empty() ? result.problem.name : std::string(specification_name(result.runs.front().problem.name));
+}
+
+std::string cell(double x) { return std::isfinite(x) ? figure(x) : "-"; }
+
 std::vector<std::string> heading(const Result& result) {
+  if (!result.runs.empty()) return study_heading(result);
   std::vector<std::string> lines{problem_line(result)};
   lines.push_back(
       result.simulated
@@ -170,17 +219,19 @@ std::vector<Row> summary_table(const Result& result) {
 
 std::vector<Row> evidence_table(const Result& result) {
   std::vector<Row> rows{{"algorithm", "directions", "whitened eigenvalues", "noise explains", "mean offset",
-                         "rate of the MSE", "outliers"}};
+                         "rate of the MSE", "outliers", "Kolmogorov distance", "its rate"}};
   const auto range = [](double lower, double upper) { return ratio(lower) + " to " + ratio(upper); };
   for (const AlgorithmResult& algorithm : result.algorithms) {
     if (!algorithm.comparison) return {};
     const Comparison& c = *algorithm.comparison;
+    const std::optional<Kolmogorov>& gaussian = algorithm.checkpoints.back().kolmogorov;
     const std::vector<double>& values = c.whitened_eigenvalues;
     rows.push_back({algorithm.label, std::to_string(c.directions),
                     values.empty() ? "-" : range(values.front(), values.back()),
                     c.noise_range ? range(c.noise_range->lower, c.noise_range->upper) : "-",
                     cell(c.offset.value_or(NAN)), c.measured_rate ? fmt::format("n^{:.2f}", *c.measured_rate) : "-",
-                    c.bulk ? std::to_string(c.bulk->outliers) : "-"});
+                    c.bulk ? std::to_string(c.bulk->outliers) : "-", gaussian ? cell(largest_distance(*gaussian)) : "-",
+                    gaussian && gaussian->rate ? fmt::format("n^{:.2f}", gaussian->rate->value) : "-"});
   }
   return rows;
 }
@@ -220,20 +271,35 @@ std::string remark(const AlgorithmResult& algorithm) {
   return text;
 }
 
+std::string_view verdict_of(const AlgorithmResult& algorithm) {
+  return algorithm.comparison ? name(algorithm.comparison->verdict) : name(algorithm.prediction.status);
+}
+
+std::string tuning_remark(const AlgorithmResult& algorithm, const Goal& goal) {
+  if (!algorithm.tuning) return "";
+  const Tuning& tuning = *algorithm.tuning;
+  if (!tuning.found)
+    return fmt::format("Every value that was tried diverges, and the run is of {}.", tuning.specification);
+  std::string text = fmt::format(
+      "{} finds {} at n = {} with {}.",
+      tuning.method == TuningMethod::theory
+          ? "Theory"
+          : fmt::format("A simulation of {} other replications", figure(static_cast<double>(tuning.replications))),
+      goal_text(goal), figure(static_cast<double>(tuning.iterations)),
+      spelled("algorithm", shell_word(tuning.specification)));
+  for (const auto& [parameter, own] : tuning.parameters)
+    text += own.at_edge() ? fmt::format(" The best {} is at an end of its range.", parameter) : "";
+  return text;
+}
+
 std::string summary(const Result& result) {
   std::string text;
   for (const std::string& line : heading(result)) text += line + "\n";
-  std::vector<Remark> all;
-  all.reserve(result.algorithms.size());
-  for (const AlgorithmResult& algorithm : result.algorithms) all.push_back({algorithm.label, remark(algorithm)});
-  std::string remarks;
-  for (const auto& [subject, said] : merged_sentences(all)) remarks += paragraph(subject + ": " + said);
-  const std::vector<Row> table = summary_table(result);
-  const std::vector<Row> measures = measures_table(result);
-  const std::string alignment = "<" + std::string(table[0].size() - 2, '>') + (result.simulated ? "<" : ">");
-  const std::vector<Row> paired = paired_table(result);
-  return text + "\n" + columns(table, alignment) + (paired.empty() ? "" : "\n" + columns(paired, "<>>>>")) +
-         (measures.empty() ? "" : "\n" + columns(measures, "<<>>")) + (remarks.empty() ? "" : "\n" + remarks);
+  const Grid grid(result);
+  if (const std::string chosen = overview(grid); !chosen.empty()) text += paragraph(chosen);
+  if (result.runs.empty()) return text + "\n" + summary_of_run(shown_part(grid));
+  const std::vector<Row> table = study_table(grid);
+  return text + "\n" + columns(table, "<" + std::string(table[0].size() - 2, '>') + "<");
 }
 
 }  // namespace lyapsim

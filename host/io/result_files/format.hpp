@@ -2,11 +2,11 @@
 
 #include <array>
 #include <cmath>
-#include <numeric>
 #include <string>
 #include <utility>
 
 #include "host/base/text/spelling.hpp"
+#include "host/judge/quantities.hpp"
 #include "lyapsim/result.hpp"
 
 // What result.json and result.npz share.
@@ -15,23 +15,15 @@ namespace lyapsim {
 // Keys may be added within a format. None may go, or change its meaning.
 inline constexpr int kResultFormat = 1;
 
-inline constexpr std::array kTimingParts{std::pair{"preparation", &Timing::preparation},
-                                         std::pair{"startup", &Timing::startup}, std::pair{"theory", &Timing::theory},
-                                         std::pair{"simulation", &Timing::simulation},
-                                         std::pair{"verdicts", &Timing::verdicts}};
+inline constexpr std::array kTimingParts{
+    std::pair{"preparation", &Timing::preparation}, std::pair{"startup", &Timing::startup},
+    std::pair{"theory", &Timing::theory},           std::pair{"simulation", &Timing::simulation},
+    std::pair{"verdicts", &Timing::verdicts},       std::pair{"tuning", &Timing::tuning}};
 
 inline bool has_states(const ProblemResult& problem) { return !problem.states.empty(); }
 
 inline bool is_controlled(const Result& result) {
   return result.simulated && result.settings.estimator == Estimator::controlled;
-}
-
-// ‖E θ_n − θ*‖, as measured. NaN if nothing was.
-inline double bias_of(const Checkpoint& checkpoint) {
-  const std::vector<double>& mean = checkpoint.mean_error;
-  return mean.empty() || std::isnan(checkpoint.mse.value)
-             ? NAN
-             : std::sqrt(std::inner_product(mean.begin(), mean.end(), mean.begin(), 0.0));
 }
 
 // One that gives the same result again. Empty if the result does not say how it was asked for.
@@ -52,10 +44,8 @@ auto spreads_of(auto& checkpoint) {
   return spreads;
 }
 
-// "coverage[2]", or the name alone for a number.
-inline std::string entry_name(const Measured& measure, std::size_t k) {
-  return measure.mean.size() == 1 ? measure.name : measure.name + "[" + std::to_string(k) + "]";
-}
+// Of a run's arrays in a study's archive.
+inline std::string folder_of_run(std::size_t run) { return "run" + std::to_string(run) + "/"; }
 
 inline bool has_root(const ProblemResult& problem) {
   return problem.theta_star.empty() || !std::isnan(problem.theta_star.front());

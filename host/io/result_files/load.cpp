@@ -6,7 +6,7 @@
 #include "host/base/text/diagnosis.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/containers.hpp"
-#include "host/io/read/npy.hpp"
+#include "host/io/result_files/archive.hpp"
 #include "host/io/result_files/format.hpp"
 #include "host/io/result_files/save.hpp"
 #include "host/simulate/statistics/record.hpp"
@@ -16,40 +16,6 @@ namespace lyapsim {
 namespace {
 
 using Document = nlohmann::ordered_json;
-
-class Archive {
- public:
-  explicit Archive(const std::filesystem::path& path) : container_(open_npz(path)) {}
-
-  [[nodiscard]] bool has(const std::string& name) const {
-    return std::ranges::count(container_.arrays, name, &StoredArray::name) > 0;
-  }
-
-  // The array's last axes, as a matrix, at each position of its first if it is stacked.
-  [[nodiscard]] std::vector<Matrix> layers(const std::string& name, bool stacked = true) const {
-    const auto found = std::ranges::find(container_.arrays, name, &StoredArray::name);
-    if (found == container_.arrays.end()) return {};
-    const SparseArray array = load(*found, container_.source);
-    const std::vector<double> values = dense_values(array, name);
-    const Shape shape(array.shape.begin() + (stacked && !array.shape.empty() ? 1 : 0), array.shape.end());
-    const auto size = static_cast<std::size_t>(element_count(shape));
-    std::vector<Matrix> all;
-    for (std::size_t k = 0; k < (stacked ? array.shape.at(0) : 1); ++k) {
-      all.push_back({shape.size() == 2 ? shape[0] : 1,
-                     shape.size() == 2 ? shape[1] : size,
-                     {values.data() + k * size, values.data() + (k + 1) * size}});
-    }
-    return all;
-  }
-
-  [[nodiscard]] std::optional<Matrix> matrix(const std::string& name) const {
-    return has(name) ? std::optional(layers(name, false).at(0)) : std::nullopt;
-  }
-  [[nodiscard]] std::vector<double> list(const std::string& name) const { return layers(name, false).at(0).values; }
-
- private:
-  Container container_;
-};
 
 double real(const Document& value) { return value.is_null() ? NAN : value.get<double>(); }
 std::string words(const Document& value) { return value.is_null() ? "" : value.get<std::string>(); }
@@ -89,6 +55,8 @@ void read_settings(const Document& in, Result& result) {
   in.at("max_replications").get_to(s.max_replications);
   s.command = words(in.at("command_line"));
   if (in.contains("estimator")) s.estimator = named_up_to(Estimator::controlled, in.at("estimator"));
+  if (const Document goal = added(in, "goal"); !goal.is_null())
+    s.goal = {words(goal.at("quantity")), goal.at("maximised").get<bool>()};
   if (!result.simulated) return;
   s.backend = named_up_to(Backend::cuda, in.at("backend"));
   s.instructions = named_up_to(InstructionSet::portable, in.at("simd"));
@@ -111,7 +79,7 @@ std::optional<SamplingErrors> read_sampling_errors(const Document& in) {
                         square(in.at("noise_covariance")), real(in.at("relative")), real(in.at("samples"))};
 }
 
-ProblemResult read_problem(const Document& in, const Archive& arrays) {
+ProblemResult read_problem(const Document& in, const Archive& arrays, const std::string& run) {
   return {.name = words(in.at("name")),
           .kind = named_up_to(ProblemKind::written, in.at("kind")),
           .dimension = in.at("dimension").get<int>(),
@@ -119,12 +87,12 @@ ProblemResult read_problem(const Document& in, const Archive& arrays) {
           .lambda = maybe<double>(in.at("lambda")).value_or(0),
           .objective = words(in.at("objective")) == "cost" ? Objective::minimise_cost : Objective::maximise_reward,
           .labels = in.at("labels").get<std::vector<std::string>>(),
-          .theta_star = arrays.list("theta_star"),
+          .theta_star = arrays.list(run + "theta_star"),
           .states = maybe<std::vector<std::string>>(in.at("states")).value_or(std::vector<std::string>()),
-          .values = arrays.list("values"),
-          .mean_matrix = arrays.matrix("mean_matrix"),
-          .noise_covariance = arrays.matrix("noise_covariance"),
-          .optimal_covariance = arrays.matrix("optimal_covariance"),
+          .values = arrays.list(run + "values"),
+          .mean_matrix = arrays.matrix(run + "mean_matrix"),
+          .noise_covariance = arrays.matrix(run + "noise_covariance"),
+          .optimal_covariance = arrays.matrix(run + "optimal_covariance"),
           .reason = words(in.at("reason")),
           .sampling_errors = read_sampling_errors(added(in, "sampling_errors")),
           .equations = words(added(in, "equations"))};
@@ -224,93 +192,37 @@ Comparison read_comparison(const Document& verdict, const Document& in) {
   return c;
 }
 
-std::vector<Checkpoint> read_checkpoints(const Archive& arrays, const std::string& folder) {
-  std::vector<Checkpoint> all;
-  for (const double n : arrays.list("iterations")) all.push_back({std::llround(n)});
-  const auto each = [&](const std::string& key, auto set) {
-    for (std::size_t k = 0; Matrix & layer : arrays.layers(folder + key)) set(all.at(k++), std::move(layer));
-  };
-  const auto bounds = [](const Matrix& x) { return Interval{x.values.at(0), x.values.at(1)}; };
-  each("overflowed", [](Checkpoint& c, const Matrix& x) { c.overflowed = std::llround(x.values.at(0)); });
-  each("guarded", [](Checkpoint& c, const Matrix& x) { c.guarded = std::llround(x.values.at(0)); });
-  each("failed", [](Checkpoint& c, const Matrix& x) { c.failed = std::llround(x.values.at(0)); });
-  each("mean_error", [](Checkpoint& c, Matrix x) { c.mean_error = std::move(x.values); });
-  each("mean_error_margin", [](Checkpoint& c, Matrix x) { c.mean_error_margin = std::move(x.values); });
-  each("mse", [](Checkpoint& c, const Matrix& x) { c.mse.value = x.values.at(0); });
-  each("mse_interval", [&](Checkpoint& c, const Matrix& x) { c.mse.interval = bounds(x); });
-  each("error_quantiles", [](Checkpoint& c, Matrix x) {
-    if (!std::isnan(x.values.at(0))) c.error_quantiles = std::move(x.values);
-  });
-  each("trajectories", [](Checkpoint& c, Matrix x) { c.trajectories = std::move(x); });
-  each("bellman_error", [](Checkpoint& c, Matrix x) { c.bellman_error = std::move(x.values); });
-  each("optimal_share", [](Checkpoint& c, const Matrix& x) { c.optimal_share = x.values.at(0); });
-  each("coupling", [](Checkpoint& c, const Matrix& x) {
-    c.coupling = std::isnan(x.values.at(0)) ? std::nullopt : std::optional(Estimate{x.values[0]});
-  });
-  each("coupling_interval",
-       [&](Checkpoint& c, const Matrix& x) { c.coupling ? c.coupling->interval = bounds(x) : Interval(); });
-  each("variance_reduction", [](Checkpoint& c, const Matrix& x) { c.controlled = {{}, x.values.at(0)}; });
-  for (std::size_t part = 0; part < spreads_of(all.at(0)).size(); ++part) {
-    const std::string prefix = spreads_of(all.at(0)).at(part).first;
-    const auto of = [&](Checkpoint& c) -> Spread& { return *spreads_of(c).at(part).second; };
-    each(prefix + "trace", [&](Checkpoint& c, const Matrix& x) { of(c).trace.value = x.values.at(0); });
-    each(prefix + "trace_interval", [&](Checkpoint& c, const Matrix& x) { of(c).trace.interval = bounds(x); });
-    each(prefix + "variance", [&](Checkpoint& c, Matrix x) { of(c).variance = std::move(x.values); });
-    each(prefix + "variance_margin", [&](Checkpoint& c, Matrix x) { of(c).variance_margin = std::move(x.values); });
-    if (!arrays.has(folder + "covariance_iterations")) continue;
-    const std::vector<Matrix> covariances = arrays.layers(folder + prefix + "covariance");
-    const std::vector<Matrix> margins = arrays.layers(folder + prefix + "covariance_margin");
-    for (std::size_t k = 0; const double n : arrays.list(folder + "covariance_iterations")) {
-      Spread& spread = of(all.at(std::ranges::find(all, std::llround(n), &Checkpoint::iteration) - all.begin()));
-      spread.covariance = covariances.at(k);
-      spread.covariance_margin = margins.at(k++);
-    }
-  }
-  return all;
+std::optional<Tuning> read_tuning(const Document& in) {
+  if (in.is_null()) return std::nullopt;
+  Tuning tuning{{},
+                words(in.at("specification")),
+                named_up_to(TuningMethod::simulation, in.at("method")),
+                in.at("iterations").get<std::int64_t>(),
+                in.at("replications").get<std::int64_t>(),
+                in.at("found").get<bool>()};
+  for (const auto& [key, own] : in.at("parameters").items())
+    tuning.parameters[key] = {interval_in(own.at("range")), real(own.at("value"))};
+  return tuning;
 }
 
-// At each checkpoint. A result that has no ends of its intervals had them centred, and counted no values.
-std::vector<Measured> read_measure(const Archive& arrays, const std::string& folder, const std::string& name) {
-  std::vector<Measured> all;
-  for (Matrix& means : arrays.layers(folder + "measures/" + name)) all.push_back({name, std::move(means.values)});
-  const auto read = [&](const std::string& group, std::vector<double> Measured::*member) {
-    const std::vector<Matrix> layers = arrays.layers(folder + group + name);
-    for (std::size_t k = 0; k < all.size(); ++k) {
-      if (layers.at(k).values.size() != all[k].mean.size()) throw std::out_of_range("a measure lacks its margins");
-      all[k].*member = layers[k].values;
-    }
-  };
-  read("measure_margins/", &Measured::margin);
-  if (arrays.has(folder + "measure_lower/" + name)) {
-    read("measure_lower/", &Measured::lower);
-    read("measure_upper/", &Measured::upper);
-    read("measure_not_finite/", &Measured::not_finite);
-    return all;
-  }
-  for (Measured& one : all) {
-    for (std::size_t k = 0; k < one.mean.size(); ++k) {
-      one.lower.push_back(one.mean[k] - one.margin[k]);
-      one.upper.push_back(one.mean[k] + one.margin[k]);
-      one.not_finite.push_back(std::isfinite(one.mean[k]) ? 0 : NAN);
-    }
-  }
-  return all;
-}
-
-AlgorithmResult read_algorithm(const Document& in, const Archive& arrays, const std::string& folder) {
+AlgorithmResult read_algorithm(const Document& in, const Archive& arrays, const std::string& run,
+                               std::size_t position) {
+  const std::string folder = fmt::format("{}algorithm{}/", run, position);
   AlgorithmResult a{
       words(in.at("label")), words(in.at("rule")), {}, {}, read_prediction(in.at("prediction"), arrays, folder)};
   for (const auto& [key, value] : in.at("parameters").items()) {
     value.is_string() ? void(a.options[key] = words(value)) : void(a.parameters[key] = real(value));
   }
   a.equations = words(added(in, "equations"));
+  a.tuning = read_tuning(added(in, "tuning"));
   if (!in.contains("verdict")) return a;
-  a.checkpoints = read_checkpoints(arrays, folder);
   const Document measures = added(in.at("empirical"), "measures");
-  for (const auto& measure : measures.items()) {
-    const std::vector<Measured> all = read_measure(arrays, folder, measure.key());
-    for (std::size_t k = 0; k < a.checkpoints.size(); ++k) a.checkpoints[k].measures.push_back(all.at(k));
-  }
+  std::vector<std::string> names;
+  for (const auto& measure : measures.items()) names.push_back(measure.key());
+  a.checkpoints = read_checkpoints(arrays, folder, arrays.list(run + "iterations"), names);
+  const Document kolmogorov = added(in.at("empirical"), "kolmogorov");
+  if (std::optional<Kolmogorov>& last = a.checkpoints.back().kolmogorov; last && !kolmogorov.at("rate").is_null())
+    last->rate = estimate_in(kolmogorov.at("rate"));
   if (const Document paired = added(in, "paired"); !paired.is_null())
     a.paired = {estimate_in(paired.at("trace_ratio")), estimate_in(paired.at("mse_ratio"))};
   a.coupled_to = words(in.at("coupled_to"));
@@ -329,10 +241,13 @@ bool is_consistent(const Result& result) {
                                  a.checkpoints.back().iteration == result.settings.iterations &&
                                  a.final_parameters.columns == d;
            return square(a.prediction.covariance) && (!a.prediction.bias || a.prediction.bias->size() == d) &&
-                  measured == result.simulated && std::ranges::all_of(a.checkpoints, [&](const Checkpoint& c) {
+                  measured == result.simulated &&
+                  (!a.prediction.at_n || a.prediction.at_n->checkpoints.size() >= a.checkpoints.size()) &&
+                  std::ranges::all_of(a.checkpoints, [&](const Checkpoint& c) {
                     return c.mean_error.size() == d && c.mean_error_margin.size() == d &&
                            (c.error_quantiles.empty() || c.error_quantiles.size() == kQuantileLevels.size() + 1) &&
-                           c.error.variance.size() == d && c.trajectories.columns == d && square(c.error.covariance) &&
+                           c.error.variance.size() == d && (!c.kolmogorov || c.kolmogorov->distance.size() == d) &&
+                           c.trajectories.columns == d && square(c.error.covariance) &&
                            square(reported_spread(c).covariance) &&
                            (c.bellman_error.empty() || c.bellman_error.size() == kQuantileLevels.size());
                   });
@@ -350,6 +265,33 @@ void fill_in_later_keys(Result& result) {
   }
 }
 
+Result read_head(const Document& in) {
+  Result result{
+      .version = words(in.at("version")), .simulated = in.at("command") == "run", .seconds = real(in.at("seconds"))};
+  read_settings(in.at("settings"), result);
+  result.fingerprint = words(added(in, "fingerprint"));
+  if (const Document parts = added(in, "timing"); !parts.is_null()) {
+    Timing& timing = result.timing.emplace();
+    for (const auto& [key, part] : kTimingParts) timing.*part = parts.value(key, 0.0);
+  }
+  in.at("warnings").get_to(result.warnings);
+  if (in.contains("varied")) in.at("varied").get_to(result.varied);
+  for (const Document& one : added(in, "refused"))
+    result.refused.push_back(
+        {words(one.at("label")), one.at("varied").get<std::map<std::string, double>>(), words(one.at("reason"))});
+  return result;
+}
+
+Result read_run(const Document& in, const Archive& arrays, const std::string& run) {
+  Result result = read_head(in);
+  result.problem = read_problem(in.at("problem"), arrays, run);
+  for (const Document& algorithm : in.at("algorithms"))
+    result.algorithms.push_back(read_algorithm(algorithm, arrays, run, result.algorithms.size()));
+  if (!is_consistent(result)) throw std::out_of_range("the two files are not of one run");
+  if (!in.at("algorithms").at(0).at("prediction").contains("at_n")) fill_in_later_keys(result);
+  return result;
+}
+
 }  // namespace
 
 Result load(const std::filesystem::path& directory) try {
@@ -365,23 +307,12 @@ Result load(const std::filesystem::path& directory) try {
            where, format, kResultFormat);
   }
   const Archive arrays(directory / kArraysFile);
-  Result result{
-      .version = words(in.at("version")), .simulated = in.at("command") == "run", .seconds = real(in.at("seconds"))};
-  read_settings(in.at("settings"), result);
-  if (in.contains("fingerprint")) result.fingerprint = words(in.at("fingerprint"));
-  if (in.contains("timing") && !in.at("timing").is_null()) {
-    Timing& timing = result.timing.emplace();
-    for (const auto& [key, part] : kTimingParts) timing.*part = real(in.at("timing").at(key));
-  }
-  in.at("warnings").get_to(result.warnings);
-  result.problem = read_problem(in.at("problem"), arrays);
-  for (const Document& algorithm : in.at("algorithms")) {
-    result.algorithms.push_back(
-        read_algorithm(algorithm, arrays, fmt::format("algorithm{}/", result.algorithms.size())));
-  }
-  if (!is_consistent(result)) throw std::out_of_range("the two files are not of one run");
-  if (!in.at("algorithms").at(0).at("prediction").contains("at_n")) fill_in_later_keys(result);
-  return result;
+  if (!in.contains("runs")) return read_run(in, arrays, "");
+  Result study = read_head(in);
+  for (const Document& run : in.at("runs"))
+    study.runs.push_back(read_run(run, arrays, folder_of_run(study.runs.size())));
+  if (study.runs.empty()) throw std::out_of_range("the study has no runs");
+  return study;
 } catch (const InputError&) {
   throw;
 } catch (const std::exception& failure) {

@@ -6,6 +6,7 @@
 
 #include "host/base/text/wording.hpp"
 #include "host/io/read/npy.hpp"
+#include "host/io/result_files/format.hpp"
 #include "host/io/result_files/save.hpp"
 
 namespace lyapsim {
@@ -43,9 +44,13 @@ bool is_own_table(const fs::path& path) {
 }
 
 bool are_own_arrays(const fs::path& path) try {
-  const Container arrays = open_npz(path);
-  return std::ranges::count(arrays.arrays, "theta_star", &StoredArray::name) > 0 &&
-         std::ranges::count(arrays.arrays, "values", &StoredArray::name) > 0;
+  const Container arrays = open_npz(path, INT64_MAX);
+  const auto has = [&](const std::string& name) {
+    return std::ranges::any_of(arrays.arrays, [&](const StoredArray& array) {
+      return array.name == name || array.name == folder_of_run(0) + name;
+    });
+  };
+  return has("theta_star") && has("values");
 } catch (const InputError&) {
   return has_early(path, {"PK\3\4", "algorithm0/"});  // and then it was damaged
 }
@@ -72,6 +77,7 @@ bool is_own_file(const fs::path& path) {
   if (name == kDocumentFile) return is_own_document(path);
   if (name == kTableFile) return is_own_table(path);
   if (name == kReportFile) return has_early(path, {"Content-Security-Policy", "<title>lyapsim: "});
+  if (name == kLatexFile) return is_absent_or_begins_with(path, kLatexFirstLine);
   if (name == kArraysFile) {
     const fs::path folder = path.parent_path();
     return are_own_arrays(path) && (is_own_document(folder / kDocumentFile) || is_own_table(folder / kTableFile));

@@ -57,7 +57,8 @@ Json encode_settings(const Result& result) {
                 {"until_error", encode(s.until_error)},
                 {"max_replications", s.max_replications},
                 {"command_line", text_or_null(s.command)},
-                {"estimator", name(s.estimator)}};
+                {"estimator", name(s.estimator)},
+                {"goal", {{"quantity", s.goal.quantity}, {"maximised", s.goal.maximised}}}};
   if (result.simulated) {
     settings.update({{"backend", name(s.backend)},
                      {"simd", name(s.instructions)},
@@ -177,11 +178,15 @@ Json encode(const Checkpoint& c) {
                  {"mean_error_margin", if_measured(c.mean_error_margin)},
                  {"mse", std::isnan(c.mse.value) ? Json() : if_measured(c.mse)},
                  {"error_quantiles", c.error_quantiles.empty() ? Json() : Json(c.error_quantiles)},
+                 {"kolmogorov", c.kolmogorov ? Json{{"distance", c.kolmogorov->distance},
+                                                    {"noise", c.kolmogorov->noise},
+                                                    {"rate", encode(c.kolmogorov->rate)}}
+                                             : Json()},
                  {"failed", c.failed},
                  {"measures", Json::object()}};
-  for (const auto& [name, mean, margin, lower, upper, not_finite] : c.measures)
-    empirical["measures"][name] = {
-        {"mean", mean}, {"margin", margin}, {"lower", lower}, {"upper", upper}, {"not_finite", not_finite}};
+  for (const auto& [name, mean, margin, lower, upper, not_finite, quantiles] : c.measures)
+    empirical["measures"][name] = {{"mean", mean},   {"margin", margin},         {"lower", lower},
+                                   {"upper", upper}, {"not_finite", not_finite}, {"quantiles", encode(quantiles)}};
   const auto add = [&](Json& to, const std::string& prefix, const Spread& spread) {
     to[prefix + "trace"] = if_measured(spread.trace);
     to[prefix + "variance"] = if_measured(spread.variance);
@@ -240,9 +245,26 @@ Json history(const std::vector<Checkpoint>& checkpoints, bool coupled) {
   return columns;
 }
 
+Json encode(const Tuning& tuning) {
+  Json parameters;
+  bool at_edge = false;
+  for (const auto& [key, own] : tuning.parameters) {
+    parameters[key] = {{"value", own.value}, {"range", encode(own.range)}, {"at_edge", own.at_edge()}};
+    at_edge = at_edge || own.at_edge();
+  }
+  return {{"method", name(tuning.method)},
+          {"specification", tuning.specification},
+          {"parameters", parameters},
+          {"at_edge", at_edge},
+          {"found", tuning.found},
+          {"iterations", tuning.iterations},
+          {"replications", tuning.replications}};
+}
+
 Json encode(const AlgorithmResult& a) {
   Json algorithm{{"label", a.label}, {"rule", a.rule}, {"parameters", a.parameters}};
   for (const auto& [key, text] : a.options) algorithm["parameters"][key] = text;
+  algorithm["tuning"] = a.tuning ? encode(*a.tuning) : Json();
   algorithm["equations"] = text_or_null(a.equations);
   if (a.comparison) algorithm.update({{"verdict", name(a.comparison->verdict)}, {"comparison", encode(*a.comparison)}});
   algorithm["prediction"] = encode(a.prediction);
@@ -280,9 +302,7 @@ Json encode(const std::optional<Timing>& timing) {
   return parts;
 }
 
-}  // namespace
-
-std::string to_json(const Result& result) {
+Json head_of(const Result& result) {
   Json document{{"format", kResultFormat},
                 {"version", result.version},
                 {"command", result.simulated ? "run" : "predict"},
@@ -291,9 +311,26 @@ std::string to_json(const Result& result) {
                 {"timing", encode(result.timing)},
                 {"fingerprint", text_or_null(result.fingerprint)},
                 {"warnings", result.warnings}};
-  document["problem"] = encode(result.problem);
+  document["refused"] = Json::array();
+  for (const auto& [label, varied, reason] : result.refused)
+    document["refused"].push_back({{"label", text_or_null(label)}, {"varied", varied}, {"reason", reason}});
+  return document;
+}
+
+Json encode_run(const Result& run) {
+  Json document = head_of(run);
+  if (!run.varied.empty()) document["varied"] = run.varied;
+  document["problem"] = encode(run.problem);
   document["algorithms"] = Json::array();
-  for (const AlgorithmResult& algorithm : result.algorithms) document["algorithms"].push_back(encode(algorithm));
+  for (const AlgorithmResult& algorithm : run.algorithms) document["algorithms"].push_back(encode(algorithm));
+  return document;
+}
+
+}  // namespace
+
+std::string to_json(const Result& result) {
+  Json document = result.runs.empty() ? encode_run(result) : head_of(result);
+  for (const Result& run : result.runs) document["runs"].push_back(encode_run(run));
   std::string text;
   print(document, "", text);
   return text += '\n';

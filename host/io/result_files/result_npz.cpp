@@ -1,5 +1,6 @@
 #include "host/io/result_files/result_npz.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "host/io/result_files/format.hpp"
@@ -54,6 +55,7 @@ void stack_checkpoint(NpzWriter& npz, const std::string& folder, const Checkpoin
     stack(npz, folder + "measure_lower/" + measure.name, measure.lower);
     stack(npz, folder + "measure_upper/" + measure.name, measure.upper);
     stack(npz, folder + "measure_not_finite/" + measure.name, measure.not_finite);
+    stack(npz, folder + "measure_quantiles/" + measure.name, measure.quantiles);
   }
   if (coupled) {
     const auto [value, interval] = checkpoint.coupling.value_or(Estimate{NAN, {NAN, NAN}});
@@ -73,19 +75,24 @@ void stack_checkpoint(NpzWriter& npz, const std::string& folder, const Checkpoin
   }
 }
 
-}  // namespace
+void add_kolmogorov(NpzWriter& npz, const std::string& folder, const std::vector<Checkpoint>& checkpoints) {
+  if (std::ranges::none_of(checkpoints, [](const Checkpoint& c) { return c.kolmogorov.has_value(); })) return;
+  for (const Checkpoint& c : checkpoints) {
+    const Kolmogorov own = c.kolmogorov.value_or(Kolmogorov{std::vector<double>(c.mean_error.size(), NAN), NAN});
+    stack(npz, folder + "kolmogorov_distance", own.distance);
+    npz.stack(folder + "kolmogorov_noise", {}, {&own.noise, 1});
+  }
+}
 
-void write_npz(const Result& result, const std::filesystem::path& path) {
-  NpzWriter npz;
-  npz.add("format", {}, std::array<std::int64_t, 1>{kResultFormat});
-  add(npz, "theta_star", result.problem.theta_star);
-  add(npz, "values", result.problem.values);
-  add(npz, "mean_matrix", result.problem.mean_matrix);
-  add(npz, "noise_covariance", result.problem.noise_covariance);
-  add(npz, "optimal_covariance", result.problem.optimal_covariance);
+void add_run(NpzWriter& npz, const std::string& run, const Result& result) {
+  add(npz, run + "theta_star", result.problem.theta_star);
+  add(npz, run + "values", result.problem.values);
+  add(npz, run + "mean_matrix", result.problem.mean_matrix);
+  add(npz, run + "noise_covariance", result.problem.noise_covariance);
+  add(npz, run + "optimal_covariance", result.problem.optimal_covariance);
   for (std::size_t a = 0; a < result.algorithms.size(); ++a) {
     const AlgorithmResult& algorithm = result.algorithms[a];
-    const std::string folder = "algorithm" + std::to_string(a) + "/";
+    const std::string folder = run + "algorithm" + std::to_string(a) + "/";
     add(npz, folder + "predicted_bias", algorithm.prediction.bias);
     add(npz, folder + "predicted_covariance", algorithm.prediction.covariance);
     add(npz, folder + "predicted_increment_covariance", algorithm.prediction.increment_covariance);
@@ -97,13 +104,23 @@ void write_npz(const Result& result, const std::filesystem::path& path) {
       stack(npz, folder + "exact_covariance", exact.covariance);
     }
     for (const Checkpoint& checkpoint : algorithm.checkpoints) {
-      if (a == 0) npz.stack("iterations", checkpoint.iteration);
+      if (a == 0) npz.stack(run + "iterations", checkpoint.iteration);
       stack_checkpoint(npz, folder, checkpoint, !algorithm.coupled_to.empty());
       if (!algorithm.equations.empty() || !result.problem.equations.empty())
         npz.stack(folder + "failed", checkpoint.failed);
     }
     if (result.simulated) add(npz, folder + "final_parameters", algorithm.final_parameters);
+    add_kolmogorov(npz, folder, algorithm.checkpoints);
   }
+}
+
+}  // namespace
+
+void write_npz(const Result& result, const std::filesystem::path& path) {
+  NpzWriter npz;
+  npz.add("format", {}, std::array<std::int64_t, 1>{kResultFormat});
+  if (result.runs.empty()) add_run(npz, "", result);
+  for (std::size_t k = 0; k < result.runs.size(); ++k) add_run(npz, folder_of_run(k), result.runs[k]);
   std::move(npz).write(path);
 }
 

@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <vector>
 
 #include "host/base/text/number.hpp"
 #include "host/io/result_files/format.hpp"
+#include "host/judge/grid.hpp"
 
 namespace lyapsim {
 namespace {
@@ -50,15 +52,35 @@ std::string csv_row(const AlgorithmResult& algorithm, const Checkpoint& c, const
 // Every entry of every measure that any algorithm has.
 std::vector<std::string> measure_columns(const Result& result) {
   std::vector<std::string> names;
-  for (const AlgorithmResult& algorithm : result.algorithms) {
-    if (algorithm.checkpoints.empty()) continue;
-    for (const Measured& measure : algorithm.checkpoints.back().measures) {
-      for (std::size_t k = 0; k < measure.mean.size(); ++k) {
-        if (std::ranges::count(names, entry_name(measure, k)) == 0) names.push_back(entry_name(measure, k));
-      }
+  std::set<std::string> known;
+  for (const Result* run : runs_of(result)) {
+    for (const AlgorithmResult& algorithm : run->algorithms)
+      std::ranges::copy_if(measure_names(algorithm), std::back_inserter(names),
+                           [&](const auto& name) { return known.insert(name).second; });
+  }
+  return names;
+}
+
+// Those of the problem that vary, and those of the rules that vary or are tuned.
+std::vector<std::string> parameter_columns(const Grid& grid) {
+  std::vector<std::string> names = grid.axes();
+  if (grid.has_seeds) names.insert(names.begin(), grid.axis_of_problem("seed"));
+  for (const Grid::Point& point : grid.points) {
+    for (const auto& [name, own] : point.algorithm().tuning.value_or(Tuning()).parameters) {
+      if (std::ranges::count(names, name) == 0) names.push_back(name);
     }
   }
   return names;
+}
+
+std::string csv_parameters(const std::vector<std::string>& columns, const ParameterValues& of_problem,
+                           const AlgorithmResult& algorithm) {
+  std::string text;
+  for (const std::string& name : columns) {
+    const ParameterValues& values = of_problem.contains(name) ? of_problem : algorithm.parameters;
+    text += csv_number(values.contains(name) ? values.at(name) : NAN);
+  }
+  return text;
 }
 
 std::string csv_measures(const std::vector<std::string>& columns, const Checkpoint& c) {
@@ -85,18 +107,30 @@ std::string summary_csv(const Result& result) {
   for (const std::string& name : measures)
     text += fmt::format(",measure_{0},measure_{0}_lower,measure_{0}_upper", name);
   const bool controlled = is_controlled(result);
-  text += controlled ? ",controlled_trace,controlled_trace_lower,controlled_trace_upper\n" : "\n";
-  for (const AlgorithmResult& algorithm : result.algorithms) {
-    const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
-    const std::size_t rows = std::max({algorithm.checkpoints.size(), at_n.size(), std::size_t{1}});
-    for (std::size_t k = 0; k < rows; ++k) {
-      const PredictedError predicted =
-          k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
-      Checkpoint unmeasured{.iteration = predicted.iteration};
-      unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
-      const Checkpoint& c = result.simulated ? algorithm.checkpoints.at(k) : unmeasured;
-      text += csv_row(algorithm, c, predicted) + csv_measures(measures, c) +
-              (controlled ? csv_estimate(reported_spread(c).trace) : "") + "\n";
+  text += controlled ? ",controlled_trace,controlled_trace_lower,controlled_trace_upper" : "";
+  const Grid grid(result);
+  const std::vector<std::string> parameters = parameter_columns(grid);
+  for (const std::string& name : parameters) {
+    const bool is_taken = ("," + text + ",").find("," + name + ",") != std::string::npos;
+    text += "," + std::string(is_taken ? "parameter_" : "") + plain_name(name);
+  }
+  text += "\n";
+  for (const Result* run : runs_of(result)) {
+    ParameterValues of_problem;
+    for (const auto& [name, value] : run->varied) of_problem[grid.axis_of_problem(name)] = value;
+    for (const AlgorithmResult& algorithm : run->algorithms) {
+      const std::string values = csv_parameters(parameters, of_problem, algorithm);
+      const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
+      const std::size_t rows = std::max({algorithm.checkpoints.size(), at_n.size(), std::size_t{1}});
+      for (std::size_t k = 0; k < rows; ++k) {
+        const PredictedError predicted =
+            k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
+        Checkpoint unmeasured{.iteration = predicted.iteration};
+        unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
+        const Checkpoint& c = result.simulated ? algorithm.checkpoints.at(k) : unmeasured;
+        text += csv_row(algorithm, c, predicted) + csv_measures(measures, c) +
+                (controlled ? csv_estimate(reported_spread(c).trace) : "") + values + "\n";
+      }
     }
   }
   return text;

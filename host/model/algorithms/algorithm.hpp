@@ -18,6 +18,8 @@ struct Algorithm::Definition {
   Matrices matrices;                                // by the text that names each
   std::string remark;                               // on how its sweep was read
   std::shared_ptr<const equations::Script> script;  // if its user wrote the rule
+  std::string sweep;             // the specification of which it is one setting among several, or empty
+  std::vector<Refusal> refused;  // the first setting of a sweep has those that are out of range
 
   // Empty if the parameter is a number, or not this rule's.
   [[nodiscard]] std::string text_of(const std::string& parameter) const {
@@ -39,6 +41,7 @@ struct Algorithm::Definition {
     changed.label = with_values(label, declared(), values);
     for (const auto& [name, value] : values) {
       changed.given.texts.erase(name);
+      changed.given.tuned.erase(name);
       changed.given.numbers[name] = value;
       changed.parameters.set(name, value);
     }

@@ -63,6 +63,8 @@ struct FittedAlgorithm {
   [[nodiscard]] const Dynamics& declared() const { return rule->dynamics; }
   [[nodiscard]] const Dynamics& running() const { return runs_as->dynamics; }
 
+  // An average moves by 1/n, whatever the steps of the run that it averages.
+  [[nodiscard]] double scaling_exponent() const { return declared().averaged ? 1 : parameters.exponent; }
   // With its parameters alone.
   template <class Number>
   [[nodiscard]] Setup<Number> setup() const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
 #include <variant>
@@ -11,6 +12,7 @@
 #include "host/model/problems/solution.hpp"
 #include "host/model/problems/written.hpp"
 #include "lyapsim/problem.hpp"
+#include "lyapsim/result.hpp"
 #include "lyapsim/settings.hpp"
 
 namespace lyapsim {
@@ -65,6 +67,8 @@ struct Problem::Definition {
   std::vector<double> initial_theta;
   std::optional<Sampling> sampling;
   std::vector<std::filesystem::path> files;  // that it was read from in this process
+  std::map<std::string, double> varied;      // what tells it from the other problems of a study
+  std::vector<Refusal> refused;              // the first problem of a sweep has those that could not be made
 
   [[nodiscard]] const DecisionProblem* decision() const { return std::get_if<DecisionProblem>(&model); }
   [[nodiscard]] const WrittenProblem* written() const { return std::get_if<WrittenProblem>(&model); }

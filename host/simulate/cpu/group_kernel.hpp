@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <string>
 #include <vector>
 
 #include "kernels/core/generated/arguments.hpp"
@@ -20,6 +19,8 @@ class SampleBlock {
   void begin(const PathRequest& request, std::int64_t own_offset);
   // A stream's numbers, which are drawn when they are first asked for.
   const double* draws(int stream, int per_step);
+
+  [[nodiscard]] bool is_last() const { return offset + count == tabulated; }
 
   const Draws* path = nullptr;
   Lanes* noise = nullptr;  // d slots a step, if the problem has Gaussian noise
@@ -69,7 +70,6 @@ class GroupKernel {
   std::int64_t code_bytes = 0;  // the most that a group's passes take
   bool reads_path = true, reads_noise = false;
   int longest_block = PathRequest::kMaxSteps;  // whose numbers stay in the first cache
-  std::string notice;                          // why it is slower than it could be, if it is
 
  protected:
   static constexpr int kDrawnAtOnce = 256;  // slots

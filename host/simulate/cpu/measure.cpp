@@ -48,20 +48,28 @@ void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapsh
   std::vector<double> increments;
   std::vector<double> measured;
   const auto width = static_cast<int>(std::ssize(measures) / chunk.count);
+  Distributions& distributions = chunk.distributions;
+  errors.reserve(own.theta.size());
+  increments.reserve(own.theta.size());
+  const std::int64_t counted = rows_below(request.counted, chunk);
+  std::int64_t kept_and_counted = 0;
   for (std::int64_t r = 0; r < chunk.count; ++r) {
     const Observed one{&own.theta[r * d], &own.increment[r * d], partner != nullptr ? &partner->theta[r * d] : nullptr,
                        own.guarded[r], plan.algorithms[chunk.algorithm].from_equations != nullptr};
     double bellman_error = 0;
     const Tally tally = tally_of(one, model, values.data(), 1, bellman_error);
     chunk.sums.tally = chunk.sums.tally + tally;
-    if (r < rows_below(request.bellman_rows, chunk)) chunk.bellman_errors.push_back(bellman_error);
-    if (r < rows_below(request.norm_rows, chunk))
-      chunk.error_norms.push_back(error_norm(one, tally, plan.theta_star.data(), d));
+    if (r >= counted && model.states > 0) distributions.bellman_error.values.push_back(bellman_error);
+    if (r >= counted) distributions.error_norm.values.push_back(error_norm(one, tally, plan.theta_star.data(), d));
     if (tally.overflowed > 0) continue;
+    kept_and_counted += r < counted ? 1 : 0;
     for (int k = 0; k < d; ++k) errors.push_back(one.theta[k] - plan.theta_star[k]);
     increments.insert(increments.end(), one.increment, one.increment + d);
     std::ranges::copy(measures.subspan(r * width, width), std::back_inserter(measured));
   }
+  distributions.measures = histograms_of(std::span(measured).subspan(kept_and_counted * width), width);
+  if (request.has_coordinates(chunk.algorithm))
+    distributions.coordinates = histograms_of(std::span(errors).subspan(kept_and_counted * d), d);
   if (width > 0) chunk.sums.measures = moment_sums(measured, width, Detail::variances);
   chunk.sums.not_finite.assign(width, 0);
   for (std::size_t k = 0; k < measured.size(); ++k)

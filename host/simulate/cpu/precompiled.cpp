@@ -54,7 +54,7 @@ class PrecompiledKernel final : public GroupKernel {
       return kernel_.advance(job, steps, nullptr);
     if (loop.enter != nullptr && block.offset == 0) loop.enter(job, state.scratch);
     loop.run(job, steps);
-    if (loop.leave != nullptr && block.offset + block.count == block.tabulated) loop.leave(job, state.scratch);
+    if (loop.leave != nullptr && block.is_last()) loop.leave(job, state.scratch);
   }
 
   void observe(const GroupState& state, SampleBlock& block, int k, const Observation& out) const override {

@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "host/base/system/machine.hpp"
-#include "host/simulate/cpu/generated.hpp"
+#include "host/simulate/cpu/compiled_equations.hpp"
 #include "host/simulate/cpu/measure.hpp"
 #include "host/simulate/cpu/parallel.hpp"
 #include "host/simulate/cpu/precompiled.hpp"
@@ -21,6 +21,7 @@ namespace lyapsim::cpu {
 namespace {
 
 constexpr std::int64_t kLongestWalk = 32'768;  // steps that are tabulated at once
+constexpr std::int64_t kTabulated = 1 << 21;   // steps of all algorithms together, if they are many
 constexpr double kBatchBytes = 64e6;
 constexpr double kLargestBatch = 16'384;
 
@@ -34,23 +35,27 @@ class GroupSimulator final : public Simulator {
         alias_(place_branchless_alias(plan.sampler, memory_)),
         gaussian_(plan.sampler.place_noise(memory_)),
         precompiled_(plan, build),
-        generated_(build.instructions, execution),
         draws_path_(plan.sampler.modes > 1) {
     const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
     for (const FittedAlgorithm& algorithm : plan.algorithms) {
-      std::unique_ptr<GroupKernel> made =
-          algorithm.from_equations ? generated_.make(plan, *algorithm.from_equations) : precompiled_.make(algorithm);
+      std::unique_ptr<GroupKernel> made;
+      if (algorithm.from_equations) {
+        auto generated = std::make_unique<GeneratedKernel>(plan, *algorithm.from_equations);
+        if (execution == Execution::compiled) compiled_.add(algorithms_.size(), *generated);
+        made = std::move(generated);
+      } else {
+        made = precompiled_.make(algorithm);
+      }
       const GroupKernel& kernel = *made;
-      algorithms_.push_back({std::move(made), take(kernel.slots), take(d_), take(d_), take(1), scratch_slots_,
-                             memory_(plan.to_user(algorithm))});
-      scratch_slots_ += kernel.scratch_slots;
+      algorithms_.push_back(
+          {std::move(made), take(kernel.slots), take(d_), take(d_), take(1), memory_(plan.to_user(algorithm))});
       code_bytes_ += kernel.code_bytes;
       longest_block_ = std::min(longest_block_, kernel.longest_block);
       draws_path_ = draws_path_ || kernel.reads_path;
       draws_noise_ = draws_noise_ || kernel.reads_noise;
-      notice_ += kernel.notice;
     }
-    latest_ = take(d_);
+    bundles_ = compiled_.compile(build.instructions, plan.replications);
+    divide_algorithms();
   }
 
   [[nodiscard]] Capacity capacity() const override {
@@ -62,7 +67,7 @@ class GroupSimulator final : public Simulator {
     return {kSmallestChunk, chunks * kSmallestChunk, busy, bytes + static_cast<double>(code_bytes_) / kLanes, bytes};
   }
 
-  [[nodiscard]] std::string notice() const override { return notice_; }
+  [[nodiscard]] std::string notice() const override { return compiled_.notice; }
 
   // A last group that is not full simulates further replications, and drops them.
   void start(const BatchState& batch) override {
@@ -97,25 +102,35 @@ class GroupSimulator final : public Simulator {
   }
 
   void advance(std::int64_t steps) override {
-    for (; steps > 0; steps -= kLongestWalk) {
-      walk(std::min(steps, kLongestWalk),
-           [&](Group& /*group*/, const PlacedAlgorithm& placed, const GroupState& state, SampleBlock& block) {
-             block.ends_advance = steps <= kLongestWalk;
-             placed.kernel->advance(state, block);
-           });
+    const std::int64_t longest = std::clamp(kTabulated / std::ssize(algorithms_), kLongestWalk / 16, kLongestWalk);
+    for (; steps > 0; steps -= longest) {
+      walk(std::min(steps, longest), [&](Group& group, const Unit& unit, Lanes* scratch, SampleBlock& block) {
+        block.ends_advance = steps <= longest;
+        std::array<GroupState, kLanes> states{};
+        for (std::size_t k = 0; const PlacedAlgorithm* placed : unit.algorithms)
+          states.at(k++) = state_of(group, *placed, scratch + unit.scratch);
+        if (unit.bundle == nullptr) return unit.algorithms.front()->kernel->advance(states.front(), block);
+        const std::int64_t left = count_ - (&group - groups_.data()) * kLanes;
+        unit.bundle->advance(states, static_cast<int>(std::min<std::int64_t>(left, kLanes)), scratch + unit.scratch,
+                             block);
+      });
     }
   }
 
   void observe(std::int64_t steps) override {
-    walk(steps, [&](Group& group, const PlacedAlgorithm& placed, const GroupState& state, SampleBlock& block) {
-      const Observation out{&group.slots[placed.theta], &group.slots[latest_], &group.slots[placed.guarded]};
-      const std::int64_t first_replication = first_ + (&group - groups_.data()) * kLanes;
-      for (int k = 0; k < block.count; ++k) {
-        placed.kernel->observe(state, block, k, out);
-        const std::int64_t steps_left = steps - 1 - (block.offset + k);
-        for (int l = 0; l < kLanes; ++l) {
-          if ((first_replication + l) % steps != steps_left) continue;
-          for (int i = 0; i < d_; ++i) group.slots[placed.increment + i].lane[l] = out.increment[i].lane[l];
+    walk(steps, [&](Group& group, const Unit& unit, Lanes* scratch, SampleBlock& block) {
+      for (const PlacedAlgorithm* const own : unit.algorithms) {
+        const PlacedAlgorithm& placed = *own;
+        const GroupState state = state_of(group, placed, scratch + unit.scratch);
+        const Observation out{&group.slots[placed.theta], scratch, &group.slots[placed.guarded]};
+        const std::int64_t first_replication = first_ + (&group - groups_.data()) * kLanes;
+        for (int k = 0; k < block.count; ++k) {
+          placed.kernel->observe(state, block, k, out);
+          const std::int64_t steps_left = steps - 1 - (block.offset + k);
+          for (int l = 0; l < kLanes; ++l) {
+            if ((first_replication + l) % steps != steps_left) continue;
+            for (int i = 0; i < d_; ++i) group.slots[placed.increment + i].lane[l] = out.increment[i].lane[l];
+          }
         }
       }
     });
@@ -146,15 +161,51 @@ class GroupSimulator final : public Simulator {
   struct PlacedAlgorithm {
     std::unique_ptr<GroupKernel> kernel;
     std::int64_t state = 0, theta = 0, increment = 0, guarded = 0;
-    std::int64_t scratch = 0;  // among a thread's
     const double* to_user = nullptr;
   };
 
+  // One algorithm, or those of a bundle.
+  struct Unit {
+    std::vector<const PlacedAlgorithm*> algorithms;
+    Bundle* bundle = nullptr;
+    std::int64_t scratch = 0;  // where its own begins
+  };
+  // What a thread takes through the steps of one group. Its scratch begins with room for an increment.
+  struct Task {
+    std::vector<Unit> units;
+    std::int64_t scratch_slots = 0;
+  };
   struct alignas(64) Group {
-    std::array<Mode, kLanes> modes{};
+    std::array<Mode, kLanes> modes{}, next_modes{};
     std::vector<Lanes> slots;
     std::vector<std::array<CompiledPass, kMostPasses>> passes;  // for each algorithm
   };
+
+  // Each task draws the group's samples again, so there are few, unless the groups alone would leave threads idle.
+  void divide_algorithms() {
+    std::vector<Unit> units;
+    std::vector<bool> bundled(algorithms_.size());
+    for (Bundle& bundle : bundles_) {
+      units.push_back({{}, &bundle});
+      for (const Bundle::Setting& setting : bundle.settings()) {
+        units.back().algorithms.push_back(&algorithms_[setting.algorithm]);
+        bundled[setting.algorithm] = true;
+      }
+    }
+    for (std::size_t m = 0; m < algorithms_.size(); ++m) {
+      if (!bundled[m]) units.push_back({{&algorithms_[m]}});
+    }
+    const std::int64_t groups = (plan_.replications + kLanes - 1) / kLanes;
+    const std::int64_t most =
+        std::clamp<std::int64_t>(std::ssize(units) * groups / (std::int64_t{8} * threads_), 4, 32);
+    for (Unit& unit : units) {
+      if (tasks_.empty() || std::ssize(tasks_.back().units) == most) tasks_.push_back({{}, d_});
+      const std::int64_t slots =
+          unit.bundle != nullptr ? unit.bundle->scratch_slots() : unit.algorithms.front()->kernel->scratch_slots;
+      unit.scratch = std::exchange(tasks_.back().scratch_slots, tasks_.back().scratch_slots + slots);
+      tasks_.back().units.push_back(std::move(unit));
+    }
+  }
 
   GroupState state_of(Group& group, const PlacedAlgorithm& placed, Lanes* scratch) const {
     return {&group.slots[placed.state], group.passes[&placed - algorithms_.data()].data(), scratch};
@@ -197,22 +248,27 @@ class GroupSimulator final : public Simulator {
     constexpr std::int64_t kAtOnce = 2048;
     const std::int64_t pieces = (steps + kAtOnce - 1) / kAtOnce;
     for (const PlacedAlgorithm& placed : algorithms_) placed.kernel->resize_table(steps);
-    in_parallel(std::ssize(algorithms_) * pieces, pieces > 1 ? threads_ : 1, [&](std::int64_t task) {
+    const int threads = pieces > 1 || steps * std::ssize(algorithms_) > 4 * kAtOnce ? threads_ : 1;
+    in_parallel(std::ssize(algorithms_) * pieces, threads, [&](std::int64_t task) {
       const std::int64_t offset = task % pieces * kAtOnce;
       algorithms_[task / pieces].kernel->tabulate(steps_done_ + offset + 1, offset, std::min(kAtOnce, steps - offset));
     });
+    in_parallel(std::ssize(bundles_), threads, [&](std::int64_t k) { bundles_[k].tabulate(steps); });
   }
 
-  // Draws each group's samples a block at a time, and hands every block to all algorithms while it is in the cache.
+  // Draws each group's samples a block at a time, and hands every block to all units of a task while it is in the
+  // cache.
   template <class Body>
   void walk(std::int64_t steps, Body body) {
     tabulate(steps);
-    in_parallel(std::ssize(groups_), threads_, [&](std::int64_t g) {
+    in_parallel(std::ssize(groups_) * std::ssize(tasks_), threads_, [&](std::int64_t number) {
+      const std::int64_t g = number % std::ssize(groups_);
+      const Task& task = tasks_[number / std::ssize(groups_)];
       Group& group = groups_[g];
       std::array<Draws, PathRequest::kMaxSteps> path;  // draw_path fills it
       std::vector<Lanes> normals(draws_noise_ ? 4 * normal::blocks(gaussian_.rank) * longest_block_ : 0);
       std::vector<Lanes> noise(draws_noise_ ? longest_block_ * d_ : 0);
-      const auto scratch = std::make_unique_for_overwrite<Lanes[]>(scratch_slots_ + 1);
+      const auto scratch = std::make_unique_for_overwrite<Lanes[]>(task.scratch_slots + 1);
       std::array<Mode, kLanes> modes = group.modes;
       SampleBlock block(paths_);
       block.path = path.data();
@@ -225,11 +281,11 @@ class GroupSimulator final : public Simulator {
         block.begin(request, offset);
         if (draws_path_) paths_.draw_path(request, modes.data(), path.data());
         if (draws_noise_) paths_.draw_noise(request, gaussian_, d_, normals.data(), noise.data());
-        for (const PlacedAlgorithm& placed : algorithms_)
-          body(group, placed, state_of(group, placed, &scratch[placed.scratch]), block);
+        for (const Unit& unit : task.units) body(group, unit, scratch.get(), block);
       }
-      group.modes = modes;
+      if (&task == tasks_.data()) group.next_modes = modes;
     });
+    for (Group& group : groups_) group.modes = group.next_modes;
     steps_done_ += steps;
   }
 
@@ -260,12 +316,13 @@ class GroupSimulator final : public Simulator {
   BranchlessAlias alias_;
   normal::Noise gaussian_;
   PrecompiledKernels precompiled_;
-  GeneratedKernels generated_;
+  CompiledEquations compiled_;
   std::vector<PlacedAlgorithm> algorithms_;
+  std::vector<Bundle> bundles_;
+  std::vector<Task> tasks_;
   bool draws_path_, draws_noise_ = false;
   int longest_block_ = PathRequest::kMaxSteps;
-  std::int64_t scratch_slots_ = 0, latest_ = 0, group_slots_ = 0, code_bytes_ = 0;
-  std::string notice_;
+  std::int64_t group_slots_ = 0, code_bytes_ = 0;
   std::vector<Group> groups_;
   std::int64_t first_ = 0, count_ = 0, steps_done_ = 0;
 };

@@ -54,7 +54,10 @@ void merge(MomentSums& sums, const MomentSums& next) {
 
 double interval_quantile(std::int64_t count) {
   if (count < 2) return kUnknown;
-  return boost::math::quantile(boost::math::students_t(static_cast<double>(count - 1)), 0.975);
+  thread_local std::pair<std::int64_t, double> last{0, 0};  // a grid asks for the same one many thousands of times
+  if (last.first != count)
+    last = {count, boost::math::quantile(boost::math::students_t(static_cast<double>(count - 1)), 0.975)};
+  return last.second;
 }
 
 std::vector<double> mean_of(const MomentSums& sums) {

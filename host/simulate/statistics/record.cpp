@@ -29,17 +29,20 @@ void place_rows(const std::vector<double>& rows, std::size_t first, std::vector<
   std::ranges::copy(rows, &all[first]);
 }
 
-// Between neighbours in order, as NumPy's default. An infinite neighbour stays infinite.
-std::vector<double> quantiles_of(std::vector<double> values) {
-  std::ranges::sort(values);
-  std::vector<double> quantiles;
-  for (const double level : kQuantileLevels) {
-    const double position = level * static_cast<double>(values.size() - 1);
-    const double below = values[static_cast<std::size_t>(position)];
-    const double above = values[static_cast<std::size_t>(std::ceil(position))];
-    quantiles.push_back(below == above ? below : below + (position - std::floor(position)) * (above - below));
+// A stored run may have kept the values of its first replications alone, or of none.
+std::optional<EmpiricalLaw> law_of(const Histogram& histogram, std::int64_t least) {
+  EmpiricalLaw law(histogram);
+  return law.count() >= std::max<std::int64_t>(least, 1) ? std::optional(std::move(law)) : std::nullopt;
+}
+
+void add_quantiles(const std::vector<Histogram>& entries, std::int64_t count, std::vector<Measured>& measures) {
+  for (std::size_t entry = 0; Measured & measure : measures) {
+    measure.quantiles = unknown_quantiles(measure.mean.size());
+    for (std::size_t k = 0; k < measure.mean.size() && entry < entries.size(); ++k) {
+      if (const std::optional<EmpiricalLaw> law = law_of(entries[entry++], count))
+        std::ranges::copy(law->quantiles(), &measure.quantiles.values[k * measure.quantiles.columns]);
+    }
   }
-  return quantiles;
 }
 
 Estimate coupling_of(const Tally& tally, double scale) {
@@ -87,8 +90,7 @@ std::vector<Measured> with_means(const Record::Extras& extras, const ChunkSums& 
 
 void Record::add(Measurement&& chunk) {
   place_rows(chunk.theta, chunk.first * chunk.sums.error.mean.size(), theta);
-  place_rows(chunk.bellman_errors, chunk.first, bellman_errors);
-  place_rows(chunk.error_norms, chunk.first, error_norms);
+  merge(distributions, chunk.distributions);
   auto node = nodes.insert_or_assign(chunk.first, Node{chunk.count, std::move(chunk.sums)}).first;
   for (std::int64_t size = chunk.count; std::has_single_bit(static_cast<std::uint64_t>(size)); size *= 2) {
     const auto sibling = nodes.find(node->first ^ size);
@@ -107,20 +109,20 @@ std::int64_t Record::boundary_before(std::int64_t replication) const {
   return replication;
 }
 
+std::int64_t Record::replications() const {
+  return nodes.empty() ? 0 : nodes.rbegin()->first + nodes.rbegin()->second.count;
+}
+
 void Record::truncate(std::int64_t boundary, std::int64_t dimension) {
+  counted = std::max(counted, replications());
   nodes.erase(nodes.lower_bound(boundary), nodes.end());
   theta.resize(std::min(std::ssize(theta), boundary * dimension));
-  bellman_errors.resize(std::min(std::ssize(bellman_errors), boundary));
-  error_norms.resize(std::min(std::ssize(error_norms), boundary));
 }
 
 Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
   ChunkSums sums;
-  std::int64_t count = 0;
-  for (const auto& [first, node] : nodes) {
-    merge_chunks(sums, node.sums);
-    count += node.count;
-  }
+  for (const auto& [first, node] : nodes) merge_chunks(sums, node.sums);
+  const std::int64_t count = replications();
   const auto n = static_cast<double>(iteration);
   const double scale = std::pow(n, extras.scaling_exponent);
   const std::size_t d = sums.error.mean.size();
@@ -139,22 +141,36 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
                                                 extras.control_covariances->relative_error, checkpoint.error, scale);
   if (extras.from_equations) checkpoint.failed = std::exchange(checkpoint.guarded, 0);
   checkpoint.measures = with_means(extras, sums);
-  if (!bellman_errors.empty()) checkpoint.bellman_error = quantiles_of(bellman_errors);
+  add_quantiles(distributions.measures, count - checkpoint.overflowed, checkpoint.measures);
+  if (const std::optional<EmpiricalLaw> law = law_of(distributions.bellman_error, 1)) {
+    checkpoint.bellman_error = law->quantiles();
+    checkpoint.bellman_error.pop_back();
+  }
   if (extras.has_choice)
     checkpoint.optimal_share = static_cast<double>(sums.tally.optimal) / static_cast<double>(count);
   if (sums.tally.coupled > 1) checkpoint.coupling = coupling_of(sums.tally, n * n);
-  const bool all_known = std::ssize(error_norms) >= std::min(count, kNormRows) && !view(error_norms).hasNaN();
-  if (all_known) {
-    checkpoint.error_quantiles = quantiles_of(error_norms);
-    checkpoint.error_quantiles.push_back(std::ranges::max(error_norms));
-  }
-  checkpoint.mse =
-      mean_square_error(checkpoint, count, extras.scaling_exponent, all_known ? error_norms : std::vector<double>());
+  const auto norm = law_of(distributions.error_norm, std::min(count, Distributions::kExactNorms));
+  if (norm) checkpoint.error_quantiles = norm->quantiles();
+  checkpoint.mse = mean_square_error(checkpoint, count, extras.scaling_exponent, norm);
   return checkpoint;
 }
 
+std::optional<Kolmogorov> Record::kolmogorov(const Checkpoint& finished, const Prediction& prediction) const {
+  const std::int64_t count = replications() - finished.overflowed;
+  const double scale = std::pow(static_cast<double>(finished.iteration), prediction.scaling_exponent);
+  Kolmogorov found{.noise = std::sqrt(std::log(2 / 0.05) / (2 * static_cast<double>(count)))};
+  for (std::size_t k = 0; k < distributions.coordinates.size(); ++k) {
+    const std::optional<EmpiricalLaw> law = law_of(distributions.coordinates[k], count);
+    if (!law) return std::nullopt;
+    const double variance = prediction.covariance.value()(k, k) / scale;
+    found.distance.push_back(variance > 0 ? law->distance_to_gaussian(prediction.bias.value()[k], std::sqrt(variance))
+                                          : NAN);
+  }
+  return found.distance.empty() ? std::nullopt : std::optional(found);
+}
+
 Estimate mean_square_error(const Checkpoint& checkpoint, std::int64_t replications, double scaling_exponent,
-                           const std::vector<double>& norms) {
+                           const std::optional<EmpiricalLaw>& norm) {
   const std::int64_t kept = replications - checkpoint.overflowed;
   const auto n = static_cast<double>(kept);
   const double scale = std::pow(static_cast<double>(checkpoint.iteration), scaling_exponent);
@@ -162,14 +178,9 @@ Estimate mean_square_error(const Checkpoint& checkpoint, std::int64_t replicatio
   const Eigen::VectorXd mean = view(checkpoint.mean_error);
   const double value = scale * mean.squaredNorm() + trace * (n - 1) / n;
   if (!(value > 0)) return {value, {value, value}};
-  std::vector<double> squares;
-  for (const double norm : norms) {
-    if (std::isfinite(norm)) squares.push_back(scale * norm * norm / value);
-  }
   double margin = 0;  // relative to the value
-  if (squares.size() > 1) {
-    const Eigen::ArrayXd x = view(squares);
-    margin = interval_quantile(kept) * std::sqrt((x - x.mean()).square().sum() / static_cast<double>(x.size() - 1) / n);
+  if (const double variance = norm ? norm->variance_of_squares(std::sqrt(value / scale)) : NAN; !std::isnan(variance)) {
+    margin = interval_quantile(kept) * std::sqrt(variance / n);
   } else {
     const double of_mean = 2 * scale * mean.cwiseAbs().dot(view(checkpoint.mean_error_margin));
     margin = std::hypot(trace > 0 ? trace * std::log(interval.upper / trace) : 0, of_mean) / value;

@@ -2,15 +2,14 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <vector>
 
+#include "host/simulate/statistics/histogram.hpp"
 #include "kernels/interface/measurement.hpp"
 #include "lyapsim/result.hpp"
 
 namespace lyapsim {
-
-// How many of the first replications have the size of their error kept.
-inline constexpr std::int64_t kNormRows = 65'536;
 
 struct ControlCovariances;
 
@@ -45,16 +44,20 @@ struct Record {
 
   [[nodiscard]] Checkpoint finish(std::int64_t iteration, const Extras& extras) const;
 
+  // Nothing if its histograms of the coordinates lack some replications. The prediction has a limit.
+  [[nodiscard]] std::optional<Kolmogorov> kolmogorov(const Checkpoint& finished, const Prediction& prediction) const;
+  [[nodiscard]] std::int64_t replications() const;
+
   Detail detail = Detail::covariances;
   std::map<std::int64_t, Node> nodes;  // by their first replication
-  // Of the first replications, one by one.
-  std::vector<double> theta, bellman_errors;
-  std::vector<double> error_norms;  // NaN for those that a checkpoint of format 1 had already measured
+  std::vector<double> theta;           // a row for each of the first replications
+  Distributions distributions;
+  std::int64_t counted = 0;  // replications that it has forgotten, but for their place in those histograms
 };
 
-// n^ρ·E‖θ − θ*‖² from the checkpoint's mean and spread. The interval takes the variance of ‖θ − θ*‖² from these norms,
-// or without them leaves out the errors' skewness.
+// n^ρ·E‖θ − θ*‖² from the checkpoint's mean and spread. The interval takes the variance of ‖θ − θ*‖² from the law of
+// that norm, or without it leaves out the errors' skewness.
 Estimate mean_square_error(const Checkpoint& checkpoint, std::int64_t replications, double scaling_exponent,
-                           const std::vector<double>& norms);
+                           const std::optional<EmpiricalLaw>& norm);
 
 }  // namespace lyapsim

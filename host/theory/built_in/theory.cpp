@@ -83,8 +83,7 @@ Prediction Theory::predict(const FittedAlgorithm& algorithm) {
   } catch (const OutOfWork&) {
     prediction = outcome::skipped({Obstacle::out_of_work, {}, "The prediction"});
   }
-  // An average moves by 1/n, whatever the steps of the run that it averages.
-  prediction.scaling_exponent = algorithm.declared().averaged ? 1 : algorithm.parameters.exponent;
+  prediction.scaling_exponent = algorithm.scaling_exponent();
   prediction.linearised =
       !linear_->exact && !(unavailable_ && unavailable_->diagnosis.value().obstacle == Obstacle::no_root);
   return prediction;

@@ -73,6 +73,33 @@ LYAPSIM_INLINE void scatter(const Slots& array, const Index& at, Place offset, R
   for (int l = 0; l < kWidth; ++l) array.from(at.lane[l]).from(offset).first[l] = lane_of(x, l);
 }
 
+#ifdef LYAPSIM_ACROSS_SETTINGS
+// A Real holds one replication under several settings of the rule. They share its samples, and so whatever a sample
+// picks lies at one place for them all.
+struct SampledIndex {
+  Place place;
+};
+
+LYAPSIM_INLINE Real parameter_at(const double* numbers, Place k) {
+  return by_lane([&](int l) { return numbers[k * kWidth + l]; });
+}
+LYAPSIM_INLINE Real number_of(SampledIndex at) { return all(static_cast<double>(at.place)); }
+LYAPSIM_INLINE Real gather(const double* table, SampledIndex at, Place offset) { return all(table[at.place + offset]); }
+LYAPSIM_INLINE Real gather(const Slots& array, SampledIndex at, Place offset) { return array.from(at.place)[offset]; }
+LYAPSIM_INLINE SampledIndex gather_index(const double* table, SampledIndex at, Place offset) {
+  return {reinterpret_cast<const Place*>(table)[at.place + offset]};
+}
+LYAPSIM_INLINE void scatter(const Slots& array, SampledIndex at, Place offset, Real x) {
+  array.from(at.place)[offset] = x;
+}
+#else
+using SampledIndex = Index;  // one that depends on the step's outcome alone
+
+// Of a number that may differ between the settings of a rule.
+LYAPSIM_INLINE Real parameter_at(const double* numbers, Place k) { return loaded(numbers[k]); }
+LYAPSIM_INLINE Real number_of(const Index& at) { return from_wholes(at.lane); }
+#endif
+
 // The lanes that share a replication's work, where there is just one.
 struct OneLane {
   static constexpr int kLanes = 1;

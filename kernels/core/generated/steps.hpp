@@ -28,12 +28,24 @@ LYAPSIM_INLINE void take_steps(const Arguments& arguments) {
   Step::template store<kParts>(own, local);
 }
 
+#ifdef LYAPSIM_ACROSS_SETTINGS
+// Each part is one replication.
+LYAPSIM_INLINE SampledIndex outcome_at(const Arguments& a, Place step, Place part) {
+  return {a.outcomes[step * Arguments::kStride + part]};
+}
+
+LYAPSIM_INLINE void gather_two(const double* table, SampledIndex at, Place offset, Real& first, Real& second) {
+  first = gather(table, at, offset);
+  second = gather(table, at, offset + 1);
+}
+#else
 LYAPSIM_INLINE Index outcome_at(const Arguments& a, Place step, Place part) {
   Index index;
   LYAPSIM_UNROLL
   for (int l = 0; l < kWidth; ++l) index.lane[l] = a.outcomes[step * Arguments::kStride + part * kWidth + l];
   return index;
 }
+#endif
 
 // Two neighbours in a table. Loading both at once, and sorting them afterwards, takes half the instructions. On a GPU,
 // the first must be at an even place.
