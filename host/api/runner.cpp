@@ -251,7 +251,7 @@ bool Runner::thins_theory() const {
 }
 
 void Runner::work_out_thinned_theory(const std::vector<std::int64_t>& checkpoints) {
-  constexpr double kLeastSeconds = 10;
+  constexpr double kLeastSeconds = 8;
   const Stopwatch stopwatch;
   const Settings& settings = result_.settings;
   double of_run = 0;

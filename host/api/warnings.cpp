@@ -93,6 +93,11 @@ Warnings left_out(const Result& result, const Control* control) {
                failed, result.settings.replications)});
     }
     if (worst.overflowed == worst.failed) continue;
+    if (result.algorithms.size() > kMostWarnings) {  // so that all share one warning
+      remarks.push_back(
+          {algorithm.label, "Replications overflowed. A checkpoint's statistics leave out those that have."});
+      continue;
+    }
     remarks.push_back(
         {algorithm.label, fmt::format("{} of {} replications had overflowed at iteration {}. A checkpoint's "
                                       "statistics leave out those that have.",

@@ -198,17 +198,20 @@ std::optional<Reading> Grid::reading_at(const Point& point, const std::string& q
   std::optional<Reading> all;
   std::vector<double> measured;
   std::vector<double> predicted;
+  std::vector<double> limits;
   for (const auto& [run, algorithm] : point.models) {
     const std::size_t count = reading_count(*algorithm);
     std::optional<Reading> own = checkpoint < count ? reading_of(*algorithm, quantity, checkpoint) : std::nullopt;
     if (own && checkpoint + 1 == count && has_overflowed(*algorithm)) own->measured = {HUGE_VAL, {HUGE_VAL, HUGE_VAL}};
     measured.push_back(own.value_or(Reading()).measured.value);
     predicted.push_back(own.value_or(Reading()).predicted);
+    limits.push_back(own.value_or(Reading()).limit);
     if (!all) all = own;
   }
   if (!all || point.models.size() == 1) return all;
   const auto is_unknown = [](double x) { return std::isnan(x); };
   all->predicted = std::ranges::any_of(predicted, is_unknown) ? NAN : quantile_of(predicted, 0.5);
+  all->limit = std::ranges::any_of(limits, is_unknown) ? NAN : quantile_of(limits, 0.5);
   if (std::ranges::all_of(measured, is_unknown)) return all;
   all->measured = {quantile_of(measured, 0.5), {quantile_of(measured, 0.25), quantile_of(measured, 0.75)}};
   return all;

@@ -51,6 +51,7 @@ Pilot::Points Pilot::measure(const Settings& settings) const {
                ? Mean{value, value > 0 ? std::sqrt(((x / value).square().mean() - 1 + 1e-12) / count) : 0}
                : Mean{HUGE_VAL, 0};
   };
+  allowance_.count(count * estimate_seconds(fitted_, instance_, steps_.back()));
   Points points;
   run_trial(
       instance_, fitted_, settings, replications_, steps_, [&](std::int64_t /*n*/, const Eigen::MatrixXd& errors) {

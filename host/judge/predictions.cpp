@@ -80,10 +80,11 @@ Advisor& Predictions::advisor_for(const std::string& task, double seconds) {
 
 void Predictions::predict(const std::vector<std::size_t>& order, const std::vector<std::int64_t>& checkpoints,
                           double seconds) {
-  constexpr double kUncounted = 0.02;  // a trial run of each algorithm's first steps
+  constexpr double kTrialSeconds = 0.02;  // for a trial run of an algorithm's first steps
   constexpr std::size_t kFewest = 12;
   for (std::size_t done = 0; const std::size_t a : order) {
-    if (done++ >= kFewest && allowance_.total() + kUncounted * static_cast<double>(done) > seconds) break;
+    if (done++ >= kFewest && allowance_.total() > seconds) break;
+    allowance_.count(kTrialSeconds);
     entries[a] = {};
     all_fitted_[a].is_written() ? predict_written_rule(a, checkpoints) : predict_built_in_rule(a, checkpoints);
   }

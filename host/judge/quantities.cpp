@@ -61,7 +61,7 @@ double bias_of(const Checkpoint& checkpoint) {
 Reading Reading::unscaled() const {
   const double scale = std::pow(static_cast<double>(iteration), scaling_exponent);
   const auto [lower, upper] = measured.interval;
-  return {iteration, {measured.value / scale, {lower / scale, upper / scale}}, predicted / scale};
+  return {iteration, {measured.value / scale, {lower / scale, upper / scale}}, predicted / scale, 0, limit / scale};
 }
 
 std::size_t reading_count(const AlgorithmResult& algorithm) {
@@ -82,6 +82,10 @@ std::optional<Reading> reading_of(const AlgorithmResult& algorithm, std::string_
   if (const auto& at_n = algorithm.prediction.at_n; at_n && known->predicted != nullptr) {
     reading.iteration = at_n->checkpoints.at(checkpoint).iteration;
     reading.predicted = at_n->checkpoints[checkpoint].*known->predicted;
+  }
+  if (const Prediction& p = algorithm.prediction; known->is_scaled && p.covariance) {
+    const bool is_centred = p.bias && std::ranges::all_of(*p.bias, [](double x) { return x == 0; });
+    if (quantity == "trace" || is_centred) reading.limit = p.covariance->trace();
   }
   if (measured) reading.iteration = own->iteration, reading.measured = *measured;
   return reading;

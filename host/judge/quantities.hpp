@@ -28,7 +28,8 @@ struct Reading {
   std::int64_t iteration = 0;
   Estimate measured{NAN, {NAN, NAN}};
   double predicted = NAN;
-  double scaling_exponent = 0;  // both figures have been multiplied by n to this power
+  double scaling_exponent = 0;  // all its figures have been multiplied by n to this power
+  double limit = NAN;
 
   [[nodiscard]] Reading unscaled() const;
 };

@@ -221,6 +221,7 @@ FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance, const 
   const Algorithm::Definition& own = algorithm.definition();
   FittedAlgorithm fitted = own.script ? FittedAlgorithm{&own.rule, &own.rule} : fit_built_in(own, instance);
   fitted.title = quote(own.label);
+  fitted.is_swept = !own.sweep.empty();
   if (!own.script && instance.problem.written() == nullptr) return fitted;
   fitted.from_equations = fit_equations(given_to_equations(own, instance), fitted.title, instance, goal);
   if (!own.script) return fitted;

@@ -30,11 +30,12 @@ double magnitude_of(const Instance& instance, const std::vector<double>& initial
 }
 
 // Compiled code has the bits of the evaluator, so the choice between them, like the threads, changes only the time.
+// The settings of a sweep share their code.
 void run_trial(const Instance& instance, const FittedAlgorithm& fitted, const Settings& settings,
                std::int64_t replications, const std::vector<std::int64_t>& steps,
                const std::function<bool(std::int64_t, Eigen::MatrixXd)>& take) {
   constexpr std::uint64_t kSeed = 0x7472'6961'6c00;
-  constexpr double kWorthCompiling = 0.03;  // seconds
+  constexpr double kWorthCompiling = 0.01;  // seconds
   Settings brief = settings;
   brief.iterations = steps.back();
   brief.seed = kSeed;
@@ -46,7 +47,7 @@ void run_trial(const Instance& instance, const FittedAlgorithm& fitted, const Se
       static_cast<double>(replications) * estimate_seconds(fitted, instance, steps.back()) > kWorthCompiling;
   const std::unique_ptr<Simulator> simulator =
       make_simulator(plan, {Backend::cpu, cpu::instruction_sets().front(), is_long ? threads_of(settings) : 1},
-                     is_long ? cpu::Execution::compiled : cpu::Execution::evaluated);
+                     is_long || fitted.is_swept ? cpu::Execution::compiled : cpu::Execution::evaluated);
   simulator->start({0, replications});
   for (std::int64_t done = 0; const std::int64_t n : steps) {
     simulator->advance(n - std::exchange(done, n) - 1);

@@ -55,6 +55,8 @@ class Allowance {
   void begin(std::string task, double seconds);
   // Call before the work. Throws OutOfWork if there is not as much left.
   void spend(double seconds);
+  // Work that has limits of its own counts towards the total alone.
+  void count(double seconds) { earlier_ += seconds; }
   // Tells the listener now, ahead of a long call.
   void report();
   [[nodiscard]] double left() const { return most_ - spent_; }

@@ -26,7 +26,7 @@ TEST(Schedule, HasFourCheckpointsADecadeAndEndsAtTheLastIteration) {
 
 TEST(Run, SaysWhereItsTimeWent) {
   const Result result = run(uneven(), sized(experiment_with({"snr"}), 100, 1000));
-  const auto [preparation, startup, theory, simulation, verdicts] = result.timing.value();
+  const auto [preparation, startup, theory, simulation, verdicts, tuning] = result.timing.value();
   EXPECT_GT(std::min({preparation, startup, theory, simulation, verdicts}), 0);
   EXPECT_LE(preparation + startup + theory + simulation + verdicts, result.seconds);
   EXPECT_EQ(predict(uneven()).timing.value().simulation, 0);

@@ -254,7 +254,8 @@ TEST(WrittenRules, DoNotDependOnThreadsOrStops) {
 std::string source_of(const Problem& problem, const Algorithm& algorithm) {
   const Plan plan = written_plan(problem, {algorithm}, Sampling::iid);
   const equations::Kernel& kernel = plan.algorithms[0].from_equations->kernel;
-  return cpu_source(generate(kernel.observed_step, {kernel.row_size, kernel.draws}, equations::kStepName), 4);
+  return cpu_source(generate(kernel.observed_step, {kernel.row_size, kernel.draws}, equations::kStepName), 4,
+                    equations::Across::replications);
 }
 
 TEST(GeneratedCode, HoldsNoNameCommentOrValueOfAParameter) {

@@ -53,7 +53,9 @@ def options() -> argparse.Namespace:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--peers", nargs="*", default=["numba", "jax", "numpy"])
     parser.add_argument(
-        "--only", default="", help="the rows whose titles hold this; or precision, theory, gallery, random or starts"
+        "--only",
+        default="",
+        help="the rows whose titles hold this; or precision, theory, gallery, random, starts, grids or distributions",
     )
     parser.add_argument("--replications", type=int, default=1000, help="of lyapsim's default run")
     parser.add_argument("--avx2", action="store_true", help="keep lyapsim and the C++ loops from using AVX-512")

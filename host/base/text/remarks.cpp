@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 
 namespace lyapsim {
@@ -20,7 +21,7 @@ std::vector<std::size_t> sentence_starts(const std::string& text) {
 
 std::vector<Remark> merged_remarks(const std::vector<Remark>& remarks) {
   std::map<std::string, std::vector<std::string>> subjects;
-  for (const Remark& remark : remarks) subjects[remark.text].push_back(remark.subject);
+  for (const Remark& remark : remarks) subjects[remark.text].push_back(short_label(remark.subject));
   subjects.erase("");
   std::vector<Remark> merged;
   for (const Remark& remark : remarks) {
@@ -34,7 +35,7 @@ std::vector<Remark> merged_sentences(const std::vector<Remark>& remarks) {
   std::map<std::string, std::vector<std::string>> subjects;  // of each ending
   for (const Remark& remark : remarks) {
     for (const std::size_t first : sentence_starts(remark.text))
-      subjects[remark.text.substr(first)].push_back(remark.subject);
+      subjects[remark.text.substr(first)].push_back(short_label(remark.subject));
   }
   // Each remark is cut wherever more remarks join its ending. A piece is told once, after all that come before it.
   std::vector<std::pair<std::size_t, Remark>> pieces;

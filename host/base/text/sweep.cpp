@@ -145,6 +145,18 @@ std::string value_text(double value) {
   return fmt::format("{}", std::abs(shown) == 1 ? value : shown);  // 0.99999 is not 1
 }
 
+std::string short_label(const std::string& label) {
+  constexpr std::size_t kLongNumber = 13;  // characters
+  std::string text;
+  for (std::size_t first = 0, end = 0; first < label.size(); first = end + 1) {
+    end = std::min(label.find_first_of("=,", first), label.size());
+    const std::string word = label.substr(first, end - first);
+    const std::optional<double> number = word.size() >= kLongNumber ? parse_decimal(word) : std::nullopt;
+    text += (number && !is_whole(*number) ? fmt::format("{:.5g}", *number) : word) + label.substr(end, 1);
+  }
+  return text;
+}
+
 std::string values_text(const ParameterValues& values) {
   std::string text;
   for (const auto& [name, value] : values) text += (text.empty() ? "" : ", ") + name + "=" + value_text(value);

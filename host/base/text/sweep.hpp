@@ -32,4 +32,7 @@ std::string sweep_remark(std::string_view specification, std::span<const Paramet
 std::string values_text(const ParameterValues& values);
 std::string value_text(double value);
 
+// For a reader: the numbers that have all the digits of linspace or geomspace get five.
+std::string short_label(const std::string& label);
+
 }  // namespace lyapsim

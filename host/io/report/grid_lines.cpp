@@ -107,13 +107,6 @@ Axis axis_of_values(const std::string& name, const std::set<double>& values) {
   const auto [first, last] = std::pair(sorted.front(), sorted.back());
   Axis axis{name, first > 0 && last > 7 * first && sorted.size() > 2 && middle - first < (last - first) / 4,
             Interval{first, last}};
-  const bool few_decades = axis.logarithmic && last < 300 * first;
-  for (int power = -30; few_decades && power <= 30; ++power) {
-    for (const double digit : {1, 2, 5}) {
-      const double tick = two_digits(digit * std::pow(10, power));
-      if (tick >= first && tick <= last && (digit != 2 || last <= 100 * first)) axis.ticks[tick] = value_text(tick);
-    }
-  }
   axis.whole = std::ranges::all_of(sorted, [](double x) { return x == std::floor(x); });
   add_room(axis, 0.04, 0.04);
   return axis;
@@ -160,14 +153,18 @@ void add_line(const Readings& readings, const std::string& axis, const GridLine&
   const bool is_of_models = line.points.front()->models.size() > 1;
   Series predicted = series_of(Mark::line, k);
   Series measured = series_of(is_of_models ? Mark::points : Mark::errors, k, line.name);
+  Series limit = series_of(Mark::dashes, k);
   Series joining = series_of(Mark::dots, k);
   Series band = series_of(Mark::band, k);
   Series outside = series_of(Mark::crosses, k);
+  bool lacks_at_n = false;
   for (const Grid::Point* point : line.points) {
     const double x = point->values.at(axis);
     const Reading own = readings.last(*point);
     const auto [value, interval] = own.measured;
     if (std::isfinite(own.predicted)) predicted.points.push_back({x, own.predicted});
+    if (std::isfinite(own.limit)) limit.points.push_back({x, own.limit});
+    lacks_at_n = lacks_at_n || (std::isfinite(own.limit) && !std::isfinite(own.predicted));
     if (readings.value(*point) > top || readings.value(*point) < bottom)
       outside.points.push_back({x, along(figure.y, bottom, top, readings.value(*point) > top ? 0.975 : 0.025)});
     if (!std::isfinite(value)) continue;
@@ -180,9 +177,13 @@ void add_line(const Readings& readings, const std::string& axis, const GridLine&
   }
   if (measured.points.empty()) (predicted.points.empty() ? outside : predicted).title = line.name;
   if (predicted.points.size() > 1) joining.points.clear();
-  if (!outside.points.empty() && figure.caption.find("A cross") == std::string::npos)
-    figure.caption += " A cross marks a setting that diverges or lies outside the frame.";
-  figure.series.insert(figure.series.end(), {band, predicted, joining, measured, outside});
+  if (!lacks_at_n || limit.points.size() < 2) limit.points.clear();
+  const auto explain = [&](const Series& series, std::string_view sentence) {
+    if (!series.points.empty() && figure.caption.find(sentence) == std::string::npos) figure.caption += sentence;
+  };
+  explain(limit, " A dashed curve is the predicted limit, where some settings have no prediction at this n.");
+  explain(outside, " A cross marks a setting that diverges or lies outside the frame.");
+  figure.series.insert(figure.series.end(), {band, limit, predicted, joining, measured, outside});
 }
 
 void add_noise_level(const std::vector<GridLine>& lines, Figure& figure) {
@@ -192,6 +193,8 @@ void add_noise_level(const std::vector<GridLine>& lines, Figure& figure) {
     const double noise = noise_of_largest(all.back().kolmogorov.value());
     figure.series.push_back(
         {Mark::dashes, kOptimalColour, "noise", {{1, noise}, {static_cast<double>(all.back().iteration), noise}}});
+    const auto [least, most] = extent(figure, true);
+    figure.y.range = Interval{least, std::min(most, 1.15)};
     figure.caption =
         "How far the least Gaussian coordinate is from its predicted limit. Sampling noise alone stays under the level "
         "line 95% of the time.";
@@ -273,8 +276,8 @@ Figure heat_map(Figure figure, const Grid& grid, const std::string& quantity, co
   std::array<std::map<double, double>, 2> places;
   for (std::size_t k = 0; k < 2; ++k) {
     for (const Grid::Point* point : points) places.at(k)[point->values.at(axes[k])] = 0;
-    Axis& axis = (k == 0 ? figure.x : figure.y) = {axes[k], false,
-                                                   Interval{-0.5, static_cast<double>(places.at(k).size()) - 0.5}};
+    Axis& axis = k == 0 ? figure.x : figure.y;
+    axis = {axes[k], false, Interval{-0.5, static_cast<double>(places.at(k).size()) - 0.5}};
     const std::size_t stride = (places.at(k).size() - 1) / (k == 0 ? 4 : 8) + 1;
     for (std::size_t i = 0; auto& [value, place] : places.at(k)) {
       place = static_cast<double>(i);

@@ -60,8 +60,13 @@ std::string axis_commands(const Figure& figure, char name) {
     // Listed one by one, since gnuplot would count them from the axis's end, which is no power of ten.
     const int stride = static_cast<int>(std::ceil((std::log10(upper) - std::log10(lower)) / 7.5));
     std::vector<std::string> ticks;
+    const bool is_narrow = axis.range && upper < 130 * lower && lower > 1e-4 && upper < 1e5;
     for (int power = static_cast<int>(std::floor(std::log10(lower))); std::pow(10, power - 1) < upper; ++power) {
-      if (power % stride == 0) ticks.push_back(fmt::format("'10^{{{0}}}' 1e{0}", power));
+      if (is_narrow) {
+        for (const double digit : {1, 2, 5}) ticks.push_back(fmt::format("'{0:g}' {0:g}", digit * std::pow(10, power)));
+      } else if (power % stride == 0) {
+        ticks.push_back(fmt::format("'10^{{{0}}}' 1e{0}", power));
+      }
     }
     return text + fmt::format("set logscale {0}\nset {0}tics ({1})\nunset m{0}tics\n", name, fmt::join(ticks, ", "));
   }
@@ -143,7 +148,8 @@ std::string script_of(const Figure& figure, const std::filesystem::path& file) {
           ? fmt::format("set terminal pdfcairo size {}in,{}in font 'DejaVu Sans,10' linewidth 0.7\n", kWidth, height)
           : fmt::format("set terminal svg size {:.0f},{:.0f} dynamic font 'DejaVu Sans,15' background 'white'\n",
                         kWidth * kPixels, height * kPixels);
-  text += fmt::format("set output {}\nreset\nset border 3\nset tics nomirror out scale 0.6\n", literal(file.string()));
+  text += fmt::format("set output {}\nreset\nunset pointintervalbox\nset border 3\nset tics nomirror out scale 0.6\n",
+                      literal(file.string()));
   text += fmt::format("set title {} offset 0,-0.5\n", label(figure.title)) + axis_commands(figure, 'x') +
           axis_commands(figure, 'y');
   text += fmt::format("set bmargin at screen {}\nset rmargin at screen {}\nset clip two\n", (0.56 + key) / height,

@@ -78,13 +78,17 @@ const Result& reported_run(const Result& result) {
 
 Result shown_part(const Grid& grid) {
   const Result& run = reported_run(grid.result);
-  if (run.algorithms.size() <= kMostShown) return run;
   Result part{run.version, run.settings, run.simulated, run.device, run.ranks, run.seconds, run.warnings, run.problem};
-  for (const Grid::Point* point : grid.best_few(grid.with_problem({}), kMostShown)) {
-    for (const Grid::Model& model : point->models) {
-      if (model.run == &run) part.algorithms.emplace_back(*model.algorithm).paired.reset();
+  if (run.algorithms.size() <= kMostShown) {
+    part.algorithms = run.algorithms;
+  } else {
+    for (const Grid::Point* point : grid.best_few(grid.with_problem({}), kMostShown)) {
+      for (const Grid::Model& model : point->models) {
+        if (model.run == &run) part.algorithms.emplace_back(*model.algorithm).paired.reset();
+      }
     }
   }
+  for (AlgorithmResult& algorithm : part.algorithms) algorithm.label = short_label(algorithm.label);
   return part;
 }
 

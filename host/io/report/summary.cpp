@@ -242,11 +242,11 @@ std::vector<Row> paired_table(const Result& result) {
     if (!algorithm.paired) continue;
     const auto [trace, trace_interval] = ratio_cells(algorithm.paired->trace_ratio);
     const auto [mse, mse_interval] = ratio_cells(algorithm.paired->mse_ratio);
-    rows.push_back({algorithm.label, trace, trace_interval, mse, mse_interval});
+    rows.push_back({name_in_table(algorithm), trace, trace_interval, mse, mse_interval});
   }
   if (!rows.empty())
-    rows.insert(rows.begin(),
-                {"relative to " + result.algorithms[0].label, "trace", "paired interval", "MSE", "paired interval"});
+    rows.insert(rows.begin(), {"relative to " + name_in_table(result.algorithms[0]), "trace", "paired interval", "MSE",
+                               "paired interval"});
   return rows;
 }
 

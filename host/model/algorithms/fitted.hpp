@@ -55,6 +55,7 @@ struct FittedAlgorithm {
   std::vector<double> whitened_start;                // its θ_0 in those
   std::shared_ptr<const RuleEquations> from_equations;  // null if it has kernels of its own
   std::string title;                                    // what messages call it
+  bool is_swept = false;                                // it is one of several settings of its rule
 
   // Its user wrote the rule.
   [[nodiscard]] bool is_written() const { return declared().is_written(); }
