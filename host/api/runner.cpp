@@ -36,7 +36,7 @@ namespace lyapsim {
 namespace {
 
 constexpr double kSearchInRun = 0.4;    // nominal seconds for the advice on an algorithm
-constexpr std::size_t kLargeGrid = 32;  // a run of more algorithms gives no advice, and may thin its theory
+constexpr std::size_t kLargeGrid = 32;  // more settings get no advice, and on one problem may thin their theory
 
 // A run with no root has measured its errors from 0, and only their mean and covariance mean anything.
 void forget_solution(Result& result) {
@@ -55,10 +55,11 @@ void forget_solution(Result& result) {
 
 }  // namespace
 
-Runner::Runner(const Problem& problem, const Experiment& experiment, const Monitor& monitor)
+Runner::Runner(const Problem& problem, const Experiment& experiment, const Monitor& monitor, std::size_t problems)
     : problem_(problem),
       experiment_(experiment),
       monitor_(monitor),
+      problems_(problems),
       result_{.version = std::string(version()), .settings = checked_settings(experiment)},
       instance_([&] {
         for (const std::string& warning : problem.definition().remarks.warnings) warn(warning);
@@ -86,7 +87,7 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
 Budget Runner::budget() const {
   Budget budget = experiment_.full_theory ? Budget{HUGE_VAL, HUGE_VAL, HUGE_VAL} : Budget{};
   budget.bytes = std::min(budget.bytes, 0.8 * memory_limit());
-  budget.seeks_optimum = budget.advises = all_fitted_.size() <= kLargeGrid || experiment_.full_theory;
+  budget.seeks_optimum = budget.advises = problems_ * all_fitted_.size() <= kLargeGrid || experiment_.full_theory;
   return budget;
 }
 
@@ -191,6 +192,8 @@ Result Runner::run(Progress& progress, ProgressStore* store) {
   cpu::in_parallel(std::ssize(all_fitted_), settings.threads, [&](std::int64_t a) {
     result_.algorithms[a].final_parameters = simulation.final_parameters(a);
     finish_checkpoints(a, progress);
+    // The sums of a large grid take as much memory as its results do.
+    if (store == nullptr) std::ranges::for_each(progress.records[a], &Record::forget_sums);
   });
   if (thins_theory()) work_out_thinned_theory(progress.checkpoints);
   for (std::size_t a = 0; a < all_fitted_.size(); ++a) conclude(a, progress);
@@ -257,7 +260,8 @@ void Runner::work_out_thinned_theory(const std::vector<std::int64_t>& checkpoint
   double of_run = 0;
   for (const FittedAlgorithm& fitted : all_fitted_)
     of_run += static_cast<double>(settings.replications) * estimate_seconds(fitted, instance_, settings.iterations);
-  predictions_.value().predict(order_for_theory(result_), checkpoints, std::max(kLeastSeconds, of_run / 10));
+  predictions_.value().predict(order_for_theory(result_), checkpoints,
+                               std::max(kLeastSeconds / static_cast<double>(problems_), of_run / 10));
   take_predictions();
   warn(too_few_replications(predictions_->entries, settings, instance_.problem.dimension()));
   timing_.theory += stopwatch.seconds();

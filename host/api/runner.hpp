@@ -15,8 +15,8 @@ namespace lyapsim {
 // One experiment on one problem. It works with the maximised reward, and restores the user's sign at the end.
 class Runner {
  public:
-  // Throws InputError.
-  Runner(const Problem& problem, const Experiment& experiment, const Monitor& monitor);
+  // It may be one of this many in a study, which share what theory may cost. Throws InputError.
+  Runner(const Problem& problem, const Experiment& experiment, const Monitor& monitor, std::size_t problems = 1);
 
   // Call one of these, once.
   Result predict(const Budget& budget);
@@ -56,6 +56,7 @@ class Runner {
   const Problem& problem_;
   const Experiment& experiment_;
   const Monitor& monitor_;
+  std::size_t problems_;
   Result result_;
   Instance instance_;
   std::vector<FittedAlgorithm> all_fitted_;

@@ -129,7 +129,7 @@ Warnings warnings_of(const Experiment& experiment, const Progress& progress) {
   return lines_of(merged_remarks(remarks));
 }
 
-Result tune_and_run(const Study::Run& run, bool simulated, Progress& progress, ProgressStore* store,
+Result tune_and_run(const Study& study, const Study::Run& run, Progress& progress, ProgressStore* store,
                     const Monitor& monitor) {
   const Stopwatch stopwatch;
   Experiment experiment = run.experiment;
@@ -143,8 +143,8 @@ Result tune_and_run(const Study::Run& run, bool simulated, Progress& progress, P
   const double tuning_seconds = stopwatch.seconds();
   const Warnings warnings = warnings_of(run.experiment, progress);
   if (monitor.on_warning) std::ranges::for_each(warnings, monitor.on_warning);
-  Runner runner(run.problem, experiment, monitor);
-  Result result = simulated ? runner.run(progress, store) : runner.predict(runner.budget());
+  Runner runner(run.problem, experiment, monitor, study.runs.size());
+  Result result = study.simulated ? runner.run(progress, store) : runner.predict(runner.budget());
   result.varied = run.problem.definition().varied;
   if (progress.tunings.empty()) return result;
   for (const auto& [a, tuning] : progress.tunings) {
@@ -244,7 +244,7 @@ Result Study::carry_out(std::span<Progress> progress, ProgressStore* store, cons
   StudyMonitor monitors(*this, monitor, whole.warnings);
   for (const std::string& warning : warnings_of(refused)) monitors.tell(warning);
   if (!has_several_problems(*this)) {
-    Result result = tune_and_run(runs.front(), simulated, progress.front(), store, monitor);
+    Result result = tune_and_run(*this, runs.front(), progress.front(), store, monitor);
     result.warnings.insert(result.warnings.begin(), whole.warnings.begin(), whole.warnings.end());
     result.refused = refused;
     return result;
@@ -253,7 +253,7 @@ Result Study::carry_out(std::span<Progress> progress, ProgressStore* store, cons
   whole.timing.emplace();
   for (std::size_t k = 0; k < runs.size(); ++k) {
     try {
-      add_run(tune_and_run(runs[k], simulated, progress[k], store, monitors.for_run(k)), whole);
+      add_run(tune_and_run(*this, runs[k], progress[k], store, monitors.for_run(k)), whole);
     } catch (const InputError& error) {  // such as a lack of memory, which shows only now
       if (progress[k].steps_done() > 0) throw;
       whole.refused.push_back({"", runs[k].problem.definition().varied, error.what()});

@@ -44,7 +44,7 @@ int lanes_for(const Routine& routine, const cuda::DeviceLimits& device, std::int
 struct GpuWork {
   const Kernel& kernel;
   const cuda::DeviceLimits& device;
-  std::int64_t replications;
+  std::int64_t replications, settings;
 };
 
 // For the first of these teams whose scratch fits in shared memory, or else for the last.
@@ -53,14 +53,14 @@ GpuKernel shaped(const GpuWork& work, const Routine& routine, std::string_view n
   constexpr std::int64_t kMostCopied = 1536;  // entries of tables, for each block
   constexpr double kCostOfShortStep = 200;
   constexpr int kBanks = 16;  // of doubles
-  const auto& [kernel, device, replications] = work;
+  const auto& [kernel, device, replications, settings] = work;
   const int lanes = teams.front().lanes;
   for (const GpuTeam* team = teams.data();; ++team) {
     Generated step = generate(routine, {kernel.row_size, kernel.draws}, name, *team);
     // Replications that share a warp then begin in different banks.
     const std::int64_t scratch =
         lanes == 1 ? step.scratch : (step.scratch + kBanks - 1) / kBanks * kBanks + lanes % kBanks;
-    cuda::Layout layout = thread_layout(device, 8 * scratch, replications, lanes);
+    cuda::Layout layout = thread_layout(device, 8 * scratch, replications, lanes, settings);
     const bool is_shared = layout.placement == cuda::Placement::shared;
     if (!is_shared && team != &teams.back()) continue;
     // A warp alone would spend longer on copying a table than it gains.
@@ -73,13 +73,14 @@ GpuKernel shaped(const GpuWork& work, const Routine& routine, std::string_view n
       const std::int64_t size = std::ssize(*step.tables[k]);
       const std::int64_t end = copied + (size + 1) / 2 * 2;  // so that two numbers can be loaded at once
       tables += size == 1 || end > room
-                    ? fmt::format("table_at(launch.tables[{}]), ", k)
-                    : fmt::format("copied_table(launch.tables[{}], {}, {}), ", k, std::exchange(copied, end), size);
+                    ? fmt::format("table_at(given[{}]), ", k)
+                    : fmt::format("copied_table(given[{}], {}, {}), ", k, std::exchange(copied, end), size);
     }
     layout.shape.shared_bytes += 8 * copied;
     step.source += fmt::format(R"(
 extern "C" __global__ void __launch_bounds__({}) {}(const lyapsim::cuda::GeneratedLaunch launch) {{
   using namespace lyapsim::generated;
+  [[maybe_unused]] const double* const* const given = lyapsim::cuda::kept_global(setting_of(launch).tables);
   const double* const tables[]{{{}nullptr}};
   __syncthreads();
   take_steps<{}, StepShape{{{}, {}, {}, {}, {}, {}, {}, {}, {}, {}}}>(launch, tables);
@@ -115,9 +116,9 @@ extern "C" void lyapsim_steps(const lyapsim::generated::Arguments* arguments) {{
 }
 
 GpuKernels gpu_kernels(const Kernel& kernel, Precision precision, const cuda::DeviceLimits& device,
-                       std::int64_t replications) {
-  const GpuWork work{kernel, device, replications};
-  const int lanes = lanes_for(kernel.step, device, replications);
+                       std::int64_t replications, std::int64_t settings) {
+  const GpuWork work{kernel, device, replications, settings};
+  const int lanes = lanes_for(kernel.step, device, replications * settings);
   const auto shares_steps = [&](const Routine& routine) {
     return lanes > 1 && std::ranges::any_of(routine.nodes, [](const Node& node) {
              return !node.operands.empty() && is_worth_lanes(node);

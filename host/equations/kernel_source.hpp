@@ -27,8 +27,8 @@ struct GpuKernels {
   bool interleaved = false;   // is the state
 };
 
-// In the shape that suits this many replications.
+// In the shape that suits this many replications of each of this many settings. The blocks are those of one.
 GpuKernels gpu_kernels(const Kernel& kernel, Precision precision, const cuda::DeviceLimits& device,
-                       std::int64_t replications);
+                       std::int64_t replications, std::int64_t settings);
 
 }  // namespace lyapsim::equations

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <numeric>
+#include <span>
 
 #include "host/judge/kolmogorov.hpp"
 
@@ -64,6 +65,12 @@ Reading Reading::unscaled() const {
   return {iteration, {measured.value / scale, {lower / scale, upper / scale}}, predicted / scale, 0, limit / scale};
 }
 
+PredictedError predicted_at(const Prediction& prediction, std::int64_t iteration) {
+  const auto all = prediction.at_n ? std::span(prediction.at_n->checkpoints) : std::span<const PredictedError>();
+  const auto found = std::ranges::find(all, iteration, &PredictedError::iteration);
+  return found != all.end() ? *found : PredictedError{iteration, NAN, NAN, NAN};
+}
+
 std::size_t reading_count(const AlgorithmResult& algorithm) {
   const std::optional<PredictionAtN>& at_n = algorithm.prediction.at_n;
   return algorithm.checkpoints.empty() && at_n ? at_n->checkpoints.size() : algorithm.checkpoints.size();
@@ -78,16 +85,16 @@ std::optional<Reading> reading_of(const AlgorithmResult& algorithm, std::string_
   if (known == kQuantities.end()) return std::nullopt;
   const Maybe measured = own != nullptr ? known->measured(*own) : Maybe();
   if (!measured && known->predicted == nullptr) return std::nullopt;
-  Reading reading{.scaling_exponent = known->is_scaled ? algorithm.prediction.scaling_exponent : 0};
-  if (const auto& at_n = algorithm.prediction.at_n; at_n && known->predicted != nullptr) {
-    reading.iteration = at_n->checkpoints.at(checkpoint).iteration;
-    reading.predicted = at_n->checkpoints[checkpoint].*known->predicted;
-  }
+  Reading reading{.iteration = own != nullptr ? own->iteration
+                                              : algorithm.prediction.at_n.value().checkpoints.at(checkpoint).iteration,
+                  .scaling_exponent = known->is_scaled ? algorithm.prediction.scaling_exponent : 0};
+  if (known->predicted != nullptr)
+    reading.predicted = predicted_at(algorithm.prediction, reading.iteration).*known->predicted;
   if (const Prediction& p = algorithm.prediction; known->is_scaled && p.covariance) {
     const bool is_centred = p.bias && std::ranges::all_of(*p.bias, [](double x) { return x == 0; });
     if (quantity == "trace" || is_centred) reading.limit = p.covariance->trace();
   }
-  if (measured) reading.iteration = own->iteration, reading.measured = *measured;
+  if (measured) reading.measured = *measured;
   return reading;
 }
 

@@ -34,6 +34,9 @@ struct Reading {
   [[nodiscard]] Reading unscaled() const;
 };
 
+// NaNs, if theory has nothing for this iteration.
+PredictedError predicted_at(const Prediction& prediction, std::int64_t iteration);
+
 // The algorithm has a reading at each of this many checkpoints: a run's, or without one a prediction's.
 std::size_t reading_count(const AlgorithmResult& algorithm);
 // Nothing if it has no such quantity.

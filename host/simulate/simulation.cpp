@@ -121,7 +121,8 @@ void Simulation::run_batch(std::size_t range) {
   batch = {batch.first, batch.count, batch.steps};
   // At a given n, every replication is at the same position of a clock. The predictions average over the positions.
   const std::int64_t positions = settings_.sampling == Sampling::clock ? plan_.sampler.modes : 1;
-  StepsPerCall per_call(kBetweenPauses, std::int64_t{1} << 40U);
+  // A pause has a cost for each algorithm, so the largest grids pause less often.
+  StepsPerCall per_call(kBetweenPauses * (1 + plan_.algorithms.size() / 1000), std::int64_t{1} << 40U);
   const std::vector<std::int64_t>& checkpoints = progress_.checkpoints;
   for (std::size_t k = std::ranges::upper_bound(checkpoints, batch.steps) - checkpoints.begin(); k < checkpoints.size();
        ++k) {

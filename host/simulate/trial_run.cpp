@@ -36,6 +36,7 @@ void run_trial(const Instance& instance, const FittedAlgorithm& fitted, const Se
                const std::function<bool(std::int64_t, Eigen::MatrixXd)>& take) {
   constexpr std::uint64_t kSeed = 0x7472'6961'6c00;
   constexpr double kWorthCompiling = 0.01;  // seconds
+  constexpr double kWorthThreads = 0.03;
   Settings brief = settings;
   brief.iterations = steps.back();
   brief.seed = kSeed;
@@ -43,11 +44,10 @@ void run_trial(const Instance& instance, const FittedAlgorithm& fitted, const Se
   std::vector<FittedAlgorithm> all_fitted{fitted};
   all_fitted[0].partner = -1;
   const Plan plan = make_plan(instance, std::move(all_fitted), brief);
-  const bool is_long =
-      static_cast<double>(replications) * estimate_seconds(fitted, instance, steps.back()) > kWorthCompiling;
-  const std::unique_ptr<Simulator> simulator =
-      make_simulator(plan, {Backend::cpu, cpu::instruction_sets().front(), is_long ? threads_of(settings) : 1},
-                     is_long || fitted.is_swept ? cpu::Execution::compiled : cpu::Execution::evaluated);
+  const double seconds = static_cast<double>(replications) * estimate_seconds(fitted, instance, steps.back());
+  const std::unique_ptr<Simulator> simulator = make_simulator(
+      plan, {Backend::cpu, cpu::instruction_sets().front(), seconds > kWorthThreads ? threads_of(settings) : 1},
+      seconds > kWorthCompiling || fitted.is_swept ? cpu::Execution::compiled : cpu::Execution::evaluated);
   simulator->start({0, replications});
   for (std::int64_t done = 0; const std::int64_t n : steps) {
     simulator->advance(n - std::exchange(done, n) - 1);

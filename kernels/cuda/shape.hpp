@@ -70,15 +70,17 @@ struct Layout {
   }
 };
 
-// For some lanes of a warp to each replication, whose state has this size.
+// For some lanes of a warp to each replication, whose state has this size. Each setting has blocks of its own.
 inline Layout thread_layout(const DeviceLimits& device, std::int64_t state_bytes, std::int64_t replications,
-                            int lanes = 1) {
-  // Small blocks reach more multiprocessors.
-  const std::int64_t threads = replications * lanes >= device.filling() ? 4 * kWarp : kWarp;
+                            int lanes = 1, std::int64_t settings = 1) {
+  // Small blocks reach more multiprocessors, and leave fewer threads idle at the end of a setting.
+  const std::int64_t enough =
+      std::min(device.filling(), std::max<std::int64_t>(device.filling() / settings, 32 * kWarp));
+  const std::int64_t threads = replications * lanes >= enough ? 4 * kWarp : kWarp;
   const std::int64_t blocks = (replications * lanes + threads - 1) / threads;
   // Shared memory must leave room for eight warps on a multiprocessor, or for all that there are.
   const std::int64_t resident =
-      std::min((blocks + device.multiprocessors - 1) / device.multiprocessors, 8 * kWarp / threads);
+      std::min((settings * blocks + device.multiprocessors - 1) / device.multiprocessors, 8 * kWarp / threads);
   const std::int64_t bytes = threads / lanes * state_bytes;
   const bool fits = bytes <= device.shared_in_block && resident * bytes <= device.shared_each;
   return {TeamKind::thread,

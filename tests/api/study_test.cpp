@@ -135,9 +135,9 @@ TEST(Studies, LongStopResumeGrowAndLoadWithTheSameBits) {
   };
   int stops = 0;
   for (bool done = false; !done;) {
-    const Monitor stopping{.on_progress = [left = 12](double /*done*/, double /*total*/) mutable {
-      if (--left == 0) throw Interrupted("The test stops it.");
-    }};
+    double share = 0;
+    const Monitor stopping{.on_progress = [&](double steps, double total) { share = steps / total; },
+                           .should_stop = [&] { return share > 0.02 + 0.3 * stops; }};
     try {
       RunFolder folder(scratch.path());
       folder.save(stops == 0 ? folder.run(problems, grid, stopping) : folder.resume({{Backend::cpu}}, stopping));
@@ -233,7 +233,7 @@ TEST_F(Tunings, SayWhenTheBestIsAtAnEdge) {
 // The measure is a(n) − (a − 1)² for a(n) = an/10, which is largest at a = 1 + n/20, and whose mean over 10 steps is
 // largest at 1 + 5.5/20.
 TEST_F(Tunings, TakeAMeasureOrItsMeanOverTheRun) {
-  const std::string rule = "a = parameter(1)\ntheta += 0 * f(theta)\nprize = measure(a * n / 10 - (a - 1)^2)";
+  const std::string rule = "a = parameter(1)\ntheta += f(theta) / n\nprize = measure(a * n / 10 - (a - 1)^2)";
   experiment.algorithms = {Algorithm::from_equations(rule, "mine:a=tune(0,3)")};
   experiment.iterations = 10;
   for (const auto& [quantity, best] : {std::pair{"prize", 1.5}, {"mean(prize)", 1.275}}) {

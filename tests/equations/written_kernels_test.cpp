@@ -212,6 +212,22 @@ TEST_P(GeneratedForGpu, LongWrittenRulesDoNotDependOnTheirLanes) {
       written_plan(Problem::load("six-state"), experiment_with({"watkins.rule:exponent=0.7"}).algorithms), {16, 1});
 }
 
+// Together they have one lane for each replication, and alone several.
+TEST_P(GeneratedForGpu, LongSettingsThatShareALaunchKeepTheirBits) {
+  const Problem problem = Problem::load("garnet:states=3,actions=2");
+  std::vector<Algorithm> algorithms = Algorithm::sweep("averaged.rule:gain=0.1/0.3/0.5");
+  algorithms.insert(algorithms.begin() + 1, Algorithm("snr"));
+  std::ranges::move(Algorithm::sweep("sa.rule:gain=1..6,offset=9"), std::back_inserter(algorithms));
+  const Hardware gpu{.backend = Backend::cuda, .steps_per_launch = 12};
+  const std::vector<Snapshot> together = after_steps(written_plan(problem, algorithms), 30, Execution::compiled, gpu);
+  for (const std::size_t m : {0, 2, 3, 4, 9}) {
+    EXPECT_TRUE(
+        same_bits({together[m]}, after_steps(written_plan(problem, {algorithms[m]}), 30, Execution::compiled, gpu)))
+        << algorithms[m].label();
+  }
+  EXPECT_FALSE(same_bits({together[2]}, {together[3]}));
+}
+
 TEST_P(GeneratedForGpu, ExtendedWrittenRulesWithLargeArraysDoNotDependOnTheirLanes) {
   const auto expect_of = [](const char* problem, std::initializer_list<const char*> rules) {
     SCOPED_TRACE(problem);

@@ -53,6 +53,22 @@ TEST_F(GpuCosts, LongTheDefaultRunOfManyReplicationsMakesFewCallsAndCopiesOnlySu
             8 * (measurements * (sums + 2 * Distributions::kExactNorms) + 3 * mass.replications * d));
 }
 
+TEST_F(GpuCosts, LongTheSettingsOfASweepShareTheirLaunches) {
+  const CudaModule module("");
+  const auto launches_of = [](const char* sweep) {
+    Experiment grid{{}, Algorithm::sweep(sweep)};
+    const Plan plan = plan_for(uneven(), grid);
+    const stand_in::Counts& counts = zeroed_counts();
+    const std::unique_ptr<Simulator> simulator =
+        make_simulator(plan, {.backend = Backend::cuda, .steps_per_launch = 8});
+    simulator->start({0, 3});
+    simulator->advance(16);
+    return counts.compiled_launches;
+  };
+  EXPECT_GE(launches_of("watkins.rule"), 3);  // two, and the observed step at the end
+  EXPECT_EQ(launches_of("watkins.rule:gain=2..21"), launches_of("watkins.rule"));
+}
+
 TEST_F(GpuCosts, CublasIsAskedForAsManyProductsWhateverTheBatch) {
   const CudaModule module("");
   const stand_in::Counts& counts = zeroed_counts();

@@ -81,7 +81,7 @@ TEST(Nvrtc, ExtendedCompilesEveryDeviceHeaderAndTheKernelsOfEveryRule) {
 
 std::string source_of(const equations::Kernel& kernel, Precision precision, std::int64_t replications) {
   constexpr cuda::DeviceLimits kA100{108, 2048, 164 << 10, 163 << 10};
-  return equations::with_headers(gpu_kernels(kernel, precision, kA100, replications).plain.kernel.source);
+  return equations::with_headers(gpu_kernels(kernel, precision, kA100, replications, 1).plain.kernel.source);
 }
 
 // Only a problem's equations matter here, so it is not solved.

@@ -69,6 +69,9 @@ class Manual(PackageTest):
     def test_the_tutorial_on_equations(self):
         self.follow("docs/equations-tutorial.md")
 
+    def test_the_tutorial_on_tuning(self):
+        self.follow("docs/studies-tutorial.md")
+
     def test_the_python_reference(self):
         self.follow("docs/python.md")
 

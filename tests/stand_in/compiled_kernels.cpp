@@ -8,6 +8,7 @@
 
 #include "host/base/system/compiler.hpp"
 #include "kernels/cuda/platform/libraries.hpp"
+#include "tests/stand_in/counts.hpp"
 
 namespace lyapsim::cuda {
 namespace {
@@ -112,6 +113,7 @@ cudaError_t CompiledKernels::launch(const char* name, const Shape& shape, cudaSt
   const cudaError_t status =
       cudaFuncSetAttribute(kernel, cudaFuncAttributeMaxDynamicSharedMemorySize, static_cast<int>(shape.shared_bytes));
   if (status != cudaSuccess) return status;
+  ++stand_in_counts.compiled_launches;
   return stand_in::launch(kernel, shape.blocks, shape.threads, shape.shared_bytes, stream, [=] { call(copy.data()); });
 }
 

@@ -142,7 +142,7 @@ class Equations(ProgramTest):
     def test_mistakes_are_refused_with_their_place(self):
         self.rule.write_text("theta += f(thta)\n")
         self.assert_refused(self.job, "my.rule, line 1, column 12", "nearest is theta", "\n" + " " * 15 + "^")
-        self.assert_refused(["run", "quantile.problem:level=0.5/0.9"], "do not sweep")
+        self.assert_refused(["run", "quantile.problem:level=tune(0.5,0.9)"], "only a rule's parameters")
         self.assert_refused(["run", "quantile.problem:levl=0.5"], "unknown parameter 'levl'", "level")
         self.assert_refused(["run", "quantil.problem"], "nearest is quantile.problem")
         self.assert_refused(["run", "tdc.rule"], "-a tdc.rule")

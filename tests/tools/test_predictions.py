@@ -286,7 +286,7 @@ class Verdicts(Predictions):
         full, bare = command(job), command(f"{job} --no-theory --out {self.folder}")
         self.assertEqual(bare["problem"]["theta_star"], full["problem"]["theta_star"])
         for own, expected in zip(bare["algorithms"], full["algorithms"], strict=True):
-            self.assertEqual(own["empirical"], expected["empirical"])
+            self.assertEqual(own["empirical"], expected["empirical"] | {"kolmogorov": None})
             self.assertEqual((obstacle(own["prediction"]), own["prediction"]["suggested"]), ("not-asked", None))
         self.assertIsNone(document("resume", self.folder, "--iterations", 2000)["problem"]["optimal_covariance"])
         self.assert_refused(["run", "six-state", "--no-theory", "--full-theory"], "Drop one")

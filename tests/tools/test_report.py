@@ -60,7 +60,7 @@ class Report(ProgramTest):
                 "ellipses",
             )
         ]
-        self.assertLessEqual({*own, "sweep-1", "bellman-error", "trajectories", "coupling"}, set(dict(figures)))
+        self.assertLessEqual({*own, "sweep-mse-zeta", "bellman-error", "trajectories", "coupling"}, set(dict(figures)))
         for name, width in figures:
             self.assertGreater(width, 0)
             self.assertTrue((self.folder / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF"))

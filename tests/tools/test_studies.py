@@ -114,7 +114,7 @@ class Distributions(ProgramTest):
 
     def expect_numpys_figures(self, replications, resolution, *options, **how):
         """The resolution is a share of the replications."""
-        rule = self.write("my.rule", "theta += 3 * f(theta) / (n + 3)\ncube = measure(theta^3)")
+        rule = self.write("my.rule", "theta += 30 * f(theta) / (n + 100)\ncube = measure(theta^3)")
         size = ["--replications", replications, "--iterations", 10, "--out", self.folder / "out", "--overwrite"]
         result = document("run", "linear:dimension=2", "-a", rule, *size, *options, **how)
         found = result["algorithms"][0]

@@ -1,5 +1,6 @@
 """Runs that are killed, stopped or short of disk."""
 
+import csv
 import os
 import random
 import resource
@@ -148,6 +149,19 @@ class OneProcess(Survival):
         with np.load(self.folder / "result.npz") as now, np.load(sample / "finals.npz") as then:
             name = "algorithm1/final_parameters"
             np.testing.assert_allclose(now[name][:8], then[name], rtol=1e-9)
+
+    def test_the_summary_pairs_a_prediction_with_its_own_iteration(self):
+        """Theory has nothing for the first step of this NeSA."""
+        shutil.copy(DATA / "checkpoint-1/td/checkpoint", self.folder)
+        (nesa,) = (a for a in document("resume", self.folder)["algorithms"] if a["label"] == "nesa")
+        predicted = nesa["prediction"]["at_n"]["checkpoints"]
+        rows = [
+            r
+            for r in csv.DictReader((self.folder / "summary.csv").read_text().splitlines())
+            if r["algorithm"] == "nesa"
+        ]
+        self.assertEqual((rows[0]["iteration"], rows[0]["predicted_mse"]), ("1", ""))
+        self.assertEqual([float(row["predicted_mse"]) for row in rows[1:]], predicted["mse"])
 
     def test_built_in_rules_on_a_written_problem_go_on_from_format_six(self):
         shutil.copy(DATA / "checkpoint-6/built-in-rules/checkpoint.finished", self.folder)

@@ -17,7 +17,7 @@ constexpr const char* kExamples = R"(Examples:
   lyapsim run linear -a snr-ideal -a polsa:zeta=0.5/1/1.5/1.9
   lyapsim run quantile.problem:level=0.95 -a sa:gain=10,offset=10 -a adam.rule:gain=5
   lyapsim predict graph:nodes=12,p=0.08,seed=3 -a watkins:gain=5 -a polsa:zeta=2
-  lyapsim run garnet:seed=1..20 --discount 0.8/0.9 -a 'watkins:gain=geomspace(1,64,7)' --out study
+  lyapsim run td:seed=1..10 --discount 0.8/0.9 -a 'sa:gain=geomspace(1,64,7),offset=100' --iterations 1e4
   lyapsim run linear -a 'sa:gain=tune(0.1,100),offset=tune(0,1000)' --iterations 1e4
   lyapsim inspect my-model.csv --discount 0.9
   lyapsim list

@@ -121,10 +121,11 @@ std::string summary_csv(const Result& result) {
     for (const AlgorithmResult& algorithm : run->algorithms) {
       const std::string values = csv_parameters(parameters, of_problem, algorithm);
       const std::vector<PredictedError> at_n = algorithm.prediction.at_n.value_or(PredictionAtN{}).checkpoints;
-      const std::size_t rows = std::max({algorithm.checkpoints.size(), at_n.size(), std::size_t{1}});
+      const std::size_t rows = std::max(reading_count(algorithm), std::size_t{1});
       for (std::size_t k = 0; k < rows; ++k) {
-        const PredictedError predicted =
-            k < at_n.size() ? at_n[k] : PredictedError{result.settings.iterations, NAN, NAN, NAN};
+        const std::int64_t n = result.simulated ? algorithm.checkpoints.at(k).iteration
+                                                : (k < at_n.size() ? at_n[k].iteration : result.settings.iterations);
+        const PredictedError predicted = predicted_at(algorithm.prediction, n);
         Checkpoint unmeasured{.iteration = predicted.iteration};
         unmeasured.error.trace = unmeasured.increment.trace = unmeasured.mse = {NAN, {NAN, NAN}};
         const Checkpoint& c = result.simulated ? algorithm.checkpoints.at(k) : unmeasured;

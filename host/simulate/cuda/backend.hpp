@@ -32,7 +32,7 @@ struct Host {
   std::string (*cached)(const std::string& key, const std::function<std::string()>& make);
   std::string (*with_headers)(std::string_view source);
   equations::GpuKernels (*gpu_kernels)(const equations::Kernel& kernel, Precision precision, const DeviceLimits& device,
-                                       std::int64_t replications);
+                                       std::int64_t replications, std::int64_t settings);
   std::vector<double> (*first_slots)(const Plan& plan, const RuleEquations& algorithm, std::int64_t first,
                                      std::size_t count);
   void (equations::Kernel::*tabulate)(std::int64_t first, std::int64_t count, double* rows) const;

@@ -9,22 +9,16 @@
 #include "kernels/cuda/record.hpp"
 
 namespace lyapsim::cuda {
-namespace {
 
-equations::GpuKernels kernels_for(const Host& host, const Plan& plan, const FittedAlgorithm& algorithm,
-                                  const DeviceLimits& device, std::int64_t replications) {
-  return host.gpu_kernels(algorithm.from_equations->kernel,
-                          plan.single() ? Precision::single_precision : Precision::double_precision, device,
-                          replications);
-}
-
+// The last of those that share a kernel launches it for all, on its own stream.
 class GeneratedAlgorithm final : public DeviceAlgorithm {
  public:
-  GeneratedAlgorithm(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm, PlacedTables& placed)
+  GeneratedAlgorithm(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm, GeneratedAlgorithms& all)
       : shared_(shared),
         algorithm_(algorithm),
         kernel_(algorithm.from_equations->kernel),
-        placed_(placed),
+        all_(all),
+        previous_(std::exchange(all.last_, this)),
         recording_{.slots = kernel_.slots,
                    .failed = kernel_.failed,
                    .estimate = kernel_.estimate,
@@ -38,8 +32,10 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
     saved_slots = kernel_.slots;
     state_bytes = 8.0 * kernel_.slots;
     // Only a large batch can be too much for the memory.
-    scratch_bytes = 8.0 * static_cast<double>(scratch_slots(
-                              kernels_for(shared.host, shared.plan, algorithm, shared.device, kLargestBatch)));
+    scratch_bytes = 8.0 * static_cast<double>(scratch_slots(all.kernels_for(algorithm, kLargestBatch)));
+    if (kernel_.row_size > 0)
+      longest_launch =
+          std::max<std::int64_t>(kMostTabulated / std::ssize(shared.plan.algorithms) / kernel_.row_size, 4);
   }
 
   void start(std::int64_t first, std::int64_t count, const AlgorithmState* saved) override {
@@ -50,14 +46,15 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
                          : shared_.host.first_slots(shared_.plan, *algorithm_.from_equations, first, count);
     const std::vector<double> state =
         layout_.from_rows(saved != nullptr ? saved->values : new_rows, [&](double x) { return for_device(x); });
-    launch_ = {.state = state_.room_for<double>(layout_.size()),
-               .scratch = scratch_.room_for<double>(layout_.padded() * scratch_slots(kernels_) + 1),
-               .seed = shared_.plan.seed,
+    sharing_ = previous_ != nullptr && has_kernel_of(*previous_) ? std::exchange(previous_->sharing_, {}) : Sharing();
+    sharing_.push_back(this);
+    launch_ = {.seed = shared_.plan.seed,
                .first_replication = static_cast<std::uint64_t>(first),
                .replications = static_cast<int>(count)};
-    stream.upload(std::span(state), launch_.state);
+    stream.upload(std::span(state), state_.room_for<double>(layout_.size()));
+    scratch_.room_for<double>(layout_.padded() * scratch_slots(kernels_) + 1);
     Recording& r = recording_;
-    r.state = launch_.state, r.interleaved = layout_.interleaved;
+    r.state = state_.as<double>(), r.interleaved = layout_.interleaved;
     r.first_replication = first, r.replications = count;
     r.theta_rows = theta.as<double>(), r.increment_rows = increment.as<double>();
     r.guarded = guarded.as<double>(), r.measure_rows = measures.as<double>();
@@ -66,32 +63,55 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
 
   [[nodiscard]] AlgorithmState save() const override {
     const auto value = [&](double x) { return recording_.in_pairs ? generated::pairs::unpacked(x) : x; };
-    return {Representation::plain, saved_slots, layout_.to_rows(stream.download(launch_.state, layout_.size()), value)};
+    return {Representation::plain, saved_slots,
+            layout_.to_rows(stream.download(state_.as<double>(), layout_.size()), value)};
   }
 
   void prepare(const LaunchSteps& steps, const Stream& uploads) override {
     steps_ = steps;
     std::swap(rows_, earlier_rows_);
-    std::vector<double> rows(static_cast<std::size_t>(steps.count) * kernel_.row_size + 1);
+    std::swap(settings_, earlier_settings_);
+    std::vector<double> rows(static_cast<std::size_t>(steps.count) * kernel_.row_size);
     (kernel_.*shared_.host.tabulate)(steps.done + 1, steps.count, rows.data());
     for (double& x : rows) x = for_device(x);
-    uploads.upload<double>(rows, rows_.room_for<double>(static_cast<std::int64_t>(std::bit_ceil(rows.size()))));
+    rows_.room_for<double>(static_cast<std::int64_t>(std::bit_ceil(rows.size() + 1)));
+    if (!rows.empty()) uploads.upload<double>(rows, rows_.as<double>());
+    std::vector<GeneratedSetting> settings;
+    for (const auto tables : {&GeneratedAlgorithm::plain_tables_, &GeneratedAlgorithm::observed_tables_}) {
+      for (const GeneratedAlgorithm* own : sharing_)
+        settings.push_back(
+            {own->state_.as<double>(), own->scratch_.as<double>(), own->*tables, own->rows_.as<double>()});
+    }
+    if (!settings.empty())
+      uploads.upload<GeneratedSetting>(settings, settings_.room_for<GeneratedSetting>(std::ssize(settings)));
   }
 
   // The last step of an advance is observed too, since the next increment is measured from its estimate.
   void enqueue() override {
+    if (sharing_.empty()) return;
+    const auto* const settings = settings_.as<GeneratedSetting>();
     const int observed = steps_.window > 0 ? steps_.count : static_cast<int>(steps_.are_last);
-    if (observed < steps_.count) take(kernels_.plain.kernel, plain_tables_, 0, steps_.count - observed);
+    if (observed < steps_.count) take(kernels_.plain.kernel, settings, 0, steps_.count - observed);
     for (int k = steps_.count - observed; k < steps_.count; ++k) {
-      take(kernels_.observed.kernel, observed_tables_, k, 1);
+      take(kernels_.observed.kernel, settings + sharing_.size(), k, 1);
       if (steps_.window == 0) continue;
-      recording_.window = steps_.window;
-      recording_.steps_left = steps_.window - 1 - (steps_.window_done + k);
-      launch(recording_kernel(recording_.replications), title, stream, recording_);
+      for (const GeneratedAlgorithm* own : sharing_) {
+        Recording recording = own->recording_;
+        recording.window = steps_.window;
+        recording.steps_left = steps_.window - 1 - (steps_.window_done + k);
+        launch(recording_kernel(recording.replications), own->title, stream, recording);
+      }
     }
   }
 
  private:
+  using Sharing = std::vector<const GeneratedAlgorithm*>;
+  static constexpr std::int64_t kMostTabulated = 1 << 24;  // numbers, for a launch of all algorithms
+
+  [[nodiscard]] bool has_kernel_of(const GeneratedAlgorithm& other) const {
+    return kernels_.plain.kernel.source == other.kernels_.plain.kernel.source;
+  }
+
   static std::int64_t scratch_slots(const equations::GpuKernels& kernels) {
     return std::max(kernels.plain.global_scratch, kernels.observed.global_scratch);
   }
@@ -99,7 +119,7 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
   [[nodiscard]] double for_device(double x) const { return recording_.in_pairs ? generated::pairs::packed(x) : x; }
 
   void choose_kernels(std::int64_t count) {
-    kernels_ = kernels_for(shared_.host, shared_.plan, algorithm_, shared_.device, count);
+    kernels_ = all_.kernels_for(algorithm_, count);
     layout_ = {count, saved_slots, saved_slots, kernels_.interleaved};
     plain_tables_ = place_tables(kernels_.plain.step);
     observed_tables_ = place_tables(kernels_.observed.step);
@@ -108,21 +128,22 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
   const double* const* place_tables(const equations::Generated& step) {
     std::vector<const double*> tables;
     for (const auto& table : step.tables) {
-      if (!placed_.contains(table)) {
+      if (!all_.placed_.contains(table)) {
         std::vector<double> values = *table;
         for (double& x : values) x = step.integer_tables.contains(tables.size()) ? x : for_device(x);
-        placed_[table] = shared_.memory(std::move(values));
+        all_.placed_[table] = shared_.memory(std::move(values));
       }
-      tables.push_back(placed_[table]);
+      tables.push_back(all_.placed_[table]);
     }
     return shared_.memory(std::move(tables));
   }
 
   // Some of the launch's steps.
-  void take(const ShapedKernel& kernel, const double* const* tables, int first, int count) const {
+  void take(ShapedKernel kernel, const GeneratedSetting* settings, int first, int count) const {
     GeneratedLaunch job = launch_;
-    job.tables = tables;
-    job.per_step = rows_.as<double>() + std::int64_t{first} * kernel_.row_size;
+    job.settings = settings;
+    job.blocks = kernel.shape.blocks;
+    kernel.shape.blocks *= sharing_.size();
     job.path = steps_.path;
     job.steps_done = steps_.done + first;
     job.steps = count;
@@ -133,30 +154,45 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
   SharedByAlgorithms shared_;
   const FittedAlgorithm& algorithm_;
   const equations::Kernel& kernel_;
-  PlacedTables& placed_;
+  GeneratedAlgorithms& all_;
+  GeneratedAlgorithm* previous_;
   Recording recording_;
   // For the batch.
   equations::GpuKernels kernels_;
   StateLayout layout_;
   const double *const *plain_tables_ = nullptr, *const *observed_tables_ = nullptr;
+  Sharing sharing_;  // those for which it launches, which end with itself; or none
   GeneratedLaunch launch_{};
 
   LaunchSteps steps_{};
   Buffer state_, scratch_;
-  Buffer rows_, earlier_rows_;  // of the launch that is being prepared, and of the one under way
+  // Of the launch that is being prepared, and of the one under way.
+  Buffer rows_, earlier_rows_;
+  Buffer settings_, earlier_settings_;  // for the plain steps, and then for the observed ones
 };
 
-}  // namespace
-
-std::unique_ptr<DeviceAlgorithm> make_generated(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm,
-                                                PlacedTables& placed) {
-  return std::make_unique<GeneratedAlgorithm>(shared, algorithm, placed);
+GeneratedAlgorithms::GeneratedAlgorithms(const Host& host, const Plan& plan, const DeviceLimits& device)
+    : host_(host), plan_(plan), device_(device) {
+  for (const FittedAlgorithm& algorithm : plan.algorithms) {
+    if (algorithm.from_equations) ++settings_[algorithm.from_equations->script->source.text];
+  }
 }
 
-std::vector<KernelUse> generated_uses(const Host& host, const Plan& plan, std::size_t algorithm,
-                                      const DeviceLimits& device, std::int64_t replications) {
+std::unique_ptr<DeviceAlgorithm> GeneratedAlgorithms::make(const SharedByAlgorithms& shared,
+                                                           const FittedAlgorithm& algorithm) {
+  return std::make_unique<GeneratedAlgorithm>(shared, algorithm, *this);
+}
+
+equations::GpuKernels GeneratedAlgorithms::kernels_for(const FittedAlgorithm& algorithm,
+                                                       std::int64_t replications) const {
+  const RuleEquations& own = *algorithm.from_equations;
+  return host_.gpu_kernels(own.kernel, plan_.single() ? Precision::single_precision : Precision::double_precision,
+                           device_, replications, settings_.at(own.script->source.text));
+}
+
+std::vector<KernelUse> GeneratedAlgorithms::uses(std::size_t algorithm, std::int64_t replications) const {
   using enum KernelUse::Role;
-  const equations::GpuKernels kernels = kernels_for(host, plan, plan.algorithms[algorithm], device, replications);
+  const equations::GpuKernels kernels = kernels_for(plan_.algorithms[algorithm], replications);
   return {{steps, algorithm, kernels.plain.kernel},
           {observed_steps, algorithm, kernels.observed.kernel},
           {records, algorithm, recording_kernel(replications)}};

@@ -2,20 +2,36 @@
 
 #include <map>
 #include <memory>
+#include <string_view>
 
 #include "host/simulate/cuda/device_algorithm.hpp"
 
-// Algorithms that run from equations.
 namespace lyapsim::cuda {
 
-// Constant tables on the device, of which the values of a sweep share most.
-using PlacedTables = std::map<std::shared_ptr<const std::vector<double>>, const double*>;
+class GeneratedAlgorithm;
 
-// The tables must outlive it.
-std::unique_ptr<DeviceAlgorithm> make_generated(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm,
-                                                PlacedTables& placed);
+// The algorithms of a plan that run from equations. Those that follow each other and have the same kernel, as the
+// settings of a sweep do, share its launches.
+class GeneratedAlgorithms {
+ public:
+  GeneratedAlgorithms(const Host& host, const Plan& plan, const DeviceLimits& device);
 
-std::vector<KernelUse> generated_uses(const Host& host, const Plan& plan, std::size_t algorithm,
-                                      const DeviceLimits& device, std::int64_t replications);
+  // In the order of the plan, in which they must be started and prepared too. This must outlive them.
+  std::unique_ptr<DeviceAlgorithm> make(const SharedByAlgorithms& shared, const FittedAlgorithm& algorithm);
+
+  [[nodiscard]] std::vector<KernelUse> uses(std::size_t algorithm, std::int64_t replications) const;
+
+ private:
+  friend GeneratedAlgorithm;
+
+  [[nodiscard]] equations::GpuKernels kernels_for(const FittedAlgorithm& algorithm, std::int64_t replications) const;
+
+  const Host& host_;
+  const Plan& plan_;
+  const DeviceLimits& device_;
+  std::map<std::string_view, std::int64_t> settings_;                           // how many each rule has, by its text
+  std::map<std::shared_ptr<const std::vector<double>>, const double*> placed_;  // tables, of which a sweep shares most
+  GeneratedAlgorithm* last_ = nullptr;
+};
 
 }  // namespace lyapsim::cuda

@@ -56,7 +56,7 @@ class DeviceSimulator final : public Simulator {
     MakePrecompiled make_precompiled;
     for (const FittedAlgorithm& algorithm : plan.algorithms) {
       if (!algorithm.from_equations && !make_precompiled) make_precompiled = place_precompiled(shared);
-      algorithms_.push_back(algorithm.from_equations ? make_generated(shared, algorithm, placed_)
+      algorithms_.push_back(algorithm.from_equations ? generated_.make(shared, algorithm)
                                                      : make_precompiled(algorithm));
       algorithms_.back()->title = algorithm.title;
       most_measures_ = std::max(most_measures_, algorithms_.back()->measure_count);
@@ -195,7 +195,7 @@ class DeviceSimulator final : public Simulator {
   bool reads_path_ = reads_path(plan_);
   std::int64_t fixed_steps_;
   DeviceMemory memory_;
-  PlacedTables placed_;
+  GeneratedAlgorithms generated_{host_, plan_, limits_};
   DevicePath path_;
   Stream uploads_;
   DeviceStatistics statistics_;
@@ -221,8 +221,9 @@ std::vector<KernelUse> kernels_of(const Host& host, const Plan& plan, const Devi
     for (const ShapedKernel& kernel : path.kernels(path.longest_launch))
       uses.push_back({KernelUse::Role::path, 0, kernel});
   }
+  const GeneratedAlgorithms generated(host, plan, device);
   for (std::size_t m = 0; m < plan.algorithms.size(); ++m) {
-    std::ranges::copy(plan.algorithms[m].from_equations ? generated_uses(host, plan, m, device, replications)
+    std::ranges::copy(plan.algorithms[m].from_equations ? generated.uses(m, replications)
                                                         : precompiled_uses(plan, m, device, replications),
                       std::back_inserter(uses));
   }

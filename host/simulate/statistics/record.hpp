@@ -43,6 +43,10 @@ struct Record {
   void truncate(std::int64_t boundary, std::int64_t dimension);
 
   [[nodiscard]] Checkpoint finish(std::int64_t iteration, const Extras& extras) const;
+  // After which only its distributions can be read.
+  void forget_sums() {
+    for (auto& [first, node] : nodes) node.sums = {};
+  }
 
   // Nothing if its histograms of the coordinates lack some replications. The prediction has a limit.
   [[nodiscard]] std::optional<Kolmogorov> kolmogorov(const Checkpoint& finished, const Prediction& prediction) const;

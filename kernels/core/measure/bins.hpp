@@ -1,8 +1,5 @@
 #pragma once
 
-#include <cstdint>
-#include <cstring>
-
 #include "kernels/core/teams/portable.hpp"
 
 // A histogram's bins are the leading bits of a double, so their width is relative. It keeps as many bits as leave no

@@ -39,6 +39,7 @@ struct integral_constant {
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <type_traits>
 #endif
 

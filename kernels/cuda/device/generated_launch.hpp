@@ -4,12 +4,18 @@
 
 namespace lyapsim::cuda {
 
-// What the host tells a kernel that is generated from equations.
-struct GeneratedLaunch {
+// What is particular to one of the algorithms that share a launch.
+struct GeneratedSetting {
   double* state;
   double* scratch;  // unless the kernel has it in shared memory
   const double* const* tables;
-  const double* per_step;  // what depends on n alone, a row for each step
+  const double* per_step;  // what depends on n alone, a row for each step of the path
+};
+
+// What the host tells a kernel that is generated from equations.
+struct GeneratedLaunch {
+  const GeneratedSetting* settings;
+  unsigned blocks;  // of each
   Path path;
   std::uint64_t seed, first_replication, steps_done;
   int replications, steps;

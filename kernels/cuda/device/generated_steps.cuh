@@ -70,6 +70,10 @@ LYAPSIM_INLINE Index bits_of(const Index& word, int first, int count) {
   return {{static_cast<Place>(static_cast<unsigned>(word.lane[0]) >> first & ((1U << count) - 1))}};
 }
 
+LYAPSIM_INLINE const cuda::GeneratedSetting& setting_of(const cuda::GeneratedLaunch& launch) {
+  return launch.settings[blockIdx.x / launch.blocks];
+}
+
 // A table in global memory, or a copy of it that is ready once the block's threads have met.
 LYAPSIM_INLINE const double* table_at(const double* table) { return cuda::kept_global(table); }
 LYAPSIM_INLINE const double* copied_table(const double* table, int first, int size) {
@@ -88,7 +92,7 @@ struct StepShape {
   bool in_stages;
   bool is_short;  // the step, which is then unrolled
   bool reads_outcome;
-  int row_size;  // of GeneratedLaunch::per_step
+  int row_size;  // of GeneratedSetting::per_step
   std::int64_t slots, scratch;
   int first_shared;  // the slot of shared memory at which the scratch begins, or −1 if it is in global memory
 };
@@ -106,9 +110,9 @@ class Steps {
       : launch_(launch),
         step_(tables),
         own_path_(own < launch.replications ? own : 0),
-        a_{cuda::first_slot(launch.state, own, kShape.slots, kInterleaved),
+        a_{cuda::first_slot(cuda::kept_global(setting_of(launch).state), own, kShape.slots, kInterleaved),
            scratch_of(launch, own),
-           launch.per_step,
+           cuda::kept_global(setting_of(launch).per_step) + launch.earlier_steps * kShape.row_size,
            launch.seed,
            launch.first_replication + own,
            launch.steps_done} {}
@@ -142,7 +146,8 @@ class Steps {
   static LYAPSIM_INLINE bool takes_steps() { return kShape.shares_steps || Team::lane() == 0; }
 
   static LYAPSIM_INLINE double* scratch_of(const cuda::GeneratedLaunch& launch, int own) {
-    if constexpr (kShape.first_shared < 0) return cuda::first_slot(launch.scratch, own, kShape.scratch, kInterleaved);
+    if constexpr (kShape.first_shared < 0)
+      return cuda::first_slot(cuda::kept_global(setting_of(launch).scratch), own, kShape.scratch, kInterleaved);
     return cuda::kept_shared(cuda::first_slot(cuda::shared_memory<double>() + kShape.first_shared,
                                               threadIdx.x / kShape.lanes, kShape.scratch, kInterleaved));
   }
@@ -204,7 +209,7 @@ class Steps {
 
 template <class Step, StepShape kShape>
 LYAPSIM_INLINE void take_steps(const cuda::GeneratedLaunch& launch, const double* const* tables) {
-  const unsigned thread = blockIdx.x * blockDim.x + threadIdx.x;
+  const unsigned thread = blockIdx.x % launch.blocks * blockDim.x + threadIdx.x;
   if (static_cast<int>(thread / cuda::kWarp * (cuda::kWarp / kShape.lanes)) < launch.replications)
     Steps<Step, kShape>(launch, tables, static_cast<int>(thread / kShape.lanes)).take();
 }
