@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <functional>
 #include <map>
 #include <set>
 
@@ -20,12 +21,16 @@ bool is_tuned(const AlgorithmResult& algorithm, const std::string& parameter) {
   return algorithm.tuning && algorithm.tuning->parameters.contains(parameter);
 }
 
-bool is_in_label(const AlgorithmResult& algorithm, std::string parameter) {
+// npos if it was left at its default.
+std::size_t place_in_label(const AlgorithmResult& algorithm, std::string parameter) {
   std::string label = algorithm.label;
   std::erase(label, ' ');
   for (std::string* text : {&label, &parameter}) std::ranges::replace(*text, '-', '_');
-  return label.find(":" + parameter + "=") != std::string::npos ||
-         label.find("," + parameter + "=") != std::string::npos;
+  return std::min(label.find(":" + parameter + "="), label.find("," + parameter + "="));
+}
+
+bool is_in_label(const AlgorithmResult& algorithm, const std::string& parameter) {
+  return place_in_label(algorithm, parameter) != std::string::npos;
 }
 
 bool agrees(const ParameterValues& values, const ParameterValues& fixed) {
@@ -115,6 +120,8 @@ void Grid::find_rules(const std::vector<Model>& all, std::vector<std::size_t>& r
         rules[rule].axes.push_back(name);
     }
   }
+  for (std::size_t rule = 0; rule < rules.size(); ++rule)
+    std::ranges::stable_sort(rules[rule].axes, {}, std::bind_front(place_in_label, std::cref(*firsts[rule])));
 }
 
 Grid::Axes Grid::axes() const {

@@ -141,7 +141,7 @@ class Results(PackageTest):
 class BadInput(PackageTest):
     def test_every_option_is_a_keyword(self):
         keywords = {name.rstrip("_").replace("_", "-") for name in _options.Options.__annotations__}
-        self.assertEqual(keywords - {"matrices"}, set(_core.option_names()))
+        self.assertEqual(keywords - {"matrices", "parameters"}, set(_core.option_names()))
 
     def test_a_refusal_names_keywords(self):
         uneven = DATA / "uneven.csv"

@@ -1,7 +1,6 @@
 """Grids from Python, and their figures."""
 
 import unittest
-import warnings
 
 import lyapsim
 import matplotlib
@@ -16,12 +15,13 @@ RULE = (
 
 class Grids(PackageTest):
     def test_a_list_is_a_sweep_with_no_warning_of_a_fraction(self):
-        warnings.simplefilter("error", lyapsim.LyapsimWarning)
         algorithms = [
             lyapsim.Rule(RULE, name="mine", gain=[3, 4]),
             {"name": "sa", "gain": np.array([3, 4]), "offset": 20},
         ]
         study = lyapsim.run("linear:dimension=2", algorithms, parameters={"seed": [1, 2]}, **SMALL)
+        self.assertNotIn("fraction", str(study.warnings))
+        self.assertIn("fraction", str(lyapsim.predict("linear:seed=1/2", "snr").warnings))
         self.assertEqual([run.varied for run in study.runs], [{"seed": 1}, {"seed": 2}])
         alone = lyapsim.run("linear:dimension=2,seed=2", "sa:gain=4,offset=20", **SMALL)
         self.assertEqual(study.runs[1][3].empirical.mse.value, alone[0].empirical.mse.value)
