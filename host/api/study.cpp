@@ -47,7 +47,7 @@ class Admission {
 
   void add(const Problem& problem) try {
     const Instance instance(problem.definition(), experiment_.sampling, [](const std::string& /*warning*/) {});
-    Experiment own{experiment_, {}, experiment_.base_command};
+    Experiment own{static_cast<const Settings&>(experiment_), {}, experiment_.base_command};
     std::ranges::copy_if(experiment_.algorithms, std::back_inserter(own.algorithms),
                          [&](const Algorithm& algorithm) { return admits(algorithm, instance); });
     if (!own.algorithms.empty()) study_.runs.push_back({problem, std::move(own)});
@@ -239,7 +239,8 @@ std::string Study::fingerprint() const {
 }
 
 Result Study::carry_out(std::span<Progress> progress, ProgressStore* store, const Monitor& monitor) const try {
-  Result whole{.version = std::string(version()), .settings = runs.front().experiment, .simulated = simulated};
+  const Settings& settings = runs.front().experiment;
+  Result whole{.version = std::string(version()), .settings = settings, .simulated = simulated};
   whole.refused = refused;
   StudyMonitor monitors(*this, monitor, whole.warnings);
   for (const std::string& warning : warnings_of(refused)) monitors.tell(warning);

@@ -303,7 +303,14 @@ std::string Predictions::advice_on(std::size_t a, Comparison& comparison) {
   const bool from_first_steps = comparison.cause == Cause::slow_start || comparison.cause == Cause::heavy_tail;
   if (from_first_steps && remedy.empty() && budget_.advises && advisor_.can_tune(algorithms_[a])) {
     begin("other parameters", a, search_seconds(a));
-    if (const std::optional<Suggestion> found = advisor_.quicker(algorithms_[a], entry.prediction)) {
+    const std::optional<Suggestion> found = advisor_.quicker(algorithms_[a], entry.prediction);
+    // A good start may keep a run below its limit, and then it would lose by reaching that sooner.
+    const std::optional<PredictionAtN>& own = entry.prediction.at_n;
+    const double own_error =
+        own && own->exact && comparison.cause == Cause::slow_start
+            ? std::sqrt(own->checkpoints.back().mse / std::pow(settings_.iterations, entry.prediction.scaling_exponent))
+            : HUGE_VAL;
+    if (found && !(found->error > own_error)) {
       comparison.suggested = found->specification;
       comparison.suggested_error = found->error;
       remedy = found->sentence;

@@ -24,6 +24,8 @@ Experiment grid_of(std::initializer_list<const char*> sweeps, std::int64_t repli
   return experiment;
 }
 
+Experiment with_only(const Algorithm& algorithm, const Settings& settings) { return {settings, {algorithm}}; }
+
 std::vector<std::string> labels_of(const char* sweep) {
   std::vector<std::string> labels;
   for (const Algorithm& algorithm : Algorithm::sweep(sweep)) labels.push_back(algorithm.label());
@@ -78,7 +80,7 @@ TEST(Grids, LongGiveEachSettingTheBitsOfItsOwnRun) {
       grid.instructions = set, grid.threads = 3, grid.no_theory = true;
       const Result all = run(problem, grid);
       for (std::size_t a = 0; a < grid.algorithms.size(); ++a) {
-        Experiment alone{grid, {Algorithm(grid.algorithms[a].label())}};
+        Experiment alone = with_only(Algorithm(grid.algorithms[a].label()), grid);
         alone.threads = 1;
         EXPECT_EQ(measured_by(all, a), measured_by(run(problem, alone), 0)) << grid.algorithms[a].label();
       }
@@ -97,7 +99,8 @@ TEST(Grids, LeaveOutWhatIsRefusedAndGoOnPastWhatDiverges) {
   const Result& second = study.runs[1];
   EXPECT_EQ(second.varied, (std::map<std::string, double>{{"discount", 0.5}, {"lambda", 0.4}}));
   EXPECT_EQ(second.algorithms.at(1).comparison.value().verdict, Verdict::diverged);
-  const Result alone = run(Problem::load("td", {.discount = 0.5, .lambda = 0.4}), {grid, {Algorithm("sa:gain=0.5")}});
+  const Result alone =
+      run(Problem::load("td", {.discount = 0.5, .lambda = 0.4}), with_only(Algorithm("sa:gain=0.5"), grid));
   EXPECT_EQ(measured_by(second, 0), measured_by(alone, 0));
   EXPECT_EQ(second.algorithms[0].prediction.at_n.value().mean_error,
             alone.algorithms[0].prediction.at_n.value().mean_error);
@@ -118,7 +121,7 @@ TEST(Grids, ExtendedThinTheirTheoryAroundTheBestSetting) {
   EXPECT_FALSE(left_out->checkpoints.back().kolmogorov);
   for (const AlgorithmResult& own : thinned.algorithms)
     EXPECT_FALSE(is_left_out(own) && own.parameters.at("offset") == best.parameters.at("offset")) << own.label;
-  const Result alone = run(problem, {grid, {Algorithm(best.label)}});
+  const Result alone = run(problem, with_only(Algorithm(best.label), grid));
   EXPECT_EQ(best.prediction.at_n.value().mean_error, alone.algorithms[0].prediction.at_n.value().mean_error);
   EXPECT_LT(std::ranges::count(summary(thinned), '\n'), 30);
   grid.full_theory = true;
@@ -219,7 +222,15 @@ TEST_F(Tunings, ExtendedBySimulationFindItOnOtherPaths) {
   EXPECT_EQ(tuning.method, TuningMethod::simulation);
   EXPECT_LT(exact_error(result.algorithms[0]) / kLeastError, 1.002 + 14.0 / static_cast<double>(tuning.replications));
   const Algorithm chosen = Algorithm::from_equations(result.algorithms[0].equations, tuning.specification);
-  EXPECT_EQ(measured_by(result, 0), measured_by(run(problem, {experiment, {chosen}}), 0));
+  EXPECT_EQ(measured_by(result, 0), measured_by(run(problem, with_only(chosen, experiment)), 0));
+}
+
+// The best values are far from their limit at this n, and a smaller offset would be nearer to it.
+TEST_F(Tunings, AreNotFollowedByAdviceThatHasALargerError) {
+  experiment.algorithms.pop_back();
+  const Comparison comparison = run(problem, experiment).algorithms[0].comparison.value();
+  EXPECT_EQ(comparison.verdict, Verdict::transient);
+  EXPECT_EQ(comparison.suggested, "");
 }
 
 TEST_F(Tunings, SayWhenTheBestIsAtAnEdge) {

@@ -18,7 +18,8 @@ int main(int argc, char** argv) try {
   set_option_spelling(cli::as_flag);
   const std::optional<cli::Request> request = cli::parse_arguments(argc, argv);
   if (!request) return 0;
-  auto [problem, experiment] = request->describe();
+  auto [problems, experiment] = request->describe();
+  const Problem& problem = problems.front();
   const Warn ignore = [](const std::string& /*warning*/) {};
   const Instance instance(problem.definition(), experiment.sampling, ignore);
   experiment.sampling = instance.chain.sampling;

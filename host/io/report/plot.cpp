@@ -148,8 +148,9 @@ std::string script_of(const Figure& figure, const std::filesystem::path& file) {
           ? fmt::format("set terminal pdfcairo size {}in,{}in font 'DejaVu Sans,10' linewidth 0.7\n", kWidth, height)
           : fmt::format("set terminal svg size {:.0f},{:.0f} dynamic font 'DejaVu Sans,15' background 'white'\n",
                         kWidth * kPixels, height * kPixels);
-  text += fmt::format("set output {}\nreset\nunset pointintervalbox\nset border 3\nset tics nomirror out scale 0.6\n",
-                      literal(file.string()));
+  text +=
+      fmt::format("set output {}\nreset\nset pointintervalbox 0.01\nset border 3\nset tics nomirror out scale 0.6\n",
+                  literal(file.string()));
   text += fmt::format("set title {} offset 0,-0.5\n", label(figure.title)) + axis_commands(figure, 'x') +
           axis_commands(figure, 'y');
   text += fmt::format("set bmargin at screen {}\nset rmargin at screen {}\nset clip two\n", (0.56 + key) / height,

@@ -71,7 +71,7 @@ std::string latex_text(std::string_view text) {
 }  // namespace
 
 const Result& reported_run(const Result& result) {
-  if (result.runs.empty()) return result;
+  if (result.runs.empty()) return *runs_of(result).front();
   const Grid grid(result);
   return *grid.best_few(grid.with_problem({}), kMostShown).front()->models.front().run;
 }
