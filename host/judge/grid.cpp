@@ -72,7 +72,7 @@ std::vector<const Result*> runs_of(const Result& result) {
   return runs.empty() ? std::vector{&result} : runs;
 }
 
-Grid::Grid(const Result& result) : result(result) {
+Grid::Grid(const Result& result) : result(result), goal(result.simulated ? result.settings.goal : Goal()) {
   std::vector<Model> all;
   for (const Result* run : runs_of(result)) {
     for (const AlgorithmResult& algorithm : run->algorithms) all.push_back({run, &algorithm});
@@ -99,7 +99,7 @@ Grid::Grid(const Result& result) : result(result) {
   for (Point& point : points) {
     std::vector<double> scores;
     scores.reserve(point.models.size());
-    for (const Model& model : point.models) scores.push_back(score_of(*model.algorithm, result.settings.goal));
+    for (const Model& model : point.models) scores.push_back(score_of(*model.algorithm, goal));
     point.score = quantile_of(scores, 0.5);
   }
 }

@@ -70,6 +70,7 @@ class Grid {
   [[nodiscard]] std::string name_of(const Point& point, const Axes& without = {}) const;
 
   const Result& result;
+  Goal goal;  // the result's, or the usual one in a prediction, which has no measures
   std::vector<Rule> rules;
   std::vector<Point> points;  // in the order of the result
   Axes problem_axes;

@@ -80,6 +80,10 @@ class Result:
         """What tells the problem of one of a study's `runs` from the others."""
         return dict(self._document.get("varied", {}))
 
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._document["warnings"])
+
     def _check_one_problem(self) -> None:
         if self._outcome.run_count() > 0:
             raise InputError("This study has several problems. Take one of its `runs`, or use `to_frame` or `plot`.")

@@ -62,6 +62,7 @@ TEST(Sweeps, AreRefusedWithTheirRemedy) {
                                       {"sa:gain=-1/-2", "above 0"}})
     EXPECT_THAT(refusal([&, sweep = sweep] { Algorithm::sweep(sweep); }), HasSubstr(remedy)) << sweep;
   EXPECT_THAT(refusal([] { Problem::sweep("garnet:seed=1..1001"); }), HasSubstr("the limit is 1,000"));
+  EXPECT_THAT(refusal([] { Problem::sweep("td:lambda=0/0.5", {.lambda = 0.2}); }), HasSubstr("Drop one"));
   EXPECT_THAT(refusal([] { run(Problem::sweep("linear:seed=1..101"), grid_of({"sa:gain=1..100"}, 2, 2)); }),
               HasSubstr("the limit is 10,000"));
 }
@@ -231,6 +232,15 @@ TEST_F(Tunings, AreNotFollowedByAdviceThatHasALargerError) {
   const Comparison comparison = run(problem, experiment).algorithms[0].comparison.value();
   EXPECT_EQ(comparison.verdict, Verdict::transient);
   EXPECT_EQ(comparison.suggested, "");
+}
+
+TEST_F(Tunings, APredictionRanksAGridByItsErrorWhateverTheGoal) {
+  experiment.algorithms = Algorithm::sweep_equations(
+      "gain = parameter(1)\ntheta += gain * f(theta) / (n + 100)\nup = measure(theta[0] > 0)",
+      "mine:gain=linspace(0.5,11,22)");
+  experiment.goal = {"up", true};
+  EXPECT_THAT(summary(predict(problem, experiment)),
+              testing::AllOf(HasSubstr("least mean-square"), HasSubstr("gain=5 ")));
 }
 
 TEST_F(Tunings, SayWhenTheBestIsAtAnEdge) {

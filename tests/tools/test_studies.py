@@ -37,6 +37,7 @@ class Grids(ProgramTest):
         self.assertEqual((len(last), last["0.7", "1", "4"]), (12, alone["algorithms"][0]["empirical"]["mse"]["value"]))
         table = (self.folder / "table.tex").read_text()
         cells = re.search(r"^watkins:gain=4 & 0.7 & (\S+) &", table, re.MULTILINE)
+        self.assertIn(r"\textasciitilde{}", table)  # the predictions are linearised
         median = np.median([last["0.7", seed, "4"] for seed in "12"]) / 200
         self.assertAlmostEqual(float(cells[1].replace(",", "")) / median, 1, delta=0.005)
 

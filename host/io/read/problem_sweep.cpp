@@ -20,6 +20,10 @@ struct ProblemSetting : Combination {
 std::vector<ProblemSetting> with_options(const std::vector<Combination>& combinations, ProblemOptions options,
                                          std::size_t algorithms) {
   const std::map<std::string, std::vector<double>> sweeps = std::exchange(options.sweeps, {});
+  for (const auto& [name, given] : {std::pair{"discount", options.discount}, {"lambda", options.lambda}}) {
+    if ((given || sweeps.contains(name)) && combinations.front().varied.contains(name))
+      refuse("{} is given as an option, and is swept as a parameter of the problem too. Drop one.", name);
+  }
   auto count = static_cast<double>(combinations.size());
   for (const auto& [name, values] : sweeps) count *= static_cast<double>(values.size());
   check_grid_size(count, static_cast<double>(algorithms));

@@ -104,11 +104,14 @@ Figure figure_for(const Grid& grid, const FigureRequest& request) {
                            : against_axis(figure, grid, request.y, along.front(), lines);
 }
 
-void check(const Grid& grid, const FigureRequest& request) {
+// A fixed value may be given as a table shows it, and is then made exact.
+void settle(const Grid& grid, FigureRequest& request) {
   const std::vector<std::string> quantities = quantities_in(grid, quantity_names);
   if (!includes(quantities, request.y))
     refuse("The result has no {} to draw. It has {}.", quote(request.y),
            quantities.empty() ? "no figures at n" : listing(quantities, 30));
+  if (!request.rule.empty() && std::ranges::count(grid.rules, request.rule, &Grid::Rule::name) == 0)
+    refuse("The result has no rule {}. Give the name that a label has before its colon.", quote(request.rule));
   const Grid::Axes axes = grid.axes();
   Grid::Axes named = is_against_n(grid, request.x) ? Grid::Axes() : request.x;
   if (!request.by.empty()) named.push_back(request.by);
@@ -116,19 +119,21 @@ void check(const Grid& grid, const FigureRequest& request) {
   for (const std::string& axis : named) {
     if (std::ranges::count(named, axis) > 1) refuse("{} has two parts in this figure. Give it one.", quote(axis));
     if (includes(axes, axis)) continue;
-    refuse("{} is not a parameter that the grid varies. {}{}", quote(axis),
-           axes.empty() ? "It has none, so draw against n." : fmt::format("Those are {}.", listing(axes)),
-           grid.has_seeds ? " A sweep of seed is always shown as a median and a band." : "");
+    if (axis == "seed" && grid.has_seeds)
+      refuse("A sweep of seed is always shown as a median and a band. Take one model from the study's runs.");
+    refuse("{} is not a parameter that the grid varies. {}", quote(axis),
+           axes.empty() ? "It has none, so draw against n." : fmt::format("Those are {}.", listing(axes)));
   }
   if (request.x.size() > 2 || (request.x.size() == 2 && !request.by.empty()))
     refuse("A figure has one parameter across, with perhaps a line for each value of another, or two for a heat map.");
-  for (const auto& [axis, value] : request.fixed) {
+  for (auto& [axis, value] : request.fixed) {
     std::set<double> values;
     for (const Grid::Point& point : grid.points)
       point.values.contains(axis) ? void(values.insert(point.values.at(axis))) : void();
     const double nearest = std::ranges::min(values, {}, [at = value](double x) { return std::abs(x - at); });
-    if (std::abs(nearest - value) > 1e-12 * std::abs(value))
+    if (std::abs(nearest - value) > 5e-4 * std::abs(value))
       refuse("No setting has {}={}. The nearest is {}.", axis, value, nearest);
+    value = nearest;
   }
 }
 
@@ -141,7 +146,7 @@ Figure requested_figure(const Result& result, const FigureRequest& request) {
     if (whole.x.empty() && axis != request.by && !request.fixed.contains(axis)) whole.x = {axis};
   }
   if (whole.x.empty()) whole.x = {kIterationAxis};
-  check(grid, whole);
+  settle(grid, whole);
   Figure figure = figure_for(grid, whole);
   if (!prune(figure)) refuse("{} Choose another quantity, rule or parameter.", figure.absence);
   return figure;
@@ -150,7 +155,7 @@ Figure requested_figure(const Result& result, const FigureRequest& request) {
 std::vector<Figure> grid_figures(const Grid& grid) {
   constexpr std::size_t kMostMeasures = 12;
   constexpr std::size_t kMostHeatMaps = 6;  // of one quantity
-  std::vector<std::string> quantities{grid.result.settings.goal.quantity};
+  std::vector<std::string> quantities{grid.goal.quantity};
   std::vector<std::string> measures = quantities_in(grid, measure_names);
   measures.resize(std::min(measures.size(), kMostMeasures));
   measures.insert(measures.begin(), "mse");

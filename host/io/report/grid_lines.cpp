@@ -177,6 +177,7 @@ void add_line(const Readings& readings, const std::string& axis, const GridLine&
   }
   if (measured.points.empty()) (predicted.points.empty() ? outside : predicted).title = line.name;
   if (predicted.points.size() > 1) joining.points.clear();
+  if (predicted.points.size() == 1 && !measured.points.empty()) ++predicted.shape;  // unlike the measured points
   if (!lacks_at_n || limit.points.size() < 2) limit.points.clear();
   const auto explain = [&](const Series& series, std::string_view sentence) {
     if (!series.points.empty() && figure.caption.find(sentence) == std::string::npos) figure.caption += sentence;
@@ -303,12 +304,15 @@ Figure heat_map(Figure figure, const Grid& grid, const std::string& quantity, co
   auto& [lower, upper] = figure.colours->range.value();
   if (lower == upper) add_room(*figure.colours, 1, 1);
   for (std::vector<double>& tile : tiles.points) tile[2] = std::clamp(tile[2], lower, upper);
-  figure.caption =
-      fmt::format("The {} values. The dot has {}.{}{}", grid.result.simulated ? "measured" : "predicted",
-                  goal_text(grid.result.settings.goal), grid.has_seeds ? " Each is the median over the models." : "",
-                  unstable.points.empty() ? "" : " A cross marks a setting that is unstable.");
+  figure.series = {tiles, unstable};
+  figure.caption = fmt::format("The {} values.{}{}", grid.result.simulated ? "measured" : "predicted",
+                               grid.has_seeds ? " Each is the median over the models." : "",
+                               unstable.points.empty() ? "" : " A cross marks a setting that is unstable.");
+  // Among problems, the best would only be the easiest.
+  if (std::ranges::find_first_of(axes, grid.problem_axes) != axes.end()) return figure;
   const Grid::Point& best = **std::ranges::min_element(points, {}, &Grid::Point::score);
-  figure.series = {tiles, unstable, {Mark::points, "ff3030", "", {place_of(best)}}};
+  figure.series.push_back({Mark::points, "ff3030", "", {place_of(best)}});
+  figure.caption += fmt::format(" The dot has {}.", goal_text(grid.goal));
   return figure;
 }
 

@@ -46,7 +46,10 @@ void add_cells(const Grid& grid, const Grid::Point& point, const std::string& qu
   if (grid.result.simulated)
     row.insert(row.end(),
                {cell(own.measured.value), std::isfinite(lower + upper) ? cell(lower) + " to " + cell(upper) : "-"});
-  if (quantity == "mse") row.push_back(cell(own.predicted));
+  const bool is_linearised = std::isfinite(own.predicted) && std::ranges::any_of(point.models, [](const auto& model) {
+                               return model.algorithm->prediction.at_n && !model.algorithm->prediction.at_n->exact;
+                             });
+  if (quantity == "mse") row.push_back((is_linearised ? "~" : "") + cell(own.predicted));
 }
 
 // A user's text stays text.
@@ -104,14 +107,14 @@ std::string overview(const Grid& grid) {
       fmt::format("There are {} settings: {}.", figure(static_cast<double>(all.size())), verdict_counts(all));
   if (shown < grid.points.size()) {
     text += fmt::format(" The table shows those of each rule that have {}{}, and summary.csv has them all.",
-                        goal_text(result.settings.goal), result.runs.empty() ? "" : " on a problem");
+                        goal_text(grid.goal), result.runs.empty() ? "" : " on a problem");
   }
   return text;
 }
 
 std::vector<Row> study_table(const Grid& grid) {
-  const std::string& goal = grid.result.settings.goal.quantity;
-  const bool shows_goal = goal != "mse" && grid.result.simulated;
+  const std::string& goal = grid.goal.quantity;
+  const bool shows_goal = goal != "mse";
   const std::string spread = grid.has_seeds ? "quartiles" : "95% interval";
   Row titles{"algorithm"};
   titles.insert(titles.end(), grid.problem_axes.begin(), grid.problem_axes.end());

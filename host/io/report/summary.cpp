@@ -95,7 +95,8 @@ std::string optimum_remark(const Prediction& p) {
                        p.optimum->parameter, p.optimum->value);
   }
   if (p.recommended.empty()) return text;
-  return joined(text, fmt::format("For the least error at this n, use {}.", spelled("algorithm", p.recommended)));
+  return joined(text, fmt::format("Of the values that have a finite limit, {} has the least error at this n.",
+                                  spelled("algorithm", p.recommended)));
 }
 
 std::string problem_line(const Result& result) {
@@ -133,13 +134,14 @@ std::vector<std::string> study_heading(const Result& study) {
   for (const auto& [parameter, values] : varied)
     ranges.push_back(
         fmt::format("{} from {} to {}", parameter, value_text(*values.begin()), value_text(*values.rbegin())));
-  return {fmt::format("{}: {} problem{}, with {}", title_of(study), study.runs.size(),
-                      study.runs.size() == 1 ? "" : "s", listing(ranges)),
-          study.simulated
-              ? run_line(study)
-              : fmt::format("Predictions are for n = {}.", figure(static_cast<double>(study.settings.iterations))),
-          joined("The mean-square error (MSE) is not scaled in this table.",
-                 varied.contains("seed") ? "Each figure is the median over the models that the seeds give." : "")};
+  return {
+      fmt::format("{}: {} problem{}, with {}", title_of(study), study.runs.size(), study.runs.size() == 1 ? "" : "s",
+                  listing(ranges)),
+      study.simulated
+          ? run_line(study)
+          : fmt::format("Predictions are for n = {}.", figure(static_cast<double>(study.settings.iterations))),
+      joined("The mean-square error (MSE) is not scaled in this table, and a ~ marks a prediction that is linearised.",
+             varied.contains("seed") ? "Each figure is the median over the models that the seeds give." : "")};
 }
 
 std::string summary_of_run(const Result& result) {
