@@ -240,7 +240,7 @@ TEST_F(Tunings, APredictionRanksAGridByItsErrorWhateverTheGoal) {
       "mine:gain=linspace(0.5,11,22)");
   experiment.goal = {"up", true};
   EXPECT_THAT(summary(predict(problem, experiment)),
-              testing::AllOf(HasSubstr("least mean-square"), HasSubstr("gain=5 ")));
+              testing::AllOf(HasSubstr("have the least"), HasSubstr("gain=5 ")));
 }
 
 TEST_F(Tunings, SayWhenTheBestIsAtAnEdge) {
