@@ -2,12 +2,15 @@
 
 #include "host/base/text/spelling.hpp"
 #include "host/base/text/wording.hpp"
+#include "host/model/problems/instance.hpp"
 
 namespace lyapsim {
 
 const Settings& checked_settings(const Experiment& e) {
   constexpr std::int64_t kMostReplications = 100'000'000;
   constexpr std::int64_t kMostIterations = 1'000'000'000'000'000;
+  constexpr std::int64_t kMostEpisodes = kMostIterations / kLongestEpisode;
+  constexpr double kMostCheckpoints = 10'000;
   const auto check_range = [](std::string_view option, std::int64_t value, std::int64_t least, std::int64_t most,
                               std::string_view aside = "") {
     if (value >= least && value <= most) return;
@@ -16,7 +19,13 @@ const Settings& checked_settings(const Experiment& e) {
   };
   check_range("replications", e.replications, 2, kMostReplications);
   check_range("max-replications", e.max_replications, 2, kMostReplications);
-  check_range("iterations", e.iterations, 1, kMostIterations);
+  check_range(e.counts_episodes ? "episodes" : "iterations", e.iterations, 1,
+              e.counts_episodes ? kMostEpisodes : kMostIterations);
+  check_range("episode-limit", e.episode_limit, 0, kLongestEpisode, " (0 is no limit)");
+  if (e.measure_every < 0 ||
+      (e.measure_every > 0 && e.iterations > kMostCheckpoints * static_cast<double>(e.measure_every)))
+    refuse("{} must be above 0, and give at most {} checkpoints. Raise it.", spelled("measure-every"),
+           figure(kMostCheckpoints));
   check_range("threads", e.threads, 0, 1024, " (0 takes every core)");
   check_range("steps-per-launch", e.steps_per_launch, 0, 1 << 20, " (0 sizes them by time)");
   check_range("checkpoints-per-decade", e.checkpoints_per_decade, 1, 100);

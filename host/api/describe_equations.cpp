@@ -38,7 +38,7 @@ std::string draws_text(const equations::DrawCounts& counts, Owner owner) {
 
 std::string describe_problem(const Instance& instance, const WrittenProblem& problem) {
   equations::Program program;
-  add_problem(instance, program);
+  add_problem(instance, program, Samples::shared_path);
   std::erase_if(program.states, [](const equations::State& state) { return state.owner == Owner::rule; });
   const FieldEstimates& field = problem.field;
   std::string shape = problem.affine ? "f is affine in theta, and" : "f is not affine in theta;";

@@ -63,7 +63,7 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
       result_{.version = std::string(version()), .settings = checked_settings(experiment)},
       instance_([&] {
         for (const std::string& warning : problem.definition().remarks.warnings) warn(warning);
-        return Instance(problem.definition(), experiment.sampling, [&](const std::string& warning) { warn(warning); });
+        return Instance(problem.definition(), experiment, [&](const std::string& warning) { warn(warning); });
       }()),
       all_fitted_(fit_all(experiment.algorithms, instance_, experiment)) {
   result_.fingerprint = fingerprint_of(problem, experiment);
@@ -92,7 +92,7 @@ Budget Runner::budget() const {
 }
 
 Result Runner::predict(const Budget& budget) {
-  work_out_theory(schedule(experiment_.iterations, experiment_.checkpoints_per_decade), budget, monitor_);
+  work_out_theory(schedule(experiment_), budget, monitor_);
   report_theory();
   return finish(stopwatch_.seconds());
 }
@@ -221,6 +221,7 @@ void Runner::describe_problem() {
                                               .theta_star = instance_.theta_star};
   if (const DecisionProblem* decision = definition.decision()) {
     problem.discount = decision->mdp.discount;
+    if (decision->mdp.averages_reward) problem.average_reward = decision->mdp.in_users_sign(decision->solution.rate);
     problem.lambda = decision->lambda;
     problem.objective = decision->mdp.objective;
     problem.states = decision->mdp.states;
@@ -278,8 +279,9 @@ void Runner::report_theory() {
       unpredicted_.push_back(Predictions::Entry::left_out(fitted, why.obstacle));
     return describe_algorithms();
   }
-  if (predictions_->ties) warn(*predictions_->ties);
-  if (!result_.problem.reason.empty()) warn(result_.problem.reason);
+  if (predictions_->ties && !std::ranges::all_of(all_fitted_, &FittedAlgorithm::has_own_path))
+    warn(*predictions_->ties);
+  if (!result_.problem.reason.empty() && !experiment_.counts_episodes) warn(result_.problem.reason);
   if (written != nullptr && result_.problem.optimal_covariance) {
     if (const auto doubt = doubt_about_solution(*written, *result_.problem.optimal_covariance, experiment_.iterations))
       warn(*doubt);
@@ -309,7 +311,8 @@ void Runner::take_predictions() {
     const auto& [prediction, compared, circumstances, remedy, standardising, keeps_samples] = entry_of(a);
     if (prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::thinned) continue;
     result_.algorithms[a].prediction = prediction;
-    const std::string reason = prediction.reason == result_.problem.reason ? "" : prediction.reason;
+    const bool is_news = prediction.reason != result_.problem.reason && !experiment_.counts_episodes;
+    const std::string reason = is_news ? prediction.reason : "";
     const std::string trouble =
         joined(circumstances.explosion ? circumstances.explosion->sentence : "", joined(standardising, remedy));
     remarks.push_back({result_.algorithms[a].label, joined(reason, trouble)});

@@ -46,7 +46,7 @@ class Admission {
   Admission(const Experiment& experiment, Study& study) : experiment_(experiment), study_(study) {}
 
   void add(const Problem& problem) try {
-    const Instance instance(problem.definition(), experiment_.sampling, [](const std::string& /*warning*/) {});
+    const Instance instance(problem.definition(), experiment_, [](const std::string& /*warning*/) {});
     Experiment own{static_cast<const Settings&>(experiment_), {}, experiment_.base_command};
     std::ranges::copy_if(experiment_.algorithms, std::back_inserter(own.algorithms),
                          [&](const Algorithm& algorithm) { return admits(algorithm, instance); });

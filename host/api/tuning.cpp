@@ -13,6 +13,7 @@
 #include "host/model/algorithms/algorithm.hpp"
 #include "host/simulate/fitting.hpp"
 #include "host/simulate/run_time.hpp"
+#include "host/simulate/schedule.hpp"
 #include "host/theory/outcomes.hpp"
 
 namespace lyapsim {
@@ -25,7 +26,7 @@ class Tuner {
         algorithm_(algorithm),
         settings_(settings),
         monitor_(monitor),
-        instance_(problem.definition(), settings.sampling, [](const std::string& /*warning*/) {}),
+        instance_(problem.definition(), settings, [](const std::string& /*warning*/) {}),
         task_("tuning " + algorithm.label()) {
     if (settings_.initial_theta.empty()) settings_.initial_theta = problem.definition().initial_theta;
     const std::vector<ParameterInfo> declared = algorithm.definition().declared();
@@ -116,6 +117,7 @@ class Tuner {
     trial.estimator = Estimator::plain;
     trial.no_theory = true, trial.full_theory = false;
     trial.checkpoints_per_decade = 1;
+    trial.measure_every = has_even_checkpoints(trial) ? trial.iterations : 0;
     std::vector<std::size_t> places;
     for (std::size_t k = 0; k < points.size(); ++k) {
       if (const Algorithm candidate = at(points[k]); can_run(candidate))

@@ -87,10 +87,9 @@ Warnings left_out(const Result& result, const Control* control) {
     const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
     if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {
       remarks.push_back(
-          {algorithm.label,
-           fmt::format(
-               "{} of {} replications failed by an index or a draw's argument out of range. They count as overflowed.",
-               failed, result.settings.replications)});
+          {algorithm.label, fmt::format("{} of {} replications failed, by an index, a draw's argument or a behaviour "
+                                        "out of range, or by an endless episode. They count as overflowed.",
+                                        failed, result.settings.replications)});
     }
     if (worst.overflowed == worst.failed) continue;
     if (result.algorithms.size() > kMostWarnings) {  // so that all share one warning

@@ -46,6 +46,17 @@ Term vector_in(const Call& x, std::size_t k) {
   return x[k].term;
 }
 
+Value mean(const Call& x) {
+  return {{},
+          x[0].available && x[0].shape.rank == 1 ? sum(x[0].term) / sum(x[0].available) : sum(x[0].term) / x[0].size()};
+}
+
+Value softmax(const Call& x) {
+  const Term powers = apply(Op::exp, vector_in(x, 0) - apply(Op::largest, x[0].term));
+  const Term own = x[0].available ? x[0].available * powers : powers;
+  return {x[0].shape, own * (1 / sum(own))};
+}
+
 Value dot_product(const Call& x) {
   if (x[0].shape.rank == 2 || x[1].shape.rank == 2) return operated("@", x.arguments);
   if (x[0].size() != x[1].size())
@@ -204,7 +215,7 @@ constexpr auto kFunctions = std::to_array<Function>({
     {"sigmoid", 1, 1, each<Op::sigmoid>}, {"abs", 1, 1, each<Op::abs>}, {"floor", 1, 1, each<Op::floor>},
     {"sign", 1, 1, sign}, {"min", 1, 2, least}, {"max", 1, 2, greatest}, {"clip", 3, 3, clip}, {"where", 3, 3, where},
     {"sum", 1, 1, [](const Call& x) { return Value{{}, sum(x[0].term)}; }},
-    {"mean", 1, 1, [](const Call& x) { return Value{{}, sum(x[0].term) / x[0].size()}; }},
+    {"mean", 1, 1, mean}, {"softmax", 1, 1, softmax},
     {"norm", 1, 1, [](const Call& x) { return Value{{}, apply(Op::sqrt, dot(x[0].term, x[0].term))}; }},
     {"argmin", 1, 1, [](const Call& x) { return Value{{}, over_entries(Op::argmax, -vector_in(x, 0))}; }},
     {"argmax", 1, 1, [](const Call& x) { return Value{{}, over_entries(Op::argmax, vector_in(x, 0))}; }},

@@ -37,10 +37,38 @@ std::vector<Term> functions_of_n(const std::vector<Term>& roots) {
   return found;
 }
 
+// The next value of a state, or its present one where the condition holds. Single entries still change in place.
+Term unless(Term condition, Term now, Term next) {
+  if (!changes_one_entry(next->op)) return select(condition, now, next);
+  const Term before = unless(condition, now, next.operand(0));
+  const Term same = next->op == Op::add_at ? now.graph->number(-0.0) : entry(before, next.operand(1));
+  return now.graph->make(next->op, {before, next.operand(1), select(condition, same, next.operand(2))});
+}
+
+std::optional<Kernel::EpisodeSlots> episode_slots(Program& program) {
+  if (!program.episodes) return std::nullopt;
+  State& waiting = program.add_state("waiting", {}, Owner::problem, program.graph.number(0));
+  waiting.next = waiting.first;
+  return {{program.episodes->steps->layout.first, waiting.slot()}};
+}
+
+// A step with a fault waits too, so that the observed step finds it again.
+void wait_for_last_step(Program& program, int waiting, std::vector<Assignment>& plain) {
+  const auto state_at = [&](const Assignment& own) {
+    return program.graph.leaf(Op::state, own.value.size(), {.first = own.slot});
+  };
+  const Episodes& episodes = program.episodes.value();
+  const Term is_last = episodes.ended * (program.n() <= episodes.number);
+  const Term waits = either(either(program.graph.leaf(Op::state, 1, {.first = waiting}), plain.front().value), is_last);
+  plain.erase(plain.begin());
+  for (Assignment& own : plain) own.value = own.slot == waiting ? waits : unless(waits, state_at(own), own.value);
+}
+
 }  // namespace
 
 Kernel::Kernel(Program& program)
-    : dimension(program.dimension),
+    : episodes(episode_slots(program)),
+      dimension(program.dimension),
       failed(program.slots),
       estimate(failed + 1),
       increment(estimate + dimension),
@@ -65,11 +93,14 @@ Kernel::Kernel(Program& program)
     observed.push_back({std::exchange(slots, slots + measure.value.size()), measure.value});
 
   observed = with_values(observed, with_multiply_adds(values_of(observed)));
+  if (program.episodes) program.episodes->ended = with_multiply_adds({&program.episodes->ended, 1}).front();
   std::copy_n(observed.begin(), plain.size(), plain.begin());
+
+  if (episodes) wait_for_last_step(program, episodes->waiting, plain);
 
   Pairs to_row;
   std::vector<Assignment> row;
-  for (const Term x : functions_of_n(values_of(observed))) {
+  for (const Term x : functions_of_n(values_of(episodes ? plain : observed))) {
     to_row.emplace_back(x, graph.leaf(Op::per_step, 1, {.first = row_size}));
     row.push_back({++row_size, x});
   }
@@ -77,6 +108,13 @@ Kernel::Kernel(Program& program)
   step = routine_with(plain, to_row);
   observed_step = routine_with(observed, to_row);
   reads_outcome = std::ranges::count(observed_step.nodes, Op::outcome, &Node::op) > 0;
+}
+
+std::vector<double> Kernel::rows_for(std::int64_t episode, std::int64_t count) const {
+  std::vector<double> rows(count * row_size);
+  tabulate(episode, 1, rows.data());
+  for (std::size_t k = row_size; k < rows.size(); ++k) rows[k] = rows[k - row_size];
+  return rows;
 }
 
 void Kernel::tabulate(std::int64_t first, std::int64_t count, double* rows) const {

@@ -55,6 +55,7 @@ GpuKernel shaped(const GpuWork& work, const Routine& routine, std::string_view n
   constexpr int kBanks = 16;  // of doubles
   const auto& [kernel, device, replications, settings] = work;
   const int lanes = teams.front().lanes;
+  const Kernel::EpisodeSlots episodes = kernel.episodes.value_or(Kernel::EpisodeSlots{-1, -1});
   for (const GpuTeam* team = teams.data();; ++team) {
     Generated step = generate(routine, {kernel.row_size, kernel.draws}, name, *team);
     // Replications that share a warp then begin in different banks.
@@ -77,18 +78,19 @@ GpuKernel shaped(const GpuWork& work, const Routine& routine, std::string_view n
                     : fmt::format("copied_table(given[{}], {}, {}), ", k, std::exchange(copied, end), size);
     }
     layout.shape.shared_bytes += 8 * copied;
-    step.source += fmt::format(R"(
+    step.source +=
+        fmt::format(R"(
 extern "C" __global__ void __launch_bounds__({}) {}(const lyapsim::cuda::GeneratedLaunch launch) {{
   using namespace lyapsim::generated;
   [[maybe_unused]] const double* const* const given = lyapsim::cuda::kept_global(setting_of(launch).tables);
   const double* const tables[]{{{}nullptr}};
   __syncthreads();
-  take_steps<{}, StepShape{{{}, {}, {}, {}, {}, {}, {}, {}, {}, {}}}>(launch, tables);
+  take_steps<{}, StepShape{{{}, {}, {}, {}, {}, {}, {}, {}, {}, {}, {}, {}}}>(launch, tables);
 }}
 )",
-                               layout.shape.threads, function, tables, name, lanes, team->shares_steps,
-                               team->steps_at_once, team->in_stages, routine.cost() <= kCostOfShortStep,
-                               kernel.reads_outcome, kernel.row_size, kernel.slots, scratch, is_shared ? copied : -1);
+                    layout.shape.threads, function, tables, name, lanes, team->shares_steps, team->steps_at_once,
+                    team->in_stages, routine.cost() <= kCostOfShortStep, kernel.reads_outcome, kernel.row_size,
+                    kernel.slots, scratch, is_shared ? copied : -1, episodes.steps, episodes.waiting);
     const std::string division =
         fmt::format("{} each, generated from the equations", lanes == 1 ? "a thread" : fmt::format("{} lanes", lanes));
     return {{function, division, nullptr, layout.shape}, std::move(step), is_shared ? 0 : scratch};

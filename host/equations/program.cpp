@@ -1,5 +1,7 @@
 #include "host/equations/program.hpp"
 
+#include <algorithm>
+
 #include "host/base/text/wording.hpp"
 #include "host/equations/rewrite.hpp"
 
@@ -36,6 +38,22 @@ State& Program::add_state(std::string name, Shape shape, Owner owner, Term first
   }
   const Term now = graph.leaf(Op::state, shape.size(), {.first = std::exchange(slots, slots + shape.size())});
   return states.emplace_back(State{std::move(name), shape, owner, now, first, now});
+}
+
+std::vector<Term*> Program::results() {
+  std::vector<Term*> all{&estimate, &fault};
+  for (State& state : states) all.push_back(&state.next);
+  for (Measure& measure : measures) all.push_back(&measure.value);
+  if (episodes) all.push_back(&episodes->ended);
+  return all;
+}
+
+void Program::replace(const Pairs& pairs) {
+  for (Term* result : results()) *result = substituted(*result, pairs);
+}
+
+bool Program::reads(Term term) {
+  return std::ranges::any_of(results(), [term](const Term* result) { return equations::reads(*result, term); });
 }
 
 Term Program::draw(Owner owner, Law law, int count, bool for_first_values) {

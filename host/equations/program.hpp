@@ -4,8 +4,11 @@
 #include <deque>
 #include <functional>
 #include <map>
+#include <memory>
+#include <optional>
 #include <string>
 
+#include "host/equations/environment.hpp"
 #include "host/equations/routine.hpp"
 #include "kernels/core/generated/arguments.hpp"
 
@@ -58,15 +61,28 @@ struct Measure {
 // What a problem offers to a rule. Terms that are functions of θ are written in `point`.
 struct Sample {
   Term point, f;
-  Term fault;                            // 1 where an index or a draw's argument is out of range
-  Term matrix;                           // the derivative of f, if the problem gives it with its structure
-  Term phi, next_phi, reward, discount;  // of an MDP or a chain
+  Term fault;                                // 1 where an index or a draw's argument is out of range
+  Term matrix;                               // the derivative of f, if the problem gives it with its structure
+  Term phi, next_phi, reward, discount;      // of an MDP or a chain
+  std::shared_ptr<Environment> environment;  // of those too
   bool is_tabular = false;
   Term solution;
   std::function<Term()> mean_matrix;
 
   // That derivative, row by row.
   [[nodiscard]] Term jacobian() const;
+};
+
+// The chances of a state's actions, in proportion to their weights.
+struct Policy {
+  Term weights, chances, fault;
+};
+
+// Of a run that counts episodes. Its replications have taken different numbers of steps, so each counts its own, and
+// `Program::n` stands for the episode that the run is to finish.
+struct Episodes {
+  Term steps;  // before this one, a state
+  Term ended, number;
 };
 
 // One step of a problem, and of a rule on it: z_n = F(n, z_{n−1}, sample). θ is in the user's sign.
@@ -83,6 +99,12 @@ class Program {
   [[nodiscard]] State& theta() { return states[theta_]; }
   [[nodiscard]] const State& theta() const { return states[theta_]; }
   [[nodiscard]] Term n() { return graph.leaf(Op::per_step, 1); }
+  // What a rule calls n.
+  [[nodiscard]] Term step() { return episodes ? episodes->steps + 1 : n(); }
+  // With the second of each pair in place of the first, in all that a step computes.
+  void replace(const std::vector<std::pair<Term, Term>>& pairs);
+  // Whether any of that reads the term.
+  [[nodiscard]] bool reads(Term term);
 
   Graph graph;
   int dimension = 0;
@@ -99,8 +121,13 @@ class Program {
   Term first_fault;                            // in the first values
   std::vector<std::size_t> lines_with_faults;  // of the file that was translated last, where those can arise
   bool reads_jacobian = false;
+  std::map<When, Policy> behaviour;  // empty if the rule has none
+  bool reads_next_action = false, reads_ended = false;
+  std::optional<Episodes> episodes;
 
  private:
+  [[nodiscard]] std::vector<Term*> results();
+
   std::size_t theta_ = 0;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/equations/actions.hpp"
 #include "host/equations/functions.hpp"
 #include "host/equations/rewrite.hpp"
 
@@ -10,9 +11,12 @@ namespace {
 
 using Kind = Expression::Kind;
 
-constexpr std::array kDeclarations{"parameter", "state", "measure"};
+constexpr std::array kDeclarations{"parameter", "state", "measure", "behaviour", "behavior"};
 constexpr std::array kOfSample{"f", "jacobian", "next_phi"};
 constexpr std::array kOfDecisions{"phi", "next_phi", "reward", "discount"};
+constexpr std::array kOfEnvironment{"state_index",     "action", "states",  "policy",
+                                    "action_features", "ended",  "episode", "importance_ratio"};
+constexpr std::array kOfActions{"action_values", "epsilon_greedy", "next"};
 
 bool is_among(const auto& names, std::string_view name) { return std::ranges::find(names, name) != names.end(); }
 
@@ -25,8 +29,26 @@ Value with_faults(Value value, std::span<const Value> operands) {
 
 bool is_declaration(std::string_view function) { return is_among(kDeclarations, function); }
 
-Value operation(std::string_view sign, std::span<const Value> operands) {
-  return with_faults(operated(sign, operands), operands);
+Value Scope::operation(std::string_view sign, std::span<const Value> operands) {
+  if (sign != "@") return with_faults(over_actions(operated(sign, operands), operands), operands);
+  const std::optional<Value> with_features = product_with_features(environment_, operands);
+  return with_faults(
+      with_features ? *with_features : operated(sign, without_lacking(sign, {operands.begin(), operands.end()})),
+      operands);
+}
+
+Value Scope::unknown_at_next(Shape shape) {
+  if (!unknown_) unknown_ = graph_.placeholder(1);
+  return {shape, repeated(unknown_, shape.size())};
+}
+
+Environment& Scope::environment(std::string_view word) const {
+  if (owner_ == Owner::problem)
+    mistake("Only a rule is given {}. A problem reads theta, draws and its own states.", word);
+  if (environment_ == nullptr)
+    mistake("This problem has no {}: only an MDP or a chain has. Run the rule on one.", word);
+  if (in_first_value && word != "states") mistake("A first value comes before any step, so it cannot read {}.", word);
+  return *environment_;
 }
 
 Term Scope::at_dimension(const Value& value, std::string_view what) const {
@@ -130,8 +152,10 @@ Value Scope::named(const std::string& name) {
   if (std::ranges::any_of(script_.statements, [&](const Statement& s) { return s.name() == name; }))
     mistake("{0} is read before it is set. To keep it from step to step, put {0} = state(...) above.", name);
   if ((name == "visits" || name == "visit_counts") && owner_ == Owner::rule) return visits(name);
+  if (is_among(kOfEnvironment, name)) return of_environment(name);
   if (is_among(function_names(), name)) mistake("{0} is a function. Call it, as in {0}(...).", name);
   std::vector<std::string> known{owner_ == Owner::rule ? "mean_matrix" : "theta"};
+  if (environment_ != nullptr) known.insert(known.end(), kOfEnvironment.begin(), kOfEnvironment.end());
   for (const auto& entry : names) known.push_back(entry.first);
   mistake("Unknown name {}. The nearest is {}.", quote(name), nearest(name, known));
 }
@@ -141,12 +165,52 @@ Value Scope::visits(const std::string& name) {
   const Shape shape = Shape::vector(program_.dimension);
   const Term none = zeros(graph_, program_.dimension);
   const Sample& sample = program_.sample;
-  if (!sample.is_tabular) return name == "visits" ? Value{{}, program_.n()} : Value{shape, none};
+  if (!sample.is_tabular) return name == "visits" ? Value{{}, program_.step()} : Value{shape, none};
   if (!visit_counts_) {
     State& counts = program_.add_state("visits", shape, Owner::rule, none);
     visit_counts_ = counts.next = counts.now + sample.phi;
   }
-  return name == "visits" ? Value{{}, dot(sample.phi, visit_counts_)} : Value{shape, visit_counts_};
+  return name == "visits" ? Value{{}, dot(when_ == When::now ? sample.phi : environment_->phi(when_), visit_counts_)}
+                          : Value{shape, visit_counts_};
+}
+
+Value Scope::of_environment(const std::string& name) {
+  Environment& own = environment(name);
+  if (name == "states") return {{}, graph_.number(own.states)};
+  if (name == "state_index") return {{}, own.state(when_)};
+  if (name == "action") return {{}, own.action(when_)};
+  if (name == "action_features") return action_features(own, when_);
+  if (name == "importance_ratio") return importance_ratio();
+  if (name == "episode") return {{}, own.episode()};
+  if (name == "ended") return when_ == When::now ? Value{{}, own.ended()} : unknown_at_next({});
+  if (script_.has_behaviour() && program_.behaviour.empty()) mistake("This needs the behaviour. Put its line above.");
+  const Term chances = program_.behaviour.empty() ? own.policy(when_) : program_.behaviour.at(when_).chances;
+  return {.shape = Shape::vector(own.actions), .term = chances, .available = own.available(when_)};
+}
+
+Value Scope::importance_ratio() {
+  Environment& own = *environment_;
+  if (own.actions == 1) return when_ == When::now ? Value{{}, own.importance_ratio()} : unknown_at_next({});
+  const Term target = own.target(when_);
+  if (!target)
+    mistake("importance_ratio needs the model's target. Give one, as in {}.", spelled("array", "target=FILE"));
+  return {{}, entry(target, own.action(when_)) / entry(of_environment("policy").term, own.action(when_))};
+}
+
+Value Scope::next(const Expression& e) {
+  const Term goes_on = environment("next").goes_on();
+  if (e.operands.size() != 1) mistake("next takes one argument, as in next(phi).");
+  if (when_ == When::next)
+    return unknown_at_next(next_shapes_.contains(&e) ? next_shapes_.at(&e) : evaluate(e.operands[0]).shape);
+  Value value = at_next([&] { return evaluate(e.operands[0]); });
+  if (unknown_ && reads(value.term, unknown_))
+    mistake(
+        "next gives what depends on a state and an action alone. This reads what follows them, as reward, f, ended and "
+        "next do.");
+  next_shapes_[&e] = value.shape;
+  const Term zero = graph_.number(0);
+  return {value.shape, select(goes_on, value.term, zeros(graph_, value.size())), select(goes_on, value.fault, zero),
+          value.available};
 }
 
 void Scope::check_offered(const std::string& name) const {
@@ -162,6 +226,7 @@ std::vector<std::string> Scope::function_names() const {
   std::vector<std::string> all(kDeclarations.begin(), kDeclarations.end());
   all.emplace_back("array");
   if (owner_ == Owner::rule) all.insert(all.end(), kOfSample.begin(), kOfSample.end());
+  all.insert(all.end(), kOfActions.begin(), kOfActions.end());
   for (const Function& function : functions()) all.emplace_back(function.name);
   return all;
 }
@@ -171,11 +236,23 @@ Value Scope::call(const Expression& e) {
   if (name == "array") return array_named(e);
   if (is_declaration(name)) mistake("{0} stands alone on its line, as in x = {0}(...).", name);
   check_offered(name);
+  if (name == "next") return next(e);
   const std::vector<Value> arguments = operands_of(e);
-  if (owner_ == Owner::rule && is_among(kOfSample, name)) {
-    if (arguments.size() != 1) mistake("{0} takes one argument, as in {0}(theta).", name);
-    return of_sample(name, arguments[0]);
+  if (name == "epsilon_greedy") {
+    if (arguments.size() != 2) mistake("{0} takes two arguments, as in {0}(action_values(theta), 0.1).", name);
+    return with_faults(epsilon_greedy(environment_, when_, arguments[0], arguments[1]), arguments);
   }
+  if (name == "dot" && arguments.size() == 2 && (arguments[0].features_at || arguments[1].features_at))
+    return operation("@", arguments);
+  if (name != "action_values" && (owner_ != Owner::rule || !is_among(kOfSample, name)))
+    return function_call(e, arguments);
+  if (arguments.size() != 1) mistake("{0} takes one argument, as in {0}(theta).", name);
+  if (name != "action_values") return of_sample(name, arguments[0]);
+  return with_faults(action_values(environment(name), when_, at_dimension(arguments[0], "its argument")), arguments);
+}
+
+Value Scope::function_call(const Expression& e, std::vector<Value> arguments) {
+  const std::string& name = e.word;
   const auto function = std::ranges::find(functions(), name, &Function::name);
   if (function == functions().end()) {
     if (names.contains(name)) mistake("{} is not a function. Write a product with *, and an index in [ ].", name);
@@ -186,8 +263,14 @@ Value Scope::call(const Expression& e) {
     mistake("{} takes {}{} argument{}, and has {}.", name, function->fewest,
             function->most == function->fewest ? "" : more, function->most == 1 ? "" : "s", arguments.size());
   }
-  const auto draw = [&](Law law, int count) { return program_.draw(owner_, law, count, in_first_value); };
-  Value value = function->apply({name, arguments, graph_, draw});
+  std::vector<Term>& drawn = draws_[&e];
+  std::size_t taken = when_ == When::next ? 0 : drawn.size();
+  const auto draw = [&](Law law, int count) {
+    if (taken == drawn.size()) drawn.push_back(program_.draw(owner_, law, count, in_first_value));
+    return drawn[taken++];
+  };
+  arguments = without_lacking(name, std::move(arguments));
+  Value value = over_actions(function->apply({name, arguments, graph_, draw}), arguments);
   if (name != "where") return with_faults(value, arguments);
   const Term used = select(arguments[0].term, arguments[1].fault, arguments[2].fault);
   value.fault = either(arguments[0].fault, apply(Op::largest, used));
@@ -203,6 +286,7 @@ Value Scope::of_sample(const std::string& name, const Value& x) {
 }
 
 Value Scope::at_point(Shape shape, Term term, const Value& x) {
+  if (when_ == When::next) return unknown_at_next(shape);
   const Sample& sample = program_.sample;
   const std::vector both = substituted(std::array{term, sample.fault}, {{sample.point, at_dimension(x, "the point")}});
   return {shape, both[0], either(x.fault, both[1])};

@@ -5,19 +5,23 @@
 
 namespace lyapsim::equations {
 
-// Whether this is `parameter`, `state` or `measure`, which stand alone on their lines.
+// Whether this is `parameter`, `state`, `measure` or `behaviour`, which stand alone on their lines.
 bool is_declaration(std::string_view function);
-
-// Of a sign such as "+" or "@", with its operands' faults.
-Value operation(std::string_view sign, std::span<const Value> operands);
 
 // The names that a script has set so far, and the values of expressions in them.
 class Scope {
  public:
   Scope(const Script& script, const Arrays& given, Program& program, Owner owner)
-      : script_(script), given_(given), program_(program), graph_(program.graph), owner_(owner) {}
+      : script_(script),
+        given_(given),
+        program_(program),
+        graph_(program.graph),
+        owner_(owner),
+        environment_(program.sample.environment.get()) {}
 
   Value evaluate(const Expression& e);
+  // Of a sign such as "+" or "@", with its operands' faults.
+  Value operation(std::string_view sign, std::span<const Value> operands);
   // Those of a subscript, one for each axis of the array.
   std::vector<Pick> picks_of(const Value& array, const Expression& e);
   // The term of a value that must be a vector of d.
@@ -35,7 +39,20 @@ class Scope {
     }
   }
 
-  std::map<std::string, Value> names;
+  // The work sees `next_names` as the names, and the next state and action as the present ones.
+  template <class Work>
+  Value at_next(Work work) {
+    names.swap(next_names), when_ = When::next;
+    Value value = work();
+    names.swap(next_names), when_ = When::now;
+    return value;
+  }
+  // What has no value at the next state, since it depends on what follows that.
+  Value unknown_at_next(Shape shape);
+  // Throws a Mistake if the problem has none, which names this word.
+  Environment& environment(std::string_view word) const;
+
+  std::map<std::string, Value> names, next_names;
   std::set<std::string> multiples_of_identity;  // parameters that may be a matrix, and are a number
   bool in_first_value = false;                  // of a state, whose draws are made once
 
@@ -45,7 +62,11 @@ class Scope {
   Value comparison(const Expression& e);
   Value named(const std::string& name);
   Value visits(const std::string& name);
+  Value of_environment(const std::string& name);
+  Value importance_ratio();
+  Value next(const Expression& e);
   Value call(const Expression& e);
+  Value function_call(const Expression& e, std::vector<Value> arguments);
   Value of_sample(const std::string& name, const Value& x);
   Value at_point(Shape shape, Term term, const Value& x);
   Value array_named(const Expression& e);
@@ -59,6 +80,12 @@ class Scope {
   Owner owner_;
   std::map<std::string, Value> arrays_;
   Term visit_counts_;
+  Environment* environment_;
+  When when_ = When::now;
+  Term unknown_;
+  // A call has the same draws at the next state, and `next` the same shape.
+  std::map<const Expression*, std::vector<Term>> draws_;
+  std::map<const Expression*, Shape> next_shapes_;
 };
 
 }  // namespace lyapsim::equations

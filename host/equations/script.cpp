@@ -78,7 +78,7 @@ std::vector<ParameterInfo> Script::parameters() const {
 std::vector<std::string> Script::idle_parameters(std::set<std::string> outputs) const {
   for (std::size_t known = 0; std::exchange(known, outputs.size()) != outputs.size();) {
     for (const Statement& s : statements) {
-      if (!s.value.calls("measure") && !outputs.contains(s.name())) continue;
+      if (!s.value.calls("measure") && !s.value.is_behaviour() && !outputs.contains(s.name())) continue;
       visit(s, [&](const Expression& e) {
         if (e.kind == Kind::name) outputs.insert(e.word);
       });
@@ -110,6 +110,16 @@ bool Script::mentions(std::string_view name) const {
   for (const Statement& s : statements)
     visit(s, [&](const Expression& e) { found = found || (e.kind == Kind::name && e.word == name); });
   return found;
+}
+
+bool Script::calls(std::string_view function) const {
+  bool found = false;
+  for (const Statement& s : statements) visit(s, [&](const Expression& e) { found = found || e.calls(function); });
+  return found;
+}
+
+bool Script::has_behaviour() const {
+  return std::ranges::any_of(statements, [](const Statement& s) { return s.value.is_behaviour(); });
 }
 
 std::string Script::heading(std::string_view start) const {

@@ -48,6 +48,7 @@ struct Expression {
   int depth = 0;
 
   [[nodiscard]] bool calls(std::string_view function) const { return kind == Kind::call && word == function; }
+  [[nodiscard]] bool is_behaviour() const { return calls("behaviour") || calls("behavior"); }
 };
 
 struct Statement {
@@ -78,6 +79,8 @@ struct Script {
   // The names that it gives to `array`.
   [[nodiscard]] std::vector<std::string> arrays() const;
   [[nodiscard]] bool mentions(std::string_view name) const;
+  [[nodiscard]] bool calls(std::string_view function) const;
+  [[nodiscard]] bool has_behaviour() const;
   // What follows these words in the first line of its opening comment that begins with them. Empty if there is none.
   [[nodiscard]] std::string heading(std::string_view start = "") const;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "host/equations/actions.hpp"
 #include "host/equations/rewrite.hpp"
 #include "host/equations/scope.hpp"
 
@@ -23,7 +24,10 @@ class Translator {
         graph_(program.graph),
         owner_(owner),
         scope_(script, given.arrays, program, owner),
-        fault_(graph_.number(0)) {
+        fault_(graph_.number(0)),
+        looks_ahead_(owner == Owner::rule && program.sample.environment &&
+                     (script.calls("next") || script.has_behaviour())),
+        end_(script.statements.back().place) {
     program.parameters.clear();
     if (owner == Owner::rule) add_problems_names();
     program.lines_with_faults.clear();
@@ -33,7 +37,10 @@ class Translator {
       if (before != std::pair(fault_, program.first_fault))
         program.lines_with_faults.push_back(script.source.line_of(s.place));
     }
-    scope_.at(script.statements.back().place, [&] { owner == Owner::rule ? finish_rule() : finish_problem(); });
+  }
+
+  void finish() {
+    scope_.at(end_, [&] { owner_ == Owner::rule ? finish_rule() : finish_problem(); });
   }
 
  private:
@@ -45,7 +52,7 @@ class Translator {
       if (term) scope_.names.emplace(name, Value{shape, term});
     };
     add("theta", Shape::vector(d), program_.theta().now);
-    add("n", {}, program_.n());
+    add("n", {}, program_.step());
     add("d", {}, graph_.number(d));
     add("solution", Shape::vector(d), sample.solution);
     add("phi", Shape::vector(d), sample.phi);
@@ -53,6 +60,10 @@ class Translator {
     add("discount", {}, sample.discount);
     if (const auto prior = given_.arrays.find(array_for("prior")); prior != given_.arrays.end())
       add("prior", Shape::vector(d), graph_.table(prior->second.values));
+    if (!looks_ahead_) return;
+    scope_.next_names = scope_.names;
+    scope_.next_names.at("phi").term = sample.environment->phi(When::next);
+    scope_.next_names.at("reward") = scope_.unknown_at_next({});
   }
 
   // A problem's states and measures move once a step, at the last θ, wherever f is evaluated.
@@ -69,9 +80,10 @@ class Translator {
     if (is_plain && s.value.kind == Kind::call && is_declaration(s.value.word)) {
       scope_.at(s.value.place, [&] { declare(name, s.value); });
     } else {
-      Value value = is_plain ? scope_.evaluate(s.value) : updated(s);
+      const auto evaluate = [&] { return is_plain ? scope_.evaluate(s.value) : updated(s); };
+      Value value = evaluate();
       fault_ = either(fault_, std::exchange(value.fault, graph_.number(0)));
-      assign(name, value);
+      assign(name, value, states_.contains(name) ? value : also_at_next(evaluate, value));
     }
     if (owner_ == Owner::rule || name != "d") return;
     const int d = known_count(scope_.names.at("d"), "d", kLargestWrittenProblem);
@@ -87,27 +99,36 @@ class Translator {
     if (owner_ == Owner::problem && name == "d" && program_.dimension > 0) mistake("d is set already. Set it once.");
   }
 
-  void assign(const std::string& name, Value value) {
+  // A name that is no state is computed again at the next state and action, where `next` finds it.
+  template <class Evaluate>
+  Value also_at_next(Evaluate evaluate, const Value& now) {
+    return looks_ahead_ ? scope_.at_next(evaluate) : now;
+  }
+
+  void assign(const std::string& name, const Value& value) { assign(name, value, value); }
+
+  void assign(const std::string& name, Value value, Value next) {
     if (const auto state = states_.find(name); state != states_.end()) {
       const Shape& shape = state->second->shape;
       if (value.shape != shape && (value.size() > 1 || shape.size() > 1)) {
         mistake("The shapes differ: {} is {}, and this would make it {}. A state keeps the shape of its first value.",
                 name, shape.text(), value.shape.text());
       }
-      value = {shape, state->second->next = at_last_theta(value.term)};
+      next = value = {shape, state->second->next = at_last_theta(value.term)};
     }
     scope_.names.insert_or_assign(name, value);
+    if (looks_ahead_) scope_.next_names.insert_or_assign(name, next);
   }
 
   Value updated(const Statement& s) {
     const Value right = scope_.evaluate(s.value);
-    if (s.target.kind == Kind::name) return operation(s.operation, std::array{scope_.evaluate(s.target), right});
+    if (s.target.kind == Kind::name) return scope_.operation(s.operation, std::array{scope_.evaluate(s.target), right});
     const Value array = scope_.evaluate(s.target.operands.front());
     const std::vector<Pick> picks = scope_.picks_of(array, s.target);
     const Value old = picked(array, picks);
     const bool adds = s.operation == "+" || s.operation == "-";
-    Value entries = s.operation == "-" ? operation("-", std::array{right}) : right;
-    if (!adds && !s.operation.empty()) entries = operation(s.operation, std::array{old, right});
+    Value entries = s.operation == "-" ? scope_.operation("-", std::array{right}) : right;
+    if (!adds && !s.operation.empty()) entries = scope_.operation(s.operation, std::array{old, right});
     return {array.shape, with_entries(array, picks, adds ? Op::add_at : Op::set_at, entries),
             either(old.fault, right.fault)};
   }
@@ -119,8 +140,10 @@ class Translator {
       mistake("{} is declared already. Choose another name.", name);
     if (call.word == "state") return declare_state(name, call.operands[0]);
     if (call.word == "parameter") return assign(name, parameter(name, call.operands[0]));
-    const Value value = scope_.evaluate(call.operands[0]);
-    fault_ = either(fault_, value.fault);
+    const auto evaluate = [&] { return scope_.evaluate(call.operands[0]); };
+    if (call.is_behaviour()) return declare_behaviour(name, evaluate);
+    Value value = evaluate();
+    fault_ = either(fault_, std::exchange(value.fault, graph_.number(0)));
     if (value.shape.rank == 2 && value.size() > 1) mistake("A measure is a number or a vector, and this is a matrix.");
     int measured = value.size();
     for (const Measure& earlier : program_.measures) {
@@ -129,7 +152,26 @@ class Translator {
     }
     if (measured > kMostMeasured) mistake("The measures come to more than the limit of {} numbers.", kMostMeasured);
     program_.measures.push_back({name, at_last_theta(value.term)});
-    assign(name, {value.shape, value.term});
+    assign(name, value, also_at_next(evaluate, value));
+  }
+
+  template <class Evaluate>
+  void declare_behaviour(const std::string& name, Evaluate weights) {
+    Environment& environment = scope_.environment("actions");
+    if (!program_.behaviour.empty()) mistake("The rule has a behaviour already. Give it one.");
+    const Value now = weights();
+    if (environment.reads_action(now.term))
+      mistake(
+          "The action is drawn from the behaviour, which therefore cannot read it, or phi, reward, f, visits or a "
+          "state that they have moved. Put this line above those that move the states.");
+    const auto chances = [&](When when, const Value& own) -> Value {
+      const Policy& policy = program_.behaviour[when] = policy_of(environment, when, own);
+      return {.shape = Shape::vector(environment.actions),
+              .term = policy.chances,
+              .available = environment.available(when)};
+    };
+    const Value next = scope_.at_next(weights);
+    assign(name, chances(When::now, now), chances(When::next, next));
   }
 
   // The first of two words stands for 0, and the second for 1.
@@ -162,10 +204,14 @@ class Translator {
     scope_.in_first_value = false;
     scope_.names = std::move(outside);
     Pairs firsts;
-    for (const State& state : program_.states) firsts.emplace_back(state.now, state.first);
+    for (const State& state : program_.states) {
+      const bool is_step = program_.episodes && state.now == program_.episodes->steps;
+      firsts.emplace_back(state.now, is_step ? program_.n() : state.first);
+    }
     const std::vector first = substituted(std::array{at_last_theta(value.term), at_last_theta(value.fault)}, firsts);
     for (const Term x : ancestors(first)) {
-      if (x->op == Op::per_step || x->op == Op::outcome || (x->op == Op::draw && x->layout.inner == 0))
+      if (x->op == Op::per_step || x->op == Op::outcome || (x->op == Op::draw && x->layout.inner == 0) ||
+          (x->op == Op::placeholder && x != program_.start))
         mistake(
             "A first value comes before any step, so it cannot read n or a sample. Use theta, d and its own draws.");
     }
@@ -176,7 +222,7 @@ class Translator {
     }
     State& state = program_.add_state(name, value.shape, owner_, first[0]);
     states_[name] = &state;
-    scope_.names.insert_or_assign(name, Value{state.shape, state.now});
+    assign(name, {state.shape, state.now});
   }
 
   // Reads a name that has a meaning at the end, if the script sets it.
@@ -218,6 +264,7 @@ class Translator {
         mistake("scaling must be from 0 to 2, and is {}.", program_.scaling);
     });
     program_.fault = either(program_.fault, fault_);
+    if (program_.sample.environment) program_.sample.environment->finish(program_);
     std::vector<Assignment> all{{program_.slots, program_.estimate}};
     for (const State& state : program_.states) all.push_back({state.slot(), state.next});
     for (const Measure& measure : program_.measures) all.push_back({program_.slots, measure.value});
@@ -235,16 +282,21 @@ class Translator {
   std::map<std::string, Place> places_;  // where each name was last set
   std::set<std::string> declared_;
   Term fault_;
+  bool looks_ahead_;  // to the next state and action
+  Place end_;
 };
 
 }  // namespace
 
 void add_problem(const Script& script, const Given& given, Program& program) {
-  const Translator translated(script, given, program, Owner::problem);
+  Translator(script, given, program, Owner::problem).finish();
 }
 
 void add_rule(const Script& script, const Given& given, Program& program) {
-  const Translator translated(script, given, program, Owner::rule);
+  if (given.behaviour != nullptr && !script.has_behaviour()) {
+    const Translator translated(*given.behaviour, given, program, Owner::rule);
+  }
+  Translator(script, given, program, Owner::rule).finish();
 }
 
 }  // namespace lyapsim::equations

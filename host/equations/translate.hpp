@@ -13,6 +13,7 @@ using Arrays = std::map<std::string, Array>;
 struct Given {
   const std::map<std::string, double>& parameters;  // that replace the defaults
   const Arrays& arrays;
+  const Script* behaviour = nullptr;  // for a rule that has none
 };
 
 // The name under which the arrays hold the matrix of a parameter, or `prior`. No text in quotes can be this.

@@ -67,8 +67,9 @@ Advisor::Advisor(const Instance& instance, const Settings& settings, TheoryCoord
     : instance_(instance), settings_(settings), coordinates_(coordinates), budget_(budget), allowance_(allowance) {}
 
 bool Advisor::can_tune(const Algorithm& algorithm) const {
-  return !algorithm.definition().script ||
-         (takes(algorithm, "gain") && takes(algorithm, "offset") && identified_part(instance_) == nullptr);
+  const std::shared_ptr<const equations::Script>& script = algorithm.definition().script;
+  if (instance_.needs_equations() || (script && script->has_behaviour())) return false;
+  return !script || (takes(algorithm, "gain") && takes(algorithm, "offset") && identified_part(instance_) == nullptr);
 }
 
 bool Advisor::is_calm(const Algorithm& algorithm) const {

@@ -153,7 +153,10 @@ void Predictions::predict_written_rule(std::size_t a, const std::vector<std::int
   entry = {found.prediction, coordinates_.for_comparison(found.prediction)};
   entry.keeps_samples = found.lasting;
   entry.circumstances.curved = found.curved;
-  entry.circumstances.unknown_step_bias = follows_trace;
+  entry.circumstances.unknown_step_bias = follows_trace || (found.acts && entry.prediction.scaling_exponent < 1);
+  if (const std::optional<Diagnosis>& why = entry.prediction.at_n_diagnosis;
+      why && why->obstacle == Obstacle::policy_spread)
+    entry.circumstances.near_ties = {wording_of(*why).why};
   const Eigen::VectorXd mean_errors = found.mean_error * deviations_of(view(problem_->optimal_covariance.value()));
   if (found.mean_error > 0) entry.circumstances.mean_errors = to_vector(3 * mean_errors);
   allow_for_sampling(a);
@@ -217,6 +220,11 @@ void Predictions::add_circumstances(std::size_t a) {
   const Linearisation& linear = coordinates_.rescaled().linear();
   const FittedAlgorithm& fitted = all_fitted_[a];
   const double exponent = fitted.parameters.exponent;
+  known.random_matrices = !instance_.problem.has_fixed_matrix();
+  // What is known of θ* and of the problem's own sampling says nothing of a rule that acts.
+  if (fitted.has_own_path() &&
+      (instance_.acting.counts_episodes || !prediction.bias || !view(*prediction.bias).isZero(0)))
+    return;
   begin("the greedy actions", a, budget_.seconds);
   if (compared.covariance) {
     if (const auto tied = real_ties(linear.instance, view(*compared.covariance))) known.ties = {*tied};
@@ -232,12 +240,11 @@ void Predictions::add_circumstances(std::size_t a) {
     prediction.caveat = compared.caveat =
         joined(prediction.caveat, "With a constant step that leaves a bias, of a size that is not known.");
   }
-  known.rare_samples = rare_samples;
+  if (!fitted.has_own_path()) known.rare_samples = rare_samples;
   known.rare_pair = rare_pair_;
   known.estimates_matrix =
       fitted.running().estimates_matrix() || (fitted.is_written() && fitted.from_equations->reads_jacobian && !lasting);
   known.curved = known.curved || linear.curved();
-  known.random_matrices = !instance_.problem.has_fixed_matrix();
   known.lasting_step_bias = fitted.declared().averaged && exponent <= 0.5;
   const bool independent_is_possible =
       instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;
@@ -264,6 +271,7 @@ void Predictions::advise(std::size_t a) {
   begin("other parameters", a, search_seconds(a));
   // With no root, an error has no size to grow beyond.
   if (prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::no_root) return;
+  if (instance_.acting.counts_episodes) return;
   entry.circumstances.explosion = explosion(instance_, all_fitted_[a], settings_, prediction);
   if (!budget_.advises || !advisor_.can_tune(algorithm)) return;
   if (instance_.problem.written() != nullptr && prediction.status == unknown) return;

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <span>
 
+#include "host/base/text/diagnosis.hpp"
 #include "host/judge/kolmogorov.hpp"
 
 namespace lyapsim {
@@ -63,6 +64,15 @@ Reading Reading::unscaled() const {
   const double scale = std::pow(static_cast<double>(iteration), scaling_exponent);
   const auto [lower, upper] = measured.interval;
   return {iteration, {measured.value / scale, {lower / scale, upper / scale}}, predicted / scale, 0, limit / scale};
+}
+
+bool is_by_episodes(const Prediction& prediction) {
+  return prediction.at_n && prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::by_episodes;
+}
+
+std::optional<double> compared_trace(const Prediction& prediction) {
+  if (is_by_episodes(prediction)) return prediction.at_n.value().covariance.trace();
+  return prediction.covariance ? std::optional(prediction.covariance->trace()) : std::nullopt;
 }
 
 PredictedError predicted_at(const Prediction& prediction, std::int64_t iteration) {

@@ -34,6 +34,11 @@ struct Reading {
   [[nodiscard]] Reading unscaled() const;
 };
 
+// It has exact moments at the ends of episodes, in place of a limit.
+bool is_by_episodes(const Prediction& prediction);
+// Of the covariance with which a run is compared.
+std::optional<double> compared_trace(const Prediction& prediction);
+
 // NaNs, if theory has nothing for this iteration.
 PredictedError predicted_at(const Prediction& prediction, std::int64_t iteration);
 

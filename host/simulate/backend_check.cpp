@@ -168,7 +168,7 @@ std::vector<std::string> every_algorithm() {
 }
 
 Plan plan_for(const Problem& problem, Experiment& experiment) {
-  const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
+  const Instance instance(problem.definition(), experiment, [](const std::string& /*warning*/) {});
   std::erase_if(experiment.algorithms,
                 [&](const Algorithm& a) { return obstacle(a, instance, experiment.precision).has_value(); });
   return make_plan(instance, fit_all(experiment.algorithms, instance, experiment), experiment);

@@ -18,8 +18,8 @@ namespace {
 
 constexpr const char* kCudaVariable = "LYAPSIM_CUDA_MODULE";
 
-constexpr cuda::Host kHost{cached, equations::with_headers, equations::gpu_kernels, first_slots,
-                           &equations::Kernel::tabulate};
+constexpr cuda::Host kHost{cached,      equations::with_headers,      equations::gpu_kernels,
+                           first_slots, &equations::Kernel::tabulate, &equations::Kernel::rows_for};
 
 std::vector<std::string> (*find_library_folders)() = nullptr;
 

@@ -78,7 +78,8 @@ void find_partners(std::vector<FittedAlgorithm>& all_fitted) {
   for (auto own = all_fitted.begin(); own != all_fitted.end(); ++own) {
     const bool wants_ideal = is_ideal(*own) && own->declared().mean_momentum();
     const auto partner = ideal != all_fitted.end() && (snr == all_fitted.end() || wants_ideal) ? ideal : snr;
-    if (partner != all_fitted.end() && partner != own) own->partner = static_cast<int>(partner - all_fitted.begin());
+    if (partner != all_fitted.end() && partner != own && !own->has_own_path())
+      own->partner = static_cast<int>(partner - all_fitted.begin());
   }
 }
 
@@ -204,6 +205,9 @@ std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted) {
     return fmt::format("{} cannot run in single precision, whose numbers lie from 1e-30 to 1e30, since it {}. Use {}.",
                        fitted.title, cause, spelled("precision", "double"));
   };
+  if (fitted.has_own_path())
+    return fmt::format("{} draws its own actions, which is built for doubles alone. Use {}.", fitted.title,
+                       spelled("precision", "double"));
   const std::vector<Node>& nodes = fitted.from_equations->kernel.observed_step.nodes;
   for (const Node& node : nodes) {
     for (const double x : node.values ? std::span(*node.values) : std::span<const double>()) {
@@ -219,12 +223,13 @@ std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted) {
 
 FittedAlgorithm fit(const Algorithm& algorithm, const Instance& instance, const Goal& goal) {
   const Algorithm::Definition& own = algorithm.definition();
-  FittedAlgorithm fitted = own.script ? FittedAlgorithm{&own.rule, &own.rule} : fit_built_in(own, instance);
+  const bool is_written = own.script || instance.needs_equations();
+  FittedAlgorithm fitted = is_written ? FittedAlgorithm{&written_rule(), &written_rule()} : fit_built_in(own, instance);
   fitted.title = quote(own.label);
   fitted.is_swept = !own.sweep.empty();
-  if (!own.script && instance.problem.written() == nullptr) return fitted;
+  if (!is_written && instance.problem.written() == nullptr) return fitted;
   fitted.from_equations = fit_equations(given_to_equations(own, instance), fitted.title, instance, goal);
-  if (!own.script) return fitted;
+  if (!is_written) return fitted;
   fitted.parameters.exponent = fitted.from_equations->scaling;
   for (const auto& [name, value] : fitted.from_equations->parameters) {
     if (name == "gain" || name == "offset") fitted.parameters.set(name, value);
@@ -243,6 +248,12 @@ std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, c
     const FittedAlgorithm& fitted = all_fitted.emplace_back(fit(algorithm, instance, settings.goal));
     if (const auto cause = precision == Precision::single_precision ? obstacle_to_single(fitted) : std::nullopt)
       throw InputError(*cause);
+    if (settings.estimator == Estimator::controlled && (fitted.has_own_path() || instance.needs_equations())) {
+      refuse(
+          "{} has no control variate, since it acts, or has episodes, noisy rewards, a target or an average reward. "
+          "Use {}.",
+          fitted.title, spelled("estimator", "plain"));
+    }
   }
   find_partners(all_fitted);
   return all_fitted;

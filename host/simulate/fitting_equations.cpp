@@ -27,8 +27,19 @@ void add_mean_over_run(const Goal& goal, equations::Program& program) {
   const int size = found->value.size();
   State& sum = program.add_state("the sum of " + found->name, Shape::vector(size), Owner::rule,
                                  program.graph.table(std::vector<double>(size)));
-  sum.next = sum.now + found->value;
-  program.measures.push_back({title(*found), sum.next / program.n()});
+  const std::optional<Episodes>& episodes = program.episodes;
+  sum.next = episodes ? select(episodes->ended, sum.now + found->value, sum.now) : sum.now + found->value;
+  program.measures.push_back({title(*found), sum.next / (episodes ? episodes->number : program.n())});
+}
+
+std::unique_ptr<equations::Program> program_of(const RuleEquations& own, const Instance& instance) {
+  auto program = std::make_unique<equations::Program>();
+  add_problem(instance, *program, own.has_own_path ? Samples::own_path : Samples::shared_path);
+  program->sample.mean_matrix = [&instance, &graph = program->graph] {
+    return graph.table(to_matrix(linearise(instance)->mean_matrix()).values);
+  };
+  add_rule(*own.script, {own.parameters, own.arrays, own.behaviour.get()}, *program);
+  return program;
 }
 
 }  // namespace
@@ -36,12 +47,14 @@ void add_mean_over_run(const Goal& goal, equations::Program& program) {
 std::shared_ptr<const RuleEquations> fit_equations(RuleEquations own, const std::string& title,
                                                    const Instance& instance, const Goal& goal) try {
   using namespace equations;
-  Program program;
-  add_problem(instance, program);
-  program.sample.mean_matrix = [&] {
-    return program.graph.table(to_matrix(linearise(instance)->mean_matrix()).values);
-  };
-  add_rule(*own.script, {own.parameters, own.arrays}, program);
+  own.behaviour = instance.acting.behaviour;
+  own.has_own_path =
+      instance.acting.needs_own_paths() || (own.script->has_behaviour() && instance.problem.decision() != nullptr);
+  std::unique_ptr<Program> made = program_of(own, instance);
+  own.reads_next_action = made->reads_next_action;
+  if (own.reads_next_action && !std::exchange(own.has_own_path, true)) made = program_of(own, instance);
+  if (own.has_own_path) require_trajectory(instance, title + ", which draws its own actions,");
+  Program& program = *made;
   add_mean_over_run(goal, program);
   std::vector<double> sign{1};
   instance.problem.flip_if_cost(sign);

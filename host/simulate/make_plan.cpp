@@ -19,11 +19,6 @@ namespace {
 
 constexpr int kLargestWithMatrix = 30'000;  // dimension whose square kernels can index
 
-// The state whose actions follow an outcome. One that ends the episode has no weight on any, and takes its own.
-int following_state(const Mdp& mdp, const Mdp::Outcome& outcome) {
-  return outcome.ends ? mdp.state_of(outcome.pair) : outcome.next_state;
-}
-
 // A row has a column for every pair of every state that can follow, since any of them may be greedy at some time.
 // An outcome that ends the episode adds zero to some entry of its row, so it counts its own state as following.
 template <class Number>
@@ -77,7 +72,7 @@ TabularTables<Number> tabular_tables(const DecisionProblem& problem, bool keeps_
       .first_pair = mdp.first_pair, .max_actions = mdp.most_actions(), .discount = static_cast<Number>(mdp.discount)};
   tables.outcomes.reserve(mdp.outcomes.size());
   for (const Mdp::Outcome& outcome : mdp.outcomes) {
-    const int next = following_state(mdp, outcome);
+    const int next = mdp.following(outcome);
     tables.outcomes.push_back({static_cast<Number>(kCentred ? solution.noise(mdp, outcome) : outcome.reward),
                                static_cast<Number>(mdp.discount_after(outcome)),
                                static_cast<Number>(mdp.action_count(next)), outcome.pair, mdp.first_pair[next], 0});
@@ -112,7 +107,7 @@ ModelTables tables_of(const DecisionProblem& problem, Precision precision, bool 
                        largest_square(*problem.features)};
   tables.features.resize(tables.features.size() + static_cast<std::size_t>(d) * tables.max_actions);
   for (const Mdp::Outcome& outcome : mdp.outcomes) {
-    const int next = following_state(mdp, outcome);
+    const int next = mdp.following(outcome);
     tables.outcomes.push_back({outcome.reward, mdp.discount_after(outcome), static_cast<double>(mdp.action_count(next)),
                                outcome.pair * d, mdp.first_pair[next] * d});
   }
@@ -146,10 +141,10 @@ BellmanTables bellman_tables(const DecisionProblem& problem) {
   const auto& [mdp, solution, features, lambda] = problem;
   BellmanTables tables{mdp.first_pair, {}, {}, features ? features->values : std::vector<double>()};
   for (int pair = 0; pair < mdp.dimension(); ++pair) {
-    double reward = 0;
+    double reward = 0 - solution.rate;
     for (const Mdp::Outcome& o : mdp.outcomes_of(pair)) {
-      reward += o.probability * o.reward;
-      if (!o.ends) tables.links.push_back({o.probability * mdp.discount, o.next_state});
+      reward += o.probability * o.ratio * o.reward;
+      if (!o.ends) tables.links.push_back({o.probability * o.ratio * mdp.discount, o.next_state});
     }
     const bool optimal = solution.ties(solution.best_pair[mdp.state_of(pair)], pair);
     tables.pairs.push_back({reward, static_cast<std::int32_t>(tables.links.size()), optimal ? 1 : 0});
@@ -216,6 +211,7 @@ Plan make_plan(const Instance& instance, std::vector<FittedAlgorithm> all_fitted
       problem.info().tabular() && has_close_actions(problem.decision()->mdp, problem.decision()->solution);
   plan.may_track_or_count = problem.may_track_or_count;
   plan.replications = settings.replications;
+  plan.counts_episodes = instance.acting.counts_episodes;
   if (const Matrix* covariance = problem.gaussian_noise()) {
     const Eigen::MatrixXd factor = square_root(view(*covariance));
     plan.sampler.noise_factor.assign(factor.data(), factor.data() + factor.size());

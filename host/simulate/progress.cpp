@@ -14,7 +14,7 @@ void lengthen(Progress& progress, const Settings& settings) {
   for (const BatchState& range : progress.ranges) furthest = std::max(furthest, range.steps);
   std::vector<std::int64_t> checkpoints;
   std::vector<std::vector<Record>> records(progress.records.size());
-  for (const std::int64_t n : schedule(settings.iterations, settings.checkpoints_per_decade)) {
+  for (const std::int64_t n : schedule(settings)) {
     const auto known = std::ranges::find(progress.checkpoints, n) - progress.checkpoints.begin();
     if (n <= furthest && known == std::ssize(progress.checkpoints)) continue;
     checkpoints.push_back(n);

@@ -14,7 +14,9 @@ double estimate_seconds(const FittedAlgorithm& fitted, const Instance& instance,
   const auto n = static_cast<double>(iterations);
   if (fitted.from_equations) {
     const equations::Kernel& kernel = fitted.from_equations->kernel;
-    return 1e-9 * n * (2 + 0.1 * kernel.step.cost() + std::reduce(kernel.draws.begin(), kernel.draws.end()));
+    constexpr double kUsualEpisode = 50;  // steps
+    return 1e-9 * n * (kernel.episodes ? kUsualEpisode : 1) *
+           (2 + 0.1 * kernel.step.cost() + std::reduce(kernel.draws.begin(), kernel.draws.end()));
   }
   const double per_entry = d > 300 ? 1 : 0.25;  // more, once a matrix has left the cache
   const double shared = 0.1 * static_cast<double>(fitted.gain_matrix.size() + fitted.momentum_matrix.size());

@@ -55,7 +55,7 @@ void add_rule_trials(const Hardware& hardware, const std::string& title, std::ve
     const Problem problem = Problem::load(example);
     for (const std::string& label : every_algorithm()) {
       const Experiment experiment = rule_experiment(problem, Algorithm(label), precision);
-      const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
+      const Instance instance(problem.definition(), experiment, [](const std::string& /*warning*/) {});
       if (obstacle(experiment.algorithms.front(), instance, precision)) continue;
       trials.push_back({{title, example + (precision == Precision::single_precision ? " in single" : ""), label},
                         std::bind_front(check_rule, problem, experiment, hardware)});

@@ -41,7 +41,8 @@ Detail Simulation::detail_at(std::size_t checkpoint, bool predicted) const {
   const bool judged =
       checkpoint + 1 == progress_.checkpoints.size() || checkpoint == decade_before(progress_.checkpoints);
   const int d = plan_.dimension();
-  const bool full = d <= kLargestWithAllCovariances || (judged && (predicted || d <= kLargestUnpredicted));
+  const bool full = (d <= kLargestWithAllCovariances && !has_even_checkpoints(settings_)) ||
+                    (judged && (predicted || d <= kLargestUnpredicted));
   return full ? Detail::covariances : Detail::variances;
 }
 

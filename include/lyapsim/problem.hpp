@@ -35,8 +35,9 @@ struct Transition {
   std::string action;
   std::string next_state;  ///< terminal, with value 0, if it has no transitions of its own
   double probability = 0;
-  double reward = 0;        ///< or cost
-  bool terminated = false;  ///< the episode ends here, whatever the next state
+  double reward = 0;            ///< or cost
+  bool terminated = false;      ///< the episode ends here, whatever the next state
+  double reward_deviation = 0;  ///< of Gaussian noise that is added to the reward
 };
 
 /// An option that does not apply to the problem is refused.
@@ -68,6 +69,8 @@ struct ProblemOptions {
   std::vector<std::string> factors;
   /// For Problem::sweep: several values of "discount" or "lambda", in place of one.
   std::map<std::string, std::vector<double>> sweeps;
+  /// Takes the place of a discount: the aim is the largest reward for each step, in the long run.
+  bool average_reward = false;
 };
 
 /// A model. Copies are cheap. The factories throw InputError.

@@ -52,6 +52,8 @@ struct ProblemResult {
   std::string reason;                        ///< why the matrices are missing
   std::optional<SamplingErrors> sampling_errors;
   std::string equations;  ///< of a written problem
+  /// The optimal reward or cost of a step, if that is the aim. θ* and the values are then differential ones.
+  std::optional<double> average_reward;
 };
 
 enum class PredictionStatus : std::uint8_t {

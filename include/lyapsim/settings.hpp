@@ -74,6 +74,15 @@ struct Settings : Hardware {
   /// Finds θ*, and makes no prediction and gives no advice.
   bool no_theory = false;
   Goal goal;
+  /// An expression for the weights of the present state's actions, by which every algorithm acts unless it has a
+  /// behaviour of its own.
+  std::string behaviour;
+  /// `iterations` then counts episodes, however long they are.
+  bool counts_episodes = false;
+  /// An episode is cut short after this many steps, unless it is 0.
+  std::int64_t episode_limit = 0;
+  /// The iterations or episodes between checkpoints, in place of the usual spacing, unless it is 0.
+  std::int64_t measure_every = 0;
 };
 
 /// The names that the command line and the result files use.

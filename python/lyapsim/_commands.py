@@ -106,7 +106,7 @@ def resume(
     progress: Progress = None,
     **options: Unpack[SizeAndHardware],
 ) -> Result:
-    """Finishes the run in a folder, or extends it to more `replications` or `iterations`."""
+    """Finishes the run in a folder, or extends it to more `replications`, `iterations` or `episodes`."""
     check_keywords("resume", options, SizeAndHardware.__annotations__)
     request = _core.Request()
     set_options(request, options)

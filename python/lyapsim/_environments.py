@@ -48,3 +48,13 @@ def model_of(environment: Any) -> tuple[Mapping[Any, Any], Any]:
     if getattr(bare, "fickle_passenger", False):
         raise InputError("With fickle_passenger, Taxi moves in ways that its table does not have. Turn that off.")
     return bare.P, getattr(bare, "initial_state_distrib", None)
+
+
+def time_limit_of(environment: Any) -> int | None:
+    """The least of its TimeLimit wrappers, if it has any."""
+    limits = []
+    while environment is not environment.unwrapped:
+        if limit := vars(environment).get("_max_episode_steps"):
+            limits.append(int(limit))
+        environment = environment.env
+    return min(limits, default=None)

@@ -17,6 +17,7 @@ Coordinates = str | int | Sequence[str | int]
 class SizeAndHardware(TypedDict, total=False):
     replications: int | float
     iterations: int | float
+    episodes: int | float
     until_error: float | str
     max_replications: int | float
     backend: Literal["auto", "cpu", "cuda"]
@@ -30,6 +31,7 @@ class Options(SizeAndHardware, total=False):
     parameters: Mapping[str, Value]
     discount: Value
     lambda_: Value
+    average_reward: bool
     layout: str
     array: Mapping[str, Any]
     matrices: Mapping[str, ArrayLike]
@@ -41,6 +43,8 @@ class Options(SizeAndHardware, total=False):
     intercept: bool
     standardise: bool
     sampling: Literal["online", "iid", "clock"]
+    behaviour: str
+    episode_limit: int
     estimator: Literal["plain", "controlled"]
     seed: int
     initial: ArrayLike | FilePath
@@ -51,4 +55,5 @@ class Options(SizeAndHardware, total=False):
     maximise: str
     precision: Literal["double", "single"]
     checkpoints_per_decade: int
+    measure_every: int | float
     trajectories: int

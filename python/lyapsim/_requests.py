@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._environments import model_of
+from ._environments import model_of, time_limit_of
 from ._equations import Equations, Rule
 from ._errors import InputError
 from ._frames import table_of_frame, table_of_masked_data
@@ -111,6 +111,9 @@ def _set_problem(request: _core.Request, problem: Any, options: Mapping[str, Any
         _set_transitions(request, getattr(problem.spec, "id", "environment"), transitions)
         if start is not None and "start" not in (str(name).lower() for name in options.get("array") or ()):
             _add_array(request, "start", start)
+        limit = time_limit_of(problem)
+        if limit and options.get("episodes") is not None and options.get("episode_limit") is None:
+            request.set_option("episode-limit", str(limit))
     elif isinstance(problem, Mapping) and (table := table_of_masked_data(problem)):
         request.problem, request.model_text = "arrays", table.text
         request.set_option("response", "y")

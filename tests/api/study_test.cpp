@@ -239,8 +239,7 @@ TEST_F(Tunings, APredictionRanksAGridByItsErrorWhateverTheGoal) {
       "gain = parameter(1)\ntheta += gain * f(theta) / (n + 100)\nup = measure(theta[0] > 0)",
       "mine:gain=linspace(0.5,11,22)");
   experiment.goal = {"up", true};
-  EXPECT_THAT(summary(predict(problem, experiment)),
-              testing::AllOf(HasSubstr("have the least"), HasSubstr("gain=5 ")));
+  EXPECT_THAT(summary(predict(problem, experiment)), testing::AllOf(HasSubstr("have the least"), HasSubstr("gain=5 ")));
 }
 
 TEST_F(Tunings, SayWhenTheBestIsAtAnEdge) {

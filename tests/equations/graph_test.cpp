@@ -19,7 +19,8 @@ class RandomCase {
         outcome_(seed % static_cast<int>(mdp_.outcomes.size())),
         situation{mdp_, mdp_.outcomes[outcome_], 3.0 + seed % 5},
         expression(RandomEquations(seed, mdp_.dimension(), uses).vector(4)) {
-    add_problem(Instance(problem_.definition(), Sampling::iid, [](const std::string& /*warning*/) {}), program);
+    add_problem(Instance(problem_.definition(), Sampling::iid, [](const std::string& /*warning*/) {}), program,
+                Samples::shared_path);
     add_rule(equations::Script({"random", kRandomStates + ("estimate = " + expression.text) + "\ntheta += 1"}),
              {{}, {}}, program);
     std::mt19937_64 random(seed);

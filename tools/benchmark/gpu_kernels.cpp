@@ -39,7 +39,7 @@ nlohmann::json kernels_of(const cli::Request& request, const cuda::DeviceLimits&
                           const std::filesystem::path& folder) {
   const auto [problems, experiment] = request.describe();
   const Problem& problem = problems.front();
-  const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
+  const Instance instance(problem.definition(), experiment, [](const std::string& /*warning*/) {});
   const Plan plan = make_plan(instance, fit_all(experiment.algorithms, instance, experiment), experiment);
   const std::int64_t batch = std::min(experiment.replications, cuda::kLargestBatch);
   std::filesystem::create_directories(folder);

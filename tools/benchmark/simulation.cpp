@@ -21,7 +21,7 @@ int main(int argc, char** argv) try {
   auto [problems, experiment] = request->describe();
   const Problem& problem = problems.front();
   const Warn ignore = [](const std::string& /*warning*/) {};
-  const Instance instance(problem.definition(), experiment.sampling, ignore);
+  const Instance instance(problem.definition(), experiment, ignore);
   experiment.sampling = instance.chain.sampling;
   choose_hardware(experiment, ignore);
 

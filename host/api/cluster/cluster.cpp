@@ -50,7 +50,7 @@ class Worker {
     const Problem problem(std::move(description.problem));
     hardware.cluster = &cluster_;
     choose_hardware(hardware, [](const std::string& /*warning*/) {});
-    const Instance instance(problem.definition(), experiment.sampling, [](const std::string& /*warning*/) {});
+    const Instance instance(problem.definition(), experiment, [](const std::string& /*warning*/) {});
     plan_ = make_plan(instance, fit_all(experiment.algorithms, instance, experiment), experiment);
     static_cast<Hardware&>(experiment) = hardware;
     simulator_ = with_control(make_run_simulator(plan_, experiment), instance, plan_, hardware,

@@ -154,6 +154,32 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
      {Obstacle::unsure_rest, "unsure-rest",
       "The rule is not linear in the noise, so it need not settle at the solution, and theory places its limit only to "
       "within {figure}, which is too rough for the error at this n."},
+     {Obstacle::varying_behaviour, "varying-behaviour",
+      "The behaviour reads n, a count, a draw or a state that never comes to rest, and theory needs it to be a fixed "
+      "function of states that do."},
+     {Obstacle::untried_action, "untried-action",
+      "At the rule's rest point, the behaviour all but never takes some action, so that theory cannot tell what "
+      "becomes of it.",
+      "Let it explore, as epsilon_greedy does."},
+     {Obstacle::policy_boundary, "policy-boundary",
+      "The behaviour jumps at the rule's rest point, as a greedy one does where actions tie. The iterates then chatter "
+      "along that boundary, and have no Gaussian limit.",
+      "A softmax behaviour has no such jump."},
+     {Obstacle::policy_spread, "policy-spread",
+      "At this n the iterates are spread so widely that the behaviour is far from its linearisation, as where the "
+      "greedy action keeps changing.",
+      "Take smaller steps, or more of them."},
+     {Obstacle::nonlinear_in_reward, "nonlinear-in-reward",
+      "The rule is not linear in the reward, and theory knows a noisy reward by its mean and variance alone."},
+     {Obstacle::counts_episodes, "counts-episodes",
+      "The rule reads the episode's number, which is a random time that theory does not follow."},
+     {Obstacle::cut_episodes, "cut-episodes",
+      "Theory allows for a limit on episodes only in a run by episodes, of a rule that does not read ended."},
+     {Obstacle::by_episodes, "by-episodes",
+      "A run by episodes has no limit in n, and is compared with its exact moments at the end of each episode."},
+     {Obstacle::inexact_episodes, "inexact-episodes",
+      "By episodes, theory covers only rules that are linear and have constant steps, under a behaviour that is "
+      "fixed."},
      {Obstacle::pilot_misses_limit, "pilot-misses-limit",
       "The prediction is withheld, because the rule does not behave as theory's approximation of it does: in a pilot "
       "run of {figure} steps from the solution, {ratio}."},

@@ -67,6 +67,16 @@ enum class Obstacle : std::uint8_t {
   near_edge,
   heavy_draws,
   unsure_rest,
+  // Of a rule that acts, and of episodes
+  varying_behaviour,
+  untried_action,
+  policy_boundary,
+  policy_spread,
+  nonlinear_in_reward,
+  counts_episodes,
+  cut_episodes,
+  by_episodes,
+  inexact_episodes,
   // Of a pilot run
   pilot_misses_limit,
   pilot_misses_start,

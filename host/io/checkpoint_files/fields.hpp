@@ -119,8 +119,19 @@ void added_in_format_six(auto& io, std::derived_from<Progress> auto& x) {
   }
 }
 
+void settings_of_acting(auto& io, auto& x) { io(x.behaviour, x.counts_episodes, x.episode_limit, x.measure_every); }
+void rewards_and_target(auto& io, auto& mdp) {
+  io(mdp.target, mdp.averages_reward);
+  for (auto& outcome : mdp.outcomes) io(outcome.deviation, outcome.ratio);
+}
+
 void added_in_format_eight(auto& io, std::derived_from<Description> auto& x) {
   io(x.problem.varied, x.settings.goal.quantity, x.settings.goal.maximised);
+  settings_of_acting(io, x.settings);
+  if (auto* decision = std::get_if<DecisionProblem>(&x.problem.model)) {
+    rewards_and_target(io, decision->mdp);
+    io(decision->solution.rate);
+  }
 }
 
 void added_in_format_eight(auto& io, std::derived_from<Progress> auto& x) {

@@ -19,7 +19,10 @@ struct Checksum final : std::streambuf {
 };
 
 // What was worked out from a model is left out, since it may differ in its last bits between machines.
-void add_model(auto& archive, const DecisionProblem& model) { archive(model.mdp, model.features, model.lambda); }
+void add_model(auto& archive, const DecisionProblem& model) {
+  archive(model.mdp, model.features, model.lambda);
+  if (model.mdp.needs_equations() || !model.mdp.target.empty()) rewards_and_target(archive, model.mdp);
+}
 void add_model(auto& archive, const WrittenProblem& model) { archive(model.source.text, model.parameters); }
 void add_model(auto& archive, const auto& model) { archive(model); }
 
@@ -43,6 +46,9 @@ std::string fingerprint_of(const Problem& problem, const Experiment& experiment)
   if (!settings.sampling) settings.sampling = definition.sampling;
   archive(settings, settings.estimator, settings.no_theory);
   if (!is_usual(settings.goal)) archive(settings.goal.quantity, settings.goal.maximised);
+  if (!settings.behaviour.empty() || settings.counts_episodes || settings.episode_limit > 0 ||
+      settings.measure_every > 0)
+    settings_of_acting(archive, settings);
   return fmt::format("{:08x}", checksum.value);
 }
 

@@ -9,7 +9,7 @@ namespace {
 
 // Format 1 kept no sizes of errors, but at the last checkpoint it kept the parameters.
 void fill_in_error_norms(const Description& description, Progress& progress) {
-  const Instance instance(description.problem, description.settings.sampling, [](const std::string& /*warning*/) {});
+  const Instance instance(description.problem, description.settings, [](const std::string& /*warning*/) {});
   const std::size_t d = instance.theta_star.size();
   for (std::vector<Record>& records : progress.records) {
     Record& last = records.back();

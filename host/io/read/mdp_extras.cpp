@@ -60,6 +60,36 @@ std::vector<double> policy_of(const Mdp& mdp, const NamedArray& policy) {
   return chances;
 }
 
+// One for all, or one for each pair, or for each state and action, or for each of those and each next state.
+std::vector<double> deviations_of(const Mdp& mdp, const NamedArray& given, std::optional<Axes> layout) {
+  const std::size_t S = mdp.states.size();
+  const std::size_t A = mdp.action_names.size();
+  const std::vector<double> values = given.values();
+  if (!std::ranges::all_of(values, [](double x) { return x >= 0 && x <= kLargestEntry; }))
+    refuse("{} must hold standard deviations, from 0 to {}.", given.title, kLargestEntry);
+  if (mdp.has_noisy_rewards())
+    refuse("{} is given for a model whose rewards have deviations already. Keep one.", given.title);
+  if (S == A && given.shape == Shape{S, S, S} && !layout)
+    refuse("{} has three axes of one length. Name their order with {}.", given.title, spelled("layout"));
+  const auto has_axes = [&](Axes axes, const Shape& shape) {
+    return given.shape == shape && (S != A || layout == axes);
+  };
+  const auto place = [&](const Mdp::Outcome& o) -> std::size_t {
+    const std::size_t state = mdp.state_of(o.pair);
+    const std::size_t action = mdp.actions[o.pair];
+    if (values.size() == 1) return 0;
+    if (given.shape == Shape{S, A}) return state * A + action;
+    if (has_axes(Axes::state_action_next, {S, A, S})) return (state * A + action) * S + o.next_state;
+    if (has_axes(Axes::action_state_next, {A, S, S})) return (action * S + state) * S + o.next_state;
+    if (has_axes(Axes::state_next_action, {S, S, A})) return (state * S + o.next_state) * A + action;
+    if (given.squeezed().size() == 1 && std::ssize(values) == mdp.dimension()) return o.pair;
+    given.refuse_shape(fmt::format("one number, {} by state and action, or that of P", shape_text({S, A})));
+  };
+  std::vector<double> deviations(mdp.outcomes.size());
+  std::ranges::transform(mdp.outcomes, deviations.begin(), [&](const Mdp::Outcome& o) { return values[place(o)]; });
+  return deviations;
+}
+
 Matrix features_of(const Mdp& mdp, const NamedArray& features) {
   const std::size_t S = mdp.states.size();
   const std::size_t A = mdp.action_names.size();
@@ -112,25 +142,17 @@ void follow_policy(DecisionProblem& problem, NamedArrays& arrays) {
     refuse("{} has features of its pairs, and {} needs features of its states. Give those with {}.", arrays.source(),
            spelled("evaluate-policy"), spelled("array", "features=FILE"));
   }
-  if (problem.mdp.policy.empty()) {
+  const bool has_target = !problem.mdp.target.empty();
+  if (problem.mdp.policy.empty() && !has_target) {
     arrays.remarks.warnings.push_back(fmt::format(
         "There is no policy, so the one that is evaluated takes all actions equally often. Give another with {}.",
         spelled("array", "policy=FILE")));
   }
   problem.mdp = chain_of_policy(problem.mdp);
   arrays.remarks.notes.emplace_back(
-      "The model is the chain that the policy follows, so the values are the policy's own.");
-}
-
-// A trace needs features, and these give the table of values.
-Matrix indicator_features(const Mdp& mdp) {
-  const auto d = static_cast<std::size_t>(mdp.dimension());
-  if (d > kLargestDense)
-    refuse("With lambda above 0, a table of values may have {} states, and not {}. Give features.",
-           figure(kLargestDense), d);
-  Matrix features{d, d, std::vector<double>(d * d)};
-  for (std::size_t k = 0; k < d; ++k) features.values[k * d + k] = 1;
-  return features;
+      has_target
+          ? "The samples follow the policy, and are weighted by importance ratios, so the values are the target's."
+          : "The model is the chain that the policy follows, so the values are the policy's own.");
 }
 
 }  // namespace
@@ -140,14 +162,22 @@ DecisionProblem complete(DecisionProblem problem, NamedArrays& arrays) {
   const bool evaluates = arrays.options.evaluate_policy;
   if (const auto start = arrays.take(Role::start)) mdp.start = start_of(mdp, *start);
   if (const auto policy = arrays.take(Role::policy)) mdp.policy = policy_of(mdp, *policy);
+  if (const auto target = arrays.take(Role::target)) mdp.target = policy_of(mdp, *target);
+  if (const auto given = arrays.take(Role::reward_deviation))
+    add_reward_noise(mdp, deviations_of(mdp, *given, arrays.options.layout));
   if (evaluates) follow_policy(problem, arrays);
   if (const auto given = arrays.take(Role::features)) features = features_of(mdp, *given);
   if (const auto terminal = arrays.was_taken(Role::terminal) ? std::nullopt : arrays.take(Role::terminal))
     make_terminal(problem, terminal_of(mdp, *terminal));
-  end_at_absorbing_states(problem, arrays.remarks);
+  if (!arrays.options.average_reward) end_at_absorbing_states(problem, arrays.remarks);
   if (arrays.has(Role::start)) leave_out_unreachable_states(problem, arrays.remarks);
+  if (arrays.options.average_reward) {
+    if (arrays.options.discount)
+      refuse("{} takes the place of {}. Drop one.", spelled("average-reward"), spelled("discount"));
+    average_rewards(mdp);
+  }
   lambda = arrays.scalar(Role::lambda, arrays.options.lambda).value_or(lambda);
-  if (evaluates && lambda > 0 && !features) features = indicator_features(mdp);
+  if (lambda > 0 && !features && mdp.most_actions() == 1) features = indicator_features(mdp);
   return decision_problem(std::move(mdp), std::move(features), lambda);
 }
 

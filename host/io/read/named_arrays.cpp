@@ -20,6 +20,8 @@ const std::vector<std::vector<std::string>>& role_names() {
                                                             {"start"},
                                                             {"terminal"},
                                                             {"policy"},
+                                                            {"target"},
+                                                            {"reward_deviation", "cost_deviation"},
                                                             {"features"},
                                                             {"lambda", "lambda_"},
                                                             {"s_indices"},
@@ -215,6 +217,7 @@ std::optional<Array> NamedArrays::constant(const std::string& name) {
 
 double NamedArrays::discount() {
   const std::optional<double> value = scalar(Role::discount, options.discount);
+  if (options.average_reward) return 1;
   if (!value) refuse("{} needs a discount, and holds none. Give one, as in {}.", source(), spelled("discount", "0.9"));
   return *value;
 }

@@ -20,6 +20,8 @@ enum class Role : std::uint8_t {
   start,
   terminal,
   policy,
+  target,
+  reward_deviation,
   features,
   lambda,
   pair_states,

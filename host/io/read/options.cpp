@@ -84,6 +84,12 @@ Option sweeping(const char* name, const char* help, std::optional<double> Proble
   return {Group::problem, name, "X[/Y...]", help, set, true};
 }
 
+template <bool kEpisodes>
+void set_length(const Text& text, ProblemOptions& /*problem*/, Experiment& experiment) {
+  experiment.iterations = count_in<std::int64_t>(text);
+  experiment.counts_episodes = kEpisodes;
+}
+
 template <bool kMaximised>
 Goal goal_in(const Text& text) {
   std::string quantity = text.value;
@@ -120,12 +126,14 @@ const std::vector<Option>& shared_options() {
   static const std::vector<Option> kOptions{
       sweeping("discount", "From 0 to 1; a table needs one", &P::discount),
       sweeping("lambda", "The decay of TD's trace (0)", &P::lambda),
+      option(problem, "average-reward", "", "Seek the best reward for each step, in place of a discount",
+             &P::average_reward, flag_in),
       choice(problem, "layout", "The axes of P, where several orders fit", &P::layout,
              std::vector{Axes::action_state_next, Axes::state_action_next, Axes::state_next_action}),
       {problem, "array", "NAME=SOURCE",
        "Take P, R, features, ..., or what equations read, from another array or a file, or as values", add_array},
-      option(problem, "evaluate-policy", "", "Find the values of the MDP's policy by TD, not the optimal ones",
-             &P::evaluate_policy, flag_in),
+      option(problem, "evaluate-policy", "",
+             "Find the values of the MDP's policy or target by TD, not the optimal ones", &P::evaluate_policy, flag_in),
       option(problem, "response", "COLUMN", "Regress this column of a table on the others", &P::response,
              [](const Text& text) { return text.value; }),
       option(problem, "columns", "A,B,...", "Regress on these alone; words, or factor(NAME), give a factor",
@@ -139,7 +147,8 @@ const std::vector<Option>& shared_options() {
 
       option(size, "replications", "N", "Independent runs of each algorithm (1000)", &E::replications,
              count_in<std::int64_t>),
-      option(size, "iterations", "N", "Samples in each (1e6)", &E::iterations, count_in<std::int64_t>),
+      {size, "iterations", "N", "Samples in each (1e6)", set_length<false>},
+      {size, "episodes", "N", "Episodes in each, in place of iterations", set_length<true>},
       option(size, "until-error", "X", "Add replications until each trace is known this closely, as in 2%",
              &E::until_error, number_in),
       option(size, "max-replications", "N", "The most that a target error may add up to (1e6)", &E::max_replications,
@@ -147,6 +156,11 @@ const std::vector<Option>& shared_options() {
 
       choice(experiment, "sampling", "One trajectory, independent samples, or pairs in turn (online)", &E::sampling,
              std::vector{Sampling::online, Sampling::iid, Sampling::clock}),
+      option(experiment, "behaviour", "EXPRESSION",
+             "The weights of the actions, for every rule that has none of its own", &E::behaviour,
+             [](const Text& text) { return text.value; }),
+      option(experiment, "episode-limit", "N", "The most steps in an episode (no limit)", &E::episode_limit,
+             count_in<std::int64_t>),
       choice(experiment, "estimator", "Controlled adds a control variate, which needs far fewer replications (plain)",
              &E::estimator, std::vector{Estimator::plain, Estimator::controlled}),
       option(experiment, "seed", "N", "Picks the sample paths (1)", &E::seed, count_in<std::uint64_t>),
@@ -165,6 +179,8 @@ const std::vector<Option>& shared_options() {
              std::vector{Precision::double_precision, Precision::single_precision}),
       option(experiment, "checkpoints-per-decade", "N", "How often statistics are taken (4)",
              &E::checkpoints_per_decade, count_in<int>),
+      option(experiment, "measure-every", "N", "Take them this many iterations or episodes apart instead",
+             &E::measure_every, count_in<std::int64_t>),
       option(experiment, "trajectories", "N", "How many replications have theta kept at each of those (4)",
              &E::trajectories, count_in<int>),
 

@@ -58,6 +58,7 @@ Problem assemble(const std::string& name, Container container, const Container& 
   check(options.discount.has_value(), decides, spelled("discount"), "an MDP or a chain");
   check(options.lambda.has_value(), decides, spelled("lambda"), "a chain with features");
   check(options.layout.has_value(), decides, spelled("layout"), "an MDP");
+  check(options.average_reward, decides, spelled("average-reward"), "an MDP or a chain");
   check(options.evaluate_policy, decides, spelled("evaluate-policy"), "an MDP");
   check(options.drop_missing, own_data, spelled("drop-missing"), "a table of data");
   check(options.response || options.loss || options.intercept || options.standardise || !options.columns.empty(),
@@ -80,7 +81,8 @@ Model build(const BuiltIn& built_in, const std::string& specification, NamedArra
                                arrays.scalar(Role::discount, arrays.options.discount));
   auto* own = std::get_if<DecisionProblem>(&model);
   const bool amended = arrays.has(Role::start) || arrays.has(Role::policy) || arrays.has(Role::features) ||
-                       arrays.has(Role::terminal) || arrays.options.evaluate_policy;
+                       arrays.has(Role::terminal) || arrays.has(Role::target) || arrays.has(Role::reward_deviation) ||
+                       arrays.options.evaluate_policy || arrays.options.average_reward;
   if (own == nullptr || !(amended || arrays.has(Role::lambda) || arrays.options.lambda)) return model;
   return complete(std::move(*own), arrays);
 }
@@ -167,7 +169,8 @@ Problem Problem::from_transitions(const std::vector<Transition>& transitions, do
   MdpBuilder builder("the list of transitions", "index");
   std::int64_t index = 0;
   for (const Transition& t : transitions) {
-    builder.add({t.state, t.action, t.next_state, t.probability, t.reward, t.terminated, 0, index++});
+    builder.add(
+        {t.state, t.action, t.next_state, t.probability, t.reward, t.terminated, 0, index++, t.reward_deviation});
   }
   Definition definition{.name = "transitions"};
   DecisionProblem problem{std::move(builder).build(discount, objective, definition.remarks.warnings)};

@@ -12,6 +12,8 @@ namespace lyapsim {
 namespace {
 
 void apply_options(const ExperimentRequest& request, ProblemOptions& problem, Experiment& experiment) {
+  if (request.gives("iterations") && request.gives("episodes"))
+    refuse("{} takes the place of {}. Drop one.", spelled("episodes"), spelled("iterations"));
   for (const auto& [option, value] : request.options) option->set({spelled(option->name), value}, problem, experiment);
   if (!request.columns.empty()) problem.columns = request.columns;
   problem.factors = request.factors;
@@ -65,7 +67,8 @@ Resumption ExperimentRequest::resumption() const {
   apply_options(*this, unused, given);
   Resumption changes{static_cast<const Hardware&>(given), {}, {}, given.until_error};
   if (gives("replications")) changes.replications = given.replications;
-  if (gives("iterations")) changes.iterations = given.iterations;
+  if (gives("iterations") || gives("episodes")) changes.iterations = given.iterations;
+  changes.counts_episodes = given.counts_episodes;
   if (gives("max-replications")) changes.max_replications = given.max_replications;
   return changes;
 }

@@ -13,7 +13,18 @@
 namespace lyapsim {
 namespace {
 
-enum class Column : std::uint8_t { state, action, next_state, probability, reward, cost, terminated, model, index };
+enum class Column : std::uint8_t {
+  state,
+  action,
+  next_state,
+  probability,
+  reward,
+  cost,
+  deviation,
+  terminated,
+  model,
+  index
+};
 
 constexpr std::string_view kExpectedHeader = "state,action,next_state,probability,reward";
 
@@ -47,6 +58,8 @@ std::optional<Column> column_named(const std::string& heading) {
                                                     {"reward", reward},
                                                     {"r", reward},
                                                     {"cost", cost},
+                                                    {"rewarddeviation", deviation},
+                                                    {"costdeviation", deviation},
                                                     {"terminated", terminated},
                                                     {"done", terminated},
                                                     {"idoutcome", model},
@@ -180,7 +193,9 @@ Mdp read_transition_table(std::string text, NamedArrays& arrays) {
                  .reward = table.number(columns.at(costs ? Column::cost : Column::reward)).value,
                  .terminated = columns.contains(Column::terminated) && read_flag(table, columns.at(Column::terminated)),
                  .decimals = probability.decimals,
-                 .place = table.line()});
+                 .place = table.line(),
+                 .reward_deviation =
+                     columns.contains(Column::deviation) ? table.number(columns.at(Column::deviation)).value : 0});
   }
   table.check_decimal_mark();
   arrays.remarks.notes.push_back(

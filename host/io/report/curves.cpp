@@ -10,12 +10,12 @@
 #include "host/io/report/figures.hpp"
 #include "host/io/report/study.hpp"
 #include "host/io/result_files/format.hpp"
+#include "host/simulate/schedule.hpp"
 
 namespace lyapsim {
 namespace {
 
 constexpr std::size_t kMostPoints = 400;
-const Axis kIterations{"iteration n", true};
 
 using Numbers = std::function<std::vector<double>(const Checkpoint&)>;
 
@@ -100,7 +100,7 @@ Figure trajectories(const Result& result, std::size_t i) {
                            "One sample path, at " + result.problem.labels[i],
                            "All algorithms on the first replication's samples. Those that couple draw together. The "
                            "first steps may leave the frame.",
-                           kIterations,
+                           axis_of_steps(result.settings),
                            {root_scaling_text(exponent) + (has_root(result.problem) ? "(θ − θ*)" : "θ")},
                            {},
                            "No trajectories were kept."},
@@ -154,6 +154,10 @@ void frame_the_most(Figure& figure) {
   if (cut) figure.caption += " A curve that ends far above the others leaves the frame.";
 }
 
+Axis axis_of_steps(const Settings& settings) {
+  return {settings.counts_episodes ? "episode" : "iteration n", !has_even_checkpoints(settings), {}, true};
+}
+
 std::string scaling_text(double exponent) {
   return exponent == 0 ? "" : (exponent == 1 ? "n " : fmt::format("n^{:.3g} ", exponent));
 }
@@ -176,7 +180,7 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
     figures.push_back(for_all({"covariance",
                                "Scaled covariance",
                                "A curve that flattens has reached its limit.",
-                               kIterations,
+                               axis_of_steps(result.settings),
                                {trace_label(common_exponent(result)), true},
                                {},
                                "No algorithm has any spread."},
@@ -188,7 +192,7 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
     figures.push_back(for_all({"bias",
                                "Bias",
                                "The length of the mean error. Sampling noise alone keeps it above zero.",
-                               kIterations,
+                               axis_of_steps(result.settings),
                                {"|E θ − θ*|", true},
                                {},
                                "No algorithm has any mean error."},
@@ -199,7 +203,7 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
         {"bellman-error",
          "Bellman error",
          "The median over the replications of the largest |TQ − Q|, with its quartiles where there is room.",
-         kIterations,
+         axis_of_steps(result.settings),
          {"largest Bellman error", true},
          {},
          "The Bellman error is zero, or has overflowed, throughout."},
@@ -212,7 +216,7 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
     figures.push_back(for_all({"optimal-policy",
                                "Optimal policies",
                                "The share of the replications whose greedy policy is optimal in every state.",
-                               kIterations,
+                               axis_of_steps(result.settings),
                                {"share of replications", false, Interval{-0.03, 1.03}}},
                               result, [](const Checkpoint& c) { return std::vector{c.optimal_share.value_or(NAN)}; }));
   }
@@ -222,7 +226,7 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
                                "Coupling distance",
                                "From SNR on the same samples. It stays bounded for an algorithm that couples, and "
                                "grows as n for one that does not.",
-                               kIterations,
+                               axis_of_steps(result.settings),
                                {"n² E |θ − θ(SNR)|²", true},
                                {},
                                "The distance from SNR is zero, or has overflowed, throughout."},
@@ -243,7 +247,7 @@ std::vector<Figure> curves_of(const Result& result, std::size_t a) {
         fmt::format("algorithm{}-{}", a, name),
         algorithm.label,
         std::move(caption),
-        kIterations,
+        axis_of_steps(result.settings),
         {std::move(label), true},
         std::move(series),
         result.simulated ? "There is no error to plot against n." : "There is no curve against n. " + p.at_n_reason}));

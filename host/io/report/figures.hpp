@@ -32,6 +32,9 @@ std::vector<Figure> distribution_figures(const Result& result, std::size_t algor
 // A curve that ends far above the others would flatten them, so the frame leaves it out. The caption says so.
 void frame_the_most(Figure& figure);
 
+// Evenly spaced checkpoints get a linear axis.
+Axis axis_of_steps(const Settings& settings);
+
 // With no exponent if the curves differ in it.
 std::string trace_label(std::optional<double> exponent);
 std::string mse_label(std::optional<double> exponent);

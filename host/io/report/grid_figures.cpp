@@ -99,7 +99,8 @@ Figure figure_for(const Grid& grid, const FigureRequest& request) {
     return against_iterations(figure, grid, request.y, lines);
   }
   if (along.size() == 2) add_to_title(lines.front().name);
-  add_to_title("n=" + lyapsim::figure(static_cast<double>(grid.result.settings.iterations)));
+  const std::string length = lyapsim::figure(static_cast<double>(grid.result.settings.iterations));
+  add_to_title(grid.result.settings.counts_episodes ? length + " episodes" : "n=" + length);
   return along.size() == 2 ? heat_map(figure, grid, request.y, along, lines.front().points)
                            : against_axis(figure, grid, request.y, along.front(), lines);
 }
@@ -159,6 +160,10 @@ std::vector<Figure> grid_figures(const Grid& grid) {
   std::vector<std::string> measures = quantities_in(grid, measure_names);
   measures.resize(std::min(measures.size(), kMostMeasures));
   measures.insert(measures.begin(), "mse");
+  // A learner that acts is judged by what it earns.
+  if (is_usual(grid.goal) && grid.result.settings.counts_episodes &&
+      Grid::last_of(grid.points.front(), "optimal_share"))
+    quantities = {"return"};
   std::ranges::copy_if(measures, std::back_inserter(quantities),
                        [&](const auto& name) { return !includes(quantities, name); });
 
@@ -187,7 +192,9 @@ std::vector<Figure> grid_figures(const Grid& grid) {
     }
     // The sections of single algorithms draw a measure that only one has.
     const auto has_it = [&](const Grid::Point& point) { return Grid::last_of(point, y).has_value(); };
-    if (y == "mse" || grid.has_seeds || std::ranges::count_if(grid.points, has_it) > 1) add({y, {kIterationAxis}});
+    if (y == "mse" || grid.has_seeds || grid.result.settings.counts_episodes ||
+        std::ranges::count_if(grid.points, has_it) > 1)
+      add({y, {kIterationAxis}});
   }
   add({"kolmogorov", {kIterationAxis}});
   return figures;

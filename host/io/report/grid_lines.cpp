@@ -203,6 +203,24 @@ void add_noise_level(const std::vector<GridLine>& lines, Figure& figure) {
   }
 }
 
+// The first episodes can be a hundred times as long as the rest, and would flatten them.
+void frame_later_episodes(Figure& figure) {
+  Figure later = figure;
+  figure.y.logarithmic = later.y.logarithmic = false;
+  for (Series& series : later.series)
+    series.points.erase(series.points.begin(), series.points.begin() + std::ssize(series.points) / 10);
+  Figure all = figure;
+  if (!prune(later) || !prune(all)) return;
+  const auto [lower, upper] = extent(later, true);
+  const Interval whole = extent(all, true);
+  if (whole.upper - whole.lower < 8 * (upper - lower)) return;
+  figure.y.range =
+      Interval{std::max(whole.lower, lower - (upper - lower)), std::min(whole.upper, upper + (upper - lower))};
+  if (lower > whole.lower && upper >= whole.upper - 0.06 * (whole.upper - whole.lower)) figure.y.range->upper = upper;
+  if (upper < whole.upper && lower <= whole.lower + 0.06 * (whole.upper - whole.lower)) figure.y.range->lower = lower;
+  figure.caption += " The first episodes leave the frame.";
+}
+
 }  // namespace
 
 Figure against_iterations(Figure figure, const Grid& grid, const std::string& quantity,
@@ -228,7 +246,7 @@ Figure against_iterations(Figure figure, const Grid& grid, const std::string& qu
     if (simulated) figure.series.insert(figure.series.end(), {band, measured});
     figure.series.push_back(std::move(predicted));
   }
-  figure.x = {"iteration n", true};
+  figure.x = axis_of_steps(grid.result.settings);
   if (quantity == "mse") std::erase(values, 0);
   figure.y = {readings.label(), axis_for("", values, HUGE_VAL).logarithmic || quantity == "kolmogorov"};
   figure.caption = !simulated ? "The predicted curves."
@@ -236,6 +254,8 @@ Figure against_iterations(Figure figure, const Grid& grid, const std::string& qu
                                                  : "The lines are measured.");
   if (simulated && lines.size() <= 4) figure.caption += readings.spread();
   if (quantity == "kolmogorov") add_noise_level(lines, figure);
+  if (grid.result.settings.counts_episodes && (quantity == "return" || quantity == "length"))
+    frame_later_episodes(figure);
   frame_the_most(figure);
   return figure;
 }

@@ -52,7 +52,7 @@ std::vector<Figure> measure_figures(const Result& result, std::size_t algorithm)
     Figure& figure = figures.emplace_back(Figure{fmt::format("algorithm{}-measure{}", algorithm, m),
                                                  last.name,
                                                  "The mean over the replications, with its 95 % interval.",
-                                                 {"iteration n", true},
+                                                 axis_of_steps(result.settings),
                                                  {last.name}});
     figure.absence = fmt::format("The measure {} is never a finite number.", last.name);
     if (last.mean.size() > kMostEntries)

@@ -29,7 +29,8 @@ const std::string& name_in_table(const AlgorithmResult& algorithm) {
 }
 
 std::string predicted_trace(const Prediction& prediction) {
-  return prediction.covariance ? cell(prediction.covariance->trace()) : std::string(name(prediction.status));
+  const std::optional<double> trace = compared_trace(prediction);
+  return trace ? cell(*trace) : std::string(name(prediction.status));
 }
 
 double largest_bias(const Prediction& prediction) {
@@ -106,7 +107,9 @@ std::string problem_line(const Result& result) {
   std::string text = p.name + ": " + kinds.at(static_cast<std::size_t>(p.kind));
   if (has_states(p)) text += figure(static_cast<double>(p.states.size())) + " states, ";
   text += fmt::format(fmt::runtime(info_of(p.kind).tabular() ? "{} pairs, " : "dimension {}, "), figure(p.dimension));
-  if (has_states(p)) text += fmt::format("discount {}, ", p.discount);
+  if (has_states(p))
+    text += p.average_reward ? fmt::format("optimal average {:.6g}, ", *p.average_reward)
+                             : fmt::format("discount {}, ", p.discount);
   if (p.kind == ProblemKind::temporal_difference) text += fmt::format("lambda {}, ", p.lambda);
   return text + fmt::format("{} sampling", name(result.settings.sampling.value_or(Sampling::online)));
 }
@@ -119,8 +122,8 @@ std::string run_line(const Result& result) {
           : fmt::format("the CPU ({}, {} thread{}", name(s.instructions), s.threads, s.threads == 1 ? "" : "s");
   if (result.ranks > 1) hardware += fmt::format(", on each of {} ranks", result.ranks);
   if (s.precision == Precision::single_precision) hardware += ", single precision";
-  return fmt::format("{} replications of {} iterations, seed {}: {} on {})",
-                     figure(static_cast<double>(s.replications)), figure(static_cast<double>(s.iterations)), s.seed,
+  return fmt::format("{} replications of {} {}, seed {}: {} on {})", figure(static_cast<double>(s.replications)),
+                     figure(static_cast<double>(s.iterations)), s.counts_episodes ? "episodes" : "iterations", s.seed,
                      duration(result.seconds), hardware);
 }
 
@@ -176,6 +179,14 @@ std::vector<std::string> heading(const Result& result) {
           ? run_line(result)
           : fmt::format("Predictions are for the limit, and for n = {}. A ~ marks a figure that is linearised.",
                         figure(static_cast<double>(result.settings.iterations))));
+  if (result.settings.counts_episodes) {
+    if (!result.simulated)
+      lines.back() =
+          fmt::format("Predictions are for {} episodes.", figure(static_cast<double>(result.settings.iterations)));
+    lines.emplace_back(
+        "Traces and the mean-square error (MSE) are those at the end of the last episode, and are not scaled.");
+    return lines;
+  }
   lines.emplace_back(
       all_scaled_by_n(result)
           ? "Traces are of n Cov(theta_n), and the mean-square error (MSE) is multiplied by n too."
@@ -208,7 +219,7 @@ std::vector<Row> summary_table(const Result& result) {
     rows[0][2] = "controlled trace";
     rows[0].insert(rows[0].begin() + 5, "plain trace");
   }
-  const bool with_scaling = !all_scaled_by_n(result);
+  const bool with_scaling = !all_scaled_by_n(result) && !result.settings.counts_episodes;
   const std::ptrdiff_t scaling_column = std::ssize(rows[0]) - 1;
   if (with_scaling) rows[0].insert(rows[0].begin() + scaling_column, "scaling");
   for (const AlgorithmResult& algorithm : result.algorithms) {

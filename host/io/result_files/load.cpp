@@ -55,6 +55,10 @@ void read_settings(const Document& in, Result& result) {
   in.at("max_replications").get_to(s.max_replications);
   s.command = words(in.at("command_line"));
   if (in.contains("estimator")) s.estimator = named_up_to(Estimator::controlled, in.at("estimator"));
+  s.behaviour = words(added(in, "behaviour"));
+  s.counts_episodes = !added(in, "episodes").is_null();
+  s.episode_limit = maybe<std::int64_t>(added(in, "episode_limit")).value_or(0);
+  s.measure_every = maybe<std::int64_t>(added(in, "measure_every")).value_or(0);
   if (const Document goal = added(in, "goal"); !goal.is_null())
     s.goal = {words(goal.at("quantity")), goal.at("maximised").get<bool>()};
   if (!result.simulated) return;
@@ -95,7 +99,8 @@ ProblemResult read_problem(const Document& in, const Archive& arrays, const std:
           .optimal_covariance = arrays.matrix(run + "optimal_covariance"),
           .reason = words(in.at("reason")),
           .sampling_errors = read_sampling_errors(added(in, "sampling_errors")),
-          .equations = words(added(in, "equations"))};
+          .equations = words(added(in, "equations")),
+          .average_reward = maybe<double>(added(in, "average_reward"))};
 }
 
 PredictionAtN read_at_n(const Document& in, const Archive& arrays, const std::string& prefix) {

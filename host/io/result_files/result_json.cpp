@@ -58,6 +58,10 @@ Json encode_settings(const Result& result) {
                 {"max_replications", s.max_replications},
                 {"command_line", text_or_null(s.command)},
                 {"estimator", name(s.estimator)},
+                {"behaviour", text_or_null(s.behaviour)},
+                {"episodes", s.counts_episodes ? Json(s.iterations) : Json()},
+                {"episode_limit", s.episode_limit > 0 ? Json(s.episode_limit) : Json()},
+                {"measure_every", s.measure_every > 0 ? Json(s.measure_every) : Json()},
                 {"goal", {{"quantity", s.goal.quantity}, {"maximised", s.goal.maximised}}}};
   if (result.simulated) {
     settings.update({{"backend", name(s.backend)},
@@ -78,6 +82,7 @@ Json encode(const ProblemResult& p) {
       {"kind", name(p.kind)},
       {"dimension", p.dimension},
       {"discount", if_states(p.discount)},
+      {"average_reward", p.average_reward ? Json(*p.average_reward) : Json()},
       {"lambda", if_states(p.lambda)},
       {"objective", if_states(p.objective == Objective::minimise_cost ? "cost" : "reward")},
       {"labels", p.labels},

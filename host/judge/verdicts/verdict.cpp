@@ -6,6 +6,7 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/diagnosis.hpp"
 #include "host/base/text/wording.hpp"
+#include "host/judge/quantities.hpp"
 #include "host/judge/verdicts/causes.hpp"
 #include "host/judge/verdicts/match.hpp"
 
@@ -47,7 +48,7 @@ class Judge {
         rate_(rate_of(e_.earlier, e_.last, exponent_)) {
     const auto& [prediction, last, earlier] = e_.reported;
     comparison_.measured_rate = rate_of(earlier, last, exponent_);
-    if (const double predicted = prediction.covariance ? prediction.covariance->trace() : 0; predicted > 0) {
+    if (const double predicted = compared_trace(prediction).value_or(0); predicted > 0) {
       const auto& [trace, interval] = last.error.trace;
       comparison_.trace_ratio = {trace / predicted, {interval.lower / predicted, interval.upper / predicted}};
     }
@@ -76,8 +77,10 @@ class Judge {
     if (const std::int64_t failed = e_.reported.last.failed; failed > 0) {
       return {fmt::format("{} of {} replications failed, and the statistics leave them out.",
                           figure(static_cast<double>(failed)), count()),
-              {Verdict::diverged, Cause::unknown, "A computed index was out of range, or the argument of a draw was.",
-               "Keep it in range with clip or where."}};
+              {Verdict::diverged, Cause::unknown,
+               "A computed index was out of range, or the argument of a draw was, or the weights of a behaviour were, "
+               "or an episode did not end.",
+               "Keep the first three in range with clip or where, and give episodes a limit."}};
     }
     if (e_.last.overflowed > 0) {
       return diverged(fmt::format("{} of {} replications overflowed, and the statistics leave them out.",
@@ -91,6 +94,7 @@ class Judge {
                                   rate_ > 0 ? ", and still growing" : ""));
     }
     if (prediction_.status == PredictionStatus::infinite) return infinite();
+    if (is_by_episodes(prediction_)) return by_episodes();
     if (!prediction_.covariance) {
       const auto [why, remedy] = diagnosis();
       if (const std::optional<OtherRoot>& other = e_.circumstances.other_root)
@@ -104,6 +108,15 @@ class Judge {
     }
     const std::vector<double> unbiased(e_.last.mean_error.size());
     return finite(Whitener(*prediction_.covariance, prediction_.bias.value_or(unbiased), exponent_));
+  }
+
+  [[nodiscard]] Conclusion by_episodes() const {
+    const std::optional<bool> matches = comparison_.matches_finite_n;
+    if (!matches)
+      return too_few(replications_needed(std::ssize(e_.last.mean_error)), "the moments at the last episode");
+    if (*matches) return {"At the last episode, covariance and mean are the exact ones.", {Verdict::agrees}};
+    return {"At the last episode, the run does not match the exact moments.",
+            {Verdict::disagrees, Cause::unknown, "A heavy tail can cause that, where steps are long."}};
   }
 
   [[nodiscard]] Wording diagnosis() const {

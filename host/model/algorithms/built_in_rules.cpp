@@ -2,7 +2,9 @@
 #include <algorithm>
 
 #include "host/base/text/embedded.hpp"
+#include "host/model/algorithms/fitted.hpp"
 #include "host/model/algorithms/rule.hpp"
+#include "host/model/algorithms/rule_equations.hpp"
 #include "kernels/rules/registry.hpp"
 
 namespace lyapsim {
@@ -37,6 +39,8 @@ std::vector<Rule> described(RuleList<Rules...> /*rules*/) {
 }
 
 }  // namespace
+
+bool FittedAlgorithm::has_own_path() const { return from_equations && from_equations->has_own_path; }
 
 const Rule& written_rule() {
   static const Rule kRule{

@@ -57,7 +57,8 @@ struct FittedAlgorithm {
   std::string title;                                    // what messages call it
   bool is_swept = false;                                // it is one of several settings of its rule
 
-  // Its user wrote the rule.
+  [[nodiscard]] bool has_own_path() const;
+  // Its user wrote the rule, or theory must take it as if so.
   [[nodiscard]] bool is_written() const { return declared().is_written(); }
 
   // An ideal rule is declared as a Newton gain or a matrix momentum, and runs with a given one.

@@ -23,8 +23,11 @@ struct RuleEquations {
   double sign = 1;  // the kernel's θ is this times the one for the maximised reward
   bool reads_jacobian = false;
   std::vector<Named> states, measures;
-  std::vector<bool> shares;  // whether each measure can only be 0 or 1
-  bool reads_start = true;   // the θ_0 that the experiment gives
+  std::vector<bool> shares;                            // whether each measure can only be 0 or 1
+  bool reads_start = true;                             // the θ_0 that the experiment gives
+  std::shared_ptr<const equations::Script> behaviour;  // the experiment's, or null
+  bool has_own_path = false;                           // it draws its samples itself, as a rule that acts must
+  bool reads_next_action = false;
 };
 
 }  // namespace lyapsim

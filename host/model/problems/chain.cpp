@@ -61,7 +61,49 @@ Phases phases_of(const Chain& chain) {
   return phases;
 }
 
+// Two more modes follow those of the pairs: one begins an episode, and one the run.
+ActingChain chain_of_pairs(const Mdp& mdp, std::span<const double> chances) {
+  const int restart = mdp.dimension();
+  ActingChain acting{{.first_event = {0}, .start = restart + 1, .restart = restart}};
+  Chain& chain = acting.chain;
+  const auto take = [&](int pair, double probability) {
+    const auto add = [&](int outcome, int next_pair, double chance) {
+      if (chance == 0) return;
+      chain.events.push_back(
+          {chain.modes(), next_pair < 0 ? restart : next_pair, chance, static_cast<int>(acting.moves.size())});
+      acting.moves.push_back({outcome, next_pair});
+    };
+    for (int k = mdp.first_outcome[pair]; k < mdp.first_outcome[pair + 1]; ++k) {
+      const Mdp::Outcome& o = mdp.outcomes[k];
+      if (o.ends) add(k, -1, probability * o.probability);
+      for (int next = mdp.first_pair[o.next_state]; !o.ends && next < mdp.first_pair[o.next_state + 1]; ++next)
+        add(k, next, probability * o.probability * chances[next]);
+    }
+  };
+  const std::vector<double> start = mdp.restart_law();
+  for (int mode = 0; mode <= chain.start; ++mode) {
+    if (mode < restart) take(mode, 1);
+    for (int pair = 0; mode >= restart && pair < restart; ++pair) {
+      const int state = mdp.state_of(pair);
+      const bool is_fixed = mode == chain.start && mdp.start.empty();
+      take(pair, (is_fixed ? (state == mdp.state_of(0) ? 1 : 0) : start[state]) * chances[pair]);
+    }
+    chain.first_event.push_back(static_cast<int>(chain.events.size()));
+  }
+  return acting;
+}
+
 }  // namespace
+
+ActingChain acting_chain(const Mdp& mdp, std::span<const double> chances, bool draws_ahead) {
+  if (draws_ahead) return chain_of_pairs(mdp, chances);
+  Mdp own = mdp;
+  own.policy.assign(chances.begin(), chances.end());
+  own.start = mdp.restart_law();  // so that it has a mode for that, even if only a limit ends an episode
+  ActingChain acting{make_chain(own, Sampling::online)};
+  if (mdp.start.empty()) acting.chain.start = 0;
+  return acting;
+}
 
 Chain make_chain(const Mdp& mdp, Sampling sampling) {
   Chain chain{.sampling = sampling, .first_event = {0}};
@@ -105,6 +147,7 @@ Chain make_chain(const Mdp& mdp, Sampling sampling) {
     }
     if (!mdp.start.empty()) chain.start = restart;
     if (!mdp.start.empty() || std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends)) {
+      chain.restart = restart;
       for (const int state : live_states) act_in(state, mdp.start.empty() ? 1.0 / restart : mdp.start[state]);
       close_mode();
     }

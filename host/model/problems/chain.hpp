@@ -23,6 +23,7 @@ struct Chain {
   std::vector<Event> events;
   std::vector<int> first_event;  // of each mode, and then their number
   int start = 0;
+  int restart = 0;  // the mode in which a later episode begins, online
 
   [[nodiscard]] int modes() const { return static_cast<int>(first_event.size()) - 1; }
   [[nodiscard]] std::span<const Event> events_from(int mode) const {
@@ -31,6 +32,19 @@ struct Chain {
 };
 
 Chain make_chain(const Mdp& mdp, Sampling sampling);
+
+// An outcome of an MDP, with the pair that is taken next, or −1 if that is not drawn yet.
+struct Move {
+  int outcome, next_pair;
+};
+
+// One trajectory, whose actions have these chances. If each is drawn a step ahead, a mode is a pair, and the chain's
+// outcomes are the moves. Which events there are depends only on which chances are 0.
+struct ActingChain {
+  Chain chain;
+  std::vector<Move> moves;
+};
+ActingChain acting_chain(const Mdp& mdp, std::span<const double> chances, bool draws_ahead);
 
 // Outcomes drawn independently with these probabilities.
 Chain independent_chain(std::span<const double> law);

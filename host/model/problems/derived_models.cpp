@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "host/base/text/wording.hpp"
+#include "host/model/problems/mdp_builder.hpp"
 
 namespace lyapsim {
 namespace {
@@ -27,7 +29,53 @@ void start_elsewhere(Mdp& mdp) {
   for (double& chance : mdp.start) chance /= rest;
 }
 
+// Puts the outcomes that `change` adds for each one in its place.
+template <class Change>
+void replace_outcomes(Mdp& mdp, Change change) {
+  const std::vector<Mdp::Outcome> before = std::exchange(mdp.outcomes, {});
+  for (const Mdp::Outcome& o : before) {
+    change(o, &o - before.data());
+    mdp.first_outcome[o.pair + 1] = static_cast<int>(mdp.outcomes.size());
+  }
+}
+
 }  // namespace
+
+void add_reward_noise(Mdp& mdp, std::span<const double> deviations) {
+  replace_outcomes(mdp, [&](const Mdp::Outcome& o, std::size_t k) {
+    if (deviations[k] == 0) return mdp.outcomes.push_back(o);
+    for (const double deviation : {-deviations[k], deviations[k]})
+      mdp.outcomes.push_back({o.pair, o.next_state, o.probability / 2, o.reward + deviation, o.ends, deviation});
+  });
+}
+
+void average_rewards(Mdp& mdp) {
+  const std::vector<double> start = mdp.restart_law();
+  const auto count = static_cast<double>(std::ranges::count_if(start, [](double chance) { return chance > 0; }));
+  if (count * static_cast<double>(std::ranges::count_if(mdp.outcomes, &Mdp::Outcome::ends)) >
+      MdpBuilder::kMaxTransitions)
+    refuse("With its restarts as transitions, the model has more than the limit of {}. Give a start in fewer states.",
+           figure(MdpBuilder::kMaxTransitions));
+  replace_outcomes(mdp, [&](const Mdp::Outcome& o, std::size_t /*k*/) {
+    if (!o.ends) return mdp.outcomes.push_back(o);
+    for (int state = 0; state < mdp.state_count(); ++state) {
+      if (start[state] > 0)
+        mdp.outcomes.push_back({o.pair, state, o.probability * start[state], o.reward, false, o.deviation, o.ratio});
+    }
+  });
+  mdp.discount = 1;
+  mdp.averages_reward = true;
+}
+
+Matrix indicator_features(const Mdp& mdp) {
+  const auto d = static_cast<std::size_t>(mdp.dimension());
+  if (d > kLargestDense)
+    refuse("With lambda above 0, a table of values may have {} states, and not {}. Give features.",
+           figure(kLargestDense), d);
+  Matrix features{d, d, std::vector<double>(d * d)};
+  for (std::size_t k = 0; k < d; ++k) features.values[k * d + k] = 1;
+  return features;
+}
 
 void make_terminal(DecisionProblem& problem, const std::vector<bool>& states) {
   const Mdp& whole = problem.mdp;
@@ -36,12 +84,14 @@ void make_terminal(DecisionProblem& problem, const std::vector<bool>& states) {
   for (int state = 0; state < whole.state_count(); ++state) {
     for (int pair = whole.first_pair[state]; !states[state] && pair < whole.first_pair[state + 1]; ++pair) {
       for (const Mdp::Outcome& o : whole.outcomes_of(pair)) {
-        kept.outcomes.push_back({static_cast<int>(kept.actions.size()), o.next_state, o.probability, o.reward,
-                                 o.ends || states[o.next_state]});
+        Mdp::Outcome& own = kept.outcomes.emplace_back(o);
+        own.pair = static_cast<int>(kept.actions.size());
+        own.ends = o.ends || states[o.next_state];
       }
       kept.first_outcome.push_back(static_cast<int>(kept.outcomes.size()));
       kept.actions.push_back(whole.actions[pair]);
       if (!whole.policy.empty()) kept.policy.push_back(whole.policy[pair]);
+      if (!whole.target.empty()) kept.target.push_back(whole.target[pair]);
       for (std::size_t k = 0; k < features.columns; ++k) features.values.push_back(problem.features.value()(pair, k));
     }
     kept.first_pair.push_back(static_cast<int>(kept.actions.size()));
@@ -106,10 +156,16 @@ Mdp chain_of_policy(const Mdp& mdp) {
   chain.action_names = {"policy"};
   for (int state = 0; state < mdp.state_count(); ++state) {
     for (int pair = mdp.first_pair[state]; pair < mdp.first_pair[state + 1]; ++pair) {
-      const double chance = mdp.policy.empty() ? 1.0 / mdp.action_count(state) : mdp.policy[pair];
+      const double chance = mdp.chance_of(pair);
+      const double wanted = mdp.target.empty() ? chance : mdp.target[pair];
+      if (chance == 0 && wanted > 0)
+        refuse(
+            "The target takes {}, which the policy never does, so no sample tells its value. Give it some probability.",
+            mdp.label(pair));
       for (const Mdp::Outcome& o : mdp.outcomes_of(pair)) {
         if (chance > 0)
-          chain.outcomes.push_back({chain.dimension(), o.next_state, chance * o.probability, o.reward, o.ends});
+          chain.outcomes.push_back({chain.dimension(), o.next_state, chance * o.probability, o.reward, o.ends,
+                                    o.deviation, wanted / chance});
       }
     }
     if (mdp.action_count(state) > 0) {

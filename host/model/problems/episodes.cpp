@@ -19,7 +19,7 @@ std::vector<int> routes_to_the_end(const Mdp& mdp, const std::function<bool(int 
   };
   std::vector<std::vector<int>> pairs_into(mdp.state_count());
   for (const Mdp::Outcome& o : mdp.outcomes) {
-    if (!allowed(mdp.state_of(o.pair), o.pair)) continue;
+    if (o.ratio == 0 || !allowed(mdp.state_of(o.pair), o.pair)) continue;
     o.ends ? take(mdp.state_of(o.pair), o.pair) : pairs_into[o.next_state].push_back(o.pair);
   }
   for (std::size_t k = 0; k < found.size(); ++k) {

@@ -117,7 +117,45 @@ std::vector<double> solve_linear(const LinearSystem& system, const Instance& ins
   return to_vector((linked > 0).select(theta->col(0), 0));
 }
 
+Acting acting_in(const Instance& instance, const Settings& settings) {
+  Acting acting{{}, settings.counts_episodes, settings.episode_limit};
+  if (!settings.behaviour.empty()) {
+    acting.behaviour = std::make_shared<const equations::Script>(
+        equations::Source{spelled("behaviour"), "policy = behaviour(" + settings.behaviour + ")"});
+    if (acting.behaviour->statements.size() > 1 || !acting.behaviour->has_behaviour() ||
+        !acting.behaviour->arrays().empty() || !acting.behaviour->parameters().empty())
+      refuse("{} takes one expression, with no arrays or parameters. Write any other behaviour in a rule.",
+             spelled("behaviour"));
+  }
+  if (!acting.needs_own_paths()) return acting;
+  const std::string option =
+      spelled(acting.counts_episodes ? "episodes" : (acting.behaviour ? "behaviour" : "episode-limit"));
+  const DecisionProblem* decision = instance.problem.decision();
+  if (decision == nullptr)
+    refuse("{} applies to an MDP or a chain alone, and {} is not one. Drop it.", option, quote(instance.problem.name));
+  require_trajectory(instance, option);
+  if (acting.counts_episodes && acting.episode_limit == 0 &&
+      std::ranges::none_of(decision->mdp.outcomes, &Mdp::Outcome::ends)) {
+    refuse("No episode of {} ever ends. Mark its terminal states, as in {}, or cut episodes short with {}.",
+           quote(instance.problem.name), spelled("array", "terminal=2,5"), spelled("episode-limit"));
+  }
+  return acting;
+}
+
 }  // namespace
+
+void require_trajectory(const Instance& instance, const std::string& subject) {
+  if (instance.chain.sampling == Sampling::online) return;
+  refuse(
+      "{} follows one trajectory, and the sampling is {}. Use {}, under which every pair must recur: mark absorbing "
+      "states as terminal, and give a start.",
+      subject, name(instance.chain.sampling), spelled("sampling", "online"));
+}
+
+Instance::Instance(const Problem::Definition& definition, const Settings& settings, const Warn& warn)
+    : Instance(definition, settings.sampling, warn) {
+  acting = acting_in(*this, settings);
+}
 
 Instance::Instance(const Problem::Definition& definition, std::optional<Sampling> sampling, const Warn& warn)
     : problem(definition),

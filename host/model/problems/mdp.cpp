@@ -1,6 +1,7 @@
 #include "host/model/problems/mdp.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace lyapsim {
 
@@ -12,6 +13,24 @@ int Mdp::most_actions() const {
   int most = 0;
   for (int state = 0; state < state_count(); ++state) most = std::max(most, action_count(state));
   return most;
+}
+
+std::vector<double> Mdp::restart_law() const {
+  if (!start.empty()) return start;
+  std::vector<double> law(states.size());
+  for (int state = 0; state < state_count(); ++state) law[state] = action_count(state) > 0 ? 1 : 0;
+  const double count = std::reduce(law.begin(), law.end());
+  for (double& chance : law) chance /= count;
+  return law;
+}
+
+bool Mdp::has_noisy_rewards() const {
+  return std::ranges::any_of(outcomes, [](const Outcome& o) { return o.deviation != 0; });
+}
+
+bool Mdp::needs_equations() const {
+  return averages_reward || has_noisy_rewards() ||
+         std::ranges::any_of(outcomes, [](const Outcome& o) { return o.ratio != 1; });
 }
 
 std::vector<int> Mdp::left_out_states() const {

@@ -16,6 +16,10 @@ struct Mdp {
     double probability;
     double reward;  // always to be maximised: a cost is negated
     bool ends;      // the episode: the transition says so, or the next state is terminal
+    // A reward with Gaussian noise has two outcomes, a deviation above its mean and one below. So theory finds its
+    // variance, and a simulation draws the Gaussian in place of this part.
+    double deviation = 0;
+    double ratio = 1;  // of its probability under the target to this one, in a chain that evaluates a target
   };
 
   std::vector<std::string> states;
@@ -28,6 +32,8 @@ struct Mdp {
   std::vector<double> start;   // the law of the state that begins each episode, if one is given
   double discount = 0;
   Objective objective = Objective::maximise_reward;
+  std::vector<double> target;    // like the policy, if one is given
+  bool averages_reward = false;  // the discount is then 1, and no outcome ends an episode
 
   [[nodiscard]] int dimension() const { return first_pair.back(); }
   [[nodiscard]] int state_count() const { return static_cast<int>(states.size()); }
@@ -39,7 +45,18 @@ struct Mdp {
   // Turns a value of the maximised reward into the user's own terms. The zero keeps −0 out of results.
   [[nodiscard]] double in_users_sign(double x) const { return objective == Objective::minimise_cost ? 0 - x : x; }
   [[nodiscard]] int state_of(int pair) const;
+  // The state whose actions follow an outcome. One that ends the episode has no weight on any, and takes its own.
+  [[nodiscard]] int following(const Outcome& o) const { return o.ends ? state_of(o.pair) : o.next_state; }
   [[nodiscard]] int most_actions() const;
+  // Of the state that begins each episode but perhaps the first: the start, or else all that are not terminal alike.
+  [[nodiscard]] std::vector<double> restart_law() const;
+  // Under the policy.
+  [[nodiscard]] double chance_of(int pair) const {
+    return policy.empty() ? 1.0 / action_count(state_of(pair)) : policy[pair];
+  }
+  [[nodiscard]] bool has_noisy_rewards() const;
+  // It has more than the kernels of the built-in rules know of.
+  [[nodiscard]] bool needs_equations() const;
   // Those that the start cannot reach. They keep their places, but have no pairs and no value.
   [[nodiscard]] std::vector<int> left_out_states() const;
   // "(state, action)"

@@ -9,6 +9,7 @@
 #include "host/base/text/number.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/model/problems/composed.hpp"
+#include "host/model/problems/derived_models.hpp"
 #include "host/model/problems/probability.hpp"
 
 namespace lyapsim {
@@ -77,12 +78,16 @@ void MdpBuilder::add(const Row& row) {
     refuse("{}: {} has the reward or cost {}, and the limit is {}. Rescale, or leave out an action that is forbidden.",
            where(), pair(), row.reward, kLargestEntry);
   }
+  if (!(row.reward_deviation >= 0 && row.reward_deviation <= kLargestEntry)) {
+    refuse("{}: {} has the reward_deviation {}. Give a standard deviation, from 0 to {}.", where(), pair(),
+           row.reward_deviation, kLargestEntry);
+  }
   if (entries_.size() == kMaxTransitions) {
     refuse("{} has more than {} transitions, which is the limit. Use a smaller model.", source_,
            figure(kMaxTransitions));
   }
   entries_.push_back({states_.id(row.state), actions_.id(row.action), states_.id(row.next_state), row.reward,
-                      row.probability, row.terminated, row.decimals, row.place});
+                      row.probability, row.terminated, row.decimals, row.place, row.reward_deviation});
 }
 
 double MdpBuilder::checked_sum(std::span<const Entry> entries) const {
@@ -116,12 +121,13 @@ Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::str
   }
   // A full order, so that sample paths do not depend on the order of the rows.
   std::ranges::sort(entries_, {}, [](const Entry& e) {
-    return std::tie(e.state, e.action, e.next_state, e.reward, e.probability, e.terminated);
+    return std::tie(e.state, e.action, e.next_state, e.reward, e.probability, e.terminated, e.deviation);
   });
 
   Mdp mdp{.states = states_.names, .action_names = actions_.names, .discount = discount, .objective = objective};
   mdp.first_pair.assign(mdp.states.size() + 1, 0);
   std::vector<int> renormalised;
+  std::vector<double> deviations;
   for (auto first = entries_.begin(); first != entries_.end();) {
     const auto last = std::find_if(
         first, entries_.end(), [&](const Entry& e) { return e.state != first->state || e.action != first->action; });
@@ -134,11 +140,13 @@ Mdp MdpBuilder::build(double discount, Objective objective, std::vector<std::str
     for (; first != last; ++first) {
       if (first->probability == 0) continue;
       mdp.outcomes.push_back({pair, first->next_state, first->probability / sum, first->reward, first->terminated});
+      deviations.push_back(first->deviation);
     }
   }
   mdp.first_outcome.push_back(static_cast<int>(mdp.outcomes.size()));
   std::partial_sum(mdp.first_pair.begin(), mdp.first_pair.end(), mdp.first_pair.begin());
   for (Mdp::Outcome& outcome : mdp.outcomes) outcome.ends = outcome.ends || mdp.action_count(outcome.next_state) == 0;
+  if (std::ranges::max(deviations) > 0) add_reward_noise(mdp, deviations);
 
   if (!renormalised.empty()) {
     std::vector<std::string> labels;

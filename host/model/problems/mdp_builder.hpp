@@ -22,6 +22,7 @@ class MdpBuilder {
     bool terminated = false;
     int decimals = 0;        // to which the probability was printed; 0 if it is exact
     std::int64_t place = 0;  // where messages say that it is
+    double reward_deviation = 0;
   };
 
   // Messages read "<source>, <unit> <place>: ...", or name the source alone if there is no unit.
@@ -55,6 +56,7 @@ class MdpBuilder {
     bool terminated;
     int decimals;
     std::int64_t place;
+    double deviation;
   };
 
   [[nodiscard]] std::string place_name(std::int64_t place) const;

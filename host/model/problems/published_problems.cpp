@@ -1,7 +1,10 @@
-// Small examples from the literature on TD and Q-learning with features.
+// Small examples from the literature on TD and Q-learning.
+#include <algorithm>
 #include <array>
+#include <tuple>
 
 #include "host/model/problems/built_in.hpp"
+#include "host/model/problems/derived_models.hpp"
 #include "host/model/problems/mdp_builder.hpp"
 
 namespace lyapsim {
@@ -10,6 +13,12 @@ namespace {
 Mdp built(MdpBuilder builder, double discount) {
   std::vector<std::string> no_warnings;
   return std::move(builder).build(discount, Objective::maximise_reward, no_warnings);
+}
+
+Mdp starting_in(int state, Mdp mdp) {
+  mdp.start.resize(mdp.states.size());
+  mdp.start[state] = 1;
+  return mdp;
 }
 
 // Action 0 leads to the last state, and pays 1; action 1 leads to any other, and pays nothing. The behaviour policy
@@ -62,12 +71,64 @@ Model boyan(const ParameterValues& p, std::optional<double> discount) {
     for (int peak = kTop; peak >= 0; peak -= 4)
       features.values.push_back(std::max(1 - std::abs(state - peak) / 4.0, 0.0));
   }
-  Mdp mdp = built(std::move(builder), discount.value_or(1));
-  mdp.start.resize(kTop + 1);
-  mdp.start[kTop] = 1;
+  return decision_problem(starting_in(kTop, built(std::move(builder), discount.value_or(1))), std::move(features),
+                          p.at("lambda"));
+}
+
+// Sutton and Barto (2018, example 6.6), with the cells numbered row by row from the top left. Those of the cliff are no
+// states, so the start is 36 and the goal 37.
+Model cliff(const ParameterValues& /*parameters*/, std::optional<double> discount) {
+  constexpr int kColumns = 12;
+  constexpr int kStart = 3 * kColumns;
+  constexpr std::array<std::tuple<const char*, int, int>, 4> kMoves{
+      {{"up", -1, 0}, {"right", 0, 1}, {"down", 1, 0}, {"left", 0, -1}}};
+  MdpBuilder builder("the model", "state");
+  for (int cell = 0; cell <= kStart; ++cell) {
+    for (const auto& [action, down, right] : kMoves) {
+      const int next =
+          std::clamp(cell / kColumns + down, 0, 3) * kColumns + std::clamp(cell % kColumns + right, 0, kColumns - 1);
+      const bool is_goal = next == kStart + kColumns - 1;
+      const bool falls = next > kStart && !is_goal;
+      builder.add({std::to_string(cell), action, std::to_string(is_goal ? kStart + 1 : std::min(next, kStart)), 1,
+                   falls ? -100.0 : -1.0});
+    }
+  }
+  return decision_problem(starting_in(kStart, built(std::move(builder), discount.value_or(1))));
+}
+
+// Sutton and Barto (2018, example 7.1). It has the features of a table if it needs them for a trace.
+Model random_walk(const ParameterValues& p, std::optional<double> discount) {
+  const auto states = static_cast<int>(p.at("states"));
+  MdpBuilder builder("the model", "state");
+  for (int state = 1; state <= states; ++state) {
+    builder.add({std::to_string(state), "0", std::to_string(state - 1), 0.5, state == 1 ? -1.0 : 0.0});
+    builder.add({std::to_string(state), "0", std::to_string(state + 1), 0.5, state == states ? 1.0 : 0.0});
+  }
+  Mdp mdp = starting_in((states + 1) / 2, built(std::move(builder), discount.value_or(1)));
+  std::optional<Matrix> features = p.at("lambda") > 0 ? std::optional(indicator_features(mdp)) : std::nullopt;
   return decision_problem(std::move(mdp), std::move(features), p.at("lambda"));
 }
 
+// Sutton and Barto (2018, example 6.7). Going left looks best to a learner that takes the largest of B's noisy values.
+Model maximisation_bias(const ParameterValues& p, std::optional<double> discount) {
+  MdpBuilder builder("the model", "state");
+  builder.add({"A", "left", "B", 1, 0});
+  builder.add({"A", "right", "end", 1, 0});
+  for (int action = 0; action < p.at("actions"); ++action)
+    builder.add({.state = "B",
+                 .action = std::to_string(action),
+                 .next_state = "end",
+                 .probability = 1,
+                 .reward = -0.1,
+                 .reward_deviation = 1});
+  return decision_problem(starting_in(0, built(std::move(builder), discount.value_or(1))));
+}
+
+constexpr std::array kWalk{
+    ParameterInfo{"states", "how many, between the two ends", 19, is_whole<1, 1000>, "a whole number from 1 to 1,000"},
+    kLambdaParameter};
+constexpr std::array kBias{
+    ParameterInfo{"actions", "how many state B has", 10, is_whole<1, 100>, "a whole number from 1 to 100"}};
 constexpr std::array kBaird{
     ParameterInfo{"states", "how many states", 7, is_whole<2, 1000>, "a whole number from 2 to 1,000"}};
 constexpr std::array kBoyan{kLambdaParameter};
@@ -81,7 +142,12 @@ constexpr std::array kPublishedProblems{
             baird_td,
             kBairdsStart,
             Sampling::iid},
-    BuiltIn{"boyan", "Boyan's chain of 13 states, for TD(lambda) with 4 features; discount 1", kBoyan, boyan}};
+    BuiltIn{"boyan", "Boyan's chain of 13 states, for TD(lambda) with 4 features; discount 1", kBoyan, boyan},
+    BuiltIn{"cliff", "Cliff walking on a grid of 4 by 12, for learners that act; discount 1", {}, cliff},
+    BuiltIn{"random-walk", "A random walk between the rewards -1 and 1, for TD(lambda); discount 1", kWalk,
+            random_walk},
+    BuiltIn{"maximisation-bias", "Two states, where noisy rewards mislead Q-learning; discount 1", kBias,
+            maximisation_bias}};
 
 }  // namespace
 

@@ -37,8 +37,8 @@ std::vector<Term> terms_of(const DecisionProblem& problem, const VectorXd& theta
   terms.reserve(problem.mdp.outcomes.size());
   for (const Mdp::Outcome& o : problem.mdp.outcomes) {
     const double discount = problem.mdp.discount_after(o);
-    terms.push_back({o.pair, o.ends ? o.pair : at.best_pair[o.next_state], 1, discount, at.noise(problem.mdp, o),
-                     problem.lambda * discount});
+    terms.push_back({o.pair, o.ends ? o.pair : at.best_pair[o.next_state], o.ratio, o.ratio * discount,
+                     o.ratio * at.noise(problem.mdp, o), problem.lambda * discount});
   }
   return terms;
 }

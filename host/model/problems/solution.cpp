@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/sparse_system.hpp"
+#include "host/base/text/wording.hpp"
 #include "host/model/problems/episodes.hpp"
 
 namespace lyapsim {
@@ -15,7 +17,7 @@ std::vector<double> q_given(const Mdp& mdp, const std::vector<double>& values) {
   for (int pair = 0; pair < mdp.dimension(); ++pair) {
     double sum = 0;
     for (const Mdp::Outcome& o : mdp.outcomes_of(pair))
-      sum += o.probability * (o.reward + mdp.discount_after(o) * values[o.next_state]);
+      sum += o.probability * o.ratio * (o.reward + mdp.discount_after(o) * values[o.next_state]);
     q[pair] = sum;
   }
   return q;
@@ -27,8 +29,8 @@ std::vector<double> evaluate(const Mdp& mdp, const std::vector<int>& policy) {
   for (int state = 0; state < mdp.state_count(); ++state) {
     if (policy[state] < 0) continue;
     for (const Mdp::Outcome& o : mdp.outcomes_of(policy[state])) {
-      rewards[state] += o.probability * o.reward;
-      if (!o.ends) transitions.push_back({state, o.next_state, o.probability * mdp.discount});
+      rewards[state] += o.probability * o.ratio * o.reward;
+      if (!o.ends) transitions.push_back({state, o.next_state, o.probability * o.ratio * mdp.discount});
     }
   }
   return to_vector(solve_fixed_point(transitions, view(rewards)));
@@ -41,10 +43,43 @@ double rounding_of(const std::vector<double>& values) {
   return 1e-12 * largest;
 }
 
+// By relative value iteration, with half steps so that a periodic chain settles too. The optimal rate lies between the
+// least and the largest gain of a sweep.
+Solution solve_for_average(const Mdp& mdp) {
+  constexpr double kMostWork = 2e9;
+  Solution s{.values = std::vector<double>(mdp.state_count()), .best_pair = std::vector<int>(mdp.state_count())};
+  for (double work = 0; work < kMostWork; work += static_cast<double>(mdp.outcomes.size()) + 100) {
+    s.q = q_given(mdp, s.values);
+    double least = HUGE_VAL;
+    double most = -HUGE_VAL;
+    for (int state = 0; state < mdp.state_count(); ++state) {
+      const int best = s.best_pair[state] = greedy_pair(mdp, s.q, state, 0);
+      if (best < 0) continue;
+      least = std::min(least, s.q[best] - s.values[state]), most = std::max(most, s.q[best] - s.values[state]);
+      s.values[state] = std::midpoint(s.values[state], s.q[best]);
+    }
+    s.rate = std::midpoint(least, most);
+    s.values = to_vector(view(s.values).array() - s.values[mdp.state_of(0)]);
+    s.rounding = std::max(rounding_of(s.values), 1e-12 * std::abs(s.rate));
+    if (most - least > 0.02 * s.rounding) continue;
+    s.q = to_vector(view(s.q).array() - view(s.q).mean());
+    for (int state = 0; state < mdp.state_count(); ++state) {
+      s.best_pair[state] = greedy_pair(mdp, s.q, state, s.rounding);
+      s.values[state] = s.best_pair[state] >= 0 ? s.q[s.best_pair[state]] : 0;
+    }
+    return s;
+  }
+  refuse(
+      "No single optimal average reward was found: it differs between states that cannot reach each other, or the "
+      "chain mixes too slowly. Give a start, which leaves out what it cannot reach, or use {}.",
+      spelled("discount", "0.99"));
+}
+
 }  // namespace
 
 double Solution::noise(const Mdp& mdp, const Mdp::Outcome& outcome) const {
-  const double difference = outcome.reward + mdp.discount_after(outcome) * values[outcome.next_state] - q[outcome.pair];
+  const double difference =
+      outcome.reward + mdp.discount_after(outcome) * values[outcome.next_state] - q[outcome.pair] - rate;
   return std::abs(difference) <= rounding + 1e-14 * std::abs(q[outcome.pair]) ? 0 : difference;
 }
 
@@ -57,6 +92,7 @@ int greedy_pair(const Mdp& mdp, std::span<const double> q, int state, double rou
 }
 
 Solution solve(const Mdp& mdp) {
+  if (mdp.averages_reward) return solve_for_average(mdp);
   Solution s{.values = std::vector<double>(mdp.state_count()), .best_pair = std::vector<int>(mdp.state_count())};
   // Cheap sweeps of value iteration carry rewards along long chains, which spares most of the linear solves.
   constexpr int kSweeps = 50;

@@ -12,6 +12,7 @@ struct Solution {
   std::vector<double> values;  // of each state; 0 if terminal
   std::vector<int> best_pair;  // of each state; −1 if terminal
   double rounding = 0;         // differences of Q* below this are ties
+  double rate = 0;             // the optimal average reward, if that is the aim; Q* is then differential, with mean 0
 
   [[nodiscard]] bool ties(int best, int other) const { return q[best] - q[other] <= 1000 * rounding; }
 

@@ -36,7 +36,8 @@ bool differ_in_parameters_alone(const Bundle::Setting& a, const Bundle::Setting&
 // A lane of a bundle costs less where a sample picks entries, and more where draws must be copied to every lane.
 bool gains_from_bundle(const equations::Kernel& kernel, std::size_t settings, int width, std::int64_t replications) {
   const double alone = static_cast<double>(settings) * kLanes * std::ceil(static_cast<double>(replications) / kLanes);
-  return settings > 1 && static_cast<double>(width * replications) * (kernel.reads_outcome ? 0.4 : 1.4) < alone;
+  return settings > 1 && !kernel.episodes &&
+         static_cast<double>(width * replications) * (kernel.reads_outcome ? 0.4 : 1.4) < alone;
 }
 
 }  // namespace

@@ -50,9 +50,38 @@ void GeneratedKernel::advance(const GroupState& state, SampleBlock& block) const
   end_block(state, block);
 }
 
-// A replication that has failed has no estimate.
+// No bit depends on the lengths of the blocks, since a replication that waits stays as it is.
+void GeneratedKernel::finish_episode(const GroupState& state, SampleBlock& block, PathRequest request,
+                                     std::int64_t episode, std::int64_t count) const {
+  constexpr std::int64_t kShortest = 8;
+  const auto [steps, waiting] = kernel_.episodes.value();
+  const std::vector<double> rows = kernel_.rows_for(episode, longest_block);
+  const std::array<int, kLanes> no_outcomes{};
+  const auto arguments_of = [&, steps = steps](std::int64_t length) {
+    request.steps = static_cast<int>(std::min<std::int64_t>(length, longest_block));
+    block.begin(request, 0);
+    generated::Arguments arguments{state.slots->lane, state.scratch->lane, tables_.data(), rows.data(),
+                                   no_outcomes.data()};
+    arguments.steps = request.steps;
+    for (int s = 0; s < generated::kStreams; ++s)
+      arguments.draws[s] = block.draws(s, kernel_.draws.at(s), state.slots[steps]);
+    return arguments;
+  };
+  for (std::int64_t taken = 2 * count; std::ranges::min(state.slots[waiting].lane) == 0;) {
+    const generated::Arguments arguments = arguments_of(std::max(taken / 2, kShortest));
+    compiled_ != nullptr ? compiled_(&arguments) : evaluate(kernel_.step, arguments, 0, arguments.steps);
+    taken += arguments.steps;
+  }
+  evaluate(kernel_.observed_step, arguments_of(1), 0, 1);
+}
+
 void GeneratedKernel::observe(const GroupState& state, SampleBlock& block, int k, const Observation& out) const {
   evaluate(kernel_.observed_step, arguments_for(state, block), k, k + 1);
+  copy_observation(state, out);
+}
+
+// A replication that has failed has no estimate.
+void GeneratedKernel::copy_observation(const GroupState& state, const Observation& out) const {
   *out.guarded = state.slots[kernel_.failed];
   for (int i = 0; i < kernel_.dimension; ++i) {
     for (int l = 0; l < kLanes; ++l) {

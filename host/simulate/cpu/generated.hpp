@@ -30,6 +30,12 @@ class GeneratedKernel final : public GroupKernel {
   [[nodiscard]] static int plain_steps(const SampleBlock& block);
   void end_block(const GroupState& state, SampleBlock& block) const;
 
+  // Where a run counts episodes: takes this many, up to the end of one. The request says whose they are.
+  void finish_episode(const GroupState& state, SampleBlock& block, PathRequest request, std::int64_t episode,
+                      std::int64_t count) const;
+  // What the last observed step has left.
+  void copy_observation(const GroupState& state, const Observation& out) const;
+
   [[nodiscard]] const equations::Kernel& kernel() const { return kernel_; }
   [[nodiscard]] const std::vector<double>& rows() const { return rows_; }
 

@@ -19,6 +19,8 @@ class SampleBlock {
   void begin(const PathRequest& request, std::int64_t own_offset);
   // A stream's numbers, which are drawn when they are first asked for.
   const double* draws(int stream, int per_step);
+  // The same, where each replication has taken its own number of steps.
+  const double* draws(int stream, int per_step, const Lanes& steps_done);
 
   [[nodiscard]] bool is_last() const { return offset + count == tabulated; }
 
@@ -34,6 +36,8 @@ class SampleBlock {
     int per_step = 0;  // of those that it holds
     std::vector<Lanes> numbers;
   };
+
+  std::vector<Lanes>& fill(int stream, const PathRequest& request, std::uint64_t first_block, int blocks);
 
   const PathKernels& kernels_;
   PathRequest request_{};

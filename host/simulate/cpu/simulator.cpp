@@ -35,7 +35,7 @@ class GroupSimulator final : public Simulator {
         alias_(place_branchless_alias(plan.sampler, memory_)),
         gaussian_(plan.sampler.place_noise(memory_)),
         precompiled_(plan, build),
-        draws_path_(plan.sampler.modes > 1) {
+        draws_path_(plan.sampler.modes > 1 && !std::ranges::all_of(plan.algorithms, &FittedAlgorithm::has_own_path)) {
     const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
     for (const FittedAlgorithm& algorithm : plan.algorithms) {
       std::unique_ptr<GroupKernel> made;
@@ -102,6 +102,7 @@ class GroupSimulator final : public Simulator {
   }
 
   void advance(std::int64_t steps) override {
+    if (plan_.counts_episodes) return take_episodes(steps);
     const std::int64_t longest = std::clamp(kTabulated / std::ssize(algorithms_), kLongestWalk / 16, kLongestWalk);
     for (; steps > 0; steps -= longest) {
       walk(std::min(steps, longest), [&](Group& group, const Unit& unit, Lanes* scratch, SampleBlock& block) {
@@ -118,6 +119,7 @@ class GroupSimulator final : public Simulator {
   }
 
   void observe(std::int64_t steps) override {
+    if (plan_.counts_episodes) return take_episodes(steps);
     walk(steps, [&](Group& group, const Unit& unit, Lanes* scratch, SampleBlock& block) {
       for (const PlacedAlgorithm* const own : unit.algorithms) {
         const PlacedAlgorithm& placed = *own;
@@ -287,6 +289,24 @@ class GroupSimulator final : public Simulator {
     });
     for (Group& group : groups_) group.modes = group.next_modes;
     steps_done_ += steps;
+  }
+
+  // Every algorithm has a path of its own, and observes its last step.
+  void take_episodes(std::int64_t count) {
+    if (count == 0) return;
+    steps_done_ += count;
+    in_parallel(std::ssize(groups_) * std::ssize(algorithms_), threads_, [&](std::int64_t number) {
+      const std::int64_t g = number % std::ssize(groups_);
+      const PlacedAlgorithm& placed = algorithms_[number / std::ssize(groups_)];
+      const auto& kernel = dynamic_cast<const GeneratedKernel&>(*placed.kernel);
+      const auto scratch = std::make_unique_for_overwrite<Lanes[]>(kernel.scratch_slots + 1);
+      const GroupState state = state_of(groups_[g], placed, scratch.get());
+      SampleBlock block(paths_);
+      kernel.finish_episode(state, block, {alias_, plan_.seed, static_cast<std::uint64_t>(first_ + g * kLanes)},
+                            steps_done_, count);
+      std::vector<Lanes>& slots = groups_[g].slots;
+      kernel.copy_observation(state, {&slots[placed.theta], &slots[placed.increment], &slots[placed.guarded]});
+    });
   }
 
   [[nodiscard]] Snapshot rows(const PlacedAlgorithm& placed, std::int64_t offset, std::int64_t count) const {

@@ -36,6 +36,7 @@ struct Host {
   std::vector<double> (*first_slots)(const Plan& plan, const RuleEquations& algorithm, std::int64_t first,
                                      std::size_t count);
   void (equations::Kernel::*tabulate)(std::int64_t first, std::int64_t count, double* rows) const;
+  std::vector<double> (equations::Kernel::*rows_for)(std::int64_t episode, std::int64_t count) const;
 };
 
 struct KernelUse {

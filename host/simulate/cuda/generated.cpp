@@ -71,8 +71,12 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
     steps_ = steps;
     std::swap(rows_, earlier_rows_);
     std::swap(settings_, earlier_settings_);
-    std::vector<double> rows(static_cast<std::size_t>(steps.count) * kernel_.row_size);
-    (kernel_.*shared_.host.tabulate)(steps.done + 1, steps.count, rows.data());
+    std::vector<double> rows(kernel_.episodes ? 0 : static_cast<std::size_t>(steps.count) * kernel_.row_size);
+    if (kernel_.episodes) {
+      rows = (kernel_.*shared_.host.rows_for)(steps.done + steps.count, steps_for_episodes());
+    } else {
+      (kernel_.*shared_.host.tabulate)(steps.done + 1, steps.count, rows.data());
+    }
     for (double& x : rows) x = for_device(x);
     rows_.room_for<double>(static_cast<std::int64_t>(std::bit_ceil(rows.size() + 1)));
     if (!rows.empty()) uploads.upload<double>(rows, rows_.as<double>());
@@ -90,17 +94,12 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
   void enqueue() override {
     if (sharing_.empty()) return;
     const auto* const settings = settings_.as<GeneratedSetting>();
+    if (kernel_.episodes) return finish_episode(settings);
     const int observed = steps_.window > 0 ? steps_.count : static_cast<int>(steps_.are_last);
     if (observed < steps_.count) take(kernels_.plain.kernel, settings, 0, steps_.count - observed);
     for (int k = steps_.count - observed; k < steps_.count; ++k) {
       take(kernels_.observed.kernel, settings + sharing_.size(), k, 1);
-      if (steps_.window == 0) continue;
-      for (const GeneratedAlgorithm* own : sharing_) {
-        Recording recording = own->recording_;
-        recording.window = steps_.window;
-        recording.steps_left = steps_.window - 1 - (steps_.window_done + k);
-        launch(recording_kernel(recording.replications), own->title, stream, recording);
-      }
+      record(k);
     }
   }
 
@@ -110,6 +109,29 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
 
   [[nodiscard]] bool has_kernel_of(const GeneratedAlgorithm& other) const {
     return kernels_.plain.kernel.source == other.kernels_.plain.kernel.source;
+  }
+
+  // After this step of the launch.
+  void record(int step) const {
+    for (const GeneratedAlgorithm* own : steps_.window > 0 ? sharing_ : Sharing()) {
+      Recording recording = own->recording_;
+      recording.window = steps_.window;
+      recording.steps_left = steps_.window - 1 - (steps_.window_done + step);
+      launch(recording_kernel(recording.replications), own->title, stream, recording);
+    }
+  }
+
+  [[nodiscard]] int steps_for_episodes() const { return 32 * std::clamp(steps_.count, 2, 128); }
+
+  // It launches until every replication waits at the last step of the launch's last episode.
+  void finish_episode(const GeneratedSetting* settings) {
+    launch_.unfinished = unfinished_.room_for<int>(1);
+    for (bool has_more = true; has_more; has_more = stream.download(launch_.unfinished, 1).front() != 0) {
+      stream.zero(launch_.unfinished, sizeof(int));
+      take(kernels_.plain.kernel, settings, 0, steps_for_episodes());
+    }
+    take(kernels_.observed.kernel, settings + sharing_.size(), 0, 1);
+    record(steps_.count - 1);
   }
 
   static std::int64_t scratch_slots(const equations::GpuKernels& kernels) {
@@ -165,7 +187,7 @@ class GeneratedAlgorithm final : public DeviceAlgorithm {
   GeneratedLaunch launch_{};
 
   LaunchSteps steps_{};
-  Buffer state_, scratch_;
+  Buffer state_, scratch_, unfinished_;
   // Of the launch that is being prepared, and of the one under way.
   Buffer rows_, earlier_rows_;
   Buffer settings_, earlier_settings_;  // for the plain steps, and then for the observed ones

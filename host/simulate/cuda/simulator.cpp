@@ -174,7 +174,7 @@ class DeviceSimulator final : public Simulator {
     for (std::int64_t done = 0, count = 0; done < steps; done += count) {
       count = std::min({fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps(), longest_launch_, steps - done});
       // Random words come in fours, so a launch that begins amid four ends with them.
-      if (batch_.steps % 4 != 0) count = std::min(count, 4 - batch_.steps % 4);
+      if (batch_.steps % 4 != 0 && !plan_.counts_episodes) count = std::min(count, 4 - batch_.steps % 4);
       if (fixed_steps_ == 0 && count > 4 && count < steps - done) count -= count % 4;
       prepare(static_cast<int>(count), window, window > 0 ? static_cast<int>(done) : 0, done + count == steps);
       finish();

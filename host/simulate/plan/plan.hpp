@@ -32,6 +32,7 @@ struct Plan {
   bool has_close_actions = false;  // for the noise and the discount
   bool may_track_or_count = true;  // as Problem::Definition has it
   std::int64_t replications = 0;   // with the iterations, tells whether a kernel is worth compiling
+  bool counts_episodes = false;    // a simulator's steps are then episodes
 
   [[nodiscard]] int dimension() const { return static_cast<int>(theta_star.size()); }
   [[nodiscard]] bool single() const { return std::holds_alternative<TabularTables<float>>(model); }

@@ -47,6 +47,9 @@ Theory::Theory(const Instance& instance, Basis own_basis, std::int64_t iteration
   if (has_phases_ && linear_->memory != Linearisation::Memory::trace)
     noise_.instant = linear_->noise_from(increment_law(iterations - 1));
   optimal_ = sandwich(field_.inverse, noise_.long_run);
+  if (const DecisionProblem* decision = instance.problem.decision();
+      decision != nullptr && decision->mdp.averages_reward)
+    optimal_ = sandwich(MatrixXd(field_.identity().array() - 1 / static_cast<double>(d_)), optimal_);
   const VectorXd deviations = deviations_of(noise_.long_run);
   const VectorXd terms = MatrixXd(field_.inverse.cwiseAbs()) * deviations;
   // Pivoting leaves specks of rounding on coordinates that no noise reaches.

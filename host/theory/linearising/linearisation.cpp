@@ -23,14 +23,15 @@ Linearisation::Noise with_later_noise(MatrixXd instant, const MatrixXd& own, con
   return {std::move(instant), std::move(long_run)};
 }
 
-// A_e = e_pair (discount·e_next − e_pair)ᵀ and Δ_e = noise·e_pair.
+// A_e = ratio·e_pair (discount·e_next − e_pair)ᵀ and Δ_e = ratio·noise·e_pair. Rules are predicted from their equations
+// where the ratio is not 1, or an average reward takes the mean of θ off too, so only A and the noise allow for those.
 class TabularLinearisation final : public Linearisation {
  public:
   TabularLinearisation(const Instance& own, const DecisionProblem& problem) : Linearisation(own) {
     const auto& [mdp, solution, features, lambda] = problem;
     for (const Mdp::Outcome& o : mdp.outcomes) {
-      terms_.push_back(
-          {o.pair, o.ends ? o.pair : solution.best_pair[o.next_state], mdp.discount_after(o), solution.noise(mdp, o)});
+      terms_.push_back({o.pair, o.ends ? o.pair : solution.best_pair[o.next_state], o.ratio * mdp.discount_after(o),
+                        o.ratio * solution.noise(mdp, o)});
     }
     memory = Memory::uncorrelated;
     exact = mdp.most_actions() == 1;
@@ -44,7 +45,8 @@ class TabularLinearisation final : public Linearisation {
       const Term& t = terms_[e.outcome];
       A(t.pair, t.next) += weight(e) * t.discount;
     }
-    A.diagonal() -= frequency;
+    A.diagonal() -= frequency;  // the mean of the ratio is 1
+    if (instance.problem.decision()->mdp.averages_reward) A.colwise() -= frequency / dimension();
     return A;
   }
 

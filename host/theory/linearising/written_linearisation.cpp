@@ -45,7 +45,7 @@ std::unique_ptr<Linearisation> linearise_written(const Instance& instance) {
   std::vector<MatrixXd> K(count, fixed);
   if (count > 1) {
     equations::Program program;
-    add_problem(instance, program);
+    add_problem(instance, program, Samples::shared_path);
     program.graph.lift_limits();
     const equations::Sample& sample = program.sample;
     const std::vector<equations::Term> terms =

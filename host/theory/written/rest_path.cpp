@@ -17,7 +17,7 @@ using Part = RuleMap::Part;
 RestPath::RestPath(RuleMap& map, VectorXd deviations, const std::vector<double>& initial_theta)
     : map_(map),
       deviations_(std::move(deviations)),
-      first_(map.first_states(map.solution()).colwise().mean()),
+      first_(map.first_states(map.root()).colwise().mean()),
       rest_(first_),
       growth_(0 * first_) {
   constexpr int kFirstSteps = 20;
@@ -25,7 +25,7 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, const std::vector<double>&
   const Formula changes = map.changes_of(map.parts);
   // If rounding moved a momentum off 0, a gain that multiplies it would seem to move the mean.
   for (int n = 1; n <= kFirstSteps + 1; ++n) {
-    rest_.segment(map.theta().slot, map.theta().size) = view(map.solution());
+    rest_.segment(map.theta().slot, map.theta().size) = view(map.root());
     if (n <= kFirstSteps) rest_(all) += map.points().clear_mean(map.at(changes, n, rest_), 1e-9);
     if (!rest_.allFinite()) throw Unpredictable(Obstacle::not_finite, {static_cast<double>(n)});
   }
@@ -35,6 +35,13 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, const std::vector<double>&
     follow_mean(initial_theta);
     settle();
   }
+  // With exact means, any effect at the rest counts, such as that of a critic on its actor.
+  if (map.acting && map.points().covers_rule) {
+    least_effect_ = 1e-5;
+    settle();
+  }
+  coarse().act_at(state_before(map.late));
+  if (map.acting && !is_restless_) map.acting->check();
   if (finest().has_heavy_tail(map.late, state_before(map.late))) throw Unpredictable(Obstacle::heavy_draws);
   check_for_kink();
   check_for_events();
@@ -67,7 +74,10 @@ bool RestPath::split_parts() {
   kept.clear();
   gains_.clear();
   for (const Part& part : map_.parts)
-    (map_.dependence.affine || part.moves_jump || &part == &map_.theta() || part.slot == map_.estimate ? kept : gains_)
+    (map_.dependence.affine || part.moves_jump || part.moves_policy || &part == &map_.theta() ||
+             part.slot == map_.estimate
+         ? kept
+         : gains_)
         .push_back(part);
   const VectorXd late = !gain_path_ ? VectorXd(rest_ + map_.late * growth_of_sums()) : state_before(map_.late);
   const double size = view(map_.solution()).cwiseAbs().maxCoeff() + deviations_.maxCoeff();
@@ -82,7 +92,7 @@ bool RestPath::split_parts() {
     for (std::int64_t phase = 0; phase < map_.period; ++phase) {
       const MatrixXd rows = slopes_along(part, map_.late + static_cast<double>(phase));
       const VectorXd least =
-          0.1 * points.mean(rows.cwiseAbs()) +
+          least_effect_ * points.mean(rows.cwiseAbs()) +
           1e-13 * points.mean(slopes_along(map_.theta(), map_.late + static_cast<double>(phase)).cwiseAbs());
       if ((points.mean(rows).array().abs() > least.array()).any()) return true;
     }
@@ -109,6 +119,7 @@ void RestPath::find_growth() {
 
 RestPath::Averages RestPath::late_averages(const SampledStep& sampled) const {
   Averages late{VectorXd::Zero(size()), VectorXd::Zero(size()), MatrixXd::Zero(size(), size())};
+  sampled.act_at(state_before(map_.late));
   for (std::int64_t phase = 0; phase < map_.period; ++phase) {
     const Step& one = late.steps.emplace_back(step_of(sampled, map_.late + static_cast<double>(phase), Slopes::mean));
     late.mean += sampled.points().mean(one.changes);

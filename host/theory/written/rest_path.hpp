@@ -85,6 +85,7 @@ class RestPath {
   std::vector<int> slots_;
   std::vector<RuleMap::Part> gains_;
   std::optional<GainPath> gain_path_;
+  double least_effect_ = 0.1;  // of a state on the mean change of those that are kept, as a share of that on its size
   bool left_solution_ = false;
   bool is_restless_ = false;  // the search for the rest has not converged
 

@@ -63,21 +63,78 @@ bool varies_between_tests(const std::vector<Term>& terms) {
 
 RuleMap::RuleMap(const Instance& instance, const RuleEquations& algorithm, const FieldMoments& field,
                  Allowance& allowance, int count)
-    : instance_(instance), algorithm_(algorithm), field_(field), allowance_(allowance) {
+    : own_instance_(algorithm.has_own_path ? std::optional(with_own_chain(
+                                                 instance, algorithm.behaviour || algorithm.script->has_behaviour(),
+                                                 algorithm.reads_next_action))
+                                           : std::nullopt),
+      instance_(own_instance_ ? *own_instance_ : instance),
+      algorithm_(algorithm),
+      field_(field),
+      allowance_(allowance) {
   program_.graph.lift_limits();
-  add_problem(instance, program_);
+  add_problem(instance_, program_, Samples::theory);
   solution_ = program_.sample.solution.known().value();
   program_.sample.mean_matrix = [&] { return program_.graph.table(to_matrix(field_.A).values); };
   has_actions = instance.problem.decision() != nullptr && instance.problem.decision()->mdp.most_actions() > 1;
   const Corrections corrections = add_corrections();
-  add_rule(*algorithm.script, {algorithm.parameters, algorithm.arrays}, program_);
+  add_rule(*algorithm.script, {algorithm.parameters, algorithm.arrays, algorithm.behaviour.get()}, program_);
+  if (!program_.behaviour.empty())
+    chance_ = entry(program_.behaviour.at(equations::When::now).chances,
+                    program_.sample.environment->action(equations::When::now));
   find_parts();
+  check_samples();
   choose_points(corrections, count);
   const std::vector<Term> corrected = substituted(changes(), measure(corrections));
   for (std::size_t k = 0; k < parts.size(); ++k) parts[k].change = corrected[k];
   std::tie(period, switches) = read_schedule(changes());
   only_tests_n = !varies_between_tests(changes());
+  if (chance_) add_behaviour();
   choose_late_step();
+}
+
+void RuleMap::check_samples() {
+  const DecisionProblem* decision = instance_.problem.decision();
+  if (decision == nullptr) return;
+  reads_ended = program_.reads_ended;
+  const auto is_read = [&](const equations::State& state) {
+    const auto reads_it = [&](const Part& part) { return reads(part.change, state.now); };
+    return state.owner == equations::Owner::problem && state.name == "episode" && std::ranges::any_of(parts, reads_it);
+  };
+  if (std::ranges::any_of(program_.states, is_read)) throw Unpredictable(Obstacle::counts_episodes);
+  if (decision->mdp.has_noisy_rewards() && !dependence_of(changes(), {&program_.sample.reward, 1}).affine)
+    throw Unpredictable(Obstacle::nonlinear_in_reward);
+}
+
+// A state that reads no state, as a count does, has nothing to pull it back.
+void RuleMap::add_behaviour() {
+  std::vector<ActingLaw::Slope> slopes;
+  for (const Term x : ancestors(std::array{chance_})) {
+    if (x->op == Op::per_step || x->op == Op::draw) throw Unpredictable(Obstacle::varying_behaviour);
+    if (x->op != Op::state) continue;
+    const auto part = std::ranges::find(parts, x, &Part::now);
+    if (part == parts.end() || part->is_counter || (part->change->depends & equations::Depends::kState) == 0)
+      throw Unpredictable(Obstacle::varying_behaviour);
+    part->moves_policy = true;
+    const Term slope = derivative(chance_, {{x, direction_of(*part)}});
+    slopes.push_back({part->slot, part->size, slope.is(0) ? std::nullopt : std::optional(formula({slope}))});
+  }
+  const bool is_fixed = slopes.empty();
+  acting.emplace(instance_, points_.value(), formula({chance_}), std::move(slopes), allowance_)
+      .act_at(first_states(solution_).row(0));
+  dependence.affine = dependence.affine && is_fixed;
+  if (!is_fixed) return;
+  acting->check();
+  acting.reset();
+}
+
+std::vector<double> RuleMap::root() const {
+  const DecisionProblem* decision = instance_.problem.decision();
+  return to_vector(view(solution_).array() +
+                   (decision != nullptr ? decision->mdp.in_users_sign(decision->solution.rate) : 0));
+}
+
+VectorXd RuleMap::endings() {
+  return at(formula({1 - program_.sample.environment->goes_on()}), 1, VectorXd::Zero(slots())).col(0);
 }
 
 std::unique_ptr<RuleMap> RuleMap::with_points(int count) const {
@@ -134,6 +191,9 @@ void RuleMap::find_parts() {
     }
   };
   add_with_sources(program_.theta());
+  for (const State& state : program_.states) {
+    if (chance_ && reads(chance_, state.now)) add_with_sources(state);
+  }
   const std::size_t behind_theta = known;
   add_with_sources(answer);
   for (Part& part : std::span(parts).subspan(behind_theta)) part.moves_theta = false;

@@ -5,6 +5,7 @@
 #include "host/theory/allowance.hpp"
 #include "host/theory/linearising/linearisation.hpp"
 #include "host/theory/linearising/sample_points.hpp"
+#include "host/theory/written/acting_law.hpp"
 
 namespace lyapsim {
 
@@ -23,6 +24,7 @@ class RuleMap {
     bool is_counter = false;  // it is a function of n alone
     bool moves_jump = false;  // it moves a jump of the rule, which no derivative shows
     bool moves_theta = true;  // θ reads it, directly or through others
+    bool moves_policy = false;
   };
 
   // All must outlive it. Throws Unpredictable or OutOfWork.
@@ -39,6 +41,9 @@ class RuleMap {
   [[nodiscard]] Formula own_slopes_of(const std::vector<Part>& some);
   // Along something that is added to f, which is the first d entries of the direction.
   [[nodiscard]] Formula responses_of(const std::vector<Part>& some);
+
+  // 1 at the points that end an episode by themselves.
+  [[nodiscard]] Eigen::VectorXd endings();
 
   // f at the solution, before its corrections.
   [[nodiscard]] Formula noise();
@@ -62,14 +67,18 @@ class RuleMap {
   [[nodiscard]] int slots() const { return program_.slots; }
   [[nodiscard]] const Part& theta() const { return parts.front(); }
   [[nodiscard]] const std::vector<double>& solution() const { return solution_; }
+  // Of the mean of f. It is that, plus the optimal rate if the aim is the average reward.
+  [[nodiscard]] std::vector<double> root() const;
 
   std::vector<Part> parts;  // θ is the first
   int estimate = 0;         // its first slot
   equations::Dependence dependence;
   bool jumps = false;  // at a point that the sample moves, so that the mean has a slope which no sample has
   bool has_first_draws = false;
-  bool linear_in_noise = false;  // so that noise of mean zero does not move the mean change
-  bool has_actions = false;      // the problem has, and so has kinks of its own where they tie
+  bool linear_in_noise = false;     // so that noise of mean zero does not move the mean change
+  std::optional<ActingLaw> acting;  // if the rule has a behaviour that depends on its states
+  bool reads_ended = false;
+  bool has_actions = false;  // the problem has, and so has kinks of its own where they tie
 
   // A step by which the rule is in its long run. It is sooner if the change of a state is lost in its rounding.
   double late = 1e12;
@@ -86,6 +95,8 @@ class RuleMap {
   };
   Corrections add_corrections();
   void find_parts();
+  void check_samples();
+  void add_behaviour();
   void choose_points(const Corrections& corrections, int count);
   equations::Pairs as_zeros(const Corrections& corrections);
   equations::Pairs measure(const Corrections& corrections);
@@ -95,6 +106,7 @@ class RuleMap {
   [[nodiscard]] equations::Term direction_of(const Part& part);
   [[nodiscard]] Formula formula(const std::vector<equations::Term>& terms, int directions = 1);
 
+  std::optional<Instance> own_instance_;  // for a rule that has its own path
   const Instance& instance_;
   const RuleEquations& algorithm_;
   FieldMoments field_;
@@ -102,6 +114,7 @@ class RuleMap {
   equations::Program program_;
   std::vector<double> solution_;
   equations::Term plain_f_, added_;  // f before its corrections, and a placeholder that is added to it
+  equations::Term chance_;           // of the sampled action, under the rule's behaviour
   std::optional<SamplePoints> points_;
 };
 

@@ -118,6 +118,17 @@ void SampledStep::add_slopes(double n, const VectorXd& z, Slopes slopes, Step& s
   if (!step.own.empty()) usual_entries_ = step.own.front().size() + size();
 }
 
+// All points share it, since it comes from their law and not from any one of them.
+void SampledStep::add_slopes_of_weights(const ActingLaw& acting, Step& step) const {
+  for (int j = 0; j < size(); ++j) {
+    const auto slope = acting.weight_slopes.find(slots_[j]);
+    if (slope == acting.weight_slopes.end()) continue;
+    const VectorXd column = step.changes.transpose() * slope->second;
+    step.mean_slope.col(j) += column;
+    for (int i = 0; !step.own.empty() && i < size(); ++i) step.common.push_back({i, j, column[i]});
+  }
+}
+
 MatrixXd SampledStep::missing_noise(double n, const VectorXd& z) const {
   const Index d = deviations_.size();
   const bool is_independent = map_.missing_noise_is_independent;
@@ -137,12 +148,23 @@ MatrixXd SampledStep::missing_noise(double n, const VectorXd& z) const {
 SampledStep::Step SampledStep::at(double n, const VectorXd& z, Slopes slopes) const {
   Step step{map_.at(changes_, n, z)};
   add_slopes(n, z, slopes, step);
+  if (map_.acting) add_slopes_of_weights(*map_.acting, step);
   if (map_.missing_noise.size() > 0) step.gaussian = missing_noise(n, z);
   if (!step.changes.allFinite() || !step.mean_slope.allFinite()) throw Unpredictable(Obstacle::not_finite, {n});
   return step;
 }
 
+VectorXd SampledStep::mean_change(double n, const VectorXd& z) const {
+  const MatrixXd changes = map_.at(changes_, n, z);
+  VectorXd mean = points().mean(changes);
+  if (!map_.acting) return mean;
+  for (const auto& [slot, slope] : map_.acting->weight_slopes)
+    mean += (z[slot] - map_.acting->state()[slot]) * (changes.transpose() * slope);
+  return mean;
+}
+
 MatrixXd SampledStep::mean_slope(double n, const VectorXd& z) const {
+  if (map_.acting) return at(n, z, Slopes::mean).mean_slope;
   Step step;
   add_slopes(n, z, Slopes::mean, step);
   return step.mean_slope;

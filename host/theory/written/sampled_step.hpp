@@ -27,9 +27,7 @@ class SampledStep {
   enum class Slopes : std::uint8_t { mean, each };
   [[nodiscard]] Step at(double n, const Eigen::VectorXd& z, Slopes slopes) const;
 
-  [[nodiscard]] Eigen::VectorXd mean_change(double n, const Eigen::VectorXd& z) const {
-    return points().mean(map_.at(changes_, n, z));
-  }
+  [[nodiscard]] Eigen::VectorXd mean_change(double n, const Eigen::VectorXd& z) const;
   [[nodiscard]] Eigen::MatrixXd mean_slope(double n, const Eigen::VectorXd& z) const;
   // The mean derivative of the change along something that is added to f. For each entry of f, points weigh as much as
   // their noise in it, since a gain may depend on which entry a sample moves.
@@ -41,12 +39,17 @@ class SampledStep {
   // Where the rule jumps, the slope of its mean is a difference over this share of the problem's own scale.
   static constexpr double kWidth = 0.15;
 
+  // The points take their law from the behaviour at this state, if they depend on it.
+  void act_at(const Eigen::VectorXd& z) const {
+    if (map_.acting) map_.acting->act_at(z);
+  }
   [[nodiscard]] const SamplePoints& points() const { return map_.points(); }
   [[nodiscard]] double seconds() const;
 
  private:
   [[nodiscard]] Eigen::Index size() const { return std::ssize(slots_); }
   void add_slopes(double n, const Eigen::VectorXd& z, Slopes slopes, Step& step) const;
+  void add_slopes_of_weights(const ActingLaw& acting, Step& step) const;
   [[nodiscard]] Eigen::MatrixXd missing_noise(double n, const Eigen::VectorXd& z) const;
 
   RuleMap& map_;

@@ -1,11 +1,13 @@
 #include "host/theory/written/written_prediction.hpp"
 
 #include <algorithm>
+#include <numbers>
 #include <set>
 
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/base/text/wording.hpp"
+#include "host/theory/written/episode_moments.hpp"
 
 namespace lyapsim {
 namespace {
@@ -91,7 +93,7 @@ WrittenPrediction WrittenTheory::predict(const std::vector<double>& initial_thet
                                          const std::vector<std::int64_t>& probes) {
   Prediction& p = out_.prediction;
   try {
-    follow(initial_theta, probes);
+    instance_.acting.counts_episodes ? follow_episodes(initial_theta) : follow(initial_theta, probes);
   } catch (const Unpredictable& why) {
     const bool costs = why.diagnosis.obstacle == Obstacle::too_costly || why.diagnosis.obstacle == Obstacle::too_large;
     withhold(p, why.diagnosis, costs ? PredictionStatus::skipped : PredictionStatus::unknown);
@@ -153,6 +155,7 @@ bool WrittenTheory::linearise_finely_enough(const std::vector<double>& initial_t
 
 void WrittenTheory::follow(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes) {
   Prediction& p = out_.prediction;
+  if (instance_.acting.episode_limit > 0) throw Unpredictable(Obstacle::cut_episodes);
   const bool may_be_stable = linearise_finely_enough(initial_theta);
   if (!may_be_stable || !follow_from(initial_theta, probes)) {
     // First steps that are too long need not spoil the limit, and a curved field may hold what they throw out.
@@ -168,6 +171,46 @@ void WrittenTheory::follow(const std::vector<double>& initial_theta, const std::
   } catch (const OutOfWork&) {  // what was found stands
   }
   allow_for_rest();
+  check_spread_of_policy();
+}
+
+void WrittenTheory::follow_episodes(const std::vector<double>& initial_theta) {
+  Prediction& p = out_.prediction;
+  out_.needs_pilot = false;
+  const auto why_not = [&](const Unpredictable& why) {
+    return why.diagnosis.obstacle == Obstacle::varying_behaviour || why.diagnosis.obstacle == Obstacle::counts_episodes
+               ? Diagnosis{Obstacle::inexact_episodes}
+               : why.diagnosis;
+  };
+  try {
+    map_.emplace(instance_, algorithm_, field_, allowance_);
+  } catch (const Unpredictable& why) {
+    throw Unpredictable(why_not(why));
+  }
+  withhold(p, {Obstacle::by_episodes});
+  add_episode_moments(*map_, {initial_theta, algorithm_.sign, instance_.acting.episode_limit}, request_, allowance_, p);
+}
+
+// At some points that have the covariance of the run's last iterates.
+void WrittenTheory::check_spread_of_policy() {
+  constexpr int kPoints = 32;
+  constexpr double kWidestMiss = 0.05;
+  Prediction& p = out_.prediction;
+  const RuleMap& map = map_.value();
+  out_.acts = map.acting.has_value();
+  if (!map.acting || !(p.at_n || p.covariance)) return;
+  const double scale = std::pow(static_cast<double>(request_.checkpoints.back()), p.scaling_exponent);
+  const MatrixXd root = square_root(view(p.at_n ? p.at_n->covariance : p.covariance.value()) / scale);
+  double miss = 0;
+  for (int k = 1; k <= kPoints; ++k) {
+    VectorXd apart = VectorXd::Zero(map.slots());
+    for (int j = 0; j < root.cols(); ++j)
+      apart.segment(map.theta().slot, map.theta().size) +=
+          std::numbers::sqrt2 * std::sin(k * (j + 1.0) * (j + k + 0.7)) * root.col(j);
+    miss += map.acting->miss(apart) / kPoints;
+  }
+  if (miss <= kWidestMiss) return;
+  p.scaling_exponent == 0 ? withhold(p, {Obstacle::policy_spread}) : withhold_at_n(p, {Obstacle::policy_spread});
 }
 
 // Steps past the run are in the phase in which it ends. A state that is set anew at every step, such as the estimate,

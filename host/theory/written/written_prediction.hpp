@@ -9,6 +9,7 @@ struct WrittenPrediction {
   std::vector<PredictedError> probes;  // at the further steps that were asked for, if it has moments
   bool needs_pilot = true;             // more than a tolerance parts its equations from the exact ones
   bool curved = false;
+  bool acts = false;          // by a behaviour that depends on its states
   bool loses_memory = false;  // white noise stood in for the problem's states
   bool lasting = false;       // a sample's slope has a weight that does not fall to zero
   double mean_error = 0;      // the standard error of the limit's mean, in deviations of Σ*
@@ -39,6 +40,8 @@ class WrittenTheory {
   // At as many as its distance from the edge of stability asks for. Returns false if it is surely past that.
   bool linearise_finely_enough(const std::vector<double>& initial_theta);
   void follow(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes);
+  void follow_episodes(const std::vector<double>& initial_theta);
+  void check_spread_of_policy();
   // Returns false if the moments overflow.
   bool follow_from(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes);
   void allow_for_rest();

@@ -18,14 +18,16 @@ constexpr int kBlocks = kParts == 1 ? 2 : 1;  // made together, to hide each oth
 constexpr int kWordsAtOnce = 4 * kBlocks;
 
 // Writes philox::block(seed, first_replication + lane, index + b) to words[4b], …, words[4b + 3], for b < kBlocks.
-// Between its rounds, and so before it writes, it calls meanwhile(w) for each word in turn.
+// Between its rounds, and so before it writes, it calls meanwhile(w) for each word in turn. Each lane may be some
+// blocks ahead.
 template <class Meanwhile>
 void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uint64_t index, Words* words,
-                   Meanwhile meanwhile) {
+                   Meanwhile meanwhile, const std::uint64_t* ahead = nullptr) {
 #if HWY_TARGET == HWY_SCALAR
   unrolled<kWordsAtOnce>(meanwhile);
   for (int k = 0; k < kBlocks * kLanes; ++k) {
-    const philox::Block block = philox::block(seed, first_replication + k % kLanes, index + k / kLanes);
+    const philox::Block block = philox::block(seed, first_replication + k % kLanes,
+                                              index + k / kLanes + (ahead != nullptr ? ahead[k % kLanes] : 0));
     for (int w = 0; w < 4; ++w) words[k / kLanes * 4 + w].lane[k % kLanes] = block.word[w];
   }
 #else
@@ -36,6 +38,7 @@ void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uin
   unrolled<kBlocks * kParts>([&](int p) {
     const auto replication = hn::Iota(wide, 0) + hn::Set(wide, first_replication + p % kParts * std::uint64_t{kWidth});
     x[p][0] = hn::Set(wide, index) + hn::Set(wide, p / kParts);
+    if (ahead != nullptr) x[p][0] += hn::LoadU(wide, ahead + p % kParts * std::ptrdiff_t{kWidth});
     x[p][1] = hn::ShiftRight<32>(x[p][0]);
     x[p][2] = replication;
     x[p][3] = hn::ShiftRight<32>(replication);
@@ -64,6 +67,11 @@ void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uin
 
 void philox_blocks(std::uint64_t seed, std::uint64_t first_replication, std::uint64_t index, Words* words) {
   philox_blocks(seed, first_replication, index, words, [](int /*w*/) {});
+}
+
+void philox_blocks(const PathRequest& request, std::uint64_t index, Words* words) {
+  philox_blocks(
+      request.seed, request.first_replication, index, words, [](int /*w*/) {}, request.blocks_ahead);
 }
 
 // The side that a word takes.
@@ -103,7 +111,7 @@ template <bool kOneMode>
 
 // The lanes' version of `draw`.
 LYAPSIM_FLATTEN void draw_path(const PathRequest& request, Mode* modes, Draws* path) {
-  const auto [alias, seed, first_replication, steps_done, steps] = request;
+  const auto [alias, seed, first_replication, steps_done, steps, ahead] = request;
   if (steps == 0) return;
   Words words[kWordsAtOnce];
   std::uint64_t side[kLanes];
@@ -143,7 +151,7 @@ hn::Vec<Tag> uniform(const Words& words, int part) {
 LYAPSIM_FLATTEN void draw_uniforms(const PathRequest& request, std::uint64_t first_block, int blocks, Lanes* uniforms) {
   Words words[kWordsAtOnce];
   for (int done = 0; done < 4 * blocks; done += kWordsAtOnce) {
-    philox_blocks(request.seed, request.first_replication, first_block + done / 4, words);
+    philox_blocks(request, first_block + done / 4, words);
     for (int w = 0; w < kWordsAtOnce && done + w < 4 * blocks; ++w)
       LaneTeam::store(uniforms, done + w, by_part([&](int p) { return uniform(words[w], p); }));
   }
@@ -155,8 +163,7 @@ void draw_normals(const PathRequest& request, std::uint64_t first_block, int blo
   Words words[kBatch];
   for (int done = 0; done < 4 * blocks; done += kBatch) {
     const int count = 4 * blocks - done < kBatch ? 4 * blocks - done : kBatch;
-    for (int w = 0; w < count; w += kWordsAtOnce)
-      philox_blocks(request.seed, request.first_replication, first_block + (done + w) / 4, words + w);
+    for (int w = 0; w < count; w += kWordsAtOnce) philox_blocks(request, first_block + (done + w) / 4, words + w);
     Lanes* const out = normals + done;
     for (int w = 0; w < count; w += 2)
       LaneTeam::store(out, w, by_part([&](int p) { return hn::Log(Tag(), uniform(words[w], p)); }));

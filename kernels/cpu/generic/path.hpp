@@ -34,6 +34,7 @@ struct PathRequest {
   std::uint64_t first_replication;
   std::uint64_t steps_done;
   int steps;
+  std::uint64_t blocks_ahead[kLanes];  // of `first_block`, for the uniforms and the Gaussians of each lane
 };
 
 struct PathKernels {

@@ -20,6 +20,7 @@ struct GeneratedLaunch {
   std::uint64_t seed, first_replication, steps_done;
   int replications, steps;
   int earlier_steps;  // of the path, which have been taken
+  int* unfinished;    // is set to 1 by a replication that has not come to the last step of its episode
 };
 
 }  // namespace lyapsim::cuda

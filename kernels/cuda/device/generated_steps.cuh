@@ -95,6 +95,7 @@ struct StepShape {
   int row_size;  // of GeneratedSetting::per_step
   std::int64_t slots, scratch;
   int first_shared;  // the slot of shared memory at which the scratch begins, or −1 if it is in global memory
+  int steps_slot, waiting_slot;  // of equations::Kernel::EpisodeSlots, or −1
 };
 
 // One lane's part in the steps of a launch.
@@ -109,7 +110,8 @@ class Steps {
   LYAPSIM_INLINE Steps(const cuda::GeneratedLaunch& launch, const double* const* tables, int own)
       : launch_(launch),
         step_(tables),
-        own_path_(own < launch.replications ? own : 0),
+        is_real_(own < launch.replications),
+        own_path_(is_real_ ? own : 0),
         a_{cuda::first_slot(cuda::kept_global(setting_of(launch).state), own, kShape.slots, kInterleaved),
            scratch_of(launch, own),
            cuda::kept_global(setting_of(launch).per_step) + launch.earlier_steps * kShape.row_size,
@@ -118,6 +120,7 @@ class Steps {
            launch.steps_done} {}
 
   LYAPSIM_INLINE void take() {
+    if constexpr (kShape.steps_slot >= 0) a_.steps_done = static_cast<std::uint64_t>(slot(kShape.steps_slot));
     if (takes_steps()) Step::template load<1>(a_, local_);
     cuda::FourOutcomes next = outcomes_from(0);
     LYAPSIM_ROLLED
@@ -140,9 +143,15 @@ class Steps {
       a_.steps_done += kAtOnce;
     }
     if (takes_steps()) Step::template store<1>(a_, local_);
+    if constexpr (kShape.waiting_slot >= 0) {
+      Team::meet();
+      if (is_real_ && slot(kShape.waiting_slot) == 0) *launch_.unfinished = 1;
+    }
   }
 
  private:
+  [[nodiscard]] LYAPSIM_INLINE double slot(int k) const { return a_.state[k * Team::kStride]; }
+
   static LYAPSIM_INLINE bool takes_steps() { return kShape.shares_steps || Team::lane() == 0; }
 
   static LYAPSIM_INLINE double* scratch_of(const cuda::GeneratedLaunch& launch, int own) {
@@ -202,6 +211,7 @@ class Steps {
 
   const cuda::GeneratedLaunch& launch_;
   Step step_;
+  bool is_real_;
   int own_path_;
   Team a_;
   Real local_[1][Step::kLocals + 1];

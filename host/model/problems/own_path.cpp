@@ -1,0 +1,143 @@
+#include "host/model/problems/own_path.hpp"
+
+#include <numeric>
+
+#include "host/equations/actions.hpp"
+#include "host/equations/rewrite.hpp"
+
+namespace lyapsim {
+
+using equations::Law;
+using equations::Op;
+using equations::Owner;
+using equations::State;
+
+OwnPath::OwnPath(const Mdp& mdp, const Acting& acting, Lookups& lookups, equations::Program& program)
+    : pair(program.graph.placeholder(1)),
+      next_pair(program.graph.placeholder(1)),
+      acting_(acting),
+      lookups_(lookups),
+      program_(program),
+      graph_(program.graph) {
+  const Term zero = graph_.number(0);
+  const auto of_outcomes = [&](auto field) {
+    std::vector<double> values(mdp.outcomes.size());
+    std::ranges::transform(mdp.outcomes, values.begin(), field);
+    return values;
+  };
+  const bool chooses = mdp.most_actions() > 1;
+  next_uniform_ = uniform(chooses);
+  outcome = drawn(pair, mdp.first_outcome, of_outcomes([](const Mdp::Outcome& o) { return o.probability; }),
+                  uniform(std::ssize(mdp.outcomes) > mdp.dimension()));
+  next_state = at(outcome, of_outcomes([&](const Mdp::Outcome& o) { return mdp.following(o); }));
+  const bool may_end = std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends);
+  ended = may_end ? at(outcome, of_outcomes([](const Mdp::Outcome& o) { return o.ends ? 1 : 0; })) : zero;
+  if (acting.counts_episodes || acting.episode_limit > 0) {
+    State& length = add_state("length", zero);
+    length_ = length.now + 1;
+    if (acting.episode_limit > 0)
+      ended = either(ended, graph_.table({static_cast<double>(acting.episode_limit)}) <= length_);
+    length.next = select(ended, zero, length_);
+  }
+
+  std::vector<double> starts;
+  std::vector<double> chances;
+  for (int k = 0; const double chance : mdp.restart_law()) {
+    if (chance > 0) starts.push_back(k), chances.push_back(chance);
+    ++k;
+  }
+  const auto start = [&](bool is_needed, bool is_first) {
+    return at(
+        drawn(zero, {0, static_cast<int>(starts.size())}, chances, uniform(is_needed && starts.size() > 1, is_first)),
+        starts);
+  };
+  State& own = add_state("state", mdp.start.empty() ? graph_.table({starts.front()}) : start(true, true));
+  state = own.now;
+  own.next = select(ended, start(!ended.is(0), false), next_state);
+
+  // Where a limit has cut the episode short, its next action has used that uniform already.
+  State& kept = add_state("uniform", uniform(chooses, true));
+  action_uniform_ = kept.now;
+  kept.next = acting.episode_limit > 0 ? select(ended, uniform(chooses), next_uniform_) : next_uniform_;
+  if (!acting.counts_episodes) return;
+  State& steps = add_state("steps", zero);
+  steps.next = steps.now + 1;
+  program.episodes = {steps.now, ended, episode()};
+}
+
+State& OwnPath::add_state(const char* name, Term first) { return program_.add_state(name, {}, Owner::problem, first); }
+
+equations::Term OwnPath::uniform(bool is_needed, bool for_first_values) {
+  return is_needed ? program_.draw(Owner::problem, Law::uniform, 1, for_first_values) : graph_.number(0);
+}
+
+equations::Term OwnPath::at(Term index, std::vector<double> values) {
+  if (index.is(0)) return graph_.table({values.front()});
+  const Term multiple = Lookups::as_multiple(index, values);
+  return multiple ? multiple : lookups_.at(index, std::move(values));
+}
+
+equations::Term OwnPath::drawn(Term list, const std::vector<int>& firsts, std::vector<double> probabilities,
+                               Term uniform) {
+  if (uniform.is(0)) return list;
+  std::vector<double>& kept = probabilities;  // the share of each cell that stands for its own entry
+  std::vector<double> others(kept.size());
+  std::iota(others.begin(), others.end(), 0.0);
+  std::vector<double> counts;
+  for (std::size_t k = 0; k + 1 < firsts.size(); ++k) {
+    counts.push_back(firsts[k + 1] - firsts[k]);
+    std::vector<int> light;
+    std::vector<int> heavy;
+    for (int cell = firsts[k]; cell < firsts[k + 1]; ++cell)
+      ((kept[cell] *= counts.back()) < 1 ? light : heavy).push_back(cell);
+    while (!light.empty() && !heavy.empty()) {
+      const int small = light.back();
+      light.pop_back();
+      others[small] = heavy.back();
+      if ((kept[heavy.back()] -= 1 - kept[small]) < 1) light.push_back(heavy.back()), heavy.pop_back();
+    }
+  }
+  const Term scaled = uniform * at(list, counts);
+  const Term passed = apply(Op::floor, scaled);
+  const Term cell = at(list, {firsts.begin(), firsts.end() - 1}) + passed;
+  const Term other = at(cell, others);
+  return other == cell ? cell : select(scaled - passed < lookups_.at(cell, kept), cell, other);
+}
+
+equations::Term OwnPath::episode() {
+  if (episode_) return episode_;
+  State& number = add_state("episode", graph_.number(1));
+  number.next = number.now + ended;
+  return episode_ = number.now;
+}
+
+// A rule's own measure of either name stands.
+void OwnPath::measure_episodes(Term reward) {
+  State& sum = add_state("return", graph_.number(0));
+  sum.next = select(ended, sum.first, sum.now + reward);
+  for (const auto& [name, value] : {std::pair{"length", length_}, {"return", sum.now + reward}}) {
+    if (std::ranges::count(program_.measures, name, &equations::Measure::name) == 0)
+      program_.measures.insert(program_.measures.begin(), {name, value});
+  }
+  program_.fault = either(program_.fault, kLongestEpisode < length_);
+  program_.scaling = 0;
+}
+
+void OwnPath::close(const Choice& now, const std::optional<Choice>& next, Term reward) {
+  if (acting_.counts_episodes) measure_episodes(reward);
+  Term own = now.first_pair + drawn_action(now.policy.weights, action_uniform_);
+  Term fault = now.policy.fault;
+  if (next) {
+    State& is_new = add_state("begins", graph_.number(1));
+    State& taken = add_state("pair", graph_.number(0));
+    is_new.next = ended;
+    taken.next = next_pair;
+    own = select(is_new.now, own, taken.now);
+    fault = either(select(is_new.now, fault, graph_.number(0)), next->policy.fault);
+  }
+  program_.fault = either(program_.fault, fault);
+  if (next) program_.replace({{next_pair, next->first_pair + drawn_action(next->policy.weights, next_uniform_)}});
+  program_.replace({{pair, own}});
+}
+
+}  // namespace lyapsim
