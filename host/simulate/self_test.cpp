@@ -155,6 +155,7 @@ std::vector<ShapeTrial> shape_trials() {
           {"linear:dimension=60", {"sa"}},
           {"linear:dimension=180", {"sa", "polsa-d"}},
           {"garnet:states=4,actions=2,branching=3", {"watkins", "watkins.rule", "double-q.rule"}},
+          {"garnet:states=5,actions=3,branching=2", {"sarsa.rule", "actor-critic.rule"}},
           {"streaming-logistic.problem", {"sa", "adam.rule"}},
           {"streaming-logistic.problem:d=50", {"averaged", "polsa"}},
           {"garnet:states=4,actions=3,branching=2", {"polsa", "polsa-d", "averaged"}, {}, true},

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "tests/support/models.hpp"
 
@@ -23,6 +24,13 @@ const std::vector<GalleryRun> kGalleryRuns{{"td-three-state.json", "tdc.rule:gai
                                            {"uneven.csv", "watkins.rule:gain=3,offset=3", 50'000},
                                            {"uneven.csv", "zap.rule", 20'000},
                                            {"uneven.csv", "relative-q.rule", 50'000},
+                                           {"acting-tabular.json", "softmax-sarsa.rule:gain=144,offset=144", 50'000},
+                                           {"acting-tabular.json", "actor-critic.rule", 50'000},
+                                           {"acting-tabular.json", "sarsa.rule:alpha=0.01,epsilon=0.4"},
+                                           {"acting-tabular.json", "expected-sarsa.rule:alpha=0.01,epsilon=0.4"},
+                                           {"acting-tabular.json", "q-learning.rule:alpha=0.01,epsilon=0.4"},
+                                           {"acting-tabular.json", "acting-double-q.rule:alpha=0.02,epsilon=0.4"},
+                                           {"td-three-state.json", "off-policy-td.rule:gain=8"},
                                            {"linear-mixture.json", "spsa.rule:gain=2"},
                                            {"linear-mixture.json", "projected.rule:gain=2,offset=10"},
                                            {"linear-mixture.json", "qhm.rule:gain=2,offset=10"},
@@ -41,15 +49,22 @@ const std::vector<GalleryRun> kGalleryRuns{{"td-three-state.json", "tdc.rule:gai
                                            {"cvar.problem", "snr-ideal:offset=30", 100'000},
                                            {"performative.problem", "sa:gain=2"}};
 
+// These need options, or have no prediction, and so are held to other references in test_acting.py.
+const std::set<std::string> kInActingTests{"differential-q.rule", "gradient-bandit.rule", "sarsa-lambda.rule"};
+
 TEST(Gallery, EveryEntryHasARun) {
   const Catalogue all = built_ins();
   ASSERT_GT(all.written_rules.size(), 10);
   for (const std::vector<BuiltInEntry>* entries : {&all.written_problems, &all.written_rules}) {
     for (const BuiltInEntry& entry : *entries) {
       if (std::ranges::count(all.rules, entry.equations, &BuiltInEntry::equations) > 0) continue;  // held to its kernel
-      EXPECT_TRUE(std::ranges::any_of(kGalleryRuns, [&](const GalleryRun& one) {
-        return std::string(one.problem).starts_with(entry.name) || std::string(one.algorithm).starts_with(entry.name);
-      })) << entry.name;
+      EXPECT_TRUE(kInActingTests.contains(entry.name) ||
+                  std::ranges::any_of(kGalleryRuns,
+                                      [&](const GalleryRun& one) {
+                                        return std::string(one.problem).starts_with(entry.name) ||
+                                               std::string(one.algorithm).starts_with(entry.name);
+                                      }))
+          << entry.name;
       EXPECT_THAT(catalogue(), HasSubstr(entry.name));
     }
   }
@@ -63,8 +78,11 @@ INSTANTIATE_TEST_SUITE_P(Run, ExtendedGallery, testing::Range(std::size_t{0}, kG
 TEST_P(ExtendedGallery, MatchesThePredictionAtItsOwnN) {
   const auto [name, algorithm, iterations] = kGalleryRuns[GetParam()];
   const std::string own = name;
-  const Problem problem = own == "uneven.csv" ? Problem::load(data_file(own), {.discount = 0.5})
-                                              : Problem::load(own.ends_with(".json") ? data_file(own) : own);
+  ProblemOptions options;
+  if (own == "uneven.csv") options.discount = 0.5;
+  if (own.starts_with("acting")) options.layout = Axes::state_action_next;
+  const Problem problem =
+      Problem::load(own.ends_with(".json") || own.ends_with(".csv") ? data_file(own) : own, options);
   Experiment experiment = experiment_with({algorithm});
   experiment.replications = 2000;
   experiment.iterations = iterations;
@@ -73,7 +91,8 @@ TEST_P(ExtendedGallery, MatchesThePredictionAtItsOwnN) {
   const PredictionAtN& at_n = result.prediction.at_n.value();
   const Checkpoint& last = result.checkpoints.back();
   for (std::size_t k = 0; k < last.mean_error.size(); ++k) {
-    const double deviation = std::sqrt(at_n.covariance(k, k) / static_cast<double>(iterations));
+    const double deviation =
+        std::sqrt(at_n.covariance(k, k) / std::pow(iterations, result.prediction.scaling_exponent));
     EXPECT_NEAR(last.error.variance[k] / at_n.covariance(k, k), 1, 4 * std::sqrt(2.0 / 2000) + 0.02)
         << name << " " << algorithm;
     EXPECT_NEAR((last.mean_error[k] - at_n.mean_error[k]) / deviation, 0, 4 / std::sqrt(2000) + 0.1)

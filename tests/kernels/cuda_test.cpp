@@ -161,7 +161,7 @@ struct Choice {
          std::int64_t iterations = 1'000'000'000, int threads = 0) {
     const CudaModule module(setup + " multiprocessors=1 threads=8");
     const Problem problem = Problem::load("garnet:states=3");
-    const Instance instance(problem.definition(), {}, {});
+    const Instance instance(problem.definition(), std::nullopt, {});
     const std::vector algorithms{Algorithm(algorithm)};
     settings.backend = asked;
     settings.iterations = iterations;

@@ -96,12 +96,17 @@ TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
   };
   for (const BuiltInEntry& rule : built_ins().written_rules) {
     Experiment experiment{{}, {Algorithm(rule.name)}};
-    const bool is_tabular = rule.name.ends_with("q.rule") || rule.name == "watkins.rule";
+    const bool is_tabular =
+        rule.name == "double-q.rule" || rule.name == "relative-q.rule" || rule.name == "watkins.rule";
     const Plan plan =
         plan_for(Problem::load(is_tabular ? "six-state" : "garnet:states=6,actions=2,features=2"), experiment);
     expect_compiles(plan.algorithms.at(0).from_equations->kernel, rule.name,
                     is_tabular ? Precision::single_precision : Precision::double_precision);
   }
+  Experiment by_episodes{{}, {Algorithm("sarsa.rule")}};
+  by_episodes.counts_episodes = true;
+  expect_compiles(plan_for(Problem::load("maximisation-bias"), by_episodes).algorithms.at(0).from_equations->kernel,
+                  "by episodes");
   for (const BuiltInEntry& problem : built_ins().written_problems) {
     Program program;
     add_problem(Script({problem.name, problem.equations}), {{}, {}}, program);

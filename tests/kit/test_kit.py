@@ -115,7 +115,7 @@ class Kit(unittest.TestCase):
         self.assertEqual((status, re.findall(r"FAILED on (\S+)\. The trace from plain", report)), (1, ["zap"]))
         self.assertEqual(re.findall(r"^\| (\S+) .* not timed \|$", report, re.MULTILINE), ["zap", "zap"])
         timed = set(re.findall(r"^\| (\S+) \| 16 \|", report, re.MULTILINE))
-        self.assertEqual(timed, {"snr", "nesa", "zap", "watkins", "watkins.rule"})
+        self.assertEqual(timed, {"snr", "nesa", "zap", "watkins", "watkins.rule", "actor-critic.rule"})
         self.assertRegex(report, r"FAILED on polsa-d\. .*advance_polsa")
 
     def test_a_slightly_different_run_is_not_the_same(self):

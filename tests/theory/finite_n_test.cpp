@@ -303,7 +303,7 @@ TEST(TheBudget, WarnsOfALongRunOnlyWhereAStepGrowsWithTheModel) {
 TEST(TheBudget, IsKeptByCountingAndTheoryStopsWhenAsked) {
   const Problem problem = Problem::load(data_file("graph-117.csv"), {.discount = 0.8});
   const Experiment experiment = experiment_with({"nesa"});
-  const Instance instance(problem.definition(), {}, [](const std::string& /*warning*/) {});
+  const Instance instance(problem.definition(), std::nullopt, [](const std::string& /*warning*/) {});
   Allowance allowance;
   Theory theory(instance, {}, 1, {}, allowance);
   allowance.begin("too short a task", 0.01);

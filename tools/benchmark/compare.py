@@ -55,7 +55,8 @@ def options() -> argparse.Namespace:
     parser.add_argument(
         "--only",
         default="",
-        help="the rows whose titles hold this; or precision, theory, gallery, random, starts, grids or distributions",
+        help="the rows whose titles hold this; or precision, theory, gallery, random, starts, grids, distributions "
+        "or learners",
     )
     parser.add_argument("--replications", type=int, default=1000, help="of lyapsim's default run")
     parser.add_argument("--avx2", action="store_true", help="keep lyapsim and the C++ loops from using AVX-512")

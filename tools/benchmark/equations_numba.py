@@ -1,4 +1,4 @@
-"""TD(0), LSTD and three gallery rules, with a replication in each turn of prange, fixed sizes and tabulated steps."""
+"""TD(0), LSTD and four gallery rules, with a replication in each turn of prange, fixed sizes and tabulated steps."""
 
 from collections.abc import Callable
 
@@ -127,6 +127,55 @@ def double_q(model: Model, replications: int, iterations: int) -> Callable[[], R
 
     tables = (model.first_pair, model.actions, model.cumulative, model.next_state, model.reward)
     return ready(simulate, replications, *tables)
+
+
+def actor_critic(model: Model, replications: int, iterations: int) -> Callable[[], Reals]:
+    d, states, most, gain, decay = model.dimension, len(model.actions), int(model.actions.max()), 2, 0.5
+
+    def simulate(
+        first: Integers,
+        actions: Integers,
+        cumulative: Reals,
+        successor: Integers,
+        reward: Reals,
+        slow: Reals,
+        fast: Reals,
+        count: int,
+    ) -> Reals:
+        finals = np.zeros((count, d))
+        for r in numba.prange(count):
+            np.random.seed(r)
+            theta, value, weights, x = np.zeros(d), np.zeros(states), np.zeros(most), 0
+            for n in range(iterations):
+                begin, top, total = first[x], theta[first[x]], 0.0
+                for a in range(actions[x]):
+                    top = max(top, theta[begin + a])
+                for a in range(actions[x]):
+                    weights[a] = np.exp(theta[begin + a] - top)
+                    total += weights[a]
+                u, i, passed = np.random.random() * total, begin, 0.0
+                for a in range(actions[x] - 1):
+                    passed += weights[a]
+                    i += passed < u
+                u, k = np.random.random(), 0
+                for o in range(cumulative.shape[1] - 1):
+                    k += cumulative[i, o] <= u
+                y = successor[i, k]
+                error = reward[i, k] + DISCOUNT * value[y] - value[x]
+                value[x] += fast[n] * error
+                for j in range(d):
+                    theta[j] *= 1 - decay * slow[n]
+                for a in range(actions[x]):
+                    theta[begin + a] -= slow[n] * error / total * weights[a]
+                theta[i] += slow[n] * error
+                x = y
+            for j in range(d):
+                finals[r, j] = theta[j]
+        return finals
+
+    shifted = np.arange(1.0, iterations + 1) + 100
+    tables = (model.first_pair, model.actions, model.cumulative, model.next_state, model.reward)
+    return ready(simulate, replications, *tables, gain / shifted, shifted**-0.6)
 
 
 def random_scaling(replications: int, iterations: int) -> Callable[[], Reals]:

@@ -23,9 +23,10 @@ struct PlannedJob {
     experiment.algorithms = {job.algorithms.begin(), job.algorithms.end()};
     experiment.replications = job.replications;
     experiment.iterations = job.iterations;
+    experiment.counts_episodes = job.subject.counts_episodes;
     experiment.backend = backend;
     choose_hardware(experiment, [](const std::string& /*warning*/) {});
-    plan = plan_for(Problem::load("six-state"), experiment);
+    plan = plan_for(Problem::load(job.subject.problem), experiment);
   }
 
   [[nodiscard]] double seconds_of(const std::function<void()>& work) const {
@@ -102,8 +103,9 @@ std::vector<double> times_on_gpu(Job& job, double seconds) {
 
 double Programs::whole_process(const Job& job) const {
   const Stopwatch stopwatch;
-  output_of(fmt::format("{} run six-state -a {} --backend cuda --replications {} --iterations {} 2>&1", lyapsim,
-                        fmt::join(job.algorithms, " -a "), job.replications, job.iterations));
+  output_of(fmt::format("{} run {} -a {} --backend cuda --replications {} --{} {} 2>&1", lyapsim, job.subject.problem,
+                        fmt::join(job.algorithms, " -a "), job.replications,
+                        job.subject.counts_episodes ? "episodes" : "iterations", job.iterations));
   return stopwatch.seconds();
 }
 

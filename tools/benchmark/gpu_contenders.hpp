@@ -8,12 +8,19 @@
 
 #include "lyapsim/lyapsim.hpp"
 
-// The ways in which the GPU's benchmark does the same work on six-state. All throw std::runtime_error.
+// The ways in which the GPU's benchmark does the same work. All throw std::runtime_error.
 namespace lyapsim::benchmark {
+
+// The rivals have six-state alone.
+struct Subject {
+  std::string problem = "six-state";
+  bool counts_episodes = false;
+};
 
 struct Job {
   std::vector<std::string> algorithms;
   std::int64_t replications, iterations;
+  Subject subject;
 };
 
 struct Timing {

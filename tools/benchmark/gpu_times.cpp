@@ -1,4 +1,4 @@
-// Times the CUDA back end on six-state beside its rivals, and prints Markdown tables row by row. docs/gpu.md has the
+// Times the CUDA back end beside its rivals, and prints Markdown tables row by row. docs/gpu.md has the
 // method. tools/benchmark/run and the GPU kit call it.
 #include <fmt/core.h>
 
@@ -19,6 +19,13 @@ struct Work {
   std::string title;
   std::vector<std::string> algorithms, rivals_rules;
   double allowances = 1;  // that its simulation may take
+  Subject subject;
+
+  // An episode counts as 100 steps, since the first ones are long.
+  [[nodiscard]] Job job(std::int64_t replications, std::int64_t steps) const {
+    return {algorithms, replications, subject.counts_episodes ? std::max<std::int64_t>(steps / 100, 1) : steps,
+            subject};
+  }
 };
 
 const std::vector<std::string> kRules{"snr", "polsa-d", "nesa", "zap", "watkins"};
@@ -30,7 +37,13 @@ const Job kChecked{kRules, 1000, 10'000};
 std::vector<Work> all_work(bool with_written) {
   std::vector<Work> all{{"the default run", kDefaultRun, kDefaultRun, 9}};
   for (const std::string& rule : kRules) all.push_back({rule, {rule}, {rule}});
-  if (with_written) all.push_back({"watkins.rule", {"watkins.rule"}, {"watkins"}});
+  if (!with_written) return all;
+  all.insert(all.end(),
+             {{"watkins.rule", {"watkins.rule"}, {"watkins"}},
+              {"sarsa.rule on the cliff", {"sarsa.rule"}, {}, 1, {"cliff"}},
+              {"sarsa.rule on the cliff by episodes", {"sarsa.rule"}, {}, 1, {"cliff", true}},
+              {"sarsa.rule on 600 pairs", {"sarsa.rule"}, {}, 1, {"garnet:states=100,actions=6,branching=1"}},
+              {"actor-critic.rule", {"actor-critic.rule"}, {}, 1, {"garnet:states=3,actions=2"}}});
   return all;
 }
 
@@ -77,7 +90,8 @@ class Benchmark {
               << "| --- | --- | --- | --- | --- | --- | --- |\n";
     for (const std::int64_t replications : options_.replications) {
       for (const Work& work : all_work(options_.with_written)) {
-        if (all_agree("the GPU", work.algorithms)) attempt(work.title, [&] { time_row(work, replications); });
+        if (all_agree("the GPU", work.algorithms.size() == 1 ? std::vector{work.title} : work.algorithms))
+          attempt(work.title, [&] { time_row(work, replications); });
       }
     }
     if (!options_.programs.jax.empty()) attempt("JAX", [&] { time_jax(); });
@@ -129,7 +143,7 @@ class Benchmark {
 
   // The GPU has the CPU's paths, and may differ by one replication's part, which a tie can change.
   void check_traces(const Work& work) {
-    const Job job{work.algorithms, options_.replications.front(), std::min(options_.iterations, kChecked.iterations)};
+    const Job job = work.job(options_.replications.front(), std::min(options_.iterations, kChecked.iterations));
     const std::string own = hold("the GPU", work.title, trace_on_gpu(job) / simulate_on_cpu(job).trace.value,
                                  1 + 1 / static_cast<double>(job.replications));
     std::string plain;
@@ -160,7 +174,7 @@ class Benchmark {
 
   // Its steps all cost the same, so it runs fewer.
   std::optional<double> with_plain(const Work& work, const Job& job) {
-    if (!all_agree("plain.cu", work.rivals_rules)) return std::nullopt;
+    if (work.rivals_rules.empty() || !all_agree("plain.cu", work.rivals_rules)) return std::nullopt;
     double seconds = 0;
     for (const std::string& rule : work.rivals_rules) {
       const auto per_iteration = [&](std::int64_t iterations) {
@@ -177,7 +191,7 @@ class Benchmark {
 
   void time_row(const Work& work, std::int64_t replications) {
     const double allowed = work.allowances * options_.seconds;
-    Job job{work.algorithms, replications, options_.iterations};
+    Job job = work.job(replications, options_.iterations);
     const std::vector<double> times = times_on_gpu(job, allowed);
     const double own = median(times);
     rows_.push_back({work, job, own});
@@ -195,6 +209,7 @@ class Benchmark {
     std::cout << "\n| work | replications | iterations | JAX | its best unrolling | its trace |\n| --- | --- | --- | "
                  "--- | --- | --- |\n";
     for (const auto& [work, job, own] : rows_) {
+      if (work.rivals_rules.empty()) continue;
       double seconds = 0;
       std::vector<std::string> unrolls;
       std::string trace;
@@ -225,7 +240,7 @@ class Benchmark {
 int main(int argc, char** argv) try {
   using namespace lyapsim::benchmark;
   Options options;
-  CLI::App app("Times the CUDA back end on six-state beside its rivals.");
+  CLI::App app("Times the CUDA back end beside its rivals.");
   app.add_option("--lyapsim", options.programs.lyapsim, "The command for lyapsim")->required();
   app.add_option("--plain", options.programs.plain, "The command for plain.cu, compiled for 18 pairs")->required();
   app.add_flag("--plain-on-host", options.programs.plain_on_host, "Have that run on the CPU");

@@ -18,7 +18,9 @@ RANDOM_DISCOUNTS = (0.5, 0.8, 0.9, 0.95, 0.99)
 TD_STEPS = "gain=0.1,exponent=0.7"
 GALLERY_PROBLEMS = {  # of dimension 20, for the rules that need a kind of their own
     ("double-q", "relative-q", "watkins"): "garnet:states=5,actions=4",
-    ("gtd2", "tdc"): "td:states=40,features=20",
+    ("actor-critic", "acting-double-q", "differential-q", "gradient-bandit", "q-learning"): "garnet:states=5,actions=4",
+    ("expected-sarsa", "sarsa", "sarsa-lambda", "softmax-sarsa"): "garnet:states=5,actions=4",
+    ("gtd2", "off-policy-td", "tdc"): "td:states=40,features=20",
 }
 
 

@@ -1,4 +1,4 @@
-"""Crosses idioms with families of problems, and holds each figure that theory prints to a run on other paths."""
+"""Holds each figure that theory prints to a run on other paths, for idioms on problems and for learners."""
 
 import argparse
 import json
@@ -13,8 +13,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from random import Random
+from statistics import fmean
 from typing import Any
 
+from acting import LEARNERS, options_of, table_for
 from families import FAMILIES, Problem
 from idioms import IDIOMS
 
@@ -32,6 +34,17 @@ class Outcome:
     withheld: str | None = None
     contradiction: bool = False
     verdict: str = ""
+
+    def run(self, command: list[object]) -> Document:
+        words = [*map(str, command), "--threads", "1", "--json"]
+        result: Document = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
+        algorithm = result["algorithms"][0]
+        prediction = algorithm["prediction"]
+        self.verdict, self.misses = algorithm["verdict"], misses_of(algorithm)
+        self.contradiction = is_contradicted(algorithm)
+        if prediction["status"] in ("unknown", "skipped") and prediction["diagnosis"]["obstacle"] != "by-episodes":
+            self.withheld = prediction["diagnosis"]["obstacle"]
+        return result
 
     def faults(self) -> list[str]:
         found = [f"{name} is off by a factor of {factor:.2f}" for name, factor in self.misses.items() if factor > 1.1]
@@ -102,17 +115,21 @@ def try_pair(program: str, number: int) -> Outcome:
         rule.write_text(idiom.text)
         equations.write_text(problem.text)
         model = [equations] if problem.is_written else [problem.text, "--discount", 0.5]
-        size = ["--iterations", ITERATIONS, "--replications", 1024 if problem.dimension < 20 else 192, "--threads", 1]
-        command = [program, "run", *model, "-a", f"{rule}:{values}", *size, "--seed", number, "--json"]
-        result = json.loads(subprocess.run(list(map(str, command)), capture_output=True, check=True).stdout)
-    algorithm = result["algorithms"][0]
-    outcome.verdict = algorithm["verdict"]
-    outcome.misses = misses_of(algorithm)
+        size = ["--iterations", ITERATIONS, "--replications", 1024 if problem.dimension < 20 else 192]
+        result = outcome.run([program, "run", *model, "-a", f"{rule}:{values}", *size, "--seed", number])
     outcome.scores = scores_of(problem, result["problem"])
     outcome.owed = idiom.smooth and problem.smooth and outcome.verdict != "diverged"
-    if algorithm["prediction"]["status"] in ("unknown", "skipped"):
-        outcome.withheld = algorithm["prediction"]["diagnosis"]["obstacle"]
-    outcome.contradiction = is_contradicted(algorithm)
+    return outcome
+
+
+def try_learner(program: str, number: int) -> Outcome:
+    dice, learner = Random(number), LEARNERS[number % len(LEARNERS)]
+    options = options_of(learner, dice)
+    outcome = Outcome(f"learner {number}: {' '.join(options)}", owed=learner.smooth)
+    size = ["--replications", 8192] if learner.by_episodes else ["--replications", 1024, "--iterations", ITERATIONS]
+    with tempfile.TemporaryDirectory() as name:
+        Path(name, "model.csv").write_text(table_for(learner, dice))
+        outcome.run([program, "run", Path(name, "model.csv"), *options, *size, "--seed", number])
     return outcome
 
 
@@ -122,17 +139,17 @@ def report(outcomes: list[Outcome]) -> bool:
     scores = [score for outcome in outcomes for score in outcome.scores.values()]
     owed = [outcome for outcome in outcomes if outcome.owed]
     off, far_off = (sum(factor > bound for factor in misses) for bound in (1.1, 2))
-    within, size = sum(abs(z) <= 3 for z in scores), math.sqrt(sum(z * z for z in scores) / len(scores))
+    within, size = sum(abs(z) <= 3 for z in scores), math.sqrt(fmean(z * z for z in scores))
     predicted, contradicted = sum(not one.withheld for one in owed), sum(one.contradiction for one in outcomes)
     rows = (
         ("figures off by over 10 %", f"{off} of {len(misses)}", "at most 1 %", 100 * off <= len(misses)),
         ("figures off by a factor of 2", far_off, "none", far_off == 0),
         ("errors within three stated ones", f"{within} of {len(scores)}", "97 %", within >= 0.97 * len(scores)),
         ("root mean square of those scores", f"{size:.2f}", "0.3 to 1.5", 0.3 <= size <= 1.5),
-        ("smooth, stable pairs predicted", f"{predicted} of {len(owed)}", "90 %", predicted >= 0.9 * len(owed)),
+        ("smooth, stable trials predicted", f"{predicted} of {len(owed)}", "90 %", predicted >= 0.9 * len(owed)),
         ("verdicts contradicted by their row", contradicted, "none", contradicted == 0),
     )
-    print(f"\n{len(outcomes)} pairs.\n\n| what | found | aim |\n| --- | --- | --- |")
+    print(f"\n{len(outcomes)} trials.\n\n| what | found | aim |\n| --- | --- | --- |")
     for what, found, aim, is_met in rows:
         print(f"| {what} | {found} | {aim}{'' if is_met else ', missed'} |")
     for title, counts in (
@@ -148,10 +165,16 @@ def main() -> None:
     parser.add_argument("program")
     parser.add_argument("--first", type=int, default=0, help="the number of the first pair, which is its seed")
     parser.add_argument("--pairs", type=int, default=PAIRS)
+    parser.add_argument("--learners", type=int, default=20 * len(LEARNERS), help="how many, from the same number")
     chosen = parser.parse_args()
+    trials = [
+        partial(try_one, chosen.program, chosen.first + k)
+        for try_one, count in ((try_pair, chosen.pairs), (try_learner, chosen.learners))
+        for k in range(count)
+    ]
     outcomes = []
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        for outcome in pool.map(partial(try_pair, chosen.program), range(chosen.first, chosen.first + chosen.pairs)):
+        for outcome in pool.map(lambda trial: trial(), trials):
             outcomes.append(outcome)
             if faults := outcome.faults():
                 print(f"{outcome.title}: {'; '.join(faults)}", flush=True)

@@ -178,8 +178,8 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
      {Obstacle::by_episodes, "by-episodes",
       "A run by episodes has no limit in n, and is compared with its exact moments at the end of each episode."},
      {Obstacle::inexact_episodes, "inexact-episodes",
-      "By episodes, theory covers only rules that are linear and have constant steps, under a behaviour that is "
-      "fixed."},
+      "By episodes, theory covers only rules that are linear, with constant steps, no eligibility trace and a "
+      "behaviour that is fixed."},
      {Obstacle::pilot_misses_limit, "pilot-misses-limit",
       "The prediction is withheld, because the rule does not behave as theory's approximation of it does: in a pilot "
       "run of {figure} steps from the solution, {ratio}."},

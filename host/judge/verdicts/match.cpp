@@ -128,4 +128,17 @@ std::optional<Bulk> compare_bulk(const Whitener& prediction, const ErrorSample& 
               .matches = covariance_matches(prediction, bulk, whitened, tolerance) && whitened.offset <= 1};
 }
 
+bool mean_and_trace_match(const PredictionAtN& predicted, const Checkpoint& measured, std::int64_t replications,
+                          double tolerance, double negligible) {
+  const Eigen::ArrayXd variances =
+      view(predicted.covariance).diagonal().array().max(view(measured.error.variance).array());
+  const double errors = std::sqrt(2 * std::log(1e3 * static_cast<double>(variances.size())));  // for all coordinates
+  const Eigen::ArrayXd miss = (view(measured.mean_error) - view(predicted.mean_error)).cwiseAbs();
+  if ((miss > errors * (variances / static_cast<double>(replications)).sqrt() + negligible).any()) return false;
+  const auto& [trace, interval] = measured.error.trace;
+  const double expected = predicted.covariance.trace();
+  if (std::max(trace, expected) <= negligible * negligible) return true;
+  return std::abs(std::log(trace / expected)) <= std::log1p(tolerance) + 1.5 * std::log(interval.upper / trace);
+}
+
 }  // namespace lyapsim

@@ -31,4 +31,8 @@ Checkpoint moments_of(const Eigen::MatrixXd& errors, std::int64_t iteration, dou
 std::optional<Bulk> compare_bulk(const Whitener& prediction, const ErrorSample& sample, double scaling_exponent,
                                  double tolerance);
 
+// For unscaled moments that may be far from those of a Gaussian, so that each is held to its own measured noise.
+bool mean_and_trace_match(const PredictionAtN& predicted, const Checkpoint& measured, std::int64_t replications,
+                          double tolerance, double negligible);
+
 }  // namespace lyapsim

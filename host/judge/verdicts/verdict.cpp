@@ -110,13 +110,16 @@ class Judge {
     return finite(Whitener(*prediction_.covariance, prediction_.bias.value_or(unbiased), exponent_));
   }
 
-  [[nodiscard]] Conclusion by_episodes() const {
-    const std::optional<bool> matches = comparison_.matches_finite_n;
-    if (!matches)
-      return too_few(replications_needed(std::ssize(e_.last.mean_error)), "the moments at the last episode");
-    if (*matches) return {"At the last episode, covariance and mean are the exact ones.", {Verdict::agrees}};
-    return {"At the last episode, the run does not match the exact moments.",
-            {Verdict::disagrees, Cause::unknown, "A heavy tail can cause that, where steps are long."}};
+  [[nodiscard]] Conclusion by_episodes() {
+    if (!enough_replications(1, e_.replications))
+      return too_few(replications_needed(1), "the moments at the last episode");
+    const auto& [prediction, last, earlier] = e_.reported;
+    comparison_.matches_finite_n =
+        mean_and_trace_match(prediction.at_n.value(), last, e_.replications, e_.tolerance, kTinyError * e_.magnitude);
+    if (*comparison_.matches_finite_n)
+      return {"At the last episode, the mean and the trace are the exact ones.", {Verdict::agrees}};
+    return {"At the last episode, the run does not match the exact mean and trace.",
+            {Verdict::disagrees, Cause::unknown, "Rare episodes can cause that, if they bring much of the variance."}};
   }
 
   [[nodiscard]] Wording diagnosis() const {

@@ -173,7 +173,10 @@ bool RestPath::find_rest() {
     prepare_equation(late);
     is_restless_ = false;
     const std::optional<MatrixXd> back = late.mean.isZero(0) ? std::nullopt : solve_if_regular(late.slope, late.mean);
-    if (!back || !back->allFinite()) break;
+    if (!back || !back->allFinite()) {
+      is_restless_ = map_.acting && !late.mean.isZero(0);  // as where a softmax grows ever surer
+      break;
+    }
     const VectorXd before = rest();
     rest_(slots_) -= back->col(0);
     if (back->norm() <= 1e-9 * before.norm()) break;
