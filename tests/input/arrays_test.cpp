@@ -37,7 +37,7 @@ TEST(Arrays, AFaultIsNamedWithItsCause) {
            {kList + R"(, "transition": [[0.5, 0.5], [0, 1]])", "reducible"},
            {kChain + R"(, "features": [[1, 2], [2, 4]])", "linearly dependent"},
            {kChain + R"(, "features": [[1], [2], [3]])", "needs (2, d)"},
-           {kChain + R"(, "lambda": 0.5)", "lambda applies to TD alone"},
+           {R"("P": [[[1]], [[1]]], "R": [[1, 2]], "discount": 0.5, "lambda": 0.5)", "lambda applies to TD alone"},
            {kChain + R"(, "start": 2)", "holds 2, which is no state"},
            {kChain + R"(, "R": [1, 2])", "'R' is given twice"},
            {kChain + R"(, "r": [1, 2])", "could both be R"},

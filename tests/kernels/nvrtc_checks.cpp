@@ -98,8 +98,8 @@ TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
     Experiment experiment{{}, {Algorithm(rule.name)}};
     const bool is_tabular =
         rule.name == "double-q.rule" || rule.name == "relative-q.rule" || rule.name == "watkins.rule";
-    const Plan plan =
-        plan_for(Problem::load(is_tabular ? "six-state" : "garnet:states=6,actions=2,features=2"), experiment);
+    const char* const with_features = rule.name.ends_with("td.rule") ? "td" : "garnet:states=6,actions=2,features=2";
+    const Plan plan = plan_for(Problem::load(is_tabular ? "six-state" : with_features), experiment);
     expect_compiles(plan.algorithms.at(0).from_equations->kernel, rule.name,
                     is_tabular ? Precision::single_precision : Precision::double_precision);
   }

@@ -72,6 +72,9 @@ class Manual(PackageTest):
     def test_the_tutorial_on_tuning(self):
         self.follow("docs/studies-tutorial.md")
 
+    def test_the_tutorial_on_learners_that_act(self):
+        self.follow("docs/acting-tutorial.md")
+
     def test_the_python_reference(self):
         self.follow("docs/python.md")
 

@@ -12,6 +12,37 @@
 
 namespace lyapsim::test {
 
+// Two states, whose actions are the coordinates of θ. The second lacks the last.
+class SmallEnvironment final : public equations::Environment {
+  using Term = equations::Term;
+  using When = equations::When;
+
+ public:
+  explicit SmallEnvironment(equations::Program& program)
+      : graph_(program.graph), coin_(program.draw(equations::Owner::problem, equations::Law::uniform, 1) < 0.5) {
+    states = 2, actions = program.dimension;
+  }
+
+  Term state(When when) override { return when == When::now ? coin_ : 1 - coin_; }
+  Term action(When /*when*/) override { return graph_.number(0); }
+  Term phi(When when) override { return add_at(zeros(graph_, actions), action(when), graph_.number(1)); }
+  Term available(When when) override { return graph_.positions(actions) < actions - state(when); }
+  Term policy(When when) override { return available(when) / sum(available(when)); }
+  Term target(When when) override { return policy(when); }
+  Term values(When /*when*/, Term x) override { return x; }
+  Term weighted_features(When /*when*/, Term weights) override { return weights; }
+  Term goes_on() override { return coin_; }
+  Term ended() override { return 1 - coin_; }
+  Term episode() override { return graph_.number(1); }
+  Term importance_ratio() override { return graph_.number(1); }
+  [[nodiscard]] bool reads_action(Term /*term*/) const override { return false; }
+  void finish(equations::Program& /*program*/) override {}
+
+ private:
+  equations::Graph& graph_;
+  Term coin_;
+};
+
 // Takes any bytes as a rule and as a problem, as far as generated source and a step of the evaluator. Only an
 // InputError may stop that. Returns how many of the two were accepted.
 inline int try_equations(const std::string& text) {
@@ -30,6 +61,7 @@ inline int try_equations(const std::string& text) {
       sample.reward = sample.discount = program.graph.table({0.5});
       sample.phi = add_at(sample.solution, apply(Op::argmax, program.theta().now), sample.reward);
       sample.next_phi = add_at(sample.solution, apply(Op::argmax, sample.point), sample.reward);
+      sample.environment = std::make_shared<SmallEnvironment>(program);
       add_rule(Script({"rule", is_rule ? text : "theta += jacobian(theta) @ f(theta) + 1"}), {parameters, arrays},
                program);
       ++accepted;
