@@ -1,5 +1,6 @@
 #include "host/api/describe_equations.hpp"
 
+#include "host/base/text/diagnosis.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/model/algorithms/algorithm.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
@@ -49,9 +50,11 @@ std::string describe_problem(const Instance& instance, const WrittenProblem& pro
       field.theta_error == std::vector<double>(problem.dimension) ? "checked on" : "estimated from", samples,
       100 * field.relative_error);
   if (field.summed) solution = fmt::format("Its means are sums over all of its {} samples.", samples);
-  return fmt::format("Parameters: {}. States: {}. Draws in a step: {}. {}", parameters_text(problem.parameters),
-                     shapes_text(program.states), draws_text(program.draws, Owner::problem),
-                     field.has_root ? joined(shape, solution) : "No root was found.");
+  if (!problem.has_matrices()) shape = "", solution = text_of({Obstacle::many_dimensions});
+  return fmt::format(
+      "Parameters: {}. States: {}. Draws in a step: {}. {}", parameters_text(problem.parameters),
+      shapes_text(program.states), draws_text(program.draws, Owner::problem),
+      field.has_root ? joined(shape, solution) : (problem.has_no_root ? "It has no solution." : "No root was found."));
 }
 
 }  // namespace

@@ -27,6 +27,8 @@ constexpr double kLargestKeptState = 64 << 20;
 void apply(const Resumption& changes, Settings& settings) {
   if (changes.counts_episodes && !settings.counts_episodes)
     refuse("The stored run counts iterations, and not episodes. Extend it with {}.", spelled("iterations"));
+  if (changes.iterations && !changes.counts_episodes && settings.counts_episodes)
+    refuse("The stored run counts episodes, and not iterations. Extend it with {}.", spelled("episodes"));
   static_cast<Hardware&>(settings) = static_cast<const Hardware&>(changes);
   settings.replications = changes.replications.value_or(settings.replications);
   settings.iterations = changes.iterations.value_or(settings.iterations);

@@ -62,8 +62,9 @@ Inspection examine(const Problem& problem, const Experiment& experiment, const M
   found.notes.insert(found.notes.end(), definition.remarks.warnings.begin(), definition.remarks.warnings.end());
   if (const DecisionProblem* decision = definition.decision()) {
     const Mdp& mdp = decision->mdp;
-    found.outcomes = mdp.outcomes.size();
-    found.ending_outcomes = std::ranges::count(mdp.outcomes, true, &Mdp::Outcome::ends);
+    for (const Mdp::Outcome& o : mdp.outcomes) {
+      if (o.deviation >= 0) ++found.outcomes, found.ending_outcomes += o.ends ? 1 : 0;  // a noisy reward has two
+    }
     for (int state = 0; state < mdp.state_count(); ++state)
       found.states.push_back(solved_state(mdp, decision->solution, state));
     for (const int state : mdp.left_out_states()) found.states[state].optimal_value = NAN;

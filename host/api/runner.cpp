@@ -80,7 +80,7 @@ Runner::Runner(const Problem& problem, const Experiment& experiment, const Monit
     if (!algorithm.definition().remark.empty()) warn(algorithm.definition().remark);
   }
   warn(idle_settings(all_fitted_, experiment));
-  result_.settings.sampling = instance_.chain.sampling;
+  result_.settings.sampling = instance_.sampling;
   timing_.preparation = stopwatch_.seconds();
 }
 
@@ -219,6 +219,7 @@ void Runner::describe_problem() {
                                               .dimension = definition.dimension(),
                                               .labels = definition.labels(),
                                               .theta_star = instance_.theta_star};
+  problem.batch = instance_.batch;
   if (const DecisionProblem* decision = definition.decision()) {
     problem.discount = decision->mdp.discount;
     if (decision->mdp.averages_reward) problem.average_reward = decision->mdp.in_users_sign(decision->solution.rate);
@@ -230,8 +231,9 @@ void Runner::describe_problem() {
   }
   if (const WrittenProblem* written = definition.written()) {
     const FieldEstimates& field = written->field;
-    problem.sampling_errors = {field.theta_error, field.mean_matrix_error, field.long_run_error, field.relative_error,
-                               field.samples};
+    if (written->has_matrices())
+      problem.sampling_errors = {field.theta_error, field.mean_matrix_error, field.long_run_error, field.relative_error,
+                                 field.samples};
     problem.equations = written->source.text;
   }
 }
@@ -272,16 +274,18 @@ void Runner::report_theory() {
   const WrittenProblem* written = instance_.problem.written();
   if (!predictions_) {
     const bool has_root = written == nullptr || written->field.has_root;
-    const Diagnosis why{has_root ? Obstacle::not_asked : Obstacle::no_root};
+    const Diagnosis why{has_root ? Obstacle::not_asked : written->obstacle().value()};
     result_.problem.reason = text_of(why);
-    if (!has_root) warn(result_.problem.reason);
+    if (!has_root && !written->has_no_root) warn(result_.problem.reason);
     for (const FittedAlgorithm& fitted : all_fitted_)
       unpredicted_.push_back(Predictions::Entry::left_out(fitted, why.obstacle));
     return describe_algorithms();
   }
   if (predictions_->ties && !std::ranges::all_of(all_fitted_, &FittedAlgorithm::has_own_path))
     warn(*predictions_->ties);
-  if (!result_.problem.reason.empty() && !experiment_.counts_episodes) warn(result_.problem.reason);
+  const bool was_asked_for =
+      experiment_.counts_episodes || instance_.orders_rows() || (written != nullptr && written->has_no_root);
+  if (!result_.problem.reason.empty() && !was_asked_for) warn(result_.problem.reason);
   if (written != nullptr && result_.problem.optimal_covariance) {
     if (const auto doubt = doubt_about_solution(*written, *result_.problem.optimal_covariance, experiment_.iterations))
       warn(*doubt);

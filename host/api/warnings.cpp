@@ -34,6 +34,12 @@ Warnings idle_settings(const std::vector<FittedAlgorithm>& all_fitted, const Exp
     warnings.insert(fmt::format("{}: {} has no effect, since the rule gives theta a first value that does not read it.",
                                 script.source.name, spelled("initial")));
   }
+  const auto has_behaviour = [](const FittedAlgorithm& fitted) {
+    return fitted.from_equations && fitted.from_equations->script->has_behaviour();
+  };
+  if (!experiment.behaviour.empty() && std::ranges::all_of(all_fitted, has_behaviour))
+    warnings.insert(
+        fmt::format("{} has no effect, since every rule has a behaviour of its own.", spelled("behaviour")));
   return {warnings.begin(), warnings.end()};
 }
 
@@ -98,9 +104,10 @@ Warnings left_out(const Result& result, const Control* control) {
       continue;
     }
     remarks.push_back(
-        {algorithm.label, fmt::format("{} of {} replications had overflowed at iteration {}. A checkpoint's "
+        {algorithm.label, fmt::format("{} of {} replications had overflowed at {} {}. A checkpoint's "
                                       "statistics leave out those that have.",
-                                      worst.overflowed, result.settings.replications, worst.iteration)});
+                                      worst.overflowed, result.settings.replications,
+                                      result.settings.counts_episodes ? "episode" : "iteration", worst.iteration)});
   }
   return lines_of(merged_remarks(remarks));
 }

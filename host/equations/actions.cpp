@@ -23,8 +23,9 @@ Value filled_with(double number, Value x) {
 std::vector<Value> without_lacking(std::string_view function, std::vector<Value> arguments) {
   static const std::map<std::string_view, double> kOfSums{{"@", 0},    {"dot", 0},  {"sum", 0},
                                                           {"mean", 0}, {"norm", 0}, {"categorical", 0}};
-  static const std::map<std::string_view, double> kOfChoices{
-      {"max", -HUGE_VAL}, {"argmax", -HUGE_VAL}, {"softmax", -HUGE_VAL}, {"min", HUGE_VAL}, {"argmin", HUGE_VAL}};
+  static const std::map<std::string_view, double> kOfChoices{{"max", -HUGE_VAL},     {"argmax", -HUGE_VAL},
+                                                             {"softmax", -HUGE_VAL}, {"logsumexp", -HUGE_VAL},
+                                                             {"min", HUGE_VAL},      {"argmin", HUGE_VAL}};
   for (Value& x : arguments) {
     if (kOfSums.contains(function)) x = filled_with(0, x);
     if (kOfChoices.contains(function) && arguments.size() == 1) x = filled_with(kOfChoices.at(function), x);

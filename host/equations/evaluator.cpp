@@ -37,6 +37,12 @@ class Operation {
         return unary([](double x) { return w::cos(x); });
       case Op::tanh:
         return unary([](double x) { return w::tanh(x); });
+      case Op::log1p:
+        return unary([](double x) { return w::log1p(x); });
+      case Op::expm1:
+        return unary([](double x) { return w::expm1(x); });
+      case Op::softplus:
+        return unary([](double x) { return w::softplus(x); });
       case Op::sigmoid:
         return unary([](double x) { return w::sigmoid(x); });
       case Op::abs:
@@ -73,10 +79,12 @@ class Operation {
         return ternary([](double a, double b, double c) { return w::multiply_add(a, b, c); });
       case Op::add_at:
       case Op::set_at:
-        return change_one_entry();
+      case Op::set_window:
+        return change_entries();
       case Op::gather:
         return gather();
       case Op::join:
+      case Op::variable:
         return join();
       case Op::product:
         return product();
@@ -125,11 +133,13 @@ class Operation {
     }
   }
 
-  void change_one_entry() {
+  void change_entries() {
     for (Index i = 0; i < node_.size; ++i) std::copy_n(row(0, i), lanes_, out_ + i * lanes_);
     for (Index l = 0; l < lanes_; ++l) {
-      double& entry = out_[static_cast<Index>(at(1, 0, l)) * lanes_ + l];
-      entry = node_.op == Op::add_at ? entry + at(2, 0, l) : at(2, 0, l);
+      for (Index i = 0; i < in_[2].size; ++i) {
+        double& entry = out_[(static_cast<Index>(at(1, 0, l)) + i) * lanes_ + l];
+        entry = node_.op == Op::add_at ? entry + at(2, i, l) : at(2, i, l);
+      }
     }
   }
 
@@ -157,21 +167,24 @@ class Operation {
 
   void product() {
     const Layout& layout = node_.layout;
-    const Index sums = partial_sums(layout.inner);
-    double* const odd = &work_[2 * lanes_];
+    const Index sums = partial_sums(layout);
+    work_.resize(std::max(std::ssize(work_), (2 + sums) * lanes_));
     for (Index i = 0; i < node_.size; ++i) {
-      double* const even = out_ + i * lanes_;
+      const auto sum_at = [&](Index s) { return s == 0 ? out_ + i * lanes_ : &work_[(2 + s) * lanes_]; };
       for (Index k = 0; k < layout.inner; ++k) {
         const double* const a = row(0, i / layout.columns * layout.inner + k);
         const double* const b = row(1, k * layout.columns + i % layout.columns);
-        double* const total = k % sums == 0 ? even : odd;
+        double* const total = sum_at(k & (sums - 1));
         if (k >= sums && layout.fused) {
           for (Index l = 0; l < lanes_; ++l) total[l] = generated::multiply_add(a[l], b[l], total[l]);
         } else {
           for (Index l = 0; l < lanes_; ++l) total[l] = k < sums ? a[l] * b[l] : total[l] + a[l] * b[l];
         }
       }
-      for (Index l = 0; sums > 1 && l < lanes_; ++l) even[l] += odd[l];
+      for (Index half = sums / 2; half > 0; half /= 2) {
+        for (Index s = 0; s < half; ++s)
+          std::transform(sum_at(s), sum_at(s) + lanes_, sum_at(s + half), sum_at(s), std::plus());
+      }
     }
   }
 
@@ -231,7 +244,24 @@ Evaluator::Evaluator(const Routine& routine, int lanes) : routine_(routine), lan
 }
 
 void Evaluator::run(const Step& step, const Routine::Selection& only) {
-  for (std::size_t k = 0; k < views_.size(); ++k) {
+  run_between(0, views_.size(), step, only);
+  for (const Routine::Write& write : routine_.writes) {
+    if (only.has(write.value)) make(write, step);
+  }
+}
+
+void Evaluator::take_turns(const Routine::Loop& loop, const Step& step) {
+  const double* const needed = views_[loop.needed].first;
+  if (std::count(needed, needed + lanes_, 0.0) == lanes_) return;
+  for (int turn = 0; turn < loop.count; ++turn) {
+    std::fill_n(own_[loop.index], lanes_, turn);
+    run_between(loop.index + 1, loop.end, step, {});
+    for (const Routine::Write& write : loop.writes) make(write, step);
+  }
+}
+
+void Evaluator::run_between(std::size_t begin, std::size_t end, const Step& step, const Routine::Selection& only) {
+  for (std::size_t k = begin; k < end; ++k) {
     if (!only.has(k)) continue;
     const Node& node = routine_.nodes[k];
     const Index first = Index{node.layout.first} * lanes_;
@@ -240,22 +270,28 @@ void Evaluator::run(const Step& step, const Routine::Selection& only) {
     if (node.op == Op::per_step && node.size == 1) std::fill_n(own_[k], lanes_, step.per_step[node.layout.first]);
     if (node.op == Op::per_step && node.size > 1) views_[k] = {step.per_step + node.layout.first, 1, true, node.size};
     if (node.op == Op::outcome) std::copy_n(step.outcomes, lanes_, own_[k]);
+    if (node.op == Op::index) {
+      const Routine::Loop& loop = routine_.loops.at(static_cast<int>(k));
+      take_turns(loop, step);
+      k = loop.end - 1;
+    }
     if (node.operands.empty()) continue;
     operands_.clear();
     for (const int operand : node.operands) operands_.push_back(views_[operand]);
     carry_out(node, operands_, lanes_, work_, own_[k]);
   }
-  for (const Routine::Write& write : routine_.writes) {
-    if (!only.has(write.value)) continue;
-    double* const array = step.state + Index{write.slot} * lanes_;
-    const View& value = views_[write.value];
-    for (Index i = 0; !write.in_place && i < write.size; ++i) {
-      const double* const from = value.first + i * value.stride;
+}
+
+void Evaluator::make(const Routine::Write& write, const Step& step) {
+  double* const array = write.variable >= 0 ? own_[write.variable] : step.state + Index{write.slot} * lanes_;
+  const View& value = views_[write.value];
+  for (Index i = 0; i < (write.in_place ? value.size : write.size); ++i) {
+    const double* const from = value.first + i * value.stride;
+    if (!write.in_place)
       value.shared ? std::fill_n(array + i * lanes_, lanes_, *from) : std::copy_n(from, lanes_, array + i * lanes_);
-    }
     for (Index l = 0; write.in_place && l < lanes_; ++l) {
-      double& entry = array[static_cast<Index>(views_[write.index].first[l]) * lanes_ + l];
-      entry = write.in_place == Op::add_at ? entry + value.first[l] : value.first[l];
+      double& entry = array[(static_cast<Index>(views_[write.index].first[l]) + i) * lanes_ + l];
+      entry = write.in_place == Op::add_at ? entry + from[l] : from[value.shared ? 0 : l];
     }
   }
 }

@@ -33,6 +33,10 @@ class Evaluator {
   };
 
  private:
+  void run_between(std::size_t begin, std::size_t end, const Step& step, const Routine::Selection& only);
+  void take_turns(const Routine::Loop& loop, const Step& step);
+  void make(const Routine::Write& write, const Step& step);
+
   const Routine& routine_;
   int lanes_;
   std::vector<double> numbers_, work_;

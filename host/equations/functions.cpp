@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
+
+#include "host/equations/loops.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -39,11 +40,6 @@ Value clip(const Call& x) {
 Value where(const Call& x) {
   const Shape shape = common_shape(x.arguments, x.name);
   return {shape, select(x[0].term, x[1].term, x[2].term)};
-}
-
-Term vector_in(const Call& x, std::size_t k) {
-  if (x[k].shape.rank == 2 && x[k].size() > 1) mistake("{} takes a vector, and has {}.", x.name, x[k].shape.text());
-  return x[k].term;
 }
 
 Value mean(const Call& x) {
@@ -128,82 +124,39 @@ Value vector(const Call& x) {
   return {Shape::vector(term.size()), term};
 }
 
-// A law's parameter may be a vector, with a draw for each of its entries.
-Shape shape_of_draws(const Call& x, std::size_t parameters) {
-  const Shape own = parameters > 0 ? x[0].shape : Shape{};
-  if (x.arguments.size() == parameters) return own;
-  const Shape asked = Shape::vector(known_count(x.arguments.back(), "The number of draws"));
-  if (own.size() > 1 && own != asked)
-    mistake("The shapes differ: {} has {} for {} draws.", x.name, own.text(), asked.size());
-  return asked;
-}
+Value length(const Call& x) { return {{}, x.graph.number(x[0].shape.rank == 2 ? x[0].shape.rows : x[0].size())}; }
 
-// `holds` is 1 where an argument is in its range. If that is known it must be so, and otherwise this gives the fault.
-Term fault_unless(const Call& x, std::string_view range, Term argument, Term holds) {
-  const std::optional<std::vector<double>> values = argument.known();
-  if (!values) return apply(Op::largest, apply(Op::equal, holds, 0.0));
-  const std::vector<double> held = repeated(holds, argument.size()).known().value();
-  for (std::size_t k = 0; k < values->size(); ++k) {
-    if (held[k] == 0) mistake("{} needs {}, and has {}.", x.name, range, (*values)[k]);
-  }
-  return x.graph.number(0);
-}
-
-Value with_fault(Value value, Term fault) { return {value.shape, value.term, fault}; }
-
-// The draws are `change` of uniforms, one each.
-template <class Change>
-Value from_uniforms(const Call& x, std::size_t parameters, Change change) {
-  const Shape shape = shape_of_draws(x, parameters);
-  return {shape, change(x.draw(Law::uniform, shape.size()))};
-}
-
-Value normal(const Call& x) {
-  const Shape shape = shape_of_draws(x, 0);
-  return {shape, x.draw(Law::normal, shape.size())};
-}
-
-Value bernoulli(const Call& x) {
-  const Term p = x[0].term;
-  const Term fault = fault_unless(x, "a probability from 0 to 1", p, (0 <= p) * (p <= 1));
-  return with_fault(from_uniforms(x, 1, [&](Term u) { return u < p; }), fault);
-}
-
-Value integer(const Call& x) {
-  const Term k = x[0].term;
-  const Term fault = fault_unless(x, "a whole number from 1 to 2^32", k,
-                                  (1 <= k) * (k <= 0x1p32) * apply(Op::equal, apply(Op::floor, k), k));
-  return with_fault(from_uniforms(x, 1, [&](Term u) { return apply(Op::floor, u * k); }), fault);
-}
-
-// Bailey's polar method, which takes two uniforms and rejects none.
-Value student(const Call& x) {
-  const Term nu = x[0].term;
-  const Term fault = fault_unless(x, "degrees of freedom above 0", nu, (0 < nu) * (nu < HUGE_VAL));
-  const auto from_uniform = [&](Term u) {
-    const Term angle = 2 * std::numbers::pi * x.draw(Law::uniform, u.size());
-    return apply(Op::sqrt, nu * (apply(Op::exp, -2 / nu * apply(Op::log, u)) - 1)) * apply(Op::cos, angle);
+// As in NumPy, one length may be −1, and is then whatever fits.
+Value reshape(const Call& x) {
+  const int size = x[0].size();
+  const auto length_at = [&](std::size_t k) {
+    return known_number(x[k], "A length") == -1 ? 0 : known_count(x[k], "A length");
   };
-  return with_fault(from_uniforms(x, 1, from_uniform), fault);
+  int rows = x.arguments.size() == 3 ? length_at(1) : 1;
+  int columns = length_at(x.arguments.size() - 1);
+  if (rows == 0 && columns > 0) rows = size / columns;
+  if (columns == 0 && rows > 0) columns = size / rows;
+  if (std::int64_t{rows} * columns != size)
+    mistake("These lengths do not hold the {} entries of {}.", size, x[0].shape.text());
+  return {x.arguments.size() == 3 ? Shape::matrix(rows, columns) : Shape::vector(size), x[0].term};
 }
 
-// The weights need not add up to 1.
-Value categorical(const Call& x) {
-  const Term weights = vector_in(x, 0);
-  const int size = weights.size();
-  const Shape shape = x.arguments.size() == 2 ? Shape::vector(known_count(x[1], "The number of draws")) : Shape{};
-  const Term places = x.graph.positions(size);
-  const Term up_to = gather(places, {}, {.rows = size, .columns = size, .column_stride = 1}) <=
-                     gather(places, {}, {.rows = size, .columns = size, .row_stride = 1});
-  const Term sums = product(up_to, weights, size, size, 1);
-  const Term total = entry(sums, size - 1);
-  const Term bad_weight = fault_unless(x, "weights from 0 up", weights, (0 <= weights) * (weights < HUGE_VAL));
-  const Term fault = either(
-      bad_weight, fault_unless(x, "weights whose sum is finite and above 0", total, (0 < total) * (total < HUGE_VAL)));
-  const Term levels = x.draw(Law::uniform, shape.size()) * total;
-  const Term passed = gather(sums, {}, {.rows = shape.size(), .columns = size, .column_stride = 1}) <
-                      gather(levels, {}, {.rows = shape.size(), .columns = size, .row_stride = 1});
-  return {shape, product(passed, repeated(x.graph.number(1), size), shape.size(), size, 1), fault};
+// Column by column, from the lower triangle. A matrix that is not positive definite gives NaN.
+Value cholesky(const Call& x) {
+  const int n = x[0].shape.rows;
+  if (x[0].shape.columns != n) mistake("cholesky needs a square matrix, and has {}.", x[0].shape.text());
+  Loop loop(x.graph, n);
+  const Term upper = loop.variable(zeros(x.graph, n * n));
+  const auto column_of = [&](Term matrix) { return gather(matrix, loop.index, {.columns = n, .column_stride = n}); };
+  const Term rest = column_of(x[0].term) - product(column_of(upper), upper, 1, n, n);
+  const Term column =
+      select(x.graph.positions(n) < loop.index, x.graph.number(0), rest / apply(Op::sqrt, entry(rest, loop.index)));
+  return {x[0].shape, transposed(loop.results({{upper, set_window(upper, loop.index * n, column)}}).front(), n, n)};
+}
+
+Value log_sum_exp(const Call& x) {
+  const Term top = apply(Op::minimum, apply(Op::maximum, apply(Op::largest, x[0].term), -1e308), 1e308);
+  return {{}, top + apply(Op::log, sum(apply(Op::exp, x[0].term - top)))};
 }
 
 constexpr std::size_t kAny = SIZE_MAX;
@@ -223,15 +176,50 @@ constexpr auto kFunctions = std::to_array<Function>({
     {"diag", 1, 1, diagonal}, {"solve", 2, 2, solve},
     {"zeros", 1, 2, filled<0>}, {"ones", 1, 2, filled<1>}, {"eye", 1, 1, eye}, {"linspace", 3, 3, linspace},
     {"vector", 1, kAny, vector},
-    {"uniform", 0, 1, [](const Call& x) { return from_uniforms(x, 0, [](Term u) { return u; }); }},
-    {"exponential", 0, 1, [](const Call& x) { return from_uniforms(x, 0, [](Term u) { return -apply(Op::log, u); }); }},
-    {"rademacher", 0, 1, [](const Call& x) { return from_uniforms(x, 0, [](Term u) { return 2 * (u < 0.5) - 1; }); }},
-    {"normal", 0, 1, normal}, {"bernoulli", 1, 2, bernoulli}, {"integer", 1, 2, integer}, {"student", 1, 2, student},
-    {"categorical", 1, 2, categorical}});
+    {"len", 1, 1, length}, {"reshape", 2, 3, reshape}, {"cholesky", 1, 1, cholesky}, {"logsumexp", 1, 1, log_sum_exp},
+    {"log1p", 1, 1, each<Op::log1p>}, {"expm1", 1, 1, each<Op::expm1>}, {"softplus", 1, 1, each<Op::softplus>}});
 // clang-format on
 
 }  // namespace
 
-std::span<const Function> functions() { return kFunctions; }
+Term vector_in(const Call& x, std::size_t k) {
+  if (x[k].shape.rank == 2 && x[k].size() > 1) mistake("{} takes a vector, and has {}.", x.name, x[k].shape.text());
+  return x[k].term;
+}
+
+std::span<const Function> functions() {
+  static const std::vector<Function> kAll = [] {
+    std::vector<Function> all(kFunctions.begin(), kFunctions.end());
+    all.insert(all.end(), laws().begin(), laws().end());
+    return all;
+  }();
+  return kAll;
+}
+
+Value along_axis(const Function& function, const Call& x, const Value& axis) {
+  static const std::set<std::string_view> kReductions{"sum",    "mean",   "norm",    "min",      "max",
+                                                      "argmin", "argmax", "softmax", "logsumexp"};
+  if (!kReductions.contains(x.name) || x.arguments.size() != 1)
+    mistake("axis belongs to a function over one array, as in mean(A, axis=0).");
+  const auto [rank, rows, columns] = x[0].shape;
+  const double number = known_number(axis, "An axis");
+  if (number != -1 && number != 0 && (rank < 2 || (number != 1 && number != -2)))
+    mistake("There is no axis {} in {}. Axes count from 0.", number, x[0].shape.text());
+  if (rank < 2) return function.apply(x);
+  const bool by_columns = number == 0 || number == -2;
+  const auto [count, length] = by_columns ? std::pair(columns, rows) : std::pair(rows, columns);
+  if (x.name == "sum" || x.name == "mean") {
+    const Term ones = repeated(x.graph.number(1), length);
+    const Term sums =
+        by_columns ? product(ones, x[0].term, 1, rows, columns) : product(x[0].term, ones, rows, columns, 1);
+    return {Shape::vector(count), x.name == "sum" ? sums : sums / length};
+  }
+  Loop loop(x.graph, count);
+  const Value one{Shape::vector(length), gather(x[0].term, by_columns ? loop.index : loop.index * columns,
+                                                {.columns = length, .column_stride = by_columns ? columns : 1})};
+  const Term all = loop.joined(function.apply({x.name, {&one, 1}, x.graph, x.draw}).term);
+  if (x.name != "softmax") return {Shape::vector(count), all};
+  return {x[0].shape, by_columns ? transposed(all, count, length) : all};
+}
 
 }  // namespace lyapsim::equations

@@ -21,6 +21,14 @@ struct Function {
   Value (*apply)(const Call& call);
 };
 
+// All of them, and those that draw.
 std::span<const Function> functions();
+std::span<const Function> laws();
+
+// Of each column of a matrix, for axis 0, or of each row.
+Value along_axis(const Function& function, const Call& x, const Value& axis);
+
+// Argument k, which must not be a matrix.
+Term vector_in(const Call& x, std::size_t k);
 
 }  // namespace lyapsim::equations

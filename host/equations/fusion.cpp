@@ -7,12 +7,13 @@ namespace lyapsim::equations {
 
 InMemory::InMemory(const Routine& routine) {
   for (const Node& node : routine.nodes) {
+    if (node.op == Op::set_window) nodes.insert(static_cast<int>(&node - routine.nodes.data()));
     if (!is_indexed_gather(node)) continue;
     const Node& array = routine.nodes[node.operands[0]];
     array.op == Op::state ? states.insert(array.layout.first) : nodes.insert(node.operands[0]);
   }
-  for (const Routine::Write& write : routine.writes) {
-    if (write.in_place) states.insert(write.slot);
+  for (const Routine::Write& write : routine.all_writes()) {
+    if (write.in_place) write.variable >= 0 ? nodes.insert(write.variable) : states.insert(write.slot);
   }
 }
 
@@ -26,8 +27,17 @@ bool is_row_of_table(const Routine& routine, const Node& node) {
          node.layout.rows == 1 && node.layout.column_stride == 1;
 }
 
-std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stages, bool on_gpu) {
+std::vector<int> loops_of(const Routine& routine) {
+  std::vector<int> loops(routine.nodes.size(), -1);
+  for (const auto& [index, loop] : routine.loops) std::fill(loops.begin() + index, loops.begin() + loop.end, index);
+  return loops;
+}
+
+std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stages, const Target& target) {
   constexpr int kDeepest = 12;
+  const bool on_gpu = std::holds_alternative<GpuTeam>(target);
+  const bool reads_windows_in_place = !on_gpu && std::get<Across>(target) == Across::coordinates;
+  const std::vector<int> loops = loops_of(routine);
   const std::vector<Node>& nodes = routine.nodes;
   std::vector<int> reads(nodes.size());
   std::set<int> kept = InMemory(routine).nodes;
@@ -39,23 +49,88 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
       bool once = node.op != Op::largest && node.op != Op::argmax;
       if (node.op == Op::product) once = (k == 0 ? node.layout.columns : node.layout.rows) == 1;
       if (node.op == Op::gather) once = node.operands.size() == 1 && node.size <= nodes[operand].size;
-      reads[operand] += once ? 1 : 2;
+      reads[operand] += once && loops[operand] == loops[reader] ? 1 : 2;
       if (stages[operand] != stages[reader]) kept.insert(operand);
     }
   }
-  for (const Routine::Write& write : routine.writes) kept.insert(write.value);
+  for (const Routine::Write& write : routine.all_writes()) kept.insert(write.value);
   std::set<int> fused;
   std::vector<int> depth(nodes.size());
   for (int k = 0; k < std::ssize(nodes); ++k) {
     const Node& node = nodes[k];
     for (const int operand : node.operands)
       depth[k] = std::max(depth[k], fused.contains(operand) ? depth[operand] + 1 : 0);
-    const bool rearranges = node.op == Op::gather && node.operands.size() == 1 && !fused.contains(node.operands[0]);
-    if (node.size > 1 && has_formula(node) && !is_row_of_table(routine, node) && (reads[k] == 1 || rearranges) &&
-        !kept.contains(k) && depth[k] < kDeepest)
+    const bool rearranges = node.op == Op::gather && (node.operands.size() == 1 || reads_windows_in_place) &&
+                            !fused.contains(node.operands[0]);
+    if (node.size > 1 && has_formula(node) && (reads_windows_in_place || !is_row_of_table(routine, node)) &&
+        (reads[k] == 1 || rearranges) && !kept.contains(k) && depth[k] < kDeepest)
       fused.insert(k);
   }
   return fused;
+}
+
+std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused) {
+  constexpr int kShortest = 33;  // since shorter arrays are in registers
+  const std::vector<Node>& nodes = routine.nodes;
+  const std::vector<int> loops = loops_of(routine);
+  std::map<int, int> targets;
+  const auto try_write = [&](const Routine::Write& write, int target, int loop, int end) {
+    if (write.in_place || write.size < kShortest || !is_by_element(nodes[write.value].op) || loops[write.value] != loop)
+      return;
+    std::set<int> whole{target};  // what reads the target when it is read, entry by entry or not
+    std::set<int> otherwise;
+    for (int k = target + 1; k < end; ++k) {
+      const auto reads = [&](const std::set<int>& some) {
+        return std::ranges::any_of(nodes[k].operands, [&](int x) { return some.contains(x); });
+      };
+      if (!reads(whole)) continue;
+      const bool rearranges = !is_by_element(nodes[k].op) || reads(otherwise);
+      if (fused.contains(k)) whole.insert(k);
+      if (fused.contains(k) && rearranges) otherwise.insert(k);
+      if (!fused.contains(k) && (k > write.value || (k == write.value && rearranges))) return;
+    }
+    targets.emplace(write.value, target);
+  };
+  for (const auto& [index, loop] : routine.loops) {
+    for (const Routine::Write& write : loop.writes) {
+      if (write.variable >= 0) try_write(write, write.variable, index, loop.end);
+    }
+  }
+  for (const Routine::Write& write : routine.writes) {
+    const auto state = std::ranges::find_if(
+        nodes, [&](const Node& node) { return node.op == Op::state && node.layout.first == write.slot; });
+    const auto target = static_cast<int>(state - nodes.begin());
+    if (target < write.value) try_write(write, target, -1, static_cast<int>(nodes.size()));
+  }
+  return targets;
+}
+
+// In the time of an operation on one vector. Across replications, each number that is read at a computed place takes
+// a load of its own. Across coordinates, each replication takes its single numbers alone.
+bool gains_across_coordinates(const Routine& routine, int width, int slots, int steps) {
+  constexpr double kToEndDot = 20;
+  constexpr double kToEndLoop = 5;
+  double across = 0;
+  double along = 2.0 * width * slots / steps;  // for copying the state
+  for (int k = 0; k < std::ssize(routine.nodes); ++k) {
+    const Node& node = routine.nodes[k];
+    double turns = 1;
+    for (const auto& [index, loop] : routine.loops) turns *= k > index && k < loop.end ? loop.count : 1;
+    if (node.op == Op::draw) along += width * node.size;
+    if (node.operands.empty()) continue;
+    const double cost = turns * cost_of(node, routine.nodes[node.operands[0]].size);
+    const bool is_view = node.op == Op::gather && node.layout.rows == 1 && node.layout.column_stride <= 1;
+    const bool calls_library =
+        (node.op >= Op::sin && node.op <= Op::tanh) || node.op == Op::remainder || node.op == Op::power;
+    const bool is_dot = node.op == Op::product && node.layout.columns == 1 && node.layout.inner >= kLongArray;
+    across += calls_library || is_indexed_gather(node) ? width * cost * (calls_library ? 1 : 0.5)
+                                                       : (node.op == Op::gather ? 0 : cost);
+    if (is_dot) along += cost + turns * node.size * width * kToEndDot;
+    if (is_dot || (is_view && node.size > 1)) continue;
+    along += is_by_element(node.op) && !calls_library && node.size >= width ? cost + turns * width * kToEndLoop
+                                                                            : width * cost;
+  }
+  return along < across;
 }
 
 bool is_short_load(const Node& node) { return is_indexed_gather(node) && node.size < kLongArray; }
@@ -70,6 +145,7 @@ bool is_worth_lanes(const Node& node) {
 }
 
 std::vector<std::vector<int>> order_of_nodes(const Routine& routine, bool on_gpu) {
+  on_gpu = on_gpu && routine.loops.empty();
   // The last node that it follows and that is no short load, and then how many loads lie between.
   using Rank = std::pair<int, int>;
   std::vector<Rank> ranks;

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "host/equations/generate.hpp"
 #include "host/equations/stages.hpp"
 
 // Which of a routine's values generated code keeps, where, and in what order it computes them.
@@ -23,7 +24,18 @@ bool has_formula(const Node& node);
 bool is_row_of_table(const Routine& routine, const Node& node);
 
 // The arrays that are computed where they are read, entry by entry, and get no variable. Most are read just once.
-std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stages, bool on_gpu);
+std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stages, const Target& target);
+
+// The values that can be computed straight into the array that they are written to, since nothing reads that
+// afterwards. Each has the node of that state or variable.
+std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused);
+
+// Of each node: the index of the innermost loop that it is in, or −1.
+std::vector<int> loops_of(const Routine& routine);
+
+// Whether vectors along the arrays of one replication should beat vectors across replications, for steps that are
+// taken this many at a time on a state of this many slots.
+bool gains_across_coordinates(const Routine& routine, int width, int slots, int steps);
 
 // It reads a few entries of an array at a computed place.
 bool is_short_load(const Node& node);

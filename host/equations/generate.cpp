@@ -9,14 +9,16 @@ namespace lyapsim::equations {
 namespace {
 
 constexpr int kWidestChoice = 16;
+constexpr int kDeepestShared = 12;
 constexpr int kGpuPartialSums = 32;  // of a long sum, which is as many as a replication can have lanes
 
 constexpr std::string_view pattern_of(Op op) {
-  constexpr std::array<std::string_view, 22> kPatterns{
-      "(-{})",     "sqrt({})",    "exp({})",           "log({})",       "sin({})",         "cos({})",
-      "tanh({})",  "sigmoid({})", "abs({})",           "floor({})",     "({} + {})",       "({} - {})",
-      "({} * {})", "({} / {})",   "remainder({}, {})", "power({}, {})", "minimum({}, {})", "maximum({}, {})",
-      "({} < {})", "({} <= {})",  "({} == {})",        "({} != {})"};
+  constexpr std::array<std::string_view, 25> kPatterns{
+      "(-{})",           "sqrt({})",  "exp({})",           "log({})",       "sin({})",
+      "cos({})",         "tanh({})",  "log1p({})",         "expm1({})",     "softplus({})",
+      "sigmoid({})",     "abs({})",   "floor({})",         "({} + {})",     "({} - {})",
+      "({} * {})",       "({} / {})", "remainder({}, {})", "power({}, {})", "minimum({}, {})",
+      "maximum({}, {})", "({} < {})", "({} <= {})",        "({} == {})",    "({} != {})"};
   return kPatterns.at(static_cast<int>(op) - static_cast<int>(Op::negate));
 }
 
@@ -25,22 +27,27 @@ class Generator {
   using Part = StepText::Part;
 
  public:
-  Generator(const Routine& routine, const StepSizes& sizes, const std::optional<GpuTeam>& team, InMemory& in_memory)
+  Generator(const Routine& routine, const StepSizes& sizes, const Target& target, InMemory& in_memory)
       : routine_(routine),
         nodes_(routine.nodes),
         sizes_(sizes),
-        stages_(team && team->in_stages ? stages_of(routine, in_memory.nodes)
-                                        : std::vector(nodes_.size(), Stage::rest)),
-        fused_(fused_nodes(routine, stages_, team.has_value())),
+        stages_(std::holds_alternative<GpuTeam>(target) && std::get<GpuTeam>(target).in_stages
+                    ? stages_of(routine, in_memory.nodes)
+                    : std::vector(nodes_.size(), Stage::rest)),
+        fused_(fused_nodes(routine, stages_, target)),
         in_memory_(in_memory),
-        text_(routine, team, in_memory),
+        text_(routine, target, in_memory),
         arrays_(nodes_.size()) {
-    for (const std::vector<int>& group : order_of_nodes(routine, team.has_value())) {
+    if (!text_.on_gpu()) in_place_ = computed_in_place(routine, fused_);
+    for (const std::vector<int>& group : order_of_nodes(routine, text_.on_gpu())) {
       for (const int k : group) {
         text_.write_in(stages_[k]);
         nodes_[k].operands.empty() ? name_leaf(k) : define(k);
+        for (auto loop = routine.loops.rbegin(); loop != routine.loops.rend(); ++loop) {
+          if (loop->second.end == k + 1) end_loop(loop->second);
+        }
       }
-      if (team && is_short_load(nodes_[group.back()]))
+      if (text_.on_gpu() && routine.loops.empty() && is_short_load(nodes_[group.back()]))
         text_.meanwhile(Stage::rest, Part::work, [&] { text_.line("cuda::begin_loads();"); });
     }
     for (const Stage stage : {Stage::count, Stage::rest}) add_writes(stage);
@@ -54,6 +61,7 @@ class Generator {
     const int first = node.layout.first;
     Array& array = arrays_[k] = {fmt::format("v{}", k)};
     if (node.op == Op::constant) return name_constant(k);
+    if (node.op == Op::index) begin_loop(routine_.loops.at(k));
     if (node.op == Op::per_step)
       text_.line("const Real {} = parameter_at(a.per_step, step * {} + {});", array.name, sizes_.row_size, first);
     if (node.op == Op::outcome) {
@@ -62,7 +70,7 @@ class Generator {
       indices_.emplace(stages_[k], k);
     }
     if (node.op == Op::draw) {
-      array.name = fmt::format("part_of<A>(a.draws[{}] + step * {} * A::kStride, {}, p)", node.layout.stream,
+      array.name = fmt::format("part_of(a, a.draws[{}] + step * {} * A::kStride, {}, p)", node.layout.stream,
                                sizes_.draws[node.layout.stream], first);
     }
     if (node.op == Op::state) array = text_.state_at(first, node.size);
@@ -77,6 +85,35 @@ class Generator {
     const double value = node.values->front();
     name = std::isfinite(value) ? fmt::format("all({:a})", value)
                                 : fmt::format("all(same_bits<double>({}ULL))", std::bit_cast<std::uint64_t>(value));
+  }
+
+  // Lanes that meet must all take the turns, whatever their own replications need.
+  void begin_loop(const Routine::Loop& loop) {
+    const auto define_outer = [&](int index) { index < loop.first_variable ? define_index(index) : void(); };
+    for (int k = loop.index; k < loop.end; ++k) {
+      if (is_indexed_gather(nodes_[k]) || nodes_[k].op == Op::set_window) define_outer(nodes_[k].operands[1]);
+    }
+    for (const auto& [index, inner] : routine_.loops) {
+      for (const Routine::Write& write : inner.writes) {
+        if (write.in_place && index >= loop.index && index < loop.end) define_outer(write.index);
+      }
+    }
+    const Node& needed = nodes_[loop.needed];
+    if (!needed.literal && (text_.lanes() == 1 || (needed.depends & ~unsigned{Depends::kStep}) == 0)) {
+      text_.line("bool needs{0} = false; LYAPSIM_PARTS needs{0} |= is_any({1});\nif (needs{0})", loop.index,
+                 at(loop.needed, "0"));
+    }
+    text_.line("{0}for (int turn{1} = 0; turn{1} < {2}; ++turn{1}) {{ const Real v{1} = all(turn{1});",
+               text_.on_gpu() ? "LYAPSIM_ROLLED " : "", loop.index, loop.count);
+  }
+
+  void end_loop(const Routine::Loop& loop) {
+    for (const Routine::Write& write : loop.writes) write.in_place ? define_index(write.index) : void();
+    text_.meet();
+    for (const Routine::Write& write : loop.writes) add_write(write);
+    text_.meet();
+    text_.line("}}");
+    for (int k = loop.first_variable; k < loop.index; ++k) indices_.erase({Stage::rest, k});
   }
 
   // Constants and draws are at hand in every stage, but a few draws are read sooner among what was prepared.
@@ -158,10 +195,21 @@ class Generator {
     return nodes_[k].op == Op::outcome || (index_tables_.table_of(k) != nullptr && is_sampled(nodes_[k].operands[1]));
   }
 
+  // It is the same in all the CPU's lanes, since it comes from the turns of loops and from tables.
+  [[nodiscard]] bool is_shared(int k) const {
+    const Node& node = nodes_[k];
+    if (text_.on_gpu() || node.size > 1 || (node.depends & ~unsigned{Depends::kLoop}) != 0) return false;
+    if (node.op == Op::index || node.literal) return true;
+    if (index_tables_.table_of(k) != nullptr) return is_shared(node.operands[1]);
+    return is_by_element(node.op) && node.depth < kDeepestShared &&
+           std::ranges::all_of(node.operands, [&](int x) { return is_shared(x); });
+  }
+
   void define_index(int k) {
     if (!indices_.emplace(text_.stage(), k).second) return;
     const auto define_as = [&](const std::string& value) {
-      text_.line("{2}Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value, is_sampled(k) ? "Sampled" : "");
+      text_.line("{2}Index i{0}[kParts]; LYAPSIM_PARTS i{0}[p] = {1};", k, value,
+                 is_shared(k) ? "Shared" : (is_sampled(k) ? "Sampled" : ""));
     };
     if (is_earlier(k)) {
       const int slot = text_.prepared_slots(1);
@@ -171,14 +219,16 @@ class Generator {
       });
       return define_as(fmt::format("index_in_bytes(a.prepared[{}])", slot));
     }
-    if (index_tables_.table_of(k) == nullptr) return define_as(fmt::format("index_of({})", at(k, "0")));
+    if (index_tables_.table_of(k) == nullptr)
+      return define_as(fmt::format("{}index_of({})", is_shared(k) ? "shared_" : "", at(k, "0")));
     define_index(nodes_[k].operands[1]);
     define_as(index_tables_.read(k));
   }
 
   // A GPU loads two numbers at once only from an even place.
   [[nodiscard]] bool is_read_in_twos(const Node& node) const {
-    if (!is_row_of_table(routine_, node) || !text_.on_gpu()) return is_row_of_table(routine_, node);
+    if (!is_row_of_table(routine_, node) || !text_.on_gpu())
+      return is_row_of_table(routine_, node) && !text_.across_coordinates();
     const std::vector<double>* const firsts = index_tables_.table_of(node.operands[1]);
     return node.size < kLongArray && node.layout.first % 2 == 0 && firsts != nullptr &&
            std::ranges::all_of(*firsts, [](double first) { return std::fmod(first, 2) == 0; });
@@ -187,17 +237,21 @@ class Generator {
   void define(int k) {
     const Node& node = nodes_[k];
     if (const std::optional<int> window = window_read_for(k)) return define_choice(k, *window);
-    if (is_indexed_gather(node)) define_index(node.operands[1]);
+    if (is_indexed_gather(node) || node.op == Op::set_window) define_index(node.operands[1]);
     if (fused_.contains(k)) return;
-    const Array& own = arrays_[k] = text_.declare(k, node.size);
+    const Array& own = arrays_[k] = in_place_.contains(k) ? arrays_[in_place_.at(k)] : text_.declare(k, node.size);
     if (is_read_in_twos(node) && (!text_.on_gpu() || own.home == Array::Home::registers)) {
       define_row(k);
     } else if (has_formula(node) && node.size == 1) {
       text_.line("LYAPSIM_PARTS {} = {};", own.name, formula(k, "0"));
     } else if (has_formula(node)) {
       text_.assign(own, node.size, [&] { return formula(k, "i"); });
-    } else if (node.op == Op::join) {
+    } else if (node.op == Op::join || node.op == Op::variable) {
       define_join(k);
+    } else if (node.op == Op::set_window) {
+      text_.assign(own, node.size, [&] { return at(node.operands[0], "i"); });
+      text_.meet();
+      write_window(own, node.operands[1], node.operands[2]);
     } else if (node.op == Op::product) {
       const bool has_few_long_sums = node.size < kLongArray && node.layout.inner >= kLongArray;
       text_.on_gpu() && has_few_long_sums ? define_long_sums(k) : define_product(k);
@@ -230,7 +284,7 @@ class Generator {
       return other.op == Op::gather && other.operands == std::vector{node.operands[0], index.operands[0]} &&
              other.layout == window;
     });
-    if (width > kWidestChoice || found == nodes_.end()) return std::nullopt;
+    if (width > kWidestChoice || found == nodes_.end() || !routine_.loops.empty()) return std::nullopt;
     return static_cast<int>(found - nodes_.begin());
   }
 
@@ -277,7 +331,16 @@ class Generator {
   void define_product(int k) {
     const Node& node = nodes_[k];
     const Layout& layout = node.layout;
-    const int sums = partial_sums(layout.inner);
+    const int sums = text_.on_gpu() ? std::min(partial_sums(layout), 2) : partial_sums(layout);
+    if (text_.across_coordinates() && sums > 2 && layout.fused) {
+      const auto entry = [&](int which, const std::string& place) {
+        return fmt::format("[&](Place j) __attribute__((always_inline)) {{ return {}; }}",
+                           at(node.operands[which], place));
+      };
+      return for_each_entry(k, "",
+                            fmt::format("dot_product<{}, {}>({}, {})", layout.inner, sums,
+                                        entry(0, fmt::format("(Place{{r}} * {} + j)", layout.inner)), entry(1, "j")));
+    }
     const bool staggers = text_.on_gpu() && layout.columns == 1 && layout.rows >= kLongArray;
     const auto place = [&](const std::string& j) {
       return staggers ? fmt::format("(({}) ^ cuda::stagger(r, {}))", j, layout.inner) : fmt::format("({})", j);
@@ -287,9 +350,11 @@ class Generator {
                                      term(node, place("i"), ""));
       text += fmt::format("{} {} total[p][i] = {};\n", text_.loop("j", 1, layout.inner / sums), text_.each(sums),
                           term(node, place(fmt::format("{} * j + i", sums)), "total[p][i]"));
-      if (layout.inner % sums == 1)
-        text += fmt::format("LYAPSIM_PARTS total[p][0] = {};\n",
-                            term(node, place(std::to_string(layout.inner - 1)), "total[p][0]"));
+      if (const int left = layout.inner % sums; left > 0)
+        text += fmt::format("{} total[p][i] = {};\n", text_.each(left),
+                            term(node, place(fmt::format("{} + i", layout.inner - left)), "total[p][i]"));
+      for (int half = sums / 2; half > 1; half /= 2)
+        text += fmt::format("{} total[p][i] = total[p][i] + total[p][i + {}];\n", text_.each(half), half);
       return text;
     };
     const std::string_view total = sums > 1 ? "total[p][0] + total[p][1]" : "total[p][0]";
@@ -337,10 +402,7 @@ class Generator {
     const int columns = node.layout.columns;
     const std::string both = text_.scratch_of(n * (n + columns)).name;
     const auto copy = [&](int operand, const std::string& entry) {
-      const int size = nodes_[operand].size;
-      const auto statement = [&] { return fmt::format("{} = {};", entry, at(operand, "i")); };
-      if (text_.is_spread(size)) return text_.spread(size, statement);
-      text_.line("{}{} {}", text_.by_one_lane(), text_.each(size), statement());
+      text_.change_each(nodes_[operand].size, [&] { return fmt::format("{} = {};", entry, at(operand, "i")); });
     };
     std::string right = fmt::format("{0}[i / {1} * {2} + {3} + i % {1}]", both, columns, n + columns, n);
     copy(node.operands[0], fmt::format("{0}[i / {1} * {2} + i % {1}]", both, n, n + columns));
@@ -357,21 +419,38 @@ class Generator {
     return leaf == nodes_.end() ? Stage::rest : stages_[leaf - nodes_.begin()];
   }
 
+  void write_window(const Array& array, int index, int values) {
+    text_.change_each(nodes_[values].size, [&] {
+      return fmt::format("scatter({}, i{}[p], i, settled({}));", array.name, index, at(values, "i"));
+    });
+  }
+
+  void add_write(const Routine::Write& write) {
+    const Array& array = write.variable >= 0 ? arrays_[write.variable] : text_.state_at(write.slot, write.size);
+    if (write.in_place == Op::set_window) {
+      text_.meet();
+      write_window(array, write.index, write.value);
+      return text_.meet();
+    }
+    if (write.in_place) {
+      const std::string before =
+          write.in_place == Op::add_at ? fmt::format("gather({}, i{}[p], 0) + ", array.name, write.index) : "";
+      text_.line("{}LYAPSIM_PARTS scatter({}, i{}[p], 0, settled({}{}));", text_.by_one_lane(), array.name, write.index,
+                 before, at(write.value, "0"));
+    } else if (write.variable >= 0 && write.size == 1) {
+      text_.line("LYAPSIM_PARTS {} = {};", array.name, at(write.value, "0"));
+    } else if (!in_place_.contains(write.value) || arrays_[write.value].name != array.name) {
+      text_.assign(array, write.size, [&] { return fmt::format("settled({})", at(write.value, "i")); });
+    }
+  }
+
   void add_writes(Stage stage) {
     text_.write_in(stage, Part::writes);
     text_.meet();
     for (const Routine::Write& write : routine_.writes) {
       if (stage_of_state(write.slot) != stage) continue;
-      const Array& array = text_.state_at(write.slot, write.size);
-      if (!write.in_place) {
-        text_.assign(array, write.size, [&] { return fmt::format("settled({})", at(write.value, "i")); });
-        continue;
-      }
-      text_.meanwhile(stage, Part::work, [&] { define_index(write.index); });
-      const std::string before =
-          write.in_place == Op::add_at ? fmt::format("gather({}, i{}[p], 0) + ", array.name, write.index) : "";
-      text_.line("{}LYAPSIM_PARTS scatter({}, i{}[p], 0, settled({}{}));", text_.by_one_lane(), array.name, write.index,
-                 before, at(write.value, "0"));
+      if (write.in_place) text_.meanwhile(stage, Part::work, [&] { define_index(write.index); });
+      add_write(write);
     }
     text_.meet();
   }
@@ -381,6 +460,7 @@ class Generator {
   StepSizes sizes_;
   std::vector<Stage> stages_;
   std::set<int> fused_;
+  std::map<int, int> in_place_;
   const InMemory& in_memory_;
   StepText text_;
   IndexTables index_tables_{routine_, text_};
@@ -391,11 +471,10 @@ class Generator {
 
 }  // namespace
 
-Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name,
-                   const std::optional<GpuTeam>& team) {
+Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name, const Target& target) {
   for (InMemory in_memory(routine);;) {
     const InMemory before = in_memory;
-    Generated generated = Generator(routine, sizes, team, in_memory).finish(name);
+    Generated generated = Generator(routine, sizes, target, in_memory).finish(name);
     if (in_memory == before) return generated;
   }
 }

@@ -2,6 +2,7 @@
 
 #include <set>
 #include <string>
+#include <variant>
 
 #include "host/equations/routine.hpp"
 
@@ -31,8 +32,12 @@ struct GpuTeam {
   bool copies_states = false;  // those that are not in registers, to the scratch
 };
 
-// For the CPU, unless a team is given.
+// What the entries of a CPU's vector are.
+enum class Across : std::uint8_t { replications, settings, coordinates };
+
+// A CPU's code is the same across replications and across settings.
+using Target = std::variant<Across, GpuTeam>;
 Generated generate(const Routine& routine, const StepSizes& sizes, std::string_view name,
-                   const std::optional<GpuTeam>& team = {});
+                   const Target& target = Across::replications);
 
 }  // namespace lyapsim::equations

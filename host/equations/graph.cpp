@@ -18,7 +18,8 @@ constexpr double kMostFoldingWork = 3e7;
 
 double size_of(Op op, const std::vector<Term>& operands, const Layout& layout) {
   if (op == Op::gather || op == Op::product || op == Op::solve) return 1.0 * layout.rows * layout.columns;
-  if (op == Op::largest || op == Op::argmax) return 1;
+  if (op == Op::largest || op == Op::argmax || op == Op::loop) return 1;
+  if (op == Op::result) return layout.columns;
   double size = 0;
   for (const Term& x : operands) size = op == Op::join ? size + x.size() : std::max<double>(size, x.size());
   return size;
@@ -73,7 +74,10 @@ Term Graph::leaf(Op op, int size, Layout layout) {
     unsigned depends = op == Op::per_step ? Depends::kStep : Depends::kSample;
     if (op == Op::state) depends = Depends::kState;
     if (op == Op::placeholder) depends = Depends::kPlaceholder;
+    const bool is_of_loop = op == Op::index || op == Op::variable;
+    if (is_of_loop) depends = Depends::kLoop;
     const int id = add({.op = op, .size = size, .layout = layout, .depends = depends}).id;
+    if (is_of_loop) nodes_[id].loops = {layout.first};
     made_[key] = id;
   }
   return {this, made_[key]};
@@ -88,7 +92,11 @@ Term Graph::make(Op op, std::vector<Term> operands, Layout layout) {
     node.operands.push_back(x.id);
     node.depends |= x->depends;
     node.depth = std::max(node.depth, x->depth + 1);
+    node.loops.insert(node.loops.end(), x->loops.begin(), x->loops.end());
   }
+  std::ranges::sort(node.loops);
+  node.loops.erase(std::unique(node.loops.begin(), node.loops.end()), node.loops.end());
+  if (op == Op::loop) std::erase(node.loops, operands[1]->layout.first);
   const std::tuple key{op, node.size, node.operands, layout};
   if (const auto found = made_.find(key); found != made_.end()) return {this, found->second};
   Term result = simplified(op, operands, layout, node.size);
@@ -133,7 +141,10 @@ double cost_of(const Node& node, int first_operand_size) {
     case Op::exp:
     case Op::log:
     case Op::sigmoid:
+    case Op::log1p:
       return 12 * size;
+    case Op::expm1:
+    case Op::softplus:
     case Op::sin:
     case Op::cos:
     case Op::tanh:

@@ -57,6 +57,13 @@ class Graph {
 
   [[nodiscard]] const Node& operator[](int id) const { return nodes_[id]; }
 
+  // A number that no other loop or variable has.
+  int fresh_number() { return ++numbered_; }
+  [[nodiscard]] std::size_t size() const { return nodes_.size(); }
+
+  // For generated code. Theory needs every loop unrolled.
+  bool keeps_loops = false;
+
   // Users' text is held to limits, and what theory derives from it is not.
   void lift_limits() { limited_ = false; }
 
@@ -69,6 +76,7 @@ class Graph {
   std::map<std::uint64_t, int> numbers_;
   double folding_work_ = 0;
   bool limited_ = true;
+  int numbered_ = 0;
 };
 
 inline const Node* Term::operator->() const { return &(*graph)[id]; }
@@ -111,6 +119,9 @@ inline Term entry(Term array, int index) { return entries(array, {}, index, 1); 
 inline Term repeated(Term x, int size) { return x.size() == size ? x : gather(x, {}, {.columns = size}); }
 inline Term zeros(Graph& graph, int size) { return repeated(graph.number(0), size); }
 inline Term add_at(Term array, Term index, Term x) { return x.graph->make(Op::add_at, {array, index, x}); }
+inline Term set_window(Term array, Term index, Term values) {
+  return array.graph->make(Op::set_window, {array, index, values});
+}
 inline Term join(std::vector<Term> parts) {
   Graph& graph = *parts.front().graph;
   return graph.make(Op::join, std::move(parts));

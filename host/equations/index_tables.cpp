@@ -35,7 +35,7 @@ std::string IndexTables::read(int node) {
   std::uint32_t used = 1;
   for (const double x : values) used |= static_cast<std::uint32_t>(as_index(x));
   const auto bits = static_cast<int>(std::bit_width(used));
-  if (!text_.on_gpu() || bits > kWordBits) {
+  if (!text_.on_gpu() || bits > kWordBits || has_loops_) {
     if (whole_.insert(table).second) {
       const auto bytes = std::make_shared<std::vector<double>>();
       (text_.on_gpu() ? add_to_bytes<std::int32_t> : add_to_bytes<std::int64_t>)(values, 0, *bytes);

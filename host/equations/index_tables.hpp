@@ -11,7 +11,8 @@ namespace lyapsim::equations {
 // those that are read at one place share a word if they fit, since its loads are what a short step waits for.
 class IndexTables {
  public:
-  IndexTables(const Routine& routine, StepText& text) : nodes_(routine.nodes), text_(text) {}
+  IndexTables(const Routine& routine, StepText& text)
+      : nodes_(routine.nodes), text_(text), has_loops_(!routine.loops.empty()) {}
 
   // The table from which a node is such an index, or null.
   [[nodiscard]] const std::vector<double>* table_of(int node) const;
@@ -30,6 +31,7 @@ class IndexTables {
 
   const std::vector<Node>& nodes_;
   StepText& text_;
+  bool has_loops_;                             // in which a place may change after its word was loaded
   std::map<std::pair<int, int>, Words> open_;  // by the node of their place, and the offset from it
   std::set<int> whole_;                        // the tables that have one of their own
 };

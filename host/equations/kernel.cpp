@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "host/equations/evaluator.hpp"
-#include "host/equations/rewrite.hpp"
+#include "host/equations/loops.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -92,7 +92,7 @@ Kernel::Kernel(Program& program)
   for (const Measure& measure : program.measures)
     observed.push_back({std::exchange(slots, slots + measure.value.size()), measure.value});
 
-  observed = with_values(observed, with_multiply_adds(values_of(observed)));
+  observed = with_values(observed, with_skipped_loops(with_multiply_adds(values_of(observed))));
   if (program.episodes) program.episodes->ended = with_multiply_adds({&program.episodes->ended, 1}).front();
   std::copy_n(observed.begin(), plain.size(), plain.begin());
 

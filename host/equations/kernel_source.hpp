@@ -11,8 +11,8 @@ namespace lyapsim::equations {
 // With the text of lyapsim's own headers in place of their #include lines, so that a compiler needs no other file.
 std::string with_headers(std::string_view source);
 
-// With the function `lyapsim_steps`, which takes eight lanes in vectors of this width.
-enum class Across : std::uint8_t { replications, settings };
+// With the function `lyapsim_steps`, which takes eight lanes in vectors of this width, or a few replications across
+// coordinates.
 std::string cpu_source(const Generated& step, int width, Across across);
 inline constexpr std::string_view kStepName = "Step";
 

@@ -15,6 +15,8 @@ enum class Op : std::uint8_t {
   draw,         // the step's draws of stream `stream`, from `first` on; `inner` is 1 before the first step
   outcome,      // of a built-in problem's chain
   placeholder,  // to be replaced before anything is evaluated
+  index,        // the turn of loop `first`, of which there are `rows`
+  variable,     // that loop `first` carries from turn to turn; `inner` tells it from the others
 
   negate,
   sqrt,
@@ -23,6 +25,9 @@ enum class Op : std::uint8_t {
   sin,
   cos,
   tanh,
+  log1p,
+  expm1,
+  softplus,
   sigmoid,
   abs,
   floor,
@@ -41,19 +46,24 @@ enum class Op : std::uint8_t {
   select,        // condition, yes, no
   multiply_add,  // a·b + c with one rounding, which only a Kernel has
 
-  add_at,   // array, index, number: the array with one entry changed
-  set_at,   // the same
-  gather,   // array and perhaps an index, to which `Layout::place` adds
-  join,     // its operands, one after another
-  product,  // of matrices with `rows` × `inner` and `inner` × `columns` entries, row by row
-  solve,    // A⁻¹B, where B has `rows` × `columns` entries
-  largest,  // entry
-  argmax,   // the first place of that
+  add_at,      // array, index, number: the array with one entry changed
+  set_at,      // the same
+  set_window,  // array, index, values: the array with the entries from there on replaced
+  gather,      // array and perhaps an index, to which `Layout::place` adds
+  join,        // its operands, one after another
+  product,     // of matrices with `rows` × `inner` and `inner` × `columns` entries, row by row
+  solve,       // A⁻¹B, where B has `rows` × `columns` entries
+  largest,     // entry
+  argmax,      // the first place of that
+
+  loop,    // whether it is needed, its index, and each variable with its first and its next value
+  result,  // of a loop: the last value of its variable `inner`, which has `columns` entries
 };
 
 constexpr bool is_by_element(Op op) { return op >= Op::negate && op <= Op::multiply_add; }
 constexpr bool is_comparison(Op op) { return op >= Op::less && op <= Op::not_equal; }
 constexpr bool changes_one_entry(Op op) { return op == Op::add_at || op == Op::set_at; }
+constexpr bool can_be_in_place(Op op) { return changes_one_entry(op) || op == Op::set_window; }
 
 // The whole numbers that an operation has besides its operands.
 struct Layout {
@@ -63,18 +73,23 @@ struct Layout {
   int stream = 0;
   bool fused = false;      // a product rounds each multiply-add once
   bool keeps_nan = false;  // the first NaN counts as the largest entry, as in NumPy
+  bool is_seam = false;    // a comparison between pieces of a function that meet without a jump
 
   // Where a gather finds its entry i.
   [[nodiscard]] int place(int i) const { return first + i / columns * row_stride + i % columns * column_stride; }
   auto operator<=>(const Layout&) const = default;  // NOLINT(modernize-use-nullptr): it mistakes the implied "< 0"
 };
 
-// The even and the odd terms of a long sum are added apart, so that they need not wait for each other.
-constexpr int partial_sums(int terms) { return terms >= 8 ? 2 : 1; }
+// The terms of a long sum are dealt out to partial sums, so that they need not wait for each other. Those then meet in
+// halves. Vectors along a dot product need the most.
+constexpr int partial_sums(const Layout& product) {
+  if (product.columns == 1 && product.inner >= 16) return product.inner >= 64 ? 16 : 4;
+  return product.inner >= 8 ? 2 : 1;
+}
 
 // What a value changes with, as bits.
 struct Depends {
-  enum : std::uint8_t { kStep = 1, kState = 2, kSample = 4, kPlaceholder = 8 };
+  enum : std::uint8_t { kStep = 1, kState = 2, kSample = 4, kPlaceholder = 8, kLoop = 16 };
 };
 
 struct Node {
@@ -88,6 +103,7 @@ struct Node {
   bool literal = false;  // a constant that no parameter or array changes, so that generated source may hold it
   bool boolean = false;  // every entry is 0 or 1
   int depth = 0;
+  std::vector<int> loops;  // in whose turns it changes, in ascending order
 };
 
 // It reads an array at a computed place.

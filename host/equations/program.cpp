@@ -3,7 +3,8 @@
 #include <algorithm>
 
 #include "host/base/text/wording.hpp"
-#include "host/equations/rewrite.hpp"
+#include "host/equations/derivatives.hpp"
+#include "host/equations/loops.hpp"
 
 namespace lyapsim::equations {
 
@@ -13,13 +14,16 @@ std::string Shape::text() const {
 }
 
 Term Sample::jacobian() const {
+  constexpr int kMostWrittenColumns = 8;
   if (matrix) return matrix;
   Graph& graph = *f.graph;
   const int d = f.size();
+  const auto column = [&](Term j) { return derivative(f, {{point, add_at(zeros(graph, d), j, graph.number(1))}}); };
+  if (Loop loop(graph, d); graph.keeps_loops && d > kMostWrittenColumns)
+    return transposed(loop.joined(column(loop.index)), d, d);
   std::vector<Term> columns;
   columns.reserve(d);
-  for (int j = 0; j < d; ++j)
-    columns.push_back(derivative(f, {{point, add_at(zeros(graph, d), graph.number(j), graph.number(1))}}));
+  for (int j = 0; j < d; ++j) columns.push_back(column(graph.number(j)));
   return transposed(join(columns), d, d);
 }
 
@@ -56,11 +60,12 @@ bool Program::reads(Term term) {
   return std::ranges::any_of(results(), [term](const Term* result) { return equations::reads(*result, term); });
 }
 
-Term Program::draw(Owner owner, Law law, int count, bool for_first_values) {
-  constexpr int kMostDraws = 4096;  // so that 10¹⁵ steps stay within a stream
+Term Program::draw(Owner owner, Law law, std::int64_t wanted, bool for_first_values) {
+  constexpr int kMostDraws = 1 << 17;
   int& taken = (for_first_values ? first_draws : draws).at(stream_of(owner, law));
-  if (taken + count > kMostDraws)
+  if (taken + wanted > kMostDraws)
     throw TooLarge(fmt::format("A step takes more than the limit of {} draws of one law.", figure(kMostDraws)));
+  const auto count = static_cast<int>(wanted);
   return graph.leaf(Op::draw, count,
                     {.first = std::exchange(taken, taken + count),
                      .inner = for_first_values ? 1 : 0,

@@ -66,6 +66,25 @@ struct Sample {
   Term phi, next_phi, reward, discount;      // of an MDP or a chain
   std::shared_ptr<Environment> environment;  // of those too
   bool is_tabular = false;
+  Term visited;  // what a step adds to the counts of a tabular problem's visits
+  Term outcome;  // of a built-in problem's chain
+  Term row;      // of a table
+  int rows = 0;
+  Term predictors, response;  // of a built-in regression
+  // The agent is drawn while the first of these constants is 1, and is otherwise the second.
+  Term draws_agent, given_agent;
+  int agents = 0;
+  bool has_no_root = false;  // the problem says so
+  bool is_of_many = false;   // f is of several samples, and so a rule cannot read a part of one
+
+  // A sample as the problem defines it, before it is given an order or a batch, for the exact mean of f.
+  struct Single {
+    Term f, fault, row;
+    std::vector<double> outcome_weights;  // how often each comes in the long run
+    double count = 1;                     // of which a step's f is the sum
+  };
+  Single single;
+
   Term solution;
   std::function<Term()> mean_matrix;
 
@@ -94,7 +113,7 @@ class Program {
   void set_dimension(int d);
   State& add_state(std::string name, Shape shape, Owner owner, Term first);
   // The next draws of a step, or of the first values.
-  Term draw(Owner owner, Law law, int count, bool for_first_values = false);
+  Term draw(Owner owner, Law law, std::int64_t wanted, bool for_first_values = false);
 
   [[nodiscard]] State& theta() { return states[theta_]; }
   [[nodiscard]] const State& theta() const { return states[theta_]; }
@@ -121,6 +140,7 @@ class Program {
   Term first_fault;                            // in the first values
   std::vector<std::size_t> lines_with_faults;  // of the file that was translated last, where those can arise
   bool reads_jacobian = false;
+  int further_samples = 0;           // how many the rule takes by f(x, k)
   std::map<When, Policy> behaviour;  // empty if the rule has none
   bool reads_next_action = false, reads_ended = false;
   std::optional<Episodes> episodes;

@@ -3,105 +3,10 @@
 #include <algorithm>
 #include <set>
 #include <unordered_map>
+#include <utility>
 
 namespace lyapsim::equations {
 namespace {
-
-// Maps each term to visit(term, the images of its operands), but for those that are given.
-template <class Visit>
-std::vector<Term> mapped(std::span<const Term> terms, const Pairs& given, Visit visit) {
-  std::unordered_map<int, Term> image;
-  for (const auto& [from, to] : given) image[from.id] = to;
-  for (const Term x : ancestors(terms)) {
-    if (image.contains(x.id)) continue;
-    std::vector<Term> operands;
-    for (const int id : x->operands) operands.push_back(image.at(id));
-    image[x.id] = visit(x, operands);
-  }
-  std::vector<Term> all;
-  for (const Term x : terms) all.push_back(image.at(x.id));
-  return all;
-}
-
-Term remade(Term x, const std::vector<Term>& operands) {
-  if (std::ranges::equal(operands, x->operands, {}, &Term::id)) return x;
-  if (x->op == Op::gather) return gather(operands[0], operands.size() > 1 ? operands[1] : Term{}, x->layout);
-  return x.graph->make(x->op, operands, x->layout);
-}
-
-// A slope may be infinite where nothing moves.
-Term times_slope(Term rate, Term slope) { return rate.is(0) ? rate : select(truth(rate), rate * slope, rate); }
-
-Term rate_by_element(Term y, const std::vector<Term>& r) {
-  const Term a = y.operand(0);
-  const Term b = r.size() > 1 ? y.operand(1) : a;
-  switch (y->op) {
-    case Op::negate:
-      return -r[0];
-    case Op::sqrt:
-      return times_slope(r[0], 0.5 / y);
-    case Op::exp:
-      return r[0] * y;
-    case Op::log:
-      return r[0] / a;
-    case Op::sin:
-      return r[0] * apply(Op::cos, a);
-    case Op::cos:
-      return -(r[0] * apply(Op::sin, a));
-    case Op::tanh:
-      return r[0] * (1 - y * y);
-    case Op::sigmoid:
-      return r[0] * (y * (1 - y));
-    case Op::abs:
-      return r[0] * ((0 < a) - (a < 0));
-    case Op::add:
-      return r[0] + r[1];
-    case Op::subtract:
-      return r[0] - r[1];
-    case Op::multiply:
-      return r[0] * b + a * r[1];
-    case Op::divide:
-      return (r[0] - y * r[1]) / b;
-    case Op::remainder:
-      return r[0] - r[1] * apply(Op::floor, a / b);
-    case Op::power:
-      return times_slope(r[0], times_slope(b, apply(Op::power, a, b - 1))) +
-             times_slope(r[1], times_slope(y, apply(Op::log, a)));
-    case Op::minimum:
-      return select(a < b, r[0], r[1]);
-    case Op::maximum:
-      return select(b < a, r[0], r[1]);
-    case Op::select:
-      return select(a, r[1], r[2]);
-    default:
-      return y.graph->number(0);
-  }
-}
-
-Term rate_of(Term y, const std::vector<Term>& r) {
-  Graph& graph = *y.graph;
-  if (std::ranges::all_of(r, [](Term x) { return x.is(0); })) return graph.number(0);
-  if (is_by_element(y->op)) return rate_by_element(y, r);
-  const Layout& layout = y->layout;
-  const auto make = [&](Term first, Term second) { return graph.make(y->op, {first, second}, layout); };
-  switch (y->op) {
-    case Op::add_at:
-    case Op::set_at:
-      return graph.make(y->op, {r[0], y.operand(1), r[2]});
-    case Op::gather:
-      return gather(r[0], r.size() > 1 ? y.operand(1) : Term{}, layout);
-    case Op::join:
-      return join(r);
-    case Op::product:
-      return make(r[0], y.operand(1)) + make(y.operand(0), r[1]);
-    case Op::solve:
-      return make(y.operand(0), r[1] - product(r[0], y, layout.rows, layout.rows, layout.columns));
-    case Op::largest:
-      return entry(r[0], apply(Op::argmax, y.operand(0)));
-    default:
-      return graph.number(0);
-  }
-}
 
 // Which operands may move, if the term is to stay affine in them.
 bool is_affine_in(Term y, const std::vector<bool>& moves) {
@@ -122,24 +27,60 @@ bool is_affine_in(Term y, const std::vector<bool>& moves) {
     case Op::divide:
     case Op::add_at:
     case Op::set_at:
+    case Op::set_window:
       return moves.size() == 1 || !moves[1];
     default:
       return false;
   }
 }
 
+// The change of an array whose rows were changed one by one.
+Term by_windows(Term next, Term now) {
+  if (next->op == Op::set_window) {
+    const auto [before, place, values] = std::tuple(next.operand(0), next.operand(1), next.operand(2));
+    return set_window(change_from(now, before), place, change_from(entries(now, place, 0, values.size()), values));
+  }
+  std::vector<Term> parts;
+  for (int first = 0; const int id : next->operands) {
+    const Term part{next.graph, id};
+    parts.push_back(change_from(entries(now, {}, std::exchange(first, first + part.size()), part.size()), part));
+  }
+  return join(parts);
+}
+
 }  // namespace
 
-std::vector<Term> ancestors(std::span<const Term> roots) {
+std::vector<Term> ancestors(std::span<const Term> roots, const Test& is_left_out) {
   std::set<int> waiting;
   for (const Term x : roots) waiting.insert(x.id);
   std::vector<Term> found;
   while (!waiting.empty()) {
-    const Term x = found.emplace_back(Term{roots.front().graph, waiting.extract(*waiting.rbegin()).value()});
+    const Term x{roots.front().graph, waiting.extract(*waiting.rbegin()).value()};
+    if (is_left_out && is_left_out(x)) continue;
+    found.push_back(x);
     waiting.insert(x->operands.begin(), x->operands.end());
   }
   std::ranges::reverse(found);
   return found;
+}
+
+Term remade(Term x, const std::vector<Term>& operands) {
+  if (std::ranges::equal(operands, x->operands, {}, &Term::id)) return x;
+  if (x->op == Op::gather) return gather(operands[0], operands.size() > 1 ? operands[1] : Term{}, x->layout);
+  return x.graph->make(x->op, operands, x->layout);
+}
+
+std::vector<Term> mapped(std::span<const Term> terms, const Pairs& given, const Visit& visit) {
+  std::unordered_map<int, Term> image;
+  for (const auto& [from, to] : given) image[from.id] = to;
+  for (const Term x : ancestors(terms, [&](Term y) { return image.contains(y.id); })) {
+    std::vector<Term> operands;
+    for (const int id : x->operands) operands.push_back(image.at(id));
+    image[x.id] = visit(x, operands);
+  }
+  std::vector<Term> all;
+  for (const Term x : terms) all.push_back(image.at(x.id));
+  return all;
 }
 
 bool reads(Term term, Term leaf) { return std::ranges::count(ancestors({&term, 1}), leaf) > 0; }
@@ -164,7 +105,8 @@ std::vector<Term> with_multiply_adds(std::span<const Term> terms) {
       layout.fused = true;
       return graph.make(x->op, operands, layout);
     }
-    if ((x->op != Op::add && x->op != Op::subtract) || operands[0]->op != Op::state) return remade(x, operands);
+    if (x->op != Op::add && x->op != Op::subtract) return remade(x, operands);
+    if (operands[0]->op != Op::state && operands[0]->op != Op::variable) return remade(x, operands);
     const Term move = operands[1];
     const bool divides = move->op == Op::divide && move.operand(1)->depends == Depends::kStep && move.size() > 1;
     if (move->op != Op::multiply && !divides) return remade(x, operands);
@@ -183,10 +125,6 @@ std::vector<Term> with_inverses(std::span<const Term> terms, const std::function
     const Term inverse = x.graph->make(Op::solve, {operands[0], x.graph->table(identity)}, {.rows = n, .columns = n});
     return product(inverse, operands[1], n, n, columns);
   });
-}
-
-std::vector<Term> derivatives(std::span<const Term> terms, const Pairs& rates) {
-  return mapped(terms, rates, [](Term y, const std::vector<Term>& r) { return repeated(rate_of(y, r), y.size()); });
 }
 
 Term change_from(Term now, Term next) {
@@ -211,6 +149,7 @@ Term change_from(Term now, Term next) {
       if (const Term inner = added(x.operand(1 - k), depth - 1))
         return apply(factor->op, factor * inner, factor.operand(1) * now);
     }
+    if (x->op == Op::join || x->op == Op::set_window) return by_windows(x, now);
     if (x->op != Op::add && x->op != Op::subtract && x->op != Op::add_at) return {};
     if (const Term first = added(x.operand(0), depth - 1))
       return x->op == Op::add_at ? add_at(first, x.operand(1), x.operand(2)) : apply(x->op, first, x.operand(1));
@@ -236,7 +175,7 @@ Dependence dependence_of(std::span<const Term> terms, std::span<const Term> leav
     }
     dependence.affine = dependence.affine && is_affine_in(y, moves);
     const bool steps = is_comparison(y->op) || y->op == Op::floor || y->op == Op::remainder;
-    if (steps && (y->depends & Depends::kSample) != 0) dependence.steps.push_back(y);
+    if (steps && !y->layout.is_seam && (y->depends & Depends::kSample) != 0) dependence.steps.push_back(y);
   }
   return dependence;
 }

@@ -12,12 +12,20 @@ namespace lyapsim::equations {
 using Pairs = std::vector<std::pair<Term, Term>>;
 
 // The terms that these are made of, each after its operands, and these too.
-std::vector<Term> ancestors(std::span<const Term> roots);
+// It leaves out those that pass the test, and what only they read.
+using Test = std::function<bool(Term)>;
+std::vector<Term> ancestors(std::span<const Term> roots, const Test& is_left_out = {});
+
+// The same operation on other operands.
+Term remade(Term x, const std::vector<Term>& operands);
+
+// Maps each term to visit(term, the images of its operands), but for those that are given.
+using Visit = std::function<Term(Term, const std::vector<Term>&)>;
+std::vector<Term> mapped(std::span<const Term> terms, const Pairs& given, const Visit& visit);
 
 bool reads(Term term, Term leaf);
 
 // Those of the terms' ancestors that depend on a source, other than through a barrier.
-using Test = std::function<bool(Term)>;
 std::set<int> dependents(std::span<const Term> terms, const Test& is_source, const Test& is_barrier = {});
 
 // With the second of each pair in place of the first.
@@ -30,11 +38,6 @@ std::vector<Term> with_multiply_adds(std::span<const Term> terms);
 
 // With each A⁻¹b as a product by the inverse, where `has_many_sides` says that it serves for many b.
 std::vector<Term> with_inverses(std::span<const Term> terms, const std::function<bool(Term)>& has_many_sides);
-
-// How fast the terms change, when the first of each pair changes at the rate of the second. What is constant in
-// pieces, such as a comparison or an argmax, has the derivative 0.
-std::vector<Term> derivatives(std::span<const Term> terms, const Pairs& rates);
-inline Term derivative(Term term, const Pairs& rates) { return derivatives({&term, 1}, rates).front(); }
 
 // next − now, without the cancellation where `next` was made by adding to `now`, or to (1 − a)·now.
 Term change_from(Term now, Term next);

@@ -17,8 +17,18 @@ struct Routine {
   struct Write {
     int slot = 0, size = 0;  // of the whole array
     int value = 0;
-    std::optional<Op> in_place;  // add_at or set_at, if it changes the entry at `index` alone
+    std::optional<Op> in_place;  // add_at, set_at or set_window, if it changes the entries at `index` alone
     int index = 0;
+    int variable = -1;  // the node that it changes, in place of slots
+  };
+
+  // The nodes after its index and before its end are evaluated in every turn, and then its writes are made. A variable
+  // is a node that begins as a copy of its operand.
+  struct Loop {
+    int first_variable = 0, index = 0, end = 0;
+    int count = 0;
+    int needed = 0;  // a node that is 0 if the loop may be skipped
+    std::vector<Write> writes;
   };
 
   // Some of the nodes, or by default all.
@@ -35,11 +45,17 @@ struct Routine {
 
   // Arithmetic operations, roughly, for one replication.
   [[nodiscard]] double cost(const Selection& only = {}) const;
+  // The same, with one turn of each loop.
+  [[nodiscard]] double length() const;
   // How many numbers its nodes hold, for one replication.
   [[nodiscard]] std::int64_t numbers() const;
 
+  // Those of the loops, and then the last ones.
+  [[nodiscard]] std::vector<Write> all_writes() const;
+
   std::vector<Node> nodes;
   std::vector<Write> writes;
+  std::map<int, Loop> loops;  // by their indices
 };
 
 }  // namespace lyapsim::equations

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "host/equations/actions.hpp"
+#include "host/equations/derivatives.hpp"
 #include "host/equations/functions.hpp"
-#include "host/equations/rewrite.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -12,7 +12,9 @@ namespace {
 using Kind = Expression::Kind;
 
 constexpr std::array kDeclarations{"parameter", "state", "measure", "behaviour", "behavior"};
-constexpr std::array kOfSample{"f", "jacobian", "next_phi"};
+constexpr std::array kOfSample{"f", "jacobian", "next_phi", "mean_f"};
+constexpr std::array kOfTable{"row", "rows", "predictors", "response"};
+constexpr std::array kSpecial{"array", "gradient", "agent", "draw_row"};
 constexpr std::array kOfDecisions{"phi", "next_phi", "reward", "discount"};
 constexpr std::array kOfEnvironment{"state_index",     "action", "states",  "policy",
                                     "action_features", "ended",  "episode", "importance_ratio"};
@@ -48,6 +50,7 @@ Environment& Scope::environment(std::string_view word) const {
   if (environment_ == nullptr)
     mistake("This problem has no {}: only an MDP or a chain has. Run the rule on one.", word);
   if (in_first_value && word != "states") mistake("A first value comes before any step, so it cannot read {}.", word);
+  if (word != "states") require_single(word);
   return *environment_;
 }
 
@@ -75,6 +78,8 @@ Value Scope::evaluate(const Expression& e) {
         const Value array = evaluate(e.operands.front());
         return picked(array, picks_of(array, e));
       }
+      case Kind::keyword:
+        mistake("{} does not belong here. It is the last argument, as in mean(A, axis=0) or f(theta, row=i).", e.word);
       default:
         mistake(
             "Text in quotes belongs in array(\"name\") or a parameter's declaration alone. A parameter of two words is "
@@ -92,19 +97,12 @@ std::vector<Value> Scope::operands_of(const Expression& e) {
 
 // jacobian(x) @ v is one derivative, where the matrix would take d of them.
 Value Scope::operation_of(const Expression& e) {
-  const Sample& sample = program_.sample;
   const Expression& left = e.operands.front();
   if (e.word == "@" && left.kind == Kind::name && multiples_of_identity.contains(left.word) &&
       named(left.word).size() == 1)
     return operation("*", operands_of(e));
-  if (e.word != "@" || !left.calls("jacobian") || left.operands.size() != 1 || owner_ != Owner::rule || sample.matrix)
-    return operation(e.word, operands_of(e));
-  const std::array both{evaluate(left.operands[0]), evaluate(e.operands[1])};
-  if (both[1].shape != Shape::vector(program_.dimension))
-    return operation("@", std::array{of_sample("jacobian", both[0]), both[1]});
-  program_.reads_jacobian = true;
-  const Term along = derivative(sample.f, {{sample.point, both[1].term}});
-  return with_faults(at_point(both[1].shape, along, both[0]), both);
+  if (e.word == "@" && left.calls("jacobian") && owner_ == Owner::rule) return of_sample(left, evaluate(e.operands[1]));
+  return operation(e.word, operands_of(e));
 }
 
 Value Scope::comparison(const Expression& e) {
@@ -127,8 +125,10 @@ std::vector<Pick> Scope::picks_of(const Value& array, const Expression& e) {
   for (const Expression& x : indices) {
     const int length = axes == 2 && picks.empty() ? array.shape.rows : array.shape.columns;
     picks.push_back(at(x.place, [&] {
-      return x.kind == Kind::slice ? pick_range(end(x.operands[0]), end(x.operands[1]), length)
-                                   : pick_one(evaluate(x), length);
+      if (x.kind == Kind::slice) return pick_range(end(x.operands[0]), end(x.operands[1]), length);
+      const Value index = evaluate(x);
+      const bool is_row = index.term == program_.sample.row && program_.sample.rows <= length;
+      return is_row ? Pick{.index = index.term, .fault = index.fault} : pick_one(index, length);
     }));
   }
   if (picks.size() < axes) picks.push_back({0, array.shape.columns, true});
@@ -153,25 +153,12 @@ Value Scope::named(const std::string& name) {
     mistake("{0} is read before it is set. To keep it from step to step, put {0} = state(...) above.", name);
   if ((name == "visits" || name == "visit_counts") && owner_ == Owner::rule) return visits(name);
   if (is_among(kOfEnvironment, name)) return of_environment(name);
+  if (is_among(kOfTable, name) && owner_ == Owner::rule) return of_table(name);
   if (is_among(function_names(), name)) mistake("{0} is a function. Call it, as in {0}(...).", name);
   std::vector<std::string> known{owner_ == Owner::rule ? "mean_matrix" : "theta"};
   if (environment_ != nullptr) known.insert(known.end(), kOfEnvironment.begin(), kOfEnvironment.end());
   for (const auto& entry : names) known.push_back(entry.first);
   mistake("Unknown name {}. The nearest is {}.", quote(name), nearest(name, known));
-}
-
-// The counts are kept only for a rule that reads them.
-Value Scope::visits(const std::string& name) {
-  const Shape shape = Shape::vector(program_.dimension);
-  const Term none = zeros(graph_, program_.dimension);
-  const Sample& sample = program_.sample;
-  if (!sample.is_tabular) return name == "visits" ? Value{{}, program_.step()} : Value{shape, none};
-  if (!visit_counts_) {
-    State& counts = program_.add_state("visits", shape, Owner::rule, none);
-    visit_counts_ = counts.next = counts.now + sample.phi;
-  }
-  return name == "visits" ? Value{{}, dot(when_ == When::now ? sample.phi : environment_->phi(when_), visit_counts_)}
-                          : Value{shape, visit_counts_};
 }
 
 Value Scope::of_environment(const std::string& name) {
@@ -192,8 +179,7 @@ Value Scope::importance_ratio() {
   Environment& own = *environment_;
   if (own.actions == 1) return when_ == When::now ? Value{{}, own.importance_ratio()} : unknown_at_next({});
   const Term target = own.target(when_);
-  if (!target)
-    mistake("importance_ratio needs the model's target. Give one, as in {}.", spelled("array", "target=FILE"));
+  if (!target) return {{}, graph_.number(1)};
   return {{}, entry(target, own.action(when_)) / entry(of_environment("policy").term, own.action(when_))};
 }
 
@@ -220,11 +206,12 @@ void Scope::check_offered(const std::string& name) const {
   if (is_among(kOfDecisions, name) && !program_.sample.phi)
     mistake("This problem has no {}: only an MDP or a chain has. Run the rule on one, or write it with f(theta).",
             name);
+  if (is_among(kOfDecisions, name)) require_single(name);
 }
 
 std::vector<std::string> Scope::function_names() const {
   std::vector<std::string> all(kDeclarations.begin(), kDeclarations.end());
-  all.emplace_back("array");
+  all.insert(all.end(), kSpecial.begin(), kSpecial.end());
   if (owner_ == Owner::rule) all.insert(all.end(), kOfSample.begin(), kOfSample.end());
   all.insert(all.end(), kOfActions.begin(), kOfActions.end());
   for (const Function& function : functions()) all.emplace_back(function.name);
@@ -237,21 +224,59 @@ Value Scope::call(const Expression& e) {
   if (is_declaration(name)) mistake("{0} stands alone on its line, as in x = {0}(...).", name);
   check_offered(name);
   if (name == "next") return next(e);
-  const std::vector<Value> arguments = operands_of(e);
+  if (owner_ == Owner::rule && is_among(kOfSample, name)) return of_sample(e);
+  const bool has_axis = !e.operands.empty() && e.operands.back().kind == Kind::keyword &&
+                        e.operands.back().word == "axis" && std::ranges::count(functions(), name, &Function::name) > 0;
+  std::vector<Value> arguments;
+  for (std::size_t k = 0; k + (has_axis ? 1 : 0) < e.operands.size(); ++k) arguments.push_back(evaluate(e.operands[k]));
+  if (has_axis) return function_call(e, arguments, evaluate(e.operands.back().operands.front()));
   if (name == "epsilon_greedy") {
     if (arguments.size() != 2) mistake("{0} takes two arguments, as in {0}(action_values(theta), 0.1).", name);
     return with_faults(epsilon_greedy(environment_, when_, arguments[0], arguments[1]), arguments);
   }
   if (name == "dot" && arguments.size() == 2 && (arguments[0].features_at || arguments[1].features_at))
     return operation("@", arguments);
-  if (name != "action_values" && (owner_ != Owner::rule || !is_among(kOfSample, name)))
-    return function_call(e, arguments);
-  if (arguments.size() != 1) mistake("{0} takes one argument, as in {0}(theta).", name);
-  if (name != "action_values") return of_sample(name, arguments[0]);
+  if (name != "action_values" && !is_among(kSpecial, name)) return function_call(e, arguments, std::nullopt);
+  if (arguments.size() != 1) mistake("{} takes one argument.", name);
+  if (name != "action_values") return name == "gradient" ? gradient_of(arguments[0]) : problems_draw(e, arguments[0]);
   return with_faults(action_values(environment(name), when_, at_dimension(arguments[0], "its argument")), arguments);
 }
 
-Value Scope::function_call(const Expression& e, std::vector<Value> arguments) {
+Value Scope::gradient_of(const Value& number) {
+  const Term theta = named("theta").term;
+  if (number.size() > 1) mistake("gradient takes a number, such as a loss, and has {}.", number.shape.text());
+  if (!theta->operands.empty()) mistake("gradient must come before the lines that move theta.");
+  if (!reads(number.term, theta)) mistake("This does not depend on theta, so its gradient is 0.");
+  return {Shape::vector(theta.size()), gradient(number.term, theta), number.fault};
+}
+
+// In a loop, each turn has its own.
+Term Scope::draw(Law law, int count) {
+  std::int64_t turns = 1;
+  Term turn = graph_.number(0);
+  for (const Loop* loop : loops) turns *= loop->count, turn = turn * loop->count + loop->index;
+  return entries(program_.draw(owner_, law, turns * count, in_first_value), turn * count, 0, count);
+}
+
+Value Scope::problems_draw(const Expression& e, const Value& argument) {
+  Sample& sample = program_.sample;
+  const bool is_row = e.word == "draw_row";
+  if (owner_ == Owner::rule)
+    mistake("{} belongs in a problem. A rule {}.", e.word, is_row ? "reads row" : "calls f(x, k)");
+  if ((is_row ? sample.rows : sample.agents) > 0 || !loops.empty() || in_first_value)
+    mistake("A problem calls {} once, and not in a loop or a first value.", e.word);
+  if (is_row) {
+    if (!argument.term.known())
+      mistake("draw_row takes a table that is known before the run, as in draw_row(array(\"X\")).");
+    sample.rows = argument.shape.rank == 2 ? argument.shape.rows : argument.size();
+    return {{}, sample.row = apply(Op::floor, draw(Law::uniform, 1) * sample.rows)};
+  }
+  sample.agents = known_count(argument, "The number of agents", FurtherSamples::kMost);
+  sample.draws_agent = graph_.table({1}), sample.given_agent = graph_.table({0});
+  return {{}, select(sample.draws_agent, apply(Op::floor, draw(Law::uniform, 1) * sample.agents), sample.given_agent)};
+}
+
+Value Scope::function_call(const Expression& e, std::vector<Value> arguments, const std::optional<Value>& axis) {
   const std::string& name = e.word;
   const auto function = std::ranges::find(functions(), name, &Function::name);
   if (function == functions().end()) {
@@ -265,31 +290,17 @@ Value Scope::function_call(const Expression& e, std::vector<Value> arguments) {
   }
   std::vector<Term>& drawn = draws_[&e];
   std::size_t taken = when_ == When::next ? 0 : drawn.size();
-  const auto draw = [&](Law law, int count) {
-    if (taken == drawn.size()) drawn.push_back(program_.draw(owner_, law, count, in_first_value));
+  const auto own_draw = [&](Law law, int count) {
+    if (taken == drawn.size()) drawn.push_back(draw(law, count));
     return drawn[taken++];
   };
   arguments = without_lacking(name, std::move(arguments));
-  Value value = over_actions(function->apply({name, arguments, graph_, draw}), arguments);
+  const Call call{name, arguments, graph_, own_draw};
+  Value value = over_actions(axis ? along_axis(*function, call, *axis) : function->apply(call), arguments);
   if (name != "where") return with_faults(value, arguments);
   const Term used = select(arguments[0].term, arguments[1].fault, arguments[2].fault);
   value.fault = either(arguments[0].fault, apply(Op::largest, used));
   return value;
-}
-
-Value Scope::of_sample(const std::string& name, const Value& x) {
-  const Sample& sample = program_.sample;
-  const int d = program_.dimension;
-  if (name != "jacobian") return at_point(Shape::vector(d), name == "f" ? sample.f : sample.next_phi, x);
-  program_.reads_jacobian = true;
-  return at_point(Shape::matrix(d, d), sample.jacobian(), x);
-}
-
-Value Scope::at_point(Shape shape, Term term, const Value& x) {
-  if (when_ == When::next) return unknown_at_next(shape);
-  const Sample& sample = program_.sample;
-  const std::vector both = substituted(std::array{term, sample.fault}, {{sample.point, at_dimension(x, "the point")}});
-  return {shape, both[0], either(x.fault, both[1])};
 }
 
 Value Scope::array_named(const Expression& e) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "host/equations/samples.hpp"
 #include "host/equations/translate.hpp"
 #include "host/equations/value.hpp"
 
@@ -52,7 +53,13 @@ class Scope {
   // Throws a Mistake if the problem has none, which names this word.
   Environment& environment(std::string_view word) const;
 
+  // Once the script's last line has been run.
+  void finish();
+  // Lines that are run again draw anew.
+  void forget_draws() { draws_.clear(); }
+
   std::map<std::string, Value> names, next_names;
+  std::vector<const Loop*> loops;               // that the present line is in
   std::set<std::string> multiples_of_identity;  // parameters that may be a matrix, and are a number
   bool in_first_value = false;                  // of a state, whose draws are made once
 
@@ -61,14 +68,22 @@ class Scope {
   Value operation_of(const Expression& e);
   Value comparison(const Expression& e);
   Value named(const std::string& name);
-  Value visits(const std::string& name);
   Value of_environment(const std::string& name);
   Value importance_ratio();
   Value next(const Expression& e);
   Value call(const Expression& e);
-  Value function_call(const Expression& e, std::vector<Value> arguments);
-  Value of_sample(const std::string& name, const Value& x);
-  Value at_point(Shape shape, Term term, const Value& x);
+  Value function_call(const Expression& e, std::vector<Value> arguments, const std::optional<Value>& axis);
+  Term draw(Law law, int count);
+  Value gradient_of(const Value& number);
+  Value problems_draw(const Expression& e, const Value& argument);
+
+  // These are in scope_samples.cpp.
+  Value visits(const std::string& name);
+  Value of_table(const std::string& name);
+  void require_single(std::string_view word) const;
+  // That which a call of f, jacobian or next_phi names after its point.
+  Sample sample_in(const Expression& call);
+  Value of_sample(const Expression& call, const std::optional<Value>& direction = {});
   Value array_named(const Expression& e);
   void check_offered(const std::string& name) const;
   [[nodiscard]] std::vector<std::string> function_names() const;
@@ -80,6 +95,7 @@ class Scope {
   Owner owner_;
   std::map<std::string, Value> arrays_;
   Term visit_counts_;
+  std::optional<FurtherSamples> further_;
   Environment* environment_;
   When when_ = When::now;
   Term unknown_;

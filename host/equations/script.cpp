@@ -78,7 +78,8 @@ std::vector<ParameterInfo> Script::parameters() const {
 std::vector<std::string> Script::idle_parameters(std::set<std::string> outputs) const {
   for (std::size_t known = 0; std::exchange(known, outputs.size()) != outputs.size();) {
     for (const Statement& s : statements) {
-      if (!s.value.calls("measure") && !s.value.is_behaviour() && !outputs.contains(s.name())) continue;
+      if (!s.value.calls("measure") && !s.value.is_behaviour() && s.repeated == 0 && !outputs.contains(s.name()))
+        continue;
       visit(s, [&](const Expression& e) {
         if (e.kind == Kind::name) outputs.insert(e.word);
       });
@@ -105,10 +106,25 @@ std::vector<std::string> Script::arrays() const {
   return names;
 }
 
-bool Script::mentions(std::string_view name) const {
+bool Script::mentions(std::string_view name) const { return mentions_outside(name, {}); }
+
+bool Script::mentions_outside(std::string_view name, std::span<const Statement> some) const {
   bool found = false;
-  for (const Statement& s : statements)
-    visit(s, [&](const Expression& e) { found = found || (e.kind == Kind::name && e.word == name); });
+  for (const Statement& s : statements) {
+    if (some.empty() || &s < some.data() || &s > &some.back())
+      visit(s, [&](const Expression& e) { found = found || (e.kind == Kind::name && e.word == name); });
+  }
+  return found;
+}
+
+bool Script::takes_further_samples() const {
+  bool found = false;
+  for (const Statement& s : statements) {
+    visit(s, [&](const Expression& e) {
+      found = found ||
+              ((e.calls("f") || e.calls("jacobian")) && e.operands.size() == 2 && e.operands[1].kind != Kind::keyword);
+    });
+  }
   return found;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace lyapsim::equations {
 namespace {
@@ -123,6 +124,59 @@ Term simple_by_element(Op op, const std::vector<Term>& x) {
   }
 }
 
+bool is_window(const Layout& layout) { return layout.rows == 1 && (layout.column_stride == 1 || layout.columns == 1); }
+
+Term place_of(Term index, const Layout& layout, Graph& graph) {
+  return (index ? index : graph.number(0)) + layout.first;
+}
+Term index_in(Term gathered) { return is_indexed_gather(*gathered.operator->()) ? gathered.operand(1) : Term{}; }
+
+Term window_of_join(Term joined, int first, int count) {
+  std::vector<Term> pieces;
+  for (int begin = 0; const int id : joined->operands) {
+    const Term part{joined.graph, id};
+    const int from = std::max(first - begin, 0);
+    const int to = std::min(first + count - std::exchange(begin, begin + part.size()), part.size());
+    if (from < to) pieces.push_back(entries(part, {}, from, to - from));
+  }
+  return join(pieces);
+}
+
+// What a window holds is read where it stands, so that the window need not be copied.
+Term through_window(Term array, Term index, Layout layout) {
+  Graph& graph = *array.graph;
+  if (array->op == Op::join && !index && is_window(layout)) return window_of_join(array, layout.first, layout.columns);
+  if (array->op == Op::set_window && is_window(layout) && layout.columns == array.operand(2).size() &&
+      place_of(index, layout, graph) == array.operand(1))
+    return array.operand(2);
+  if (array->op != Op::gather || !is_window(array->layout)) return {};
+  const Op source = array.operand(0)->op;
+  if (source != Op::state && source != Op::variable && source != Op::draw && source != Op::placeholder) return {};
+  const Term inner = index_in(array);
+  layout.first += array->layout.first;
+  return gather(array.operand(0), inner && index ? inner + index : (inner ? inner : index), layout);
+}
+
+Term simple_window(Term array, Term index, Term values) {
+  if (values.size() == 1) return array.graph->make(Op::set_at, {array, index, values});
+  if (values.size() == array.size()) return values;
+  if (index->literal) {
+    const auto first = static_cast<int>(index->values->front());
+    std::vector parts{values};
+    if (first > 0) parts.insert(parts.begin(), entries(array, {}, 0, first));
+    if (const int end = first + values.size(); end < array.size())
+      parts.push_back(entries(array, {}, end, array.size() - end));
+    return join(parts);
+  }
+  std::vector<Term> changes;
+  Term base = values;
+  for (; changes_one_entry(base->op); base = base.operand(0)) changes.insert(changes.begin(), base);
+  if (base != entries(array, index, 0, values.size())) return {};
+  for (const Term change : changes)
+    array = array.graph->make(change->op, {array, index + change.operand(1), change.operand(2)});
+  return array;
+}
+
 // A few entries of a value are computed without the others.
 Term simple_gather(Term array, Term index, const Layout& layout, int size) {
   Graph& graph = *array.graph;
@@ -137,6 +191,7 @@ Term simple_gather(Term array, Term index, const Layout& layout, int size) {
     const Term inner = array->operands.size() > 1 ? array.operand(1) : Term{};
     return entries(array.operand(0), inner, array->layout.place(layout.first), 1);
   }
+  if (const Term direct = through_window(array, index, layout)) return direct;
   if (size >= array.size() || size > kWidestWindow) return {};
   if (index && is_by_element(array->op)) {
     std::vector<Term> operands;
@@ -183,6 +238,11 @@ Term simple_form(Op op, const std::vector<Term>& x, const Layout& layout, int si
       return x[2].is(0) || size == 1 ? x[0] + x[2] : Term{};
     case Op::set_at:
       return size == 1 ? x[2] : Term{};
+    case Op::set_window:
+      return simple_window(x[0], x[1], x[2]);
+    case Op::loop:
+    case Op::result:
+      return {};
     case Op::join: {
       const bool all_zero = std::ranges::all_of(x, [](Term part) { return part.is(0); });
       return x.size() == 1 || all_zero ? (all_zero ? x[0].graph->number(0) : x[0]) : Term{};

@@ -28,7 +28,8 @@ std::vector<Stage> stages_with(const Routine& routine, const std::set<int>& in_m
     if (node.op == Op::state) stage = counts.contains(node.layout.first) ? Stage::count : Stage::rest;
     if (node.operands.empty()) continue;
     for (const int operand : node.operands) stage = std::max(stage, stages[operand]);
-    if (node.size >= kLongArray || node.op == Op::solve || in_memory.contains(k)) stage = Stage::rest;
+    if (node.size >= kLongArray || node.op == Op::solve || node.op == Op::set_window || in_memory.contains(k))
+      stage = Stage::rest;
     const bool reads_count = node.op == Op::gather && routine.nodes[node.operands[0]].op == Op::state;
     if (stage == Stage::count && !needed[k] && !reads_count) stage = Stage::counted;
   }
@@ -54,6 +55,7 @@ bool can_count(const Routine& routine, const std::set<int>& in_memory, const std
 
 // A stage costs a pass through memory, so a state is counted ahead only if something slow then need not wait.
 std::vector<Stage> stages_of(const Routine& routine, const std::set<int>& in_memory) {
+  if (!routine.loops.empty()) return std::vector(routine.nodes.size(), Stage::rest);
   std::set<int> counts;
   for (int state = 0; state < std::ssize(routine.nodes); ++state) {
     if (routine.nodes[state].op != Op::state) continue;

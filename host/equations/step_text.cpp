@@ -5,9 +5,10 @@
 namespace lyapsim::equations {
 namespace {
 
-constexpr int kLargestLocal = 32;           // a larger array stays in memory
-constexpr int kMostLocals = 512;            // numbers, of states and of other values alike
-constexpr int kMostGpuStateLocals = 80;     // which leave a thread a third of its registers
+constexpr int kLargestLocal = 32;        // a larger array stays in memory
+constexpr int kMostLocals = 512;         // numbers, of states and of other values alike
+constexpr int kMostGpuStateLocals = 80;  // which leave a thread a third of its registers
+constexpr int kShorterThanVector = 3;
 constexpr int kLongestUnrolled = 32;        // loop
 constexpr double kMostUnrolledCost = 1500;  // of a step whose loops are unrolled, since that slows the compiler
 
@@ -15,17 +16,18 @@ using Home = StepText::Array::Home;
 
 // On a GPU, an array is in registers only if its loops are unrolled, and short ones must be.
 int longest_unrolled(const Routine& routine, const std::optional<GpuTeam>& team) {
-  if (routine.cost() <= kMostUnrolledCost * (team && team->shares_steps ? team->lanes : 1)) return kLongestUnrolled;
+  if (routine.length() <= kMostUnrolledCost * (team && team->shares_steps ? team->lanes : 1)) return kLongestUnrolled;
   return team ? kLongArray - 1 : 2;
 }
 
 }  // namespace
 
-StepText::StepText(const Routine& routine, const std::optional<GpuTeam>& team, InMemory& in_memory)
-    : team_(team),
+StepText::StepText(const Routine& routine, const Target& target, InMemory& in_memory)
+    : team_(std::holds_alternative<GpuTeam>(target) ? std::optional(std::get<GpuTeam>(target)) : std::nullopt),
+      across_coordinates_(!team_ && std::get<Across>(target) == Across::coordinates),
       in_memory_(in_memory),
-      longest_unrolled_(longest_unrolled(routine, team)),
-      largest_local_(team ? longest_unrolled_ : kLargestLocal) {
+      longest_unrolled_(across_coordinates_ ? kShorterThanVector : longest_unrolled(routine, team_)),
+      largest_local_(team_ || across_coordinates_ ? longest_unrolled_ : kLargestLocal) {
   write_in(Stage::rest);
 }
 
@@ -82,6 +84,16 @@ std::string StepText::loop(std::string_view variable, int first, int end) const 
                      end - first <= longest_unrolled_ ? "\nLYAPSIM_UNROLL\n" : "");
 }
 
+// No entry depends on another, which the compiler must be told before it takes vectors along them.
+std::string StepText::each(int size) const {
+  if (across_coordinates_ && size > longest_unrolled_) return "LYAPSIM_PARTS LYAPSIM_INDEPENDENT " + loop("i", 0, size);
+  return loop("i", 0, size) + " LYAPSIM_PARTS";
+}
+
+void StepText::change_each(int size, const Value& statement) {
+  is_spread(size) ? spread(size, statement) : line("{}{} {}", by_one_lane(), each(size), statement());
+}
+
 std::string StepText::by_lane(const Value& body) {
   const bool before = std::exchange(by_lane_, lanes() > 1);
   std::string text = body();
@@ -133,7 +145,7 @@ StepText::Array StepText::declare(int node, int size) {
 
 const StepText::Array& StepText::state_at(int slot, int size) {
   if (states_.contains(slot)) return states_[slot];
-  const Array stored{fmt::format("part_of<A>(a.state, {}, p)", slot)};
+  const Array stored{fmt::format("part_of(a, a.state, {}, p)", slot)};
   Array& own = states_[slot] = stored;
   meanwhile(Stage::rest, Part::work, [&] {
     const int registers = registers_for(size);
@@ -155,7 +167,7 @@ const StepText::Array& StepText::state_at(int slot, int size) {
 }
 
 StepText::Array StepText::scratch_of(int size) {
-  return {fmt::format("part_of<A>(a.scratch, {}, p)", std::exchange(out_.scratch, out_.scratch + size))};
+  return {fmt::format("part_of(a, a.scratch, {}, p)", std::exchange(out_.scratch, out_.scratch + size))};
 }
 
 void StepText::add_table(const std::string& name, std::shared_ptr<const std::vector<double>> values, bool of_integers) {

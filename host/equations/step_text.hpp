@@ -28,7 +28,7 @@ class StepText {
   using Value = std::function<std::string()>;  // of entry i
 
   // It adds to `in_memory` the arrays that turn out to need that. The text must then be written again.
-  StepText(const Routine& routine, const std::optional<GpuTeam>& team, InMemory& in_memory);
+  StepText(const Routine& routine, const Target& target, InMemory& in_memory);
 
   [[nodiscard]] Generated finish(std::string_view name, const StepSizes& sizes) &&;
 
@@ -44,17 +44,20 @@ class StepText {
   void meanwhile(Stage stage, Part part, const std::function<void()>& write);
   [[nodiscard]] Stage stage() const { return stage_; }
   [[nodiscard]] bool on_gpu() const { return team_.has_value(); }
+  [[nodiscard]] bool across_coordinates() const { return across_coordinates_; }
   // That share out the work of this stage.
   [[nodiscard]] int lanes() const { return team_ && team_->shares_steps && stage_ == Stage::rest ? team_->lanes : 1; }
   [[nodiscard]] bool is_spread(int size) const { return lanes() > 1 && size >= kLongArray; }
 
   [[nodiscard]] std::string loop(std::string_view variable, int first, int end) const;
   // Of each entry i, in each part p.
-  [[nodiscard]] std::string each(int size) const { return loop("i", 0, size) + " LYAPSIM_PARTS"; }
+  [[nodiscard]] std::string each(int size) const;
   // The body of a loop over i in which each lane has its own entries, at `turn` = i / lanes.
   [[nodiscard]] std::string by_lane(const Value& body);
   // Such a loop.
   void spread(int size, const Value& body);
+  // A statement for each entry i, which changes memory.
+  void change_each(int size, const Value& statement);
 
   [[nodiscard]] std::string entry(const Array& array, const std::string& i);
   // Of `size` entries of an array, the first of which is at `offset`.
@@ -78,6 +81,7 @@ class StepText {
   [[nodiscard]] std::string draws(const StepSizes& sizes);
 
   std::optional<GpuTeam> team_;
+  bool across_coordinates_;
   InMemory& in_memory_;
   int longest_unrolled_, largest_local_;
   Stage stage_ = Stage::rest;

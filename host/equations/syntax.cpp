@@ -15,6 +15,7 @@ using Kind = Expression::Kind;
 
 constexpr int kMostNesting = 50;
 constexpr int kMostDepth = 250;
+constexpr std::size_t kMostLoops = 4;
 
 // By descent, with Python's precedence.
 class Parser {
@@ -23,8 +24,15 @@ class Parser {
 
   std::vector<Statement> statements() {
     std::vector<Statement> all;
+    std::vector<std::size_t> loops;  // that have not ended, among the statements
     for (; at_ < tokens_.size(); ++at_) {
-      all.push_back(statement());
+      while (!loops.empty() && column_of(next().place) <= column_of(all[loops.back()].place)) loops.pop_back();
+      for (const std::size_t loop : loops) ++all[loop].repeated;
+      const bool is_loop = next().word == "for" && tokens_[at_ + 1].kind == Token::Kind::name;
+      if (is_loop) loops.push_back(all.size());
+      if (loops.size() > kMostLoops)
+        fail(fmt::format("This is past the limit of {} loops within each other.", kMostLoops));
+      all.push_back(is_loop ? loop() : statement());
       if (next().kind == Token::Kind::end_of_line) continue;
       if (next().word == "if") fail("There are no branches. Write where(condition, a, b).");
       fail(sees({","}) ? "A line ends before this comma. Write decimals with a point, as in 0.5."
@@ -60,11 +68,31 @@ class Parser {
     return joined(Kind::operation, sign, std::move(all));
   }
 
+  // Of the first word on a line. The byte A0 ends a space that does not break.
+  [[nodiscard]] std::size_t column_of(Place place) const {
+    const std::string_view before = std::string_view(source_.text).substr(0, place);
+    const std::string_view line = before.substr(before.rfind('\n') + 1);
+    return std::ranges::count(line, ' ') + 8 * std::ranges::count(line, '\t') + std::ranges::count(line, '\xA0');
+  }
+
+  Statement loop() {
+    Statement s{.place = tokens_[at_++].place};
+    s.target = atom();
+    if (s.target.kind == Kind::name && next().word == "in") ++at_, s.value = atom();
+    if (!s.value.calls("range") || !takes(":")) fail("A loop begins as in: for k in range(10):");
+    if (next().kind != Token::Kind::end_of_line || at_ + 1 == tokens_.size() ||
+        column_of(tokens_[at_ + 1].place) <= column_of(s.place))
+      fail("Put what a loop repeats on the lines below it, and indent them.");
+    return s;
+  }
+
   Statement statement() {
     const Token& first = next();
     for (const char* word : {"if", "else", "for", "while", "def", "import", "from", "return"}) {
       if (first.word == word && tokens_[at_ + 1].word != "=")
-        fail("There are no loops, branches or imports. Write assignments, and where(condition, a, b) for a choice.");
+        fail(
+            "There are no branches, functions or imports, and the only loop is for k in range(K). Write assignments, "
+            "and where(condition, a, b) for a choice.");
     }
     Statement s{first.kind == Token::Kind::name ? subscripted() : Expression{}};
     const bool is_entry = s.target.kind == Kind::subscript && s.target.operands.front().kind == Kind::name;
@@ -114,7 +142,7 @@ class Parser {
   }
 
   Expression sum() { return from_left({"+", "-"}, &Parser::product); }
-  Expression product() { return from_left({"*", "/", "%", "@"}, &Parser::signed_power); }
+  Expression product() { return from_left({"*", "/", "//", "%", "@"}, &Parser::signed_power); }
 
   Expression signed_power() {
     const Token& first = next();
@@ -150,8 +178,14 @@ class Parser {
 
   void add_list(Level level, std::string_view closing, std::vector<Expression>& items) {
     while (!takes(closing)) {
+      const Token& name = next();
+      const bool is_keyword =
+          closing == ")" && (name.word == "axis" || name.word == "row") && tokens_[at_ + 1].word == "=";
+      if (is_keyword) at_ += 2;
       items.push_back(nested(level));
-      if (sees({"="})) fail("Arguments go by position, so leave the name out. To compare, write ==.");
+      if (is_keyword) items.back() = joined(Kind::keyword, name, {items.back()});
+      if (sees({"="}))
+        fail("Arguments but for axis and row go by position, so leave the name out. To compare, write ==.");
       if (!sees({closing}) && !takes(",")) fail("A comma, an operator or a closing bracket is missing before this.");
     }
   }

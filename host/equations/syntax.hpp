@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <set>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -37,6 +38,7 @@ struct Expression {
     call,        // `word` is the function
     subscript,   // the array, and then what stands in the brackets
     slice,       // its two ends
+    keyword,     // an argument with the name `word`
     missing,     // an end that is left out
   };
 
@@ -56,6 +58,8 @@ struct Statement {
   std::string operation;  // "+" for +=, and empty for =
   Place place = 0;        // of that sign
   Expression value;
+  // Of `for target in value:`, how many of the statements that follow it are repeated.
+  std::size_t repeated = 0;
 
   [[nodiscard]] const std::string& name() const {
     return target.kind == Expression::Kind::name ? target.word : target.operands.front().word;
@@ -79,8 +83,11 @@ struct Script {
   // The names that it gives to `array`.
   [[nodiscard]] std::vector<std::string> arrays() const;
   [[nodiscard]] bool mentions(std::string_view name) const;
+  [[nodiscard]] bool mentions_outside(std::string_view name, std::span<const Statement> some) const;
   [[nodiscard]] bool calls(std::string_view function) const;
   [[nodiscard]] bool has_behaviour() const;
+  // It calls f(x, k) or jacobian(x, k).
+  [[nodiscard]] bool takes_further_samples() const;
   // What follows these words in the first line of its opening comment that begins with them. Empty if there is none.
   [[nodiscard]] std::string heading(std::string_view start = "") const;
 

@@ -150,7 +150,6 @@ class Scanner {
       const std::string shown = code < ' ' || code == 0xFFFD ? "This character" : quote(text_.substr(at_, bytes));
       refuse_at(source_, at_, shown + " is not part of the language. " + remedy_for(code));
     }
-    if (*found == "//") refuse_at(source_, at_, "There is no //. Write floor(a / b), or begin a comment with #.");
     if (*found == "(" || *found == "[") open_.push_back(at_);
     if (*found == ")" || *found == "]") {
       if (open_.empty() || text_[open_.back()] != (*found == ")" ? '(' : '['))

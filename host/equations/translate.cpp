@@ -1,6 +1,7 @@
 #include "host/equations/translate.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <set>
 
 #include "host/equations/actions.hpp"
@@ -14,29 +15,26 @@ using Kind = Expression::Kind;
 
 constexpr int kMostMeasured = 1000;
 constexpr std::int64_t kMostNumbers = 1 << 24;
+constexpr double kMostInStep = 1e9;
 
 class Translator {
  public:
   Translator(const Script& script, const Given& given, Program& program, Owner owner)
-      : given_(given),
+      : script_(script),
+        given_(given),
         parameters_(script.parameters()),
         program_(program),
         graph_(program.graph),
         owner_(owner),
         scope_(script, given.arrays, program, owner),
         fault_(graph_.number(0)),
-        looks_ahead_(owner == Owner::rule && program.sample.environment &&
+        looks_ahead_(owner == Owner::rule && program.sample.environment && !program.sample.is_of_many &&
                      (script.calls("next") || script.has_behaviour())),
         end_(script.statements.back().place) {
     program.parameters.clear();
     if (owner == Owner::rule) add_problems_names();
     program.lines_with_faults.clear();
-    for (const Statement& s : script.statements) {
-      const std::pair before{fault_, program.first_fault};
-      scope_.at(s.place, [&] { run(s); });
-      if (before != std::pair(fault_, program.first_fault))
-        program.lines_with_faults.push_back(script.source.line_of(s.place));
-    }
+    run_all(script.statements);
   }
 
   void finish() {
@@ -55,8 +53,8 @@ class Translator {
     add("n", {}, program_.step());
     add("d", {}, graph_.number(d));
     add("solution", Shape::vector(d), sample.solution);
-    add("phi", Shape::vector(d), sample.phi);
-    add("reward", {}, sample.reward);
+    add("phi", Shape::vector(d), sample.is_of_many ? Term{} : sample.phi);
+    add("reward", {}, sample.is_of_many ? Term{} : sample.reward);
     add("discount", {}, sample.discount);
     if (const auto prior = given_.arrays.find(array_for("prior")); prior != given_.arrays.end())
       add("prior", Shape::vector(d), graph_.table(prior->second.values));
@@ -72,12 +70,115 @@ class Translator {
     return substituted(term, {{program_.sample.point, program_.theta().now}});
   }
 
+  void run_all(std::span<const Statement> statements) {
+    for (std::size_t k = 0; k < statements.size(); k += 1 + statements[k].repeated) {
+      const Statement& s = statements[k];
+      const std::pair before{fault_, program_.first_fault};
+      scope_.at(s.place, [&] { s.repeated > 0 ? run_loop(s, statements.subspan(k + 1, s.repeated)) : run(s); });
+      if (s.repeated == 0 && before != std::pair(fault_, program_.first_fault))
+        program_.lines_with_faults.push_back(script_.source.line_of(s.place));
+    }
+  }
+
+  // Its first number, and how many it has.
+  std::pair<int, int> range_of(const Expression& call) {
+    if (call.operands.empty() || call.operands.size() > 2) mistake("range takes its end, or its start and its end.");
+    std::array<double, 2> ends{};
+    for (std::size_t k = 2 - call.operands.size(); const Expression& e : call.operands)
+      ends.at(k++) = known_number(scope_.evaluate(e), "The range of a loop");
+    double turns = ends[1] - ends[0];
+    for (const Loop* outer : scope_.loops) turns *= outer->count;
+    if (ends[0] != std::floor(ends[0]) || ends[1] != std::floor(ends[1]))
+      mistake("The ends of a range must be whole numbers.");
+    if (turns > kMostTurns || std::abs(ends[0]) > kMostTurns)
+      mistake("This makes {} turns in a step from {}, and the limit of each is {}.", figure(turns), figure(ends[0]),
+              figure(kMostTurns));
+    return {static_cast<int>(ends[0]), static_cast<int>(std::max(ends[1] - ends[0], 0.0))};
+  }
+
+  // A number that the loop makes an array, as in total = 0, is given that shape first, and the lines are run again.
+  void run_loop(const Statement& head, std::span<const Statement> body) {
+    const std::string& counter = head.name();
+    check_target(counter);
+    if (states_.contains(counter) || counter == "d")
+      mistake("{} cannot count the turns of a loop. Choose another name.", counter);
+    const auto [first, count] = range_of(head.value);
+    if (count == 0) return;
+    std::set<std::string> changed;
+    for (const Statement& s : body) changed.insert(s.name());
+    for (;;) {
+      const std::tuple before(scope_.names, program_.draws, fault_);
+      Loop loop(graph_, count);
+      std::map<std::string, Value> variables;
+      for (const std::string& name : changed) {
+        if (!scope_.names.contains(name)) continue;
+        const Value& own = scope_.names.at(name);
+        carry(name,
+              variables
+                  .emplace(name, Value{.shape = own.shape, .term = loop.variable(own.term), .available = own.available})
+                  .first->second);
+      }
+      const Term fault = fault_ = loop.variable(fault_);
+      assign(counter, {{}, loop.index + first});
+      scope_.loops.push_back(&loop);
+      run_all(body);
+      scope_.loops.pop_back();
+      const auto grown = std::ranges::find_if(
+          variables, [&](const auto& one) { return scope_.names.at(one.first).size() != one.second.size(); });
+      if (grown == variables.end()) {
+        close_loop(loop, body, variables, fault);
+        return assign(counter, {{}, graph_.number(first + count - 1)});
+      }
+      const Shape shape = scope_.names.at(grown->first).shape;
+      if (grown->second.size() > 1)
+        mistake("{} is {} before this loop, and {} after a turn. Keep its shape.", grown->first,
+                grown->second.shape.text(), shape.text());
+      std::tie(scope_.names, program_.draws, fault_) = before;
+      scope_.forget_draws();
+      assign(grown->first, {shape, repeated(scope_.names.at(grown->first).term, shape.size())});
+    }
+  }
+
+  // A name that only the loop uses is not carried out of it.
+  void close_loop(Loop& loop, std::span<const Statement> body, std::map<std::string, Value> variables, Term fault) {
+    for (const Statement& s : body) {
+      const std::string& name = s.name();
+      if (variables.contains(name) || !scope_.names.contains(name)) continue;
+      const Value own = scope_.names.at(name);
+      if (script_.mentions_outside(name, body) || name == "f" || name == "estimate") {
+        variables.emplace(name, Value{own.shape, loop.variable(zeros(graph_, own.size()))});
+      } else {
+        scope_.names.erase(name), places_.erase(name);
+      }
+    }
+    Pairs nexts{{fault, fault_}};
+    for (const auto& [name, variable] : variables) nexts.emplace_back(variable.term, scope_.names.at(name).term);
+    const std::vector<Term> results = loop.results(nexts);
+    fault_ = results.front();
+    for (std::size_t k = 1; const auto& [name, variable] : variables) {
+      const Value& last = scope_.names.at(name);
+      carry(name, {.shape = last.shape, .term = results[k++], .available = variable.available});
+    }
+  }
+
+  // What a loop carries is not computed again at the next state.
+  void carry(const std::string& name, const Value& value) {
+    assign(name, value, looks_ahead_ ? scope_.unknown_at_next(value.shape) : value);
+  }
+
   void run(const Statement& s) {
     const std::string& name = s.name();
     places_[name] = s.target.place;
     const bool is_plain = s.operation.empty() && s.target.kind == Kind::name;
     scope_.at(s.target.place, [&] { check_target(name); });
-    if (is_plain && s.value.kind == Kind::call && is_declaration(s.value.word)) {
+    const bool declares = is_plain && s.value.kind == Kind::call && is_declaration(s.value.word);
+    if (!scope_.loops.empty() && (declares || name == "d"))
+      mistake("This line cannot be repeated. Move it out of the loop.");
+    if (owner_ == Owner::problem && name == "solution" && s.value.kind == Kind::name &&
+        (s.value.word == "none" || s.value.word == "None")) {
+      program_.sample.has_no_root = true;
+      places_.erase(name);
+    } else if (declares) {
       scope_.at(s.value.place, [&] { declare(name, s.value); });
     } else {
       const auto evaluate = [&] { return is_plain ? scope_.evaluate(s.value) : updated(s); };
@@ -238,7 +339,8 @@ class Translator {
     Sample& sample = program_.sample;
     if_set("f", [&](const Value& f) {
       sample.f = scope_.at_dimension(f, "f");
-      if (!reads(sample.f, sample.point) && !std::ranges::any_of(program_.states, [&](const State& state) {
+      if (!sample.has_no_root && !reads(sample.f, sample.point) &&
+          !std::ranges::any_of(program_.states, [&](const State& state) {
             return state.owner == Owner::problem && reads(state.next, program_.theta().now);
           }))
         mistake("f does not depend on theta, so it has no root to find.");
@@ -250,6 +352,7 @@ class Translator {
                                              : scope_.at_dimension(solution, "solution");
     });
     sample.fault = fault_;
+    sample.single = {sample.f, sample.fault, sample.row};
     program_.fault = at_last_theta(fault_);
   }
 
@@ -264,14 +367,20 @@ class Translator {
         mistake("scaling must be from 0 to 2, and is {}.", program_.scaling);
     });
     program_.fault = either(program_.fault, fault_);
+    scope_.finish();
     if (program_.sample.environment) program_.sample.environment->finish(program_);
     std::vector<Assignment> all{{program_.slots, program_.estimate}};
     for (const State& state : program_.states) all.push_back({state.slot(), state.next});
     for (const Measure& measure : program_.measures) all.push_back({program_.slots, measure.value});
-    if (Routine(all).numbers() > kMostNumbers)
+    const Routine step(all);
+    if (step.numbers() > kMostNumbers)
       mistake("A step computes more than the limit of {} numbers. Make the equations smaller.", figure(kMostNumbers));
+    if (!step.loops.empty() && step.cost() > kMostInStep)
+      mistake("A step takes more than the limit of {} operations. Make its loops or its batch shorter.",
+              figure(kMostInStep));
   }
 
+  const Script& script_;
   const Given& given_;
   std::vector<ParameterInfo> parameters_;
   Program& program_;

@@ -19,7 +19,7 @@ struct Given {
 // The name under which the arrays hold the matrix of a parameter, or `prior`. No text in quotes can be this.
 inline std::string array_for(std::string_view name) { return "\n" + std::string(name); }
 
-inline constexpr int kLargestWrittenProblem = 200;
+inline constexpr int kLargestWrittenProblem = 1000;
 
 // For an empty program. `sample.solution` is the one that the script states, if it does.
 void add_problem(const Script& script, const Given& given, Program& program);

@@ -1,6 +1,9 @@
 #include "host/equations/value.hpp"
 
+#include <algorithm>
 #include <cmath>
+
+#include "host/equations/loops.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -22,6 +25,7 @@ Term by_element(std::string_view sign, Term a, Term b) {
   static const std::map<std::string_view, Op> kOperations{
       {"+", Op::add},   {"-", Op::subtract}, {"*", Op::multiply},    {"/", Op::divide}, {"%", Op::remainder},
       {"^", Op::power}, {"<", Op::less},     {"<=", Op::less_equal}, {"==", Op::equal}, {"!=", Op::not_equal}};
+  if (sign == "//") return apply(Op::floor, a / b);
   if (sign == ">") return b < a;
   if (sign == ">=") return b <= a;
   if (sign == "and") return truth(a) * truth(b);
@@ -53,6 +57,40 @@ struct Selection {
   Layout layout;
   Term index;
 };
+
+// A subscript with a vector of indices, as a loop over those.
+struct ByIndex {
+  ByIndex(std::span<const Pick> all, const Pick& many)
+      : loop(*many.index.graph, many.count), picks(all.begin(), all.end()), axis(&many - all.data()) {
+    picks[axis] = {.index = entry(many.index, loop.index)};
+    if (std::ranges::any_of(picks, &Pick::is_vector)) mistake("Only one index of a subscript can be a vector.");
+  }
+
+  Loop loop;
+  std::vector<Pick> picks;
+  std::ptrdiff_t axis;
+};
+
+Value picked_by_index(const Value& array, ByIndex each) {
+  const Value one = picked(array, each.picks);
+  const Term all = each.loop.joined(one.term);
+  const int count = each.loop.count;
+  if (one.shape.rank == 0) return {Shape::vector(count), all};
+  return each.axis == 0 ? Value{Shape::matrix(count, one.size()), all}
+                        : Value{Shape::matrix(one.size(), count), transposed(all, count, one.size())};
+}
+
+// Where an index is repeated, all of its additions count, and the last of its values.
+Term with_entries_by_index(const Value& array, ByIndex each, Op change, const Value& entries) {
+  const Value before{array.shape, each.loop.variable(array.term)};
+  const Shape one = Selection(array, each.picks).shape;
+  const Term in_turn =
+      each.axis == 0 ? entries.term : transposed(entries.term, entries.shape.rows, entries.shape.columns);
+  const Value own = entries.size() == 1
+                        ? entries
+                        : Value{one, equations::entries(in_turn, each.loop.index * one.size(), 0, one.size())};
+  return each.loop.results({{before.term, with_entries(before, each.picks, change, own)}}).front();
+}
 
 }  // namespace
 
@@ -93,13 +131,22 @@ int known_count(const Value& value, std::string_view what, int most) {
 }
 
 Pick pick_one(const Value& index, int length) {
-  if (index.size() != 1) mistake("An index must be a number, and this is {}.", index.shape.text());
-  const Term i = index.term;
-  if (i.known()) return {.first = position_of(index, length, length - 1), .fault = index.fault};
-  if (i->op == Op::argmax && i.operand(0).size() <= length) return {.index = i, .fault = index.fault};
+  if (index.shape.rank == 2 && index.size() > 1)
+    mistake("An index must be a number or a vector, and this is {}.", index.shape.text());
+  Term i = index.term;
+  if (i.known() && i.size() == 1) return {.first = position_of(index, length, length - 1), .fault = index.fault};
+  for (const double place : i.known().value_or(std::vector<double>()))
+    position_of({{}, i.graph->number(place)}, length, length - 1);
+  if (i.known()) i = select(i < 0, i + length, i);
+  Pick pick{.count = i.size(), .keeps_axis = i.size() > 1, .index = i, .fault = index.fault};
+  const auto range = i.size() == 1 ? whole_range(i) : std::nullopt;
+  if (i.known() || (i->op == Op::argmax && i.operand(0).size() <= length) ||
+      (range && range->first >= 0 && range->second < length))
+    return pick;
   const Term in_range = (0 <= i) * (i < length) * apply(Op::equal, apply(Op::floor, i), i);
-  return {.index = select(in_range, i, i.graph->number(0)),
-          .fault = either(index.fault, apply(Op::equal, in_range, 0.0))};
+  pick.index = select(in_range, i, i.graph->number(0));
+  pick.fault = either(index.fault, apply(Op::largest, apply(Op::equal, in_range, 0.0)));
+  return pick;
 }
 
 Pick pick_range(const std::optional<Value>& from, const std::optional<Value>& to, int length) {
@@ -110,27 +157,29 @@ Pick pick_range(const std::optional<Value>& from, const std::optional<Value>& to
 }
 
 Value picked(const Value& array, std::span<const Pick> picks) {
-  const Selection part(array, picks);
-  Value value{part.shape, gather(array.term, part.index, part.layout), array.fault};
+  const auto many = std::ranges::find_if(picks, &Pick::is_vector);
+  Value value = many != picks.end() ? picked_by_index(array, {picks, *many}) : [&] {
+    const Selection part(array, picks);
+    return Value{part.shape, gather(array.term, part.index, part.layout)};
+  }();
+  value.fault = array.fault;
   for (const Pick& pick : picks) value.fault = pick.fault ? either(value.fault, pick.fault) : value.fault;
   return value;
 }
 
 Term with_entries(const Value& array, std::span<const Pick> picks, Op change, const Value& entries) {
+  const Value old = picked(array, picks);
+  const int count = old.size();
+  if (entries.size() != 1 && entries.shape != old.shape)
+    mistake("The shapes differ: the left side is {}, and the right side {}.", old.shape.text(), entries.shape.text());
+  if (const auto many = std::ranges::find_if(picks, &Pick::is_vector); many != picks.end())
+    return with_entries_by_index(array, {picks, *many}, change, entries);
   const Selection part(array, picks);
-  const int count = part.shape.size();
-  if (entries.size() != 1 && entries.shape != part.shape)
-    mistake("The shapes differ: the left side is {}, and the right side {}.", part.shape.text(), entries.shape.text());
   Term all = array.term;
   const int first = part.layout.first;
-  if (count > 1 && part.index.is(0) && part.layout.place(count - 1) == first + count - 1) {
-    const Term old = equations::entries(all, {}, first, count);
-    std::vector parts{change == Op::add_at ? old + entries.term : repeated(entries.term, count)};
-    if (first > 0) parts.insert(parts.begin(), equations::entries(all, {}, 0, first));
-    if (const int end = first + count; end < all.size())
-      parts.push_back(equations::entries(all, {}, end, all.size() - end));
-    return join(parts);
-  }
+  if (count > 1 && part.layout.place(count - 1) == first + count - 1)
+    return set_window(all, part.index + first,
+                      change == Op::add_at ? old.term + entries.term : repeated(entries.term, count));
   for (int k = 0; k < count; ++k) {
     all = all.graph->make(change,
                           {all, part.index + part.layout.place(k), entry(entries.term, entries.size() == 1 ? 0 : k)});

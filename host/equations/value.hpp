@@ -46,6 +46,8 @@ struct Pick {
   bool keeps_axis = false;
   Term index;  // that is computed in the run, and is made safe
   Term fault;
+
+  [[nodiscard]] bool is_vector() const { return index && index.size() > 1; }
 };
 Pick pick_one(const Value& index, int length);
 Pick pick_range(const std::optional<Value>& from, const std::optional<Value>& to, int length);

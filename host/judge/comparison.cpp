@@ -4,7 +4,9 @@
 #include <cmath>
 
 #include "host/base/linear_algebra/units.hpp"
+#include "host/base/text/diagnosis.hpp"
 #include "host/judge/verdicts/match.hpp"
+#include "host/judge/verdicts/rates.hpp"
 #include "host/judge/verdicts/verdict.hpp"
 #include "host/model/problems/rescaling.hpp"
 #include "host/simulate/make_plan.hpp"
@@ -42,7 +44,9 @@ Checkpoint with_allowance(Checkpoint measured, const Prediction& prediction, con
 std::optional<OtherRoot> other_root(const Instance& instance, const Prediction& prediction,
                                     const Eigen::MatrixXd& errors) {
   const WrittenProblem* problem = instance.problem.written();
-  if (problem == nullptr || problem->affine || !problem->field.has_root || errors.cols() == 0) return std::nullopt;
+  if (problem == nullptr || problem->affine || !problem->has_matrices() || !problem->field.has_root ||
+      errors.cols() == 0)
+    return std::nullopt;
   Eigen::Index worst = 0;
   const Eigen::ArrayXd sizes = errors.colwise().norm();
   if (!sizes.allFinite() || !(sizes.maxCoeff(&worst) > 2 * view(prediction.bias.value_or(std::vector{0.0})).norm()))
@@ -75,6 +79,8 @@ Comparison compare(const Instance& instance, const Settings& settings, const Pre
   };
   Circumstances circumstances = predictions.circumstances;
   circumstances.other_root = other_root(instance, algorithm.prediction, errors);
+  if (!lacks_root(algorithm.prediction.diagnosis) && !settings.counts_episodes)
+    circumstances.steps_for_a_digit = steps_for_a_digit(all, algorithm.prediction.scaling_exponent);
   if (instance.rescaling) errors = instance.rescaling->basis.from_user * errors;
   const std::optional<Checkpoint> earlier = rescaled(users_earlier, 1e-14);
   const std::optional<Checkpoint> previous = rescaled(users_previous, 1e-14);

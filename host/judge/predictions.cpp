@@ -43,6 +43,7 @@ Predictions::Predictions(const Instance& instance, const std::vector<Algorithm>&
   const Theory& theory = coordinates_.rescaled();
   ties = real_ties(theory.linear().instance, theory.optimal());
   if (ties) advisor_.distrust_linearisation();
+  if (instance.takes_many()) return;
   if (const std::optional<RareSamples> rare = lyapsim::rare_samples(theory.linear(), settings.iterations)) {
     const bool avoidable = rare->pair && instance.chain.sampling == Sampling::online &&
                            settings.iterations / instance.problem.dimension() >= 1000;
@@ -270,7 +271,7 @@ void Predictions::advise(std::size_t a) {
   Prediction& prediction = entry.prediction;
   begin("other parameters", a, search_seconds(a));
   // With no root, an error has no size to grow beyond.
-  if (prediction.diagnosis && prediction.diagnosis->obstacle == Obstacle::no_root) return;
+  if (lacks_root(prediction.diagnosis)) return;
   if (instance_.acting.counts_episodes) return;
   entry.circumstances.explosion = explosion(instance_, all_fitted_[a], settings_, prediction);
   if (!budget_.advises || !advisor_.can_tune(algorithm)) return;

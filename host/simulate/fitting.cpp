@@ -78,7 +78,7 @@ void find_partners(std::vector<FittedAlgorithm>& all_fitted) {
   for (auto own = all_fitted.begin(); own != all_fitted.end(); ++own) {
     const bool wants_ideal = is_ideal(*own) && own->declared().mean_momentum();
     const auto partner = ideal != all_fitted.end() && (snr == all_fitted.end() || wants_ideal) ? ideal : snr;
-    if (partner != all_fitted.end() && partner != own && !own->has_own_path())
+    if (partner != all_fitted.end() && partner != own && !own->has_other_samples())
       own->partner = static_cast<int>(partner - all_fitted.begin());
   }
 }
@@ -110,7 +110,7 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
     return fmt::format("{} works pair by pair on a table of Q, and this problem is not tabular. Use {} or {}.",
                        quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "nesa"));
   }
-  if (rule.dynamics.by_sweeps() && instance.chain.sampling != Sampling::clock) {
+  if (rule.dynamics.by_sweeps() && instance.sampling != Sampling::clock) {
     return fmt::format("{} moves by whole sweeps over the pairs. Use {}.", rule.name, spelled("sampling", "clock"));
   }
   if (precision == Precision::double_precision) return std::nullopt;
@@ -125,12 +125,16 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
 namespace {
 
 Eigen::MatrixXd mean_matrix_for(const Algorithm::Definition& algorithm, const Instance& instance) {
+  if (const WrittenProblem* written = instance.problem.written(); written != nullptr && !written->has_matrices()) {
+    refuse("{} needs the mean matrix, which for a written problem is known only up to d = {}. Use {}.",
+           quote(algorithm.label), WrittenProblem::kLargestWithMatrices, spelled("algorithm", "averaged"));
+  }
   if (instance.problem.dimension() > kLargestWithSharedMatrix) {
     refuse("{} needs the whole mean matrix, and the limit for that is {} dimensions. Use {} or {}.",
            quote(algorithm.label), figure(kLargestWithSharedMatrix), spelled("algorithm", "watkins"),
            spelled("algorithm", "nesa"));
   }
-  return linearise(instance)->mean_matrix();
+  return instance.pairs_in_sum() * linearise(instance)->mean_matrix();
 }
 
 // −A⁻¹, column by column.
@@ -208,13 +212,17 @@ std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted) {
   if (fitted.has_own_path())
     return fmt::format("{} draws its own actions, which is built for doubles alone. Use {}.", fitted.title,
                        spelled("precision", "double"));
+  if (!fitted.from_equations->kernel.observed_step.loops.empty() || fitted.has_other_samples())
+    return fmt::format("{} has a loop or many samples in a step, which are built for doubles alone. Use {}.",
+                       fitted.title, spelled("precision", "double"));
   const std::vector<Node>& nodes = fitted.from_equations->kernel.observed_step.nodes;
   for (const Node& node : nodes) {
     for (const double x : node.values ? std::span(*node.values) : std::span<const double>()) {
       if (x != 0 && std::isfinite(x) && std::abs(std::log10(std::abs(x))) > 30 && (node.size == 1 || std::abs(x) > 1))
         return because(fmt::format("reads {}", x));
     }
-    if ((node.op == Op::exp || node.op == Op::sigmoid || node.op == Op::power) &&
+    if ((node.op == Op::exp || node.op == Op::expm1 || node.op == Op::softplus || node.op == Op::sigmoid ||
+         node.op == Op::power) &&
         (nodes[node.operands.back()].depends & Depends::kState) != 0)
       return because("has an exponent that depends on a state");
   }
@@ -248,10 +256,10 @@ std::vector<FittedAlgorithm> fit_all(const std::vector<Algorithm>& algorithms, c
     const FittedAlgorithm& fitted = all_fitted.emplace_back(fit(algorithm, instance, settings.goal));
     if (const auto cause = precision == Precision::single_precision ? obstacle_to_single(fitted) : std::nullopt)
       throw InputError(*cause);
-    if (settings.estimator == Estimator::controlled && (fitted.has_own_path() || instance.needs_equations())) {
+    if (settings.estimator == Estimator::controlled && (fitted.has_other_samples() || instance.needs_equations())) {
       refuse(
-          "{} has no control variate, since it acts, or has episodes, noisy rewards, a target or an average reward. "
-          "Use {}.",
+          "{} has no control variate, since it acts, or takes many samples in a step or ordered rows, or has episodes, "
+          "noisy rewards, a target or an average reward. Use {}.",
           fitted.title, spelled("estimator", "plain"));
     }
   }

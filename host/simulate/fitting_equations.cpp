@@ -3,7 +3,9 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/equations/rewrite.hpp"
+#include "host/equations/value.hpp"
 #include "host/model/problems/as_equations.hpp"
+#include "host/model/problems/step_samples.hpp"
 #include "host/theory/linearising/linearisation.hpp"
 
 namespace lyapsim {
@@ -34,9 +36,14 @@ void add_mean_over_run(const Goal& goal, equations::Program& program) {
 
 std::unique_ptr<equations::Program> program_of(const RuleEquations& own, const Instance& instance) {
   auto program = std::make_unique<equations::Program>();
+  program->graph.keeps_loops = true;
   add_problem(instance, *program, own.has_own_path ? Samples::own_path : Samples::shared_path);
+  add_order_and_batch(instance, own.script->takes_further_samples(), *program);
   program->sample.mean_matrix = [&instance, &graph = program->graph] {
-    return graph.table(to_matrix(linearise(instance)->mean_matrix()).values);
+    if (const WrittenProblem* written = instance.problem.written(); written != nullptr && !written->has_matrices())
+      equations::mistake("The mean matrix of a written problem is known only up to d = {}. Use a rule that needs none.",
+                         WrittenProblem::kLargestWithMatrices);
+    return graph.table(to_matrix(instance.pairs_in_sum() * linearise(instance)->mean_matrix()).values);
   };
   add_rule(*own.script, {own.parameters, own.arrays, own.behaviour.get()}, *program);
   return program;
@@ -50,10 +57,13 @@ std::shared_ptr<const RuleEquations> fit_equations(RuleEquations own, const std:
   own.behaviour = instance.acting.behaviour;
   own.has_own_path =
       instance.acting.needs_own_paths() || (own.script->has_behaviour() && instance.problem.decision() != nullptr);
+  if (own.has_own_path) require_trajectory(instance, title + ", which draws its own actions,");
   std::unique_ptr<Program> made = program_of(own, instance);
   own.reads_next_action = made->reads_next_action;
-  if (own.reads_next_action && !std::exchange(own.has_own_path, true)) made = program_of(own, instance);
-  if (own.has_own_path) require_trajectory(instance, title + ", which draws its own actions,");
+  if (own.reads_next_action && !std::exchange(own.has_own_path, true)) {
+    require_trajectory(instance, title + ", which reads the next action,");
+    made = program_of(own, instance);
+  }
   Program& program = *made;
   add_mean_over_run(goal, program);
   std::vector<double> sign{1};

@@ -60,8 +60,8 @@ bool Progress::can_be_stored() const {
 
 void Progress::check_growth(const Settings& settings) const {
   if (settings.replications < replications() || settings.iterations < iterations()) {
-    refuse("The stored run has {} replications of {} iterations, and can only grow. Ask for more, or start a new run.",
-           replications(), iterations());
+    refuse("The stored run has {} replications of {} {}, and can only grow. Ask for more, or start a new run.",
+           replications(), iterations(), settings.counts_episodes ? "episodes" : "iterations");
   }
   const auto can_go_on = [](const BatchState& range) { return range.steps == 0 || range.has_state(); };
   if (settings.iterations > iterations() && !std::ranges::all_of(ranges, can_go_on)) {

@@ -23,8 +23,9 @@ void Allowance::report() {
 }
 
 Diagnosis too_costly(std::string what, double seconds, double bytes, const Budget& budget) {
-  return {
-      std::isfinite(budget.seconds) ? Obstacle::too_costly : Obstacle::too_large, {seconds, bytes}, std::move(what)};
+  return {std::isfinite(budget.seconds) ? Obstacle::too_costly : Obstacle::too_large,
+          {seconds, std::max(bytes, 1e6)},
+          std::move(what)};
 }
 
 }  // namespace lyapsim

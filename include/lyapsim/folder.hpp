@@ -25,7 +25,7 @@ struct Resumption : Hardware {
   std::optional<std::int64_t> iterations;
   std::optional<double> until_error;
   std::optional<std::int64_t> max_replications;
-  bool counts_episodes = false;  ///< refuses a stored run whose `iterations` are not episodes
+  bool counts_episodes = false;  ///< `iterations` are episodes, as those of the stored run must then be
 };
 
 /// A folder in which a run keeps checkpoint files, so that it survives being killed and can be extended. No other run

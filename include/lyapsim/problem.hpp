@@ -67,10 +67,12 @@ struct ProblemOptions {
   /// Columns that hold categories, whatever their values look like. Each is a factor wherever it is a coordinates,
   /// with a level for each different text. Only an empty value is missing.
   std::vector<std::string> factors;
-  /// For Problem::sweep: several values of "discount" or "lambda", in place of one.
+  /// For Problem::sweep: several values of "discount", "lambda" or "batch", in place of one.
   std::map<std::string, std::vector<double>> sweeps;
   /// Takes the place of a discount: the aim is the largest reward for each step, in the long run.
   bool average_reward = false;
+  /// f and its Jacobian are then the means of this many samples, which are consecutive if the sampling has an order.
+  std::optional<double> batch;
 };
 
 /// A model. Copies are cheap. The factories throw InputError.

@@ -54,6 +54,7 @@ struct ProblemResult {
   std::string equations;  ///< of a written problem
   /// The optimal reward or cost of a step, if that is the aim. θ* and the values are then differential ones.
   std::optional<double> average_reward;
+  int batch = 1;  ///< the samples in a step. The three matrices are those of a whole step.
 };
 
 enum class PredictionStatus : std::uint8_t {

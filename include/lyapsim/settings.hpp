@@ -11,9 +11,11 @@ namespace lyapsim {
 class Cluster;
 
 enum class Sampling : std::uint8_t {
-  online,  ///< one trajectory, with uniform actions unless the model has a policy
-  iid,     ///< pairs drawn independently and uniformly
-  clock,   ///< pairs in turn
+  online,   ///< one trajectory, with uniform actions unless the model has a policy
+  iid,      ///< pairs drawn independently and uniformly
+  clock,    ///< pairs, or the rows of a table, in turn
+  shuffle,  ///< the same, in a new random order in each pass
+  sweep,    ///< every pair once in each iteration, whose f is their sum
 };
 
 enum class Backend : std::uint8_t { automatic, cpu, cuda };

@@ -31,6 +31,7 @@ class Options(SizeAndHardware, total=False):
     parameters: Mapping[str, Value]
     discount: Value
     lambda_: Value
+    batch: Value
     average_reward: bool
     layout: str
     array: Mapping[str, Any]
@@ -42,7 +43,7 @@ class Options(SizeAndHardware, total=False):
     drop_missing: bool
     intercept: bool
     standardise: bool
-    sampling: Literal["online", "iid", "clock"]
+    sampling: Literal["online", "iid", "clock", "shuffle", "sweep"]
     behaviour: str
     episode_limit: int
     estimator: Literal["plain", "controlled"]

@@ -1,8 +1,8 @@
 // Random programs: the simplified graph against a naive evaluation, and its derivatives against differences.
 #include <gmock/gmock.h>
 
+#include "host/equations/derivatives.hpp"
 #include "host/equations/evaluator.hpp"
-#include "host/equations/rewrite.hpp"
 #include "host/model/problems/as_equations.hpp"
 #include "tests/support/models.hpp"
 #include "tests/support/random_equations.hpp"

@@ -3,10 +3,10 @@
 #include <string>
 #include <vector>
 
+#include "host/equations/derivatives.hpp"
 #include "host/equations/evaluator.hpp"
 #include "host/equations/kernel.hpp"
 #include "host/equations/kernel_source.hpp"
-#include "host/equations/rewrite.hpp"
 #include "host/equations/translate.hpp"
 #include "lyapsim/error.hpp"
 

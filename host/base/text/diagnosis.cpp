@@ -41,6 +41,17 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
       "No root of the mean of f was found, from theta = 0 or from other starts, so the mean and the covariance are "
       "those of theta itself.",
       "If you know the root, state it, as in solution = 1."},
+     {Obstacle::root_not_sought, "root-not-sought",
+      "The problem says that it has no solution, so the mean and the covariance are those of theta itself."},
+     {Obstacle::many_dimensions, "many-dimensions", "Theory covers a written problem only up to d = 200."},
+     {Obstacle::many_dimensions_for_root, "many-dimensions-for-root",
+      "Past d = 200, a root is sought only for a finite sum, and none was found, so the mean and the covariance are "
+      "those of theta itself.",
+      "If you know the root, state it, as in solution = 1."},
+     {Obstacle::ordered_rows, "ordered-rows",
+      "Each pass takes every row once, so that the noise cancels at its end, and the Lyapunov equation does not "
+      "describe what is left.",
+      "With {iid} there is a prediction."},
      {Obstacle::no_slope, "no-slope",
       "The mean of f has a kink or a jump at the solution, as it has for a quantile of finitely many values, so it has "
       "no slope to linearise."},
@@ -123,7 +134,7 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
      {Obstacle::random_gain, "random-gain",
       "The state {subject} forgets at a constant rate, so it stays random, and a linearisation misses what that does "
       "to the steps, such as a bias from skewed noise.",
-      "If it is an average, it is the rate of {subject} that must fall, as in {subject} += (x - {subject}) / n."},
+      "If it is an average, and not an eligibility trace, let its rate fall, as in {subject} += (x - {subject}) / n."},
      {Obstacle::running_extreme, "running-extreme",
       "The state {subject} keeps the largest or least of its past values, so it never forgets the first steps, and "
       "stays random."},
@@ -180,6 +191,12 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
      {Obstacle::inexact_episodes, "inexact-episodes",
       "By episodes, theory covers only rules that are linear, with constant steps, no eligibility trace and a "
       "behaviour that is fixed."},
+     {Obstacle::correlated_samples, "correlated-samples",
+      "A step takes many samples that have a past, and theory covers those only as a batch, for a rule that is linear "
+      "in f and forgets each sample's matrix.",
+      "Independent samples have a prediction."},
+     {Obstacle::long_loops, "long-loops",
+      "Theory writes out every turn of a step's loops and sums, and these are too long for that."},
      {Obstacle::pilot_misses_limit, "pilot-misses-limit",
       "The prediction is withheld, because the rule does not behave as theory's approximation of it does: in a pilot "
       "run of {figure} steps from the solution, {ratio}."},

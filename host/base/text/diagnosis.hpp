@@ -20,6 +20,10 @@ enum class Obstacle : std::uint8_t {
   singular,
   rare_pairs,
   no_root,
+  root_not_sought,
+  many_dimensions,
+  many_dimensions_for_root,
+  ordered_rows,
   no_slope,
   unsettled_variance,
   slow_states,
@@ -77,10 +81,18 @@ enum class Obstacle : std::uint8_t {
   cut_episodes,
   by_episodes,
   inexact_episodes,
+  // Of many samples in a step
+  correlated_samples,
+  long_loops,
   // Of a pilot run
   pilot_misses_limit,
   pilot_misses_start,
 };
+
+inline bool lacks_root(const std::optional<Diagnosis>& why) {
+  return why && (why->obstacle == Obstacle::no_root || why->obstacle == Obstacle::root_not_sought ||
+                 why->obstacle == Obstacle::many_dimensions_for_root);
+}
 
 // A sentence each. There may be no remedy.
 struct Wording {

@@ -15,7 +15,7 @@ std::string_view pick(Enumeration value, Names... names) {
 
 std::string_view version() { return LYAPSIM_VERSION; }
 
-std::string_view name(Sampling sampling) { return pick(sampling, "online", "iid", "clock"); }
+std::string_view name(Sampling sampling) { return pick(sampling, "online", "iid", "clock", "shuffle", "sweep"); }
 
 std::string_view name(Backend backend) { return pick(backend, "auto", "cpu", "cuda"); }
 

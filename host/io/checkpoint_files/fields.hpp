@@ -128,6 +128,8 @@ void rewards_and_target(auto& io, auto& mdp) {
 void added_in_format_eight(auto& io, std::derived_from<Description> auto& x) {
   io(x.problem.varied, x.settings.goal.quantity, x.settings.goal.maximised);
   settings_of_acting(io, x.settings);
+  io(x.problem.batch);
+  if (auto* written = std::get_if<WrittenProblem>(&x.problem.model)) io(written->has_rows, written->has_no_root);
   if (auto* decision = std::get_if<DecisionProblem>(&x.problem.model)) {
     rewards_and_target(io, decision->mdp);
     io(decision->solution.rate);

@@ -35,6 +35,7 @@ std::string fingerprint_of(const Problem& problem, const Experiment& experiment)
   cereal::PortableBinaryOutputArchive archive(stream);
   std::visit([&](const auto& model) { add_model(archive, model); }, definition.model);
   archive(definition.arrays);
+  if (definition.batch > 1) archive(definition.batch);
   for (const Algorithm& algorithm : experiment.algorithms) {
     const Algorithm::Definition& own = algorithm.definition();
     archive(own.label, own.matrices, own.script ? own.script->source.text : std::string());

@@ -71,7 +71,11 @@ std::vector<double> vector_in(const Text& text) {
 
 // One of the problem's numbers from 0 to 1, or a sweep of it.
 Option sweeping(const char* name, const char* help, std::optional<double> ProblemOptions::*member) {
-  const ParameterInfo info{name, "", 0, [](double x) { return x >= 0 && x <= 1; }, "a number from 0 to 1"};
+  const ParameterInfo info =
+      member == &ProblemOptions::batch
+          ? ParameterInfo{name, "", 0, [](double x) { return x >= 1 && x == std::floor(x); },
+                          "a whole number from 1 up"}
+          : ParameterInfo{name, "", 0, [](double x) { return x >= 0 && x <= 1; }, "a number from 0 to 1"};
   const auto set = [=](const Text& text, ProblemOptions& problem, Experiment& /*experiment*/) {
     std::vector<double> values;
     for (const std::string& one : swept_values(text.where, {info, text.value})) {
@@ -126,6 +130,7 @@ const std::vector<Option>& shared_options() {
   static const std::vector<Option> kOptions{
       sweeping("discount", "From 0 to 1; a table needs one", &P::discount),
       sweeping("lambda", "The decay of TD's trace (0)", &P::lambda),
+      sweeping("batch", "The samples of which a step's f is the mean (1)", &P::batch),
       option(problem, "average-reward", "", "Seek the best reward for each step, in place of a discount",
              &P::average_reward, flag_in),
       choice(problem, "layout", "The axes of P, where several orders fit", &P::layout,
@@ -147,15 +152,17 @@ const std::vector<Option>& shared_options() {
 
       option(size, "replications", "N", "Independent runs of each algorithm (1000)", &E::replications,
              count_in<std::int64_t>),
-      {size, "iterations", "N", "Samples in each (1e6)", set_length<false>},
+      {size, "iterations", "N", "Steps in each (1e6)", set_length<false>},
       {size, "episodes", "N", "Episodes in each, in place of iterations", set_length<true>},
       option(size, "until-error", "X", "Add replications until each trace is known this closely, as in 2%",
              &E::until_error, number_in),
       option(size, "max-replications", "N", "The most that a target error may add up to (1e6)", &E::max_replications,
              count_in<std::int64_t>),
 
-      choice(experiment, "sampling", "One trajectory, independent samples, or pairs in turn (online)", &E::sampling,
-             std::vector{Sampling::online, Sampling::iid, Sampling::clock}),
+      choice(experiment, "sampling",
+             "One trajectory, independent samples, passes in turn or shuffled, or all pairs at once (online)",
+             &E::sampling,
+             std::vector{Sampling::online, Sampling::iid, Sampling::clock, Sampling::shuffle, Sampling::sweep}),
       option(experiment, "behaviour", "EXPRESSION",
              "The weights of the actions, for every rule that has none of its own", &E::behaviour,
              [](const Text& text) { return text.value; }),

@@ -38,6 +38,12 @@ Problem assemble(const std::string& name, Container container, const Container& 
     refuse("One problem belongs here, and {} has several values. Give it one.", spelled(options.sweeps.begin()->first));
   container.arrays.insert(container.arrays.end(), more.arrays.begin(), more.arrays.end());
   Problem::Definition definition{name};
+  constexpr double kLargestBatch = 100'000;
+  const double batch = options.batch.value_or(1);
+  if (!(batch >= 1 && batch <= kLargestBatch) || batch != std::floor(batch))
+    refuse("{} must be a whole number from 1 to the limit of {}, and is {}.", spelled("batch"), figure(kLargestBatch),
+           batch);
+  definition.batch = static_cast<int>(batch);
   definition.files = files_named(name, options);
   NamedArrays arrays(std::move(container), options, definition.remarks);
   for (const std::string& wanted : options.arrays_for_rules) {

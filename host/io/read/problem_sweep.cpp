@@ -20,8 +20,10 @@ struct ProblemSetting : Combination {
 std::vector<ProblemSetting> with_options(const std::vector<Combination>& combinations, ProblemOptions options,
                                          std::size_t algorithms) {
   const std::map<std::string, std::vector<double>> sweeps = std::exchange(options.sweeps, {});
-  for (const auto& [name, given] : {std::pair{"discount", options.discount}, {"lambda", options.lambda}}) {
-    if ((given || sweeps.contains(name)) && combinations.front().varied.contains(name))
+  static const std::map<std::string, std::optional<double> ProblemOptions::*> kSweeping{
+      {"discount", &ProblemOptions::discount}, {"lambda", &ProblemOptions::lambda}, {"batch", &ProblemOptions::batch}};
+  for (const auto& [name, member] : kSweeping) {
+    if ((options.*member || sweeps.contains(name)) && combinations.front().varied.contains(name))
       refuse("{} is given as an option, and is swept as a parameter of the problem too. Drop one.", name);
   }
   auto count = static_cast<double>(combinations.size());
@@ -31,12 +33,13 @@ std::vector<ProblemSetting> with_options(const std::vector<Combination>& combina
   settings.reserve(combinations.size());
   for (const Combination& one : combinations) settings.push_back({one, options});
   for (const auto& [name, values] : sweeps) {
-    if ((name != "discount" && name != "lambda") || values.empty())
-      refuse("The options that sweep are discount and lambda, with at least one value each, and not {}.", quote(name));
+    if (!kSweeping.contains(name) || values.empty())
+      refuse("The options that sweep are discount, lambda and batch, with at least one value each, and not {}.",
+             quote(name));
     std::vector<ProblemSetting> more;
     for (const double value : values) {
       for (ProblemSetting setting : settings) {
-        (name == "discount" ? setting.options.discount : setting.options.lambda) = setting.varied[name] = value;
+        setting.options.*kSweeping.at(name) = setting.varied[name] = value;
         more.push_back(std::move(setting));
       }
     }

@@ -90,7 +90,8 @@ Figure figure_for(const Grid& grid, const FigureRequest& request) {
   std::erase_if(problem, [&](const auto& entry) {
     return !includes(grid.problem_axes, entry.first) || includes(along, entry.first) || entry.first == request.by;
   });
-  Figure figure{file_name(request.y, along), values_text(problem)};
+  Figure figure{file_name(request.y, along) + (request.by.empty() ? "" : plain_name("-by-" + request.by)),
+                values_text(problem)};
   const auto add_to_title = [&](const std::string& text) { figure.title += (figure.title.empty() ? "" : ", ") + text; };
   figure.absence = fmt::format("No setting has a finite {} to draw.", request.y);
   if (lines.empty()) return figure;
@@ -180,6 +181,10 @@ std::vector<Figure> grid_figures(const Grid& grid) {
   };
   for (const std::string& y : quantities) {
     for (const std::string& x : axes) add({y, {x}});
+    // One rule on a few problems, which the textbooks draw with a line for each.
+    if (grid.rules.size() == 1 && axes.size() == 2 && grid.problem_axes.size() == 1 &&
+        grid.through(grid.points.front(), grid.problem_axes).size() <= kMostShown)
+      add({y, {axes.front()}, axes.back()});
     const std::size_t before = figures.size();
     for (std::size_t rule = 0; rule < grid.rules.size(); ++rule) {
       if (std::ranges::find(grid.rules, grid.rules[rule].name, &Grid::Rule::name) !=

@@ -111,6 +111,7 @@ std::string problem_line(const Result& result) {
     text += p.average_reward ? fmt::format("optimal average {:.6g}, ", *p.average_reward)
                              : fmt::format("discount {}, ", p.discount);
   if (p.kind == ProblemKind::temporal_difference) text += fmt::format("lambda {}, ", p.lambda);
+  if (p.batch > 1) text += fmt::format("batch {}, ", p.batch);
   return text + fmt::format("{} sampling", name(result.settings.sampling.value_or(Sampling::online)));
 }
 

@@ -43,7 +43,7 @@ void read_settings(const Document& in, Result& result) {
   in.at("replications").get_to(s.replications);
   in.at("iterations").get_to(s.iterations);
   in.at("seed").get_to(s.seed);
-  s.sampling = named_up_to(Sampling::clock, in.at("sampling"));
+  s.sampling = named_up_to(Sampling::sweep, in.at("sampling"));
   in.at("initial").get_to(s.initial_theta);
   s.precision = named_up_to(Precision::single_precision, in.at("precision"));
   in.at("tolerance").get_to(s.tolerance);
@@ -100,7 +100,8 @@ ProblemResult read_problem(const Document& in, const Archive& arrays, const std:
           .reason = words(in.at("reason")),
           .sampling_errors = read_sampling_errors(added(in, "sampling_errors")),
           .equations = words(added(in, "equations")),
-          .average_reward = maybe<double>(added(in, "average_reward"))};
+          .average_reward = maybe<double>(added(in, "average_reward")),
+          .batch = maybe<int>(added(in, "batch")).value_or(1)};
 }
 
 PredictionAtN read_at_n(const Document& in, const Archive& arrays, const std::string& prefix) {

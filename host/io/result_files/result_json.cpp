@@ -84,6 +84,7 @@ Json encode(const ProblemResult& p) {
       {"discount", if_states(p.discount)},
       {"average_reward", p.average_reward ? Json(*p.average_reward) : Json()},
       {"lambda", if_states(p.lambda)},
+      {"batch", p.batch},
       {"objective", if_states(p.objective == Objective::minimise_cost ? "cost" : "reward")},
       {"labels", p.labels},
       {"theta_star", has_root(p) ? Json(p.theta_star) : Json()},

@@ -39,7 +39,8 @@ struct Circumstances {
   bool agrees_within_doubt = false;  // the run would agree, if theory were off by that much
   bool changing_problem = false;     // theory knows it only as it is in the long run
   std::optional<OtherRoot> other_root;
-  bool unknown_step_bias = false;  // theory leaves out a bias in proportion to the step size
+  std::optional<double> steps_for_a_digit;  // of an error that falls geometrically
+  bool unknown_step_bias = false;           // theory leaves out a bias in proportion to the step size
 };
 
 // A run of one algorithm, in coordinates that do not depend on the user's units.

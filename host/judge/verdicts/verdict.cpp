@@ -9,6 +9,7 @@
 #include "host/judge/quantities.hpp"
 #include "host/judge/verdicts/causes.hpp"
 #include "host/judge/verdicts/match.hpp"
+#include "host/judge/verdicts/rates.hpp"
 
 namespace lyapsim {
 namespace {
@@ -19,24 +20,6 @@ constexpr std::int64_t kFewestForRate = 30;
 constexpr double kHugeError = 100;   // times the magnitude
 constexpr double kWildError = 1e6;   // times the magnitude, from which it need not be growing
 constexpr double kTinyError = 1e-8;  // times the magnitude
-
-// Of each coordinate, unscaled.
-Eigen::ArrayXd square_errors(const Checkpoint& at, double scaling_exponent) {
-  return view(at.mean_error).array().square() +
-         view(at.error.variance).array() / std::pow(static_cast<double>(at.iteration), scaling_exponent);
-}
-
-double rate_between(const Checkpoint& earlier, const Checkpoint& last, double before, double now) {
-  return std::log(now / before) /
-         std::log(static_cast<double>(last.iteration) / static_cast<double>(earlier.iteration));
-}
-
-std::optional<double> rate_of(const Checkpoint* earlier, const Checkpoint& last, double scaling_exponent) {
-  if (earlier == nullptr) return std::nullopt;
-  const double rate = rate_between(*earlier, last, square_errors(*earlier, scaling_exponent).sum(),
-                                   square_errors(last, scaling_exponent).sum());
-  return std::isfinite(rate) ? std::optional(rate) : std::nullopt;
-}
 
 class Judge {
  public:
@@ -78,15 +61,15 @@ class Judge {
       return {fmt::format("{} of {} replications failed, and the statistics leave them out.",
                           figure(static_cast<double>(failed)), count()),
               {Verdict::diverged, Cause::unknown,
-               "A computed index was out of range, or the argument of a draw was, or the weights of a behaviour were, "
-               "or an episode did not end.",
-               "Keep the first three in range with clip or where, and give episodes a limit."}};
+               "An episode did not end, or a computed index, a draw's argument or a behaviour's weights were out of "
+               "range, as they soon are where the iterates diverge.",
+               "Try shorter steps, keep those values in range with clip or where, and give episodes a limit."}};
     }
     if (e_.last.overflowed > 0) {
       return diverged(fmt::format("{} of {} replications overflowed, and the statistics leave them out.",
                                   figure(static_cast<double>(e_.last.overflowed)), count()));
     }
-    const bool has_root = !prediction_.diagnosis || prediction_.diagnosis->obstacle != Obstacle::no_root;
+    const bool has_root = !lacks_root(prediction_.diagnosis);
     const double size = root_mean_square_error(e_.last) / std::max(e_.magnitude, predicted_deviation());
     if (has_root && ((size > kHugeError && rate_ > 0) || size > kWildError)) {
       return diverged(fmt::format("The root-mean-square error is {}{}.",
@@ -95,19 +78,35 @@ class Judge {
     }
     if (prediction_.status == PredictionStatus::infinite) return infinite();
     if (is_by_episodes(prediction_)) return by_episodes();
-    if (!prediction_.covariance) {
-      const auto [why, remedy] = diagnosis();
-      if (const std::optional<OtherRoot>& other = e_.circumstances.other_root)
-        return {"There is no limit to compare the run with.", at_other_root(*other, Verdict::no_prediction)};
-      return {fmt::format("There is no limit to compare the run with{}.", against_at_n()),
-              {Verdict::no_prediction, {}, why, remedy}};
-    }
+    if (!prediction_.covariance) return without_limit();
     if (!e_.last.error.covariance) {
       return {"The run began without a prediction, and so measured no covariance to compare.",
               {Verdict::no_prediction, {}, "", fmt::format("Start it anew with {}.", spelled("full-theory"))}};
     }
     const std::vector<double> unbiased(e_.last.mean_error.size());
     return finite(Whitener(*prediction_.covariance, prediction_.bias.value_or(unbiased), exponent_));
+  }
+
+  [[nodiscard]] Conclusion without_limit() const {
+    const auto [why, remedy] = diagnosis();
+    if (const std::optional<OtherRoot>& other = e_.circumstances.other_root)
+      return {"There is no limit to compare the run with.", at_other_root(*other, Verdict::no_prediction)};
+    if (e_.circumstances.steps_for_a_digit)
+      return {fmt::format("The noise vanishes, and the root-mean-square error is {}.",
+                          figure(root_mean_square_error(e_.reported.last))),
+              {Verdict::no_prediction, {}, geometric_fall()}};
+    const bool has_passes = prediction_.diagnosis && prediction_.diagnosis->obstacle == Obstacle::ordered_rows;
+    if (has_passes && comparison_.measured_rate)
+      return {fmt::format("The mean-square error went as n^{:.2f} over the last decade.", *comparison_.measured_rate),
+              {Verdict::no_prediction, {}, why, remedy}};
+    return {fmt::format("There is no limit to compare the run with{}.", against_at_n()),
+            {Verdict::no_prediction, {}, why, remedy}};
+  }
+
+  // A sentence, if the error fell so.
+  [[nodiscard]] std::string geometric_fall() const {
+    const std::optional<double> steps = e_.circumstances.steps_for_a_digit;
+    return steps ? fmt::format("It fell tenfold in every {} steps or so.", figure(two_digits(*steps))) : "";
   }
 
   [[nodiscard]] Conclusion by_episodes() {
@@ -379,7 +378,7 @@ class Judge {
                e_.circumstances.bias_remedy}};
     }
     comparison_.matches = error <= negligible;
-    if (*comparison_.matches) return {found, {Verdict::agrees, {}, "That is negligible."}};
+    if (*comparison_.matches) return {found, {Verdict::agrees, {}, "That is negligible.", geometric_fall()}};
     const auto slow_start = [&](const std::string& why) {
       return Conclusion{found, {Verdict::transient, Cause::slow_start, why}};
     };

@@ -41,6 +41,9 @@ std::vector<Rule> described(RuleList<Rules...> /*rules*/) {
 }  // namespace
 
 bool FittedAlgorithm::has_own_path() const { return from_equations && from_equations->has_own_path; }
+bool FittedAlgorithm::has_other_samples() const {
+  return has_own_path() || (from_equations && from_equations->script->takes_further_samples());
+}
 
 const Rule& written_rule() {
   static const Rule kRule{

@@ -58,6 +58,8 @@ struct FittedAlgorithm {
   bool is_swept = false;                                // it is one of several settings of its rule
 
   [[nodiscard]] bool has_own_path() const;
+  // Than the other algorithms of its run have.
+  [[nodiscard]] bool has_other_samples() const;
   // Its user wrote the rule, or theory must take it as if so.
   [[nodiscard]] bool is_written() const { return declared().is_written(); }
 

@@ -33,7 +33,9 @@ void add_model(const Regression& regression, Program& program) {
   const Term score = dot(phi, sample.point);
   const bool logistic = regression.loss_info().target == Target::logistic;
   const Term fitted = logistic ? apply(Op::sigmoid, score) : score;
-  sample.f = (by_outcome(program.graph, regression.y) - fitted) * phi;
+  sample.row = sample.outcome, sample.rows = static_cast<int>(regression.y.size());
+  sample.predictors = phi, sample.response = by_outcome(program.graph, regression.y);
+  sample.f = (sample.response - fitted) * phi;
   sample.matrix = outer(phi, logistic ? fitted * (fitted - 1) * phi : -phi);
 }
 
@@ -51,6 +53,12 @@ void add_model(const LinearSystem& system, Program& program) {
   }
 }
 
+equations::Sample::Single single_sample(const Instance& instance, const equations::Sample& sample) {
+  std::vector<double> weights(1 + std::ranges::max(instance.chain.events, {}, &Chain::Event::outcome).outcome);
+  for (const Chain::Event& e : instance.chain.events) weights[e.outcome] += instance.weight(e);
+  return {sample.f, sample.fault, sample.row, std::move(weights), static_cast<double>(instance.pairs_in_sum())};
+}
+
 }  // namespace
 
 void add_problem(const Instance& instance, equations::Program& program, Samples samples) {
@@ -64,11 +72,13 @@ void add_problem(const Instance& instance, equations::Program& program, Samples 
           problem.flip_if_cost(solution);
           program.set_dimension(problem.dimension());
           program.sample.solution = program.graph.table(std::move(solution));
+          if (samples != Samples::own_path) program.sample.outcome = program.graph.leaf(Op::outcome, 1);
           if constexpr (std::is_same_v<Own, DecisionProblem>) {
             add_decision_problem(instance, samples, program);
           } else {
             add_model(model, program);
           }
+          program.sample.single = single_sample(instance, program.sample);
         }
       },
       problem.model);

@@ -21,6 +21,7 @@ class DecisionEquations final : public Environment {
         graph_(program.graph),
         lookups_(graph_),
         d_(program.dimension),
+        centres_estimate_(samples != Samples::theory),
         next_pair_(graph_.placeholder(1)) {
     states = mdp_.state_count(), actions = mdp_.most_actions();
     for (int state = 0; state < states; ++state) is_even_ = is_even_ && mdp_.action_count(state) % actions == 0;
@@ -92,7 +93,7 @@ class DecisionEquations final : public Environment {
   }
 
   void finish(Program& program) override {
-    if (mdp_.averages_reward) program.estimate = program.estimate - sum(program.estimate) / d_;
+    if (mdp_.averages_reward && centres_estimate_) program.estimate = program.estimate - sum(program.estimate) / d_;
     program.reads_next_action = program.reads(next_pair_);
     if (!own_) return;
     const auto choice = [&](When when) -> OwnPath::Choice {
@@ -115,6 +116,7 @@ class DecisionEquations final : public Environment {
     sample.discount = graph_.table({mdp_.discount});
     sample.is_tabular = !features_;
     sample.phi = phi(When::now);
+    if (sample.is_tabular) sample.visited = sample.phi;
     const Term first = by_state(When::next, [&](int state) { return window_of(state) * (features_ ? d_ : 1); });
     const Term next = ranked(features_ ? product(entries(features_, first, 0, actions * d_), x, actions, d_, 1)
                                        : entries(x, first, 0, actions));
@@ -233,6 +235,7 @@ class DecisionEquations final : public Environment {
   Graph& graph_;
   Lookups lookups_;
   int d_;
+  bool centres_estimate_;  // theory centres its moments instead, which loses no digits
   std::optional<OwnPath> own_;
   Term next_pair_;  // a placeholder
   Term features_, goes_on_, episode_;

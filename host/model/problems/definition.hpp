@@ -66,6 +66,7 @@ struct Problem::Definition {
   // How a published example starts and is sampled, unless the user says otherwise.
   std::vector<double> initial_theta;
   std::optional<Sampling> sampling;
+  int batch = 1;                             // the samples of which a step's f is the mean
   std::vector<std::filesystem::path> files;  // that it was read from in this process
   std::map<std::string, double> varied;      // what tells it from the other problems of a study
   std::vector<Refusal> refused;              // the first problem of a sweep has those that could not be made

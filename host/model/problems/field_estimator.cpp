@@ -7,6 +7,7 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/model/problems/field_root.hpp"
+#include "host/model/problems/large_root.hpp"
 
 namespace lyapsim {
 namespace {
@@ -27,7 +28,8 @@ double first_of_passes(double most) {
 class FieldEstimator {
  public:
   FieldEstimator(equations::Program& program, const WrittenProblem& problem, std::vector<std::string>& warnings)
-      : problem_(problem),
+      : program_(program),
+        problem_(problem),
         warnings_(warnings),
         d_(program.dimension),
         sampler_(program),
@@ -38,7 +40,8 @@ class FieldEstimator {
   }
 
   FieldEstimates estimate() && {
-    if (!root_.find(warnings_)) return without_root();
+    if (!problem_.has_matrices()) return without_matrices();
+    if (problem_.has_no_root || !root_.find(warnings_)) return without_root();
     const VectorXd& theta = root_.theta;
     slope_.estimate(theta, problem_.affine ? kMostOperations / 2 : kMostOperations / 100);
     root_.settle(slope_);
@@ -66,12 +69,13 @@ class FieldEstimator {
   FieldEstimates without_root() {
     const VectorXd origin = VectorXd::Zero(d_);
     sampler_.batch_length = 64;
-    const FieldSampler::Means means = sampler_.at(origin, 4096, Wanted::jacobian);
+    const FieldSampler::Means means =
+        sampler_.at(origin, 4096, problem_.has_matrices() ? Wanted::jacobian : Wanted::mean);
     const auto is_defined = [&](double x) { return field_.rough_mean(VectorXd::Constant(d_, x)).allFinite(); };
     if (means.failed) throw OutOfRange();
     if (!is_defined(0) && !is_defined(1) && !is_defined(-1)) refuse_as_not_finite(problem_, origin);
     const Matrix zeros = to_matrix(MatrixXd::Zero(d_, d_));
-    const MatrixXd A = means.jacobian.mean();
+    const MatrixXd A = problem_.has_matrices() ? means.jacobian.mean() : MatrixXd(view(zeros));
     return {.theta_star = to_vector(origin),
             .theta_error = to_vector(origin),
             .mean_matrix = A.allFinite() ? to_matrix(A) : zeros,
@@ -80,6 +84,13 @@ class FieldEstimator {
             .long_run_error = zeros,
             .instant = zeros,
             .has_root = false};
+  }
+
+  FieldEstimates without_matrices() {
+    FieldEstimates found = without_root();
+    if (const auto root = problem_.has_no_root ? std::nullopt : root_without_matrices(program_, problem_, sampler_))
+      found.theta_star = to_vector(*root), found.has_root = true;
+    return found;
   }
 
   // The bias of batch means falls as one over their length, so two lengths cancel it.
@@ -165,6 +176,7 @@ class FieldEstimator {
     return medians;
   }
 
+  const equations::Program& program_;
   const WrittenProblem& problem_;
   std::vector<std::string>& warnings_;
   FieldEstimates out_;

@@ -7,7 +7,7 @@
 #include <thread>
 
 #include "host/base/linear_algebra/dense.hpp"
-#include "host/equations/rewrite.hpp"
+#include "host/equations/derivatives.hpp"
 
 namespace lyapsim {
 namespace {

@@ -32,6 +32,8 @@ Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampl
     refuse("TD with lambda above 0 follows one trajectory. Use {}, or {}.", spelled("sampling", "online"),
            spelled("lambda", "0"));
   }
+  if (sampling == Sampling::sweep) sampling = Sampling::iid;
+  if (sampling == Sampling::shuffle) sampling = Sampling::clock;
   Chain chain = make_chain(mdp, sampling.value_or(Sampling::online));
   if (const std::vector<std::string> lost = lost_online(problem, chain); !lost.empty()) {
     const std::string cause = fmt::format("Online, the trajectory can stop visiting {} for good", listing(lost));
@@ -55,8 +57,14 @@ void require_independent(std::optional<Sampling> sampling, std::string_view what
   refuse("{} does not apply: {} independently. Drop it.", spelled("sampling", name(*sampling)), what);
 }
 
+bool takes_passes(std::optional<Sampling> sampling) {
+  return sampling == Sampling::clock || sampling == Sampling::shuffle;
+}
+
 Chain choose_chain(const Regression& regression, std::optional<Sampling> sampling, const Warn& /*warn*/) {
-  require_independent(sampling, "the rows of a data table are drawn");
+  if (sampling.value_or(Sampling::iid) != Sampling::iid && !takes_passes(sampling))
+    refuse("{} does not apply to the rows of a data table. Use iid, shuffle or clock.",
+           spelled("sampling", name(sampling.value())));
   return independent_chain(std::vector<double>(regression.y.size(), 1.0 / static_cast<double>(regression.y.size())));
 }
 
@@ -65,8 +73,9 @@ Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling,
     require_independent(sampling, "this linear problem's samples are drawn");
     return independent_chain(system.law.values);
   }
-  if (sampling == Sampling::clock)
-    refuse("{} applies to pairs of an MDP alone. Use online or iid.", spelled("sampling", "clock"));
+  if (takes_passes(sampling) || sampling == Sampling::sweep)
+    refuse("{} does not apply to a linear problem's chain. Use online or iid.",
+           spelled("sampling", name(sampling.value())));
   Chain chain = markov_chain(system.law);
   const std::vector<bool> recurs = recurrent_outcomes(chain, system.law.rows);
   std::vector<std::string> lost;
@@ -85,12 +94,16 @@ Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling,
 // No replication draws from it. Its outcomes are the samples by which theory knows the spread of A_n.
 Chain choose_chain(const WrittenProblem& problem, std::optional<Sampling> sampling, const Warn& /*warn*/) {
   const int d = problem.dimension;
-  const int samples = !problem.random_matrix || !problem.field.has_root ? 1 : (d <= 8 ? 1024 : (d <= 30 ? 256 : 64));
+  const int samples = !problem.random_matrix || !problem.field.has_root || !problem.has_matrices()
+                          ? 1
+                          : (d <= 8 ? 1024 : (d <= 30 ? 256 : 64));
   Chain chain = independent_chain(std::vector<double>(samples, 1.0 / samples));
   if (problem.has_states) chain.sampling = Sampling::online;
-  if (sampling.value_or(chain.sampling) != chain.sampling)
-    refuse("{} does not apply: a written problem makes its own samples. Drop it.",
-           spelled("sampling", name(sampling.value())));
+  if (sampling.value_or(chain.sampling) != chain.sampling && !(problem.has_rows && takes_passes(sampling)))
+    refuse(
+        "{} does not apply: a written problem makes its own samples, and only the rows of draw_row can be shuffled or "
+        "taken in turn. Drop it.",
+        spelled("sampling", name(sampling.value())));
   return chain;
 }
 
@@ -134,6 +147,15 @@ Acting acting_in(const Instance& instance, const Settings& settings) {
   if (decision == nullptr)
     refuse("{} applies to an MDP or a chain alone, and {} is not one. Drop it.", option, quote(instance.problem.name));
   require_trajectory(instance, option);
+  if (acting.behaviour && decision->mdp.most_actions() == 1) {
+    refuse(
+        "{} has no actions to choose among in a chain, which is what {} makes of a model. Drop it, or give its chances "
+        "as {}.",
+        spelled("behaviour"), spelled("evaluate-policy"), spelled("array", "policy=FILE"));
+  }
+  if (acting.counts_episodes && acting.episode_limit == 0 && decision->mdp.averages_reward)
+    refuse("Under {}, an episode's end is a step like any other. Use {}, or give {}.", spelled("average-reward"),
+           spelled("iterations"), spelled("episode-limit"));
   if (acting.counts_episodes && acting.episode_limit == 0 &&
       std::ranges::none_of(decision->mdp.outcomes, &Mdp::Outcome::ends)) {
     refuse("No episode of {} ever ends. Mark its terminal states, as in {}, or cut episodes short with {}.",
@@ -145,11 +167,12 @@ Acting acting_in(const Instance& instance, const Settings& settings) {
 }  // namespace
 
 void require_trajectory(const Instance& instance, const std::string& subject) {
-  if (instance.chain.sampling == Sampling::online) return;
+  if (instance.batch > 1) refuse("{} takes one sample in a step. Drop {}.", subject, spelled("batch"));
+  if (instance.sampling == Sampling::online) return;
   refuse(
       "{} follows one trajectory, and the sampling is {}. Use {}, under which every pair must recur: mark absorbing "
       "states as terminal, and give a start.",
-      subject, name(instance.chain.sampling), spelled("sampling", "online"));
+      subject, name(instance.sampling), spelled("sampling", "online"));
 }
 
 Instance::Instance(const Problem::Definition& definition, const Settings& settings, const Warn& warn)
@@ -157,12 +180,17 @@ Instance::Instance(const Problem::Definition& definition, const Settings& settin
   acting = acting_in(*this, settings);
 }
 
-Instance::Instance(const Problem::Definition& definition, std::optional<Sampling> sampling, const Warn& warn)
+Instance::Instance(const Problem::Definition& definition, std::optional<Sampling> asked, const Warn& warn)
     : problem(definition),
-      chain(std::visit(
-          [&](const auto& model) { return choose_chain(model, sampling ? sampling : definition.sampling, warn); },
-          definition.model)),
+      chain(
+          std::visit([&](const auto& model) { return choose_chain(model, asked ? asked : definition.sampling, warn); },
+                     definition.model)),
+      sampling(asked > Sampling::iid ? *asked : chain.sampling),
+      batch(definition.batch),
       stationary(stationary_law(chain)) {
+  if (sampling == Sampling::sweep && batch > 1)
+    refuse("A sweep is a batch of all the pairs already. Drop {} or {}.", spelled("batch"),
+           spelled("sampling", "sweep"));
   if (problem.info().tabular()) {
     theta_star = problem.decision()->solution.q;
   } else if (problem.written() != nullptr) {
@@ -177,6 +205,10 @@ Instance::Instance(const Problem::Definition& definition, std::optional<Sampling
 }
 
 Instance::Instance(const Problem::Definition& definition, const Instance& original)
-    : problem(definition), chain(original.chain), stationary(original.stationary) {}
+    : problem(definition),
+      chain(original.chain),
+      sampling(original.sampling),
+      batch(original.batch),
+      stationary(original.stationary) {}
 
 }  // namespace lyapsim

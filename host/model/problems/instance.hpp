@@ -31,7 +31,7 @@ struct Acting {
 // A problem under one way of sampling, solved. With features, θ* depends on the sampling.
 struct Instance {
   // Chooses the sampling if it is left open. Throws InputError if there is no θ* to find.
-  Instance(const Problem::Definition& definition, std::optional<Sampling> sampling, const Warn& warn);
+  Instance(const Problem::Definition& definition, std::optional<Sampling> asked, const Warn& warn);
   // With all that these say of its samples.
   Instance(const Problem::Definition& definition, const Settings& settings, const Warn& warn);
   // The same sampling of the problem in other coordinates. The caller sets θ*.
@@ -40,13 +40,28 @@ struct Instance {
   // How often the event happens.
   [[nodiscard]] double weight(const Chain::Event& e) const { return stationary[e.from] * e.probability; }
 
+  // Over which f is a sum: all of them in a sweep, and otherwise 1.
+  [[nodiscard]] int pairs_in_sum() const {
+    return sampling == Sampling::sweep ? problem.decision()->mdp.dimension() : 1;
+  }
+  [[nodiscard]] int samples_in_step() const { return batch * pairs_in_sum(); }
+  [[nodiscard]] bool takes_many() const { return batch > 1 || sampling == Sampling::sweep; }
+  // The rows of a table are taken in passes.
+  [[nodiscard]] bool orders_rows() const {
+    return problem.decision() == nullptr && (sampling == Sampling::clock || sampling == Sampling::shuffle);
+  }
+
   // The built-in rules then run from their equations, and are predicted as written rules are.
   [[nodiscard]] bool needs_equations() const {
-    return acting.needs_own_paths() || (problem.decision() != nullptr && problem.decision()->mdp.needs_equations());
+    return acting.needs_own_paths() || takes_many() || sampling != chain.sampling ||
+           (problem.decision() != nullptr && problem.decision()->mdp.needs_equations());
   }
 
   const Problem::Definition& problem;
-  Chain chain;
+  Chain
+      chain;  // of single samples. Shuffled pairs have that of a clock, and sweeps and ordered rows an independent one.
+  Sampling sampling;
+  int batch;
   std::vector<double> stationary;  // of the modes
   std::vector<double> theta_star;
   std::shared_ptr<const Rescaling> rescaling;  // null if the problem is tabular or written, or is a rescaling itself

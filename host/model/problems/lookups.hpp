@@ -34,6 +34,13 @@ class Lookups {
     return factor >= 1 && factor == std::floor(factor) ? index * factor : Term{};
   }
 
+  // By a table, or as such a multiple.
+  Term by_index(Term index, std::vector<double> values);
+
+  // An entry of one of several lists, which follow each other, by Walker's alias method. A uniform of 0 says that each
+  // list has one entry.
+  Term drawn(Term list, const std::vector<int>& firsts, std::vector<double> probabilities, Term uniform);
+
  private:
   struct Made {
     Term index, table, result;

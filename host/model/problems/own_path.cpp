@@ -1,7 +1,5 @@
 #include "host/model/problems/own_path.hpp"
 
-#include <numeric>
-
 #include "host/equations/actions.hpp"
 #include "host/equations/rewrite.hpp"
 
@@ -27,11 +25,12 @@ OwnPath::OwnPath(const Mdp& mdp, const Acting& acting, Lookups& lookups, equatio
   };
   const bool chooses = mdp.most_actions() > 1;
   next_uniform_ = uniform(chooses);
-  outcome = drawn(pair, mdp.first_outcome, of_outcomes([](const Mdp::Outcome& o) { return o.probability; }),
-                  uniform(std::ssize(mdp.outcomes) > mdp.dimension()));
-  next_state = at(outcome, of_outcomes([&](const Mdp::Outcome& o) { return mdp.following(o); }));
+  outcome = lookups_.drawn(pair, mdp.first_outcome, of_outcomes([](const Mdp::Outcome& o) { return o.probability; }),
+                           uniform(std::ssize(mdp.outcomes) > mdp.dimension()));
+  next_state = lookups_.by_index(outcome, of_outcomes([&](const Mdp::Outcome& o) { return mdp.following(o); }));
   const bool may_end = std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends);
-  ended = may_end ? at(outcome, of_outcomes([](const Mdp::Outcome& o) { return o.ends ? 1 : 0; })) : zero;
+  ended =
+      may_end ? lookups_.by_index(outcome, of_outcomes([](const Mdp::Outcome& o) { return o.ends ? 1 : 0; })) : zero;
   if (acting.counts_episodes || acting.episode_limit > 0) {
     State& length = add_state("length", zero);
     length_ = length.now + 1;
@@ -47,9 +46,9 @@ OwnPath::OwnPath(const Mdp& mdp, const Acting& acting, Lookups& lookups, equatio
     ++k;
   }
   const auto start = [&](bool is_needed, bool is_first) {
-    return at(
-        drawn(zero, {0, static_cast<int>(starts.size())}, chances, uniform(is_needed && starts.size() > 1, is_first)),
-        starts);
+    return lookups_.by_index(lookups_.drawn(zero, {0, static_cast<int>(starts.size())}, chances,
+                                            uniform(is_needed && starts.size() > 1, is_first)),
+                             starts);
   };
   State& own = add_state("state", mdp.start.empty() ? graph_.table({starts.front()}) : start(true, true));
   state = own.now;
@@ -69,39 +68,6 @@ State& OwnPath::add_state(const char* name, Term first) { return program_.add_st
 
 equations::Term OwnPath::uniform(bool is_needed, bool for_first_values) {
   return is_needed ? program_.draw(Owner::problem, Law::uniform, 1, for_first_values) : graph_.number(0);
-}
-
-equations::Term OwnPath::at(Term index, std::vector<double> values) {
-  if (index.is(0)) return graph_.table({values.front()});
-  const Term multiple = Lookups::as_multiple(index, values);
-  return multiple ? multiple : lookups_.at(index, std::move(values));
-}
-
-equations::Term OwnPath::drawn(Term list, const std::vector<int>& firsts, std::vector<double> probabilities,
-                               Term uniform) {
-  if (uniform.is(0)) return list;
-  std::vector<double>& kept = probabilities;  // the share of each cell that stands for its own entry
-  std::vector<double> others(kept.size());
-  std::iota(others.begin(), others.end(), 0.0);
-  std::vector<double> counts;
-  for (std::size_t k = 0; k + 1 < firsts.size(); ++k) {
-    counts.push_back(firsts[k + 1] - firsts[k]);
-    std::vector<int> light;
-    std::vector<int> heavy;
-    for (int cell = firsts[k]; cell < firsts[k + 1]; ++cell)
-      ((kept[cell] *= counts.back()) < 1 ? light : heavy).push_back(cell);
-    while (!light.empty() && !heavy.empty()) {
-      const int small = light.back();
-      light.pop_back();
-      others[small] = heavy.back();
-      if ((kept[heavy.back()] -= 1 - kept[small]) < 1) light.push_back(heavy.back()), heavy.pop_back();
-    }
-  }
-  const Term scaled = uniform * at(list, counts);
-  const Term passed = apply(Op::floor, scaled);
-  const Term cell = at(list, {firsts.begin(), firsts.end() - 1}) + passed;
-  const Term other = at(cell, others);
-  return other == cell ? cell : select(scaled - passed < lookups_.at(cell, kept), cell, other);
 }
 
 equations::Term OwnPath::episode() {

@@ -31,9 +31,6 @@ class OwnPath {
  private:
   equations::State& add_state(const char* name, Term first);
   Term uniform(bool is_needed, bool for_first_values = false);
-  // An entry of one of several lists, which follow each other, by Walker's alias method.
-  Term drawn(Term list, const std::vector<int>& firsts, std::vector<double> probabilities, Term uniform);
-  Term at(Term index, std::vector<double> values);
   void measure_episodes(Term reward);
 
   const Acting& acting_;

@@ -8,13 +8,15 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/diagnosis.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/equations/rewrite.hpp"
+#include "host/equations/derivatives.hpp"
 #include "host/model/problems/field_estimator.hpp"
 #include "host/model/problems/mean_field.hpp"
 
 namespace lyapsim {
 
 std::optional<Obstacle> WrittenProblem::obstacle() const {
+  if (has_no_root) return Obstacle::root_not_sought;
+  if (!has_matrices()) return field.has_root ? Obstacle::many_dimensions : Obstacle::many_dimensions_for_root;
   if (!field.has_root) return Obstacle::no_root;
   if (!field.forgets) return Obstacle::slow_states;
   if (field.variance_unsettled) return Obstacle::unsettled_variance;
@@ -23,7 +25,14 @@ std::optional<Obstacle> WrittenProblem::obstacle() const {
 
 void WrittenProblem::add_to(equations::Program& program, const equations::Arrays& arrays) const {
   add_problem(equations::Script(source), {parameters, arrays}, program);
-  program.sample.solution = field.has_root ? program.graph.table(field.theta_star) : equations::Term{};
+  equations::Sample& sample = program.sample;
+  sample.solution = field.has_root ? program.graph.table(field.theta_star) : equations::Term{};
+  // The Jacobians of all the samples there are give the slope, as they do for Huber's loss.
+  if (smooth || !field.summed || !field.has_slope || field.samples_miss_slope) return;
+  const auto as_seam = [](equations::Term x, const std::vector<equations::Term>& operands) {
+    return is_comparison(x->op) ? x.graph->make(x->op, operands, {.is_seam = true}) : remade(x, operands);
+  };
+  sample.single.f = sample.f = mapped({&sample.f, 1}, {}, as_seam).front();
 }
 
 WrittenProblem written_problem(const equations::Script& script, const equations::Given& given,
@@ -46,7 +55,9 @@ WrittenProblem written_problem(const equations::Script& script, const equations:
                          .affine = on_theta.affine && !states_read_theta,
                          .smooth = on_theta.steps.empty() && !on_theta.chooses && !states_read_theta,
                          .random_matrix = states_read_theta || !on_theta.steps.empty() ||
-                                          (slope->depends & (Depends::kSample | Depends::kState)) != 0};
+                                          (slope->depends & (Depends::kSample | Depends::kState)) != 0,
+                         .has_rows = sample.rows > 0,
+                         .has_no_root = sample.has_no_root};
   std::ranges::copy(script.idle_parameters({"d", "f", "solution"}), std::back_inserter(warnings));
   try {
     problem.field = estimate_field(program, problem, warnings);

@@ -41,7 +41,13 @@ struct WrittenProblem {
   bool affine = false;  // f is, in θ, and no state reads θ
   bool smooth = false;  // the mean of the samples' Jacobians is sure to be A
   bool random_matrix = false;
+  bool has_rows = false;     // it calls draw_row
+  bool has_no_root = false;  // it says so
   FieldEstimates field;
+
+  // Past this many dimensions, A and the noise's covariance would take minutes to estimate, and are left at zero.
+  static constexpr int kLargestWithMatrices = 200;
+  [[nodiscard]] bool has_matrices() const { return dimension <= kLargestWithMatrices; }
 
   // Why it has no prediction, if it has none.
   [[nodiscard]] std::optional<Obstacle> obstacle() const;

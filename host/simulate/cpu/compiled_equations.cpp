@@ -4,8 +4,12 @@
 #include <cmath>
 #include <utility>
 
+#include "host/equations/fusion.hpp"
+
 namespace lyapsim::cpu {
 namespace {
+
+using equations::Across;
 
 struct CompilerTarget {
   int width;
@@ -57,23 +61,36 @@ void CompiledEquations::add(std::size_t algorithm, GeneratedKernel& kernel) {
 
 std::vector<Bundle> CompiledEquations::compile(InstructionSet instructions, std::int64_t replications) {
   const CompilerTarget target = compiler_target(instructions);
-  const auto code_for = [&](const Bundle::Setting& setting, equations::Across across) {
-    const std::string source = cpu_source(setting.step, target.width, across);
-    const CompiledLibrary& library = libraries_.try_emplace(source, source, target.flags).first->second;
+  const auto code_for = [&](const equations::Generated& step, Across across) {
+    const std::string source = cpu_source(step, target.width, across);
+    std::vector<std::string> flags = target.flags;
+    if (across == Across::coordinates) flags.insert(flags.end(), {"-O3", "-funroll-loops"});
+    const CompiledLibrary& library = libraries_.try_emplace(source, source, flags).first->second;
     return reinterpret_cast<CompiledSteps>(library.function("lyapsim_steps"));
   };
   std::vector<Bundle> bundles;
   try {
     for (const std::vector<Bundle::Setting>& all : std::exchange(alike_, {})) {
+      const GeneratedKernel& first_kernel = *all.front().kernel;
+      const equations::Kernel& own = first_kernel.kernel();
+      if (!own.episodes && gains_across_coordinates(own.step, target.width, own.estimate,
+                                                    std::min(first_kernel.longest_block, PathRequest::kMaxSteps))) {
+        for (const Bundle::Setting& setting : all) {
+          const equations::Kernel& kernel = setting.kernel->kernel();
+          const equations::Generated step =
+              generate(kernel.step, {kernel.row_size, kernel.draws}, equations::kStepName, Across::coordinates);
+          setting.kernel->take_compiled(step, code_for(step, Across::coordinates), Across::coordinates);
+        }
+        continue;
+      }
       // Those that are left over are bundled too, which spares a second compilation.
-      const bool bundled = gains_from_bundle(
-          all.front().kernel->kernel(), std::min<std::size_t>(all.size(), target.width), target.width, replications);
-      const CompiledSteps code =
-          code_for(all.front(), bundled ? equations::Across::settings : equations::Across::replications);
+      const bool bundled =
+          gains_from_bundle(own, std::min<std::size_t>(all.size(), target.width), target.width, replications);
+      const CompiledSteps code = code_for(all.front().step, bundled ? Across::settings : Across::replications);
       for (auto first = all.begin(); first != all.end();) {
         const auto end = first + std::min<std::ptrdiff_t>(bundled ? target.width : 1, all.end() - first);
         bundled ? void(bundles.emplace_back(std::vector(first, end), target.width, code))
-                : first->kernel->take_compiled(first->step, code);
+                : first->kernel->take_compiled(first->step, code, Across::replications);
         first = end;
       }
     }

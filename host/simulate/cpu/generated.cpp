@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "host/equations/evaluator.hpp"
 #include "host/simulate/first_slots.hpp"
@@ -17,11 +18,39 @@ GeneratedKernel::GeneratedKernel(const Plan& plan, const RuleEquations& algorith
   longest_block = std::max(kDrawnAtOnce / std::max(std::reduce(kernel_.draws.begin(), kernel_.draws.end()), 1), 4);
 }
 
-void GeneratedKernel::take_compiled(equations::Generated step, CompiledSteps compiled) {
+void GeneratedKernel::take_compiled(equations::Generated step, CompiledSteps compiled, equations::Across across) {
   compiled_ = compiled;
   step_ = std::move(step);
   for (const auto& table : step_.tables) tables_.push_back(table->data());
   scratch_slots = step_.scratch + 1;
+  if (across != equations::Across::coordinates) return;
+  const std::int64_t draws = std::reduce(kernel_.draws.begin(), kernel_.draws.end());
+  scratch_slots = (kernel_.estimate + step_.scratch + draws * longest_block) / kLanes * kLanes + kLanes;
+  part_size_ = scratch_slots;
+}
+
+// A few replications at a time have their states and draws copied out of the group's lanes.
+void GeneratedKernel::take_across_coordinates(const generated::Arguments& group) const {
+  constexpr int kParts = generated::Arguments::kPartsAcrossCoordinates;
+  for (int first = 0; first < kLanes; first += kParts) {
+    double* next = group.scratch;
+    const auto copied = [&](const double* lanes, std::int64_t count) {
+      for (int p = 0; p < kParts; ++p) {
+        for (std::int64_t k = 0; k < count; ++k) next[p * part_size_ + k] = lanes[k * kLanes + first + p];
+      }
+      return std::exchange(next, next + count);
+    };
+    generated::Arguments own = group;
+    own.state = copied(group.state, kernel_.estimate);
+    for (int s = 0; s < generated::kStreams; ++s)
+      own.draws[s] = copied(group.draws[s], group.steps * kernel_.draws.at(s));
+    own.scratch = next, own.outcomes += first, own.part_size = part_size_;
+    compiled_(&own);
+    for (int p = 0; p < kParts; ++p) {
+      for (std::int64_t k = 0; k < kernel_.estimate; ++k)
+        group.state[k * kLanes + first + p] = own.state[p * part_size_ + k];
+    }
+  }
 }
 
 void GeneratedKernel::start(const GroupState& state, std::int64_t first_replication) const {
@@ -46,7 +75,8 @@ void GeneratedKernel::end_block(const GroupState& state, SampleBlock& block) con
 void GeneratedKernel::advance(const GroupState& state, SampleBlock& block) const {
   generated::Arguments arguments = arguments_for(state, block);
   arguments.steps = plain_steps(block);
-  compiled_ != nullptr ? compiled_(&arguments) : evaluate(kernel_.step, arguments, 0, arguments.steps);
+  if (compiled_ == nullptr) evaluate(kernel_.step, arguments, 0, arguments.steps);
+  if (compiled_ != nullptr) part_size_ > 0 ? take_across_coordinates(arguments) : compiled_(&arguments);
   end_block(state, block);
 }
 

@@ -14,6 +14,24 @@ namespace lyapsim {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
+namespace {
+
+// Which pairs a sweep takes is no noise. `instant` is right for a batch of independent samples alone.
+Linearisation::Noise noise_of_many(const Linearisation& linear, const Linearisation::Noise& single) {
+  const Instance& instance = linear.instance;
+  if (instance.sampling != Sampling::sweep) return {single.instant / instance.batch, single.long_run / instance.batch};
+  const Mdp& mdp = instance.problem.decision()->mdp;
+  MatrixXd means = MatrixXd::Zero(linear.dimension(), linear.tabular() ? 0 : mdp.dimension());
+  for (int k = 0; !linear.tabular() && k < std::ssize(mdp.outcomes); ++k)
+    means.col(mdp.outcomes[k].pair) += mdp.outcomes[k].probability * linear.noise_of(k);
+  const MatrixXd all = mdp.dimension() * single.instant;
+  MatrixXd noise = all - means * MatrixXd(means.transpose());
+  clear_rounding(noise, all.diagonal());
+  return {noise, noise};
+}
+
+}  // namespace
+
 Theory::Theory(const Instance& instance, Basis own_basis, std::int64_t iterations, const Budget& budget,
                Allowance& allowance)
     : basis(std::move(own_basis)),
@@ -30,11 +48,12 @@ Theory::Theory(const Instance& instance, Basis own_basis, std::int64_t iteration
   if (const double bytes = 60 * d_ * d_ * sizeof(double); seconds > budget.seconds || bytes > budget.bytes)
     unavailable_ =
         outcome::skipped(too_costly(fmt::format("Theory in {} dimensions", figure(d_)), seconds, bytes, budget));
+  if (instance.orders_rows()) unavailable_ = outcome::unknown({Obstacle::ordered_rows});
   if (const WrittenProblem* written = instance.problem.written(); written != nullptr && written->obstacle())
     unavailable_ = outcome::unknown({written->obstacle().value()});
   if (unavailable_) return;
   if (seconds > 0.1) allowance.report();
-  field_ = {linear_->mean_matrix(), {}, linear_->frequency, basis.row_scaling};
+  field_ = {instance.pairs_in_sum() * linear_->mean_matrix(), {}, linear_->frequency, basis.row_scaling};
   const bool too_rare = field_.tabular() && !(field_.frequency.minCoeff() > 1e-100);
   std::optional<MatrixXd> inverse = too_rare ? std::nullopt : solve_if_regular(field_.A, field_.identity());
   if (!inverse || !(inverse->cwiseProduct(field_.A.transpose()).cwiseAbs().sum() < kWorstCondition * d_)) {
@@ -46,6 +65,7 @@ Theory::Theory(const Instance& instance, Basis own_basis, std::int64_t iteration
   has_phases_ = instance.chain.sampling == Sampling::online && period_of(instance.chain) > 1;
   if (has_phases_ && linear_->memory != Linearisation::Memory::trace)
     noise_.instant = linear_->noise_from(increment_law(iterations - 1));
+  if (instance.takes_many()) noise_ = noise_of_many(*linear_, noise_);
   optimal_ = sandwich(field_.inverse, noise_.long_run);
   if (const DecisionProblem* decision = instance.problem.decision();
       decision != nullptr && decision->mdp.averages_reward)
@@ -87,8 +107,7 @@ Prediction Theory::predict(const FittedAlgorithm& algorithm) {
     prediction = outcome::skipped({Obstacle::out_of_work, {}, "The prediction"});
   }
   prediction.scaling_exponent = algorithm.scaling_exponent();
-  prediction.linearised =
-      !linear_->exact && !(unavailable_ && unavailable_->diagnosis.value().obstacle == Obstacle::no_root);
+  prediction.linearised = !linear_->exact && !(unavailable_ && lacks_root(unavailable_->diagnosis));
   return prediction;
 }
 

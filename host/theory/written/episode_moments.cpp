@@ -141,7 +141,8 @@ void add_episode_moments(RuleMap& map, const EpisodeStart& start, const FiniteRe
     const VectorXd moved = moments.col(size - 1).segment(estimate, d);
     MatrixXd covariance = symmetrised(moments.block(estimate, estimate, d, d)) - moved * moved.transpose();
     clear_rounding(covariance, 100 * moved.cwiseAbs2());
-    const VectorXd mean = start.sign * (first.segment(map.estimate, d) + moved - view(map.solution()));
+    covariance = map.centred_covariance(covariance);
+    const VectorXd mean = start.sign * map.centred(first.segment(map.estimate, d) + moved - view(map.solution()));
     at_n.checkpoints.push_back({episode, covariance.trace(), covariance.trace() + mean.squaredNorm(), mean.norm()});
     prediction.finite_n.push_back(
         {episode, at_n.mean_error = to_vector(mean), at_n.covariance = to_matrix(covariance)});

@@ -40,7 +40,7 @@ WrittenRecursion::Increment WrittenRecursion::increment(std::int64_t n, Accuracy
     Moments now = by_mode ? MomentPath(moments, late.at(n).mean, method.control, allowance).whole_at(k)
                           : moments.start(late.at(n).mean, late_law(instance_, n));
     for (const std::int64_t end = k + steps - window; k < end;) moments.step(now, ++k);
-    return moments.increment_covariance(now, k, window).block(first, first, d, d);
+    return map_.centred_covariance(moments.increment_covariance(now, k, window).block(first, first, d, d));
   };
   const MatrixXd pooled = of_estimate(MomentRecursion::Covariance::pooled);
   const MatrixXd from_state = sandwich(linear.mean_matrix().middleRows(first, d), recursion.first_covariance);
@@ -58,6 +58,8 @@ void WrittenTheory::add_increments(Prediction& prediction) try {
   if (!prediction.covariance && (!prediction.rate || late_[2] == 0)) return;
   if (late_[2] == 0) throw OutOfWork();
   const RuleMap& map = map_.value();
+  if (!map.has_true_chain())
+    return drop_increments(prediction, "it depends on how the samples of a step follow each other.");
   if (map.jumps) return drop_increments(prediction, "the rule jumps, so that its single steps have no linearisation.");
   const Allowance::Limit limit(allowance_, std::isfinite(request_.seconds) ? kMostSeconds : HUGE_VAL);
   const auto scale = [&](std::int64_t n) { return std::pow(static_cast<double>(n), 2 * algorithm_.scaling); };

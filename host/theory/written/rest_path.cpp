@@ -196,7 +196,8 @@ void RestPath::compare_points(const Averages& rough, const Averages& fine) {
   const SamplePoints& many = finest().points();
   corrections_.clear();
   for (std::size_t phase = 0; phase < rough.steps.size(); ++phase)
-    corrections_.emplace_back(kept, few, rough.steps[phase], many, fine.steps[phase]);
+    corrections_.emplace_back(kept, few, rough.steps[phase], many, fine.steps[phase],
+                              many.mean(fine.steps[phase].changes) - fine.mean / static_cast<double>(map_.period));
   if (sampling_error_.size() > 0) return;
   const VectorXd gaps = (rough.mean - fine.mean).cwiseProduct(reciprocals(fine.noise));
   const auto noisy = static_cast<double>(std::max<Index>((gaps.array() != 0).count(), 1));

@@ -7,8 +7,11 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/equations/counters.hpp"
+#include "host/equations/derivatives.hpp"
+#include "host/equations/samples.hpp"
 #include "host/model/problems/as_equations.hpp"
 #include "host/model/problems/draws.hpp"
+#include "host/model/problems/step_samples.hpp"
 #include "host/theory/outcomes.hpp"
 #include "host/theory/written/schedule.hpp"
 
@@ -59,25 +62,31 @@ bool varies_between_tests(const std::vector<Term>& terms) {
   return std::ranges::any_of(terms, [&](Term x) { return varying.contains(x.id); });
 }
 
+std::optional<Instance> instance_for_points(const Instance& instance, const RuleEquations& algorithm,
+                                            StepSamples samples) {
+  if (algorithm.has_own_path)
+    return with_own_chain(instance, algorithm.behaviour || algorithm.script->has_behaviour(),
+                          algorithm.reads_next_action);
+  if (samples != StepSamples::drawn) return std::nullopt;
+  Instance own = instance;
+  own.chain = independent_chain(std::array{1.0});
+  own.stationary = {1};
+  return own;
+}
+
 }  // namespace
 
 RuleMap::RuleMap(const Instance& instance, const RuleEquations& algorithm, const FieldMoments& field,
-                 Allowance& allowance, int count)
-    : own_instance_(algorithm.has_own_path ? std::optional(with_own_chain(
-                                                 instance, algorithm.behaviour || algorithm.script->has_behaviour(),
-                                                 algorithm.reads_next_action))
-                                           : std::nullopt),
+                 Allowance& allowance, int count) try
+    : step_samples(step_samples_of(instance, algorithm)),
+      given_(instance),
+      own_instance_(instance_for_points(instance, algorithm, step_samples)),
       instance_(own_instance_ ? *own_instance_ : instance),
       algorithm_(algorithm),
       field_(field),
       allowance_(allowance) {
-  program_.graph.lift_limits();
-  add_problem(instance_, program_, Samples::theory);
-  solution_ = program_.sample.solution.known().value();
-  program_.sample.mean_matrix = [&] { return program_.graph.table(to_matrix(field_.A).values); };
   has_actions = instance.problem.decision() != nullptr && instance.problem.decision()->mdp.most_actions() > 1;
-  const Corrections corrections = add_corrections();
-  add_rule(*algorithm.script, {algorithm.parameters, algorithm.arrays, algorithm.behaviour.get()}, program_);
+  const Corrections corrections = add_problem_and_rule();
   if (!program_.behaviour.empty())
     chance_ = entry(program_.behaviour.at(equations::When::now).chances,
                     program_.sample.environment->action(equations::When::now));
@@ -90,6 +99,32 @@ RuleMap::RuleMap(const Instance& instance, const RuleEquations& algorithm, const
   only_tests_n = !varies_between_tests(changes());
   if (chance_) add_behaviour();
   choose_late_step();
+} catch (const equations::TooLarge&) {
+  throw Unpredictable(Obstacle::long_loops);
+} catch (const InputError&) {  // which is how the translator says the same, of a script that it has passed before
+  throw Unpredictable(Obstacle::long_loops);
+}
+
+RuleMap::Corrections RuleMap::add_problem_and_rule() {
+  const bool draws_all = step_samples == StepSamples::drawn;
+  program_.graph.lift_limits();
+  add_problem(draws_all ? given_ : instance_, program_, Samples::theory);
+  solution_ = program_.sample.solution.known().value();
+  program_.sample.mean_matrix = [&] { return program_.graph.table(to_matrix(field_.A).values); };
+  const equations::Sample plain = program_.sample;
+  const Corrections corrections = add_corrections();
+  if (step_samples == StepSamples::matched) match_many_samples(instance_, field_.A, root(), program_);
+  if (draws_all) {
+    program_.sample = plain;
+    add_order_and_batch(given_, true, program_);
+  }
+  add_rule(*algorithm_.script, {algorithm_.parameters, algorithm_.arrays, algorithm_.behaviour.get()}, program_);
+  if (draws_all) give_draws_to_rule(program_);
+  return corrections;
+}
+
+bool RuleMap::has_true_chain() const {
+  return instance_.sampling != Sampling::shuffle && (instance_.batch == 1 || instance_.chain.sampling == Sampling::iid);
 }
 
 void RuleMap::check_samples() {
@@ -101,7 +136,8 @@ void RuleMap::check_samples() {
     return state.owner == equations::Owner::problem && state.name == "episode" && std::ranges::any_of(parts, reads_it);
   };
   if (std::ranges::any_of(program_.states, is_read)) throw Unpredictable(Obstacle::counts_episodes);
-  if (decision->mdp.has_noisy_rewards() && !dependence_of(changes(), {&program_.sample.reward, 1}).affine)
+  if (decision->mdp.has_noisy_rewards() && step_samples == StepSamples::single &&
+      !dependence_of(changes(), {&program_.sample.reward, 1}).affine)
     throw Unpredictable(Obstacle::nonlinear_in_reward);
 }
 
@@ -133,12 +169,25 @@ std::vector<double> RuleMap::root() const {
                    (decision != nullptr ? decision->mdp.in_users_sign(decision->solution.rate) : 0));
 }
 
+VectorXd RuleMap::centred(VectorXd errors) const {
+  const DecisionProblem* decision = instance_.problem.decision();
+  if (decision != nullptr && decision->mdp.averages_reward) errors.array() -= errors.mean();
+  return errors;
+}
+
+MatrixXd RuleMap::centred_covariance(MatrixXd covariance) const {
+  for (int side = 0; side < 2; ++side, covariance.transposeInPlace()) {
+    for (Eigen::Index k = 0; k < covariance.cols(); ++k) covariance.col(k) = centred(covariance.col(k));
+  }
+  return covariance;
+}
+
 VectorXd RuleMap::endings() {
   return at(formula({1 - program_.sample.environment->goes_on()}), 1, VectorXd::Zero(slots())).col(0);
 }
 
 std::unique_ptr<RuleMap> RuleMap::with_points(int count) const {
-  return std::make_unique<RuleMap>(instance_, algorithm_, field_, allowance_, count);
+  return std::make_unique<RuleMap>(given_, algorithm_, field_, allowance_, count);
 }
 
 // Where the samples' Jacobians miss the slope of the mean, f is its value at θ* plus the mean's own Taylor terms.
@@ -212,8 +261,10 @@ void RuleMap::choose_points(const Corrections& corrections, int count) {
   const WrittenProblem* problem = instance_.problem.written();
   const bool has_fixed_matrix = problem != nullptr && problem->affine && !problem->random_matrix;
   linear_in_noise = dependence_of(changes(), {&added_, 1}).affine && (!algorithm_.reads_jacobian || has_fixed_matrix);
+  if (step_samples == StepSamples::drawn) linear_in_noise = dependence.affine;
   const bool adds_noise =
-      problem != nullptr ? has_fixed_matrix && !reads_states : instance_.problem.gaussian_noise() != nullptr;
+      step_samples != StepSamples::drawn &&
+      (problem != nullptr ? has_fixed_matrix && !reads_states : instance_.problem.gaussian_noise() != nullptr);
   missing_noise_is_independent = adds_noise && dependence.affine;
   const auto take = [&](bool with_draws, int usual) {
     points_.emplace(instance_, program_, changes(),
@@ -261,7 +312,8 @@ Pairs RuleMap::measure(const Corrections& corrections) {
   Pairs values = as_zeros(corrections);
   const WrittenProblem* problem = instance_.problem.written();
   if (missing_noise_is_independent && problem == nullptr) missing_noise = view(*instance_.problem.gaussian_noise());
-  if (has_all_samples()) return values;
+  if (has_all_samples() || step_samples == StepSamples::drawn) return values;
+  if (instance_.sampling == Sampling::sweep) throw Unpredictable(Obstacle::long_loops);
 
   const Pairs at_solution{{program_.sample.point, program_.sample.solution}};
   const VectorXd none = VectorXd::Zero(slots());
@@ -282,7 +334,7 @@ Pairs RuleMap::measure(const Corrections& corrections) {
   }
   values[2].second = graph.table(to_vector(-points.mean(noise)));
   if (points.chain.modes() == 1) {
-    missing_noise = field_.long_run - points.covariance(noise);
+    missing_noise = instance_.batch * field_.long_run - points.covariance(noise);
     missing_noise_is_independent = missing_noise_is_independent && problem != nullptr;
   }
   return values;

@@ -6,6 +6,7 @@
 #include "host/theory/linearising/linearisation.hpp"
 #include "host/theory/linearising/sample_points.hpp"
 #include "host/theory/written/acting_law.hpp"
+#include "host/theory/written/many_samples.hpp"
 
 namespace lyapsim {
 
@@ -64,12 +65,18 @@ class RuleMap {
   [[nodiscard]] const SamplePoints& points() const { return *points_; }
   // The points are the problem's own samples, which need no corrections.
   [[nodiscard]] bool has_all_samples() const;
+  // Their chain is that of the steps, and not only of single samples that have the same noise in the long run.
+  [[nodiscard]] bool has_true_chain() const;
   [[nodiscard]] int slots() const { return program_.slots; }
   [[nodiscard]] const Part& theta() const { return parts.front(); }
   [[nodiscard]] const std::vector<double>& solution() const { return solution_; }
   // Of the mean of f. It is that, plus the optimal rate if the aim is the average reward.
   [[nodiscard]] std::vector<double> root() const;
+  // Of the estimate's errors, which lose their mean over the pairs if that is the aim.
+  [[nodiscard]] Eigen::VectorXd centred(Eigen::VectorXd errors) const;
+  [[nodiscard]] Eigen::MatrixXd centred_covariance(Eigen::MatrixXd covariance) const;
 
+  StepSamples step_samples;
   std::vector<Part> parts;  // θ is the first
   int estimate = 0;         // its first slot
   equations::Dependence dependence;
@@ -94,6 +101,7 @@ class RuleMap {
     equations::Term scale, slope, shift;
   };
   Corrections add_corrections();
+  Corrections add_problem_and_rule();
   void find_parts();
   void check_samples();
   void add_behaviour();
@@ -106,7 +114,8 @@ class RuleMap {
   [[nodiscard]] equations::Term direction_of(const Part& part);
   [[nodiscard]] Formula formula(const std::vector<equations::Term>& terms, int directions = 1);
 
-  std::optional<Instance> own_instance_;  // for a rule that has its own path
+  const Instance& given_;
+  std::optional<Instance> own_instance_;  // for a rule that has its own path, or draws all its samples
   const Instance& instance_;
   const RuleEquations& algorithm_;
   FieldMoments field_;

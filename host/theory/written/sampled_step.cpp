@@ -191,8 +191,9 @@ double SampledStep::seconds() const {
 }
 
 StepCorrection::StepCorrection(const std::vector<RuleMap::Part>& parts, const SamplePoints& few, const Step& rough,
-                               const SamplePoints& many, const Step& fine)
+                               const SamplePoints& many, const Step& fine, VectorXd mean)
     : deviations_(deviations_in(rough, few)),
+      mean_(std::move(mean)),
       slope_(rough.mean_slope),
       slope_gap_(fine.mean_slope - rough.mean_slope),
       noise_gap_(noise_in(fine, many) - noise_in(rough, few)) {
@@ -201,10 +202,12 @@ StepCorrection::StepCorrection(const std::vector<RuleMap::Part>& parts, const Sa
 
 void StepCorrection::apply(const SamplePoints& few, Step& step) const {
   constexpr double kStandardErrors = 6;
-  const MatrixXd noise = scaled_by(deviations_in(step, few).cwiseProduct(reciprocals(deviations_)), noise_gap_);
+  const VectorXd scales = deviations_in(step, few).cwiseProduct(reciprocals(deviations_));
+  const MatrixXd noise = scaled_by(scales, noise_gap_);
   step.gaussian = step.gaussian.size() > 0 ? MatrixXd(step.gaussian + noise) : noise;
   const VectorXd error = kStandardErrors * few.weights.norm() * variances_in(step.changes, few).cwiseSqrt();
-  step.changes.rowwise() -= few.mean(step.changes).cwiseMin(error).cwiseMax(-error).transpose();
+  step.changes.rowwise() -=
+      (few.mean(step.changes) - scales.cwiseProduct(mean_)).cwiseMin(error).cwiseMax(-error).transpose();
   for (int i = 0; i < slope_.rows(); ++i) {
     for (int first = 0; const int size : sizes_) {
       const auto late = slope_.row(i).segment(first, size);

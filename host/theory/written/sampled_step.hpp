@@ -69,14 +69,15 @@ class StepCorrection {
   using Step = SampledStep::Step;
 
   StepCorrection(const std::vector<RuleMap::Part>& parts, const SamplePoints& few, const Step& rough,
-                 const SamplePoints& many, const Step& fine);
+                 const SamplePoints& many, const Step& fine, Eigen::VectorXd mean);
 
-  // It also takes out a mean change that is no more than sampling error.
+  // It also takes out a gap to that mean change which is no more than sampling error. At a rest, only a schedule that
+  // repeats has a mean change, which cancels over its period.
   void apply(const SamplePoints& few, Step& step) const;
 
  private:
   std::vector<int> sizes_;  // of the parts
-  Eigen::VectorXd deviations_;
+  Eigen::VectorXd deviations_, mean_;
   Eigen::MatrixXd slope_, slope_gap_, noise_gap_;
 };
 

@@ -125,6 +125,7 @@ LateStep WrittenTheory::linearise(int points, const std::vector<double>& initial
   WrittenRecursion rule(instance_, map, rest_.emplace(map, deviations_, initial_theta), initial_theta, algorithm_.sign);
   rule.methods();
   out_.lasting = rule.lasting;
+  if (rule.lasting && !map.has_true_chain()) throw Unpredictable(Obstacle::correlated_samples);
   return rule.late_step(allowance_);
 }
 

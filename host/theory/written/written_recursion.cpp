@@ -135,8 +135,8 @@ std::vector<MomentMethod> WrittenRecursion::methods() {
   const WrittenProblem* problem = instance_.problem.written();
   const bool known_well =
       problem != nullptr && map_.missing_noise_is_independent && problem->field.relative_error < 5e-4;
-  is_affine_and_summed =
-      map_.dependence.affine && points.covers_rule && (map_.has_all_samples() || known_well) && !map_.has_first_draws;
+  is_affine_and_summed = map_.dependence.affine && points.covers_rule && (map_.has_all_samples() || known_well) &&
+                         !map_.has_first_draws && map_.has_true_chain();
   const bool is_constant = rest_.is_constant_between_switches();
 
   std::vector<MomentMethod> all;
@@ -221,7 +221,8 @@ BlockMoments WrittenRecursion::answer(std::int64_t n, BlockMoments all) {
   const int first = rest_.position_of(map_.estimate);
   const int d = map_.theta().size;
   const VectorXd apart = rest_.rest().segment(first, d) - view(map_.solution());
-  return {sign_ * (mean.segment(first, d) + apart), last_covariance_.block(first, first, d, d)};
+  return {sign_ * map_.centred(mean.segment(first, d) + apart),
+          map_.centred_covariance(last_covariance_.block(first, first, d, d))};
 }
 
 double WrittenRecursion::nonlinearity() const {

@@ -34,6 +34,17 @@ LYAPSIM_INLINE Real remainder(Real a, Real b) {
 
 LYAPSIM_INLINE Real sigmoid(Real x) { return 1 / (1 + exp(-x)); }
 
+// Each divides out the rounding of 1 + x, or of eˣ, as Kahan showed.
+LYAPSIM_INLINE Real log1p(Real x) {
+  const Real sum = 1 + x;
+  return select(sum == 1, x, log(sum) * select(x < 1, x / (sum - 1), all(1)));
+}
+LYAPSIM_INLINE Real expm1(Real x) {
+  const Real raised = exp(x);
+  return select(raised == 1, x, (raised - 1) * select(abs(x) < 1, x / log(raised), all(1)));
+}
+LYAPSIM_INLINE Real softplus(Real x) { return maximum(x, all(0)) + log1p(exp(-abs(x))); }
+
 // A place in an array for each replication.
 struct Index {
   Place lane[kWidth];
@@ -73,25 +84,37 @@ LYAPSIM_INLINE void scatter(const Slots& array, const Index& at, Place offset, R
   for (int l = 0; l < kWidth; ++l) array.from(at.lane[l]).from(offset).first[l] = lane_of(x, l);
 }
 
+// A place that is the same for all of them.
+struct SharedIndex {
+  Place place;
+};
+
+LYAPSIM_INLINE SharedIndex shared_index_of(Real x) { return {whole_in(x, 0)}; }
+LYAPSIM_INLINE Real gather(const double* table, SharedIndex at, Place offset) { return all(table[at.place + offset]); }
+LYAPSIM_INLINE Real gather(const Slots& array, SharedIndex at, Place offset) { return array.from(at.place)[offset]; }
+LYAPSIM_INLINE SharedIndex gather_index(const double* table, SharedIndex at, Place offset) {
+  return {reinterpret_cast<const Place*>(table)[at.place + offset]};
+}
+LYAPSIM_INLINE void scatter(const Slots& array, SharedIndex at, Place offset, Real x) {
+  array.from(at.place)[offset] = x;
+}
+
+// Of a truth value.
+LYAPSIM_INLINE bool is_any(Real x) {
+  bool found = false;
+  for (int l = 0; l < kWidth; ++l) found |= whole_in(x, l) != 0;
+  return found;
+}
+
 #ifdef LYAPSIM_ACROSS_SETTINGS
 // A Real holds one replication under several settings of the rule. They share its samples, and so whatever a sample
 // picks lies at one place for them all.
-struct SampledIndex {
-  Place place;
-};
+using SampledIndex = SharedIndex;
 
 LYAPSIM_INLINE Real parameter_at(const double* numbers, Place k) {
   return by_lane([&](int l) { return numbers[k * kWidth + l]; });
 }
 LYAPSIM_INLINE Real number_of(SampledIndex at) { return all(static_cast<double>(at.place)); }
-LYAPSIM_INLINE Real gather(const double* table, SampledIndex at, Place offset) { return all(table[at.place + offset]); }
-LYAPSIM_INLINE Real gather(const Slots& array, SampledIndex at, Place offset) { return array.from(at.place)[offset]; }
-LYAPSIM_INLINE SampledIndex gather_index(const double* table, SampledIndex at, Place offset) {
-  return {reinterpret_cast<const Place*>(table)[at.place + offset]};
-}
-LYAPSIM_INLINE void scatter(const Slots& array, SampledIndex at, Place offset, Real x) {
-  array.from(at.place)[offset] = x;
-}
 #else
 using SampledIndex = Index;  // one that depends on the step's outcome alone
 

@@ -32,7 +32,7 @@ struct Frame {
   LYAPSIM_INLINE void draw(int stream, std::uint64_t first_block, int per_step, int first, int steps) {
     const std::uint64_t first_word = steps_done * per_step;
     const auto skipped = static_cast<int>(first_word % 4);
-    const Slots numbers = part_of<Frame>(scratch, first, 0);
+    const Slots numbers = part_of(*this, scratch, first, 0);
     LYAPSIM_ROLLED
     for (int k = 4 * lane(); k < skipped + steps * per_step; k += 4 * kLanes) {
       const philox::Block words = cuda::philox_block(seed, replication, first_block + first_word / 4 + k / 4);
