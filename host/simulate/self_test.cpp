@@ -156,6 +156,7 @@ std::vector<ShapeTrial> shape_trials() {
           {"linear:dimension=180", {"sa", "polsa-d"}},
           {"garnet:states=4,actions=2,branching=3", {"watkins", "watkins.rule", "double-q.rule"}},
           {"garnet:states=5,actions=3,branching=2", {"sarsa.rule", "actor-critic.rule"}},
+          {"least-squares:dimension=20,rows=30", {"federated.rule:workers=7", "saga.rule", "svrg.rule"}},
           {"streaming-logistic.problem", {"sa", "adam.rule"}},
           {"streaming-logistic.problem:d=50", {"averaged", "polsa"}},
           {"garnet:states=4,actions=3,branching=2", {"polsa", "polsa-d", "averaged"}, {}, true},

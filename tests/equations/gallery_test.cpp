@@ -42,6 +42,9 @@ const std::vector<GalleryRun> kGalleryRuns{{"td-three-state.json", "tdc.rule:gai
                                            {"skewed.problem", "batch-means.rule"},
                                            {"skewed.problem", "plug-in.rule"},
                                            {"streaming-logistic.problem:d=2", "snr"},
+                                           {"unlike.problem", "federated.rule", 400},
+                                           {"linear-mixture.json", "sgld.rule:temperature=0.1"},
+                                           {"skewed.problem", "bootstrap.rule:copies=3"},
                                            {"quantile.problem", "sa:gain=8,offset=8"},
                                            {"queue.problem", "sa"},
                                            {"ar1.problem", "averaged.rule"},
@@ -49,8 +52,11 @@ const std::vector<GalleryRun> kGalleryRuns{{"td-three-state.json", "tdc.rule:gai
                                            {"cvar.problem", "snr-ideal:offset=30", 100'000},
                                            {"performative.problem", "sa:gain=2"}};
 
-// These need options, or have no prediction, and so are held to other references in test_acting.py.
-const std::set<std::string> kInActingTests{"differential-q.rule", "gradient-bandit.rule", "sarsa-lambda.rule"};
+// These need options, or have no prediction, and so test_acting.py and test_many_samples.py hold them to other
+// references.
+const std::set<std::string> kTestedApart{
+    "differential-q.rule", "gradient-bandit.rule", "sarsa-lambda.rule",          "saga.rule",       "svrg.rule",
+    "usual-adam.rule",     "huber.problem",        "softmax-regression.problem", "tracking.problem"};
 
 TEST(Gallery, EveryEntryHasARun) {
   const Catalogue all = built_ins();
@@ -58,7 +64,7 @@ TEST(Gallery, EveryEntryHasARun) {
   for (const std::vector<BuiltInEntry>* entries : {&all.written_problems, &all.written_rules}) {
     for (const BuiltInEntry& entry : *entries) {
       if (std::ranges::count(all.rules, entry.equations, &BuiltInEntry::equations) > 0) continue;  // held to its kernel
-      EXPECT_TRUE(kInActingTests.contains(entry.name) ||
+      EXPECT_TRUE(kTestedApart.contains(entry.name) ||
                   std::ranges::any_of(kGalleryRuns,
                                       [&](const GalleryRun& one) {
                                         return std::string(one.problem).starts_with(entry.name) ||

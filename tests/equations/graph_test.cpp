@@ -1,6 +1,8 @@
 // Random programs: the simplified graph against a naive evaluation, and its derivatives against differences.
 #include <gmock/gmock.h>
 
+#include <numeric>
+
 #include "host/equations/derivatives.hpp"
 #include "host/equations/evaluator.hpp"
 #include "host/model/problems/as_equations.hpp"
@@ -19,6 +21,7 @@ class RandomCase {
         outcome_(seed % static_cast<int>(mdp_.outcomes.size())),
         situation{mdp_, mdp_.outcomes[outcome_], 3.0 + seed % 5},
         expression(RandomEquations(seed, mdp_.dimension(), uses).vector(4)) {
+    program.graph.keeps_loops = seed % 3 > 0;
     add_problem(Instance(problem_.definition(), Sampling::iid, [](const std::string& /*warning*/) {}), program,
                 Samples::shared_path);
     add_rule(equations::Script({"random", kRandomStates + ("estimate = " + expression.text) + "\ntheta += 1"}),
@@ -90,6 +93,29 @@ TEST(RandomPrograms, HaveTheDerivativesOfTheirDifferences) {
     moving += distance_between(difference, Numbers(lower.size())) > 1e-2 ? 1 : 0;
   }
   EXPECT_GT(moving, count / 2);
+}
+
+TEST(RandomPrograms, HaveTheGradientsOfTheirDifferences) {
+  constexpr double kStep = 1e-6;
+  int moving = 0;
+  const int count = full_tests() ? 5000 : 300;
+  for (int seed = 0; seed < count; ++seed) {
+    RandomCase one(seed, RandomEquations::Uses::smooth);
+    const auto square_at = [&](std::size_t i, double step) {
+      Situation moved = one.situation;
+      moved.theta[i] += step;
+      const Numbers values = one.expression.value(moved);
+      return std::log1p(std::inner_product(values.begin(), values.end(), values.begin(), 0.0));
+    };
+    Numbers difference(one.situation.theta.size());
+    for (std::size_t i = 0; i < difference.size(); ++i)
+      difference[i] = (square_at(i, kStep) - square_at(i, -kStep)) / (2 * kStep);
+    const equations::Term loss = apply(equations::Op::log1p, dot(one.program.estimate, one.program.estimate));
+    ASSERT_LT(distance_between(one.evaluated(gradient(loss, one.program.theta().now)), difference), 1e-5)
+        << seed << ": " << one.expression.text;
+    moving += distance_between(difference, Numbers(difference.size())) > 1e-2 ? 1 : 0;
+  }
+  EXPECT_GT(moving, count / 3);
 }
 
 }  // namespace

@@ -98,7 +98,8 @@ TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
     Experiment experiment{{}, {Algorithm(rule.name)}};
     const bool is_tabular =
         rule.name == "double-q.rule" || rule.name == "relative-q.rule" || rule.name == "watkins.rule";
-    const char* const with_features = rule.name.ends_with("td.rule") ? "td" : "garnet:states=6,actions=2,features=2";
+    const char* const with_features =
+        rule.name == "saga.rule" || rule.name == "svrg.rule" ? "least-squares" : "garnet:states=6,actions=2,features=2";
     const Plan plan = plan_for(Problem::load(is_tabular ? "six-state" : with_features), experiment);
     expect_compiles(plan.algorithms.at(0).from_equations->kernel, rule.name,
                     is_tabular ? Precision::single_precision : Precision::double_precision);
@@ -107,9 +108,16 @@ TEST(Nvrtc, ExtendedCompilesTheWholeGallery) {
   by_episodes.counts_episodes = true;
   expect_compiles(plan_for(Problem::load("maximisation-bias"), by_episodes).algorithms.at(0).from_equations->kernel,
                   "by episodes");
+  Experiment shuffled{{}, {Algorithm("sa")}};
+  shuffled.sampling = Sampling::shuffle;
+  expect_compiles(plan_for(Problem::load("least-squares:dimension=40", {.batch = 32}), shuffled)
+                      .algorithms.at(0)
+                      .from_equations->kernel,
+                  "a batch");
+  const Arrays table{{"X", {{2, 3}, {1, 2, 3, 4, 5, 6}}}, {"y", {{2}, {0, 1}}}};
   for (const BuiltInEntry& problem : built_ins().written_problems) {
     Program program;
-    add_problem(Script({problem.name, problem.equations}), {{}, {}}, program);
+    add_problem(Script({problem.name, problem.equations}), {{}, table}, program);
     add_rule(Script({"sa", "theta += f(theta) / n"}), {{}, {}}, program);
     expect_compiles(Kernel(program), problem.name);
   }

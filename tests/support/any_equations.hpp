@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -48,12 +49,15 @@ class SmallEnvironment final : public equations::Environment {
 inline int try_equations(const std::string& text) {
   using namespace equations;
   const std::map<std::string, double> parameters;
-  const Arrays arrays{{"X", {{2, 3}, {1, 2, 3, 4, 5, 6}}}, {array_for("prior"), {{3}, {1, 1, 1}}}};
+  const Arrays arrays{
+      {"X", {{2, 3}, {1, 2, 3, 4, 5, 6}}}, {"y", {{2}, {0, 1}}}, {array_for("prior"), {{3}, {1, 1, 1}}}};
   int accepted = 0;
   for (const bool is_rule : {true, false}) {
     try {
       Program program;
-      add_problem(Script({"problem", is_rule ? "d = 3\nf = normal(d) - theta" : text}), {parameters, arrays}, program);
+      program.graph.keeps_loops = true;
+      add_problem(Script({"problem", is_rule ? "d = 3\nf = normal(d) + draw_row(array('X')) - theta" : text}),
+                  {parameters, arrays}, program);
       equations::Sample& sample = program.sample;
       const int d = program.dimension;
       sample.solution = zeros(program.graph, d);
@@ -61,6 +65,7 @@ inline int try_equations(const std::string& text) {
       sample.reward = sample.discount = program.graph.table({0.5});
       sample.phi = add_at(sample.solution, apply(Op::argmax, program.theta().now), sample.reward);
       sample.next_phi = add_at(sample.solution, apply(Op::argmax, sample.point), sample.reward);
+      sample.outcome = sample.reward;
       sample.environment = std::make_shared<SmallEnvironment>(program);
       add_rule(Script({"rule", is_rule ? text : "theta += jacobian(theta) @ f(theta) + 1"}), {parameters, arrays},
                program);
@@ -70,7 +75,8 @@ inline int try_equations(const std::string& text) {
       if (kernel.observed_step.cost() + kernel.start.cost() > 1e6) continue;
       std::vector<double> slots(kernel.slots);
       std::vector<double> row(kernel.row_size + 1);
-      const std::vector<double> draws(4096, 0.3);
+      const std::vector<double> draws(std::max(std::ranges::max(kernel.draws), std::ranges::max(kernel.first_draws)),
+                                      0.3);
       kernel.tabulate(1, 1, row.data());
       const Evaluator::Step step{
           slots.data(), row.data(), nullptr, {draws.data(), draws.data(), draws.data(), draws.data()}};

@@ -71,7 +71,11 @@ Numbers sample_of_f(const Situation& s, const Numbers& x) {
 Expression RandomEquations::by_element(const std::function<Expression(int)>& operand, int depth) {
   const Expression a = operand(depth - 1);
   const Expression b = pick(2) == 0 ? operand(depth - 1) : number(depth - 1);
-  switch (pick(uses_ == Uses::smooth ? 14 : 21)) {
+  switch (pick(uses_ == Uses::smooth ? 15 : 22) - 1) {
+    case -1:
+      return each(
+          "log1p(softplus(expm1(sin({}))))",
+          [](double x) { return std::log1p(std::log1p(std::exp(std::expm1(std::sin(x))))); }, a);
     case 0:
       return each("({} + {})", std::plus(), a, b);
     case 1:
@@ -208,7 +212,13 @@ Expression RandomEquations::vector(int depth) {
     unit[j[0]] = 1;
     return times(a, unit, unit.size());
   };
-  switch (depth <= 0 ? pick(4) : 2 + pick(13)) {
+  const auto down_columns = [](S s, N a) {
+    Numbers sums(s.w.size());
+    for (std::size_t k = 0; k < a.size(); ++k) sums[k % sums.size()] += std::exp(std::sin(a[k]));
+    for (double& x : sums) x = std::log(x);
+    return sums;
+  };
+  switch (depth <= 0 ? pick(4) : 2 + pick(16)) {
     case 0:
       return call("theta", [](S s) { return s.theta; });
     case 1:
@@ -235,6 +245,20 @@ Expression RandomEquations::vector(int depth) {
           vector(depth - 1));
     case 10:
       return call("solve(sin({}) / d + 2 * shift, {})", solved, matrix(depth - 1), vector(depth - 1));
+    case 11:
+      return call("logsumexp(sin({}), axis=0)", down_columns, matrix(depth - 1));
+    case 12:
+      return call(
+          "sum({}, axis=1)", [](S s, N a) { return times(a, Numbers(s.w.size(), 1), s.w.size()); }, matrix(depth - 1));
+    case 13:
+      return call(
+          "({})[places // 2]",
+          [](S, N a) {
+            Numbers all(a.size());
+            for (std::size_t k = 0; k < a.size(); ++k) all[k] = a[k / 2];
+            return all;
+          },
+          vector(depth - 1));
     default:
       return by_element([this](int below) { return vector(below); }, depth);
   }

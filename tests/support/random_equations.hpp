@@ -23,7 +23,7 @@ struct Situation {
 // The lines that must come before the expressions. The matrix that moves each entry one place on makes `solve` pivot.
 inline constexpr const char* kRandomStates = R"(w = state(linspace(-1, 1, d))
 M = state(eye(d))
-places = linspace(0, d - 1, d)
+places = floor(linspace(0, d - 1, d) + 0.5)
 shift = abs(outer(places, ones(d)) - outer(ones(d), (places + 1.25) % d)) < 0.5
 )";
 

@@ -2,49 +2,21 @@
 
 import json
 import os
-import shlex
 import unittest
 from itertools import islice
 
 import numpy as np
 from acting_reference import Learner, Mdp
-from program import DATA, ProgramTest, document, lyapsim, need_program, stand_in
+from program import DATA, document, lyapsim, need_program, stand_in
+from runs import COMPILING, RunTest, first, words
 from test_clusters import WITH_MPI, Cluster
 
 EXPECTED = json.loads((DATA / "acting-expected.json").read_text())
 RULES = ["sarsa", "sarsa-lambda", "expected-sarsa", "q-learning", "actor-critic"]
 TABULAR = "acting-tabular.json --layout state-action-next"
-COMPILING = {"PATH": os.environ["PATH"]}
 
 
-def words(line):
-    return [DATA / word if (DATA / word).is_file() else word for word in shlex.split(line)]
-
-
-def first(line, *more, **how):
-    return document(*words(line), *more, **how)["algorithms"][0]
-
-
-class Acting(ProgramTest):
-    def arrays(self, line, *more, **how):
-        done = lyapsim(*words(line), *more, "--out", self.folder / "out", "--overwrite", **how)
-        self.assertEqual(done.returncode, 0, done.stderr)
-        with np.load(self.folder / "out/result.npz") as arrays:
-            return dict(arrays)
-
-    def expect_moments(self, found, mean, covariance):
-        """To four standard errors, of which a 95 % margin is two, and 3 % for a linearisation."""
-        empirical = found["empirical"]
-        deviations = np.sqrt(np.diag(covariance) / empirical["iteration"] ** found["prediction"]["scaling_exponent"])
-        np.testing.assert_array_less(
-            np.abs(np.subtract(empirical["mean_error"], mean)),
-            2 * np.array(empirical["mean_error_margin"]) + 0.03 * deviations,
-        )
-        gaps = np.abs(np.subtract(empirical["variance"], np.diag(covariance)))
-        np.testing.assert_array_less(gaps, 2 * np.array(empirical["variance_margin"]) + 0.03 * np.diag(covariance))
-
-
-class NaiveSimulation(Acting):
+class NaiveSimulation(RunTest):
     def expect_reference(self, seed, *options, **how):
         mdp, limit, by_episodes = Mdp.random(seed), (0, 0, 4)[seed % 3], seed % 4 < 2
         job = ["run", self.write("mdp.csv", mdp.table()), "--discount", mdp.discount, "--seed", seed, "--no-theory"]
@@ -78,7 +50,7 @@ class NaiveSimulation(Acting):
             self.expect_reference(seed, "--backend", "cuda", env=stand_in() | COMPILING)
 
 
-class ActingTheory(Acting):
+class ActingTheory(RunTest):
     def test_the_rest_points_and_covariances_are_the_references(self):
         for name in ("sarsa, softmax, features", "sarsa, softmax, tabular", "q-learning, epsilon-greedy"):
             result = document("predict", *words(EXPECTED[name]["run"]))
@@ -137,7 +109,7 @@ class ActingTheory(Acting):
         self.assertEqual((prediction["at_n"], prediction["at_n_diagnosis"]["obstacle"]), (None, "inexact-episodes"))
 
 
-class ActingModels(Acting):
+class ActingModels(RunTest):
     def setUp(self):
         super().setUp()
         dice = np.random.default_rng(1)
@@ -150,7 +122,11 @@ class ActingModels(Acting):
     def test_a_target_is_evaluated_from_the_samples_of_the_policy(self):
         target, policy = np.array([[0.9, 0.1], [0.2, 0.8], [1, 0]]), np.array([[0.4, 0.6]] * 3)
         line = f"run {self.model(target=target, policy=policy, discount=0.6)} --evaluate-policy --iterations 3000"
-        result = document(*words(f"{line} -a off-policy-td.rule:gain=9 -a sa:gain=9,offset=100"))
+        result = document(
+            *words(
+                f"{line} -a off-policy-td.rule:gain=9 -a sa:gain=9,offset=100 -a tdc.rule:gain=20 -a gtd2.rule:gain=90"
+            )
+        )
         chain = np.einsum("sa,sat->st", target, self.P)
         values = np.linalg.solve(np.eye(3) - 0.6 * chain, (target * self.R).sum(1))
         np.testing.assert_allclose(result["problem"]["theta_star"], values)
@@ -159,7 +135,8 @@ class ActingModels(Acting):
         errors = self.R[:, :, None] + 0.6 * values - values[:, None, None]
         noise = share * np.einsum("sa,sat->s", target**2 / policy, self.P * errors**2)
         np.testing.assert_allclose(result["problem"]["noise_covariance"], np.diag(noise), atol=1e-12)
-        written, built_in = result["algorithms"]
+        written, built_in, *corrected = result["algorithms"]
+        self.assertEqual([np.abs(one["prediction"]["bias"]).max() for one in corrected], [0, 0])
         np.testing.assert_allclose(written["empirical"]["mean_error"], built_in["empirical"]["mean_error"], atol=1e-12)
         self.expect_moments(written, *(built_in["prediction"]["at_n"][key] for key in ("mean_error", "covariance")))
 
@@ -182,6 +159,11 @@ class ActingModels(Acting):
         found = result["algorithms"][0]
         self.expect_moments(found, *(found["prediction"]["at_n"][key] for key in ("mean_error", "covariance")))
         self.assertAlmostEqual(sum(found["empirical"]["mean_error"]), 0)
+        centring, noise = np.eye(6) - 1 / 6, result["problem"]["noise_covariance"]
+        np.testing.assert_allclose(
+            found["prediction"]["increment_covariance"], 100**2 * centring @ noise @ centring, rtol=1e-3
+        )
+        self.assertEqual(found["comparison"]["directions"], 5)
 
     def test_extended_an_episode_that_will_not_end_fails_its_replication(self):
         found = first("run cliff -a sa --behaviour 'vector(1, 0, 0, 0)' --episodes 2 --replications 3", env=COMPILING)
@@ -194,6 +176,10 @@ class ActingModels(Acting):
             list(self.arrays(f"{small} --episodes 1200")["iterations"]), [*range(1, 1001), *range(1002, 1201, 2)]
         )
 
+    def test_a_run_by_episodes_is_not_extended_by_iterations(self):
+        self.arrays("run random-walk:states=3 -a sa --replications 2 --episodes 3")
+        self.assert_refused(["resume", self.folder / "out", "--iterations", 100], "--episodes")
+
     def test_mistakes_are_refused_with_their_remedy(self):
         early = self.write("early.rule", "policy = behaviour(ones(4) + reward)\ntheta += f(theta)")
         for line, phrase in (
@@ -205,6 +191,7 @@ class ActingModels(Acting):
             ("cliff -a sarsa.rule:epsilon=2", "epsilon"),
             (f"cliff -a {early}", "line 1"),
             ("linear -a sarsa.rule", "MDP"),
+            ("random-walk -a sa --behaviour 1", "no actions to choose among"),
             ("six-state --average-reward --discount 0.5", "Drop one"),
             ("cliff --array reward_deviation=-1", "standard deviations"),
             ("cliff -a sa --episodes 5 --iterations 5", "--episodes"),
@@ -214,7 +201,7 @@ class ActingModels(Acting):
                 self.assert_refused(["run", *words(line), "--replications", 2], phrase)
 
 
-class Textbook(Acting):
+class Textbook(RunTest):
     def test_extended_cliff_walking_has_the_references_returns(self):
         need_program("gnuplot")
         expected = EXPECTED["cliff"]["mean_return_of_episodes_401_to_500"]

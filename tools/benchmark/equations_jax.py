@@ -1,4 +1,4 @@
-"""TD(0), LSTD and three gallery rules, each as a scan over one replication, mapped over all and compiled whole."""
+"""TD(0), LSTD and some written rules, each as a scan over one replication, mapped over all and compiled whole."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,14 +15,16 @@ Carry = tuple[jax.Array, ...]
 Step = Callable[[Carry, jax.Array, jax.Array, jax.Array], Carry]
 
 
-def ready(step: Step, start: Carry, normals: int, replications: int, iterations: int) -> Callable[[], Carry]:
-    """A step is given n, a uniform and its Gaussians."""
+def ready(
+    step: Step, start: Carry, normals: int, replications: int, iterations: int, uniforms: tuple[int, ...] = ()
+) -> Callable[[], Carry]:
+    """A step is given n, uniforms of that shape, and its Gaussians."""
 
     def replicate(key: jax.Array) -> Carry:
         def block(carry: Carry, b: jax.Array) -> tuple[Carry, None]:
             first, second = jax.random.split(jax.random.fold_in(key, b))
             n = b * BLOCK + jnp.arange(1.0, BLOCK + 1)
-            draws = (n, jax.random.uniform(first, (BLOCK,)), jax.random.normal(second, (BLOCK, normals)))
+            draws = (n, jax.random.uniform(first, (BLOCK, *uniforms)), jax.random.normal(second, (BLOCK, normals)))
             return jax.lax.scan(lambda own, inputs: (step(own, *inputs), None), carry, draws)[0], None
 
         final: Carry = jax.lax.scan(block, start, jnp.arange(iterations // BLOCK))[0]
@@ -119,3 +121,43 @@ def random_scaling(replications: int, iterations: int) -> Callable[[], Reals]:
 
     run = ready(step, (0 * solution,) * 4, 5, replications, iterations)
     return lambda: np.asarray(run()[1])
+
+
+def minibatch(x: Reals, y: Reals, replications: int, iterations: int) -> Callable[[], Reals]:
+    table, classes = jnp.asarray(x), jnp.asarray(y)
+
+    def step(carry: Carry, _n: jax.Array, u: jax.Array, _: jax.Array) -> Carry:
+        theta, v = carry
+        picked = (u * len(y)).astype(int)
+        rows = table[picked]
+        v = 0.9 * v + (classes[picked] - jax.nn.sigmoid(rows @ theta)) @ rows / 32
+        return theta + 0.01 * v, v
+
+    run = ready(step, (jnp.zeros(x.shape[1]),) * 2, 0, replications, iterations, (32,))
+    return lambda: np.asarray(run()[0]) / iterations**0.5
+
+
+def federated(x: Reals, y: Reals, replications: int, iterations: int) -> Callable[[], Reals]:
+    table, responses = jnp.asarray(x), jnp.asarray(y)
+
+    def step(carry: Carry, n: jax.Array, u: jax.Array, _: jax.Array) -> Carry:
+        picked = (u * len(y)).astype(int)
+        rows = table[picked]
+        local = carry[0] + 0.05 * (responses[picked] - (rows * carry[0]).sum(1))[:, None] * rows
+        return (jnp.where(n % 20 == 0, local.mean(0), local),)
+
+    run = ready(step, (jnp.zeros((10, x.shape[1])),), 0, replications, iterations, (10,))
+    return lambda: np.asarray(run()[0].mean(1)) / iterations**0.5
+
+
+def synchronous(model: Model, replications: int, iterations: int) -> Callable[[], Reals]:
+    cumulative, successor, reward = map(jnp.asarray, (model.cumulative, model.next_state, model.reward))
+    pairs = jnp.arange(model.dimension)
+
+    def step(carry: Carry, n: jax.Array, u: jax.Array, _: jax.Array) -> Carry:
+        (q,), k = carry, (cumulative[:, :-1] <= u[:, None]).sum(1)
+        best = q.reshape(len(model.actions), -1).max(1)
+        return (q + 5 / (n + 5) * (reward[pairs, k] + DISCOUNT * best[successor[pairs, k]] - q),)
+
+    run = ready(step, (jnp.zeros(model.dimension),), 0, replications, iterations, (model.dimension,))
+    return lambda: np.asarray(run()[0])

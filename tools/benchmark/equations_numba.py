@@ -1,4 +1,4 @@
-"""TD(0), LSTD and four gallery rules, with a replication in each turn of prange, fixed sizes and tabulated steps."""
+"""TD(0), LSTD and some written rules, with a replication in each turn of prange, fixed sizes and tabulated steps."""
 
 from collections.abc import Callable
 
@@ -206,3 +206,80 @@ def random_scaling(replications: int, iterations: int) -> Callable[[], Reals]:
 
     run = ready(simulate, replications, np.linspace(0, 1, d), 0.5 * np.arange(1.0, iterations + 1) ** -0.505)
     return lambda: run()[:, :d]
+
+
+def minibatch(x: Reals, y: Reals, replications: int, iterations: int) -> Callable[[], Reals]:
+    rows, d = x.shape
+
+    def simulate(table: Reals, classes: Reals, count: int) -> Reals:
+        finals = np.zeros((count, d))
+        for r in numba.prange(count):
+            np.random.seed(r)
+            theta, v = np.zeros(d), np.zeros(d)
+            for _ in range(iterations):
+                for k in range(d):
+                    v[k] *= 0.9
+                for _sample in range(32):
+                    i, score = int(np.random.random() * rows), 0.0
+                    for k in range(d):
+                        score += table[i, k] * theta[k]
+                    weight = (classes[i] - 1 / (1 + np.exp(-score))) / 32
+                    for k in range(d):
+                        v[k] += weight * table[i, k]
+                for k in range(d):
+                    theta[k] += 0.01 * v[k]
+            for k in range(d):
+                finals[r, k] = theta[k] / iterations**0.5
+        return finals
+
+    return ready(simulate, replications, x, y)
+
+
+def federated(x: Reals, y: Reals, replications: int, iterations: int) -> Callable[[], Reals]:
+    (rows, d), workers = x.shape, 10
+
+    def simulate(table: Reals, responses: Reals, count: int) -> Reals:
+        finals = np.zeros((count, d))
+        for r in numba.prange(count):
+            np.random.seed(r)
+            local = np.zeros((workers, d))
+            for n in range(1, iterations + 1):
+                for w in range(workers):
+                    i = int(np.random.random() * rows)
+                    error = responses[i]
+                    for k in range(d):
+                        error -= table[i, k] * local[w, k]
+                    for k in range(d):
+                        local[w, k] += 0.05 * error * table[i, k]
+                for k in range(d if n % 20 == 0 else 0):
+                    local[:, k] = local[:, k].mean()
+            for k in range(d):
+                finals[r, k] = local[:, k].mean() / iterations**0.5
+        return finals
+
+    return ready(simulate, replications, x, y)
+
+
+def synchronous(model: Model, replications: int, iterations: int) -> Callable[[], Reals]:
+    d, states, actions = model.dimension, len(model.actions), int(model.actions[0])
+
+    def simulate(cumulative: Reals, successor: Integers, reward: Reals, count: int) -> Reals:
+        finals = np.zeros((count, d))
+        for r in numba.prange(count):
+            np.random.seed(r)
+            q, best = np.zeros(d), np.zeros(states)
+            for n in range(1, iterations + 1):
+                for x in range(states):
+                    best[x] = q[x * actions]
+                    for a in range(1, actions):
+                        best[x] = max(best[x], q[x * actions + a])
+                for i in range(d):
+                    u, k = np.random.random(), 0
+                    for o in range(cumulative.shape[1] - 1):
+                        k += cumulative[i, o] <= u
+                    q[i] += 5 / (n + 5) * (reward[i, k] + DISCOUNT * best[successor[i, k]] - q[i])
+            for i in range(d):
+                finals[r, i] = q[i]
+        return finals
+
+    return ready(simulate, replications, model.cumulative, model.next_state, model.reward)

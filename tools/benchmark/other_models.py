@@ -20,6 +20,7 @@ GALLERY_PROBLEMS = {  # of dimension 20, for the rules that need a kind of their
     ("double-q", "relative-q", "watkins"): "garnet:states=5,actions=4",
     ("actor-critic", "acting-double-q", "differential-q", "gradient-bandit", "q-learning"): "garnet:states=5,actions=4",
     ("expected-sarsa", "sarsa", "sarsa-lambda", "softmax-sarsa"): "garnet:states=5,actions=4",
+    ("saga", "svrg"): "least-squares:dimension=20",
     ("gtd2", "off-policy-td", "tdc"): "td:states=40,features=20",
 }
 

@@ -1,4 +1,4 @@
-"""Holds each figure that theory prints to a run on other paths, for idioms on problems and for learners."""
+"""Holds each figure that theory prints to a run on other paths, for many kinds of rules and problems."""
 
 import argparse
 import json
@@ -17,8 +17,8 @@ from statistics import fmean
 from typing import Any
 
 from acting import LEARNERS, options_of, table_for
-from families import FAMILIES, Problem
-from idioms import IDIOMS
+from families import FAMILIES, Problem, decisions, unlike_agents
+from idioms import IDIOMS, LOCAL_STEPS
 
 PAIRS = len(IDIOMS) * len(FAMILIES)  # the two counts have no common factor, so this many numbers give each pair once
 ITERATIONS = 10**5
@@ -45,6 +45,15 @@ class Outcome:
         if prediction["status"] in ("unknown", "skipped") and prediction["diagnosis"]["obstacle"] != "by-episodes":
             self.withheld = prediction["diagnosis"]["obstacle"]
         return result
+
+    def run_written(self, program: str, problem: Problem, text: str, values: str, options: list[object]) -> Document:
+        with tempfile.TemporaryDirectory() as name:
+            rule, equations = Path(name, "idiom.rule"), Path(name, "family.problem")
+            rule.write_text(text)
+            equations.write_text(problem.text)
+            size = ["--replications", 1024 if problem.dimension < 20 else 192]
+            model = equations if problem.is_written else problem.text
+            return self.run([program, "run", model, "-a", f"{rule}:{values}", *size, *options])
 
     def faults(self) -> list[str]:
         found = [f"{name} is off by a factor of {factor:.2f}" for name, factor in self.misses.items() if factor > 1.1]
@@ -110,15 +119,31 @@ def try_pair(program: str, number: int) -> Outcome:
     gain = dice.uniform(1.5, 3) * (1 if problem.is_written else 2 * problem.dimension)
     values = f"gain={gain:.3g},offset={problem.offset},c={dice.uniform(1, 3):.3g}"
     outcome = Outcome(f"{number}: {idiom.name} ({values}) on {family.__name__}, d = {problem.dimension}")
-    with tempfile.TemporaryDirectory() as name:
-        rule, equations = Path(name, "idiom.rule"), Path(name, "family.problem")
-        rule.write_text(idiom.text)
-        equations.write_text(problem.text)
-        model = [equations] if problem.is_written else [problem.text, "--discount", 0.5]
-        size = ["--iterations", ITERATIONS, "--replications", 1024 if problem.dimension < 20 else 192]
-        result = outcome.run([program, "run", *model, "-a", f"{rule}:{values}", *size, "--seed", number])
+    options = ["--iterations", ITERATIONS, "--seed", number, *([] if problem.is_written else ["--discount", 0.5])]
+    result = outcome.run_written(program, problem, idiom.text, values, options)
     outcome.scores = scores_of(problem, result["problem"])
     outcome.owed = idiom.smooth and problem.smooth and outcome.verdict != "diverged"
+    return outcome
+
+
+def try_many_samples(program: str, number: int) -> Outcome:
+    """An idiom with a batch, with a sweep, or with workers that each take a step before their samples are averaged."""
+    dice = Random(number)
+    idiom, family = IDIOMS[number % len(IDIOMS)], dice.choice((*FAMILIES, *[decisions] * 4, *[unlike_agents] * 4))
+    problem, text, options = family(dice), idiom.text, []
+    gain = dice.uniform(1.5, 3) * (1 if problem.is_written else 2 * problem.dimension)
+    sampling = "" if problem.is_written else dice.choice(("online", "iid", "shuffle", "sweep"))
+    if sampling == "sweep":
+        gain /= problem.dimension
+    elif family is unlike_agents or dice.random() < 0.3:
+        text = text.replace("g = f(theta)", LOCAL_STEPS)
+    else:
+        options = ["--batch", str(dice.choice((2, 3, 8)))]
+    options += ["--sampling", sampling, "--discount", "0.5"] if sampling else []
+    values = f"gain={gain:.3g},offset={problem.offset},c={dice.uniform(1, 3):.3g}"
+    outcome = Outcome(f"many {number}: {idiom.name} ({values}) on {family.__name__} {' '.join(options)}")
+    outcome.run_written(program, problem, text, values, ["--iterations", ITERATIONS // 5, "--seed", number, *options])
+    outcome.owed = idiom.smooth and problem.smooth and "state(" not in problem.text and outcome.verdict != "diverged"
     return outcome
 
 
@@ -166,10 +191,15 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the number of the first pair, which is its seed")
     parser.add_argument("--pairs", type=int, default=PAIRS)
     parser.add_argument("--learners", type=int, default=20 * len(LEARNERS), help="how many, from the same number")
+    parser.add_argument("--many", type=int, default=4 * len(IDIOMS), help="trials with many samples in a step")
     chosen = parser.parse_args()
     trials = [
         partial(try_one, chosen.program, chosen.first + k)
-        for try_one, count in ((try_pair, chosen.pairs), (try_learner, chosen.learners))
+        for try_one, count in (
+            (try_pair, chosen.pairs),
+            (try_learner, chosen.learners),
+            (try_many_samples, chosen.many),
+        )
         for k in range(count)
     ]
     outcomes = []

@@ -120,6 +120,14 @@ def decisions(dice: Random) -> Problem:
     return Problem(f"garnet:states=3,actions=2,branching=2,seed={dice.randint(1, 999)}", 6, smooth=False)
 
 
+def unlike_agents(dice: Random) -> Problem:
+    """Only rules that take further samples meet it."""
+    centres, slopes = ([round(dice.uniform(*ends), 2) for _ in range(3)] for ends in ((-2, 2), (0.5, 1.5)))
+    return Problem(
+        f"d = 1\nk = agent(3)\nf = vector{tuple(centres)}[k] - vector{tuple(slopes)}[k] * theta + normal()\n"
+    )
+
+
 FAMILIES: tuple[Callable[[Random], Problem], ...] = (
     gaussian,
     many_means,

@@ -22,6 +22,10 @@ class Idiom:
         return PREAMBLE + self.lines.replace("; ", "\n") + "\n"
 
 
+LOCAL_STEPS = """g = 0
+for worker in range(3):
+    g += f(theta + 0.1 * f(theta, worker), worker + 3) / 3"""
+
 AVERAGE = "; mean_so_far = state(theta); mean_so_far += (theta - mean_so_far) / n; estimate = mean_so_far"
 
 IDIOMS = (
