@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <ranges>
 #include <utility>
 
 #include "host/equations/loops.hpp"
@@ -123,15 +124,15 @@ Term scattered(Term y, Term weights) {
   return all;
 }
 
-// Of operand k, given that of y. An operation by element has one slope for each entry, whichever way it is applied.
+// Of operand k, given that of y. An operation by element has one slope for each entry, whichever way it is applied, and
+// gives a weight for each entry of y.
 Term weights_of(Term y, std::size_t k, Term weights) {
   Graph& graph = *y.graph;
   const Term x = y.operand(k);
   if (is_by_element(y->op)) {
     std::vector<Term> rates(y->operands.size(), graph.number(0));
     rates[k] = weights;
-    const Term each = repeated(rate_by_element(y, rates), y.size());
-    return x.size() < y.size() ? sum(each) : each;
+    return repeated(rate_by_element(y, rates), y.size());
   }
   const auto [rows, inner, columns] = std::tuple(y->layout.rows, y->layout.inner, y->layout.columns);
   const bool is_index = k == 1 && (can_be_in_place(y->op) || y->op == Op::gather);
@@ -179,14 +180,20 @@ Term gradient(Term number, Term x) {
   const Term stand_in = graph.placeholder(x.size());
   number = unrolled(substituted(number, {{x, stand_in}}));
   const std::set<int> moving = dependents({&number, 1}, [&](Term y) { return y == stand_in; });
-  std::map<int, Term> weights{{number.id, graph.number(1)}};
   const std::vector<Term> all = ancestors({&number, 1});
-  for (auto y = all.rbegin(); y != all.rend(); ++y) {
-    if (!weights.contains(y->id) || weights[y->id].is(0)) continue;
-    for (std::size_t k = 0; k < (*y)->operands.size(); ++k) {
-      const Term operand = y->operand(k);
+  const std::unordered_map<int, Term> needs = needs_of({&number, 1}, [](Term test, Term x) {
+    return test.size() == 1 || (is_by_element(x->op) && x.size() == test.size());
+  });
+  std::map<int, Term> weights{{number.id, graph.number(1)}};
+  for (const Term y : std::views::reverse(all)) {
+    if (!weights.contains(y.id) || weights[y.id].is(0)) continue;
+    for (std::size_t k = 0; k < y->operands.size(); ++k) {
+      const Term operand = y.operand(k);
       if (!moving.contains(operand.id)) continue;
-      const Term own = weights_of(*y, k, weights[y->id]);
+      Term own = weights_of(y, k, weights[y.id]);
+      // The unused side of a select may have no slope, and 0 times that would be NaN.
+      if (const Term need = needs.at(y.id); need != needs.at(operand.id)) own = select(need, own, graph.number(0));
+      if (own.size() > operand.size()) own = sum(own);
       weights[operand.id] = weights.contains(operand.id) ? weights[operand.id] + own : own;
     }
   }

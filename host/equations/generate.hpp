@@ -28,7 +28,7 @@ struct GpuTeam {
   int lanes = 1;
   bool shares_steps = false;   // or else the first lane takes them alone, and the others only prepare them
   int steps_at_once = 1;       // whose draws are made together
-  bool in_stages = false;      // which needs a lane for each of those steps
+  bool in_stages = false;      // which needs a lane for each of those steps, and a step without loops
   bool copies_states = false;  // those that are not in registers, to the scratch
 };
 

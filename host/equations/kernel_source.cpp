@@ -131,8 +131,8 @@ GpuKernels gpu_kernels(const Kernel& kernel, Precision precision, const cuda::De
   };
   constexpr int kWords = 4;  // of a block, which so many steps use up
   const bool shares = shares_steps(kernel.step);
-  const int steps = std::max(lanes, kWords);
-  const bool in_stages = lanes == steps;
+  const bool in_stages = lanes >= kWords && kernel.step.loops.empty();
+  const int steps = in_stages ? lanes : kWords;
   GpuKernels both{
       shaped(work, kernel.step, kStepName, "lyapsim_steps",
              {{lanes, shares, steps, in_stages, true}, {lanes, shares, steps, in_stages}, {lanes, shares, kWords}}),

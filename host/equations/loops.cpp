@@ -145,18 +145,8 @@ std::optional<std::pair<double, double>> whole_range(Term number) {
 std::vector<Term> with_skipped_loops(std::span<const Term> terms) {
   const std::vector<Term> all = ancestors(terms);
   if (std::ranges::none_of(all, [](Term x) { return x->op == Op::loop; })) return {terms.begin(), terms.end()};
-  const Term always = all.front().graph->number(1);
-  std::unordered_map<int, Term> needs;  // 0 where nothing reads a term
-  for (const Term x : terms) needs[x.id] = always;
-  for (auto x = all.rbegin(); x != all.rend(); ++x) {
-    for (std::size_t k = 0; k < (*x)->operands.size(); ++k) {
-      const bool is_side = (*x)->op == Op::select && k > 0 && x->operand(0).size() == 1 && x->operand(0)->loops.empty();
-      Term need = needs.at(x->id);
-      if (is_side && need == always) need = apply(k == 1 ? Op::not_equal : Op::equal, x->operand(0), 0.0);
-      Term& known = needs[(*x)->operands[k]];
-      known = !known || known == need ? need : always;
-    }
-  }
+  const std::unordered_map<int, Term> needs =
+      needs_of(terms, [](Term test, Term /*x*/) { return test.size() == 1 && test->loops.empty(); });
   // A test is left as it is, so one that reads a loop of its own would have that run twice.
   return mapped(terms, {}, [&](Term x, std::vector<Term> operands) {
     const Term need = needs.at(x.id);

@@ -95,6 +95,24 @@ std::set<int> dependents(std::span<const Term> terms, const Test& is_source, con
   return found;
 }
 
+std::unordered_map<int, Term> needs_of(std::span<const Term> terms, const std::function<bool(Term, Term)>& applies) {
+  const std::vector<Term> all = ancestors(terms);
+  const Term always = all.front().graph->number(1);
+  std::unordered_map<int, Term> needs;
+  for (const Term x : terms) needs[x.id] = always;
+  for (auto x = all.rbegin(); x != all.rend(); ++x) {
+    for (std::size_t k = 0; k < (*x)->operands.size(); ++k) {
+      Term need = needs.at(x->id);
+      if ((*x)->op == Op::select && k > 0 && applies(x->operand(0), x->operand(k)))
+        need = need * apply(k == 1 ? Op::not_equal : Op::equal, x->operand(0), 0.0);
+      if (!applies(need, x->operand(k))) need = always;
+      Term& known = needs[(*x)->operands[k]];
+      known = !known || known == need ? need : always;
+    }
+  }
+  return needs;
+}
+
 std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs) { return mapped(terms, pairs, remade); }
 
 std::vector<Term> with_multiply_adds(std::span<const Term> terms) {

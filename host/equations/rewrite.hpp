@@ -3,6 +3,7 @@
 #include <functional>
 #include <set>
 #include <span>
+#include <unordered_map>
 
 #include "host/equations/graph.hpp"
 
@@ -27,6 +28,10 @@ bool reads(Term term, Term leaf);
 
 // Those of the terms' ancestors that depend on a source, other than through a barrier.
 std::set<int> dependents(std::span<const Term> terms, const Test& is_source, const Test& is_barrier = {});
+
+// For each ancestor, a term that is 0 where nothing reads it: from the selects whose sides alone it serves, or else 1.
+// `applies` says whether a test can stand for an ancestor.
+std::unordered_map<int, Term> needs_of(std::span<const Term> terms, const std::function<bool(Term, Term)>& applies);
 
 // With the second of each pair in place of the first.
 std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs);

@@ -170,7 +170,8 @@ std::pair<Term, Term> mean_of_f(Program& program) {
   std::erase_if(uniforms, [](const DrawCells& draw) { return draw.stream != stream_of(Owner::problem, Law::uniform); });
   std::vector bases{picks};
   for (const DrawCells& draw : uniforms) {
-    if (draw.continuous) mistake("mean_f needs a finite sum, and f has a draw with a continuous law.");
+    if (draw.continuous)
+      mistake("mean_f needs a finite sum, and f has a draw that is continuous, or whose chances depend on theta.");
     if (draw.is_read()) bases.push_back(draw.cells());
   }
   Digits digits(bases);

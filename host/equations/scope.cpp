@@ -135,9 +135,24 @@ std::vector<Pick> Scope::picks_of(const Value& array, const Expression& e) {
   return picks;
 }
 
+Value Scope::updated(const Statement& s) {
+  const Value right = evaluate(s.value);
+  if (s.target.kind == Kind::name) return operation(s.operation, std::array{evaluate(s.target), right});
+  const Value array = evaluate(s.target.operands.front());
+  const std::vector<Pick> picks = picks_of(array, s.target);
+  const Value old = picked(array, picks);
+  const bool adds = s.operation == "+" || s.operation == "-";
+  Value entries = s.operation == "-" ? operation("-", std::array{right}) : right;
+  if (!adds && !s.operation.empty()) entries = operation(s.operation, std::array{old, right});
+  return {array.shape, with_entries(array, picks, adds ? Op::add_at : Op::set_at, entries),
+          either(old.fault, right.fault)};
+}
+
 Value Scope::named(const std::string& name) {
   if (const auto found = names.find(name); found != names.end()) return found->second;
   const int d = program_.dimension;
+  if ((name == "mean_matrix" || name == "solution") && program_.sample.has_no_root)
+    mistake("{} does not exist, since the problem says solution = none.", name);
   if ((name == "mean_matrix" || name == "solution") && owner_ == Owner::rule && !program_.sample.solution)
     mistake(
         "{} is not known, since no root of the problem was found. State the root in the problem, as in solution = 1.",
@@ -246,6 +261,13 @@ Value Scope::gradient_of(const Value& number) {
   const Term theta = named("theta").term;
   if (number.size() > 1) mistake("gradient takes a number, such as a loss, and has {}.", number.shape.text());
   if (!theta->operands.empty()) mistake("gradient must come before the lines that move theta.");
+  // What a loop carries may depend on theta through earlier turns, which this turn cannot see.
+  for (const Term x : ancestors({&number.term, 1})) {
+    const auto carries = [&](const Loop* loop) { return loop->index->layout.first == x->layout.first; };
+    const bool is_carried = x->op == Op::variable && std::ranges::any_of(loops, carries);
+    if (x != theta && (is_carried || (owner_ == Owner::rule && x == program_.theta().now)))
+      mistake("In a loop, gradient can read theta, but nothing else that an earlier turn or an earlier theta has set.");
+  }
   if (!reads(number.term, theta)) mistake("This does not depend on theta, so its gradient is 0.");
   return {Shape::vector(theta.size()), gradient(number.term, theta), number.fault};
 }

@@ -21,10 +21,8 @@ class Scope {
         environment_(program.sample.environment.get()) {}
 
   Value evaluate(const Expression& e);
-  // Of a sign such as "+" or "@", with its operands' faults.
-  Value operation(std::string_view sign, std::span<const Value> operands);
-  // Those of a subscript, one for each axis of the array.
-  std::vector<Pick> picks_of(const Value& array, const Expression& e);
+  // Of the name that a line changes in part, or by an operation.
+  Value updated(const Statement& s);
   // The term of a value that must be a vector of d.
   [[nodiscard]] Term at_dimension(const Value& value, std::string_view what) const;
 
@@ -64,6 +62,10 @@ class Scope {
   bool in_first_value = false;                  // of a state, whose draws are made once
 
  private:
+  // Of a sign such as "+" or "@", with its operands' faults.
+  Value operation(std::string_view sign, std::span<const Value> operands);
+  // Those of a subscript, one for each axis of the array.
+  std::vector<Pick> picks_of(const Value& array, const Expression& e);
   std::vector<Value> operands_of(const Expression& e);
   Value operation_of(const Expression& e);
   Value comparison(const Expression& e);

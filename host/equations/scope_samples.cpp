@@ -29,12 +29,12 @@ Value Scope::visits(const std::string& name) {
 
 Value Scope::of_table(const std::string& name) {
   const Sample& sample = program_.sample;
+  if (!sample.response && name != "row" && name != "rows")
+    mistake("Only a built-in regression has {}. Read a problem's own table at row, with array(\"name\").", name);
   if (!sample.row) mistake("This problem has no {}: only a regression has, or a problem that calls draw_row.", name);
   if (name == "rows") return {{}, graph_.number(sample.rows)};
   require_single(name);
   if (name == "row") return {{}, sample.row};
-  if (!sample.response)
-    mistake("Only a built-in regression has {}. Read the problem's table at row, with array(\"name\").", name);
   return name == "response" ? Value{{}, sample.response} : Value{Shape::vector(program_.dimension), sample.predictors};
 }
 

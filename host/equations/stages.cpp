@@ -55,7 +55,6 @@ bool can_count(const Routine& routine, const std::set<int>& in_memory, const std
 
 // A stage costs a pass through memory, so a state is counted ahead only if something slow then need not wait.
 std::vector<Stage> stages_of(const Routine& routine, const std::set<int>& in_memory) {
-  if (!routine.loops.empty()) return std::vector(routine.nodes.size(), Stage::rest);
   std::set<int> counts;
   for (int state = 0; state < std::ssize(routine.nodes); ++state) {
     if (routine.nodes[state].op != Op::state) continue;

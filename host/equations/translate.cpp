@@ -181,7 +181,7 @@ class Translator {
     } else if (declares) {
       scope_.at(s.value.place, [&] { declare(name, s.value); });
     } else {
-      const auto evaluate = [&] { return is_plain ? scope_.evaluate(s.value) : updated(s); };
+      const auto evaluate = [&] { return is_plain ? scope_.evaluate(s.value) : scope_.updated(s); };
       Value value = evaluate();
       fault_ = either(fault_, std::exchange(value.fault, graph_.number(0)));
       assign(name, value, states_.contains(name) ? value : also_at_next(evaluate, value));
@@ -219,19 +219,6 @@ class Translator {
     }
     scope_.names.insert_or_assign(name, value);
     if (looks_ahead_) scope_.next_names.insert_or_assign(name, next);
-  }
-
-  Value updated(const Statement& s) {
-    const Value right = scope_.evaluate(s.value);
-    if (s.target.kind == Kind::name) return scope_.operation(s.operation, std::array{scope_.evaluate(s.target), right});
-    const Value array = scope_.evaluate(s.target.operands.front());
-    const std::vector<Pick> picks = scope_.picks_of(array, s.target);
-    const Value old = picked(array, picks);
-    const bool adds = s.operation == "+" || s.operation == "-";
-    Value entries = s.operation == "-" ? scope_.operation("-", std::array{right}) : right;
-    if (!adds && !s.operation.empty()) entries = scope_.operation(s.operation, std::array{old, right});
-    return {array.shape, with_entries(array, picks, adds ? Op::add_at : Op::set_at, entries),
-            either(old.fault, right.fault)};
   }
 
   void declare(const std::string& name, const Expression& call) {

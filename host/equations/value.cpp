@@ -21,11 +21,18 @@ Value matrix_product(const Value& a, const Value& b) {
   return {shape, product(a.term, b.term, a.shape.rows, inner, columns)};
 }
 
+// It agrees with the remainder, also where a / b is rounded up to a whole number, as 1 / 0.1 is.
+Term floor_quotient(Term a, Term b) {
+  const auto is_whole = [](double x) { return x == std::floor(x); };
+  if (b.known() && std::ranges::all_of(*b.known(), is_whole)) return apply(Op::floor, a / b);
+  return apply(Op::floor, (a - apply(Op::remainder, a, b)) / b + 0.5);
+}
+
 Term by_element(std::string_view sign, Term a, Term b) {
   static const std::map<std::string_view, Op> kOperations{
       {"+", Op::add},   {"-", Op::subtract}, {"*", Op::multiply},    {"/", Op::divide}, {"%", Op::remainder},
       {"^", Op::power}, {"<", Op::less},     {"<=", Op::less_equal}, {"==", Op::equal}, {"!=", Op::not_equal}};
-  if (sign == "//") return apply(Op::floor, a / b);
+  if (sign == "//") return floor_quotient(a, b);
   if (sign == ">") return b < a;
   if (sign == ">=") return b <= a;
   if (sign == "and") return truth(a) * truth(b);
@@ -135,13 +142,14 @@ Pick pick_one(const Value& index, int length) {
     mistake("An index must be a number or a vector, and this is {}.", index.shape.text());
   Term i = index.term;
   if (i.known() && i.size() == 1) return {.first = position_of(index, length, length - 1), .fault = index.fault};
+  if (i->boolean && i.size() == length && length > (i.known() ? 2 : 1))
+    mistake("An index is made of places, and this is a mask of 0 and 1. Write where(mask, x, 0) instead.");
   for (const double place : i.known().value_or(std::vector<double>()))
     position_of({{}, i.graph->number(place)}, length, length - 1);
-  if (i.known()) i = select(i < 0, i + length, i);
+  const auto [least, most] = (i.size() == 1 ? whole_range(i) : std::nullopt).value_or(std::pair(0.0, HUGE_VAL));
+  if (i.known() || least < 0) i = select(i < 0, i + length, i);
   Pick pick{.count = i.size(), .keeps_axis = i.size() > 1, .index = i, .fault = index.fault};
-  const auto range = i.size() == 1 ? whole_range(i) : std::nullopt;
-  if (i.known() || (i->op == Op::argmax && i.operand(0).size() <= length) ||
-      (range && range->first >= 0 && range->second < length))
+  if (i.known() || (i->op == Op::argmax && i.operand(0).size() <= length) || (least >= -length && most < length))
     return pick;
   const Term in_range = (0 <= i) * (i < length) * apply(Op::equal, apply(Op::floor, i), i);
   pick.index = select(in_range, i, i.graph->number(0));

@@ -15,7 +15,8 @@ namespace lyapsim {
 namespace {
 
 // White noise is off by about the noise's memory over the number of samples that an iterate averages.
-double error_of_white_noise(const FieldEstimates& field, const Matrix& optimal, const Prediction& p) {
+double error_of_white_noise(const FieldEstimates& field, const ProblemResult& summary, const Prediction& p) {
+  const Matrix& optimal = summary.optimal_covariance.value();
   if (!p.at_n && !(p.covariance && p.scaling_exponent == 0)) return 0;
   const Matrix& covariance = p.at_n ? p.at_n->covariance : p.covariance.value();
   const double scale =
@@ -26,10 +27,10 @@ double error_of_white_noise(const FieldEstimates& field, const Matrix& optimal, 
       return HUGE_VAL;  // the noise cancels only in the long run
     share = std::max(share, optimal(k, k) > 0 ? covariance(k, k) / scale / optimal(k, k) : 0);
   }
-  return 2 * field.memory * share;
+  return 2 * field.memory / summary.batch * share;
 }
 
-void allow_for_memory(const WrittenProblem& problem, const Matrix& optimal, const FittedAlgorithm& algorithm,
+void allow_for_memory(const WrittenProblem& problem, const ProblemResult& summary, const FittedAlgorithm& algorithm,
                       bool keeps_samples, Prediction& p, Circumstances& circumstances) {
   constexpr double kMostError = 0.2;
   const Dynamics& rule = algorithm.declared();
@@ -38,7 +39,7 @@ void allow_for_memory(const WrittenProblem& problem, const Matrix& optimal, cons
     drop_increments(p, "it depends on how the problem's samples are correlated.");
   if (keeps_samples && problem.random_matrix && p.scaling_exponent > 0)
     return withhold(p, {Obstacle::correlated_matrices, {}, "the problem's memory"});
-  const double error = error_of_white_noise(problem.field, optimal, p);
+  const double error = error_of_white_noise(problem.field, summary, p);
   if (error > kMostError && p.scaling_exponent == 0) return withhold(p, {Obstacle::long_step});
   if (error > kMostError) withhold_at_n(p, {Obstacle::short_run});
   if (!problem.field.stationary && p.at_n) withhold_at_n(p, {Obstacle::changing_problem});
@@ -62,7 +63,7 @@ void add_sampling_errors(const Instance& instance, Pilot::Claim& claim) {
   claim.rarest = std::min(claim.rarest, problem->field.rarest);
 }
 
-void allow_for_estimates(const WrittenProblem& problem, const Matrix& optimal, const FittedAlgorithm& algorithm,
+void allow_for_estimates(const WrittenProblem& problem, const ProblemResult& summary, const FittedAlgorithm& algorithm,
                          bool keeps_samples, Prediction& prediction, Circumstances& circumstances) {
   constexpr double kStandardErrors = 3;
   const FieldEstimates& field = problem.field;
@@ -73,7 +74,7 @@ void allow_for_estimates(const WrittenProblem& problem, const Matrix& optimal, c
   for (std::size_t k = 0; k < field.theta_error.size(); ++k)
     circumstances.mean_errors[k] += kStandardErrors * field.theta_error[k];
   if (!problem.affine && field.curvature.values.empty() && algorithm.parameters.exponent == 0) prediction.bias.reset();
-  if (problem.has_states) allow_for_memory(problem, optimal, algorithm, keeps_samples, prediction, circumstances);
+  if (problem.has_states) allow_for_memory(problem, summary, algorithm, keeps_samples, prediction, circumstances);
   if (field.relative_error > 0.01 && prediction.covariance) {
     prediction.caveat = joined(
         prediction.caveat,

@@ -11,7 +11,7 @@ namespace lyapsim {
 
 // Takes from a prediction what the estimates cannot bear, and notes the errors that a verdict must allow for.
 // `keeps_samples` says that a sample's matrix has a weight in the rule that does not fall to zero.
-void allow_for_estimates(const WrittenProblem& problem, const Matrix& optimal, const FittedAlgorithm& algorithm,
+void allow_for_estimates(const WrittenProblem& problem, const ProblemResult& summary, const FittedAlgorithm& algorithm,
                          bool keeps_samples, Prediction& prediction, Circumstances& circumstances);
 
 // If θ* is not known to a tenth of the deviation that the best rule has after this many steps.

@@ -192,8 +192,7 @@ void Predictions::allow_for_sampling(std::size_t a) {
   const WrittenProblem* problem = instance_.problem.written();
   if (problem == nullptr || !problem_->optimal_covariance) return;
   Entry& entry = entries[a];
-  allow_for_estimates(*problem, *problem_->optimal_covariance, all_fitted_[a], entry.keeps_samples, entry.prediction,
-                      entry.circumstances);
+  allow_for_estimates(*problem, *problem_, all_fitted_[a], entry.keeps_samples, entry.prediction, entry.circumstances);
   if (entry.prediction.increment_covariance && entry.prediction.increment_covariance->trace() > 0 &&
       noise_depends_on_step(instance_, settings_))
     drop_increments(entry.prediction, "the problem's states may make its noise differ from step to step.");

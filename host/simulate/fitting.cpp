@@ -111,7 +111,7 @@ std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& 
                        quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "nesa"));
   }
   if (rule.dynamics.by_sweeps() && instance.sampling != Sampling::clock) {
-    return fmt::format("{} moves by whole sweeps over the pairs. Use {}.", rule.name, spelled("sampling", "clock"));
+    return fmt::format("{} takes the pairs one at a time, in turn. Use {}.", rule.name, spelled("sampling", "clock"));
   }
   if (precision == Precision::double_precision) return std::nullopt;
   if (!tabular)

@@ -57,6 +57,7 @@ TEST_F(SelfTests, LongReachEveryShapeOfALargeGpuWithLittleOfItsMemory) {
                             "a lane each, and a warp for a few rows",
                             "a thread each, generated from the equations",
                             "4 lanes each, generated from the equations",
+                            "8 lanes each, generated from the equations",
                             "32 lanes each, generated from the equations"};
   const auto kind = [](const ModelTables& tables) { return std::to_string(tables.index()); };
   all.insert(kind(TabularTables<double>()) + "a warp each, in shared memory");

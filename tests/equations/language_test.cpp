@@ -117,7 +117,7 @@ TEST(Language, EachMistakeOfARuleNamesItsCause) {
            {"theta −= 1", "Write - in its place"},
            {"theta += np.sqrt(2)", "by its name alone"},
            {"theta += 0,5", "decimals with a point"},
-           {"if n > 3:\n  theta += 1", "no loops, branches"},
+           {"if n > 3:\n  theta += 1", "no branches"},
            {"theta += 1 + parameter(2)", "stands alone"},
            {"theta += bernoulli(2)", "from 0 to 1"},
            {"theta += array('W')", "There is no array 'W'"},
@@ -151,7 +151,7 @@ TEST(Language, TextPastALimitIsRefused) {
        {times("theta += 1\n", 7000), "theta += " + times("(", 5000) + "1" + times(")", 5000),
         "theta += " + times("-", 9000) + "1", "theta += 1" + times("+n", 9000), "theta += theta" + times("[:]", 9000),
         times("theta += sin(theta)\n", 3000), std::string("theta += sum(zeros(1e6, 1e6))"),
-        std::string("a = state(zeros(4e6))\nb = state(a)\nc = state(a)"), std::string("theta += sum(normal(5000))"),
+        std::string("a = state(zeros(4e6))\nb = state(a)\nc = state(a)"), std::string("theta += sum(normal(200000))"),
         std::string("theta += sum(solve(eye(2000), ones(2000)))"),
         "x = linspace(0, n, 4e6)\n" + times("x += sin(x)\n", 9) + "theta += sum(x)",
         std::string("m = measure(zeros(2000))")})

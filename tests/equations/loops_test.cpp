@@ -77,6 +77,7 @@ Plan looped_plan(int seed, const std::vector<std::string>& texts) {
                             "least-squares:dimension=18,rows=20"};
   const Problem problem = Problem::load(problems.at(seed % problems.size()));
   Experiment experiment;
+  experiment.algorithms.clear();
   for (const std::string& text : texts)
     experiment.algorithms.push_back(
         Algorithm::from_equations(text, fmt::format("rule{}", experiment.algorithms.size())));

@@ -307,7 +307,7 @@ TEST(WrittenRules, CountTheReplicationsThatFail) {
   EXPECT_NEAR(last.failed, 250, 5 * std::sqrt(1000 * 0.25 * 0.75));
   EXPECT_EQ(last.overflowed, last.failed);
   EXPECT_TRUE(std::isfinite(last.error.trace.value));
-  EXPECT_THAT(result.comparison.value().sentence, testing::HasSubstr("index was out of range"));
+  EXPECT_THAT(result.comparison.value().sentence, testing::HasSubstr("a computed index"));
 }
 
 }  // namespace

@@ -224,10 +224,17 @@ class ManySamplesTheory(Table):
         for line, obstacle in (
             ("td -a federated.rule", "correlated-samples"),
             ("td -a sa:exponent=0,gain=0.1 --batch 4", "correlated-samples"),
+            ("td -a averaged:exponent=0.5 --batch 4", "correlated-samples"),
             (f"linear -a {long}", "long-loops"),
             ("tracking.problem -a sa", "root-not-sought"),
         ):
             self.assertEqual(first(f"predict {line} --iterations 5")["prediction"]["diagnosis"]["obstacle"], obstacle)
+        slow = first("predict td -a averaged:exponent=0.7 --batch 4 --iterations 500")["prediction"]
+        self.assertEqual((slow["status"], slow["at_n"]), ("finite", None))
+
+    def test_a_sweep_is_predicted_though_its_first_step_has_no_noise(self):
+        found = first("run six-state --sampling sweep -a sa:gain=5 --iterations 3 --replications 2")
+        self.assertEqual(found["prediction"]["status"], "finite")
 
     def test_tracking_has_the_lag_of_its_closed_form(self):
         """With s as the square lag once the target has moved, s = (1 - 2a + 5a²) s + 3a² + 3 / 10⁴."""
@@ -251,6 +258,9 @@ class Arrays(RunTest):
             "reshape(cholesky(S), -1)": np.linalg.cholesky(A @ A.T + np.eye(4)).ravel(),
             "vector(len(x), len(A), x // 0.7)": [20, 4, *(x // 0.7)],
             "vector(mean(A, axis=0), max(A, axis=1), argmin(A, axis=0))": [*A.mean(0), *A.max(1), *A.argmin(0)],
+            "vector((1 + theta[0]) // 0.1, (1 + theta[0]) % 0.1)": divmod(1, 0.1),
+            "gradient(sum(where(x > 0, sqrt(x), x)))[0]": sum(0.5 / np.sqrt(x[x > 0])) + sum(x <= 0),
+            "gradient(where(x[0] > 0, dot(log(x), x), x[1]))[0]": 1,
             "norm(A, axis=-1)": np.linalg.norm(A, axis=-1),
             "softmax(A, axis=0)[1]": (np.exp(A) / np.exp(A).sum(0))[1],
             "vector(logsumexp(400 * x), softplus(400 * x))": [np.logaddexp.reduce(400 * x), *np.logaddexp(0, 400 * x)],
@@ -267,6 +277,11 @@ class Arrays(RunTest):
         }
         for (line, value), found in zip(cases.items(), self.measures_of(cases), strict=True):
             np.testing.assert_allclose(found["mean"], value, rtol=1e-10, atol=1e-100, err_msg=line)
+
+    def test_a_loop_counts_an_index_below_zero_from_the_end(self):
+        lines = "x = state(linspace(1, 99, 99))\nfor k in range(99):\n  x[k] += x[k - 1]\nm = measure(x)\ntheta += 1"
+        found = first(f"run linear -a {self.write('my.rule', lines)} --iterations 1 --no-theory --replications 2")
+        np.testing.assert_allclose(found["empirical"]["measures"]["m"]["mean"], 99 + np.cumsum(np.arange(1, 100)))
 
     def test_the_draws_have_their_first_three_moments(self):
         def poisson(rate):
@@ -295,6 +310,13 @@ class Arrays(RunTest):
             ("linear", "theta += f(theta, integer(3))", "turns of loops"),
             ("linear", "theta += f(theta, row=1)", "draw_row"),
             ("linear", "theta += 1\ntheta += gradient(sum(theta))", "before the lines that move theta"),
+            ("linear", "w = theta\nfor k in range(3):\n  w = w - gradient(dot(w, theta))", "an earlier turn"),
+            ("linear", "w = theta\nfor k in range(3):\n  theta -= gradient(dot(w, theta))", "an earlier turn"),
+            ("linear", "theta += sum(theta[theta > 0])", "a mask"),
+            ("linear", "theta += predictors", "built-in regression"),
+            ("tracking.problem", "theta += solution", "solution = none"),
+            ("least-squares --sampling clock", "theta += f(theta, 0) + f(theta, 1)", "the same row"),
+            ("linear --batch abc", "theta += f(theta)", "a whole number"),
             ("heavy-tailed.problem", "theta += mean_f(theta)", "finite sum"),
             ("six-state --batch 2", "\ntheta += reward * f(theta)", "line 2"),
             ("six-state --sampling sweep", "theta += phi", "a part of one sample"),

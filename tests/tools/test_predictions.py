@@ -195,7 +195,7 @@ class OfRules(Predictions):
             prediction = first(f"predict {arguments}")["prediction"]
             self.assertEqual((obstacle(prediction), prediction["trace"], prediction["at_n"]), (expected, None, None))
             if expected == "random-gain":
-                self.assertIn("the rate of v that must fall", prediction["reason"])
+                self.assertIn("The state v forgets at a constant rate", prediction["reason"])
         self.assert_close(first("predict mean.problem -a student.rule:nu=4")["prediction"]["trace"], 3, 0.005)
 
     def test_extended_a_pilot_withholds_what_the_rule_does_not_do(self):

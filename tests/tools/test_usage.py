@@ -98,7 +98,7 @@ class BadInput(ProgramTest):
             ("run six-state --until-error 2", "2%"),
             ("run six-state --overwrite", "--out"),
             ("run linear --discount 0.5", "--discount applies"),
-            ("run logistic --sampling clock", "independently"),
+            ("run linear --sampling clock", "independently"),
             (f"resume {self.folder}", "no checkpoint"),
             ("run six-state --sampling often", "online|iid|clock"),
             (f"run {DATA}/uneven.csv", "needs a discount", "--discount"),

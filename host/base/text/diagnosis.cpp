@@ -192,8 +192,8 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
       "By episodes, theory covers only rules that are linear, with constant steps, no eligibility trace and a "
       "behaviour that is fixed."},
      {Obstacle::correlated_samples, "correlated-samples",
-      "A step takes many samples that have a past, and theory covers those only as a batch, for a rule that is linear "
-      "in f and forgets each sample's matrix.",
+      "The samples are consecutive in a batch, shuffled, or on several trajectories. Theory covers only some rules on "
+      "those: they are linear in f, and their steps fall quickly.",
       "Independent samples have a prediction."},
      {Obstacle::long_loops, "long-loops",
       "Theory writes out every turn of a step's loops and sums, and these are too long for that."},

@@ -79,8 +79,9 @@ Option sweeping(const char* name, const char* help, std::optional<double> Proble
   const auto set = [=](const Text& text, ProblemOptions& problem, Experiment& /*experiment*/) {
     std::vector<double> values;
     for (const std::string& one : swept_values(text.where, {info, text.value})) {
-      const std::optional<double> value = parse_value(one);
-      values.push_back(value ? *value : number_in({text.where, one}));
+      const std::optional<double> value = parse_value(one) ? parse_value(one) : parse_number(one);
+      if (!value) refuse("{} takes {}, not {}.", text.where, info.range, quote(one));
+      values.push_back(*value);
     }
     problem.*member = values.front();
     values.size() > 1 ? void(problem.sweeps[name] = values) : void(problem.sweeps.erase(name));

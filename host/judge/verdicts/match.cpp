@@ -8,6 +8,7 @@
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/units.hpp"
+#include "host/judge/verdicts/rates.hpp"
 
 namespace lyapsim {
 namespace {
@@ -139,6 +140,23 @@ bool mean_and_trace_match(const PredictionAtN& predicted, const Checkpoint& meas
   const double expected = predicted.covariance.trace();
   if (std::max(trace, expected) <= negligible * negligible) return true;
   return std::abs(std::log(trace / expected)) <= std::log1p(tolerance) + 1.5 * std::log(interval.upper / trace);
+}
+
+bool quiet_coordinates_match(const Whitener& limit, const Evidence& e) {
+  const double exponent = e.prediction.scaling_exponent;
+  const auto misses = [&](const Checkpoint& at) -> Eigen::ArrayXd {
+    return square_errors(at, exponent) - view(at.mean_error).array().square() +
+           (view(at.mean_error) - limit.bias()).array().square();
+  };
+  const Eigen::ArrayXd deviations = limit.deviations(e.last.iteration);
+  const auto quiet = deviations == 0;
+  const Eigen::ArrayXd all = misses(e.last);
+  const double now = Eigen::ArrayXd(quiet.select(all, 0)).maxCoeff();
+  if (now <= std::pow(100 * kTinyError * e.magnitude, 2)) return true;
+  if (limit.rank() > 0 && now > std::max(e.tolerance, 0.01) * deviations.square().sum()) return false;
+  if (e.earlier == nullptr || now > std::pow(1e-2 * e.magnitude, 2)) return false;
+  const double before = Eigen::ArrayXd(quiet.select(misses(*e.earlier), 0)).maxCoeff();
+  return rate_between(*e.earlier, e.last, before, now) < -exponent - 0.2;
 }
 
 }  // namespace lyapsim

@@ -4,10 +4,13 @@
 #include <cstdint>
 #include <optional>
 
+#include "host/judge/verdicts/evidence.hpp"
 #include "host/theory/whitening.hpp"
 
 // Whether a sample is as predicted, within the tolerance and beyond its sampling noise.
 namespace lyapsim {
+
+constexpr double kTinyError = 1e-8;  // times the magnitude
 
 struct ErrorSample {
   const Checkpoint& moments;
@@ -22,6 +25,10 @@ bool covariance_matches(const Whitener& prediction, const ErrorSample& sample, c
 // coordinate that has noise.
 bool bias_is_small(const Whitener& prediction, const ErrorSample& sample, const Eigen::VectorXd& miss,
                    double tolerance);
+
+// A coordinate without noise has no deviation to be measured in. Its error must be negligible, or else small beside
+// the others and falling faster than noise would.
+bool quiet_coordinates_match(const Whitener& limit, const Evidence& e);
 
 // The mean and the scaled covariance of these errors.
 Checkpoint moments_of(const Eigen::MatrixXd& errors, std::int64_t iteration, double scaling_exponent);

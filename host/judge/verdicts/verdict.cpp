@@ -17,9 +17,8 @@ namespace {
 using Eigen::VectorXd;
 
 constexpr std::int64_t kFewestForRate = 30;
-constexpr double kHugeError = 100;   // times the magnitude
-constexpr double kWildError = 1e6;   // times the magnitude, from which it need not be growing
-constexpr double kTinyError = 1e-8;  // times the magnitude
+constexpr double kHugeError = 100;  // times the magnitude
+constexpr double kWildError = 1e6;  // times the magnitude, from which it need not be growing
 
 class Judge {
  public:
@@ -221,7 +220,7 @@ class Judge {
       return too_few(replications_needed(limit.rank()), fmt::format("a covariance of dimension {}", limit.rank()));
 
     const bool spread_matches = covariance_matches(limit, sample_, now, e_.tolerance);
-    const bool quiet_matches = quiet_coordinates_match(limit);
+    const bool quiet_matches = quiet_coordinates_match(limit, e_);
     const bool matches = spread_matches && now.offset <= 1 && quiet_matches;
     comparison_.matches = matches;
     if (!matches) look_for_a_tail(limit, spread_matches);
@@ -339,24 +338,6 @@ class Judge {
             {Verdict::biased, Cause::bias, found, doubt ? doubt->sentence : known.bias_remedy}};
   }
 
-  // A coordinate without noise has no deviation to be measured in. Its error must be negligible, or else small beside
-  // the others and falling faster than noise would.
-  [[nodiscard]] bool quiet_coordinates_match(const Whitener& limit) const {
-    const auto misses = [&](const Checkpoint& at) -> Eigen::ArrayXd {
-      return square_errors(at, exponent_) - view(at.mean_error).array().square() +
-             (view(at.mean_error) - limit.bias()).array().square();
-    };
-    const Eigen::ArrayXd deviations = limit.deviations(e_.last.iteration);
-    const auto quiet = deviations == 0;
-    const Eigen::ArrayXd all = misses(e_.last);
-    const double now = Eigen::ArrayXd(quiet.select(all, 0)).maxCoeff();
-    if (now <= std::pow(100 * kTinyError * e_.magnitude, 2)) return true;
-    if (limit.rank() > 0 && now > std::max(e_.tolerance, 0.01) * deviations.square().sum()) return false;
-    if (e_.earlier == nullptr || now > std::pow(1e-2 * e_.magnitude, 2)) return false;
-    const double before = Eigen::ArrayXd(quiet.select(misses(*e_.earlier), 0)).maxCoeff();
-    return rate_between(*e_.earlier, e_.last, before, now) < -exponent_ - 0.2;
-  }
-
   [[nodiscard]] std::string where_compared(const Whitener& limit) const {
     const Eigen::Index d = std::ssize(e_.last.mean_error);
     return limit.rank() == d ? "" : fmt::format(" in the {} of {} directions that have noise", limit.rank(), d);
@@ -371,7 +352,7 @@ class Judge {
     const double negligible = kTinyError * e_.magnitude;
     if (const std::optional<OtherRoot>& other = e_.circumstances.other_root) return {found, at_other_root(*other)};
     if (limit.bias().cwiseAbs().maxCoeff() > negligible && error > negligible) {
-      comparison_.matches = quiet_coordinates_match(limit);
+      comparison_.matches = quiet_coordinates_match(limit, e_);
       return {found,
               {Verdict::biased, Cause::bias,
                fmt::format("By theory it converges, but not to the solution{}.", against_at_n()),

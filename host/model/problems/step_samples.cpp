@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/base/text/wording.hpp"
 #include "host/equations/samples.hpp"
 #include "host/model/problems/lookups.hpp"
 
@@ -53,6 +54,9 @@ void add_order_and_batch(const Instance& instance, bool takes_further_samples, e
   const equations::Sample& sample = program.sample;
   equations::Loop loop(program.graph, instance.samples_in_step());
   if (instance.orders_rows()) {
+    if (takes_further_samples && instance.sampling == Sampling::clock)
+      refuse("On a clock, f(x, k) would take the same row for every k. Use {}, or name rows as in f(x, row=i).",
+             spelled("sampling", "shuffle"));
     replace_in_problem(program, {{sample.row, next_in_pass(sample.rows, instance.sampling, program)}});
   } else if (instance.sampling == Sampling::sweep || instance.sampling == Sampling::shuffle) {
     const Mdp& mdp = instance.problem.decision()->mdp;

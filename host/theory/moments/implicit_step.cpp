@@ -41,8 +41,8 @@ BlockMoments moments_of_block(const Recursion& recursion, const Moments& moments
   const int d = recursion.dimension;
   BlockMoments block{moments.mean.col(0).segment(first, d), pooled_covariance(moments).block(first, first, d, d)};
   const VectorXd negligible = negligible_deviations(recursion, moments, reference).segment(first, d).cwiseAbs2();
-  // Noise can cancel in one state, and leave the rounding of the others' variances.
-  const double rounding = 1e-15 * block.covariance.diagonal().maxCoeff();
+  // Noise can cancel in one state, or at the start, and leave the rounding of the other states' moments.
+  const double rounding = 1e-15 * (block.covariance.diagonal() + block.mean.cwiseAbs2()).maxCoeff();
   if ((block.covariance.diagonal().array() < -negligible.array() - rounding).any()) throw Inaccurate();
   clear_rounding(block.covariance, 1e8 * negligible);
   return block;

@@ -6,6 +6,7 @@
 #include "host/equations/derivatives.hpp"
 #include "host/model/problems/as_equations.hpp"
 #include "host/theory/outcomes.hpp"
+#include "host/theory/written/acting_law.hpp"
 
 namespace lyapsim {
 namespace {
@@ -59,6 +60,18 @@ StepSamples step_samples_of(const Instance& instance, const RuleEquations& algor
   if (is_linear && !takes_further) return StepSamples::matched;
   if (instance.chain.sampling != Sampling::iid) throw Unpredictable(Obstacle::correlated_samples);
   return StepSamples::drawn;
+}
+
+std::optional<Instance> instance_for_points(const Instance& instance, const RuleEquations& algorithm,
+                                            StepSamples samples) {
+  if (algorithm.has_own_path)
+    return with_own_chain(instance, algorithm.behaviour || algorithm.script->has_behaviour(),
+                          algorithm.reads_next_action);
+  if (samples != StepSamples::drawn) return std::nullopt;
+  Instance own = instance;
+  own.chain = independent_chain(std::array{1.0});
+  own.stationary = {1};
+  return own;
 }
 
 // With L as the sample's linearisation at the root, the step's is its mean plus a multiple of L less the mean of L.

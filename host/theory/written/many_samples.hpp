@@ -22,4 +22,8 @@ StepSamples step_samples_of(const Instance& instance, const RuleEquations& algor
 void match_many_samples(const Instance& instance, const Eigen::MatrixXd& A, const std::vector<double>& root,
                         equations::Program& program);
 
+// The instance whose chain gives theory its sample points, where that is not the run's own.
+std::optional<Instance> instance_for_points(const Instance& instance, const RuleEquations& algorithm,
+                                            StepSamples samples);
+
 }  // namespace lyapsim

@@ -36,44 +36,6 @@ std::vector<Term> members_of(const std::vector<RuleMap::Part>& parts, Term RuleM
   return terms;
 }
 
-// As in top = max(top, x), or top = where(x > top, x, top).
-bool keeps_extreme(const equations::State& state) {
-  const Term next = state.next;
-  const auto has_operand = [&](Term x) { return std::ranges::count(x->operands, state.now.id) > 0; };
-  if (next->op == Op::minimum || next->op == Op::maximum)
-    return has_operand(next) && !next.operand(0).known() && !next.operand(1).known();
-  return next->op == Op::select && has_operand(next) && is_comparison(next.operand(0)->op) &&
-         has_operand(next.operand(0));
-}
-
-// A counter with no closed form, which tests its own value or that of another, as for epochs that double.
-bool jumps_by_itself(const equations::State& counter) {
-  return std::ranges::any_of(ancestors(std::array{counter.next}), [](Term x) {
-    return (x->depends & equations::Depends::kState) != 0 &&
-           (is_comparison(x->op) || x->op == Op::floor || x->op == Op::remainder);
-  });
-}
-
-// Whether n reaches any of the terms other than through a comparison that depends on n alone.
-bool varies_between_tests(const std::vector<Term>& terms) {
-  const std::set<int> varying = equations::dependents(
-      terms, [](Term x) { return x->op == Op::per_step; },
-      [](Term x) { return is_comparison(x->op) && x->depends == equations::Depends::kStep; });
-  return std::ranges::any_of(terms, [&](Term x) { return varying.contains(x.id); });
-}
-
-std::optional<Instance> instance_for_points(const Instance& instance, const RuleEquations& algorithm,
-                                            StepSamples samples) {
-  if (algorithm.has_own_path)
-    return with_own_chain(instance, algorithm.behaviour || algorithm.script->has_behaviour(),
-                          algorithm.reads_next_action);
-  if (samples != StepSamples::drawn) return std::nullopt;
-  Instance own = instance;
-  own.chain = independent_chain(std::array{1.0});
-  own.stationary = {1};
-  return own;
-}
-
 }  // namespace
 
 RuleMap::RuleMap(const Instance& instance, const RuleEquations& algorithm, const FieldMoments& field,

@@ -87,4 +87,27 @@ std::pair<std::int64_t, std::vector<std::int64_t>> read_schedule(const std::vect
   return {period, sides.empty() ? std::vector<std::int64_t>() : steps_before_jumps(InN(join(sides)))};
 }
 
+bool keeps_extreme(const equations::State& state) {
+  const Term next = state.next;
+  const auto has_operand = [&](Term x) { return std::ranges::count(x->operands, state.now.id) > 0; };
+  if (next->op == Op::minimum || next->op == Op::maximum)
+    return has_operand(next) && !next.operand(0).known() && !next.operand(1).known();
+  return next->op == Op::select && has_operand(next) && is_comparison(next.operand(0)->op) &&
+         has_operand(next.operand(0));
+}
+
+bool jumps_by_itself(const equations::State& counter) {
+  return std::ranges::any_of(ancestors(std::array{counter.next}), [](Term x) {
+    return (x->depends & equations::Depends::kState) != 0 &&
+           (is_comparison(x->op) || x->op == Op::floor || x->op == Op::remainder);
+  });
+}
+
+bool varies_between_tests(const std::vector<Term>& terms) {
+  const std::set<int> varying = equations::dependents(
+      terms, [](Term x) { return x->op == Op::per_step; },
+      [](Term x) { return is_comparison(x->op) && x->depends == equations::Depends::kStep; });
+  return std::ranges::any_of(terms, [&](Term x) { return varying.contains(x.id); });
+}
+
 }  // namespace lyapsim

@@ -125,7 +125,9 @@ LateStep WrittenTheory::linearise(int points, const std::vector<double>& initial
   WrittenRecursion rule(instance_, map, rest_.emplace(map, deviations_, initial_theta), initial_theta, algorithm_.sign);
   rule.methods();
   out_.lasting = rule.lasting;
-  if (rule.lasting && !map.has_true_chain()) throw Unpredictable(Obstacle::correlated_samples);
+  // Correlated slopes leave a bias in proportion to their size, which only the true chain gets right.
+  if (!map.has_true_chain() && (rule.lasting || 2 * rule.slope_decay < p.scaling_exponent + 0.01))
+    throw Unpredictable(Obstacle::correlated_samples);
   return rule.late_step(allowance_);
 }
 
@@ -171,6 +173,8 @@ void WrittenTheory::follow(const std::vector<double>& initial_theta, const std::
     if (p.at_n && (p.status == PredictionStatus::unknown || !p.caveat.empty())) follow_from({}, {});
   } catch (const OutOfWork&) {  // what was found stands
   }
+  if (!map_.value().has_true_chain() && rule_.value().slope_decay < 0.9)
+    withhold_at_n(p, {Obstacle::correlated_samples});
   allow_for_rest();
   check_spread_of_policy();
 }

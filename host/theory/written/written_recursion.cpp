@@ -129,6 +129,7 @@ std::vector<MomentMethod> WrittenRecursion::methods() {
                     rest_.size() > d ? step.spreads.tail(rest_.size() - d).maxCoeff() : 0);
   };
   lasting = spread(later) > 0.7 * spread(sooner);
+  if (later.spreads.maxCoeff() > 0) slope_decay = std::log10(sooner.spreads.maxCoeff() / later.spreads.maxCoeff()) / 4;
   contracts = theta_settles && !lasting && LyapunovSolver(later.mean_slope).eigenvalues().real().maxCoeff() < 0;
   const StepLinearisation linear(instance_, std::move(later));
   const bool is_fixed = linear.largest_sample({}) == 0;

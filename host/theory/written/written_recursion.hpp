@@ -46,6 +46,7 @@ class WrittenRecursion final : public LinearisedRule {
   bool lasting = false;               // a sample's slope has a weight that does not fall to zero
   bool is_affine_and_summed = false;  // so that its moments by mode are exact but for their tolerance
   bool contracts = false;             // its steps fall, and pull every state back, however slowly
+  double slope_decay = HUGE_VAL;      // the random part of a step's slope falls as n to minus this power
 
  private:
   // Of a step's samples: in a block, and on a whole path if they never change.
