@@ -4,16 +4,12 @@
 #include <cmath>
 
 namespace lyapsim::equations {
-namespace {
 
-// Each is the last plus one weight, so that they never fall.
 std::vector<Term> running_sums(Term weights) {
   std::vector<Term> sums{entry(weights, 0)};
   for (int k = 1; k < weights.size(); ++k) sums.push_back(sums.back() + entry(weights, k));
   return sums;
 }
-
-}  // namespace
 
 Value filled_with(double number, Value x) {
   if (x.available && x.shape.rank == 1) x.term = select(x.available, x.term, x.term.graph->number(number));
@@ -88,31 +84,49 @@ Value epsilon_greedy(Environment* environment, When when, Value values, const Va
                         ? apply(Op::equal, ranked, apply(Op::largest, ranked))
                         : apply(Op::equal, graph.positions(values.size()), apply(Op::argmax, ranked));
   const Term evenly = values.available ? values.available * (share / sum(values.available)) : share / values.size();
-  return {values.shape, evenly + best * ((1 - share) / sum(best)), holds.known() ? graph.number(0) : 1 - holds,
-          values.available};
+  const Term chances = evenly + best * ((1 - share) / sum(best));
+  // These are the chances times the number of ties, so that a draw need not wait for a division.
+  std::vector<Term> sums = running_sums(best);
+  const Term ties = sums.back();
+  const Term safe = holds.known() ? share : select(holds, share, graph.number(0));
+  const std::vector counts =
+      running_sums(values.available ? values.available : repeated(graph.number(1), values.size()));
+  for (std::size_t k = 0; k < sums.size(); ++k)
+    sums[k] = (1 - safe) * sums[k] + ties * (safe * counts[k] / counts.back());
+  return {.shape = values.shape,
+          .term = chances,
+          .fault = holds.known() ? graph.number(0) : 1 - holds,
+          .available = values.available,
+          .law = Policy{sums, chances, 1 - (0 < ties)}};
 }
 
 Policy policy_of(Environment& environment, When when, const Value& weights) {
   if (weights.shape.rank == 2 || (weights.size() != environment.actions && weights.size() > 1))
     mistake("A behaviour needs a weight for each of {} actions, and has {}.", environment.actions,
             weights.shape.text());
+  if (const std::optional<Policy>& law = weights.law; law && law->chances == weights.term &&
+                                                      weights.size() == environment.actions &&
+                                                      weights.available == environment.available(when))
+    return {law->sums, law->chances, either(weights.fault, law->fault)};
   const Term own = filled_with(0, {.shape = Shape::vector(environment.actions),
                                    .term = repeated(weights.term, environment.actions),
                                    .available = environment.available(when)})
                        .term;
-  const Term total = running_sums(own).back();
+  std::vector<Term> sums = running_sums(own);
+  const Term total = sums.back();
   const Term fault = either(apply(Op::largest, own < 0), 1 - (0 < total) * (total < HUGE_VAL));
   if (fault.known() == std::vector{1.0})
     mistake("A behaviour needs weights from 0 up, whose sum is finite and above 0.");
-  return {own, own / total, either(weights.fault, fault)};
+  sums.back() = select(0 < total, total, total.graph->number(-HUGE_VAL));
+  return {sums, own / total, either(weights.fault, fault)};
 }
 
-Term drawn_action(Term weights, Term uniform) {
-  const std::vector<Term> sums = running_sums(weights);
-  Term passed = weights.graph->number(0);
-  // No weight of 0 is picked, and even with a fault no action that the state lacks, since those come last.
-  for (std::size_t k = 0; k + 1 < sums.size(); ++k) passed = passed + (sums[k] < uniform * sums.back());
-  return select(0 < sums.back(), passed, weights.graph->number(0));
+// No weight of 0 is picked, and even with a fault no action that the state lacks, since those come last.
+Term drawn_action(const Policy& policy, Term uniform) {
+  Term passed = uniform.graph->number(0);
+  for (std::size_t k = 0; k + 1 < policy.sums.size(); ++k)
+    passed = passed + (policy.sums[k] < uniform * policy.sums.back());
+  return passed;
 }
 
 }  // namespace lyapsim::equations

@@ -21,8 +21,10 @@ std::optional<Value> product_with_features(Environment* environment, std::span<c
 // The environment may be null, and the largest value is then the best.
 Value epsilon_greedy(Environment* environment, When when, Value values, const Value& epsilon);
 
+// Each is the last plus one weight, so that they never fall.
+std::vector<Term> running_sums(Term weights);
 Policy policy_of(Environment& environment, When when, const Value& weights);
 // The position of the action that a uniform picks.
-Term drawn_action(Term weights, Term uniform);
+Term drawn_action(const Policy& policy, Term uniform);
 
 }  // namespace lyapsim::equations

@@ -5,6 +5,8 @@
 
 #include "host/equations/loops.hpp"
 
+#include "host/equations/actions.hpp"
+
 namespace lyapsim::equations {
 namespace {
 
@@ -48,9 +50,13 @@ Value mean(const Call& x) {
 }
 
 Value softmax(const Call& x) {
+  constexpr int kMostActions = 64;  // past which it is seldom a behaviour, and its running sums would swell the graph
   const Term powers = apply(Op::exp, vector_in(x, 0) - apply(Op::largest, x[0].term));
   const Term own = x[0].available ? x[0].available * powers : powers;
-  return {x[0].shape, own * (1 / sum(own))};
+  const Term total = sum(own);
+  Value value{x[0].shape, own * (1 / total)};
+  if (x[0].size() <= kMostActions) value.law = {running_sums(own), value.term, 1 - (0 < total)};
+  return value;
 }
 
 Value dot_product(const Call& x) {

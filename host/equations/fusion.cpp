@@ -43,7 +43,7 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
   std::set<int> kept = InMemory(routine).nodes;
   for (std::size_t reader = 0; reader < nodes.size(); ++reader) {
     const Node& node = nodes[reader];
-    if (on_gpu && is_short_load(node)) kept.insert(static_cast<int>(reader));
+    if (on_gpu ? is_short_load(node) : is_scattered(routine, node)) kept.insert(static_cast<int>(reader));
     for (std::size_t k = 0; k < node.operands.size(); ++k) {
       const int operand = node.operands[k];
       bool once = node.op != Op::largest && node.op != Op::argmax;
@@ -103,6 +103,40 @@ std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>
     if (target < write.value) try_write(write, target, -1, static_cast<int>(nodes.size()));
   }
   return targets;
+}
+
+std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::set<int>& fused) {
+  constexpr double kLeastCost = 30;
+  constexpr int kUnread = -1;
+  constexpr int kMany = -2;
+  const std::vector<Node>& nodes = routine.nodes;
+  std::vector<int> owners(nodes.size(), kUnread);
+  for (const Routine::Write& write : routine.writes)
+    owners[write.value] = owners[write.in_place ? write.index : write.value] = kMany;
+  std::map<int, std::vector<int>> sides;
+  std::map<int, double> costs;
+  for (int k = static_cast<int>(nodes.size()) - 1; k >= 0; --k) {
+    const Node& node = nodes[k];
+    if (node.operands.empty()) continue;
+    if (owners[k] >= 0) {
+      sides[owners[k]].push_back(k);
+      costs[owners[k]] += cost_of(node, nodes[node.operands[0]].size);
+    }
+    const bool chooses =
+        owners[k] < 0 && node.op == Op::select && nodes[node.operands[0]].size == 1 && !fused.contains(k);
+    for (std::size_t which = 0; which < node.operands.size(); ++which) {
+      const int reader = chooses && which == 1 ? k : (owners[k] >= 0 ? owners[k] : kMany);
+      int& owner = owners[node.operands[which]];
+      owner = owner == kUnread || owner == reader ? reader : kMany;
+    }
+  }
+  std::erase_if(sides, [&](const auto& side) { return costs[side.first] < kLeastCost; });
+  for (auto& [select, side] : sides) std::ranges::reverse(side);
+  return sides;
+}
+
+bool is_scattered(const Routine& routine, const Node& node) {
+  return changes_one_entry(node.op) && node.size >= kLongArray && changes_one_entry(routine.nodes[node.operands[0]].op);
 }
 
 // In the time of an operation on one vector. Across replications, each number that is read at a computed place takes

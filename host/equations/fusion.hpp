@@ -47,4 +47,11 @@ bool is_worth_lanes(const Node& node);
 // load comes as early as it can, in a group with those that can wait together.
 std::vector<std::vector<int>> order_of_nodes(const Routine& routine, bool on_gpu);
 
+// For each select with a single test, the nodes that only its first side needs, in order, if they cost enough to be
+// skipped when no replication takes that side.
+std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::set<int>& fused);
+
+// Whether it changes several entries of a long array, which a CPU then does in memory and not entry by entry.
+bool is_scattered(const Routine& routine, const Node& node);
+
 }  // namespace lyapsim::equations

@@ -16,8 +16,12 @@ class Generator : Algebra {
   Generator(const Routine& routine, const StepSizes& sizes, const Target& target, InMemory& in_memory)
       : Algebra(routine, target, in_memory), sizes_(sizes) {
     if (!text_.on_gpu()) in_place_ = computed_in_place(routine, fused_);
+    if (!text_.on_gpu() && in_place_.empty() && routine.loops.empty()) rare_sides_ = rare_sides(routine, fused_);
+    std::set<int> deferred;
+    for (const auto& [select, side] : rare_sides_) deferred.insert(side.begin(), side.end());
     for (const std::vector<int>& group : order_of_nodes(routine, text_.on_gpu())) {
       for (const int k : group) {
+        if (deferred.contains(k)) continue;
         text_.write_in(stages_[k]);
         nodes_[k].operands.empty() ? name_leaf(k) : define(k);
         for (auto loop = routine.loops.rbegin(); loop != routine.loops.rend(); ++loop) {
@@ -76,10 +80,8 @@ class Generator : Algebra {
       }
     }
     const Node& needed = nodes_[loop.needed];
-    if (!needed.literal && (text_.lanes() == 1 || (needed.depends & ~unsigned{Depends::kStep}) == 0)) {
-      text_.line("bool needs{0} = false; LYAPSIM_PARTS needs{0} |= is_any({1});\nif (needs{0})", loop.index,
-                 at(loop.needed, "0"));
-    }
+    if (!needed.literal && (text_.lanes() == 1 || (needed.depends & ~unsigned{Depends::kStep}) == 0))
+      open_if_any(loop.index, loop.needed);
     text_.line("{0}for (int turn{1} = 0; turn{1} < {2}; ++turn{1}) {{ const Real v{1} = all(turn{1});",
                text_.on_gpu() ? "LYAPSIM_ROLLED " : "", loop.index, loop.count);
   }
@@ -107,13 +109,14 @@ class Generator : Algebra {
     if (const std::optional<int> window = window_read_for(k)) return define_choice(k, *window);
     if (is_indexed_gather(node) || node.op == Op::set_window) define_index(node.operands[1]);
     if (fused_.contains(k)) return;
+    if (!text_.on_gpu() && is_scattered(routine_, node)) return define_scattered(k);
     const Array& own = arrays_[k] = in_place_.contains(k) ? arrays_[in_place_.at(k)] : text_.declare(k, node.size);
-    if (is_read_in_twos(node) && (!text_.on_gpu() || own.home == Array::Home::registers)) {
+    if (rare_sides_.contains(k)) {
+      define_branches(k);
+    } else if (is_read_in_twos(node) && (!text_.on_gpu() || own.home == Array::Home::registers)) {
       define_row(k);
-    } else if (has_formula(node) && node.size == 1) {
-      text_.line("LYAPSIM_PARTS {} = {};", own.name, formula(k, "0"));
     } else if (has_formula(node)) {
-      text_.assign(own, node.size, [&] { return formula(k, "i"); });
+      set_entries(k, [&](const std::string& i) { return formula(k, i); });
     } else if (node.op == Op::join || node.op == Op::variable) {
       define_join(k);
     } else if (node.op == Op::set_window) {
@@ -126,6 +129,45 @@ class Generator : Algebra {
       node.op == Op::solve ? define_solve(k) : define_largest(k);
     }
     if (own.home == Array::Home::memory) text_.meet();
+  }
+
+  void set_entries(int k, const std::function<std::string(const std::string&)>& entry) {
+    if (nodes_[k].size == 1) return text_.line("LYAPSIM_PARTS {} = {};", arrays_[k].name, entry("0"));
+    text_.assign(arrays_[k], nodes_[k].size, [&] { return entry("i"); });
+  }
+
+  void open_if_any(int k, int test) {
+    text_.line("bool needs{0} = false; LYAPSIM_PARTS needs{0} |= is_any({1} != 0);\nif (needs{0})", k, at(test, "0"));
+  }
+
+  void define_branches(int k) {
+    const auto outer_indices = indices_;
+    open_if_any(k, nodes_[k].operands[0]);
+    text_.line("{{");
+    for (const int inner : rare_sides_.at(k)) define(inner);
+    set_entries(k, [&](const std::string& i) { return formula(k, i); });
+    text_.line("}} else {{");
+    set_entries(k, [&](const std::string& i) { return at(nodes_[k].operands[2], i); });
+    text_.line("}}");
+    indices_ = outer_indices;
+    for (const int inner : rare_sides_.at(k)) arrays_[inner] = {};
+  }
+
+  // It takes over the memory of an array that nothing else reads.
+  void define_scattered(int k) {
+    const Node& node = nodes_[k];
+    const int array = node.operands[0];
+    const auto reads_it = [&](const Node& other) { return std::ranges::count(other.operands, array) > 0; };
+    if (is_scattered(routine_, nodes_[array]) && routine_.loops.empty() &&
+        std::ranges::count_if(nodes_, reads_it) == 1 &&
+        std::ranges::count(routine_.writes, array, &Routine::Write::value) == 0) {
+      arrays_[k] = arrays_[array];
+    } else {
+      arrays_[k] = text_.scratch_of(node.size);
+      set_entries(k, [&](const std::string& i) { return at(array, i); });
+    }
+    define_index(node.operands[1]);
+    add_write({.value = node.operands[2], .in_place = node.op, .index = node.operands[1], .variable = k});
   }
 
   void define_largest(int k) {
@@ -228,6 +270,7 @@ class Generator : Algebra {
 
   StepSizes sizes_;
   std::map<int, int> in_place_;
+  std::map<int, std::vector<int>> rare_sides_;
 };
 
 }  // namespace

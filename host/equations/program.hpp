@@ -92,9 +92,10 @@ struct Sample {
   [[nodiscard]] Term jacobian() const;
 };
 
-// The chances of a state's actions, in proportion to their weights.
+// The chances of a state's actions. An action is drawn from the running sums of weights in proportion to them.
 struct Policy {
-  Term weights, chances, fault;
+  std::vector<Term> sums;
+  Term chances, fault;
 };
 
 // Of a run that counts episodes. Its replications have taken different numbers of steps, so each counts its own, and

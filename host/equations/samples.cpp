@@ -68,7 +68,8 @@ Pairs drawn_anew(Program& program, Owner owner, int sets, Term set) {
 }
 
 // The states move in a loop of their own, which records what f reads of them. So f can be evaluated at any point
-// without moving them again, and a large state that only picks the sample is changed in place.
+// without moving them again, and a large state that only picks the sample is changed in place. An outcome from an alias
+// table is recorded too, since two short chains of loads overlap better than a long one.
 void record_states(Program& program, Loop& loop) {
   const std::vector<State*> states = problem_states(program);
   Sample& sample = program.sample;
@@ -77,7 +78,7 @@ void record_states(Program& program, Loop& loop) {
   for (Measure& measure : program.measures) readers.push_back(&measure.value);
   const Term pick = sample.row ? sample.row : sample.outcome;
   std::vector<Term> recorded;
-  if (pick && (pick->depends & Depends::kState) != 0) recorded.push_back(pick);
+  if (pick && ((pick->depends & Depends::kState) != 0 || pick->op == Op::select)) recorded.push_back(pick);
   const std::vector<Term> read = ancestors(values_at(readers), [&](Term x) { return x == pick; });
   Pairs to_variables;
   for (const State* state : states) {

@@ -127,8 +127,9 @@ std::vector<Pick> Scope::picks_of(const Value& array, const Expression& e) {
     picks.push_back(at(x.place, [&] {
       if (x.kind == Kind::slice) return pick_range(end(x.operands[0]), end(x.operands[1]), length);
       const Value index = evaluate(x);
-      const bool is_row = index.term == program_.sample.row && program_.sample.rows <= length;
-      return is_row ? Pick{.index = index.term, .fault = index.fault} : pick_one(index, length);
+      const auto bound = index_bounds_.find(index.term.id);
+      const bool fits = bound != index_bounds_.end() && bound->second <= length && !index.term.known();
+      return fits ? Pick{.index = index.term, .fault = index.fault} : pick_one(index, length);
     }));
   }
   if (picks.size() < axes) picks.push_back({0, array.shape.columns, true});
@@ -176,11 +177,16 @@ Value Scope::named(const std::string& name) {
   mistake("Unknown name {}. The nearest is {}.", quote(name), nearest(name, known));
 }
 
+Value Scope::index_below(int bound, Term index) {
+  index_bounds_[index.id] = bound;
+  return {{}, index};
+}
+
 Value Scope::of_environment(const std::string& name) {
   Environment& own = environment(name);
   if (name == "states") return {{}, graph_.number(own.states)};
-  if (name == "state_index") return {{}, own.state(when_)};
-  if (name == "action") return {{}, own.action(when_)};
+  if (name == "state_index") return index_below(own.states, own.state(when_));
+  if (name == "action") return index_below(own.actions, own.action(when_));
   if (name == "action_features") return action_features(own, when_);
   if (name == "importance_ratio") return importance_ratio();
   if (name == "episode") return {{}, own.episode()};
@@ -291,7 +297,7 @@ Value Scope::problems_draw(const Expression& e, const Value& argument) {
     if (!argument.term.known())
       mistake("draw_row takes a table that is known before the run, as in draw_row(array(\"X\")).");
     sample.rows = argument.shape.rank == 2 ? argument.shape.rows : argument.size();
-    return {{}, sample.row = apply(Op::floor, draw(Law::uniform, 1) * sample.rows)};
+    return index_below(sample.rows, sample.row = apply(Op::floor, draw(Law::uniform, 1) * sample.rows));
   }
   sample.agents = known_count(argument, "The number of agents", FurtherSamples::kMost);
   sample.draws_agent = graph_.table({1}), sample.given_agent = graph_.table({0});

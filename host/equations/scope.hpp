@@ -70,6 +70,7 @@ class Scope {
   Value operation_of(const Expression& e);
   Value comparison(const Expression& e);
   Value named(const std::string& name);
+  Value index_below(int bound, Term index);
   Value of_environment(const std::string& name);
   Value importance_ratio();
   Value next(const Expression& e);
@@ -96,6 +97,7 @@ class Scope {
   Graph& graph_;
   Owner owner_;
   std::map<std::string, Value> arrays_;
+  std::map<int, int> index_bounds_;  // of the terms that are sure to be whole, and from 0 to under these
   Term visit_counts_;
   std::optional<FurtherSamples> further_;
   Environment* environment_;

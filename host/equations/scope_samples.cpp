@@ -34,7 +34,7 @@ Value Scope::of_table(const std::string& name) {
   if (!sample.row) mistake("This problem has no {}: only a regression has, or a problem that calls draw_row.", name);
   if (name == "rows") return {{}, graph_.number(sample.rows)};
   require_single(name);
-  if (name == "row") return {{}, sample.row};
+  if (name == "row") return index_below(sample.rows, sample.row);
   return name == "response" ? Value{{}, sample.response} : Value{Shape::vector(program_.dimension), sample.predictors};
 }
 

@@ -16,6 +16,7 @@ struct Value {
   Term fault = term.graph->number(0);  // 1 if an index or a draw's argument on the way to it was out of range
   Term available;                   // of a vector over a state's actions: 1 for those that it has, unless that is all
   std::optional<When> features_at;  // of the matrix of their features, whose products keep its structure
+  std::optional<Policy> law;        // if its chances are this very term, which then needs no check as a behaviour
 
   [[nodiscard]] int size() const { return shape.size(); }
 };

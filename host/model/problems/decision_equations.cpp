@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/equations/actions.hpp"
 #include "host/equations/rewrite.hpp"
 #include "host/model/problems/own_path.hpp"
 
@@ -97,8 +98,8 @@ class DecisionEquations final : public Environment {
     program.reads_next_action = program.reads(next_pair_);
     if (!own_) return;
     const auto choice = [&](When when) -> OwnPath::Choice {
-      return {first_pair(when),
-              program.behaviour.empty() ? Policy{policy(when), {}, graph_.number(0)} : program.behaviour.at(when)};
+      return {first_pair(when), program.behaviour.empty() ? Policy{running_sums(policy(when)), {}, graph_.number(0)}
+                                                          : program.behaviour.at(when)};
     };
     own_->close(choice(When::now), program.reads_next_action ? std::optional(choice(When::next)) : std::nullopt,
                 program.sample.reward);
@@ -151,7 +152,8 @@ class DecisionEquations final : public Environment {
 
   template <class Field>
   Term by_state(When when, Field of) {
-    if (own_) {
+    // Where the next state is looked up, a table of its own gives an index sooner than arithmetic on that does.
+    if (own_ && (when == When::now || own_->next_state->op != Op::gather)) {
       std::vector<double> values(states);
       for (int state = 0; state < states; ++state) values[state] = mdp_.action_count(state) > 0 ? of(state) : NAN;
       if (const Term multiple = Lookups::as_multiple(when == When::now ? own_->state : own_->next_state, values))

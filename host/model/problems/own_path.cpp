@@ -91,18 +91,20 @@ void OwnPath::measure_episodes(Term reward) {
 
 void OwnPath::close(const Choice& now, const std::optional<Choice>& next, Term reward) {
   if (acting_.counts_episodes) measure_episodes(reward);
-  Term own = now.first_pair + drawn_action(now.policy.weights, action_uniform_);
+  Term own = now.first_pair + drawn_action(now.policy, action_uniform_);
   Term fault = now.policy.fault;
   if (next) {
     State& is_new = add_state("begins", graph_.number(1));
     State& taken = add_state("pair", graph_.number(0));
     is_new.next = ended;
     taken.next = next_pair;
-    own = select(is_new.now, own, taken.now);
-    fault = either(select(is_new.now, fault, graph_.number(0)), next->policy.fault);
+    // With one select for both, generated code can skip all that only a first step needs.
+    const Term both = select(is_new.now, equations::join({own, fault}), equations::join({taken.now, graph_.number(0)}));
+    own = entry(both, 0);
+    fault = either(entry(both, 1), next->policy.fault);
   }
   program_.fault = either(program_.fault, fault);
-  if (next) program_.replace({{next_pair, next->first_pair + drawn_action(next->policy.weights, next_uniform_)}});
+  if (next) program_.replace({{next_pair, next->first_pair + drawn_action(next->policy, next_uniform_)}});
   program_.replace({{pair, own}});
 }
 

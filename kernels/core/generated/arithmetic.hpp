@@ -52,8 +52,16 @@ struct Index {
 
 LYAPSIM_INLINE Index index_of(Real x) {
   Index index;
+#if LYAPSIM_WIDTH >= 4
+  // The low bits of 3·2⁵¹ + x are x, and a lane is read sooner from memory than from a register.
+  Bits bits = same_bits<Bits>(x + 0x1.8p52);
+  asm("" : "+m"(bits));
+  LYAPSIM_UNROLL
+  for (int l = 0; l < kWidth; ++l) index.lane[l] = static_cast<int>(bits[l]);
+#else
   LYAPSIM_UNROLL
   for (int l = 0; l < kWidth; ++l) index.lane[l] = whole_in(x, l);
+#endif
   return index;
 }
 
@@ -99,11 +107,17 @@ LYAPSIM_INLINE void scatter(const Slots& array, SharedIndex at, Place offset, Re
   array.from(at.place)[offset] = x;
 }
 
-// Of a truth value.
-LYAPSIM_INLINE bool is_any(Real x) {
-  bool found = false;
-  for (int l = 0; l < kWidth; ++l) found |= whole_in(x, l) != 0;
-  return found;
+template <class Mask>
+LYAPSIM_INLINE bool is_any(Mask mask) {
+#if LYAPSIM_WIDTH == 4
+  return __builtin_ia32_movmskpd256(same_bits<Real>(mask)) != 0;
+#elif LYAPSIM_WIDTH > 1
+  long long found = 0;
+  for (int l = 0; l < kWidth; ++l) found |= mask[l];
+  return found != 0;
+#else
+  return mask;
+#endif
 }
 
 #ifdef LYAPSIM_ACROSS_SETTINGS

@@ -61,9 +61,13 @@ LYAPSIM_INLINE Real abs(Real x) { return same_bits<Real>(same_bits<Bits>(x) & ~(
 
 // From 2⁵² on, every double is whole, so adding that much rounds.
 LYAPSIM_INLINE Real floor(Real x) {
+#if LYAPSIM_WIDTH == 4
+  return __builtin_ia32_roundpd256(x, 9) + 0.0;  // which turns −0 into 0, as the other way does
+#else
   const Real shift = select(x < 0, all(-0x1p52), all(0x1p52));
   const Real nearest = select(abs(x) < 0x1p52, (x + shift) - shift, x);
   return select(nearest > x, nearest - 1, nearest);
+#endif
 }
 
 // For these two, GCC does not always join the lanes into one instruction by itself.
