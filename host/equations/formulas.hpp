@@ -16,8 +16,6 @@ class Formulas {
 
   // Writes the line that gives this number an Index, named i<k>, unless the stage has one.
   void define_index(int k);
-  // Once the block that defined it has ended, or the number has changed.
-  void forget_index(int k) { indices_.erase({Stage::rest, k}); }
 
  protected:
   using Array = StepText::Array;

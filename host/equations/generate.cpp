@@ -74,11 +74,7 @@ class Generator : Algebra {
     for (int k = loop.index; k < loop.end; ++k) {
       if (is_indexed_gather(nodes_[k]) || nodes_[k].op == Op::set_window) define_outer(nodes_[k].operands[1]);
     }
-    for (const auto& [index, inner] : routine_.loops) {
-      for (const Routine::Write& write : inner.writes) {
-        if (write.in_place && index >= loop.index && index < loop.end) define_outer(write.index);
-      }
-    }
+    outer_indices_.push_back(indices_);
     const Node& needed = nodes_[loop.needed];
     if (!needed.literal && (text_.lanes() == 1 || (needed.depends & ~unsigned{Depends::kStep}) == 0))
       open_if_any(loop.index, loop.needed);
@@ -92,7 +88,8 @@ class Generator : Algebra {
     for (const Routine::Write& write : loop.writes) add_write(write);
     text_.meet();
     text_.line("}}");
-    for (int k = loop.first_variable; k < loop.index; ++k) forget_index(k);
+    indices_ = outer_indices_.back();
+    outer_indices_.pop_back();
   }
 
   // A GPU loads two numbers at once only from an even place.
@@ -270,6 +267,7 @@ class Generator : Algebra {
 
   StepSizes sizes_;
   std::map<int, int> in_place_;
+  std::vector<decltype(indices_)> outer_indices_;  // of the loops that are open
   std::map<int, std::vector<int>> rare_sides_;
 };
 

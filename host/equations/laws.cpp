@@ -30,7 +30,7 @@ Term fault_unless(const Call& x, std::string_view range, Term argument, Term hol
   return x.graph.number(0);
 }
 
-Value with_fault(Value value, Term fault) { return {value.shape, value.term, fault}; }
+Value with_fault(const Value& value, Term fault) { return {value.shape, value.term, fault}; }
 
 // The draws are `change` of uniforms, one each.
 template <class Change>

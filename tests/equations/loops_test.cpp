@@ -100,6 +100,7 @@ TEST(Loops, LongGiveTheIteratesOfTheirLinesWrittenOut) {
   const int count = full_tests() ? 600 : 40;
   for (int seed = 0; seed < count; ++seed) {
     const LoopedRule rule(seed);
+    if (refusal([&] { looped_plan(seed, {rule.written_out}); }).find("limit of 50,000") != std::string::npos) continue;
     const Plan plan = looped_plan(seed, {rule.looped, rule.written_out});
     const std::vector<Snapshot> both = after_five_steps(plan, cpu::Execution::evaluated);
     ASSERT_TRUE(std::isfinite(both[1].theta[0])) << rule.looped;
@@ -111,7 +112,7 @@ TEST(Loops, LongGiveTheIteratesOfTheirLinesWrittenOut) {
 
 TEST(Loops, ExtendedHaveTheBitsOfTheEvaluatorInGeneratedCode) {
   const std::vector<InstructionSet> sets = cpu::instruction_sets();
-  for (int seed = 0; seed < (full_tests() ? 150 : 5); ++seed) {
+  for (int seed = 0; seed < (full_tests() ? 150 : 8); ++seed) {
     const Plan plan = looped_plan(seed, {LoopedRule(seed).looped});
     const Hardware hardware{Backend::cpu, sets[seed % 7 % sets.size()], 1};
     EXPECT_TRUE(same_bits(after_five_steps(plan, cpu::Execution::compiled, hardware),

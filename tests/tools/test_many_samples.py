@@ -197,6 +197,17 @@ class ManySamplesTheory(Table):
         np.testing.assert_allclose(at_n["covariance"], reference[1], rtol=1e-3)
         self.expect_moments(found, *reference)
 
+    def test_a_small_bias_of_local_steps_is_found(self):
+        centres, slopes = np.array([[-0.87, 1.1, -0.04], [1.02, 1.16, 1.33]])
+        lines = "k = agent(3)\nf = vector(-0.87, 1.1, -0.04)[k] - vector(1.02, 1.16, 1.33)[k] * theta + normal()"
+        problem = self.write("my.problem", f"d = 1\n{lines}")
+        lines = "g = 0\nfor k in range(3):\n  g += f(theta + 0.1 * f(theta, k), k + 3)\ntheta += g / (n + 50)"
+        found = document("predict", problem, "-a", self.write("my.rule", lines))
+        rest = (1 - 0.1 * slopes) @ centres / ((1 - 0.1 * slopes) @ slopes)
+        bias = found["algorithms"][0]["prediction"]["bias"][0]
+        self.assertAlmostEqual(found["problem"]["theta_star"][0] + bias, rest, delta=1e-4)
+        self.assertEqual(first("predict least-squares -a federated.rule")["prediction"]["bias"], [0, 0, 0])
+
     def test_a_batch_divides_the_optimal_covariance(self):
         for problem in (self.table, self.huber, "six-state", "linear", "td:lambda=0.5", "ar1.problem"):
             one, many = document(*words(f"predict {problem} -a averaged --batch 1/8"))["runs"]

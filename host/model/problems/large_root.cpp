@@ -48,7 +48,7 @@ std::optional<Eigen::VectorXd> root_without_matrices(const equations::Program& p
                                                      FieldSampler& sampler) {
   constexpr double kOperations = 3e8;
   if (!program.sample.solution) return sampler.sums() ? root_of_sum(sampler, problem.dimension) : std::nullopt;
-  const Eigen::VectorXd stated = view(program.sample.solution.known().value());
+  Eigen::VectorXd stated = view(program.sample.solution.known().value());
   const FieldSampler::Means means =
       sampler.at(stated, sampler.affordable(kOperations, FieldSampler::Wanted::mean), FieldSampler::Wanted::mean);
   if (means.f.mean().norm() <= 3 * means.f.error().norm() + 1e-4 * means.deviations.norm() + 1e-9 * stated.norm())

@@ -222,8 +222,8 @@ void RuleMap::choose_points(const Corrections& corrections, int count) {
   dependence = dependence_of(changes(), moving);
   const WrittenProblem* problem = instance_.problem.written();
   const bool has_fixed_matrix = problem != nullptr && problem->affine && !problem->random_matrix;
-  linear_in_noise = dependence_of(changes(), {&added_, 1}).affine && (!algorithm_.reads_jacobian || has_fixed_matrix);
-  if (step_samples == StepSamples::drawn) linear_in_noise = dependence.affine;
+  linear_in_noise = step_samples != StepSamples::drawn && dependence_of(changes(), {&added_, 1}).affine &&
+                    (!algorithm_.reads_jacobian || has_fixed_matrix);
   const bool adds_noise =
       step_samples != StepSamples::drawn &&
       (problem != nullptr ? has_fixed_matrix && !reads_states : instance_.problem.gaussian_noise() != nullptr);
