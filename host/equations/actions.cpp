@@ -80,9 +80,10 @@ Value epsilon_greedy(Environment* environment, When when, Value values, const Va
     values.available = environment->available(when);
   if (environment != nullptr && environment->prefers_least) values.term = -values.term;
   const Term ranked = filled_with(-HUGE_VAL, values).term;
-  const Term best = environment == nullptr || environment->shares_ties
-                        ? apply(Op::equal, ranked, apply(Op::largest, ranked))
-                        : apply(Op::equal, graph.positions(values.size()), apply(Op::argmax, ranked));
+  Term best = environment != nullptr && environment->serves_theory
+                  ? graph.make(Op::equal, {ranked, entry(ranked, apply(Op::argmax, ranked))}, {.is_seam = true})
+                  : apply(Op::equal, ranked, apply(Op::largest, ranked));
+  if (values.available) best = best * values.available;  // since a value of −∞ ties with those that are lacking
   const Term evenly = values.available ? values.available * (share / sum(values.available)) : share / values.size();
   const Term chances = evenly + best * ((1 - share) / sum(best));
   // These are the chances times the number of ties, so that a draw need not wait for a division.

@@ -129,6 +129,13 @@ Term scattered(Term y, Term weights) {
 Term weights_of(Term y, std::size_t k, Term weights) {
   Graph& graph = *y.graph;
   const Term x = y.operand(k);
+  // Ties share, so that a smooth function that is written with max and abs keeps its slope where their kinks cancel.
+  if (y->op == Op::minimum || y->op == Op::maximum) {
+    const Term other = y.operand(1 - k);
+    const Term wins = y->op == Op::minimum ? x < other : other < x;
+    return repeated(select(wins, weights, select(apply(Op::equal, x, other), 0.5 * weights, graph.number(0))),
+                    y.size());
+  }
   if (is_by_element(y->op)) {
     std::vector<Term> rates(y->operands.size(), graph.number(0));
     rates[k] = weights;

@@ -42,7 +42,7 @@ class Environment {
 
   int states = 0, actions = 0;
   bool prefers_least = false;
-  bool shares_ties = true;  // or else the first of equal actions counts as the best, as theory needs
+  bool serves_theory = false;  // which holds the greedy actions fixed, and does not take their change for a jump
 };
 
 }  // namespace lyapsim::equations

@@ -73,7 +73,7 @@ struct Layout {
   int stream = 0;
   bool fused = false;      // a product rounds each multiply-add once
   bool keeps_nan = false;  // the first NaN counts as the largest entry, as in NumPy
-  bool is_seam = false;    // a comparison between pieces of a function that meet without a jump
+  bool is_seam = false;    // a comparison that theory holds fixed, as between pieces that meet without a jump
 
   // Where a gather finds its entry i.
   [[nodiscard]] int place(int i) const { return first + i / columns * row_stride + i % columns * column_stride; }

@@ -1,6 +1,7 @@
 #include "host/judge/pilot.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <set>
 
@@ -78,20 +79,21 @@ std::size_t Pilot::step_of_run() const {
   return std::ranges::upper_bound(steps_, settings_.iterations) - steps_.begin() - 1;
 }
 
-double Pilot::ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent) const {
-  return points[k].mse.value * std::pow(static_cast<double>(steps_[k]), scaling_exponent) / errors[k].mse;
+double Pilot::ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent,
+                    Figure figure) const {
+  return std::pow(static_cast<double>(steps_[k]), scaling_exponent) *
+         (figure == Figure::mse ? points[k].mse.value / errors[k].mse : points[k].trace.value / errors[k].trace);
 }
 
 double Pilot::shown_ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent) const {
   const double of_mse = ratio(points, errors, k, scaling_exponent);
-  const double of_trace =
-      points[k].trace.value * std::pow(static_cast<double>(steps_[k]), scaling_exponent) / errors[k].trace;
+  const double of_trace = ratio(points, errors, k, scaling_exponent, Figure::trace);
   const double shown = std::abs(std::log(of_mse)) > kPilotTolerance ? of_mse : of_trace;
   return std::isfinite(points[k].mse.value) ? std::min(shown, 1e300) : HUGE_VAL;
 }
 
 double Pilot::miss(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
-                   double scaling_exponent) const {
+                   double scaling_exponent, Figure figure) const {
   constexpr double kFewestEvents = 200;
   constexpr double kWidestError = 0.2;  // a mean that is known less well rests on a few wild paths
   const auto n = static_cast<double>(steps_[k]);
@@ -107,31 +109,41 @@ double Pilot::miss(const Points& points, const Errors& errors, std::size_t k, co
     const double least = sees_all ? std::pow(std::max(root - slack, 0.0), 2) / room : 0;
     return found.value / std::clamp(found.value, least, most);
   };
-  const auto defined = [](double x) { return std::isnan(x) ? 1 : x; };
-  const double of_mse = defined(factor(points[k].mse, errors[k].mse, rounding + kPilotErrors * claim.mean_error));
   // A variance that is a speck beside the bias is not what the run shows.
-  return of_mse != 1 ? of_mse : defined(factor(points[k].trace, errors[k].trace, rounding + 1e-3 * errors[k].bias));
+  const double found = figure == Figure::mse
+                           ? factor(points[k].mse, errors[k].mse, rounding + kPilotErrors * claim.mean_error)
+                           : factor(points[k].trace, errors[k].trace, rounding + 1e-3 * errors[k].bias);
+  return std::isnan(found) ? 1 : found;
 }
 
-double Pilot::closing_rate(const Points& points, const Errors& errors, double scaling_exponent) const {
+bool Pilot::misses(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
+                   double scaling_exponent) const {
+  return miss(points, errors, k, claim, scaling_exponent, Figure::mse) != 1 ||
+         miss(points, errors, k, claim, scaling_exponent, Figure::trace) != 1;
+}
+
+double Pilot::closing_rate(const Points& points, const Errors& errors, double scaling_exponent, Figure figure) const {
   const auto gap = [&](std::size_t k) {
-    const double own = ratio(points, errors, k, scaling_exponent);
+    const double own = ratio(points, errors, k, scaling_exponent, figure);
     return std::max(own, 1 / own) - 1;
   };
-  const double noise = 2 * std::min(points.back().mse.relative_error, 0.2);
+  const Mean& last = figure == Figure::mse ? points.back().mse : points.back().trace;
+  const double noise = 2 * std::min(last.relative_error, 0.2);
   const double rate = std::log(gap(earlier_) / ((gap(steps_.size() - 1) + 1) * (1 + noise) - 1)) / std::log(4);
   return std::isfinite(rate) ? std::max(rate, 0.0) : 0;
 }
 
-// A pilot that ends before the run does can vouch for it if the gap is closing fast enough.
+// A pilot that ends before the run does can vouch for it if each gap is closing fast enough.
 bool Pilot::bears_out(const Claim& claim, double scaling_exponent) {
   const Points& points = from_start();
   const std::size_t k = step_of_run();
-  if (miss(points, claim.from_start, k, claim, scaling_exponent) == 1) return true;
-  const double own = ratio(points, claim.from_start, k, scaling_exponent);
   const double further = static_cast<double>(settings_.iterations) / static_cast<double>(steps_[k]);
-  const double rate = closing_rate(points, claim.from_start, scaling_exponent);
-  return further > 1 && rate > 0 && (std::max(own, 1 / own) - 1) * std::pow(further, -rate) < kPilotTolerance;
+  return std::ranges::all_of(std::array{Figure::mse, Figure::trace}, [&](Figure figure) {
+    if (miss(points, claim.from_start, k, claim, scaling_exponent, figure) == 1) return true;
+    const double own = ratio(points, claim.from_start, k, scaling_exponent, figure);
+    const double rate = closing_rate(points, claim.from_start, scaling_exponent, figure);
+    return further > 1 && rate > 0 && (std::max(own, 1 / own) - 1) * std::pow(further, -rate) < kPilotTolerance;
+  });
 }
 
 // A pilot speaks of a limit only where theory has the rule near it, and a few wild paths say nothing of it.
@@ -141,8 +153,8 @@ std::optional<double> Pilot::misses_limit(const Points& points, const Errors& er
   constexpr double kNear = 3;
   const double exponent = prediction.scaling_exponent;
   const std::size_t last = steps_.size() - 1;
-  const double factor = miss(points, errors, last, claim, exponent);
-  if (factor == 1 || closing_rate(points, errors, exponent) > kSlowestClosing) return std::nullopt;
+  if (!misses(points, errors, last, claim, exponent) || closing_rate(points, errors, exponent) > kSlowestClosing)
+    return std::nullopt;
   const double scale = std::pow(static_cast<double>(steps_.back()), exponent);
   const double own = ratio(points, errors, last, exponent);
   if (own > 1 + kPilotTolerance && scale * points[last].trimmed_mse < errors[last].mse) return std::nullopt;
@@ -176,7 +188,7 @@ void Pilot::check(const Claim& claim, Prediction& prediction) {
   if (prediction.status == PredictionStatus::skipped) return;
   const Points& points = from_start();
   const std::size_t last = steps_.size() - 1;
-  if (miss(points, claim.from_start, last, claim, exponent) == 1) return;
+  if (!misses(points, claim.from_start, last, claim, exponent)) return;
   // The limit does not depend on the start, which may be all that is wrong.
   Settings at_solution = settings_;
   at_solution.initial_theta = instance_.theta_star;

@@ -48,16 +48,21 @@ class Pilot {
 
   [[nodiscard]] Points measure(const Settings& settings) const;
   const Points& from_start();
+  enum class Figure : std::uint8_t { mse, trace };
   // The factor by which step k is off the claim, beyond the tolerance and noise; or 1.
   [[nodiscard]] double miss(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
+                            double scaling_exponent, Figure figure) const;
+  [[nodiscard]] bool misses(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
                             double scaling_exponent) const;
-  // Its mean-square error over the claimed one.
-  [[nodiscard]] double ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent) const;
-  // That, or the same for the variance if it is the variance that is off.
+  // Its figure over the claimed one.
+  [[nodiscard]] double ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent,
+                             Figure figure = Figure::mse) const;
+  // That of the mean-square error, or of the variance if it is the variance that is off.
   [[nodiscard]] double shown_ratio(const Points& points, const Errors& errors, std::size_t k,
                                    double scaling_exponent) const;
   // The power of n by which the gap between the two has lately fallen.
-  [[nodiscard]] double closing_rate(const Points& points, const Errors& errors, double scaling_exponent) const;
+  [[nodiscard]] double closing_rate(const Points& points, const Errors& errors, double scaling_exponent,
+                                    Figure figure = Figure::mse) const;
   [[nodiscard]] std::size_t step_of_run() const;
   [[nodiscard]] std::optional<double> misses_limit(const Points& points, const Errors& errors, const Claim& claim,
                                                    const Prediction& prediction) const;

@@ -113,7 +113,8 @@ class Kit(unittest.TestCase):
         self.script(self.kit / "lyapsim_plain_gpu", f'exec {self.kit}/real "$1" {discount} "${{@:3}}"')
         status, report, _ = self.run_kit("benchmark", "--rehearse", LYAPSIM_STAND_IN="crash=advance_polsa")
         self.assertEqual((status, re.findall(r"FAILED on (\S+)\. The trace from plain", report)), (1, ["zap"]))
-        self.assertEqual(re.findall(r"^\| (\S+) .* not timed \|$", report, re.MULTILINE), ["zap", "zap"])
+        untimed = re.findall(r"^\| (\S+) .* not timed \|$", report, re.MULTILINE)
+        self.assertEqual(untimed, 2 * ["zap", *3 * ["sarsa.rule"], "actor-critic.rule"])  # plain.cu does not act
         timed = set(re.findall(r"^\| (\S+) \| 16 \|", report, re.MULTILINE))
         self.assertEqual(timed, {"snr", "nesa", "zap", "watkins", "watkins.rule", "actor-critic.rule"})
         self.assertRegex(report, r"FAILED on polsa-d\. .*advance_polsa")

@@ -92,6 +92,13 @@ class ActingTheory(RunTest):
         with self.assertRaises(AssertionError):
             self.expect_moments(acting, uniform["mean_error"], uniform["covariance"])
 
+    def test_theory_shares_ties_as_a_run_does(self):
+        line = f"predict {TABULAR} -a sa:gain=40,offset=40 --iterations 3000"
+        uniform = first(line)["prediction"]["covariance"]
+        for values in ("vector(1, 1)", "theta[0] * vector(1, 1)"):
+            tied = first(f"{line} --behaviour 'epsilon_greedy({values}, 0.2)'")["prediction"]
+            np.testing.assert_allclose(tied["covariance"], uniform, rtol=1e-4, err_msg=values)
+
     def test_what_is_withheld_has_its_reason(self):
         greedy = "--behaviour 'epsilon_greedy(action_values(theta), {})'"
         by_episode = self.write("slowing.rule", "theta += f(theta) / episode")
@@ -168,6 +175,16 @@ class ActingModels(RunTest):
     def test_extended_an_episode_that_will_not_end_fails_its_replication(self):
         found = first("run cliff -a sa --behaviour 'vector(1, 0, 0, 0)' --episodes 2 --replications 3", env=COMPILING)
         self.assertEqual((found["empirical"]["failed"], found["verdict"]), (3, "diverged"))
+
+    def test_a_lacking_action_is_not_drawn_where_all_values_are_infinite(self):
+        found = first("run six-state -a sarsa.rule:alpha=5 --iterations 20000 --replications 16 --no-theory")
+        self.assertEqual(found["empirical"]["failed"], 16)
+        line = "run six-state -a sa --iterations 200 --replications 16 --no-theory --behaviour"
+        infinite, even = (
+            first(f"{line} 'epsilon_greedy(action_values(0 * theta) - {value}, 0.5)'")["empirical"]
+            for value in ("10 * 1e308", 1)
+        )
+        self.assertEqual(infinite["covariance"], even["covariance"])
 
     def test_checkpoints_are_even(self):
         small = "run random-walk:states=3 -a sa --replications 2 --no-theory"

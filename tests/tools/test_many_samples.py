@@ -208,6 +208,32 @@ class ManySamplesTheory(Table):
         self.assertAlmostEqual(found["problem"]["theta_star"][0] + bias, rest, delta=1e-4)
         self.assertEqual(first("predict least-squares -a federated.rule")["prediction"]["bias"], [0, 0, 0])
 
+    def test_local_steps_that_fall_leave_no_bias(self):
+        centres, slopes = np.array([[2, 0, -3], [0.5, 1, 3]])
+        lines = "d = 1\nk = agent(3)\nf = vector(2, 0, -3)[k] - vector(0.5, 1, 3)[k] * theta + 0.1 * normal()"
+        problem = self.write("my.problem", lines)
+        for period in (10, 20):
+            local = np.zeros(3)
+            for n in range(1, 20001):
+                local += 2 / (n + 20) * (centres - slopes * local)
+                local[:] = local.mean() if n % period == 0 else local
+            rule = f"local-sgd.rule:workers=3,period={period},offset=20"
+            found = first(f"predict {problem} -a {rule} --iterations 20000")["prediction"]
+            self.assertEqual(found["bias"], [0])
+            np.testing.assert_allclose(found["at_n"]["mean_error"], local.mean() + 1 / 4.5, rtol=0.01)
+
+    def test_extended_workers_that_spread_add_to_the_bias_of_curvature(self):
+        """To first order, a step moves the mean by half the curvature times the variance of a worker."""
+        variances = np.zeros(2)  # of the workers' mean, and of a worker about it
+        bias = [0]
+        for n in range(1, 2011):
+            bias.append(0.95 * bias[-1] - 0.025 * variances.sum())
+            variances = (0.95**2 * variances + 0.05**2 * np.array([1, 2]) / 3) * [1, n % 20 > 0]
+        for n in (2000, 2010):
+            found = first(f"predict skewed.problem -a federated.rule --iterations {n}")["prediction"]
+            for mean in (found["bias"], found["at_n"]["mean_error"]):
+                np.testing.assert_allclose(mean, bias[n], rtol=0.02)
+
     def test_a_batch_divides_the_optimal_covariance(self):
         for problem in (self.table, self.huber, "six-state", "linear", "td:lambda=0.5", "ar1.problem"):
             one, many = document(*words(f"predict {problem} -a averaged --batch 1/8"))["runs"]
@@ -272,6 +298,7 @@ class Arrays(RunTest):
             "vector((1 + theta[0]) // 0.1, (1 + theta[0]) % 0.1)": divmod(1, 0.1),
             "gradient(sum(where(x > 0, sqrt(x), x)))[0]": sum(0.5 / np.sqrt(x[x > 0])) + sum(x <= 0),
             "gradient(where(x[0] > 0, dot(log(x), x), x[1]))[0]": 1,
+            "gradient(max(theta[0], 0) + log1p(exp(-abs(theta[0]))) + min(0, 4 * theta[0]))[0]": 0.5 + 2,
             "norm(A, axis=-1)": np.linalg.norm(A, axis=-1),
             "softmax(A, axis=0)[1]": (np.exp(A) / np.exp(A).sum(0))[1],
             "vector(logsumexp(400 * x), softplus(400 * x))": [np.logaddexp.reduce(400 * x), *np.logaddexp(0, 400 * x)],

@@ -209,6 +209,19 @@ class OfRules(Predictions):
         )
         self.assertEqual(obstacle(first(f"predict mean.problem -a {drawn}")["prediction"]), "pilot-misses-limit")
 
+    def test_extended_a_clipped_rule_finds_its_rest_across_a_flat_stretch(self):
+        """At θ* both samples are clipped. The rule rests where 0.7 (1 − 0.2 θ) = 0.3 · 0.5, and its slope is −0.14."""
+        problem = self.write("two.problem", "d = 1\nu = bernoulli(0.3)\nf = 1 + 4 * u - (0.2 + 2.8 * u) * theta")
+        rule = self.write("clipped.rule", "gain = parameter(2)\ntheta += gain / (n + 10) * clip(f(theta), -0.5, 0.5)")
+        bias = (1 - 0.15 / 0.7) / 0.2 - 2.2 / 1.04
+        slow, fast = (row["prediction"] for row in command(f"predict {problem} -a {rule}:gain=2/20")["algorithms"])
+        self.assertEqual(obstacle(slow), "slow-and-biased")
+        self.assert_close(slow["diagnosis"]["numbers"][0], bias, 1e-3)
+        self.assert_close(fast["bias"][0], bias, 1e-6)
+        self.assert_close(fast["trace"], 400 * (0.15**2 / 0.7 + 0.3 * 0.25) / (40 * 0.14 - 1), 1e-3)
+        # Its mean-square error is nearly all bias, and is right, but the slow start leaves far less variance.
+        self.assertEqual(obstacle(slow, "at_n_diagnosis"), "pilot-misses-start")
+
 
 class Calibration(unittest.TestCase):
     def test_extended_a_sample_of_idioms_and_problems_meets_every_aim(self):

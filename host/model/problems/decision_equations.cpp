@@ -27,7 +27,7 @@ class DecisionEquations final : public Environment {
     states = mdp_.state_count(), actions = mdp_.most_actions();
     for (int state = 0; state < states; ++state) is_even_ = is_even_ && mdp_.action_count(state) % actions == 0;
     prefers_least = mdp_.objective == Objective::minimise_cost;
-    shares_ties = samples != Samples::theory;
+    serves_theory = samples == Samples::theory;
     if (samples == Samples::own_path) next_pair_ = own_.emplace(mdp_, instance.acting, lookups_, program).next_pair;
     if (problem_.features) features_ = graph_.table(problem_.features->values);
     const bool may_end = std::ranges::any_of(mdp_.outcomes, &Mdp::Outcome::ends);

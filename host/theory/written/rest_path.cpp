@@ -140,6 +140,9 @@ void RestPath::prepare_equation(Averages& late) const {
       1e-15 * (MatrixXd(late.slope.cwiseAbs()) * sizes) + 1e-13 * late.noise + (map_.late < 1e12 ? 2e-16 : 0) * sizes;
   if (sampling_error_.size() > 0) late.mean -= sampling_error_;
   for (int i = 0; i < size(); ++i) {
+    // Where θ drifts on a flat stretch, as under clipping, the search follows it by about its own size.
+    const bool drifts = i < deviations_.size() && !map_.dependence.affine && std::abs(late.mean[i]) > rounding[i];
+    if (drifts && late.slope.row(i).isZero(0)) late.slope(i, i) = -std::abs(late.mean[i]) / sizes[i];
     const bool is_free =
         late.slope.row(i).isZero(0) || (late.slope(i, i) == 0 && !part_at(kept, slots_[i]).moves_theta);
     if (is_free) late.slope.row(i) = -VectorXd::Unit(size(), i);
@@ -172,7 +175,8 @@ bool RestPath::find_rest() {
     const Averages rough = late_averages(coarse());
     if (!fine_ && k == 0) take_more_points(rough);
     Averages late = fine_ ? late_averages(*fine_) : rough;
-    if (fine_) compare_points(rough, late);
+    if (fine_ && sampling_error_.size() == 0) compare_points(rough, late);
+    if (fine_) make_corrections(rough, late);
     prepare_equation(late);
     is_restless_ = false;
     const std::optional<MatrixXd> back = late.mean.isZero(0) ? std::nullopt : solve_if_regular(late.slope, late.mean);
@@ -197,19 +201,27 @@ bool RestPath::find_rest() {
 void RestPath::compare_points(const Averages& rough, const Averages& fine) {
   const SamplePoints& few = coarse().points();
   const SamplePoints& many = finest().points();
-  corrections_.clear();
-  for (std::size_t phase = 0; phase < rough.steps.size(); ++phase)
-    corrections_.emplace_back(kept, few, rough.steps[phase], many, fine.steps[phase],
-                              many.mean(fine.steps[phase].changes) - fine.mean / static_cast<double>(map_.period));
-  if (sampling_error_.size() > 0) return;
   const VectorXd gaps = (rough.mean - fine.mean).cwiseProduct(reciprocals(fine.noise));
   const auto noisy = static_cast<double>(std::max<Index>((gaps.array() != 0).count(), 1));
   const double spacing = map_.jumps ? 1 / static_cast<double>(many.weights.size()) : 0;
   const double error =
       gaps.norm() / std::sqrt(noisy) * many.weights.norm() / few.weights.norm() * (few.loses_memory ? 4 : 1) + spacing;
   const double least = map_.linear_in_noise || few.loses_memory ? many.weights.norm() : 6e-6;
-  sampling_error_ = (fine.mean.array().abs() < 5 * std::max(error, least) * fine.noise.array()).select(fine.mean, 0);
+  resolution = 5 * std::max(error, least);
+  sampling_error_ = (fine.mean.array().abs() < resolution * fine.noise.array()).select(fine.mean, 0);
   rest_error = map_.linear_in_noise ? 0 : std::max(error, few.loses_memory ? least : 0);
+}
+
+void RestPath::make_corrections(const Averages& rough, const Averages& fine) {
+  const SamplePoints& few = coarse().points();
+  const SamplePoints& many = finest().points();
+  corrections_.clear();
+  for (std::size_t phase = 0; phase < rough.steps.size(); ++phase) {
+    const VectorXd gap = few.mean(rough.steps[phase].changes) - many.mean(fine.steps[phase].changes) +
+                         sampling_error_ / static_cast<double>(map_.period);
+    corrections_.emplace_back(kept, few, rough.steps[phase], many, fine.steps[phase],
+                              map_.period > 1 ? std::optional(gap) : std::nullopt);
+  }
 }
 
 // By implicit steps that grow, with the states' rates made alike.

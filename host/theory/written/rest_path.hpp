@@ -47,6 +47,7 @@ class RestPath {
   std::vector<RuleMap::Part> kept;
   // Where the rest depends on the law of the noise beyond its moments, its standard error in deviations of Σ*.
   double rest_error = 0;
+  double resolution = 0;  // in those units, the least bias that sampled points can tell from none
 
  private:
   // Over one period, late in the run.
@@ -67,6 +68,7 @@ class RestPath {
   void prepare_equation(Averages& late) const;
   void take_more_points(const Averages& late);
   void compare_points(const Averages& rough, const Averages& fine);
+  void make_corrections(const Averages& rough, const Averages& fine);
   // Returns whether it has moved so far that the gains must follow.
   bool find_rest();
   void follow_mean(const std::vector<double>& initial_theta);

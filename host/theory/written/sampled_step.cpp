@@ -191,9 +191,9 @@ double SampledStep::seconds() const {
 }
 
 StepCorrection::StepCorrection(const std::vector<RuleMap::Part>& parts, const SamplePoints& few, const Step& rough,
-                               const SamplePoints& many, const Step& fine, VectorXd mean)
+                               const SamplePoints& many, const Step& fine, std::optional<VectorXd> mean_gap)
     : deviations_(deviations_in(rough, few)),
-      mean_(std::move(mean)),
+      mean_gap_(std::move(mean_gap)),
       slope_(rough.mean_slope),
       slope_gap_(fine.mean_slope - rough.mean_slope),
       noise_gap_(noise_in(fine, many) - noise_in(rough, few)) {
@@ -206,8 +206,8 @@ void StepCorrection::apply(const SamplePoints& few, Step& step) const {
   const MatrixXd noise = scaled_by(scales, noise_gap_);
   step.gaussian = step.gaussian.size() > 0 ? MatrixXd(step.gaussian + noise) : noise;
   const VectorXd error = kStandardErrors * few.weights.norm() * variances_in(step.changes, few).cwiseSqrt();
-  step.changes.rowwise() -=
-      (few.mean(step.changes) - scales.cwiseProduct(mean_)).cwiseMin(error).cwiseMax(-error).transpose();
+  const VectorXd gap = mean_gap_ ? VectorXd(scales.cwiseProduct(*mean_gap_)) : few.mean(step.changes);
+  step.changes.rowwise() -= gap.cwiseMin(error).cwiseMax(-error).transpose();
   for (int i = 0; i < slope_.rows(); ++i) {
     for (int first = 0; const int size : sizes_) {
       const auto late = slope_.row(i).segment(first, size);

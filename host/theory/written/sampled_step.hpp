@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <optional>
 
 #include "host/model/algorithms/recursion.hpp"
 #include "host/theory/written/rule_map.hpp"
@@ -68,16 +69,17 @@ class StepCorrection {
  public:
   using Step = SampledStep::Step;
 
+  // At a rest, only a schedule that repeats has a mean change, which cancels over its period. It needs `mean_gap`,
+  // which is how far the few points overstate that. For any other, a mean change within sampling error is taken out.
   StepCorrection(const std::vector<RuleMap::Part>& parts, const SamplePoints& few, const Step& rough,
-                 const SamplePoints& many, const Step& fine, Eigen::VectorXd mean);
+                 const SamplePoints& many, const Step& fine, std::optional<Eigen::VectorXd> mean_gap);
 
-  // It also takes out a gap to that mean change which is no more than sampling error. At a rest, only a schedule that
-  // repeats has a mean change, which cancels over its period.
   void apply(const SamplePoints& few, Step& step) const;
 
  private:
   std::vector<int> sizes_;  // of the parts
-  Eigen::VectorXd deviations_, mean_;
+  Eigen::VectorXd deviations_;
+  std::optional<Eigen::VectorXd> mean_gap_;
   Eigen::MatrixXd slope_, slope_gap_, noise_gap_;
 };
 

@@ -185,9 +185,10 @@ bool WrittenRecursion::is_curved() const { return !map_.dependence.affine && !ma
 
 // A spread adds half the second derivative, times the covariance, to the mean change. While the spread falls as n^−γ,
 // so does the bias that this keeps up. From γ = 1 on it is negligible beside the noise.
-VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covariance) {
+VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const BlockMoments& moments) {
   constexpr double kShare = 0.1;  // of a deviation, for the differences
   const int d = map_.theta().size;
+  const MatrixXd& covariance = moments.covariance;
   const auto spread = [&](const MatrixXd& all) { return all.topLeftCorner(d, d).trace(); };
   VectorXd push = VectorXd::Zero(rest_.size());
   if (!is_curved() || map_.jumps || last_n_ == 0 || !(spread(last_covariance_) > 0)) return push;
@@ -197,25 +198,43 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const MatrixXd& covari
   // It costs more than the moments do, and so is carried along with the spread where that is steady, or past the run.
   const bool is_steady = n < 3 * bias_.n && std::abs(decay - bias_.decay) < 0.01;
   if (n > bias_.n && (is_steady || (n > last_reported && n < 30 * bias_.n)))
-    return spread(covariance) * bias_.for_unit_spread;
-  const MatrixXd columns = kShare * main_columns(covariance);
-  MatrixXd pull = MatrixXd::Identity(push.size(), push.size()) *
-                  (decay / static_cast<double>(n) * static_cast<double>(map_.period));
-  for (std::int64_t phase = 0; phase < map_.period; ++phase) {
+    return spread(covariance) * bias_.for_unit_spread[(n - bias_.n) % map_.period];
+  // Within a period the spread changes, as that of workers does between their averages. After some of its steps, a
+  // bias b has become b + pull b + push.
+  struct Phase {
+    MatrixXd pull;
+    VectorXd push;
+    double spread;
+  };
+  std::vector<Phase> phases;
+  MatrixXd pull = MatrixXd::Zero(push.size(), push.size());
+  BlockMoments now{map_.period > 1 ? moments.mean : push, covariance};
+  for (std::int64_t phase = 1; phase <= map_.period; ++phase) {
+    phases.push_back({pull, push, spread(now.covariance)});
     const auto step = static_cast<double>(n + phase);
+    const MatrixXd slope = rest_.mean_slope(step);
+    push += slope * push;
+    pull += MatrixXd(slope * pull) + slope;
+    const MatrixXd columns = kShare * main_columns(now.covariance + now.mean * now.mean.transpose());
     const VectorXd centre = rest_.mean_change(step, 0 * push);
     for (Eigen::Index k = 0; k < columns.cols(); ++k)
       push += (rest_.mean_change(step, columns.col(k)) + rest_.mean_change(step, -columns.col(k)) - 2 * centre) /
               (2 * kShare * kShare);
-    pull += rest_.mean_slope(step);
+    if (phase == map_.period) break;
+    const StepLinearisation linear(instance_, rest_.step(step, RestPath::Slopes::mean));
+    const MatrixXd carry = slope + MatrixXd::Identity(push.size(), push.size());
+    now = {carry * now.mean + linear.mean_change, sandwich(carry, now.covariance) + linear.noise().long_run};
   }
+  pull.diagonal().array() += decay / static_cast<double>(n) * static_cast<double>(map_.period);
   VectorXd bias = -solve_if_regular(pull, push).value_or(0 * push);
-  bias_ = {n, decay, bias / spread(covariance)};
+  bias_ = {n, decay};
+  for (const Phase& phase : phases)
+    bias_.for_unit_spread.emplace_back((bias + phase.pull * bias + phase.push) / phase.spread);
   return bias;
 }
 
 BlockMoments WrittenRecursion::answer(std::int64_t n, BlockMoments all) {
-  const VectorXd mean = all.mean + curvature_bias(n, all.covariance);
+  const VectorXd mean = all.mean + curvature_bias(n, all);
   if (late.contains(n)) late[n] = all;
   last_n_ = n;
   last_covariance_ = std::move(all.covariance);

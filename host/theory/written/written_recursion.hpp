@@ -53,7 +53,7 @@ class WrittenRecursion final : public LinearisedRule {
   static constexpr double kUses = 15, kUsesIfConstant = 2000;
 
   [[nodiscard]] MomentRecursion::Varying step_at(std::int64_t n, Sampler sampler, double uses) const;
-  [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const Eigen::MatrixXd& covariance);
+  [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const BlockMoments& moments);
   [[nodiscard]] bool is_curved() const;
 
   RuleMap& map_;
@@ -72,8 +72,8 @@ class WrittenRecursion final : public LinearisedRule {
   struct {
     std::int64_t n = 0;
     double decay = 0;
-    Eigen::VectorXd for_unit_spread;
-  } bias_;  // of the curvature, as it was last computed
+    std::vector<Eigen::VectorXd> for_unit_spread;  // at that step and the others of its period
+  } bias_;                                         // of the curvature, as it was last computed
 };
 
 }  // namespace lyapsim
