@@ -210,7 +210,7 @@ class OfRules(Predictions):
         self.assertEqual(obstacle(first(f"predict mean.problem -a {drawn}")["prediction"]), "pilot-misses-limit")
 
     def test_extended_a_clipped_rule_finds_its_rest_across_a_flat_stretch(self):
-        """At θ* both samples are clipped. The rule rests where 0.7 (1 − 0.2 θ) = 0.3 · 0.5, and its slope is −0.14."""
+        """At θ* both samples are clipped. The rule rests where 0.7 (1 - 0.2 θ) = 0.3 · 0.5, and its slope is -0.14."""
         problem = self.write("two.problem", "d = 1\nu = bernoulli(0.3)\nf = 1 + 4 * u - (0.2 + 2.8 * u) * theta")
         rule = self.write("clipped.rule", "gain = parameter(2)\ntheta += gain / (n + 10) * clip(f(theta), -0.5, 0.5)")
         bias = (1 - 0.15 / 0.7) / 0.2 - 2.2 / 1.04
