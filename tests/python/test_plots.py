@@ -21,7 +21,7 @@ class Grids(PackageTest):
         ]
         study = lyapsim.run("linear:dimension=2", algorithms, parameters={"seed": [1, 2]}, **SMALL)
         self.assertNotIn("fraction", str(study.warnings))
-        self.assertIn("fraction", str(lyapsim.predict("linear:seed=1/2", "snr").warnings))
+        self.assertIn("fraction", str(lyapsim.predict("linear", "sa:gain=3/4").warnings))
         self.assertEqual([run.varied for run in study.runs], [{"seed": 1}, {"seed": 2}])
         alone = lyapsim.run("linear:dimension=2,seed=2", "sa:gain=4,offset=20", **SMALL)
         self.assertEqual(study.runs[1][3].empirical.mse.value, alone[0].empirical.mse.value)
