@@ -45,10 +45,10 @@ class Pilot {
     double trimmed_mse;  // without the largest errors
   };
   using Points = std::vector<Point>;
+  enum class Figure : std::uint8_t { mse, trace };
 
   [[nodiscard]] Points measure(const Settings& settings) const;
   const Points& from_start();
-  enum class Figure : std::uint8_t { mse, trace };
   // The factor by which step k is off the claim, beyond the tolerance and noise; or 1.
   [[nodiscard]] double miss(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
                             double scaling_exponent, Figure figure) const;

@@ -296,9 +296,10 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
 void WrittenTheory::allow_for_rest() {
   Prediction& p = out_.prediction;
   // Unlike agents each have a mean change at θ*, so only the limit shows whether those cancel to within sampling error.
-  const bool cycles_and_settles = map_.value().period > 1 && p.scaling_exponent > 0;
-  if (p.bias && cycles_and_settles && view(*p.bias).norm() < rest_.value().resolution * deviations_.norm())
-    std::ranges::fill(*p.bias, 0);
+  if (p.bias && map_.value().period > 1 && p.scaling_exponent > 0) {
+    const VectorXd bias = view(*p.bias);
+    p.bias = to_vector((bias.array().abs() < rest_.value().resolution * deviations_.array()).select(0, bias));
+  }
   out_.mean_error = rest_.value().rest_error;
   const double error = out_.mean_error * deviations_.norm();
   const auto n = static_cast<double>(request_.checkpoints.back());

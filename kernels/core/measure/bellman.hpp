@@ -57,7 +57,8 @@ LYAPSIM_PORTABLE Assessment assess(const BellmanModel& model, const double* thet
     for (; link < model.pairs[pair].end_link; ++link) {
       target += model.links[link].weight * values[model.links[link].state * stride];
     }
-    assessment.bellman_error = std::fmax(assessment.bellman_error, std::abs(target - model.q(theta, pair)));
+    const double gap = std::abs(target - model.q(theta, pair));
+    if (gap > assessment.bellman_error) assessment.bellman_error = gap;
   }
   return assessment;
 }
