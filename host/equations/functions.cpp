@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/equations/loops.hpp"
-
 #include "host/equations/actions.hpp"
+#include "host/equations/loops.hpp"
 
 namespace lyapsim::equations {
 namespace {

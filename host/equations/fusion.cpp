@@ -4,6 +4,16 @@
 #include <map>
 
 namespace lyapsim::equations {
+namespace {
+
+// Of each node: the index of the innermost loop that it is in, or −1.
+std::vector<int> loops_of(const Routine& routine) {
+  std::vector<int> loops(routine.nodes.size(), -1);
+  for (const auto& [index, loop] : routine.loops) std::fill(loops.begin() + index, loops.begin() + loop.end, index);
+  return loops;
+}
+
+}  // namespace
 
 InMemory::InMemory(const Routine& routine) {
   for (const Node& node : routine.nodes) {
@@ -25,12 +35,6 @@ bool has_formula(const Node& node) {
 bool is_row_of_table(const Routine& routine, const Node& node) {
   return is_indexed_gather(node) && routine.nodes[node.operands[0]].op == Op::constant && node.size > 1 &&
          node.layout.rows == 1 && node.layout.column_stride == 1;
-}
-
-std::vector<int> loops_of(const Routine& routine) {
-  std::vector<int> loops(routine.nodes.size(), -1);
-  for (const auto& [index, loop] : routine.loops) std::fill(loops.begin() + index, loops.begin() + loop.end, index);
-  return loops;
 }
 
 std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stages, const Target& target) {
@@ -70,12 +74,12 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
 }
 
 std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused) {
-  constexpr int kShortest = 33;  // since shorter arrays are in registers
   const std::vector<Node>& nodes = routine.nodes;
   const std::vector<int> loops = loops_of(routine);
   std::map<int, int> targets;
   const auto try_write = [&](const Routine::Write& write, int target, int loop, int end) {
-    if (write.in_place || write.size < kShortest || !is_by_element(nodes[write.value].op) || loops[write.value] != loop)
+    if (write.in_place || write.size <= kLargestLocal || !is_by_element(nodes[write.value].op) ||
+        loops[write.value] != loop)
       return;
     std::set<int> whole{target};  // what reads the target when it is read, entry by entry or not
     std::set<int> otherwise;
@@ -97,10 +101,8 @@ std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>
     }
   }
   for (const Routine::Write& write : routine.writes) {
-    const auto state = std::ranges::find_if(
-        nodes, [&](const Node& node) { return node.op == Op::state && node.layout.first == write.slot; });
-    const auto target = static_cast<int>(state - nodes.begin());
-    if (target < write.value) try_write(write, target, -1, static_cast<int>(nodes.size()));
+    const std::optional<int> target = routine.node_of_state(write.slot);
+    if (target && *target < write.value) try_write(write, *target, -1, static_cast<int>(nodes.size()));
   }
   return targets;
 }

@@ -8,6 +8,8 @@
 // Which of a routine's values generated code keeps, where, and in what order it computes them.
 namespace lyapsim::equations {
 
+inline constexpr int kLargestLocal = 32;  // a larger array stays in memory
+
 // The arrays that are read or changed at a place which the compiler does not know, and so cannot be in registers.
 struct InMemory {
   InMemory() = default;
@@ -29,9 +31,6 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
 // The values that can be computed straight into the array that they are written to, since nothing reads that
 // afterwards. Each has the node of that state or variable.
 std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused);
-
-// Of each node: the index of the innermost loop that it is in, or −1.
-std::vector<int> loops_of(const Routine& routine);
 
 // Whether vectors along the arrays of one replication should beat vectors across replications, for steps that are
 // taken this many at a time on a state of this many slots.

@@ -154,9 +154,7 @@ class Generator : Algebra {
   void define_scattered(int k) {
     const Node& node = nodes_[k];
     const int array = node.operands[0];
-    const auto reads_it = [&](const Node& other) { return std::ranges::count(other.operands, array) > 0; };
-    if (is_scattered(routine_, nodes_[array]) && routine_.loops.empty() &&
-        std::ranges::count_if(nodes_, reads_it) == 1 &&
+    if (is_scattered(routine_, nodes_[array]) && routine_.loops.empty() && routine_.count_readers(array) == 1 &&
         std::ranges::count(routine_.writes, array, &Routine::Write::value) == 0) {
       arrays_[k] = arrays_[array];
     } else {
@@ -224,9 +222,8 @@ class Generator : Algebra {
   }
 
   [[nodiscard]] Stage stage_of_state(int slot) const {
-    const auto leaf = std::ranges::find_if(
-        nodes_, [&](const Node& node) { return node.op == Op::state && node.layout.first == slot; });
-    return leaf == nodes_.end() ? Stage::rest : stages_[leaf - nodes_.begin()];
+    const std::optional<int> leaf = routine_.node_of_state(slot);
+    return leaf ? stages_[*leaf] : Stage::rest;
   }
 
   void write_window(const Array& array, int index, int values) {

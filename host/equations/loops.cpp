@@ -93,7 +93,7 @@ Term Loop::sum(Term x) {
 
 Term Loop::any(Term x) {
   const Term so_far = variable(graph_.number(0));
-  return x.is(0) ? x : results({{so_far, apply(Op::maximum, so_far, x)}}).front();
+  return x.is(0) ? x : results({{so_far, either(so_far, x)}}).front();
 }
 
 Term Loop::joined(Term x) {

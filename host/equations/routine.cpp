@@ -57,9 +57,8 @@ class Builder {
       Node& variable = nodes_[last.value];
       if (variable.op != Op::variable || last.in_place) return false;
       const int state = variable.operands[0];
-      const auto reads_it = [&](const Node& node) { return std::ranges::count(node.operands, state) > 0; };
       if (nodes_[state].op != Op::state || nodes_[state].layout.first != last.slot ||
-          std::ranges::count_if(nodes_, reads_it) > 1 || std::ranges::count(all, last.value, &Write::value) > 1)
+          routine_.count_readers(state) > 1 || std::ranges::count(all, last.value, &Write::value) > 1)
         return false;
       variable = nodes_[state];
       for (auto& [index, loop] : routine_.loops) {
@@ -152,6 +151,16 @@ double Routine::cost(const Selection& only) const {
   return cost_between(*this, 0, static_cast<int>(nodes.size()), only, true);
 }
 double Routine::length() const { return cost_between(*this, 0, static_cast<int>(nodes.size()), {}, false); }
+
+std::optional<int> Routine::node_of_state(int slot) const {
+  const auto leaf =
+      std::ranges::find_if(nodes, [&](const Node& node) { return node.op == Op::state && node.layout.first == slot; });
+  return leaf == nodes.end() ? std::nullopt : std::optional(static_cast<int>(leaf - nodes.begin()));
+}
+
+std::ptrdiff_t Routine::count_readers(int node) const {
+  return std::ranges::count_if(nodes, [&](const Node& other) { return std::ranges::count(other.operands, node) > 0; });
+}
 
 std::vector<Write> Routine::all_writes() const {
   std::vector<Write> all;

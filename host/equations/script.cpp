@@ -61,6 +61,12 @@ void visit(const Statement& s, const std::function<void(const Expression&)>& vis
   visit(s.value, visitor);
 }
 
+bool has_expression(std::span<const Statement> statements, const std::function<bool(const Expression&)>& test) {
+  bool found = false;
+  for (const Statement& s : statements) visit(s, [&](const Expression& e) { found = found || test(e); });
+  return found;
+}
+
 }  // namespace
 
 std::vector<ParameterInfo> Script::parameters() const {
@@ -109,29 +115,20 @@ std::vector<std::string> Script::arrays() const {
 bool Script::mentions(std::string_view name) const { return mentions_outside(name, {}); }
 
 bool Script::mentions_outside(std::string_view name, std::span<const Statement> some) const {
-  bool found = false;
-  for (const Statement& s : statements) {
-    if (some.empty() || &s < some.data() || &s > &some.back())
-      visit(s, [&](const Expression& e) { found = found || (e.kind == Kind::name && e.word == name); });
-  }
-  return found;
+  const auto is_name = [&](const Expression& e) { return e.kind == Kind::name && e.word == name; };
+  return std::ranges::any_of(statements, [&](const Statement& s) {
+    return (some.empty() || &s < some.data() || &s > &some.back()) && has_expression({&s, 1}, is_name);
+  });
 }
 
 bool Script::takes_further_samples() const {
-  bool found = false;
-  for (const Statement& s : statements) {
-    visit(s, [&](const Expression& e) {
-      found = found ||
-              ((e.calls("f") || e.calls("jacobian")) && e.operands.size() == 2 && e.operands[1].kind != Kind::keyword);
-    });
-  }
-  return found;
+  return has_expression(statements, [](const Expression& e) {
+    return (e.calls("f") || e.calls("jacobian")) && e.operands.size() == 2 && e.operands[1].kind != Kind::keyword;
+  });
 }
 
 bool Script::calls(std::string_view function) const {
-  bool found = false;
-  for (const Statement& s : statements) visit(s, [&](const Expression& e) { found = found || e.calls(function); });
-  return found;
+  return has_expression(statements, [&](const Expression& e) { return e.calls(function); });
 }
 
 bool Script::has_behaviour() const {

@@ -5,7 +5,6 @@
 namespace lyapsim::equations {
 namespace {
 
-constexpr int kLargestLocal = 32;        // a larger array stays in memory
 constexpr int kMostLocals = 512;         // numbers, of states and of other values alike
 constexpr int kMostGpuStateLocals = 80;  // which leave a thread a third of its registers
 constexpr int kShorterThanVector = 3;

@@ -227,7 +227,7 @@ class Calibration(unittest.TestCase):
     def test_extended_a_sample_of_idioms_and_problems_meets_every_aim(self):
         command = [sys.executable, "-B", DATA.parent.parent / "tools/calibration/calibrate.py", PROGRAM]
         done = subprocess.run(
-            [*command, "--first", "2", "--pairs", "15", "--learners", "6", "--many", "5"],
+            [*command, "--first", "2", "--pairs", "15", "--learners", "10", "--many", "5"],
             capture_output=True,
             text=True,
             check=False,

@@ -164,8 +164,7 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
       "The quantiles of the error describe such a run better than its variance does."},
      {Obstacle::unsure_rest, "unsure-rest",
       "The rule is not linear in one sample's noise, so it need not settle at the solution, and theory places its "
-      "limit "
-      "only to within {figure}, which is too rough for the error at this n."},
+      "limit only to within {figure}, which is too rough for the error at this n."},
      {Obstacle::varying_behaviour, "varying-behaviour",
       "The behaviour reads n, a count, a draw or a state that never comes to rest, and theory needs it to be a fixed "
       "function of states that do."},

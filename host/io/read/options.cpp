@@ -69,17 +69,18 @@ std::vector<double> vector_in(const Text& text) {
   return numbers;
 }
 
-// One of the problem's numbers from 0 to 1, or a sweep of it.
-Option sweeping(const char* name, const char* help, std::optional<double> ProblemOptions::*member) {
-  const ParameterInfo info =
-      member == &ProblemOptions::batch
-          ? ParameterInfo{name, "", 0, [](double x) { return x >= 1 && x == std::floor(x); },
-                          "a whole number from 1 up"}
-          : ParameterInfo{name, "", 0, [](double x) { return x >= 0 && x <= 1; }, "a number from 0 to 1"};
+constexpr ParameterInfo kShare{"", "", 0, [](double x) { return x >= 0 && x <= 1; }, "a number from 0 to 1"};
+constexpr ParameterInfo kCount{"", "", 0, [](double x) { return x >= 1 && x == std::floor(x); },
+                               "a whole number from 1 up"};
+
+// One of the problem's numbers, in the range that `info` gives, or a sweep of it.
+Option sweeping(const char* name, const char* help, std::optional<double> ProblemOptions::*member, ParameterInfo info) {
+  info.name = name;
   const auto set = [=](const Text& text, ProblemOptions& problem, Experiment& /*experiment*/) {
     std::vector<double> values;
     for (const std::string& one : swept_values(text.where, {info, text.value})) {
-      const std::optional<double> value = parse_value(one) ? parse_value(one) : parse_number(one);
+      std::optional<double> value = parse_value(one);
+      if (!value) value = parse_number(one);
       if (!value) refuse("{} takes {}, not {}.", text.where, info.range, quote(one));
       values.push_back(*value);
     }
@@ -129,9 +130,9 @@ const std::vector<Option>& shared_options() {
   using P = ProblemOptions;
   using E = Experiment;
   static const std::vector<Option> kOptions{
-      sweeping("discount", "From 0 to 1; a table needs one", &P::discount),
-      sweeping("lambda", "The decay of TD's trace (0)", &P::lambda),
-      sweeping("batch", "The samples of which a step's f is the mean (1)", &P::batch),
+      sweeping("discount", "From 0 to 1; a table needs one", &P::discount, kShare),
+      sweeping("lambda", "The decay of TD's trace (0)", &P::lambda, kShare),
+      sweeping("batch", "The samples of which a step's f is the mean (1)", &P::batch, kCount),
       option(problem, "average-reward", "", "Seek the best reward for each step, in place of a discount",
              &P::average_reward, flag_in),
       choice(problem, "layout", "The axes of P, where several orders fit", &P::layout,

@@ -57,10 +57,6 @@ void require_independent(std::optional<Sampling> sampling, std::string_view what
   refuse("{} does not apply: {} independently. Drop it.", spelled("sampling", name(*sampling)), what);
 }
 
-bool takes_passes(std::optional<Sampling> sampling) {
-  return sampling == Sampling::clock || sampling == Sampling::shuffle;
-}
-
 Chain choose_chain(const Regression& regression, std::optional<Sampling> sampling, const Warn& /*warn*/) {
   if (sampling.value_or(Sampling::iid) != Sampling::iid && !takes_passes(sampling))
     refuse("{} does not apply to the rows of a data table. Use iid, shuffle or clock.",

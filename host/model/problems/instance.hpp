@@ -11,6 +11,10 @@
 
 namespace lyapsim {
 
+inline bool takes_passes(std::optional<Sampling> sampling) {
+  return sampling == Sampling::clock || sampling == Sampling::shuffle;
+}
+
 using Warn = std::function<void(const std::string& warning)>;
 
 struct Rescaling;
@@ -47,9 +51,7 @@ struct Instance {
   [[nodiscard]] int samples_in_step() const { return batch * pairs_in_sum(); }
   [[nodiscard]] bool takes_many() const { return batch > 1 || sampling == Sampling::sweep; }
   // The rows of a table are taken in passes.
-  [[nodiscard]] bool orders_rows() const {
-    return problem.decision() == nullptr && (sampling == Sampling::clock || sampling == Sampling::shuffle);
-  }
+  [[nodiscard]] bool orders_rows() const { return problem.decision() == nullptr && takes_passes(sampling); }
 
   // The built-in rules then run from their equations, and are predicted as written rules are.
   [[nodiscard]] bool needs_equations() const {
@@ -58,8 +60,8 @@ struct Instance {
   }
 
   const Problem::Definition& problem;
-  Chain
-      chain;  // of single samples. Shuffled pairs have that of a clock, and sweeps and ordered rows an independent one.
+  // Of single samples. Shuffled pairs have that of a clock, and sweeps and ordered rows an independent one.
+  Chain chain;
   Sampling sampling;
   int batch;
   std::vector<double> stationary;  // of the modes

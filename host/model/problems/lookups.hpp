@@ -7,6 +7,14 @@
 
 namespace lyapsim {
 
+// A table of one field of these, such as the probabilities of some outcomes.
+template <class Range, class Field>
+std::vector<double> table_of(const Range& all, Field field) {
+  std::vector<double> values(all.size());
+  std::ranges::transform(all, values.begin(), field);
+  return values;
+}
+
 // Numbers that tables give for an index. Equal lookups are one term, so a step makes each once.
 class Lookups {
  public:

@@ -18,19 +18,17 @@ OwnPath::OwnPath(const Mdp& mdp, const Acting& acting, Lookups& lookups, equatio
       program_(program),
       graph_(program.graph) {
   const Term zero = graph_.number(0);
-  const auto of_outcomes = [&](auto field) {
-    std::vector<double> values(mdp.outcomes.size());
-    std::ranges::transform(mdp.outcomes, values.begin(), field);
-    return values;
-  };
   const bool chooses = mdp.most_actions() > 1;
   next_uniform_ = uniform(chooses);
-  outcome = lookups_.drawn(pair, mdp.first_outcome, of_outcomes([](const Mdp::Outcome& o) { return o.probability; }),
+  outcome = lookups_.drawn(pair, mdp.first_outcome,
+                           table_of(mdp.outcomes, [](const Mdp::Outcome& o) { return o.probability; }),
                            uniform(std::ssize(mdp.outcomes) > mdp.dimension()));
-  next_state = lookups_.by_index(outcome, of_outcomes([&](const Mdp::Outcome& o) { return mdp.following(o); }));
+  next_state =
+      lookups_.by_index(outcome, table_of(mdp.outcomes, [&](const Mdp::Outcome& o) { return mdp.following(o); }));
   const bool may_end = std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends);
-  ended =
-      may_end ? lookups_.by_index(outcome, of_outcomes([](const Mdp::Outcome& o) { return o.ends ? 1 : 0; })) : zero;
+  ended = may_end
+              ? lookups_.by_index(outcome, table_of(mdp.outcomes, [](const Mdp::Outcome& o) { return o.ends ? 1 : 0; }))
+              : zero;
   if (acting.counts_episodes || acting.episode_limit > 0) {
     State& length = add_state("length", zero);
     length_ = length.now + 1;

@@ -1,7 +1,5 @@
 #include "host/model/problems/step_samples.hpp"
 
-#include <algorithm>
-
 #include "host/base/text/wording.hpp"
 #include "host/equations/samples.hpp"
 #include "host/model/problems/lookups.hpp"
@@ -33,19 +31,15 @@ equations::Term next_in_pass(int count, Sampling sampling, Program& program) {
 equations::Term drawn_outcome(const Chain& chain, equations::Term mode, Program& program) {
   auto& graph = program.graph;
   Lookups lookups(graph);
-  const auto of_events = [&](auto field) {
-    std::vector<double> values(chain.events.size());
-    std::ranges::transform(chain.events, values.begin(), field);
-    return values;
-  };
   State* const own =
       mode || chain.modes() == 1 ? nullptr : &program.add_state("mode", {}, Owner::problem, graph.number(chain.start));
   if (!mode) mode = own != nullptr ? own->now : graph.number(0);
   const auto uniform =
       std::ssize(chain.events) > chain.modes() ? program.draw(Owner::problem, Law::uniform, 1) : graph.number(0);
-  const auto event = lookups.drawn(mode, chain.first_event, of_events(&Chain::Event::probability), uniform);
-  if (own != nullptr) own->next = lookups.by_index(event, of_events(&Chain::Event::to));
-  return lookups.by_index(event, of_events(&Chain::Event::outcome));
+  const auto event =
+      lookups.drawn(mode, chain.first_event, table_of(chain.events, &Chain::Event::probability), uniform);
+  if (own != nullptr) own->next = lookups.by_index(event, table_of(chain.events, &Chain::Event::to));
+  return lookups.by_index(event, table_of(chain.events, &Chain::Event::outcome));
 }
 
 }  // namespace

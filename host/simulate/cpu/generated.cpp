@@ -75,8 +75,13 @@ void GeneratedKernel::end_block(const GroupState& state, SampleBlock& block) con
 void GeneratedKernel::advance(const GroupState& state, SampleBlock& block) const {
   generated::Arguments arguments = arguments_for(state, block);
   arguments.steps = plain_steps(block);
-  if (compiled_ == nullptr) evaluate(kernel_.step, arguments, 0, arguments.steps);
-  if (compiled_ != nullptr) part_size_ > 0 ? take_across_coordinates(arguments) : compiled_(&arguments);
+  if (compiled_ == nullptr) {
+    evaluate(kernel_.step, arguments, 0, arguments.steps);
+  } else if (part_size_ > 0) {
+    take_across_coordinates(arguments);
+  } else {
+    compiled_(&arguments);
+  }
   end_block(state, block);
 }
 

@@ -23,8 +23,8 @@ RestPath::RestPath(RuleMap& map, VectorXd deviations, const std::vector<double>&
   constexpr int kFirstSteps = 20;
   const std::vector<int> all = slots_of(map.parts);
   const Formula changes = map.changes_of(map.parts);
-  // If rounding moved a momentum off 0, a gain that multiplies it would seem to move the mean. Many
-  // samples that are drawn have no corrections, and so would their sampling error.
+  // If rounding moved a momentum off 0, a gain that multiplies it would seem to move the mean. So would the sampling
+  // error of many samples that are drawn, which have no corrections.
   const bool has_sampling_error = map.step_samples == StepSamples::drawn && !map.points().covers_rule;
   const double negligible = has_sampling_error ? 5 * map.points().weights.norm() : 1e-9;
   for (int n = 1; n <= kFirstSteps + 1; ++n) {

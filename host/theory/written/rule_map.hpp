@@ -100,14 +100,16 @@ class RuleMap {
   struct Corrections {
     equations::Term scale, slope, shift;
   };
+  // These three are in rule_map_corrections.cpp.
   Corrections add_corrections();
+  equations::Pairs as_zeros(const Corrections& corrections);
+  equations::Pairs measure(const Corrections& corrections);
+
   Corrections add_problem_and_rule();
   void find_parts();
   void check_samples();
   void add_behaviour();
   void choose_points(const Corrections& corrections, int count);
-  equations::Pairs as_zeros(const Corrections& corrections);
-  equations::Pairs measure(const Corrections& corrections);
   void choose_late_step();
   [[nodiscard]] std::vector<equations::Term> changes_in(const std::vector<Part>& some) const;
   [[nodiscard]] std::vector<equations::Term> changes() const;
