@@ -245,7 +245,7 @@ void Predictions::add_circumstances(std::size_t a) {
   known.estimates_matrix =
       fitted.running().estimates_matrix() || (fitted.is_written() && fitted.from_equations->reads_jacobian && !lasting);
   known.curved = known.curved || linear.curved();
-  known.lasting_step_bias = fitted.declared().averaged && exponent <= 0.5;
+  known.lasting_step_bias = fitted.is_written() || (fitted.declared().averaged && exponent <= 0.5);
   const bool independent_is_possible =
       instance_.problem.decision() == nullptr || instance_.problem.decision()->lambda == 0;
   if (fitted.is_written() && exponent > 0) return;  // its bias may be its own doing

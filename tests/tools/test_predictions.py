@@ -209,6 +209,26 @@ class OfRules(Predictions):
         )
         self.assertEqual(obstacle(first(f"predict mean.problem -a {drawn}")["prediction"]), "pilot-misses-limit")
 
+    def test_extended_a_step_that_bends_in_a_random_state_is_withheld(self):
+        """Clipped momentum at 1.5 has a bias three times its linearisation's. At 40 the clip is never met."""
+        problem = self.write("skew.problem", "d = 1\nsolution = 0\nf = exponential() - 1 - theta")
+        head = "c = parameter(1)\nm = state(0 * theta)\n"
+        momentum = "m = 0.75 * m + 0.25 * f(theta)\ntheta += 3 / (n + 20) * clip(m, -c, c)"
+        summed = "m += f(theta)\ntheta += (n % 4 == 0) * 3 / (n + 20) * clip(m, -c, c)\nm = where(n % 4 == 0, 0, m)"
+        for lines, met in ((momentum, "1.5/2"), (summed, "6/8")):
+            line = f"predict {problem} -a {self.write('bent.rule', head + lines)}:c={met}/40"
+            *bent, straight = (row["prediction"] for row in command(line)["algorithms"])
+            self.assertEqual([obstacle(one) for one in bent], ["random-gain"] * 2)
+            self.assert_close(straight["trace"], 9 / 5, 1e-3)
+
+    def test_extended_a_written_average_with_a_bias_that_outlasts_its_noise_is_biased(self):
+        """The inner iterate has the mean -a / 4, and the average has that over 1 - exponent."""
+        rules = "-a averaged.rule:exponent=0.4/0.6,offset=10"
+        lasting, fading = command(f"run skewed.problem {rules} --iterations 1e5")["algorithms"]
+        self.assertEqual((lasting["verdict"], fading["verdict"]), ("biased", "agrees"))
+        self.assert_close(lasting["prediction"]["step_bias"][0], -(1e5**-0.4) / 4 / 0.6, 0.01)
+        self.assertIsNone(fading["prediction"]["step_bias"])
+
     def test_extended_a_clipped_rule_finds_its_rest_across_a_flat_stretch(self):
         """At θ* both samples are clipped. The rule rests where 0.7 (1 - 0.2 θ) = 0.3 · 0.5, and its slope is -0.14."""
         problem = self.write("two.problem", "d = 1\nu = bernoulli(0.3)\nf = 1 + 4 * u - (0.2 + 2.8 * u) * theta")

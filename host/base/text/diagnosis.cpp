@@ -173,8 +173,8 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
       "becomes of it.",
       "Let it explore, as epsilon_greedy does."},
      {Obstacle::policy_boundary, "policy-boundary",
-      "The behaviour jumps at the rule's rest point, as a greedy one does where actions tie. The iterates then chatter "
-      "along that boundary, and have no Gaussian limit.",
+      "The behaviour jumps at the rule's rest point, as a greedy one does where actions tie, so it has no slope there. "
+      "If noise parts the tied values, the iterates chatter along that boundary, and have no Gaussian limit.",
       "A softmax behaviour has no such jump."},
      {Obstacle::policy_spread, "policy-spread",
       "At this n the iterates are spread so widely that the behaviour is far from its linearisation, as where the "

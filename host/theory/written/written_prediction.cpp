@@ -64,6 +64,17 @@ Prediction limit_of(const std::array<BlockMoments, 3>& late, double last, double
   return limit;
 }
 
+// At step n, the part of the mean that falls, but no faster than the noise does. Differences leave out the sampling
+// error of the rest.
+std::optional<std::vector<double>> lasting_step_bias(const std::array<BlockMoments, 3>& late, double first, double n,
+                                                     double scaling) {
+  const VectorXd fall = late[0].mean - late[1].mean;
+  const double ratio = (late[1].mean - late[2].mean).norm() / fall.norm();
+  const bool shows = std::pow(first, scaling) * fall.squaredNorm() > 1e-4 * late[0].covariance.trace();
+  if (!shows || !(ratio > 0.99 * std::pow(kApart, -scaling / 2) && ratio < 0.9)) return std::nullopt;
+  return to_vector(fall / (1 - ratio) * std::pow(n / first, std::log(ratio) / std::log(kApart)));
+}
+
 std::vector<PredictedError> errors_at(MomentsAtN& moments_at_n, const std::vector<std::int64_t>& steps,
                                       double scaling) {
   std::vector<PredictedError> errors;
@@ -282,7 +293,13 @@ bool WrittenTheory::follow_from(const std::vector<double>& initial_theta, const 
     withhold_at_n(p, {Obstacle::wide_spread});
     return true;
   }
+  rule.check_lasting_spreads();
   replace_limit(limit);
+  const bool converges = limit.bias && view(*limit.bias).isZero(0) && p.scaling_exponent > 0;
+  p.step_bias = converges
+                    ? lasting_step_bias({scaled_at(late[0]), scaled_at(late[1]), scaled_at(late[2])},
+                                        static_cast<double>(late[0]), static_cast<double>(end), p.scaling_exponent)
+                    : std::nullopt;
   late_ = late;
   if (initial_theta.empty()) return true;
   moments_at_n.add_moments_to(p);

@@ -183,6 +183,12 @@ MomentRecursion::Varying WrittenRecursion::step_at(std::int64_t n, Sampler sampl
 
 bool WrittenRecursion::is_curved() const { return !map_.dependence.affine && !map_.dependence.chooses; }
 
+BlockMoments WrittenRecursion::after_step(double n, const BlockMoments& before) const {
+  const StepLinearisation linear(instance_, rest_.step(n, RestPath::Slopes::mean));
+  const MatrixXd carry = linear.mean_matrix() + MatrixXd::Identity(rest_.size(), rest_.size());
+  return {carry * before.mean + linear.mean_change, sandwich(carry, before.covariance) + linear.noise().long_run};
+}
+
 // A spread adds half the second derivative, times the covariance, to the mean change. While the spread falls as n^−γ,
 // so does the bias that this keeps up. From γ = 1 on it is negligible beside the noise.
 VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const BlockMoments& moments) {
@@ -220,10 +226,7 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const BlockMoments& mo
     for (Eigen::Index k = 0; k < columns.cols(); ++k)
       push += (rest_.mean_change(step, columns.col(k)) + rest_.mean_change(step, -columns.col(k)) - 2 * centre) /
               (2 * kShare * kShare);
-    if (phase == map_.period) break;
-    const StepLinearisation linear(instance_, rest_.step(step, RestPath::Slopes::mean));
-    const MatrixXd carry = slope + MatrixXd::Identity(push.size(), push.size());
-    now = {carry * now.mean + linear.mean_change, sandwich(carry, now.covariance) + linear.noise().long_run};
+    if (phase < map_.period) now = after_step(step, now);
   }
   pull.diagonal().array() += decay / static_cast<double>(n) * static_cast<double>(map_.period);
   VectorXd bias = -solve_if_regular(pull, push).value_or(0 * push);
@@ -261,6 +264,45 @@ double WrittenRecursion::nonlinearity() const {
     miss += ((rest_.mean_change(n, x) - rest_.mean_change(n, -x)) / 2 - slope * x).cwiseAbs();
   }
   return miss.cwiseProduct(reciprocals(size)).maxCoeff();
+}
+
+// Such a state's law need not be Gaussian, so the bias that it leaves cannot be told from its moments.
+void WrittenRecursion::check_lasting_spreads() const {
+  constexpr double kDeviations = 3;
+  constexpr double kLargestBend = 1e-5;  // as a share of a step's own size
+  if (!is_curved() || map_.jumps) return;
+  const auto noise_from = [&](double n) {
+    VectorXd noise = VectorXd::Zero(rest_.size());
+    for (std::int64_t phase = 0; phase < map_.period; ++phase)
+      noise = noise.cwiseMax(rest_.noise_of(rest_.step(n + static_cast<double>(phase), RestPath::Slopes::mean)));
+    return noise;
+  };
+  const VectorXd sooner = noise_from(map_.late / 1e4);
+  const VectorXd noise = noise_from(map_.late);
+  const auto keeps_noise = [&](const RuleMap::Part& part) {
+    const int first = rest_.position_of(part.slot);
+    return part.moves_theta && noise.segment(first, part.size).norm() > 0.7 * sooner.segment(first, part.size).norm();
+  };
+  if (keeps_noise(map_.theta())) return;
+  for (const RuleMap::Part& part : rest_.kept) {
+    const int first = rest_.position_of(part.slot);
+    BlockMoments now{VectorXd::Zero(rest_.size()), last_covariance_};
+    for (std::int64_t phase = 1; keeps_noise(part) && phase <= map_.period; ++phase) {
+      const auto n = static_cast<double>(last_n_ + phase);
+      const MatrixXd columns = kDeviations * main_columns(now.covariance.block(first, first, part.size, part.size));
+      VectorXd x = VectorXd::Zero(rest_.size());
+      const VectorXd centre = rest_.mean_change(n, x);
+      const VectorXd own_noise = rest_.noise_of(rest_.step(n, RestPath::Slopes::mean));
+      for (Eigen::Index k = 0; k < columns.cols(); ++k) {
+        x.segment(first, part.size) = columns.col(k);
+        const VectorXd above = rest_.mean_change(n, x) - centre;
+        const VectorXd below = rest_.mean_change(n, -x) - centre;
+        if (((above + below).array().abs() > kLargestBend * (above.cwiseAbs() + own_noise).array()).any())
+          throw Unpredictable(Obstacle::random_gain, {}, part.name);
+      }
+      now = after_step(n, now);
+    }
+  }
 }
 
 }  // namespace lyapsim

@@ -29,6 +29,8 @@ class WrittenRecursion final : public LinearisedRule {
   // How far the mean change is from linear over one deviation of the kept states, as a share of the linear part, at
   // the last n.
   [[nodiscard]] double nonlinearity() const;
+  // Where θ settles and another state stays random, throws Unpredictable if the mean change bends over its spread.
+  void check_lasting_spreads() const;
 
   // The covariance of the estimate's increment at one of the `late` steps, once the moments have passed it. The rough
   // one takes the state to be independent of the mode.
@@ -55,6 +57,8 @@ class WrittenRecursion final : public LinearisedRule {
   [[nodiscard]] MomentRecursion::Varying step_at(std::int64_t n, Sampler sampler, double uses) const;
   [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const BlockMoments& moments);
   [[nodiscard]] bool is_curved() const;
+  // With the mean slope, and white noise.
+  [[nodiscard]] BlockMoments after_step(double n, const BlockMoments& before) const;
 
   RuleMap& map_;
   const RestPath& rest_;
