@@ -136,6 +136,9 @@ Term weights_of(Term y, std::size_t k, Term weights) {
     return repeated(select(wins, weights, select(apply(Op::equal, x, other), 0.5 * weights, graph.number(0))),
                     y.size());
   }
+  // A norm has the slope 0 at 0, as abs has.
+  if (y->op == Op::sqrt && x->op == Op::product && x->operands[0] == x->operands[1] && x.size() == 1)
+    return select(truth(y), weights * (0.5 / y), graph.number(0));
   if (is_by_element(y->op)) {
     std::vector<Term> rates(y->operands.size(), graph.number(0));
     rates[k] = weights;
@@ -169,6 +172,18 @@ Term weights_of(Term y, std::size_t k, Term weights) {
   }
 }
 
+// What a minimum, a maximum or a largest entry reads, and may leave unused.
+std::vector<Term> compared_in(const std::vector<Term>& terms) {
+  std::vector<Term> choices;
+  std::ranges::copy_if(terms, std::back_inserter(choices),
+                       [](Term y) { return y->op == Op::minimum || y->op == Op::maximum || y->op == Op::largest; });
+  return choices.empty() ? choices : ancestors(choices);
+}
+
+bool may_have_infinite_slope(Op op) {
+  return op == Op::exp || op == Op::expm1 || op == Op::log || op == Op::log1p || op == Op::multiply || op == Op::divide;
+}
+
 }  // namespace
 
 std::vector<Term> derivatives(std::span<const Term> terms, const Pairs& rates) {
@@ -191,6 +206,7 @@ Term gradient(Term number, Term x) {
   const std::unordered_map<int, Term> needs = needs_of({&number, 1}, [](Term test, Term x) {
     return test.size() == 1 || (is_by_element(x->op) && x.size() == test.size());
   });
+  const std::vector<Term> compared = compared_in(all);
   std::map<int, Term> weights{{number.id, graph.number(1)}};
   for (const Term y : std::views::reverse(all)) {
     if (!weights.contains(y.id) || weights[y.id].is(0)) continue;
@@ -200,6 +216,8 @@ Term gradient(Term number, Term x) {
       Term own = weights_of(y, k, weights[y.id]);
       // The unused side of a select may have no slope, and 0 times that would be NaN.
       if (const Term need = needs.at(y.id); need != needs.at(operand.id)) own = select(need, own, graph.number(0));
+      if (may_have_infinite_slope(y->op) && std::ranges::count(compared, y) > 0)
+        own = select(truth(weights[y.id]), own, graph.number(0));
       if (own.size() > operand.size()) own = sum(own);
       weights[operand.id] = weights.contains(operand.id) ? weights[operand.id] + own : own;
     }

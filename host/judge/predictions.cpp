@@ -168,6 +168,10 @@ void Predictions::predict_written_rule(std::size_t a, const std::vector<std::int
     Pilot::Claim claim{found.probes, [&] { return theory.errors_from_solution(pilot.steps()); }, mean_errors.norm(), 0,
                        found.rarest};
     add_sampling_errors(instance_, claim);
+    // Many samples leave a built-in rule with the limit that it has on one, which is the claim that a run tests.
+    const Algorithm::Definition& own = algorithms_[a].definition();
+    if (!own.script && own.parameters.exponent > 0 && instance_.takes_many() && instance_.problem.written() == nullptr)
+      claim.from_solution = [] { return Pilot::Errors(); };
     return claim;
   });
 }

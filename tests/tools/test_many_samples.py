@@ -234,6 +234,23 @@ class ManySamplesTheory(Table):
             for mean in (found["bias"], found["at_n"]["mean_error"]):
                 np.testing.assert_allclose(mean, bias[n], rtol=0.02)
 
+    def test_extended_the_bias_of_workers_that_drift_apart_falls_as_the_square_of_their_step(self):
+        """Without noise, the run is one path. Little noise adds next to nothing to its mean."""
+        problem = self.write("curved.problem", "d = 1\nf = vector(1.8, 0.2)[agent(2)] - exp(theta) + 0.1 * normal()")
+        rule = self.write(
+            "local.rule",
+            "w = state(outer(ones(2), theta))\nfor k in range(2):\n  w[k] += f(w[k], k) / (n + 10)^0.6\n"
+            "theta = mean(w, axis=0)\nw = where(n % 32 == 0, outer(ones(2), theta), w)\nscaling = 0.6",
+        )
+        workers, path = np.zeros(2), [0]
+        for n in range(1, 9001):
+            workers += ([1.8, 0.2] - np.exp(workers)) / (n + 10) ** 0.6
+            path.append(workers.mean())
+            workers[:] = path[-1] if n % 32 == 0 else workers
+        for n in (2003, 9000):
+            found = first(f"predict {problem} -a {rule} --iterations {n}")["prediction"]
+            np.testing.assert_allclose(found["at_n"]["mean_error"], path[n], rtol=0.05)
+
     def test_a_batch_divides_the_optimal_covariance(self):
         for problem in (self.table, self.huber, "six-state", "linear", "td:lambda=0.5", "ar1.problem"):
             one, many = document(*words(f"predict {problem} -a averaged --batch 1/8"))["runs"]
@@ -299,6 +316,8 @@ class Arrays(RunTest):
             "gradient(sum(where(x > 0, sqrt(x), x)))[0]": sum(0.5 / np.sqrt(x[x > 0])) + sum(x <= 0),
             "gradient(where(x[0] > 0, dot(log(x), x), x[1]))[0]": 1,
             "gradient(max(theta[0], 0) + log1p(exp(-abs(theta[0]))) + min(0, 4 * theta[0]))[0]": 0.5 + 2,
+            "gradient(norm(theta) + 3 * theta[0])[0]": 3,
+            "gradient(max(log(theta[0]), -9) + min(2 * exp(theta[0] + 999), 5) + max(vector(-1 / theta[0]^2, theta[0])))[0]": 1,
             "norm(A, axis=-1)": np.linalg.norm(A, axis=-1),
             "softmax(A, axis=0)[1]": (np.exp(A) / np.exp(A).sum(0))[1],
             "vector(logsumexp(400 * x), softplus(400 * x))": [np.logaddexp.reduce(400 * x), *np.logaddexp(0, 400 * x)],

@@ -149,7 +149,8 @@ constexpr auto kObstacles = std::to_array<ObstacleText>(
       "mean has no slope to linearise."},
      {Obstacle::kink, "kink",
       "The rule comes to rest at a kink of its mean change, as at the edge of a projection or inside a threshold, "
-      "where its error is not Gaussian."},
+      "or a kink closes in on it as the steps fall, as a clip in proportion to them does. There its error is not "
+      "Gaussian."},
      {Obstacle::no_rest, "no-rest", "No point was found at which the rule's mean change vanishes."},
      {Obstacle::wide_spread, "wide-spread",
       "A state of the rule keeps a spread over which the rule is far from linear, so a linearisation cannot predict "

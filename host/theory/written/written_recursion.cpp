@@ -202,9 +202,10 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const BlockMoments& mo
                        std::log(static_cast<double>(n) / static_cast<double>(last_n_));
   if (!(decay < 0.9)) return push;
   // It costs more than the moments do, and so is carried along with the spread where that is steady, or past the run.
-  const bool is_steady = n < 3 * bias_.n && std::abs(decay - bias_.decay) < 0.01;
+  const bool is_steady = n < 3 * bias_.n && std::abs(decay - bias_.decay) < 0.01 && bias_.has_power;
+  const double growth = static_cast<double>(n) / static_cast<double>(bias_.n);
   if (n > bias_.n && (is_steady || (n > last_reported && n < 30 * bias_.n)))
-    return spread(covariance) * bias_.for_unit_spread[(n - bias_.n) % map_.period];
+    return spread(covariance) * std::pow(growth, bias_.power) * bias_.for_unit_spread[(n - bias_.n) % map_.period];
   // Within a period the spread changes, as that of workers does between their averages. After some of its steps, a
   // bias b has become b + pull b + push.
   struct Phase {
@@ -228,11 +229,20 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const BlockMoments& mo
               (2 * kShare * kShare);
     if (phase < map_.period) now = after_step(step, now);
   }
-  pull.diagonal().array() += decay / static_cast<double>(n) * static_cast<double>(map_.period);
+  pull.diagonal().array() += (decay - bias_.power) / static_cast<double>(n) * static_cast<double>(map_.period);
   VectorXd bias = -solve_if_regular(pull, push).value_or(0 * push);
-  bias_ = {n, decay};
+  const auto before = std::exchange(bias_, {n, decay});
   for (const Phase& phase : phases)
     bias_.for_unit_spread.emplace_back((bias + phase.pull * bias + phase.push) / phase.spread);
+  // Unlike workers drift apart by a multiple of the step, so their share falls as the square of the spread.
+  if (map_.period > 1 && before.n > 0 && n > before.n) {
+    const auto size = [](const std::vector<VectorXd>& all) {
+      return std::accumulate(all.begin(), all.end(), 0.0, [](double sum, const VectorXd& x) { return sum + x.norm(); });
+    };
+    const double power = std::log(size(bias_.for_unit_spread) / size(before.for_unit_spread)) / std::log(growth);
+    bias_.power = power < 0 ? std::max(power, -std::max(decay, 0.0)) : 0;
+    bias_.has_power = !(std::abs(power - before.power) > 0.05);
+  }
   return bias;
 }
 

@@ -76,6 +76,8 @@ class WrittenRecursion final : public LinearisedRule {
   struct {
     std::int64_t n = 0;
     double decay = 0;
+    double power = 0;                              // of n, with which it changes beside the spread
+    bool has_power = true;                         // the last two estimates of that agree
     std::vector<Eigen::VectorXd> for_unit_spread;  // at that step and the others of its period
   } bias_;                                         // of the curvature, as it was last computed
 };
