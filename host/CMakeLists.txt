@@ -38,7 +38,8 @@ set_source_files_properties(equations/evaluator.cpp model/problems/draws.cpp PRO
                             COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3;-fno-math-errno;-fno-trapping-math>")
 include(../cmake/embed.cmake)
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} ../gallery/*.rule ../gallery/*.problem
-     ../kernels/core/*.hpp ../kernels/spaces/*.hpp ../kernels/rules/*.hpp ../kernels/cuda/device/*.hpp ../kernels/cuda/*.cuh)
+     ../kernels/core/*.hpp ../kernels/spaces/*.hpp ../kernels/rules/*.hpp ../kernels/cpu/generated/*.hpp
+     ../kernels/cuda/device/*.hpp ../kernels/cuda/*.cuh)
 write_embedded(${PROJECT_BINARY_DIR}/generated/embedded.cpp ${embedded})
 target_sources(lyapsim_base PRIVATE ${PROJECT_BINARY_DIR}/generated/embedded.cpp)
 

@@ -1,5 +1,7 @@
 #include "host/equations/algebra.hpp"
 
+#include "host/equations/coordinates.hpp"
+
 namespace lyapsim::equations {
 
 constexpr int kGpuPartialSums = 32;  // of a long sum, which is as many as a replication can have lanes
@@ -9,26 +11,18 @@ std::string Algebra::term(const Node& product, const std::string& j, std::string
   const Layout& layout = product.layout;
   const std::string_view pattern =
       sum.empty() ? "{0} * {1}" : (layout.fused ? "multiply_add({0}, {1}, {2})" : "{2} + {0} * {1}");
-  return fmt::format(fmt::runtime(pattern),
-                     at(product.operands[0], layout.rows == 1 ? j : fmt::format("(r * {} + {})", layout.inner, j)),
-                     at(product.operands[1], layout.columns == 1 ? j : fmt::format("({} * {} + c)", j, layout.columns)),
-                     sum);
+  const std::string left = layout.rows == 1 ? j : fmt::format("(r * {} + {})", layout.inner, j);
+  return fmt::format(
+      fmt::runtime(pattern), layout.columns == 1 ? at(product.operands[0], left) : one_entry(product.operands[0], left),
+      at(product.operands[1], layout.columns == 1 ? j : fmt::format("({} * {} + c)", j, layout.columns)), sum);
 }
 
 void Algebra::define_product(int k) {
   const Node& node = nodes_[k];
   const Layout& layout = node.layout;
   if (text_.on_gpu() && node.size < kLongArray && layout.inner >= kLongArray) return define_long_sums(k);
+  if (layout.columns == 1 ? define_dots_along(k) : define_rows_along(k)) return;
   const int sums = text_.on_gpu() ? std::min(partial_sums(layout), 2) : partial_sums(layout);
-  if (text_.across_coordinates() && sums > 2 && layout.fused) {
-    const auto entry = [&](int which, const std::string& place) {
-      return fmt::format("[&](Place j) __attribute__((always_inline)) {{ return {}; }}",
-                         at(node.operands[which], place));
-    };
-    return for_each_entry(k, "",
-                          fmt::format("dot_product<{}, {}>({}, {})", layout.inner, sums,
-                                      entry(0, fmt::format("(Place{{r}} * {} + j)", layout.inner)), entry(1, "j")));
-  }
   const bool staggers = text_.on_gpu() && layout.columns == 1 && layout.rows >= kLongArray;
   const auto place = [&](const std::string& j) {
     return staggers ? fmt::format("(({}) ^ cuda::stagger(r, {}))", j, layout.inner) : fmt::format("({})", j);
@@ -60,7 +54,48 @@ void Algebra::for_each_entry(int k, const std::string& statements, std::string_v
   text_.line("{} {} {{ {}{}LYAPSIM_PARTS {} = {}; }}", text_.loop("r", 0, layout.rows),
              text_.loop("c", 0, layout.columns), statements,
              arrays_[k].home == Array::Home::memory ? text_.by_one_lane() : "",
-             at(k, fmt::format("r * {} + c", layout.columns)), value);
+             variable(k, fmt::format("r * {} + c", layout.columns)), value);
+}
+
+// Each lane has a vector of partial sums.
+bool Algebra::define_dots_along(int k) {
+  const Node& node = nodes_[k];
+  if (node.layout.inner < kLongArray) return false;
+  const std::optional<StepText::Pass> first =
+      text_.along([&] { return fmt::format("LYAPSIM_LANES total[p][l] = {};", term(node, "i", "")); });
+  const std::optional<StepText::Pass> later = text_.along([&] {
+    return fmt::format("LYAPSIM_LANES total[p][l] = set_where(total[p][l], counting_from(0) < all(kEntries), {});",
+                       term(node, "i", "total[p][l]"));
+  });
+  if (!first || !later || later->row_length > 0) return false;
+  for_each_entry(k,
+                 fmt::format("Real total[kParts][kWidth]; LYAPSIM_PARTS {{ {}\n{} }}\n",
+                             StepText::each_vector(kCoordinatesInVector, *first),
+                             StepText::each_vector(node.layout.inner, *later, kCoordinatesInVector)),
+                 "total_of_each(total[p])");
+  return true;
+}
+
+// A vector holds neighbours in a row of the product.
+bool Algebra::define_rows_along(int k) {
+  const Node& node = nodes_[k];
+  const Layout& layout = node.layout;
+  const int sums = partial_sums(layout);
+  const std::optional<StepText::Pass> pass = text_.along([&] {
+    text_.read_rows_of(layout.columns);
+    const auto add = [&](int count, const std::string& first, std::string_view sum) {
+      return fmt::format("{} LYAPSIM_LANES total[l][s] = {};\n", text_.loop("s", 0, count),
+                         term(node, fmt::format("({} + s)", first), sum));
+    };
+    return fmt::format(
+        "const Place r = row, c = column; Real total[kWidth][{}]; {}for (int j = 1; j < {}; ++j) {}{}"
+        "LYAPSIM_LANES set_entries<kEntries>({}, l, i, total[l][0]{});",
+        sums, add(sums, "0", ""), layout.inner / sums, add(sums, fmt::format("{} * j", sums), "total[l][s]"),
+        add(layout.inner % sums, std::to_string(layout.inner / sums * sums), "total[l][s]"), arrays_[k].name,
+        sums > 1 ? " + total[l][1]" : "");
+  });
+  if (pass) text_.line("LYAPSIM_PARTS {}", StepText::each_vector(node.size, *pass));
+  return pass.has_value();
 }
 
 // The terms are dealt out to partial sums, which then meet in pairs. However many lanes have those, the bits are the
@@ -98,7 +133,10 @@ void Algebra::define_solve(int k) {
   text_.meet();
   text_.line("for (int p = 0; p < kParts; ++p) eliminate<{}>({}, {}, {});", text_.lanes() > 1 ? "A" : "", both, n,
              n + columns);
-  text_.assign(arrays_[k], node.size, [&] { return right; });
+  text_.assign(arrays_[k], node.size, [&] {
+    if (text_.is_along()) text_.read_rows_of(0);
+    return right;
+  });
 }
 
 }  // namespace lyapsim::equations

@@ -1,5 +1,7 @@
 #include "host/equations/formulas.hpp"
 
+#include <cmath>
+
 namespace lyapsim::equations {
 namespace {
 
@@ -51,8 +53,18 @@ std::string Formulas::at(int k, const std::string& i) {
   const Node& node = nodes_[k];
   if (fused_.contains(k)) return formula(k, i);
   const Array array = is_earlier(k) ? prepared(k) : arrays_[k];
-  if (node.size == 1) return array.name;
-  return fmt::format(fmt::runtime(node.op == Op::constant ? "loaded({})" : "{}"), text_.entry(array, i));
+  if (node.size == 1) return text_.is_along() ? one_entry(k, i) : array.name;
+  const bool converts = node.op == Op::constant && !text_.is_along();
+  return fmt::format(fmt::runtime(converts ? "loaded({})" : "{}"), text_.value_of(array, i));
+}
+
+std::string Formulas::one_entry(int k, const std::string& i) {
+  if (!text_.is_along()) return at(k, i);
+  return fmt::format("of_lane({}, l)", text_.across_replications([&] { return at(k, i); }));
+}
+
+std::string Formulas::variable(int k, const std::string& i) {
+  return nodes_[k].size == 1 ? arrays_[k].name : text_.entry(arrays_[k], i);
 }
 
 // Where that entry is not 0. The compiler drops a truth value that is then not needed as a number.
@@ -65,7 +77,6 @@ std::string Formulas::mask(int k, const std::string& i) {
 
 std::string Formulas::formula(int k, const std::string& i) {
   const Node& node = nodes_[k];
-  const Layout& layout = node.layout;
   const auto operand = [&](std::size_t which) { return at(node.operands[which], i); };
   if (is_comparison(node.op)) return fmt::format("select({}, all(1), all(0))", mask_of_comparison(node, i));
   if (node.op == Op::select)
@@ -77,17 +88,32 @@ std::string Formulas::formula(int k, const std::string& i) {
     return fmt::format("(1 / {})", operand(1));
   if (is_by_element(node.op))
     return fmt::format(fmt::runtime(pattern_of(node.op)), operand(0), node.operands.size() > 1 ? operand(1) : "");
-  if (changes_one_entry(node.op)) {
-    return fmt::format("{}({}, {} == all({}), {})", node.op == Op::add_at ? "added_where" : "set_where", operand(0),
-                       operand(1), i, operand(2));
+  if (!changes_one_entry(node.op)) return rearranged(k, i);
+  return fmt::format("{}({}, {} == {}({}), {})", node.op == Op::add_at ? "added_where" : "set_where", operand(0),
+                     operand(1), text_.is_along() ? "counting_from" : "all", i, operand(2));
+}
+
+// Of a gather or an outer product.
+std::string Formulas::rearranged(int k, const std::string& i) {
+  const Node& node = nodes_[k];
+  const Layout& layout = node.layout;
+  const int array = node.operands[0];
+  std::string row = layout.rows == 1 ? "0" : fmt::format("({}) / {}", i, layout.columns);
+  std::string column = layout.rows == 1 ? fmt::format("({})", i) : fmt::format("({}) % {}", i, layout.columns);
+  if (text_.is_along() && (layout.rows > 1 || layout.column_stride > 1)) {
+    text_.read_rows_of(i == "i" && layout.column_stride <= 1 ? layout.columns : 0);
+    row = "row", column = "column";
   }
-  const std::string row = layout.rows == 1 ? "0" : fmt::format("({}) / {}", i, layout.columns);
-  const std::string column = layout.rows == 1 ? fmt::format("({})", i) : fmt::format("({}) % {}", i, layout.columns);
-  if (node.op == Op::product) return fmt::format("({} * {})", at(node.operands[0], row), at(node.operands[1], column));
+  if (node.op == Op::product) return fmt::format("({} * {})", one_entry(array, row), at(node.operands[1], column));
   const std::string place =
       fmt::format("{} + {} * {} + {} * {}", layout.first, row, layout.row_stride, column, layout.column_stride);
-  if (node.operands.size() == 1) return at_named_place(node.operands[0], place);
-  return fmt::format("gather({}, i{}[p], {})", arrays_[node.operands[0]].name, node.operands[1], place);
+  const auto read = [&] {
+    if (node.operands.size() == 1) return at_named_place(array, place);
+    if (!text_.is_along()) return fmt::format("gather({}, i{}[p], {})", arrays_[array].name, node.operands[1], place);
+    return text_.value_of(arrays_[array], fmt::format("place_in(i{}[p], l) + {}", node.operands[1], place));
+  };
+  if (!text_.is_along() || layout.column_stride == 1) return read();
+  return fmt::format("of_lane({}, l)", text_.across_replications(read));
 }
 
 std::string Formulas::mask_of_comparison(const Node& node, const std::string& i) {
@@ -108,11 +134,27 @@ bool Formulas::is_sampled(int k) const {
 // It is the same in all the CPU's lanes, since it comes from the turns of loops and from tables.
 bool Formulas::is_shared(int k) const {
   const Node& node = nodes_[k];
-  if (text_.on_gpu() || node.size > 1 || (node.depends & ~unsigned{Depends::kLoop}) != 0) return false;
+  if (text_.on_gpu() || first_in_turns_ || node.size > 1 || (node.depends & ~unsigned{Depends::kLoop}) != 0)
+    return false;
   if (node.op == Op::index || node.literal) return true;
   if (index_tables_.table_of(k) != nullptr) return is_shared(node.operands[1]);
   return is_by_element(node.op) && node.depth < kDeepestShared &&
          std::ranges::all_of(node.operands, [&](int x) { return is_shared(x); });
+}
+
+// Of a shared number that sums and products make of turns and whole literals. The compiler can then step its addresses.
+std::optional<std::string> Formulas::in_integers(int k) const {
+  const Node& node = nodes_[k];
+  if (node.op == Op::index) return fmt::format("Place{{turn{}}}", k);
+  if (node.literal) {
+    const double x = node.values->front();
+    return std::abs(x) <= kMostEntries && x == std::floor(x)
+               ? std::optional(fmt::format("Place{{{}}}", static_cast<int>(x)))
+               : std::nullopt;
+  }
+  if (node.op < Op::add || node.op > Op::multiply) return std::nullopt;
+  const auto [a, b] = std::pair(in_integers(node.operands[0]), in_integers(node.operands[1]));
+  return a && b ? std::optional(fmt::format(fmt::runtime(pattern_of(node.op)), *a, *b)) : std::nullopt;
 }
 
 void Formulas::define_index(int k) {
@@ -129,7 +171,9 @@ void Formulas::define_index(int k) {
     });
     return define_as(fmt::format("index_in_bytes(a.prepared[{}])", slot));
   }
-  if (index_tables_.table_of(k) == nullptr)
+  if (const std::optional<std::string> whole = is_shared(k) ? in_integers(k) : std::nullopt)
+    return define_as(fmt::format("SharedIndex{{{}}}", *whole));
+  if (index_tables_.table_of(k) == nullptr || k < first_in_turns_)
     return define_as(fmt::format("{}index_of({})", is_shared(k) ? "shared_" : "", at(k, "0")));
   define_index(nodes_[k].operands[1]);
   define_as(index_tables_.read(k));

@@ -11,8 +11,13 @@ class Formulas {
 
   // Entry i of a node, from its variable unless it is fused.
   std::string at(int k, const std::string& i);
+  // The same, in all entries of a vector across coordinates.
+  std::string one_entry(int k, const std::string& i);
   // The same, from its operands.
   std::string formula(int k, const std::string& i);
+
+  // The left side of an assignment to it.
+  std::string variable(int k, const std::string& i);
 
   // Writes the line that gives this number an Index, named i<k>, unless the stage has one.
   void define_index(int k);
@@ -29,14 +34,17 @@ class Formulas {
   IndexTables index_tables_{routine_, text_};
   std::vector<Array> arrays_;
   std::set<std::pair<Stage, int>> indices_;  // the numbers that have an Index in a stage
+  std::optional<int> first_in_turns_;        // the first node of the open loop, if its turns are a vector's lanes
 
  private:
   [[nodiscard]] bool is_earlier(int k) const;
   [[nodiscard]] bool is_sampled(int k) const;
   [[nodiscard]] bool is_shared(int k) const;
+  [[nodiscard]] std::optional<std::string> in_integers(int k) const;
   Array prepared(int k);
   std::string mask(int k, const std::string& i);
   std::string mask_of_comparison(const Node& node, const std::string& i);
+  std::string rearranged(int k, const std::string& i);
   std::string at_named_place(int k, const std::string& place);
 
   const InMemory& in_memory_;

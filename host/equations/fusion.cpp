@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include "host/equations/coordinates.hpp"
+
 namespace lyapsim::equations {
 namespace {
 
@@ -40,7 +42,7 @@ bool is_row_of_table(const Routine& routine, const Node& node) {
 std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stages, const Target& target) {
   constexpr int kDeepest = 12;
   const bool on_gpu = std::holds_alternative<GpuTeam>(target);
-  const bool reads_windows_in_place = !on_gpu && std::get<Across>(target) == Across::coordinates;
+  const bool across_coordinates = !on_gpu && std::get<Across>(target) == Across::coordinates;
   const std::vector<int> loops = loops_of(routine);
   const std::vector<Node>& nodes = routine.nodes;
   std::vector<int> reads(nodes.size());
@@ -64,6 +66,7 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
     const Node& node = nodes[k];
     for (const int operand : node.operands)
       depth[k] = std::max(depth[k], fused.contains(operand) ? depth[operand] + 1 : 0);
+    const bool reads_windows_in_place = across_coordinates && has_long_rows(node);
     const bool rearranges = node.op == Op::gather && (node.operands.size() == 1 || reads_windows_in_place) &&
                             !fused.contains(node.operands[0]);
     if (node.size > 1 && has_formula(node) && (reads_windows_in_place || !is_row_of_table(routine, node)) &&
@@ -73,12 +76,12 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
   return fused;
 }
 
-std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused) {
+std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused, int largest_local) {
   const std::vector<Node>& nodes = routine.nodes;
   const std::vector<int> loops = loops_of(routine);
   std::map<int, int> targets;
   const auto try_write = [&](const Routine::Write& write, int target, int loop, int end) {
-    if (write.in_place || write.size <= kLargestLocal || !is_by_element(nodes[write.value].op) ||
+    if (write.in_place || write.size <= largest_local || !is_by_element(nodes[write.value].op) ||
         loops[write.value] != loop)
       return;
     std::set<int> whole{target};  // what reads the target when it is read, entry by entry or not
@@ -107,19 +110,26 @@ std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>
   return targets;
 }
 
-std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::set<int>& fused) {
+std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::set<int>& fused,
+                                           const std::map<int, int>& in_place) {
   constexpr double kLeastCost = 30;
   constexpr int kUnread = -1;
   constexpr int kMany = -2;
   const std::vector<Node>& nodes = routine.nodes;
   std::vector<int> owners(nodes.size(), kUnread);
-  for (const Routine::Write& write : routine.writes)
+  const std::vector<int> loops = loops_of(routine);
+  int overwritten = static_cast<int>(nodes.size());  // the next node that is computed in place, or at a loop's edge
+  for (const Routine::Write& write : routine.all_writes())
     owners[write.value] = owners[write.in_place ? write.index : write.value] = kMany;
+  for (const auto& [index, loop] : routine.loops) owners[loop.needed] = kMany;
   std::map<int, std::vector<int>> sides;
   std::map<int, double> costs;
   for (int k = static_cast<int>(nodes.size()) - 1; k >= 0; --k) {
     const Node& node = nodes[k];
+    if (k + 1 < std::ssize(nodes) && loops[k] != loops[k + 1]) overwritten = k;
+    if (in_place.contains(k) || node.op == Op::variable) overwritten = k;
     if (node.operands.empty()) continue;
+    if (owners[k] > overwritten) owners[k] = kMany;
     if (owners[k] >= 0) {
       sides[owners[k]].push_back(k);
       costs[owners[k]] += cost_of(node, nodes[node.operands[0]].size);
@@ -139,34 +149,6 @@ std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::se
 
 bool is_scattered(const Routine& routine, const Node& node) {
   return changes_one_entry(node.op) && node.size >= kLongArray && changes_one_entry(routine.nodes[node.operands[0]].op);
-}
-
-// In the time of an operation on one vector. Across replications, each number that is read at a computed place takes
-// a load of its own. Across coordinates, each replication takes its single numbers alone.
-bool gains_across_coordinates(const Routine& routine, int width, int slots, int steps) {
-  constexpr double kToEndDot = 20;
-  constexpr double kToEndLoop = 5;
-  double across = 0;
-  double along = 2.0 * width * slots / steps;  // for copying the state
-  for (int k = 0; k < std::ssize(routine.nodes); ++k) {
-    const Node& node = routine.nodes[k];
-    double turns = 1;
-    for (const auto& [index, loop] : routine.loops) turns *= k > index && k < loop.end ? loop.count : 1;
-    if (node.op == Op::draw) along += width * node.size;
-    if (node.operands.empty()) continue;
-    const double cost = turns * cost_of(node, routine.nodes[node.operands[0]].size);
-    const bool is_view = node.op == Op::gather && node.layout.rows == 1 && node.layout.column_stride <= 1;
-    const bool calls_library =
-        (node.op >= Op::sin && node.op <= Op::tanh) || node.op == Op::remainder || node.op == Op::power;
-    const bool is_dot = node.op == Op::product && node.layout.columns == 1 && node.layout.inner >= kLongArray;
-    across += calls_library || is_indexed_gather(node) ? width * cost * (calls_library ? 1 : 0.5)
-                                                       : (node.op == Op::gather ? 0 : cost);
-    if (is_dot) along += cost + turns * node.size * width * kToEndDot;
-    if (is_dot || (is_view && node.size > 1)) continue;
-    along += is_by_element(node.op) && !calls_library && node.size >= width ? cost + turns * width * kToEndLoop
-                                                                            : width * cost;
-  }
-  return along < across;
 }
 
 bool is_short_load(const Node& node) { return is_indexed_gather(node) && node.size < kLongArray; }

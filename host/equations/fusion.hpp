@@ -30,11 +30,7 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
 
 // The values that can be computed straight into the array that they are written to, since nothing reads that
 // afterwards. Each has the node of that state or variable.
-std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused);
-
-// Whether vectors along the arrays of one replication should beat vectors across replications, for steps that are
-// taken this many at a time on a state of this many slots.
-bool gains_across_coordinates(const Routine& routine, int width, int slots, int steps);
+std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused, int largest_local);
 
 // It reads a few entries of an array at a computed place.
 bool is_short_load(const Node& node);
@@ -47,8 +43,9 @@ bool is_worth_lanes(const Node& node);
 std::vector<std::vector<int>> order_of_nodes(const Routine& routine, bool on_gpu);
 
 // For each select with a single test, the nodes that only its first side needs, in order, if they cost enough to be
-// skipped when no replication takes that side.
-std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::set<int>& fused);
+// skipped when no replication takes that side. They can wait for it only if nothing is overwritten meanwhile.
+std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::set<int>& fused,
+                                           const std::map<int, int>& in_place);
 
 // Whether it changes several entries of a long array, which a CPU then does in memory and not entry by entry.
 bool is_scattered(const Routine& routine, const Node& node);

@@ -3,7 +3,7 @@
 #include <bit>
 #include <cmath>
 
-#include "host/equations/algebra.hpp"
+#include "host/equations/batch_products.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -11,12 +11,12 @@ namespace {
 constexpr int kWidestChoice = 16;
 
 // Writes the nodes in order, with their loops, and then the changes to the states.
-class Generator : Algebra {
+class Generator : BatchProducts {
  public:
   Generator(const Routine& routine, const StepSizes& sizes, const Target& target, InMemory& in_memory)
-      : Algebra(routine, target, in_memory), sizes_(sizes) {
-    if (!text_.on_gpu()) in_place_ = computed_in_place(routine, fused_);
-    if (!text_.on_gpu() && in_place_.empty() && routine.loops.empty()) rare_sides_ = rare_sides(routine, fused_);
+      : BatchProducts(routine, target, in_memory), sizes_(sizes) {
+    if (!text_.on_gpu()) in_place_ = computed_in_place(routine, fused_, text_.largest_local());
+    if (!text_.on_gpu()) rare_sides_ = rare_sides(routine, fused_, in_place_);
     std::set<int> deferred;
     for (const auto& [select, side] : rare_sides_) deferred.insert(side.begin(), side.end());
     for (const std::vector<int>& group : order_of_nodes(routine, text_.on_gpu())) {
@@ -74,15 +74,17 @@ class Generator : Algebra {
     for (int k = loop.index; k < loop.end; ++k) {
       if (is_indexed_gather(nodes_[k]) || nodes_[k].op == Op::set_window) define_outer(nodes_[k].operands[1]);
     }
-    outer_indices_.push_back(indices_);
     const Node& needed = nodes_[loop.needed];
     if (!needed.literal && (text_.lanes() == 1 || (needed.depends & ~unsigned{Depends::kStep}) == 0))
       open_if_any(loop.index, loop.needed);
+    if (begin_product(loop)) return;
+    outer_indices_.push_back(indices_);
     text_.line("{0}for (int turn{1} = 0; turn{1} < {2}; ++turn{1}) {{ const Real v{1} = all(turn{1});",
                text_.on_gpu() ? "LYAPSIM_ROLLED " : "", loop.index, loop.count);
   }
 
   void end_loop(const Routine::Loop& loop) {
+    if (end_product(loop)) return;
     for (const Routine::Write& write : loop.writes) write.in_place ? define_index(write.index) : void();
     text_.meet();
     for (const Routine::Write& write : loop.writes) add_write(write);
@@ -95,7 +97,7 @@ class Generator : Algebra {
   // A GPU loads two numbers at once only from an even place.
   [[nodiscard]] bool is_read_in_twos(const Node& node) const {
     if (!is_row_of_table(routine_, node) || !text_.on_gpu())
-      return is_row_of_table(routine_, node) && !text_.across_coordinates();
+      return is_row_of_table(routine_, node) && !(text_.across_coordinates() && node.size >= kLongArray);
     const std::vector<double>* const firsts = index_tables_.table_of(node.operands[1]);
     return node.size < kLongArray && node.layout.first % 2 == 0 && firsts != nullptr &&
            std::ranges::all_of(*firsts, [](double first) { return std::fmod(first, 2) == 0; });
@@ -105,7 +107,8 @@ class Generator : Algebra {
     const Node& node = nodes_[k];
     if (const std::optional<int> window = window_read_for(k)) return define_choice(k, *window);
     if (is_indexed_gather(node) || node.op == Op::set_window) define_index(node.operands[1]);
-    if (fused_.contains(k)) return;
+    if (is_summed(k) && rare_sides_.contains(k)) std::ranges::for_each(rare_sides_.at(k), [&](int x) { define(x); });
+    if (fused_.contains(k) || is_summed(k)) return;
     if (!text_.on_gpu() && is_scattered(routine_, node)) return define_scattered(k);
     const Array& own = arrays_[k] = in_place_.contains(k) ? arrays_[in_place_.at(k)] : text_.declare(k, node.size);
     if (rare_sides_.contains(k)) {
@@ -144,7 +147,9 @@ class Generator : Algebra {
     for (const int inner : rare_sides_.at(k)) define(inner);
     set_entries(k, [&](const std::string& i) { return formula(k, i); });
     text_.line("}} else {{");
-    set_entries(k, [&](const std::string& i) { return at(nodes_[k].operands[2], i); });
+    const int otherwise = nodes_[k].operands[2];
+    if (arrays_[otherwise].name != arrays_[k].name)
+      set_entries(k, [&](const std::string& i) { return at(otherwise, i); });
     text_.line("}}");
     indices_ = outer_indices;
     for (const int inner : rare_sides_.at(k)) arrays_[inner] = {};
@@ -227,6 +232,9 @@ class Generator : Algebra {
   }
 
   void write_window(const Array& array, int index, int values) {
+    if (text_.assign_along(
+            array, nodes_[values].size, [&] { return at(values, "i"); }, fmt::format("place_in(i{}[p], l)", index)))
+      return;
     text_.change_each(nodes_[values].size, [&] {
       return fmt::format("scatter({}, i{}[p], i, settled({}));", array.name, index, at(values, "i"));
     });

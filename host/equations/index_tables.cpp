@@ -10,6 +10,12 @@ namespace {
 // An entry that cannot be an index is never read as one, and becomes 0.
 std::int32_t as_index(double x) { return std::abs(x) < 0x1p31 ? static_cast<std::int32_t>(x) : 0; }
 
+// As the beginnings of a table's rows are.
+bool are_multiples(const std::vector<double>& table) {
+  return std::ranges::all_of(
+      table, [&](const double& x) { return x == static_cast<double>(&x - table.data()) * as_index(table[1]); });
+}
+
 // Sets bits of the integers whose bytes these are.
 template <class Place>
 void add_to_bytes(const std::vector<double>& table, int shift, std::vector<double>& bytes) {
@@ -32,6 +38,8 @@ std::string IndexTables::read(int node) {
   const auto [table, place, offset] =
       std::tuple(nodes_[node].operands[0], nodes_[node].operands[1], nodes_[node].layout.first);
   const std::vector<double>& values = *table_of(node);
+  if (!text_.on_gpu() && offset == 0 && are_multiples(values))
+    return fmt::format("multiple_of(i{}[p], {})", place, as_index(values[1]));
   std::uint32_t used = 1;
   for (const double x : values) used |= static_cast<std::uint32_t>(as_index(x));
   const auto bits = static_cast<int>(std::bit_width(used));

@@ -45,6 +45,15 @@ Term unless(Term condition, Term now, Term next) {
   return now.graph->make(next->op, {before, next.operand(1), select(condition, same, next.operand(2))});
 }
 
+// A state that no step reads, such as a θ that is the mean of workers, is needed only where it is observed.
+void leave_out_unread(const std::vector<Assignment>& observed, std::vector<Assignment>& plain) {
+  std::set<int> read;
+  for (const Term x : ancestors(values_of(observed))) {
+    if (x->op == Op::state) read.insert(x->layout.first);
+  }
+  std::erase_if(plain, [&](const Assignment& own) { return !read.contains(own.slot); });
+}
+
 std::optional<Kernel::EpisodeSlots> episode_slots(Program& program) {
   if (!program.episodes) return std::nullopt;
   State& waiting = program.add_state("waiting", {}, Owner::problem, program.graph.number(0));
@@ -96,7 +105,7 @@ Kernel::Kernel(Program& program)
   if (program.episodes) program.episodes->ended = with_multiply_adds({&program.episodes->ended, 1}).front();
   std::copy_n(observed.begin(), plain.size(), plain.begin());
 
-  if (episodes) wait_for_last_step(program, episodes->waiting, plain);
+  episodes ? wait_for_last_step(program, episodes->waiting, plain) : leave_out_unread(observed, plain);
 
   Pairs to_row;
   std::vector<Assignment> row;

@@ -7,6 +7,7 @@
 #include <sstream>
 
 #include "host/base/text/embedded.hpp"
+#include "host/equations/coordinates.hpp"
 #include "host/equations/fusion.hpp"
 
 namespace lyapsim::equations {
@@ -107,17 +108,17 @@ std::string with_headers(std::string_view source) {
 }
 
 std::string cpu_source(const Generated& step, int width, Across across) {
-  return with_headers(
-      fmt::format(R"(#define LYAPSIM_WIDTH {}
-{}{}{}
+  return with_headers(fmt::format(R"(#define LYAPSIM_WIDTH {}
+{}#include "kernels/{}.hpp"
+{}
 extern "C" void lyapsim_steps(const lyapsim::generated::Arguments* arguments) {{
   lyapsim::generated::take_steps<lyapsim::generated::{}>(*arguments);
 }}
 )",
-                  across == Across::coordinates ? 1 : width,
-                  std::array{"", "#define LYAPSIM_ACROSS_SETTINGS\n", "#define LYAPSIM_ACROSS_COORDINATES\n"}.at(
-                      static_cast<int>(across)),
-                  "#include \"kernels/core/generated/steps.hpp\"\n", step.source, kStepName));
+                                  across == Across::coordinates ? kCoordinatesInVector : width,
+                                  across == Across::settings ? "#define LYAPSIM_ACROSS_SETTINGS\n" : "",
+                                  across == Across::coordinates ? "cpu/generated/coordinates" : "core/generated/steps",
+                                  step.source, kStepName));
 }
 
 GpuKernels gpu_kernels(const Kernel& kernel, Precision precision, const cuda::DeviceLimits& device,

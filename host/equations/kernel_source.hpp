@@ -11,8 +11,7 @@ namespace lyapsim::equations {
 // With the text of lyapsim's own headers in place of their #include lines, so that a compiler needs no other file.
 std::string with_headers(std::string_view source);
 
-// With the function `lyapsim_steps`, which takes eight lanes in vectors of this width, or a few replications across
-// coordinates.
+// With the function `lyapsim_steps`, which takes eight lanes in vectors of at most this width.
 std::string cpu_source(const Generated& step, int width, Across across);
 inline constexpr std::string_view kStepName = "Step";
 

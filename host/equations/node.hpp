@@ -81,9 +81,9 @@ struct Layout {
 };
 
 // The terms of a long sum are dealt out to partial sums, so that they need not wait for each other. Those then meet in
-// halves. Vectors along a dot product need the most.
+// halves. Those of a long dot product fill a vector across coordinates.
 constexpr int partial_sums(const Layout& product) {
-  if (product.columns == 1 && product.inner >= 16) return product.inner >= 64 ? 16 : 4;
+  if (product.columns == 1 && product.inner >= 16) return 4;
   return product.inner >= 8 ? 2 : 1;
 }
 

@@ -124,7 +124,8 @@ std::vector<Term> with_multiply_adds(std::span<const Term> terms) {
       return graph.make(x->op, operands, layout);
     }
     if (x->op != Op::add && x->op != Op::subtract) return remade(x, operands);
-    if (operands[0]->op != Op::state && operands[0]->op != Op::variable) return remade(x, operands);
+    const Op moved = (x.size() > 1 && operands[0]->op == Op::gather ? operands[0].operand(0) : operands[0])->op;
+    if (moved != Op::state && moved != Op::variable) return remade(x, operands);
     const Term move = operands[1];
     const bool divides = move->op == Op::divide && move.operand(1)->depends == Depends::kStep && move.size() > 1;
     if (move->op != Op::multiply && !divides) return remade(x, operands);

@@ -37,8 +37,9 @@ std::unordered_map<int, Term> needs_of(std::span<const Term> terms, const std::f
 std::vector<Term> substituted(std::span<const Term> terms, const Pairs& pairs);
 inline Term substituted(Term term, const Pairs& pairs) { return substituted({&term, 1}, pairs).front(); }
 
-// With products, and what is added to a state, in fused multiply-adds. A state that is moved by a vector over a
-// function of n is moved by a product too. Nothing else is, since a user may count on x * x - x * x being 0.
+// With products, and what is added to a state or to a row of one, in fused multiply-adds. A state that is moved by a
+// vector over a function of n is moved by a product too. Nothing else is, since a user may count on x * x - x * x being
+// 0.
 std::vector<Term> with_multiply_adds(std::span<const Term> terms);
 
 // With each A⁻¹b as a product by the inverse, where `has_many_sides` says that it serves for many b.

@@ -50,28 +50,36 @@ class Builder {
     }
   }
 
-  // A loop that is all that reads or changes a state needs no copy of it.
+  // A loop that is all that reads a state needs no copy of it, if the step gives that state a whole new value.
   void carry_states_in_place() {
-    const std::vector<Write> all = routine_.writes;
-    std::erase_if(routine_.writes, [&](const Write& last) {
-      Node& variable = nodes_[last.value];
-      if (variable.op != Op::variable || last.in_place) return false;
-      const int state = variable.operands[0];
-      if (nodes_[state].op != Op::state || nodes_[state].layout.first != last.slot ||
-          routine_.count_readers(state) > 1 || std::ranges::count(all, last.value, &Write::value) > 1)
-        return false;
-      variable = nodes_[state];
-      for (auto& [index, loop] : routine_.loops) {
+    for (auto& [index, loop] : routine_.loops) {
+      for (int k = loop.first_variable; k < index && !is_in_loop(k); ++k) {
+        const int state = nodes_[k].operands[0];
+        const int slot = nodes_[state].layout.first;
+        const auto last = std::ranges::find(routine_.writes, slot, &Write::slot);
+        if (nodes_[state].op != Op::state || routine_.count_readers(state) > 1 || last == routine_.writes.end() ||
+            last->in_place)
+          continue;
+        const std::vector<Write> all = routine_.all_writes();
+        if (std::ranges::count_if(all, [&](const Write& write) {
+              return write.value == k || (write.in_place && write.index == k);
+            }) > (last->value == k ? 1 : 0))
+          continue;
+        if (last->value == k) routine_.writes.erase(last);
+        nodes_[k] = nodes_[state];
         for (Write& write : loop.writes) {
-          if (write.variable == last.value) write.variable = -1, write.slot = last.slot;
+          if (write.variable == k) write.variable = -1, write.slot = slot;
         }
       }
-      return true;
-    });
+    }
   }
 
  private:
   [[nodiscard]] int next() const { return static_cast<int>(nodes_.size()); }
+
+  [[nodiscard]] bool is_in_loop(int k) const {
+    return std::ranges::any_of(routine_.loops, [&](const auto& own) { return k > own.first && k < own.second.end; });
+  }
 
   void add_loop(Term x, Positions at, std::vector<int> entered) {
     const Term index = x.operand(1);
@@ -93,8 +101,8 @@ class Builder {
   }
 
   // A state or a variable is read where it stands, so a write takes a copy, which earlier writes cannot change.
-  int settled(int k, bool is_in_loop) {
-    if (nodes_[k].op != Op::state && !(is_in_loop && nodes_[k].op == Op::variable)) return k;
+  int settled(int k, bool in_loop) {
+    if (nodes_[k].op != Op::state && !(in_loop && nodes_[k].op == Op::variable)) return k;
     nodes_.push_back({.op = Op::join, .size = nodes_[k].size, .operands = {k}, .depends = nodes_[k].depends});
     return next() - 1;
   }
@@ -153,9 +161,10 @@ double Routine::cost(const Selection& only) const {
 double Routine::length() const { return cost_between(*this, 0, static_cast<int>(nodes.size()), {}, false); }
 
 std::optional<int> Routine::node_of_state(int slot) const {
-  const auto leaf =
-      std::ranges::find_if(nodes, [&](const Node& node) { return node.op == Op::state && node.layout.first == slot; });
-  return leaf == nodes.end() ? std::nullopt : std::optional(static_cast<int>(leaf - nodes.begin()));
+  for (int k = static_cast<int>(nodes.size()) - 1; k >= 0; --k) {
+    if (nodes[k].op == Op::state && nodes[k].layout.first == slot) return k;
+  }
+  return std::nullopt;
 }
 
 std::ptrdiff_t Routine::count_readers(int node) const {

@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::size_t kMostSparseEntries = 16;
 constexpr int kWidestWindow = 256;
+constexpr int kWidestChosenWindow = 8;
 
 // A base, and what is added to single entries of it.
 struct Patched {
@@ -191,6 +192,9 @@ Term simple_gather(Term array, Term index, const Layout& layout, int size) {
     const Term inner = array->operands.size() > 1 ? array.operand(1) : Term{};
     return entries(array.operand(0), inner, array->layout.place(layout.first), 1);
   }
+  // What lies at a place that only a loop's turn picks is one load for all replications.
+  if (index && index->op == Op::select && index.operand(1)->depends == Depends::kLoop && size <= kWidestChosenWindow)
+    return select(index.operand(0), gather(array, index.operand(1), layout), gather(array, index.operand(2), layout));
   if (const Term direct = through_window(array, index, layout)) return direct;
   if (size >= array.size() || size > kWidestWindow) return {};
   if (index && is_by_element(array->op)) {

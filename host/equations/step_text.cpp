@@ -1,13 +1,13 @@
 #include "host/equations/step_text.hpp"
 
+#include "host/equations/coordinates.hpp"
 #include "host/equations/program.hpp"
 
 namespace lyapsim::equations {
 namespace {
 
-constexpr int kMostLocals = 512;         // numbers, of states and of other values alike
-constexpr int kMostGpuStateLocals = 80;  // which leave a thread a third of its registers
-constexpr int kShorterThanVector = 3;
+constexpr int kMostLocals = 512;            // numbers, of states and of other values alike
+constexpr int kMostGpuStateLocals = 80;     // which leave a thread a third of its registers
 constexpr int kLongestUnrolled = 32;        // loop
 constexpr double kMostUnrolledCost = 1500;  // of a step whose loops are unrolled, since that slows the compiler
 
@@ -22,11 +22,12 @@ int longest_unrolled(const Routine& routine, const std::optional<GpuTeam>& team)
 }  // namespace
 
 StepText::StepText(const Routine& routine, const Target& target, InMemory& in_memory)
-    : team_(std::holds_alternative<GpuTeam>(target) ? std::optional(std::get<GpuTeam>(target)) : std::nullopt),
+    : routine_(routine),
+      team_(std::holds_alternative<GpuTeam>(target) ? std::optional(std::get<GpuTeam>(target)) : std::nullopt),
       across_coordinates_(!team_ && std::get<Across>(target) == Across::coordinates),
       in_memory_(in_memory),
-      longest_unrolled_(across_coordinates_ ? kShorterThanVector : longest_unrolled(routine, team_)),
-      largest_local_(team_ || across_coordinates_ ? longest_unrolled_ : kLargestLocal) {
+      longest_unrolled_(longest_unrolled(routine, team_)),
+      largest_local_(team_ ? longest_unrolled_ : (across_coordinates_ ? kLongArray - 1 : kLargestLocal)) {
   write_in(Stage::rest);
 }
 
@@ -83,10 +84,36 @@ std::string StepText::loop(std::string_view variable, int first, int end) const 
                      end - first <= longest_unrolled_ ? "\nLYAPSIM_UNROLL\n" : "");
 }
 
-// No entry depends on another, which the compiler must be told before it takes vectors along them.
-std::string StepText::each(int size) const {
-  if (across_coordinates_ && size > longest_unrolled_) return "LYAPSIM_PARTS LYAPSIM_INDEPENDENT " + loop("i", 0, size);
-  return loop("i", 0, size) + " LYAPSIM_PARTS";
+std::string StepText::each(int size) const { return loop("i", 0, size) + " LYAPSIM_PARTS"; }
+
+std::optional<StepText::Pass> StepText::along(const Value& statements) {
+  if (!across_coordinates_) return std::nullopt;
+  row_length_ = 0;
+  const Pass pass{statements(), std::exchange(row_length_, std::nullopt).value()};
+  return pass.row_length >= 0 ? std::optional(pass) : std::nullopt;
+}
+
+void StepText::read_rows_of(int length) {
+  row_length_ = length >= kLongArray && (row_length_ == 0 || row_length_ == length) ? length : -1;
+}
+
+std::string StepText::across_replications(const Value& value) {
+  const std::optional<int> before = std::exchange(row_length_, std::nullopt);
+  std::string text = value();
+  row_length_ = before;
+  return text;
+}
+
+std::string StepText::each_vector(int size, const Pass& pass, int first) {
+  const int length = pass.row_length > 0 ? pass.row_length : size;
+  const int left = length % kCoordinatesInVector;
+  const auto body = [&](int entries) {
+    return fmt::format("{{ constexpr int kEntries = {}; const Place i = row * {} + column; {} }}\n", entries, length,
+                       pass.statements);
+  };
+  return fmt::format(
+      "for (Place row = 0; row < {}; ++row) {{ Place column = {};\nfor (; column < {}; column += kWidth) {}{}}}",
+      size / length, first, length - left, body(kCoordinatesInVector), left > 0 ? body(left) : "");
 }
 
 void StepText::change_each(int size, const Value& statement) {
@@ -113,7 +140,23 @@ std::string StepText::entry(const Array& array, const std::string& i) {
   return fmt::format("{}[{}]", array.name, i);
 }
 
+std::string StepText::value_of(const Array& array, const std::string& i) {
+  if (array.home == Home::vector) return array.name;
+  if (is_along()) return fmt::format("entries_of<kEntries>(spaced({}), l, {})", array.name, i);
+  return array.home == Home::spaced ? fmt::format("entry_of({}, {})", array.name, i) : entry(array, i);
+}
+
+bool StepText::assign_along(const Array& array, int size, const Value& value, const std::string& offset) {
+  if (size < kLongArray) return false;
+  const std::optional<Pass> pass = along([&] {
+    return fmt::format("LYAPSIM_LANES set_entries<kEntries>(spaced({}), l, {} + i, {});", array.name, offset, value());
+  });
+  if (pass) line("LYAPSIM_PARTS {}", each_vector(size, *pass));
+  return pass.has_value();
+}
+
 void StepText::assign(const Array& array, int size, const Value& value, int offset) {
+  if (assign_along(array, size, value, std::to_string(offset))) return;
   const auto statement = [&] {
     return fmt::format("{} = {};", entry(array, offset == 0 ? "i" : fmt::format("{} + i", offset)), value());
   };
@@ -134,6 +177,7 @@ StepText::Array StepText::declare(int node, int size) {
     line("Real {}[kParts];", name);
     return {name + "[p]", Home::registers, node};
   }
+  if (across_coordinates_ && size >= kLongArray) return contiguous(size);
   const int registers = registers_for(size);
   const bool is_full = stage_ == Stage::rest && locals_ + registers > kMostLocals;
   if (registers > largest_local_ || in_memory_.nodes.contains(node) || is_full) return scratch_of(size);
@@ -154,19 +198,27 @@ const StepText::Array& StepText::state_at(int slot, int size) {
              is_spread(size) ? Home::lanes : Home::registers, -1, slot};
     } else if (team_ && team_->copies_states) {
       own = scratch_of(size);
+    } else if (across_coordinates_ && is_worth_contiguous_copy(routine_, size)) {
+      own = contiguous(size);
     } else {
       return;
     }
     text_ = &loads_;
-    assign(own, size, [&] { return entry(stored, "i"); });
+    assign(own, size, [&] { return value_of(stored, "i"); });
     text_ = &stores_;
-    assign(stored, size, [&] { return entry(own, "i"); });
+    assign(stored, size, [&] { return value_of(own, "i"); });
   });
   return own;
 }
 
 StepText::Array StepText::scratch_of(int size) {
   return {fmt::format("part_of(a, a.scratch, {}, p)", std::exchange(out_.scratch, out_.scratch + size))};
+}
+
+StepText::Array StepText::contiguous(int size) {
+  const int slots = (size + kCoordinatesInVector - 1) / kCoordinatesInVector * kCoordinatesInVector;
+  return {fmt::format("contiguous<{}>(a, {}, p)", slots, std::exchange(out_.scratch, out_.scratch + slots)),
+          Home::spaced};
 }
 
 void StepText::add_table(const std::string& name, std::shared_ptr<const std::vector<double>> values, bool of_integers) {

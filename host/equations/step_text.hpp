@@ -20,12 +20,20 @@ class StepText {
       registers,  // of every lane
       lanes,      // entry i is in a register of lane i mod their number
       memory,
+      spaced,  // in memory too, but with no lanes side by side, so that an entry is read number by number
+      vector,  // a register, with the entries that a statement across coordinates is at
     };
     std::string name;
     Home home = Home::memory;
     int node = -1, slot = -1;  // that it holds, or at which its state begins
   };
   using Value = std::function<std::string()>;  // of entry i
+
+  // Statements across coordinates, for kEntries entries from i on. Those lie in one row, from `column` on.
+  struct Pass {
+    std::string statements;
+    int row_length = 0;  // or 0, if they read no matrix by its rows
+  };
 
   // It adds to `in_memory` the arrays that turn out to need that. The text must then be written again.
   StepText(const Routine& routine, const Target& target, InMemory& in_memory);
@@ -45,6 +53,7 @@ class StepText {
   [[nodiscard]] Stage stage() const { return stage_; }
   [[nodiscard]] bool on_gpu() const { return team_.has_value(); }
   [[nodiscard]] bool across_coordinates() const { return across_coordinates_; }
+  [[nodiscard]] int largest_local() const { return largest_local_; }
   // That share out the work of this stage.
   [[nodiscard]] int lanes() const { return team_ && team_->shares_steps && stage_ == Stage::rest ? team_->lanes : 1; }
   [[nodiscard]] bool is_spread(int size) const { return lanes() > 1 && size >= kLongArray; }
@@ -59,7 +68,21 @@ class StepText {
   // A statement for each entry i, which changes memory.
   void change_each(int size, const Value& statement);
 
+  // Has the statements written across coordinates, and gives nothing if the step or those cannot be so.
+  [[nodiscard]] std::optional<Pass> along(const Value& statements);
+  [[nodiscard]] bool is_along() const { return row_length_.has_value(); }
+  // The pass in hand reads a matrix with such rows. It fails if they are short, or not those of its other matrices.
+  void read_rows_of(int length);
+  // An expression of the usual kind, within a pass.
+  [[nodiscard]] std::string across_replications(const Value& value);
+  // The loops of a pass, for one part, over the entries from `first` on.
+  [[nodiscard]] static std::string each_vector(int size, const Pass& pass, int first = 0);
+
+  // An entry as the left side of an assignment, and as a value.
   [[nodiscard]] std::string entry(const Array& array, const std::string& i);
+  [[nodiscard]] std::string value_of(const Array& array, const std::string& i);
+  // Writes a pass that sets `size` entries of an array, from lane l's place `offset` on, if one can.
+  bool assign_along(const Array& array, int size, const Value& value, const std::string& offset);
   // Of `size` entries of an array, the first of which is at `offset`.
   void assign(const Array& array, int size, const Value& value, int offset = 0);
   // For a statement that every lane would make alike, and that changes memory.
@@ -78,14 +101,17 @@ class StepText {
 
  private:
   [[nodiscard]] int registers_for(int size) const { return is_spread(size) ? (size + lanes() - 1) / lanes() : size; }
+  Array contiguous(int size);
   [[nodiscard]] std::string draws(const StepSizes& sizes);
 
+  const Routine& routine_;
   std::optional<GpuTeam> team_;
   bool across_coordinates_;
   InMemory& in_memory_;
   int longest_unrolled_, largest_local_;
   Stage stage_ = Stage::rest;
   bool by_lane_ = false;
+  std::optional<int> row_length_;  // of the pass in hand, or −1 once that has failed
   std::map<int, Array> states_;
   int state_locals_ = 0, locals_ = 0, prepared_ = 0;
   std::array<std::array<std::string, 2>, kStages> stages_;

@@ -4,7 +4,8 @@
 
 #include <random>
 
-#include "host/equations/fusion.hpp"
+#include "host/equations/coordinates.hpp"
+#include "host/equations/generate.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/simulate/backend_check.hpp"
 #include "host/simulate/backends.hpp"
@@ -28,6 +29,7 @@ constexpr std::array kRepeatedLines{"M[{0}] += tanh(w - M[6 - {0}]) / 3",
                                     "s = cos(s + dot(w, M[{0}]) / d)",
                                     "place = (place + (s > 0.3) + {0}) % 3",
                                     "theta += 0.01 * sin(total)",
+                                    "total = where(s * {0} > 1, total + exp(sin(w)) / (1 + dot(w, w)), total)",
                                     "old = w\n@w = sin(total + w)\n@total = old",
                                     "s += where(n % 3 == 1, mean(tanh(mean_f(w))), 0.1)"};
 
@@ -144,16 +146,50 @@ TEST(Loops, DoNotLengthenTheGeneratedCode) {
   EXPECT_LT(length_for(300), 1.05 * length_for(10));
 }
 
-TEST(VectorsAcrossCoordinates, ExtendedAreChosenForLongRowsAndHaveTheBitsOfTheEvaluator) {
-  for (const int d : {6, 167, 300}) {
-    Experiment experiment = experiment_with({"averaged.rule:gain=0.001", "usual-adam.rule"});
+TEST(VectorsAcrossCoordinates, AreChosenForLongRowsOfATable) {
+  const auto are_chosen = [](const std::string& problem, int width) {
+    Experiment experiment = experiment_with({"averaged.rule"});
+    const Plan plan = plan_for(Problem::load(problem), experiment);
+    return gains_across_coordinates(plan.algorithms[0].from_equations->kernel.step, width, 512);
+  };
+  EXPECT_TRUE(are_chosen("least-squares:dimension=40", 4));
+  EXPECT_TRUE(are_chosen("least-squares:dimension=167,rows=400", 8));
+  EXPECT_FALSE(are_chosen("least-squares:dimension=6", 4));
+  EXPECT_FALSE(are_chosen("garnet:states=40", 4));
+}
+
+bool has_bits_across_coordinates(const Plan& plan) {
+  return same_bits(after_five_steps(plan, cpu::Execution::across_coordinates),
+                   after_five_steps(plan, cpu::Execution::evaluated));
+}
+
+TEST(VectorsAcrossCoordinates, ExtendedHaveTheBitsOfTheEvaluatorInLoops) {
+  for (int seed = 0; seed < (full_tests() ? 200 : 10); ++seed) {
+    if (seed % 5 < 2) continue;  // which have no long vectors
+    const std::string text = LoopedRule(seed).looped;
+    EXPECT_TRUE(has_bits_across_coordinates(looped_plan(seed, {text}))) << seed << "\n" << text;
+  }
+}
+
+TEST(Batches, ExtendedAreMatrixProductsWithTheBitsOfTheirLoops) {
+  constexpr std::array kRules{
+      "theta += 0.01 * f(theta)",
+      "A = state(eye(d))\nA += (jacobian(theta) - A) / 9\ntheta += 0.01 * sin(f(theta / 2) @ A)",
+      "M = state(outer(ones(3), theta))\nw = M[floor(3 * uniform())]\ng = 0 * theta\nh = g\nfor k in range(13):\n"
+      "  g = 0.9 * g + f(w, k) * theta[k]\n  h += sin(k * w)\nM[1] += g / 99\ntheta += (g + h) / 99",
+      "g = 0 * theta\nfor k in range(8):\n  x = f(theta, k)\n  g = where(x[0] > 0, g + x / (1 + norm(x)), g)\ntheta += "
+      "g / 99",
+      "for j in range(3):\n  theta += 0.01 * (f(theta, j) + where(n % 2 == 0, mean_f(theta), 0))"};
+  constexpr std::array kBatches{32, 6, 13, 8};
+  for (std::size_t k = 0; k < kRules.size() * (full_tests() ? kBatches.size() : 1); ++k) {
+    Experiment experiment{{}, {Algorithm::from_equations(kRules.at(k % kRules.size()))}};
+    const int batch = kBatches.at(k % kBatches.size());
     const Plan plan = plan_for(
-        Problem::load(fmt::format("least-squares:dimension={},rows=400", d), {.batch = d == 300 ? 9 : 1}), experiment);
+        Problem::load(fmt::format("least-squares:dimension={},rows=45", 19 + k), {.batch = batch}), experiment);
     const equations::Kernel& kernel = plan.algorithms[0].from_equations->kernel;
-    EXPECT_EQ(gains_across_coordinates(kernel.step, 4, kernel.estimate, 512), d > 100);
-    EXPECT_TRUE(
-        same_bits(after_five_steps(plan, cpu::Execution::compiled), after_five_steps(plan, cpu::Execution::evaluated)))
-        << d;
+    EXPECT_THAT(generate(kernel.step, {kernel.row_size, kernel.draws}, "Step", equations::Across::coordinates).source,
+                testing::HasSubstr("counting_from(turn"));
+    EXPECT_TRUE(has_bits_across_coordinates(plan)) << k;
   }
 }
 

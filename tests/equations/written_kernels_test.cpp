@@ -161,6 +161,20 @@ TEST(GeneratedCode, LongGivesTheBitsOfTheEvaluatorOnEveryInstructionSet) {
   }
 }
 
+TEST(GeneratedCode, ExtendedGivesThoseBitsWithVectorsAcrossCoordinates) {
+  for (int seed = 0; seed < (full_tests() ? 100 : 4); ++seed) {
+    const Problem problem =
+        Problem::load(seed % 4 == 0 ? fmt::format("garnet:states={},actions=3", 5 + seed % 3)
+                                    : fmt::format("garnet:states=12,actions=3,features={}", 16 + seed % 7));
+    const std::string text = RandomEquations(seed, problem.dimension(), RandomEquations::Uses::draws).rule();
+    const Plan plan = written_plan(problem, {Algorithm::from_equations(text)});
+    EXPECT_TRUE(
+        same_bits(after_steps(plan, 20, Execution::across_coordinates), after_steps(plan, 20, Execution::evaluated)))
+        << seed << "\n"
+        << text;
+  }
+}
+
 // Its Gaussians differ in their last bits, which a random program can magnify, so the steps are few.
 TEST_P(EachGpu, LongWrittenRulesAgreeWithTheEvaluator) {
   std::vector<Plan> plans = random_plans(100, full_tests() ? 40 : 4);

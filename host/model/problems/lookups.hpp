@@ -45,11 +45,14 @@ class Lookups {
   // By a table, or as such a multiple.
   Term by_index(Term index, std::vector<double> values);
 
-  // An entry of one of several lists, which follow each other, by Walker's alias method. A uniform of 0 says that each
-  // list has one entry.
+  // An entry of one of several lists, which follow each other. A uniform of 0 says that each list has one entry.
   Term drawn(Term list, const std::vector<int>& firsts, std::vector<double> probabilities, Term uniform);
 
  private:
+  Term compared(Term list, const std::vector<int>& firsts, const std::vector<double>& probabilities, Term uniform,
+                int longest);
+  Term by_alias(Term list, const std::vector<int>& firsts, std::vector<double> probabilities, Term uniform);
+
   struct Made {
     Term index, table, result;
   };

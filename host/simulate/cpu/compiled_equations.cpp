@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "host/equations/fusion.hpp"
+#include "host/equations/coordinates.hpp"
 
 namespace lyapsim::cpu {
 namespace {
@@ -44,6 +44,13 @@ bool gains_from_bundle(const equations::Kernel& kernel, std::size_t settings, in
          static_cast<double>(width * replications) * (kernel.reads_outcome ? 0.4 : 1.4) < alone;
 }
 
+bool goes_across_coordinates(const GeneratedKernel& kernel, int width, Execution execution) {
+  const int steps = std::min(kernel.longest_block, PathRequest::kMaxSteps);
+  return width >= equations::kCoordinatesInVector &&
+         (execution == Execution::across_coordinates ||
+          (!kernel.kernel().episodes && gains_across_coordinates(kernel.kernel().step, width, steps)));
+}
+
 }  // namespace
 
 void CompiledEquations::add(std::size_t algorithm, GeneratedKernel& kernel) {
@@ -59,13 +66,12 @@ void CompiledEquations::add(std::size_t algorithm, GeneratedKernel& kernel) {
   alike_[place->second].push_back(std::move(setting));
 }
 
-std::vector<Bundle> CompiledEquations::compile(InstructionSet instructions, std::int64_t replications) {
+std::vector<Bundle> CompiledEquations::compile(InstructionSet instructions, std::int64_t replications,
+                                               Execution execution) {
   const CompilerTarget target = compiler_target(instructions);
   const auto code_for = [&](const equations::Generated& step, Across across) {
     const std::string source = cpu_source(step, target.width, across);
-    std::vector<std::string> flags = target.flags;
-    if (across == Across::coordinates) flags.insert(flags.end(), {"-O3", "-funroll-loops"});
-    const CompiledLibrary& library = libraries_.try_emplace(source, source, flags).first->second;
+    const CompiledLibrary& library = libraries_.try_emplace(source, source, target.flags).first->second;
     return reinterpret_cast<CompiledSteps>(library.function("lyapsim_steps"));
   };
   std::vector<Bundle> bundles;
@@ -73,13 +79,12 @@ std::vector<Bundle> CompiledEquations::compile(InstructionSet instructions, std:
     for (const std::vector<Bundle::Setting>& all : std::exchange(alike_, {})) {
       const GeneratedKernel& first_kernel = *all.front().kernel;
       const equations::Kernel& own = first_kernel.kernel();
-      if (!own.episodes && gains_across_coordinates(own.step, target.width, own.estimate,
-                                                    std::min(first_kernel.longest_block, PathRequest::kMaxSteps))) {
+      if (goes_across_coordinates(first_kernel, target.width, execution)) {
         for (const Bundle::Setting& setting : all) {
           const equations::Kernel& kernel = setting.kernel->kernel();
           const equations::Generated step =
               generate(kernel.step, {kernel.row_size, kernel.draws}, equations::kStepName, Across::coordinates);
-          setting.kernel->take_compiled(step, code_for(step, Across::coordinates), Across::coordinates);
+          setting.kernel->take_compiled(step, code_for(step, Across::coordinates));
         }
         continue;
       }
@@ -90,7 +95,7 @@ std::vector<Bundle> CompiledEquations::compile(InstructionSet instructions, std:
       for (auto first = all.begin(); first != all.end();) {
         const auto end = first + std::min<std::ptrdiff_t>(bundled ? target.width : 1, all.end() - first);
         bundled ? void(bundles.emplace_back(std::vector(first, end), target.width, code))
-                : first->kernel->take_compiled(first->step, code, Across::replications);
+                : first->kernel->take_compiled(first->step, code);
         first = end;
       }
     }

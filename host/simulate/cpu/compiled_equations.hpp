@@ -7,6 +7,7 @@
 #include "host/base/system/compiler.hpp"
 #include "host/equations/kernel_source.hpp"
 #include "host/simulate/cpu/bundle.hpp"
+#include "host/simulate/cpu/simulator.hpp"
 
 namespace lyapsim::cpu {
 
@@ -17,7 +18,7 @@ class CompiledEquations {
   void add(std::size_t algorithm, GeneratedKernel& kernel);
 
   // Call it once. What cannot be compiled is evaluated, and the notice says why.
-  std::vector<Bundle> compile(InstructionSet instructions, std::int64_t replications);
+  std::vector<Bundle> compile(InstructionSet instructions, std::int64_t replications, Execution execution);
 
   std::string notice;
 

@@ -18,39 +18,11 @@ GeneratedKernel::GeneratedKernel(const Plan& plan, const RuleEquations& algorith
   longest_block = std::max(kDrawnAtOnce / std::max(std::reduce(kernel_.draws.begin(), kernel_.draws.end()), 1), 4);
 }
 
-void GeneratedKernel::take_compiled(equations::Generated step, CompiledSteps compiled, equations::Across across) {
+void GeneratedKernel::take_compiled(equations::Generated step, CompiledSteps compiled) {
   compiled_ = compiled;
   step_ = std::move(step);
   for (const auto& table : step_.tables) tables_.push_back(table->data());
   scratch_slots = step_.scratch + 1;
-  if (across != equations::Across::coordinates) return;
-  const std::int64_t draws = std::reduce(kernel_.draws.begin(), kernel_.draws.end());
-  scratch_slots = (kernel_.estimate + step_.scratch + draws * longest_block) / kLanes * kLanes + kLanes;
-  part_size_ = scratch_slots;
-}
-
-// A few replications at a time have their states and draws copied out of the group's lanes.
-void GeneratedKernel::take_across_coordinates(const generated::Arguments& group) const {
-  constexpr int kParts = generated::Arguments::kPartsAcrossCoordinates;
-  for (int first = 0; first < kLanes; first += kParts) {
-    double* next = group.scratch;
-    const auto copied = [&](const double* lanes, std::int64_t count) {
-      for (int p = 0; p < kParts; ++p) {
-        for (std::int64_t k = 0; k < count; ++k) next[p * part_size_ + k] = lanes[k * kLanes + first + p];
-      }
-      return std::exchange(next, next + count);
-    };
-    generated::Arguments own = group;
-    own.state = copied(group.state, kernel_.estimate);
-    for (int s = 0; s < generated::kStreams; ++s)
-      own.draws[s] = copied(group.draws[s], group.steps * kernel_.draws.at(s));
-    own.scratch = next, own.outcomes += first, own.part_size = part_size_;
-    compiled_(&own);
-    for (int p = 0; p < kParts; ++p) {
-      for (std::int64_t k = 0; k < kernel_.estimate; ++k)
-        group.state[k * kLanes + first + p] = own.state[p * part_size_ + k];
-    }
-  }
 }
 
 void GeneratedKernel::start(const GroupState& state, std::int64_t first_replication) const {
@@ -75,13 +47,7 @@ void GeneratedKernel::end_block(const GroupState& state, SampleBlock& block) con
 void GeneratedKernel::advance(const GroupState& state, SampleBlock& block) const {
   generated::Arguments arguments = arguments_for(state, block);
   arguments.steps = plain_steps(block);
-  if (compiled_ == nullptr) {
-    evaluate(kernel_.step, arguments, 0, arguments.steps);
-  } else if (part_size_ > 0) {
-    take_across_coordinates(arguments);
-  } else {
-    compiled_(&arguments);
-  }
+  take(arguments);
   end_block(state, block);
 }
 
@@ -104,7 +70,7 @@ void GeneratedKernel::finish_episode(const GroupState& state, SampleBlock& block
   };
   for (std::int64_t taken = 2 * count; std::ranges::min(state.slots[waiting].lane) == 0;) {
     const generated::Arguments arguments = arguments_of(std::max(taken / 2, kShortest));
-    compiled_ != nullptr ? compiled_(&arguments) : evaluate(kernel_.step, arguments, 0, arguments.steps);
+    take(arguments);
     taken += arguments.steps;
   }
   evaluate(kernel_.observed_step, arguments_of(1), 0, 1);
@@ -136,6 +102,10 @@ generated::Arguments GeneratedKernel::arguments_for(const GroupState& state, Sam
   static_assert(generated::Arguments::kStride == kLanes);
   for (int s = 0; s < generated::kStreams; ++s) arguments.draws[s] = block.draws(s, kernel_.draws.at(s));
   return arguments;
+}
+
+void GeneratedKernel::take(const generated::Arguments& block) const {
+  compiled_ != nullptr ? compiled_(&block) : evaluate(kernel_.step, block, 0, block.steps);
 }
 
 void GeneratedKernel::evaluate(const equations::Routine& routine, const generated::Arguments& block, std::int64_t first,

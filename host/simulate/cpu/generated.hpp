@@ -17,7 +17,7 @@ class GeneratedKernel final : public GroupKernel {
  public:
   GeneratedKernel(const Plan& plan, const RuleEquations& algorithm);
 
-  void take_compiled(equations::Generated step, CompiledSteps compiled, equations::Across across);
+  void take_compiled(equations::Generated step, CompiledSteps compiled);
 
   void start(const GroupState& state, std::int64_t first_replication) const override;
   void resize_table(std::int64_t steps) override;
@@ -41,7 +41,7 @@ class GeneratedKernel final : public GroupKernel {
 
  private:
   [[nodiscard]] generated::Arguments arguments_for(const GroupState& state, SampleBlock& block) const;
-  void take_across_coordinates(const generated::Arguments& group) const;
+  void take(const generated::Arguments& block) const;
   void evaluate(const equations::Routine& routine, const generated::Arguments& block, std::int64_t first,
                 std::int64_t end) const;
 
@@ -50,7 +50,6 @@ class GeneratedKernel final : public GroupKernel {
   const equations::Kernel& kernel_;
   CompiledSteps compiled_ = nullptr;
   equations::Generated step_;
-  std::int64_t part_size_ = 0;         // of a replication's own arrays, if the vectors lie across coordinates
   std::vector<const double*> tables_;  // the step's
   std::vector<double> rows_;
 };

@@ -41,7 +41,7 @@ class GroupSimulator final : public Simulator {
       std::unique_ptr<GroupKernel> made;
       if (algorithm.from_equations) {
         auto generated = std::make_unique<GeneratedKernel>(plan, *algorithm.from_equations);
-        if (execution == Execution::compiled) compiled_.add(algorithms_.size(), *generated);
+        if (execution != Execution::evaluated) compiled_.add(algorithms_.size(), *generated);
         made = std::move(generated);
       } else {
         made = precompiled_.make(algorithm);
@@ -54,7 +54,7 @@ class GroupSimulator final : public Simulator {
       draws_path_ = draws_path_ || kernel.reads_path;
       draws_noise_ = draws_noise_ || kernel.reads_noise;
     }
-    bundles_ = compiled_.compile(build.instructions, plan.replications);
+    bundles_ = compiled_.compile(build.instructions, plan.replications, execution);
     divide_algorithms();
   }
 

@@ -14,7 +14,11 @@ std::vector<InstructionSet> instruction_sets();
 int default_threads();
 
 // Of equations. The evaluator gives the same bits as compiled code, and spares a short run the compiler.
-enum class Execution : std::uint8_t { compiled, evaluated };
+enum class Execution : std::uint8_t {
+  compiled,
+  evaluated,
+  across_coordinates,  // compiled so, even where that is slower
+};
 
 // The plan must outlive the simulator.
 std::unique_ptr<Simulator> make_simulator(const Plan& plan, InstructionSet instructions, int threads,

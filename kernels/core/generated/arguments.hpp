@@ -6,9 +6,7 @@ namespace lyapsim::generated {
 // A problem's Gaussians and uniforms, and then a rule's.
 constexpr int kStreams = 4;
 
-// In every array that is not a table, the replications' copies of an entry stand side by side. But where
-// vectors lie across coordinates, each replication has its arrays whole, and the next has its own `part_size` further
-// on.
+// In every array that is not a table, the replications' copies of an entry stand side by side.
 struct Arguments {
   double* state;
   double* scratch;
@@ -17,15 +15,9 @@ struct Arguments {
   const int* outcomes;
   const double* draws[kStreams];
   long long steps;
-  long long part_size;  // across coordinates
 
   static constexpr long long kLanes = 8;  // replications
-  static constexpr int kPartsAcrossCoordinates = 4;
-#ifdef LYAPSIM_ACROSS_COORDINATES
-  static constexpr long long kStride = 1;
-#else
   static constexpr long long kStride = kLanes;
-#endif
 };
 
 }  // namespace lyapsim::generated

@@ -6,32 +6,20 @@
 // Each statement of a step is made for all parts of a group, so that one's work fills the other's waits.
 #define LYAPSIM_PARTS LYAPSIM_UNROLL for (int p = 0; p < kParts; ++p)
 
-#ifdef __clang__
-#define LYAPSIM_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
-#else
-#define LYAPSIM_INDEPENDENT _Pragma("GCC ivdep")
-#endif
-
 // What surrounds a generated step.
 namespace lyapsim::generated {
 
 // One part's share of an array, from this entry on.
 template <class Frame>
-LYAPSIM_INLINE Slots part_of(const Frame& frame, const double* array, long long entry, Place part) {
-#ifdef LYAPSIM_ACROSS_COORDINATES
-  const Place apart = frame.part_size;
-#else
-  const Place apart = kWidth;
-  static_cast<void>(frame);
-#endif
+LYAPSIM_INLINE Slots part_of(const Frame& /*frame*/, const double* array, long long entry, Place part) {
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): draws are only read.
-  return {const_cast<double*>(array) + entry * Frame::kStride + part * apart, Frame::kStride};
+  return {const_cast<double*>(array) + entry * Frame::kStride + part * kWidth, Frame::kStride};
 }
 
 // Takes a group of the CPU's replications through the steps. Their small states stay in `local` for the whole time.
 template <class Step>
 LYAPSIM_INLINE void take_steps(const Arguments& arguments) {
-  constexpr int kParts = Arguments::kStride > 1 ? Arguments::kLanes / kWidth : Arguments::kPartsAcrossCoordinates;
+  constexpr int kParts = Arguments::kLanes / kWidth;
   const Arguments own = arguments;
   const Step step(own.tables);
   Real local[kParts][Step::kLocals + 1];
@@ -54,39 +42,12 @@ LYAPSIM_INLINE Index outcome_at(const Arguments& a, Place step, Place part) {
 }
 #endif
 
-#ifdef LYAPSIM_ACROSS_COORDINATES
-// A dot product with the partial sums of equations::partial_sums, four to a vector. `left` and `right` give an entry.
-template <int kTerms, int kSums, class Left, class Right>
-LYAPSIM_INLINE double dot_product(Left left, Right right) {
-  typedef double Four __attribute__((vector_size(32)));
-  const auto four = [](auto entry, int j) __attribute__((always_inline)) {
-    return Four{entry(j), entry(j + 1), entry(j + 2), entry(j + 3)};
-  };
-  const auto added = [&](Four sum, int j) __attribute__((always_inline)) {
-    const Four a = four(left, j), b = four(right, j);
-#if defined(__FMA__) && !defined(__clang__)
-    return __builtin_ia32_vfmaddpd256(a, b, sum);
-#else
-    return four([&](int i) { return multiply_add(a[i], b[i], sum[i]); }, 0);
-#endif
-  };
-  constexpr int kVectors = kSums / 4;
-  Four sums[kVectors];
+LYAPSIM_INLINE SharedIndex multiple_of(SharedIndex at, Place factor) { return {at.place * factor}; }
+LYAPSIM_INLINE Index multiple_of(Index at, Place factor) {
   LYAPSIM_UNROLL
-  for (int s = 0; s < kVectors; ++s) sums[s] = four(left, 4 * s) * four(right, 4 * s);
-  for (int j = kSums; j + kSums <= kTerms; j += kSums) {
-    LYAPSIM_UNROLL
-    for (int s = 0; s < kVectors; ++s) sums[s] = added(sums[s], j + 4 * s);
-  }
-  LYAPSIM_UNROLL
-  for (int j = kTerms / kSums * kSums; j + 4 <= kTerms; j += 4) sums[j % kSums / 4] = added(sums[j % kSums / 4], j);
-  LYAPSIM_UNROLL
-  for (int j = kTerms / 4 * 4; j < kTerms; ++j)
-    sums[j % kSums / 4][j % 4] = multiply_add(left(j), right(j), sums[j % kSums / 4][j % 4]);
-  if constexpr (kVectors == 4) sums[0] = (sums[0] + sums[2]) + (sums[1] + sums[3]);
-  return (sums[0][0] + sums[0][2]) + (sums[0][1] + sums[0][3]);
+  for (Place& place : at.lane) place *= factor;
+  return at;
 }
-#endif
 
 LYAPSIM_INLINE void gather_two(const double* table, SharedIndex at, Place offset, Real& first, Real& second) {
   first = gather(table, at, offset);
