@@ -21,7 +21,7 @@ void Algebra::define_product(int k) {
   const Node& node = nodes_[k];
   const Layout& layout = node.layout;
   if (text_.on_gpu() && node.size < kLongArray && layout.inner >= kLongArray) return define_long_sums(k);
-  if (layout.columns == 1 ? define_dots_along(k) : define_rows_along(k)) return;
+  if (layout.columns == 1 ? define_dots_by_pass(k) : define_rows_by_pass(k)) return;
   const int sums = text_.on_gpu() ? std::min(partial_sums(layout), 2) : partial_sums(layout);
   const bool staggers = text_.on_gpu() && layout.columns == 1 && layout.rows >= kLongArray;
   const auto place = [&](const std::string& j) {
@@ -58,12 +58,12 @@ void Algebra::for_each_entry(int k, const std::string& statements, std::string_v
 }
 
 // Each lane has a vector of partial sums.
-bool Algebra::define_dots_along(int k) {
+bool Algebra::define_dots_by_pass(int k) {
   const Node& node = nodes_[k];
   if (node.layout.inner < kLongArray) return false;
   const std::optional<StepText::Pass> first =
-      text_.along([&] { return fmt::format("LYAPSIM_LANES total[p][l] = {};", term(node, "i", "")); });
-  const std::optional<StepText::Pass> later = text_.along([&] {
+      text_.as_pass([&] { return fmt::format("LYAPSIM_LANES total[p][l] = {};", term(node, "i", "")); });
+  const std::optional<StepText::Pass> later = text_.as_pass([&] {
     return fmt::format("LYAPSIM_LANES total[p][l] = set_where(total[p][l], counting_from(0) < all(kEntries), {});",
                        term(node, "i", "total[p][l]"));
   });
@@ -77,11 +77,11 @@ bool Algebra::define_dots_along(int k) {
 }
 
 // A vector holds neighbours in a row of the product.
-bool Algebra::define_rows_along(int k) {
+bool Algebra::define_rows_by_pass(int k) {
   const Node& node = nodes_[k];
   const Layout& layout = node.layout;
   const int sums = partial_sums(layout);
-  const std::optional<StepText::Pass> pass = text_.along([&] {
+  const std::optional<StepText::Pass> pass = text_.as_pass([&] {
     text_.read_rows_of(layout.columns);
     const auto add = [&](int count, const std::string& first, std::string_view sum) {
       return fmt::format("{} LYAPSIM_LANES total[l][s] = {};\n", text_.loop("s", 0, count),
@@ -134,7 +134,7 @@ void Algebra::define_solve(int k) {
   text_.line("for (int p = 0; p < kParts; ++p) eliminate<{}>({}, {}, {});", text_.lanes() > 1 ? "A" : "", both, n,
              n + columns);
   text_.assign(arrays_[k], node.size, [&] {
-    if (text_.is_along()) text_.read_rows_of(0);
+    if (text_.is_in_pass()) text_.read_rows_of(0);
     return right;
   });
 }

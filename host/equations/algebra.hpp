@@ -15,8 +15,8 @@ class Algebra : public Formulas {
  private:
   std::string term(const Node& product, const std::string& j, std::string_view sum);
   void for_each_entry(int k, const std::string& statements, std::string_view value);
-  bool define_dots_along(int k);
-  bool define_rows_along(int k);
+  bool define_dots_by_pass(int k);
+  bool define_rows_by_pass(int k);
   void define_long_sums(int k);
 };
 

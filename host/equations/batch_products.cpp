@@ -28,11 +28,11 @@ bool BatchProducts::only_adds_up(const Routine::Loop& loop) const {
 
 bool BatchProducts::begin_product(const Routine::Loop& loop) {
   const int idle = (kTurnsAtOnce - loop.count % kTurnsAtOnce) % kTurnsAtOnce;  // lanes, which repeat the last turn
-  const auto goes_along = [&](const Routine::Write& write) {
-    return text_.along([&] { return formula(write.value, "i"); }).has_value();
+  const auto has_pass = [&](const Routine::Write& write) {
+    return text_.as_pass([&] { return formula(write.value, "i"); }).has_value();
   };
   if (!text_.across_coordinates() || 3 * idle > loop.count || !only_adds_up(loop) ||
-      !std::ranges::all_of(loop.writes, goes_along))
+      !std::ranges::all_of(loop.writes, has_pass))
     return false;
   product_ = &loop, outer_arrays_ = arrays_, outer_indices_ = std::exchange(indices_, {});
   first_in_turns_ = loop.index;
@@ -72,15 +72,13 @@ bool BatchProducts::end_product(const Routine::Loop& loop) {
     const std::string sum = std::exchange(arrays_[write.variable], {"sum", Array::Home::vector}).name;
     const std::string is_taken =
         loop.count % kTurnsAtOnce == 0 ? "" : fmt::format("if (turn{} + p * kWidth + l < {}) ", loop.index, loop.count);
-    const StepText::Pass pass = text_
-                                    .along([&] {
-                                      return fmt::format(
-                                          "Real sum = entries_of<kEntries>({0}, 0, i); LYAPSIM_LANES {1}sum = {2};\n"
-                                          "set_entries<kEntries>({0}, 0, i, sum);",
-                                          sum, is_taken, formula(write.value, "i"));
-                                    })
-                                    .value();
-    text_.line("LYAPSIM_PARTS {}", StepText::each_vector(write.size, pass));
+    const auto statements = [&] {
+      return fmt::format(
+          "Real sum = entries_of<kEntries>({0}, 0, i); LYAPSIM_LANES {1}sum = {2};\n"
+          "set_entries<kEntries>({0}, 0, i, sum);",
+          sum, is_taken, formula(write.value, "i"));
+    };
+    text_.line("LYAPSIM_PARTS {}", StepText::each_vector(write.size, text_.as_pass(statements).value()));
   }
   text_.line("}} }}");
   product_ = nullptr, arrays_ = outer_arrays_, indices_ = outer_indices_, first_in_turns_.reset();

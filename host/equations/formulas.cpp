@@ -53,13 +53,13 @@ std::string Formulas::at(int k, const std::string& i) {
   const Node& node = nodes_[k];
   if (fused_.contains(k)) return formula(k, i);
   const Array array = is_earlier(k) ? prepared(k) : arrays_[k];
-  if (node.size == 1) return text_.is_along() ? one_entry(k, i) : array.name;
-  const bool converts = node.op == Op::constant && !text_.is_along();
+  if (node.size == 1) return text_.is_in_pass() ? one_entry(k, i) : array.name;
+  const bool converts = node.op == Op::constant && !text_.is_in_pass();
   return fmt::format(fmt::runtime(converts ? "loaded({})" : "{}"), text_.value_of(array, i));
 }
 
 std::string Formulas::one_entry(int k, const std::string& i) {
-  if (!text_.is_along()) return at(k, i);
+  if (!text_.is_in_pass()) return at(k, i);
   return fmt::format("of_lane({}, l)", text_.across_replications([&] { return at(k, i); }));
 }
 
@@ -90,7 +90,7 @@ std::string Formulas::formula(int k, const std::string& i) {
     return fmt::format(fmt::runtime(pattern_of(node.op)), operand(0), node.operands.size() > 1 ? operand(1) : "");
   if (!changes_one_entry(node.op)) return rearranged(k, i);
   return fmt::format("{}({}, {} == {}({}), {})", node.op == Op::add_at ? "added_where" : "set_where", operand(0),
-                     operand(1), text_.is_along() ? "counting_from" : "all", i, operand(2));
+                     operand(1), text_.is_in_pass() ? "counting_from" : "all", i, operand(2));
 }
 
 // Of a gather or an outer product.
@@ -100,7 +100,7 @@ std::string Formulas::rearranged(int k, const std::string& i) {
   const int array = node.operands[0];
   std::string row = layout.rows == 1 ? "0" : fmt::format("({}) / {}", i, layout.columns);
   std::string column = layout.rows == 1 ? fmt::format("({})", i) : fmt::format("({}) % {}", i, layout.columns);
-  if (text_.is_along() && (layout.rows > 1 || layout.column_stride > 1)) {
+  if (text_.is_in_pass() && (layout.rows > 1 || layout.column_stride > 1)) {
     text_.read_rows_of(i == "i" && layout.column_stride <= 1 ? layout.columns : 0);
     row = "row", column = "column";
   }
@@ -109,10 +109,10 @@ std::string Formulas::rearranged(int k, const std::string& i) {
       fmt::format("{} + {} * {} + {} * {}", layout.first, row, layout.row_stride, column, layout.column_stride);
   const auto read = [&] {
     if (node.operands.size() == 1) return at_named_place(array, place);
-    if (!text_.is_along()) return fmt::format("gather({}, i{}[p], {})", arrays_[array].name, node.operands[1], place);
+    if (!text_.is_in_pass()) return fmt::format("gather({}, i{}[p], {})", arrays_[array].name, node.operands[1], place);
     return text_.value_of(arrays_[array], fmt::format("place_in(i{}[p], l) + {}", node.operands[1], place));
   };
-  if (!text_.is_along() || layout.column_stride == 1) return read();
+  if (!text_.is_in_pass() || layout.column_stride == 1) return read();
   return fmt::format("of_lane({}, l)", text_.across_replications(read));
 }
 

@@ -11,12 +11,12 @@ class Formulas {
 
   // Entry i of a node, from its variable unless it is fused.
   std::string at(int k, const std::string& i);
-  // The same, in all entries of a vector across coordinates.
-  std::string one_entry(int k, const std::string& i);
   // The same, from its operands.
   std::string formula(int k, const std::string& i);
+  // In a pass those two give the entries from i on, and this one repeats entry i.
+  std::string one_entry(int k, const std::string& i);
 
-  // The left side of an assignment to it.
+  // The left side of an assignment to entry i.
   std::string variable(int k, const std::string& i);
 
   // Writes the line that gives this number an Index, named i<k>, unless the stage has one.

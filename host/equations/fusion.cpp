@@ -118,7 +118,7 @@ std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::se
   const std::vector<Node>& nodes = routine.nodes;
   std::vector<int> owners(nodes.size(), kUnread);
   const std::vector<int> loops = loops_of(routine);
-  int overwritten = static_cast<int>(nodes.size());  // the next node that is computed in place, or at a loop's edge
+  int overwritten = static_cast<int>(nodes.size());  // the next node after which an array may have changed
   for (const Routine::Write& write : routine.all_writes())
     owners[write.value] = owners[write.in_place ? write.index : write.value] = kMany;
   for (const auto& [index, loop] : routine.loops) owners[loop.needed] = kMany;

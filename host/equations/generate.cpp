@@ -232,7 +232,7 @@ class Generator : BatchProducts {
   }
 
   void write_window(const Array& array, int index, int values) {
-    if (text_.assign_along(
+    if (text_.assign_by_pass(
             array, nodes_[values].size, [&] { return at(values, "i"); }, fmt::format("place_in(i{}[p], l)", index)))
       return;
     text_.change_each(nodes_[values].size, [&] {

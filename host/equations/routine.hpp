@@ -50,7 +50,7 @@ struct Routine {
   // How many numbers its nodes hold, for one replication.
   [[nodiscard]] std::int64_t numbers() const;
 
-  // The node that reads the state at this slot, if any does.
+  // The node that reads the state at this slot, if any does. Where a loop carries it, that is the loop's.
   [[nodiscard]] std::optional<int> node_of_state(int slot) const;
   // How many nodes have this one as an operand.
   [[nodiscard]] std::ptrdiff_t count_readers(int node) const;

@@ -178,6 +178,15 @@ Term simple_window(Term array, Term index, Term values) {
   return array;
 }
 
+// It is one of several places that tables give for a loop's turn. Each may be read, since it is in range whichever is
+// chosen.
+bool is_among_shared_places(Term index, int end) {
+  if (index->op == Op::select)
+    return is_among_shared_places(index.operand(1), end) && is_among_shared_places(index.operand(2), end);
+  return index->depends == Depends::kLoop && index->op == Op::gather && index.operand(0)->values &&
+         std::ranges::all_of(*index.operand(0)->values, [&](double x) { return x >= 0 && x < end; });
+}
+
 // A few entries of a value are computed without the others.
 Term simple_gather(Term array, Term index, const Layout& layout, int size) {
   Graph& graph = *array.graph;
@@ -192,8 +201,9 @@ Term simple_gather(Term array, Term index, const Layout& layout, int size) {
     const Term inner = array->operands.size() > 1 ? array.operand(1) : Term{};
     return entries(array.operand(0), inner, array->layout.place(layout.first), 1);
   }
-  // What lies at a place that only a loop's turn picks is one load for all replications.
-  if (index && index->op == Op::select && index.operand(1)->depends == Depends::kLoop && size <= kWidestChosenWindow)
+  // What lies at such a place is one load for all replications.
+  if (index && index->op == Op::select && size <= kWidestChosenWindow &&
+      is_among_shared_places(index, array.size() - layout.place(size - 1)))
     return select(index.operand(0), gather(array, index.operand(1), layout), gather(array, index.operand(2), layout));
   if (const Term direct = through_window(array, index, layout)) return direct;
   if (size >= array.size() || size > kWidestWindow) return {};

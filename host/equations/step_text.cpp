@@ -86,7 +86,7 @@ std::string StepText::loop(std::string_view variable, int first, int end) const 
 
 std::string StepText::each(int size) const { return loop("i", 0, size) + " LYAPSIM_PARTS"; }
 
-std::optional<StepText::Pass> StepText::along(const Value& statements) {
+std::optional<StepText::Pass> StepText::as_pass(const Value& statements) {
   if (!across_coordinates_) return std::nullopt;
   row_length_ = 0;
   const Pass pass{statements(), std::exchange(row_length_, std::nullopt).value()};
@@ -142,13 +142,13 @@ std::string StepText::entry(const Array& array, const std::string& i) {
 
 std::string StepText::value_of(const Array& array, const std::string& i) {
   if (array.home == Home::vector) return array.name;
-  if (is_along()) return fmt::format("entries_of<kEntries>(spaced({}), l, {})", array.name, i);
+  if (is_in_pass()) return fmt::format("entries_of<kEntries>(spaced({}), l, {})", array.name, i);
   return array.home == Home::spaced ? fmt::format("entry_of({}, {})", array.name, i) : entry(array, i);
 }
 
-bool StepText::assign_along(const Array& array, int size, const Value& value, const std::string& offset) {
+bool StepText::assign_by_pass(const Array& array, int size, const Value& value, const std::string& offset) {
   if (size < kLongArray) return false;
-  const std::optional<Pass> pass = along([&] {
+  const std::optional<Pass> pass = as_pass([&] {
     return fmt::format("LYAPSIM_LANES set_entries<kEntries>(spaced({}), l, {} + i, {});", array.name, offset, value());
   });
   if (pass) line("LYAPSIM_PARTS {}", each_vector(size, *pass));
@@ -156,7 +156,7 @@ bool StepText::assign_along(const Array& array, int size, const Value& value, co
 }
 
 void StepText::assign(const Array& array, int size, const Value& value, int offset) {
-  if (assign_along(array, size, value, std::to_string(offset))) return;
+  if (assign_by_pass(array, size, value, std::to_string(offset))) return;
   const auto statement = [&] {
     return fmt::format("{} = {};", entry(array, offset == 0 ? "i" : fmt::format("{} + i", offset)), value());
   };

@@ -29,7 +29,8 @@ class StepText {
   };
   using Value = std::function<std::string()>;  // of entry i
 
-  // Statements across coordinates, for kEntries entries from i on. Those lie in one row, from `column` on.
+  // The body of a loop whose vectors lie across coordinates. It is for kEntries entries from i on, which lie in one
+  // `row` from `column` on.
   struct Pass {
     std::string statements;
     int row_length = 0;  // or 0, if they read no matrix by its rows
@@ -68,9 +69,9 @@ class StepText {
   // A statement for each entry i, which changes memory.
   void change_each(int size, const Value& statement);
 
-  // Has the statements written across coordinates, and gives nothing if the step or those cannot be so.
-  [[nodiscard]] std::optional<Pass> along(const Value& statements);
-  [[nodiscard]] bool is_along() const { return row_length_.has_value(); }
+  // Nothing, if the step has no passes, or the statements read entries that are not neighbours.
+  [[nodiscard]] std::optional<Pass> as_pass(const Value& statements);
+  [[nodiscard]] bool is_in_pass() const { return row_length_.has_value(); }
   // The pass in hand reads a matrix with such rows. It fails if they are short, or not those of its other matrices.
   void read_rows_of(int length);
   // An expression of the usual kind, within a pass.
@@ -82,7 +83,7 @@ class StepText {
   [[nodiscard]] std::string entry(const Array& array, const std::string& i);
   [[nodiscard]] std::string value_of(const Array& array, const std::string& i);
   // Writes a pass that sets `size` entries of an array, from lane l's place `offset` on, if one can.
-  bool assign_along(const Array& array, int size, const Value& value, const std::string& offset);
+  bool assign_by_pass(const Array& array, int size, const Value& value, const std::string& offset);
   // Of `size` entries of an array, the first of which is at `offset`.
   void assign(const Array& array, int size, const Value& value, int offset = 0);
   // For a statement that every lane would make alike, and that changes memory.

@@ -136,6 +136,15 @@ TEST_P(EachGpu, ExtendedWrittenLoopsAgreeWithTheEvaluator) {
   }
 }
 
+// The side that is not chosen would be far outside the array.
+TEST(Loops, ReadOnlyTheChosenOneOfTwoPlaces) {
+  const Plan plan = looped_plan(1, {"far = 1e9 * linspace(1, 2, 400)\nnear = 0 * far + 1\nfor k in range(400):\n"
+                                    "  theta += theta[where(far[k] < 0, far[k], near[k])] / 1e4",
+                                    "for k in range(400):\n  theta += theta[1] / 1e4"});
+  const std::vector<Snapshot> both = after_five_steps(plan, cpu::Execution::evaluated);
+  EXPECT_EQ(both[0].theta, both[1].theta);
+}
+
 TEST(Loops, DoNotLengthenTheGeneratedCode) {
   const auto length_for = [](int workers) {
     Experiment experiment{{}, {Algorithm(fmt::format("federated.rule:workers={}", workers))}};

@@ -12,7 +12,7 @@ equations::Term Lookups::by_index(Term index, std::vector<double> values) {
 
 equations::Term Lookups::drawn(Term list, const std::vector<int>& firsts, std::vector<double> probabilities,
                                Term uniform) {
-  constexpr int kMostCompared = 4;
+  constexpr int kMostCompared = 8;
   if (uniform.is(0)) return list;
   int longest = 0;
   for (std::size_t k = 0; k + 1 < firsts.size(); ++k) longest = std::max(longest, firsts[k + 1] - firsts[k]);
