@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "host/equations/loops.hpp"
+#include "host/equations/simplify.hpp"
 
 namespace lyapsim::equations {
 namespace {
@@ -137,8 +138,7 @@ Term weights_of(Term y, std::size_t k, Term weights) {
                     y.size());
   }
   // A norm has the slope 0 at 0, as abs has.
-  if (y->op == Op::sqrt && x->op == Op::product && x->operands[0] == x->operands[1] && x.size() == 1)
-    return select(truth(y), weights * (0.5 / y), graph.number(0));
+  if (is_norm(y)) return select(truth(y), weights * (0.5 / y), graph.number(0));
   if (is_by_element(y->op)) {
     std::vector<Term> rates(y->operands.size(), graph.number(0));
     rates[k] = weights;
@@ -216,8 +216,9 @@ Term gradient(Term number, Term x) {
       Term own = weights_of(y, k, weights[y.id]);
       // The unused side of a select may have no slope, and 0 times that would be NaN.
       if (const Term need = needs.at(y.id); need != needs.at(operand.id)) own = select(need, own, graph.number(0));
+      // Only a NaN is replaced, since a weight of 0 may have a slope of its own.
       if (may_have_infinite_slope(y->op) && std::ranges::count(compared, y) > 0)
-        own = select(truth(weights[y.id]), own, graph.number(0));
+        own = select(either(truth(weights[y.id]), apply(Op::equal, own, own)), own, graph.number(0));
       if (own.size() > operand.size()) own = sum(own);
       weights[operand.id] = weights.contains(operand.id) ? weights[operand.id] + own : own;
     }

@@ -111,6 +111,7 @@ Term simple_by_element(Op op, const std::vector<Term>& x) {
     case Op::divide:
       return simple_scaling(op, x[0], x[1]);
     case Op::multiply: {
+      if (x[0] == x[1] && is_norm(x[0])) return x[0].operand(0);  // which has its second derivative at 0 too
       const Term left = simple_scaling(op, x[0], x[1]);
       return left ? left : simple_scaling(op, x[1], x[0]);
     }
@@ -271,6 +272,11 @@ Term simple_form(Op op, const std::vector<Term>& x, const Layout& layout, int si
 }  // namespace
 
 Term unrepeated(Term x) { return x->op == Op::gather && x.operand(0).size() == 1 ? x.operand(0) : x; }
+
+bool is_norm(Term x) {
+  return x->op == Op::sqrt && x.size() == 1 && x.operand(0)->op == Op::product &&
+         x.operand(0).operand(0) == x.operand(0).operand(1);
+}
 
 Term simplified(Op op, const std::vector<Term>& operands, const Layout& layout, int size) {
   const Term simple = simple_form(op, operands, layout, size);

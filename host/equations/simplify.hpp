@@ -15,6 +15,9 @@ Term simplified(Op op, const std::vector<Term>& operands, const Layout& layout, 
 // The number that x repeats, or x itself.
 Term unrepeated(Term x);
 
+// The root of the dot product of an array with itself.
+bool is_norm(Term x);
+
 // It is outer(operand 0, operand 1), with this many rows.
 inline bool is_outer(Term x, int rows) {
   return x->op == Op::product && x->layout.inner == 1 && x->layout.rows == rows;

@@ -95,6 +95,18 @@ class NaiveBatches(Table):
         for k, q in enumerate((whole, slowing)):
             np.testing.assert_allclose(found[f"algorithm{k}/final_parameters"][1], q.ravel())
 
+    def test_a_sweep_draws_each_outcome_with_its_chance(self):
+        """The first step leaves each state's reward, which names its outcome. Short lists are drawn in another way."""
+        for longest in (8, 9):
+            counts = [longest, 1, 2, 5, 3, 1, 4, 7, 6]
+            chances = [np.arange(1, count + 1) / (count * (count + 1) / 2) for count in counts]
+            rows = "".join(f"{x},0,{k},{p:.17g},{k}\n" for x, own in enumerate(chances) for k, p in enumerate(own))
+            table = self.write("chain.csv", "state,action,next_state,probability,reward\n" + rows)
+            line = f"run {table} --discount 0.5 --sampling sweep -a sa --iterations 1 --replications 20000 --no-theory"
+            for drawn, own in zip(self.arrays(line)["algorithm0/final_parameters"].T, chances, strict=True):
+                shares = np.bincount(drawn.round().astype(int)) / 20000
+                np.testing.assert_array_less(abs(shares - own), 4.5 * np.sqrt(own * (1 - own) / 20000) + 1e-12)
+
 
 class FiniteSums(Table):
     def root_of(self, mean_f, d):
@@ -250,6 +262,12 @@ class ManySamplesTheory(Table):
         for n in (2003, 9000):
             found = first(f"predict {problem} -a {rule} --iterations {n}")["prediction"]
             np.testing.assert_allclose(found["at_n"]["mean_error"], path[n], rtol=0.05)
+
+    def test_a_loss_has_its_curvature_where_a_residual_or_a_norm_is_zero(self):
+        for loss in ("norm(theta)^2", "sum(min((exp(theta) - 1)^2, 9))"):
+            problem = self.write("loss.problem", f"d = 2\nf = normal(2) - gradient({loss})\nsolution = zeros(2)")
+            found = document("predict", problem, "-a", "sa", "--iterations", 9)["problem"]
+            np.testing.assert_allclose(found["mean_matrix"], -2 * np.eye(2), atol=1e-6, err_msg=loss)
 
     def test_a_batch_divides_the_optimal_covariance(self):
         for problem in (self.table, self.huber, "six-state", "linear", "td:lambda=0.5", "ar1.problem"):
