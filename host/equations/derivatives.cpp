@@ -1,6 +1,7 @@
 #include "host/equations/derivatives.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <ranges>
 #include <utility>
@@ -11,8 +12,19 @@
 namespace lyapsim::equations {
 namespace {
 
-// A slope may be infinite where nothing moves.
-Term times_slope(Term rate, Term slope) { return rate.is(0) ? rate : select(truth(rate), rate * slope, rate); }
+// Where the rate is not 0, or x is finite. Theory holds this test fixed.
+Term counts(Term rate, Term x) {
+  Graph& graph = *x.graph;
+  const Term moves = graph.make(Op::not_equal, {rate, graph.number(0)}, {.is_seam = true});
+  return moves.is(1)
+             ? moves
+             : either(moves, graph.make(Op::less, {apply(Op::abs, x), graph.number(HUGE_VAL)}, {.is_seam = true}));
+}
+
+// A slope may be infinite where nothing moves. A finite one stays, since a rate of 0 may have a derivative of its own.
+Term times_slope(Term rate, Term slope) {
+  return rate.is(0) ? rate : rate * select(counts(rate, slope), slope, rate.graph->number(0));
+}
 
 Term rate_by_element(Term y, const std::vector<Term>& r) {
   const Term a = y.operand(0);
@@ -216,9 +228,8 @@ Term gradient(Term number, Term x) {
       Term own = weights_of(y, k, weights[y.id]);
       // The unused side of a select may have no slope, and 0 times that would be NaN.
       if (const Term need = needs.at(y.id); need != needs.at(operand.id)) own = select(need, own, graph.number(0));
-      // Only a NaN is replaced, since a weight of 0 may have a slope of its own.
       if (may_have_infinite_slope(y->op) && std::ranges::count(compared, y) > 0)
-        own = select(either(truth(weights[y.id]), apply(Op::equal, own, own)), own, graph.number(0));
+        own = select(counts(weights[y.id], own), own, graph.number(0));
       if (own.size() > operand.size()) own = sum(own);
       weights[operand.id] = weights.contains(operand.id) ? weights[operand.id] + own : own;
     }

@@ -118,8 +118,10 @@ Value eye(const Call& x) {
 Value linspace(const Call& x) {
   const int count = known_count(x[2], "A length");
   if (x[0].size() > 1 || x[1].size() > 1) mistake("The ends of linspace must be numbers.");
-  const Term share = x.graph.positions(count) / std::max(count - 1, 1);
-  return {Shape::vector(count), x[0].term * (1 - share) + x[1].term * share};
+  // As in NumPy, whole steps give whole numbers, and the last entry is the end itself.
+  const Term places = x.graph.positions(count);
+  const Term spaced = x[0].term + places * ((x[1].term - x[0].term) / std::max(count - 1, 1));
+  return {Shape::vector(count), select(places < std::max(count - 1, 1), spaced, x[1].term)};
 }
 
 Value vector(const Call& x) {

@@ -111,7 +111,9 @@ Term simple_by_element(Op op, const std::vector<Term>& x) {
     case Op::divide:
       return simple_scaling(op, x[0], x[1]);
     case Op::multiply: {
-      if (x[0] == x[1] && is_norm(x[0])) return x[0].operand(0);  // which has its second derivative at 0 too
+      // These squares then have their second derivative at 0 too.
+      if (x[0] == x[1] && is_norm(x[0])) return x[0].operand(0);
+      if (x[0] == x[1] && x[0]->op == Op::abs) return x[0].operand(0) * x[0].operand(0);
       const Term left = simple_scaling(op, x[0], x[1]);
       return left ? left : simple_scaling(op, x[1], x[0]);
     }

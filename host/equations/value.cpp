@@ -43,8 +43,9 @@ Term by_element(std::string_view sign, Term a, Term b) {
 // As in NumPy, a constant below 0 counts from the end.
 int position_of(const Value& index, int length, int last) {
   const double place = known_number(index, "An index or the end of a slice");
-  if (place != std::floor(place) || place < -length || place > last)
-    mistake("{} is out of range for {} entries. Indices are whole numbers, and count from 0.", place, length);
+  if (place != std::floor(place)) mistake("The index {} is not a whole number. Round it, as in floor(x + 0.5).", place);
+  if (place < -length || place > last)
+    mistake("{} is out of range for {} entries. Indices count from 0.", place, length);
   return static_cast<int>(place < 0 ? place + length : place);
 }
 

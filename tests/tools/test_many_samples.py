@@ -264,10 +264,31 @@ class ManySamplesTheory(Table):
             np.testing.assert_allclose(found["at_n"]["mean_error"], path[n], rtol=0.05)
 
     def test_a_loss_has_its_curvature_where_a_residual_or_a_norm_is_zero(self):
-        for loss in ("norm(theta)^2", "sum(min((exp(theta) - 1)^2, 9))"):
+        for loss in (
+            "norm(theta)^2",
+            "sum(abs(theta)^2)",
+            "sum(min((exp(theta) - 1)^2, 9))",
+            "sum((sqrt(2 * theta + 1) - 1)^2)",
+        ):
             problem = self.write("loss.problem", f"d = 2\nf = normal(2) - gradient({loss})\nsolution = zeros(2)")
             found = document("predict", problem, "-a", "sa", "--iterations", 9)["problem"]
             np.testing.assert_allclose(found["mean_matrix"], -2 * np.eye(2), atol=1e-6, err_msg=loss)
+
+    def test_a_batch_keeps_the_slope_of_a_root_or_a_power(self):
+        """Each f has the variance 1 / 2 and the slope -2^-1.5."""
+        for f in ("r / sqrt(1 + r^2)", "r * (1 + r^2)^-0.5", "r / norm(vector(1, r))"):
+            problem = self.write("soft.problem", f"d = 1\nr = rademacher() - theta[0]\nf = {f}")
+            found = first(f"predict {problem} --batch 4 -a sa:gain=5,offset=10 --iterations 2000")["prediction"]
+            self.assertAlmostEqual(found["trace"], 25 * 0.5 / 4 / (10 * 2**-1.5 - 1), delta=2e-3, msg=f)
+
+    def test_a_pair_with_one_outcome_leaves_a_direction_without_noise(self):
+        dice = np.random.default_rng(0)
+        chances = dice.dirichlet(np.ones(4), size=(4, 2))
+        chances[0, 0] = [0, 0, 0, 1]
+        np.savez(self.folder / "mdp.npz", P=chances, R=dice.normal(size=(4, 2, 4)), discount=0.7)
+        line = f"predict {self.folder}/mdp.npz --layout state-action-next --sampling sweep -a averaged --iterations 9"
+        variances = np.linalg.eigvalsh(first(line)["prediction"]["covariance"])
+        self.assertTrue(abs(variances[0]) < 1e-13 and variances[1] > 1e-3, variances)
 
     def test_a_batch_divides_the_optimal_covariance(self):
         for problem in (self.table, self.huber, "six-state", "linear", "td:lambda=0.5", "ar1.problem"):
@@ -337,6 +358,7 @@ class Arrays(RunTest):
             "gradient(norm(theta) + 3 * theta[0])[0]": 3,
             "gradient(max(log(theta[0]), -9) + min(2 * exp(theta[0] + 999), 5))[0]": 0,
             "gradient(max(vector(-1 / theta[0]^2, theta[0])))[0]": 1,
+            "linspace(0, 44, 23)[linspace(22, 0, 23)]": np.arange(44, -1, -2),
             "norm(A, axis=-1)": np.linalg.norm(A, axis=-1),
             "softmax(A, axis=0)[1]": (np.exp(A) / np.exp(A).sum(0))[1],
             "vector(logsumexp(400 * x), softplus(400 * x))": [np.logaddexp.reduce(400 * x), *np.logaddexp(0, 400 * x)],

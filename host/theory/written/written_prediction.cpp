@@ -30,6 +30,17 @@ Prediction without_limit(const VectorXd& ratios, double scaling, bool contracts,
       std::min(rate, 0.0));
 }
 
+// A direction that has next to no variance, and in which that has not settled, has only the rounding of late steps.
+void clear_unsettled_directions(MatrixXd& limit, const MatrixXd& earlier) {
+  const auto [transform, variances] = whitening_of(limit);
+  for (Eigen::Index k = 0; k < variances.size(); ++k) {
+    const VectorXd direction = transform.row(k);
+    if (variances[k] > 1e-6 || std::abs(direction.dot(earlier * direction) - 1) < 0.1) continue;
+    const VectorXd column = limit * direction;
+    limit -= column * column.transpose();
+  }
+}
+
 // What is still to come falls geometrically, and so Aitken's method adds it.
 Prediction limit_of(const std::array<BlockMoments, 3>& late, double last, double scaling, const VectorXd& deviations,
                     bool contracts) {
@@ -57,6 +68,7 @@ Prediction limit_of(const std::array<BlockMoments, 3>& late, double last, double
   if (change > 2e-3 && !converges) return outcome::unknown({Obstacle::unsettled_covariance, {last}});
   MatrixXd covariance = late[2].covariance + (converges ? ratio / (1 - ratio) : 0) * step;
   clear_rounding(covariance, 1e10 * step.diagonal().cwiseAbs());
+  clear_unsettled_directions(covariance, late[0].covariance);
   Prediction limit{.status = PredictionStatus::finite, .covariance = to_matrix(covariance), .bias = to_vector(bias)};
   if (change > 0.01)
     limit.caveat =
