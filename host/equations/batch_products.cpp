@@ -34,7 +34,7 @@ bool BatchProducts::begin_product(const Routine::Loop& loop) {
   if (!text_.across_coordinates() || 3 * idle > loop.count || !only_adds_up(loop) ||
       !std::ranges::all_of(loop.writes, has_pass))
     return false;
-  product_ = &loop, outer_arrays_ = arrays_, outer_indices_ = std::exchange(indices_, {});
+  product_ = &loop, arrays_before_ = arrays_, indices_before_ = std::exchange(indices_, {});
   first_in_turns_ = loop.index;
   text_.line("for (int p = 0; p < kParts; ++p) for (int l = 0; l < kWidth; ++l) {{");
   std::set<int> taken;
@@ -81,7 +81,7 @@ bool BatchProducts::end_product(const Routine::Loop& loop) {
     text_.line("LYAPSIM_PARTS {}", StepText::each_vector(write.size, text_.as_pass(statements).value()));
   }
   text_.line("}} }}");
-  product_ = nullptr, arrays_ = outer_arrays_, indices_ = outer_indices_, first_in_turns_.reset();
+  product_ = nullptr, arrays_ = arrays_before_, indices_ = indices_before_, first_in_turns_.reset();
   return true;
 }
 

@@ -26,8 +26,8 @@ class BatchProducts : public Algebra {
   void take_one_lane(int k, std::set<int>& taken);
 
   const Routine::Loop* product_ = nullptr;
-  std::vector<Array> outer_arrays_;
-  decltype(indices_) outer_indices_;
+  std::vector<Array> arrays_before_;
+  decltype(indices_) indices_before_;
 };
 
 }  // namespace lyapsim::equations

@@ -13,7 +13,7 @@ namespace lyapsim::equations {
 namespace {
 
 // Where the rate is not 0, or x is finite. Theory holds this test fixed.
-Term counts(Term rate, Term x) {
+Term moves_or_is_finite(Term rate, Term x) {
   Graph& graph = *x.graph;
   const Term moves = graph.make(Op::not_equal, {rate, graph.number(0)}, {.is_seam = true});
   return moves.is(1)
@@ -23,7 +23,7 @@ Term counts(Term rate, Term x) {
 
 // A slope may be infinite where nothing moves. A finite one stays, since a rate of 0 may have a derivative of its own.
 Term times_slope(Term rate, Term slope) {
-  return rate.is(0) ? rate : rate * select(counts(rate, slope), slope, rate.graph->number(0));
+  return rate.is(0) ? rate : rate * select(moves_or_is_finite(rate, slope), slope, rate.graph->number(0));
 }
 
 Term rate_by_element(Term y, const std::vector<Term>& r) {
@@ -229,7 +229,7 @@ Term gradient(Term number, Term x) {
       // The unused side of a select may have no slope, and 0 times that would be NaN.
       if (const Term need = needs.at(y.id); need != needs.at(operand.id)) own = select(need, own, graph.number(0));
       if (may_have_infinite_slope(y->op) && std::ranges::count(compared, y) > 0)
-        own = select(counts(weights[y.id], own), own, graph.number(0));
+        own = select(moves_or_is_finite(weights[y.id], own), own, graph.number(0));
       if (own.size() > operand.size()) own = sum(own);
       weights[operand.id] = weights.contains(operand.id) ? weights[operand.id] + own : own;
     }

@@ -52,7 +52,7 @@ const std::vector<GalleryRun> kGalleryRuns{{"td-three-state.json", "tdc.rule:gai
                                            {"cvar.problem", "snr-ideal:offset=30", 100'000},
                                            {"performative.problem", "sa:gain=2"}};
 
-// These need options, or have no prediction, and so test_acting.py and test_many_samples.py hold them to other
+// These need options, or have no prediction, and so test_acting.py and test_many_samples*.py hold them to other
 // references.
 const std::set<std::string> kTestedApart{
     "differential-q.rule", "gradient-bandit.rule", "sarsa-lambda.rule",          "saga.rule",       "svrg.rule",
