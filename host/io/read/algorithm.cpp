@@ -3,7 +3,7 @@
 
 #include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/io/read/matrix_file.hpp"
+#include "host/io/read/containers.hpp"
 #include "host/io/read/scripts.hpp"
 
 namespace lyapsim {

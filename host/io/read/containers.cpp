@@ -1,12 +1,10 @@
 #include "host/io/read/containers.hpp"
 
-#include <array>
 #include <fstream>
 
 #include "host/base/system/modules.hpp"
 #include "host/base/text/number.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/io/read/matrix_file.hpp"
 #include "host/io/read/npy.hpp"
 #include "host/io/read/other_formats.hpp"
 #include "host/io/read/table.hpp"
@@ -51,7 +49,6 @@ SparseArray read_grid(std::string text, const std::string& source) {
       array.add(index++, word ? *word : table.number(column).value);
     }
   }
-  table.check_decimal_mark();
   return array;
 }
 
@@ -71,13 +68,13 @@ void add_arrays(const std::shared_ptr<const Tree>& table, const std::string& pre
 std::optional<Container> open_binary(const std::filesystem::path& path, const std::string& name) {
   std::error_code error;
   if (!std::filesystem::is_regular_file(path, error)) return std::nullopt;  // a pipe can be read only once
-  std::array<char, 10> bytes{};
-  std::ifstream(path, std::ios::binary).read(bytes.data(), bytes.size());
-  const std::string_view start(bytes.data(), bytes.size());
-  refuse_other_binary(path);
+  std::string start(4096, '\0');
+  std::ifstream(path, std::ios::binary).read(start.data(), std::ssize(start));
+  refuse_other_binary(path, start);
   if (start.starts_with("\x93NUMPY")) return open_npy(path, name);
   if (start.starts_with("PK\3\4") || start.starts_with("PK\5\6")) return open_npz(path);
-  if (start == "MATLAB 5.0" || start == "MATLAB 7.3" || path.extension() == ".mat") return open_matlab(path.string());
+  if (start.starts_with("MATLAB 5.0") || start.starts_with("MATLAB 7.3") || path.extension() == ".mat")
+    return open_matlab(path.string());
   if (start[0] == '\x80' && start[1] >= 2 && start[1] <= 5) {
     refuse("{} is a Python pickle, and lyapsim never unpickles. Save the arrays with np.savez('model.npz', P=P, R=R).",
            path.string());

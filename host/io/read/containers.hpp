@@ -6,6 +6,7 @@
 
 #include "host/io/read/array.hpp"
 #include "host/io/read/tree.hpp"
+#include "lyapsim/matrix.hpp"
 
 // All of these throw InputError.
 namespace lyapsim {
@@ -20,6 +21,9 @@ Container container_of(const std::shared_ptr<const Tree>& tree, const std::strin
 
 // From a file that holds that array, or only one: any container, or a CSV of numbers alone.
 SparseArray read_array(const std::filesystem::path& path, const std::string& name);
+
+// From such a file of one array, or from text such as [[1,0],[0,1]]. A list of numbers is one column.
+Matrix read_matrix(const std::string& source);
 
 // From values such as "2", "0,3" or "[[1,0],[0,1]]". Nothing if the text does not begin like those.
 std::optional<SparseArray> written_out_array(const std::string& text);

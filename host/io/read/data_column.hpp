@@ -58,10 +58,6 @@ class DataColumn {
   // Of a column that has words, on these rows.
   [[nodiscard]] Factor factor(const std::vector<std::size_t>& rows) const;
 
-  struct Sighting {
-    std::int64_t line = 0;
-    std::string text;
-  };
   [[nodiscard]] const Sighting& first_word() const { return first_word_; }
   [[nodiscard]] const Sighting& first_gap() const { return first_gap_; }
 

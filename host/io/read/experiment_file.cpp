@@ -4,11 +4,9 @@
 #include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/containers.hpp"
-#include "host/io/read/matrix_file.hpp"
 #include "host/io/read/named_arrays.hpp"
 #include "host/io/read/options.hpp"
 #include "host/io/read/problem.hpp"
-#include "host/io/read/problem_sweep.hpp"
 #include "host/io/read/scripts.hpp"
 #include "host/io/read/text_file.hpp"
 #include "host/model/problems/definition.hpp"
@@ -61,15 +59,13 @@ class ExperimentReader {
     return !text.empty() && fs::is_regular_file(folder_ / path, error) ? (folder_ / path).string() : text;
   }
 
-  [[nodiscard]] std::string text_of(const std::string& key, const Tree& value, char separator = ',') const {
+  [[nodiscard]] std::string text_of(const std::string& key, const Tree& value) const {
     if (value.kind == Tree::Kind::table) refuse("{}: {} takes a value, not a table.", where(value), key);
     std::string text = value.text;
-    for (const double number : value.numbers)
-      text += fmt::format("{}{}", text.empty() ? "" : std::string(1, separator), number);
+    for (const double number : value.numbers) text += fmt::format("{}{}", text.empty() ? "" : ",", number);
     for (const Tree& item : value.items) {
       const std::string part = text_of(key, item);
-      text +=
-          (text.empty() ? "" : std::string(1, separator)) + (item.kind == Tree::Kind::list ? "[" + part + "]" : part);
+      text += (text.empty() ? "" : ",") + (item.kind == Tree::Kind::list ? "[" + part + "]" : part);
     }
     return text;
   }

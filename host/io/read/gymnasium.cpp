@@ -1,9 +1,8 @@
-#include "host/io/read/gymnasium.hpp"
-
 #include <cmath>
 
 #include "host/base/text/number.hpp"
 #include "host/base/text/wording.hpp"
+#include "host/io/read/model_readers.hpp"
 #include "host/model/problems/mdp_builder.hpp"
 #include "host/model/problems/probability.hpp"
 

@@ -1,5 +1,3 @@
-#include "host/io/read/libsvm.hpp"
-
 #include <algorithm>
 #include <map>
 #include <set>
@@ -7,6 +5,7 @@
 #include "host/base/text/wording.hpp"
 #include "host/io/read/cell.hpp"
 #include "host/io/read/lines.hpp"
+#include "host/io/read/model_readers.hpp"
 #include "host/io/read/regression.hpp"
 
 namespace lyapsim {

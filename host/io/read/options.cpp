@@ -1,12 +1,13 @@
 #include "host/io/read/options.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 
 #include "host/base/text/number.hpp"
 #include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/io/read/matrix_file.hpp"
+#include "host/io/read/containers.hpp"
 
 namespace lyapsim {
 namespace {

@@ -1,10 +1,9 @@
 #include "host/io/read/other_formats.hpp"
 
 #include <array>
-#include <fstream>
 
+#include "host/base/text/number.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/io/read/lines.hpp"
 #include "host/io/read/text_file.hpp"
 
 namespace lyapsim {
@@ -44,9 +43,7 @@ constexpr std::array kBinaryFormats{
 
 }  // namespace
 
-void refuse_other_binary(const std::filesystem::path& path) {
-  std::string start(4096, '\0');
-  std::ifstream(path, std::ios::binary).read(start.data(), std::ssize(start));
+void refuse_other_binary(const std::filesystem::path& path, std::string_view start) {
   const std::string extension = lower_case(path.extension().string());
   if (start.starts_with("PK\3\4")) {
     // The name of an archive's first member is at byte 30.

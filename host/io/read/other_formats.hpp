@@ -9,7 +9,7 @@
 // Formats that lyapsim knows but does not read. Each is refused by name, with a way to convert it.
 namespace lyapsim {
 
-void refuse_other_binary(const std::filesystem::path& path);
+void refuse_other_binary(const std::filesystem::path& path, std::string_view start);
 void refuse_other_text(const std::filesystem::path& path, std::string_view text);
 
 // The transition table of a model in Cassandra's or PRISM's format, as CSV. Its comments say what a table cannot hold.

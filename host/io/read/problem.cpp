@@ -3,15 +3,13 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/containers.hpp"
-#include "host/io/read/gymnasium.hpp"
-#include "host/io/read/libsvm.hpp"
+#include "host/io/read/model_readers.hpp"
 #include "host/io/read/other_formats.hpp"
-#include "host/io/read/regression_table.hpp"
 #include "host/io/read/scripts.hpp"
 #include "host/io/read/text_file.hpp"
-#include "host/io/read/transition_table.hpp"
 #include "host/model/problems/built_in.hpp"
 #include "host/model/problems/derived_models.hpp"
 #include "host/model/problems/mdp_builder.hpp"
@@ -28,6 +26,12 @@ std::vector<std::filesystem::path> files_named(const std::string& problem, const
       files.push_back(std::filesystem::absolute(name));
   }
   return files;
+}
+
+std::optional<BuiltIn> built_in_named(std::string_view specification) {
+  const std::vector<BuiltIn> all = built_in_problems();
+  const auto found = std::ranges::find(all, specification_name(specification), &BuiltIn::name);
+  return found == all.end() ? std::nullopt : std::optional(*found);
 }
 
 // Reads a model with the file's arrays and any more, and sees that every option has had its effect.
@@ -102,13 +106,6 @@ Problem load_json(const std::string& path, const std::string& text, const Contai
                   [&](NamedArrays& arrays) { return complete({read_gymnasium(*dictionary, arrays)}, arrays); });
 }
 
-}  // namespace
-
-bool is_built_in(const std::string& specification) {
-  return std::ranges::any_of(built_in_problems(),
-                             [&](const BuiltIn& one) { return one.name == specification_name(specification); });
-}
-
 Problem load_written(const std::string& text, const std::string& specification, const Container& more,
                      ProblemOptions options) {
   const equations::Script script({std::string(specification_name(specification)), text});
@@ -133,6 +130,7 @@ Problem load_model_text(const std::string& name, std::string text, const Contain
   });
 }
 
+// With more arrays, which are the whole model if the specification is empty.
 Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options) try {
   if (names_script(specification, kProblemEnding))
     return load_written(read_script(specification).text, specification, more, options);
@@ -140,20 +138,19 @@ Problem load_problem(const std::string& specification, const Container& more, co
     refuse("{} is a rule, and a problem belongs here. Give a problem, and the rule as {}.", quote(specification),
            spelled("algorithm", specification));
   if (specification.empty() && !more.source.empty()) return assemble(more.source, more, {}, options, read_model);
-  std::vector<std::string> names;
-  for (const BuiltIn& built_in : built_in_problems()) {
-    names.emplace_back(built_in.name);
-    if (built_in.name != specification_name(specification)) continue;
+  if (const std::optional<BuiltIn> built_in = built_in_named(specification)) {
     return assemble(specification, {specification}, more, options,
                     [&](NamedArrays& arrays, Problem::Definition& definition) {
-                      definition.initial_theta.assign(built_in.initial_theta.begin(), built_in.initial_theta.end());
+                      definition.initial_theta.assign(built_in->initial_theta.begin(), built_in->initial_theta.end());
                       if (arrays.has(Role::features)) definition.initial_theta.clear();
-                      definition.sampling = built_in.sampling;
-                      return build(built_in, specification, arrays);
+                      definition.sampling = built_in->sampling;
+                      return build(*built_in, specification, arrays);
                     });
   }
   std::error_code error;
   if (std::filesystem::status(specification, error).type() == std::filesystem::file_type::not_found) {
+    std::vector<std::string> names;
+    for (const BuiltIn& built_in : built_in_problems()) names.emplace_back(built_in.name);
     refuse("Unknown problem {}: no such file, and the built-in problems are {}. Check the name or the path.",
            quote(specification), listing(names));
   }
@@ -163,6 +160,106 @@ Problem load_problem(const std::string& specification, const Container& more, co
   return load_model_text(specification, read_text_file(specification), more, options);
 } catch (const std::bad_alloc&) {
   refuse("{} does not fit in memory. Use a smaller model.", quote(specification));
+}
+
+// The arrays must outlive it.
+Container container_with(const std::map<std::string, Array>& arrays) {
+  Container container{"arrays"};
+  for (const auto& [name, array] : arrays) {
+    if (element_count(array.shape) != static_cast<double>(array.values.size())) {
+      refuse("The array {} has the shape {}, but {} values. Make them agree.", quote(name), shape_text(array.shape),
+             array.values.size());
+    }
+    container.arrays.push_back({name, array.shape, "", [&dense = array] {
+                                  SparseArray sparse{dense.shape};
+                                  for (std::size_t k = 0; k < dense.values.size(); ++k) sparse.add(k, dense.values[k]);
+                                  return sparse;
+                                }});
+  }
+  return container;
+}
+
+struct ProblemSetting : Combination {
+  ProblemOptions options;
+};
+
+// The options change more slowly than the parameters.
+std::vector<ProblemSetting> with_options(const std::vector<Combination>& combinations, ProblemOptions options,
+                                         std::size_t algorithms) {
+  const std::map<std::string, std::vector<double>> sweeps = std::exchange(options.sweeps, {});
+  static const std::map<std::string, std::optional<double> ProblemOptions::*> kSweeping{
+      {"discount", &ProblemOptions::discount}, {"lambda", &ProblemOptions::lambda}, {"batch", &ProblemOptions::batch}};
+  for (const auto& [name, member] : kSweeping) {
+    if ((options.*member || sweeps.contains(name)) && combinations.front().varied.contains(name))
+      refuse("{} is given as an option, and is swept as a parameter of the problem too. Drop one.", name);
+  }
+  auto count = static_cast<double>(combinations.size());
+  for (const auto& [name, values] : sweeps) count *= static_cast<double>(values.size());
+  check_grid_size(count, static_cast<double>(algorithms));
+  std::vector<ProblemSetting> settings;
+  settings.reserve(combinations.size());
+  for (const Combination& one : combinations) settings.push_back({one, options});
+  for (const auto& [name, values] : sweeps) {
+    if (!kSweeping.contains(name) || values.empty())
+      refuse("The options that sweep are discount, lambda and batch, with at least one value each, and not {}.",
+             quote(name));
+    std::vector<ProblemSetting> more;
+    for (const double value : values) {
+      for (ProblemSetting setting : settings) {
+        setting.options.*kSweeping.at(name) = setting.varied[name] = value;
+        more.push_back(std::move(setting));
+      }
+    }
+    settings = std::move(more);
+  }
+  return settings;
+}
+
+}  // namespace
+
+bool is_built_in(const std::string& specification) { return built_in_named(specification).has_value(); }
+
+std::vector<Problem> ProblemSource::sweep(ProblemOptions options, const std::vector<Algorithm>& algorithms) const {
+  for (const Algorithm& algorithm : algorithms)
+    std::ranges::copy(algorithm.arrays(), std::back_inserter(options.arrays_for_rules));
+  const std::string name(specification_name(specification));
+  std::optional<equations::Script> script;
+  if (!model_text && (equations.contains(name) || names_script(name, kProblemEnding)))
+    script.emplace(equations.contains(name) ? equations::Source{name, equations.at(name)} : read_script(name));
+  std::vector<ParameterInfo> declared = script ? script->parameters() : std::vector<ParameterInfo>();
+  if (const std::optional<BuiltIn> built_in = built_in_named(specification); built_in && !script && !model_text)
+    declared.assign(built_in->parameters.begin(), built_in->parameters.end());
+  const auto load = [&](const ProblemSetting& setting) {
+    if (model_text) return load_model_text(specification, *model_text, arrays, setting.options);
+    return script ? load_written(script->source.text, setting.specification, arrays, setting.options)
+                  : load_problem(setting.specification, arrays, setting.options);
+  };
+
+  // The name of a file may have a colon.
+  const std::vector<ProblemSetting> settings =
+      with_options(declared.empty() ? std::vector{Combination{specification}} : expand_sweeps(specification, declared),
+                   options, algorithms.size());
+  if (settings.front().varied.empty()) return {load(settings.front())};
+  std::vector<Problem> problems;
+  std::vector<Refusal> refused;
+  for (const ProblemSetting& setting : settings) {
+    try {
+      problems.push_back(load(setting).with_varied(setting.varied));
+    } catch (const InputError& error) {
+      refused.push_back({"", setting.varied, error.what()});
+    }
+  }
+  if (problems.empty()) throw InputError(refused.front().reason);
+  Problem::Definition first = problems.front().definition();
+  first.refused = std::move(refused);
+  if (const std::string remark = declared.empty() ? "" : sweep_remark(specification, declared); !remark.empty())
+    first.remarks.warnings.push_back(remark);
+  problems.front() = Problem(std::move(first));
+  return problems;
+}
+
+std::vector<Problem> Problem::sweep(const std::string& specification, const ProblemOptions& options) {
+  return ProblemSource{specification}.sweep(options, {});
 }
 
 Problem::Problem(Definition definition) : definition_(std::make_shared<const Definition>(std::move(definition))) {}
@@ -184,27 +281,6 @@ Problem Problem::from_transitions(const std::vector<Transition>& transitions, do
   definition.model = decision_problem(std::move(problem.mdp));
   return Problem(std::move(definition));
 }
-
-namespace {
-
-// The arrays must outlive it.
-Container container_with(const std::map<std::string, Array>& arrays) {
-  Container container{"arrays"};
-  for (const auto& [name, array] : arrays) {
-    if (element_count(array.shape) != static_cast<double>(array.values.size())) {
-      refuse("The array {} has the shape {}, but {} values. Make them agree.", quote(name), shape_text(array.shape),
-             array.values.size());
-    }
-    container.arrays.push_back({name, array.shape, "", [&dense = array] {
-                                  SparseArray sparse{dense.shape};
-                                  for (std::size_t k = 0; k < dense.values.size(); ++k) sparse.add(k, dense.values[k]);
-                                  return sparse;
-                                }});
-  }
-  return container;
-}
-
-}  // namespace
 
 Problem Problem::from_arrays(const std::map<std::string, Array>& arrays, const ProblemOptions& options) {
   return load_problem("", container_with(arrays), options);

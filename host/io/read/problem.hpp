@@ -1,22 +1,25 @@
 #pragma once
 
+#include <map>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "host/io/read/array.hpp"
 #include "lyapsim/experiment.hpp"
 
 namespace lyapsim {
 
-// As Problem::load, with more arrays, which are the whole model if the specification is empty. Throws InputError.
-Problem load_problem(const std::string& specification, const Container& more, const ProblemOptions& options);
+// All that a problem is read from, besides its options.
+struct ProblemSource {
+  std::string specification;
+  std::map<std::string, std::string> equations;  // by the names that specifications give them
+  std::optional<std::string> model_text;         // a table or JSON, which the specification then only names
+  Container arrays;                              // the model if there is no other, or else more arrays for it
 
-// The same for the text of a model file, which messages call by this name.
-Problem load_model_text(const std::string& name, std::string text, const Container& more,
-                        const ProblemOptions& options);
-
-// The same for a .problem file that has been read.
-Problem load_written(const std::string& text, const std::string& specification, const Container& more,
-                     ProblemOptions options);
+  // As Problem::sweep, with the arrays that these algorithms read. Throws InputError.
+  [[nodiscard]] std::vector<Problem> sweep(ProblemOptions options, const std::vector<Algorithm>& algorithms) const;
+};
 
 bool is_built_in(const std::string& specification);
 

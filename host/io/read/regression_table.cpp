@@ -1,5 +1,3 @@
-#include "host/io/read/regression_table.hpp"
-
 #include <algorithm>
 #include <deque>
 #include <functional>
@@ -8,6 +6,7 @@
 #include "host/base/text/number.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/read/data_column.hpp"
+#include "host/io/read/model_readers.hpp"
 #include "host/io/read/regression.hpp"
 #include "host/model/problems/composed.hpp"
 
@@ -82,10 +81,8 @@ bool take_marked_rows(Table& table, const std::vector<DataColumn>& predictors, s
   }
   if (numeric.contains(0)) return false;
   table.take_marked_rows([numeric](const Table::Cells& cells) {
-    const auto has_number = [&](std::size_t at) { return number_in_cell(cells[at]).has_value(); };
-    return numeric.empty()
-               ? std::ranges::any_of(cells, [](const std::string& cell) { return number_in_cell(cell).has_value(); })
-               : std::ranges::any_of(numeric, has_number);
+    return numeric.empty() ? std::ranges::any_of(cells, holds_number)
+                           : std::ranges::any_of(numeric, [&](std::size_t at) { return holds_number(cells[at]); });
   });
   return begin_with_numbers;
 }
@@ -265,10 +262,9 @@ Regression design_of(const std::vector<DataColumn>& columns, const Rows& rows, c
 Regression read_regression_table(std::string text, const std::string& source, const ProblemOptions& options,
                                  Remarks& remarks) {
   const std::string& name = options.response.value();
-  const std::string start = text.substr(0, Table::kEnoughForHeader);
   Table table(std::move(text), source, [&](const Table::Cells& cells) { return column_of(cells, name).has_value(); });
   const std::optional<std::size_t> position = column_of(table.header(), name);
-  if (!position) refuse_column(source, name, first_row(start, source));
+  if (!position) refuse_column(source, name, table.first_row());
   remarks.notes.push_back(
       fmt::format("It is a table of data, with the response {}.", quote(table.header()[*position])));
 
@@ -283,7 +279,6 @@ Regression read_regression_table(std::string text, const std::string& source, co
     last_rows.emplace_back(table.line(), table.cells());
     if (last_rows.size() > kMostLastRows) last_rows.pop_front();
   }
-  table.check_decimal_mark();
   table.add_notes(remarks.notes);
   if (marks_are_doubtful && table.marked_rows() > 0)
     remarks.warnings.emplace_back(

@@ -6,7 +6,7 @@
 #include "host/base/text/specification.hpp"
 #include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/io/read/problem_sweep.hpp"
+#include "host/io/read/problem.hpp"
 
 namespace lyapsim {
 namespace {

@@ -22,8 +22,6 @@ bool starts_with_spreadsheet_error(std::string_view line) {
          cell.find_first_of(" abcdefghijklmnopqrstuvwxyz") == std::string_view::npos;
 }
 
-bool holds_number(const std::string& cell) { return number_in_cell(cell).has_value(); }
-
 // The line under the header of a Markdown table.
 bool is_rule(const Table::Cells& cells) {
   return std::ranges::all_of(cells, [](const auto& c) { return c.find_first_not_of("-:") == std::string::npos; }) &&
@@ -181,7 +179,9 @@ bool Table::next_row() {
     }
     return true;
   }
-  return false;
+  if (comma_.line == 0 || comma_is_decimal_) return false;
+  refuse("{}, line {}: the comma in {} could mark decimals or thousands. Use a decimal point, and no separators.",
+         source_, comma_.line, quote(comma_.text));
 }
 
 void Table::drop_row_name() {
@@ -225,12 +225,6 @@ void Table::note_decimal_mark(std::string_view text) {
   }
 }
 
-void Table::check_decimal_mark() const {
-  if (comma_.line == 0 || comma_is_decimal_) return;
-  refuse("{}, line {}: the comma in {} could mark decimals or thousands. Use a decimal point, and no separators.",
-         source_, comma_.line, quote(comma_.text));
-}
-
 std::optional<PrintedNumber> Table::number_if_any(std::size_t column) {
   const std::optional<PrintedNumber> found = number_in_cell(cells_[column]);
   if (found) note_decimal_mark(cells_[column]);
@@ -245,26 +239,30 @@ PrintedNumber Table::number(std::size_t column) {
          fault.empty() ? "Write a finite number there, such as 0.25, 1/4 or 25%." : fault);
 }
 
-Table::Cells first_row(const std::string& start, const std::string& source) {
-  const auto is_split = [](const Table::Cells& cells) {
+Table::Cells Table::first_row() const {
+  constexpr std::size_t kEnoughForHeader = 1U << 20U;  // bytes
+  const std::string start = text_.substr(0, kEnoughForHeader);
+  const auto is_split = [](const Cells& cells) {
     return cells.size() > 1 && std::ranges::none_of(cells, [](const std::string& cell) {
              return cell.find_first_of(";\t|") != std::string::npos;
            });
   };
-  const Table data(start, source,
+  const Table data(start, source_,
                    [&](const auto& row) { return is_split(row) && std::ranges::any_of(row, holds_number); });
   if (data.header().empty()) {
-    const Table words(start, source, [&](const auto& row) { return is_split(row) && !row[1].empty(); });
+    const Table words(start, source_, [&](const auto& row) { return is_split(row) && !row[1].empty(); });
     return !words.header().empty() ? words.header()
-                                   : Table(start, source, [](const auto& row) { return !row[0].empty(); }).header();
+                                   : Table(start, source_, [](const auto& row) { return !row[0].empty(); }).header();
   }
   if (data.above().size() + 1 < data.header().size() || data.above().empty()) return data.header();
   // What stands just above the data may be a row of units.
-  const Table above(start, source, [&](const auto& row) {
+  const Table above(start, source_, [&](const auto& row) {
     return row.size() >= data.above().size() && std::equal(data.above().begin(), data.above().end(), row.begin());
   });
   return above.above().size() >= std::max<std::size_t>(data.above().size(), 2) ? above.above() : data.above();
 }
+
+bool holds_number(const std::string& cell) { return number_in_cell(cell).has_value(); }
 
 bool holds_only_numbers(const Table::Cells& row) { return std::ranges::all_of(row, holds_number); }
 

@@ -12,18 +12,25 @@
 
 namespace lyapsim {
 
+// A cell, and the line on which it was seen, or 0 if none was.
+struct Sighting {
+  std::int64_t line = 0;
+  std::string text;
+};
+
 // Reads a delimited table as people and spreadsheets save it, a row at a time. Throws InputError.
 class Table {
  public:
   using Cells = std::vector<std::string>;
-
-  static constexpr std::size_t kEnoughForHeader = 1U << 20U;  // bytes
 
   // The header is the first line that `is_header` accepts, under any usual delimiter. Lines above it are titles.
   // If there is none, header() is empty.
   Table(std::string text, std::string source, const std::function<bool(const Cells&)>& is_header);
 
   [[nodiscard]] const Cells& header() const { return header_; }
+
+  // The row that seems to head the text, where no header was accepted: its names, or else its first row of data.
+  [[nodiscard]] Cells first_row() const;
 
   // The line above the header, split alike. It is empty if that is blank or a comment.
   [[nodiscard]] const Cells& above() const { return above_; }
@@ -35,7 +42,8 @@ class Table {
   // For a table whose first line, which was taken for a header, is data.
   void reread_header() { std::tie(position_, next_line_) = header_place_; }
 
-  // Moves to the next row, past blank lines and comments.
+  // Moves to the next row, past blank lines and comments. After the last, it refuses commas in the numbers that were
+  // read if they might separate thousands.
   bool next_row();
 
   // A line that begins with # and has a value for each column is from then on a row, if this accepts its cells.
@@ -60,9 +68,6 @@ class Table {
   // For a first row that holds no number, a refusal that calls it a row of units. Otherwise it is empty.
   [[nodiscard]] std::string fault_if_units() const;
 
-  // Call after the last row: it refuses commas that might separate thousands.
-  void check_decimal_mark() const;
-
  private:
   // Reads the record at position_ into cells_, and returns whether its quotes were in order.
   bool read_record();
@@ -84,16 +89,11 @@ class Table {
   std::unordered_set<std::string> row_names_;
   std::pair<std::size_t, std::int64_t> header_place_;
 
-  struct Sighting {
-    std::int64_t line = 0;
-    std::string text;
-  };
   Sighting point_, comma_;
   bool comma_is_decimal_ = false;
 };
 
-// The row that seems to head a table whose columns are not known: its header, or else its first row of data.
-Table::Cells first_row(const std::string& start, const std::string& source);
+bool holds_number(const std::string& cell);
 
 // Whether it holds numbers alone, and so is no header.
 bool holds_only_numbers(const Table::Cells& row);

@@ -1,12 +1,10 @@
-#include "host/io/read/transition_table.hpp"
-
 #include <algorithm>
-#include <array>
 #include <cctype>
 #include <map>
 
 #include "host/base/text/number.hpp"
 #include "host/base/text/wording.hpp"
+#include "host/io/read/model_readers.hpp"
 #include "host/io/read/table.hpp"
 #include "host/model/problems/mdp_builder.hpp"
 
@@ -81,8 +79,7 @@ bool is_header(const Table::Cells& cells) {
   return known >= 5 || (known >= 3 && unknown <= 2);
 }
 
-[[noreturn]] void refuse_other_table(const std::string& start, const std::string& source) {
-  const Table::Cells first = first_row(start, source);
+[[noreturn]] void refuse_other_table(const Table::Cells& first, const std::string& source) {
   if (holds_only_numbers(first)) {
     refuse(
         "{} has no header that names its columns. For an MDP, make the first line {} (or cost). For a regression, "
@@ -141,7 +138,7 @@ bool read_flag(const Table& table, std::size_t column) {
 void take_marked_rows(Table& table, const std::map<Column, std::size_t>& columns, std::vector<std::string>& warnings) {
   if (!table.has_marked_lines()) return;
   const auto is_transition = [at = columns.at(Column::probability)](const Table::Cells& cells) {
-    return at > 0 && number_in_cell(cells[at]).has_value();
+    return at > 0 && holds_number(cells[at]);
   };
   const std::size_t state = columns.at(Column::state);
   const std::size_t next_state = columns.at(Column::next_state);
@@ -169,9 +166,8 @@ void take_marked_rows(Table& table, const std::map<Column, std::size_t>& columns
 Mdp read_transition_table(std::string text, NamedArrays& arrays) {
   const std::string& source = arrays.source();
   std::vector<std::string>& warnings = arrays.remarks.warnings;
-  const std::string start = text.substr(0, Table::kEnoughForHeader);
   Table table(std::move(text), source, is_header);
-  if (table.header().empty()) refuse_other_table(start, source);
+  if (table.header().empty()) refuse_other_table(table.first_row(), source);
   const std::map<Column, std::size_t> columns = find_columns(table, source, warnings);
   const bool costs = columns.contains(Column::cost);
   take_marked_rows(table, columns, warnings);
@@ -197,7 +193,6 @@ Mdp read_transition_table(std::string text, NamedArrays& arrays) {
                  .reward_deviation =
                      columns.contains(Column::deviation) ? table.number(columns.at(Column::deviation)).value : 0});
   }
-  table.check_decimal_mark();
   arrays.remarks.notes.push_back(
       fmt::format("It is a transition table, with the columns {}.", listing(table.header())));
   table.add_notes(arrays.remarks.notes);
