@@ -5,7 +5,6 @@
 
 #include "host/base/text/diagnosis.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/io/read/containers.hpp"
 #include "host/io/result_files/archive.hpp"
 #include "host/io/result_files/format.hpp"
 #include "host/io/result_files/save.hpp"

@@ -1,4 +1,3 @@
-#include <algorithm>
 #include <cmath>
 #include <nlohmann/json.hpp>
 
@@ -28,18 +27,18 @@ Json encode(const Interval& interval) { return Json::array({interval.lower, inte
 
 Json encode(const Estimate& estimate) { return {{"value", estimate.value}, {"interval", encode(estimate.interval)}}; }
 
+Json text_or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
+
 Json encode(const Diagnosis& diagnosis) {
   return {{"obstacle", name(diagnosis.obstacle)},
           {"numbers", diagnosis.numbers},
-          {"subject", diagnosis.subject.empty() ? Json() : Json(diagnosis.subject)}};
+          {"subject", text_or_null(diagnosis.subject)}};
 }
 
 template <class Value>
 Json encode(const std::optional<Value>& value) {
   return value ? encode(*value) : Json();
 }
-
-Json text_or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
 
 Json encode_settings(const Result& result) {
   const Settings& s = result.settings;
@@ -82,7 +81,7 @@ Json encode(const ProblemResult& p) {
       {"kind", name(p.kind)},
       {"dimension", p.dimension},
       {"discount", if_states(p.discount)},
-      {"average_reward", p.average_reward ? Json(*p.average_reward) : Json()},
+      {"average_reward", encode(p.average_reward)},
       {"lambda", if_states(p.lambda)},
       {"batch", p.batch},
       {"objective", if_states(p.objective == Objective::minimise_cost ? "cost" : "reward")},

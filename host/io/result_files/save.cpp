@@ -1,6 +1,5 @@
 #include "host/io/result_files/save.hpp"
 
-#include <array>
 #include <climits>
 
 #include "host/base/text/wording.hpp"
