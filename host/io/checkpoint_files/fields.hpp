@@ -65,12 +65,22 @@ void serialize(auto& io, Tuning& x) { io(x.parameters, x.specification, x.method
 void serialize(auto& io, Refusal& x) { io(x.label, x.varied, x.reason); }
 // clang-format on
 
+// Of a Progress, in the order in which they are stored.
+void each_record(auto& progress, auto body) {
+  for (auto& records : progress.records) {
+    for (auto& record : records) body(record);
+  }
+}
+void each_chunk_sums(auto& progress, auto body) {
+  each_record(progress, [&](auto& record) {
+    for (auto& entry : record.nodes) body(entry.second.sums);
+  });
+}
+
 // These follow all the fields of format 1.
 void added_in_format_two(auto& io, std::derived_from<Description> auto& x) { io(x.problem.may_whiten); }
 void added_in_format_two(auto& io, std::derived_from<Progress> auto& x) {
-  for (auto& records : x.records) {
-    for (auto& record : records) io(record.distributions.error_norm.values);
-  }
+  each_record(x, [&](auto& record) { io(record.distributions.error_norm.values); });
 }
 
 // And these follow those. Format 3 is also the first in which a problem may be a WrittenProblem.
@@ -79,11 +89,7 @@ void added_in_format_three(auto& io, std::derived_from<Description> auto& x) {
   for (auto& entry : x.algorithms) io(entry.equations);
 }
 void added_in_format_three(auto& io, std::derived_from<Progress> auto& x) {
-  for (auto& records : x.records) {
-    for (auto& record : records) {
-      for (auto& entry : record.nodes) io(entry.second.sums.measures);
-    }
-  }
+  each_chunk_sums(x, [&](auto& sums) { io(sums.measures); });
 }
 
 // Under the controlled estimator, a BatchState has two more states after those of the algorithms.
@@ -91,11 +97,7 @@ void added_in_format_four(auto& io, std::derived_from<Description> auto& x) {
   io(x.settings.estimator, x.problem.may_track_or_count);
 }
 void added_in_format_four(auto& io, std::derived_from<Progress> auto& x) {
-  for (auto& records : x.records) {
-    for (auto& record : records) {
-      for (auto& entry : record.nodes) io(entry.second.sums.control);
-    }
-  }
+  each_chunk_sums(x, [&](auto& sums) { io(sums.control); });
 }
 
 // A problem's own first θ is among the settings.
@@ -112,11 +114,7 @@ void added_in_format_six(auto& io, std::derived_from<Description> auto& x) {
   }
 }
 void added_in_format_six(auto& io, std::derived_from<Progress> auto& x) {
-  for (auto& records : x.records) {
-    for (auto& record : records) {
-      for (auto& entry : record.nodes) io(entry.second.sums.not_finite);
-    }
-  }
+  each_chunk_sums(x, [&](auto& sums) { io(sums.not_finite); });
 }
 
 void settings_of_acting(auto& io, auto& x) { io(x.behaviour, x.counts_episodes, x.episode_limit, x.measure_every); }
@@ -138,13 +136,11 @@ void added_in_format_eight(auto& io, std::derived_from<Description> auto& x) {
 
 void added_in_format_eight(auto& io, std::derived_from<Progress> auto& x) {
   io(x.tunings);
-  for (auto& records : x.records) {
-    for (auto& record : records) {
-      auto& all = record.distributions;
-      for (auto* one : {&all.error_norm, &all.bellman_error}) io(one->shift, one->bins, one->counts, one->largest);
-      io(all.measures, all.coordinates, record.counted);
-    }
-  }
+  each_record(x, [&](auto& record) {
+    auto& all = record.distributions;
+    for (auto* one : {&all.error_norm, &all.bellman_error}) io(one->shift, one->bins, one->counts, one->largest);
+    io(all.measures, all.coordinates, record.counted);
+  });
 }
 
 // Each format adds to all the parts in turn. Format 7 adds no field, and migration.cpp has what it changed.

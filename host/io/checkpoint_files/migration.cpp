@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "host/io/checkpoint_files/fields.hpp"
 #include "host/model/problems/instance.hpp"
 
 namespace lyapsim {
@@ -23,21 +24,16 @@ void fill_in_error_norms(const Description& description, Progress& progress) {
 
 // A run that began in format 1 had a NaN for each size that it lacked.
 void drop_unknown_norms(Progress& progress) {
-  for (std::vector<Record>& records : progress.records) {
-    for (Record& record : records)
-      std::erase_if(record.distributions.error_norm.values, [](double norm) { return std::isnan(norm); });
-  }
+  each_record(progress, [](Record& record) {
+    std::erase_if(record.distributions.error_norm.values, [](double norm) { return std::isnan(norm); });
+  });
 }
 
 // Where a measure's mean is finite all its values were, and elsewhere their count is unknown.
 void fill_in_not_finite(Progress& progress) {
-  for (std::vector<Record>& records : progress.records) {
-    for (Record& record : records) {
-      for (auto& [first, node] : record.nodes) {
-        for (const double mean : node.sums.measures.mean) node.sums.not_finite.push_back(std::isfinite(mean) ? 0 : NAN);
-      }
-    }
-  }
+  each_chunk_sums(progress, [](ChunkSums& sums) {
+    for (const double mean : sums.measures.mean) sums.not_finite.push_back(std::isfinite(mean) ? 0 : NAN);
+  });
 }
 
 // On a written problem, every built-in rule kept Δθ as its first state, whether or not it has a momentum.
