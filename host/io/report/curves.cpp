@@ -5,7 +5,6 @@
 #include <array>
 #include <cmath>
 #include <functional>
-#include <set>
 
 #include "host/io/report/figures.hpp"
 #include "host/io/report/study.hpp"
@@ -39,8 +38,10 @@ std::optional<double> common_exponent(const Result& result) {
   return same ? std::optional(first) : std::nullopt;
 }
 
-// A curve for each algorithm, with its band while there are few.
-Figure for_all(Figure figure, const Result& result, const Numbers& value, const Numbers& band = {}) {
+// A curve for each algorithm against n, with its band while there are few.
+Figure for_all(const Result& result, const char* name, const std::string& title, const char* caption, const Axis& y,
+               const char* absence, const Numbers& value, const Numbers& band = {}) {
+  Figure figure{name, title, caption, axis_of_steps(result.settings), y, {}, absence};
   for (std::size_t a = 0; a < std::min(result.algorithms.size(), kMostShown); ++a) {
     const AlgorithmResult& algorithm = result.algorithms[a];
     if (band && result.algorithms.size() <= 4)
@@ -54,12 +55,12 @@ Figure for_all(Figure figure, const Result& result, const Numbers& value, const 
 }
 
 // Where the algorithms' scalings differ, the key gives each its own.
-Figure with_scalings_in_key(Figure figure, const Result& result) {
+void add_scalings_to_key(const Result& result, Figure& figure) {
+  if (common_exponent(result)) return;
   for (std::size_t a = 0; Series & series : figure.series) {
-    if (series.title.empty() || common_exponent(result)) continue;
+    if (series.title.empty()) continue;
     series.title = fmt::format("ρ={:.3g}: {}", result.algorithms[a++].prediction.scaling_exponent, series.title);
   }
-  return figure;
 }
 
 Series predicted_curve(const Result& result, const Prediction& p, double PredictedError::*member) {
@@ -80,6 +81,13 @@ std::vector<double> mse_of(const Checkpoint& c) { return {c.mse.value}; }
 std::vector<double> mse_band(const Checkpoint& c) { return {c.mse.interval.lower, c.mse.interval.upper}; }
 std::vector<double> measured_bias(const Checkpoint& c) { return {bias_of(c)}; }
 
+std::vector<double> bellman_median(const Checkpoint& c) { return {c.bellman_error.at(2)}; }
+std::vector<double> bellman_band(const Checkpoint& c) { return {c.bellman_error.at(1), c.bellman_error.at(3)}; }
+std::vector<double> optimal_share_of(const Checkpoint& c) { return {c.optimal_share.value_or(NAN)}; }
+std::vector<double> coupling_of(const Checkpoint& c) {
+  return c.coupling ? std::vector{c.coupling->value} : std::vector<double>();
+}
+
 Series level(Series::Mark mark, const char* colour, std::string title, const Result& result, double value) {
   return {mark,
           colour,
@@ -96,19 +104,15 @@ void add_optimal_level(const Result& result, Figure& figure) {
 // The wild first steps would flatten the rest, so the axis is set by the later half of the checkpoints.
 Figure trajectories(const Result& result, std::size_t i) {
   const double exponent = common_exponent(result).value_or(0);
-  Figure figure = for_all({"trajectories",
-                           "One sample path, at " + result.problem.labels[i],
-                           "All algorithms on the first replication's samples. Those that couple draw together. The "
-                           "first steps may leave the frame.",
-                           axis_of_steps(result.settings),
-                           {root_scaling_text(exponent) + (has_root(result.problem) ? "(θ − θ*)" : "θ")},
-                           {},
-                           "No trajectories were kept."},
-                          result, [&](const Checkpoint& c) {
-                            if (c.trajectories.rows == 0) return std::vector<double>();
-                            return std::vector{std::pow(static_cast<double>(c.iteration), exponent / 2) *
-                                               (c.trajectories(0, i) - origin_of(result.problem, i))};
-                          });
+  const auto error = [&](const Checkpoint& c) {
+    if (c.trajectories.rows == 0) return std::vector<double>();
+    return std::vector{std::pow(static_cast<double>(c.iteration), exponent / 2) *
+                       (c.trajectories(0, i) - origin_of(result.problem, i))};
+  };
+  Figure figure = for_all(result, "trajectories", "One sample path, at " + result.problem.labels[i],
+                          "All algorithms on the first replication's samples. Those that couple draw together. The "
+                          "first steps may leave the frame.",
+                          {error_label(result.problem, exponent)}, "No trajectories were kept.", error);
   std::vector<double> reaches;
   for (const Series& series : figure.series) {
     double reach = 0;
@@ -170,69 +174,45 @@ std::string mse_label(std::optional<double> exponent) {
   return (exponent ? scaling_text(*exponent) : "n^ρ ") + "E |θ − θ*|²";
 }
 
-std::string root_scaling_text(double exponent) { return exponent == 1 ? "√n " : scaling_text(exponent / 2); }
+std::string error_label(const ProblemResult& problem, double exponent) {
+  return (exponent == 1 ? "√n " : scaling_text(exponent / 2)) + (has_root(problem) ? "(θ − θ*)" : "θ");
+}
 
 std::vector<Figure> comparison_figures(const Result& result, std::size_t coordinate) {
   std::vector<Figure> figures;
   if (!result.simulated) return figures;
   const Checkpoint& last = result.algorithms[0].checkpoints.back();
   if (result.algorithms.size() > 1) {
-    figures.push_back(for_all({"covariance",
-                               "Scaled covariance",
-                               "A curve that flattens has reached its limit.",
-                               axis_of_steps(result.settings),
-                               {trace_label(common_exponent(result)), true},
-                               {},
-                               "No algorithm has any spread."},
-                              result, trace_of, trace_band));
-    figures.back() = with_scalings_in_key(std::move(figures.back()), result);
+    figures.push_back(for_all(result, "covariance", "Scaled covariance", "A curve that flattens has reached its limit.",
+                              {trace_label(common_exponent(result)), true}, "No algorithm has any spread.", trace_of,
+                              trace_band));
+    add_scalings_to_key(result, figures.back());
     if (common_exponent(result) == 1) add_optimal_level(result, figures.back());
   }
   if (result.algorithms.size() > 1 && has_root(result.problem)) {
-    figures.push_back(for_all({"bias",
-                               "Bias",
-                               "The length of the mean error. Sampling noise alone keeps it above zero.",
-                               axis_of_steps(result.settings),
-                               {"|E θ − θ*|", true},
-                               {},
-                               "No algorithm has any mean error."},
-                              result, measured_bias));
+    figures.push_back(for_all(result, "bias", "Bias",
+                              "The length of the mean error. Sampling noise alone keeps it above zero.",
+                              {"|E θ − θ*|", true}, "No algorithm has any mean error.", measured_bias));
   }
   if (!last.bellman_error.empty()) {
-    figures.push_back(for_all(
-        {"bellman-error",
-         "Bellman error",
-         "The median over the replications of the largest |TQ − Q|, with its quartiles where there is room.",
-         axis_of_steps(result.settings),
-         {"largest Bellman error", true},
-         {},
-         "The Bellman error is zero, or has overflowed, throughout."},
-        result, [](const Checkpoint& c) { return std::vector{c.bellman_error.at(2)}; },
-        [](const Checkpoint& c) {
-          return std::vector{c.bellman_error.at(1), c.bellman_error.at(3)};
-        }));
+    figures.push_back(
+        for_all(result, "bellman-error", "Bellman error",
+                "The median over the replications of the largest |TQ − Q|, with its quartiles where there is room.",
+                {"largest Bellman error", true}, "The Bellman error is zero, or has overflowed, throughout.",
+                bellman_median, bellman_band));
   }
   if (last.optimal_share) {
-    figures.push_back(for_all({"optimal-policy",
-                               "Optimal policies",
-                               "The share of the replications whose greedy policy is optimal in every state.",
-                               axis_of_steps(result.settings),
-                               {"share of replications", false, Interval{-0.03, 1.03}}},
-                              result, [](const Checkpoint& c) { return std::vector{c.optimal_share.value_or(NAN)}; }));
+    figures.push_back(for_all(result, "optimal-policy", "Optimal policies",
+                              "The share of the replications whose greedy policy is optimal in every state.",
+                              {"share of replications", false, Interval{-0.03, 1.03}}, "", optimal_share_of));
   }
   figures.push_back(trajectories(result, coordinate));
   if (std::ranges::any_of(result.algorithms, [](const auto& a) { return !a.coupled_to.empty(); })) {
-    figures.push_back(for_all({"coupling",
-                               "Coupling distance",
-                               "From SNR on the same samples. It stays bounded for an algorithm that couples, and "
-                               "grows as n for one that does not.",
-                               axis_of_steps(result.settings),
-                               {"n² E |θ − θ(SNR)|²", true},
-                               {},
-                               "The distance from SNR is zero, or has overflowed, throughout."},
-                              result, [](const Checkpoint& c) {
-                                return c.coupling ? std::vector{c.coupling->value} : std::vector<double>();
-                              }));
+    figures.push_back(for_all(result, "coupling", "Coupling distance",
+                              "From SNR on the same samples. It stays bounded for an algorithm that couples, and grows "
+                              "as n for one that does not.",
+                              {"n² E |θ − θ(SNR)|²", true},
+                              "The distance from SNR is zero, or has overflowed, throughout.", coupling_of));
   }
   return figures;
 }

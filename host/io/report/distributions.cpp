@@ -171,7 +171,6 @@ class ScaledErrors {
   void add_heat_maps(std::vector<Figure>& figures) const {
     const std::size_t d = result_.problem.dimension;
     const std::size_t block = (d + kMostCells - 1) / kMostCells;
-    const std::optional<Matrix> none;
     const std::size_t first = figures.size();
     double limit = 0;
     for (const bool predicted : {true, false}) {
@@ -231,8 +230,7 @@ class ScaledErrors {
   }
   [[nodiscard]] double centre(std::size_t i) const { return prediction_.bias ? scale_ * (*prediction_.bias)[i] : 0; }
   [[nodiscard]] std::string axis_label(std::size_t i) const {
-    return root_scaling_text(prediction_.scaling_exponent) + (has_root(result_.problem) ? "(θ − θ*) at " : "θ at ") +
-           result_.problem.labels[i];
+    return error_label(result_.problem, prediction_.scaling_exponent) + " at " + result_.problem.labels[i];
   }
 
   const Result& result_;

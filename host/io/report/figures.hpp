@@ -25,6 +25,9 @@ std::vector<Figure> comparison_figures(const Result& result, std::size_t coordin
 // Of one algorithm against n, beside its predictions.
 std::vector<Figure> curves_of(const Result& result, std::size_t algorithm);
 
+// Of one algorithm against n, one for each of its measures.
+std::vector<Figure> measure_figures(const Result& result, std::size_t algorithm);
+
 // Of one algorithm at the last iteration.
 std::vector<Figure> distribution_figures(const Result& result, std::size_t algorithm,
                                          const std::vector<std::size_t>& coordinates);
@@ -39,8 +42,10 @@ Axis axis_of_steps(const Settings& settings);
 std::string trace_label(std::optional<double> exponent);
 std::string mse_label(std::optional<double> exponent);
 
-// "n", or "n^0.7", or "" for a constant step; and its square root.
+// "√n (θ − θ*)", or "√n θ" for a problem with no root.
+std::string error_label(const ProblemResult& problem, double exponent);
+
+// "n", or "n^0.7", or "" for a constant step.
 std::string scaling_text(double exponent);
-std::string root_scaling_text(double exponent);
 
 }  // namespace lyapsim

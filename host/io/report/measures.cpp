@@ -1,11 +1,11 @@
-#include "host/io/report/measures.hpp"
-
+// What the equations ask to be measured.
 #include <algorithm>
 #include <cmath>
 
 #include "host/base/text/wording.hpp"
 #include "host/io/report/figures.hpp"
-#include "host/io/result_files/format.hpp"
+#include "host/io/report/summary.hpp"
+#include "host/judge/quantities.hpp"
 
 namespace lyapsim {
 namespace {

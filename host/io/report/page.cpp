@@ -10,7 +10,6 @@
 #include "host/base/text/wording.hpp"
 #include "host/io/report/figures.hpp"
 #include "host/io/report/grid_figures.hpp"
-#include "host/io/report/measures.hpp"
 #include "host/io/report/study.hpp"
 #include "host/io/report/summary.hpp"
 #include "host/io/result_files/format.hpp"
@@ -79,6 +78,11 @@ std::string html_table(std::string_view id, const std::vector<Row>& rows) {
   return html + "</table></div>\n";
 }
 
+// Nothing if there are no rows.
+std::string titled_table(std::string_view title, std::string_view id, const std::vector<Row>& rows) {
+  return rows.empty() ? "" : tag("h2", title) + html_table(id, rows);
+}
+
 // As an image, an SVG can run nothing and load nothing.
 std::string inlined(const fs::path& file) {
   namespace base64 = boost::beast::detail::base64;
@@ -133,17 +137,12 @@ std::string html_verdicts(const Result& result) {
     html += fmt::format("<p class=\"verdict\" style=\"border-color: #{}\"><strong>{}: {}</p>\n", colour_of(first),
                         subject, text);
   }
-  if (const std::vector<Row> rows = measures_table(result); !rows.empty())
-    html += tag("h2", "Measures") + html_table("measures", rows);
-  if (const std::vector<Row> rows = paired_table(result); !rows.empty())
-    html += tag("h2", "Paired comparisons") + html_table("paired", rows);
-  return html;
+  return html + titled_table("Measures", "measures", measures_table(result)) +
+         titled_table("Paired comparisons", "paired", paired_table(result));
 }
 
 std::string html_evidence(const Result& result) {
-  std::string html;
-  if (const std::vector<Row> rows = evidence_table(result); !rows.empty())
-    html += tag("h2", "Behind the verdicts") + html_table("evidence", rows);
+  std::string html = titled_table("Behind the verdicts", "evidence", evidence_table(result));
   for (const AlgorithmResult& algorithm : result.algorithms) {
     if (algorithm.comparison && !algorithm.prediction.caveat.empty())
       html += tag("p", algorithm.label + ": " + algorithm.prediction.caveat);
@@ -185,7 +184,7 @@ std::string html_settings(const Result& result) {
   std::string equations;
   for (const auto& [name, text] : texts) equations += text.empty() ? "" : tag("h2", name) + tag("pre", text);
   const std::string command = command_of(result);
-  return equations + tag("h2", "Settings") + html_table("settings", rows) +
+  return equations + titled_table("Settings", "settings", rows) +
          (command.empty() ? "" : tag("p", "To repeat it:") + tag("pre", command));
 }
 

@@ -10,7 +10,6 @@
 #include "host/base/text/sweep.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/report/layout.hpp"
-#include "host/io/report/measures.hpp"
 #include "host/io/report/study.hpp"
 #include "host/io/result_files/format.hpp"
 #include "host/judge/kolmogorov.hpp"
@@ -175,19 +174,18 @@ std::string cell(double x) { return std::isfinite(x) ? figure(x) : "-"; }
 std::vector<std::string> heading(const Result& result) {
   if (!result.runs.empty()) return study_heading(result);
   std::vector<std::string> lines{problem_line(result)};
-  lines.push_back(
-      result.simulated
-          ? run_line(result)
-          : fmt::format("Predictions are for the limit, and for n = {}. A ~ marks a figure that is linearised.",
-                        figure(static_cast<double>(result.settings.iterations))));
+  const std::string length = figure(static_cast<double>(result.settings.iterations));
   if (result.settings.counts_episodes) {
-    if (!result.simulated)
-      lines.back() =
-          fmt::format("Predictions are for {} episodes.", figure(static_cast<double>(result.settings.iterations)));
+    lines.push_back(result.simulated ? run_line(result) : fmt::format("Predictions are for {} episodes.", length));
     lines.emplace_back(
         "Traces and the mean-square error (MSE) are those at the end of the last episode, and are not scaled.");
     return lines;
   }
+  lines.push_back(
+      result.simulated
+          ? run_line(result)
+          : fmt::format("Predictions are for the limit, and for n = {}. A ~ marks a figure that is linearised.",
+                        length));
   lines.emplace_back(
       all_scaled_by_n(result)
           ? "Traces are of n Cov(theta_n), and the mean-square error (MSE) is multiplied by n too."

@@ -24,6 +24,9 @@ std::vector<Row> summary_table(const Result& result);
 // Each algorithm against the first. It is empty if there is nothing to compare.
 std::vector<Row> paired_table(const Result& result);
 
+// The means of the measures at the last iteration. It is empty if there are none.
+std::vector<Row> measures_table(const Result& result);
+
 // The figures behind each verdict, or nothing without a run.
 std::vector<Row> evidence_table(const Result& result);
 
