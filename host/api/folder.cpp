@@ -10,6 +10,7 @@
 #include "host/api/kept_run.hpp"
 #include "host/api/replacement.hpp"
 #include "host/api/study.hpp"
+#include "host/base/system/stopwatch.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/io/checkpoint_files/file.hpp"
 #include "host/io/checkpoint_files/migration.hpp"
@@ -44,19 +45,18 @@ class MemoryStore : public ProgressStore {
   Result run(const Study& study, std::optional<bool> keep_state, const Monitor& monitor) {
     run_ = {{}, std::vector<Progress>(study.runs.size()), study.refused, keep_state};
     for (const auto& [problem, experiment] : study.runs)
-      run_->descriptions.push_back(Description::of(problem, experiment));
-    return study.carry_out(run_->progress, this, monitor);
+      run_.descriptions.push_back(Description::of(problem, experiment));
+    return study.carry_out(run_.progress, this, monitor);
   }
 
   // One whose rows are in parts stays with its folder.
   KeptRun keep(Result result) {
-    if (!parts_of(run_.value().progress).empty()) return {std::move(result)};
-    return {std::move(result), std::make_shared<const StoredStudy>(std::move(*run_))};
+    if (!parts_of(run_.progress).empty()) return {std::move(result)};
+    return {std::move(result), std::make_shared<const StoredStudy>(std::move(run_))};
   }
 
   [[nodiscard]] bool keeps_state(double bytes) const override {
-    return run_.value().keep_state.value_or(bytes * static_cast<double>(run_.value().progress.size()) <=
-                                            kLargestKeptState);
+    return run_.keep_state.value_or(bytes * static_cast<double>(run_.progress.size()) <= kLargestKeptState);
   }
   [[nodiscard]] bool is_due() const override { return false; }
   [[nodiscard]] std::optional<fs::path> claim_folder() override { return std::nullopt; }
@@ -64,19 +64,17 @@ class MemoryStore : public ProgressStore {
 
   void write() override {}
   void aim(const Progress& progress, const Settings& settings) override {
-    Settings& stored = run_.value().descriptions.at(&progress - run_.value().progress.data()).settings;
+    Settings& stored = run_.descriptions.at(&progress - run_.progress.data()).settings;
     const std::optional<Sampling> as_asked = stored.sampling;  // so that a resumed run gives the same warnings
     stored = settings;
     stored.sampling = as_asked;
   }
 
  protected:
-  std::optional<StoredStudy> run_;
+  StoredStudy run_;  // with no runs until one is started or resumed
 };
 
 class FolderStore : public MemoryStore {
-  using Clock = std::chrono::steady_clock;
-
  public:
   FolderStore(fs::path directory, const FolderOptions& options) : directory_(std::move(directory)), options_(options) {
     if (!(options.checkpoint_seconds.value_or(0) >= 0))
@@ -107,19 +105,19 @@ class FolderStore : public MemoryStore {
         found[0], found.size() > 1
                       ? fmt::format("Delete it, and resume goes on from the last good state, {}.", found[1].string())
                       : fmt::format("Restore it from a copy, or start the run anew with {}.", spelled("overwrite")));
-    parts().check(run_->progress);
-    migrate(*run_, parts());
-    if (options_.keep_state) run_->keep_state = options_.keep_state;
-    Study study{.refused = run_->refused};
-    for (std::size_t k = 0; k < run_->descriptions.size(); ++k) {
-      Description& description = run_->descriptions[k];
+    parts().check(run_.progress);
+    migrate(run_, parts());
+    if (options_.keep_state) run_.keep_state = options_.keep_state;
+    Study study{.refused = run_.refused};
+    for (std::size_t k = 0; k < run_.descriptions.size(); ++k) {
+      Description& description = run_.descriptions[k];
       apply(changes, description.settings);
       study.runs.push_back({Problem(description.problem), description.experiment()});
-      run_->progress[k].check_growth(checked_settings(study.runs.back().experiment));
+      run_.progress[k].check_growth(checked_settings(study.runs.back().experiment));
     }
     check_own_files(directory_);
     lock();
-    return noted(study.carry_out(run_->progress, this, monitor));
+    return noted(study.carry_out(run_.progress, this, monitor));
   }
 
   Result predict(const Study& study, const Monitor& monitor) {
@@ -128,9 +126,9 @@ class FolderStore : public MemoryStore {
   }
 
   void save(const Result& result) {
-    if (!run_ || !result.simulated || result.fingerprint != fingerprint_) return save(KeptRun{result});
+    if (run_.progress.empty() || !result.simulated || result.fingerprint != fingerprint_) return save(KeptRun{result});
     check_own_files(directory_);
-    save_with_checkpoint(result, *run_);
+    save_with_checkpoint(result, run_);
   }
 
   void save(const KeptRun& kept) {
@@ -140,6 +138,11 @@ class FolderStore : public MemoryStore {
     save_with_checkpoint(kept.result, *kept.stored);
   }
 
+  KeptRun save_and_keep(Result result) {
+    save(result);
+    return keep(std::move(result));
+  }
+
   [[nodiscard]] std::optional<fs::path> claim_folder() override {
     claim();
     return directory_;
@@ -147,17 +150,16 @@ class FolderStore : public MemoryStore {
   [[nodiscard]] BatchState with_rows(BatchState batch) const override { return parts().with_rows(std::move(batch)); }
 
   [[nodiscard]] bool is_due() const override {
-    return !has_written_ || std::chrono::duration<double>(Clock::now() - written_).count() >=
-                                options_.checkpoint_seconds.value_or(std::max(60.0, 100 * write_seconds_));
+    return !has_written_ ||
+           since_written_.seconds() >= options_.checkpoint_seconds.value_or(std::max(60.0, 100 * write_seconds_));
   }
 
   void write() override {
-    const std::vector<Progress>& progress = run_.value().progress;
-    const auto start = Clock::now();
+    const Stopwatch stopwatch;
     claim();
     try {
       Staging staging(directory_);
-      write_checkpoint_file(staging.stage(kLatest), run_.value());
+      write_checkpoint_file(staging.stage(kLatest), run_);
       // The first write adds no work, and the state before must outlast any fault that the parts turn out to have.
       staging.commit(has_written_ ? kPrevious : "");
     } catch (const std::system_error& failure) {
@@ -167,16 +169,14 @@ class FolderStore : public MemoryStore {
           quote(directory_.string()), failure.code().message()));
     }
     if (std::exchange(has_written_, true)) named_parts_[kPrevious] = named_parts_[kLatest];
-    named_parts_[kLatest] = parts_of(progress);
-    if (std::ranges::all_of(progress, [](const Progress& own) {
-          return own.steps_done() == 0;
-        })) {  // that of a run which this one replaces
-      fs::remove(directory_ / kPrevious);
+    named_parts_[kLatest] = parts_of(run_.progress);
+    if (std::ranges::all_of(run_.progress, [](const Progress& own) { return own.steps_done() == 0; })) {
+      fs::remove(directory_ / kPrevious);  // that of a run which this one replaces
       named_parts_[kPrevious].clear();
     }
     remove_unused_parts();
-    written_ = Clock::now();
-    write_seconds_ = std::chrono::duration<double>(written_ - start).count();
+    since_written_ = {};
+    write_seconds_ = stopwatch.seconds();
   }
 
  private:
@@ -240,7 +240,7 @@ class FolderStore : public MemoryStore {
   int lock_ = -1;
   std::map<std::string, std::set<std::string>> named_parts_;  // by each checkpoint file, where that is known
   bool has_written_ = false;
-  Clock::time_point written_;
+  Stopwatch since_written_;
   double write_seconds_ = 0;
 };
 
@@ -288,17 +288,13 @@ KeptRun run_and_keep(const std::vector<Problem>& problems, const Experiment& exp
     return memory.keep(memory.run(study, options.keep_state, monitor));
   }
   FolderStore folder(*directory, options);
-  Result result = folder.run(study, monitor);
-  folder.save(result);
-  return folder.keep(std::move(result));
+  return folder.save_and_keep(folder.run(study, monitor));
 }
 
 KeptRun resume_and_keep(const Resumption& changes, const fs::path& directory, const FolderOptions& options,
                         const Monitor& monitor) {
   FolderStore folder(directory, options);
-  Result result = folder.resume(changes, monitor);
-  folder.save(result);
-  return folder.keep(std::move(result));
+  return folder.save_and_keep(folder.resume(changes, monitor));
 }
 
 }  // namespace lyapsim

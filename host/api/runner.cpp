@@ -7,7 +7,6 @@
 #include "host/api/background_theory.hpp"
 #include "host/api/checks.hpp"
 #include "host/api/cluster/leader.hpp"
-#include "host/base/linear_algebra/dense.hpp"
 #include "host/base/system/communicator.hpp"
 #include "host/base/system/machine.hpp"
 #include "host/base/text/remarks.hpp"

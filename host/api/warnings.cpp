@@ -71,43 +71,37 @@ Warnings missing_controls(const Control& control, const std::vector<Algorithm>& 
 Warnings left_out(const Result& result, const Control* control) {
   std::vector<Remark> remarks;
   for (const AlgorithmResult& algorithm : result.algorithms) {
-    if (const std::int64_t guarded = algorithm.checkpoints.back().guarded; guarded > 0) {
-      remarks.push_back(
-          {algorithm.label,
-           fmt::format("Over all replications, {} left out, since each would have made the matrix "
-                       "estimate nearly singular.",
-                       guarded == 1 ? "1 sample was" : figure(static_cast<double>(guarded)) + " samples were")});
+    const Checkpoint& last = algorithm.checkpoints.back();
+    const auto say = [&](std::string text) { remarks.push_back({algorithm.label, std::move(text)}); };
+    if (last.guarded > 0) {
+      say(fmt::format(
+          "Over all replications, {} left out, since each would have made the matrix estimate nearly singular.",
+          last.guarded == 1 ? "1 sample was" : figure(static_cast<double>(last.guarded)) + " samples were"));
     }
-    if (const auto& controlled = algorithm.checkpoints.back().controlled;
-        controlled && !controlled->helps() && control->reasons[&algorithm - result.algorithms.data()].empty())
-      remarks.push_back(
-          {algorithm.label, "The control variate does not help here, so the plain estimate is reported."});
-    for (const Measured& measure : algorithm.checkpoints.back().measures) {
+    if (last.controlled && !last.controlled->helps() && control->reasons[&algorithm - result.algorithms.data()].empty())
+      say("The control variate does not help here, so the plain estimate is reported.");
+    for (const Measured& measure : last.measures) {
       const double most = std::ranges::max(measure.not_finite);
       if (!(most > 0)) continue;
-      remarks.push_back(
-          {algorithm.label,
-           fmt::format("The measure {} is not a finite number in {} of the replications, and so it has no mean.",
-                       measure.name, figure(most))});
+      say(fmt::format("The measure {} is not a finite number in {} of the replications, and so it has no mean.",
+                      measure.name, figure(most)));
+    }
+    if (last.failed > 0) {
+      say(fmt::format(
+          "{} of {} replications failed, by an index, a draw's argument or a behaviour out of range, or by an "
+          "endless episode. They count as overflowed.",
+          last.failed, result.settings.replications));
     }
     const Checkpoint& worst = *std::ranges::max_element(algorithm.checkpoints, {}, &Checkpoint::overflowed);
-    if (const std::int64_t failed = algorithm.checkpoints.back().failed; failed > 0) {
-      remarks.push_back(
-          {algorithm.label, fmt::format("{} of {} replications failed, by an index, a draw's argument or a behaviour "
-                                        "out of range, or by an endless episode. They count as overflowed.",
-                                        failed, result.settings.replications)});
-    }
     if (worst.overflowed == worst.failed) continue;
     if (result.algorithms.size() > kMostWarnings) {  // so that all share one warning
-      remarks.push_back(
-          {algorithm.label, "Replications overflowed. A checkpoint's statistics leave out those that have."});
+      say("Replications overflowed. A checkpoint's statistics leave out those that have.");
       continue;
     }
-    remarks.push_back(
-        {algorithm.label, fmt::format("{} of {} replications had overflowed at {} {}. A checkpoint's "
-                                      "statistics leave out those that have.",
-                                      worst.overflowed, result.settings.replications,
-                                      result.settings.counts_episodes ? "episode" : "iteration", worst.iteration)});
+    say(fmt::format(
+        "{} of {} replications had overflowed at {} {}. A checkpoint's statistics leave out those that have.",
+        worst.overflowed, result.settings.replications, result.settings.counts_episodes ? "episode" : "iteration",
+        worst.iteration));
   }
   return lines_of(merged_remarks(remarks));
 }

@@ -17,7 +17,7 @@ class ClusterSimulator final : public Simulator {
   ClusterSimulator(const Communicator& ranks, std::unique_ptr<Simulator> own, const Order& preparation)
       : ranks_(ranks), own_(std::move(own)), capacity_(own_->capacity()), active_(ranks.size) {
     bool shared = !preparation.folder.empty();
-    for (const Reply& reply : command([&](int /*rank*/) { return preparation; })) {
+    for (const Reply& reply : tell(preparation)) {
       shared = shared && reply.shares_folder;
       capacity_.batch = std::min(capacity_.batch, reply.capacity.batch);
       capacity_.chunk = std::max(capacity_.chunk, reply.capacity.chunk);
