@@ -64,7 +64,7 @@ struct ProblemOptions {
   bool drop_missing = false;
   /// Turns an MDP into the chain that its `policy` follows, so that TD finds that policy's values.
   bool evaluate_policy = false;
-  /// Columns that hold categories, whatever their values look like. Each is a factor wherever it is a coordinates,
+  /// Columns that hold categories, whatever their values look like. Each is a factor wherever it is a predictor,
   /// with a level for each different text. Only an empty value is missing.
   std::vector<std::string> factors;
   /// For Problem::sweep: several values of "discount", "lambda" or "batch", in place of one.

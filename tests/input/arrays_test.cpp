@@ -105,6 +105,8 @@ TEST(Regression, ATableIsReadAsPeopleSaveIt) {
               HasSubstr("line 2: the column 'x' holds 'NA'"));
   EXPECT_THAT(refusal([] { predict_file("d.csv", "x,y\n1,1\n", {.response = "z"}); }), HasSubstr("only 'x' and 'y'"));
   EXPECT_THAT(refusal([] { predict_file("d.csv", "x,y\n1,1\n#DIV/0!,2\n", {.response = "y"}); }), HasSubstr("line 3"));
+  EXPECT_THAT(refusal([] { predict_file("d.csv", "x,y\n", {.response = "y", .standardise = true}); }),
+              HasSubstr("has no rows of data"));
 }
 
 TEST(ExperimentFiles, HoldSettingsArraysAndPaths) {

@@ -69,7 +69,7 @@ SparseRows read_sparse_rows(std::string_view text, const std::string& source, co
       const std::optional<double> value = libsvm_number(word.substr(word.find(':') + 1));
       if (!index || !value) {
         refuse(
-            "{}, line {} holds {}. In LIBSVM's format, write each coordinates as its index and a finite number, as in "
+            "{}, line {} holds {}. In LIBSVM's format, write each predictor as its index and a finite number, as in "
             "3:0.25.",
             source, lines.number, quote(word));
       }
@@ -125,7 +125,7 @@ Regression read_libsvm(std::string_view text, const std::string& source, const P
   std::map<std::uint64_t, std::size_t> column;
   for (const std::uint64_t index : indices) {
     if (!rows.indices.contains(index))
-      refuse("{}: the coordinates x{} is zero in every line. Leave it out of {}.", source, index, spelled("columns"));
+      refuse("{}: the predictor x{} is zero in every line. Leave it out of {}.", source, index, spelled("columns"));
     column[index] = data.labels.size();
     data.labels.push_back(fmt::format("x{}", index));
   }

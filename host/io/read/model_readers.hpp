@@ -21,7 +21,7 @@ const Tree* find_gymnasium(const Tree& tree);
 Regression read_regression_table(std::string text, const std::string& source, const ProblemOptions& options,
                                  Remarks& remarks);
 
-// LIBSVM's format: each line is a response, and then index:value for each coordinate that is not zero.
+// LIBSVM's format: each line is a response, and then index:value for each predictor that is not zero.
 Regression read_libsvm(std::string_view text, const std::string& source, const ProblemOptions& options,
                        Remarks& remarks);
 bool looks_like_libsvm(std::string_view text);

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/wording.hpp"
 
 namespace lyapsim {
@@ -12,11 +11,13 @@ namespace {
 void standardise(Matrix& x) {
   const auto rows = static_cast<double>(x.rows);
   for (std::size_t column = 0; column < x.columns; ++column) {
+    bool varies = false;
+    for (std::size_t row = 1; row < x.rows; ++row) varies = varies || x(row, column) != x(0, column);
+    if (!varies) continue;  // the user's own intercept
     double mean = 0;
     double variance = 0;
     for (std::size_t row = 0; row < x.rows; ++row) mean += x(row, column) / rows;
     for (std::size_t row = 0; row < x.rows; ++row) variance += std::pow(x(row, column) - mean, 2) / rows;
-    if (view(x).col(column).minCoeff() == view(x).col(column).maxCoeff()) continue;  // the user's own intercept
     for (std::size_t row = 0; row < x.rows; ++row)
       x.values[row * x.columns + column] = (x(row, column) - mean) / std::sqrt(variance);
   }
