@@ -106,9 +106,8 @@ bool Advisor::vouches_for(const Algorithm& algorithm) {
   const std::optional<Candidate> candidate = evaluate(algorithm);
   if (!candidate || !candidate->trusted || !is_calm(algorithm)) return false;
   const FittedAlgorithm fitted = fit(algorithm, instance_);
-  Pilot pilot(instance_, fitted, settings_, allowance_);
-  const Pilot::Claim claim = claim_of(fitted, pilot);
-  return !claim.from_start.empty() && pilot.bears_out(claim, fitted.scaling_exponent());
+  const Pilot pilot(instance_, fitted, settings_, allowance_);
+  return pilot.bears_out(claim_of(fitted, pilot));
 }
 
 Pilot::Claim Advisor::claim_of(const FittedAlgorithm& fitted, const Pilot& pilot) {
@@ -294,12 +293,9 @@ std::optional<Suggestion> Advisor::describe(const Candidate& candidate, const Al
   const std::string& label = candidate.algorithm.label();
   const FittedAlgorithm fitted = fit(candidate.algorithm, instance_);
   allowance_.begin("the error of " + label, fitted.is_written() ? budget_.seconds : budget_.search_seconds);
-  Pilot pilot(instance_, fitted, settings_, allowance_);
+  const Pilot pilot(instance_, fitted, settings_, allowance_);
   const bool needs_pilot = fitted.from_equations && !candidate.exact && !pilot.steps().empty();
-  if (needs_pilot) {
-    const Pilot::Claim claim = claim_of(fitted, pilot);
-    if (claim.from_start.empty() || !pilot.bears_out(claim, fitted.scaling_exponent())) return std::nullopt;
-  }
+  if (needs_pilot && !pilot.bears_out(claim_of(fitted, pilot))) return std::nullopt;
   // Only exact moments show that a covariance is finite. Rare paths can make it infinite beside a Gaussian limit.
   std::string sentence = fmt::format("Use {}, whose {} and whose first steps are stable", spelled("algorithm", label),
                                      candidate.exact ? "covariance is finite" : "linearisation has a limit");

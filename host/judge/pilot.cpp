@@ -5,7 +5,6 @@
 #include <cmath>
 #include <set>
 
-#include "host/base/linear_algebra/dense.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/simulate/make_plan.hpp"
 #include "host/simulate/run_time.hpp"
@@ -43,160 +42,174 @@ Pilot::Pilot(const Instance& instance, const FittedAlgorithm& fitted, const Sett
   earlier_ = std::ranges::find(steps_, last / 4) - steps_.begin();
 }
 
-Pilot::Points Pilot::measure(const Settings& settings) const {
-  constexpr double kTrimmed = 0.02;
-  const auto count = static_cast<double>(replications_);
-  const auto mean_of = [&](const Eigen::ArrayXd& x) {
-    const double value = x.mean();
-    return std::isfinite(value)
-               ? Mean{value, value > 0 ? std::sqrt(((x / value).square().mean() - 1 + 1e-12) / count) : 0}
-               : Mean{HUGE_VAL, 0};
+// The pilot's errors from one start, beside those that theory claims for that start.
+class Pilot::Run {
+ public:
+  // All but the settings must outlive it.
+  Run(const Pilot& pilot, const Settings& settings, const Claim& claim, const Errors& errors, double scaling_exponent)
+      : pilot_(pilot), steps_(pilot.steps_), claim_(claim), errors_(errors), exponent_(scaling_exponent) {
+    const auto count = static_cast<double>(pilot.replications_);
+    pilot.allowance_.count(count * estimate_seconds(pilot.fitted_, pilot.instance_, steps_.back()));
+    run_trial(pilot.instance_, pilot.fitted_, settings, pilot.replications_, steps_,
+              [&](std::int64_t /*n*/, const Eigen::MatrixXd& found) {
+                pilot.allowance_.spend(0);
+                points_.push_back(point_of(found, count));
+                return true;
+              });
+  }
+
+  // The last of its steps that the user's run reaches.
+  [[nodiscard]] std::size_t step_of_run() const {
+    return std::ranges::upper_bound(steps_, pilot_.settings_.iterations) - steps_.begin() - 1;
+  }
+
+  // A pilot that ends before the run does can vouch for it if each gap is closing fast enough.
+  [[nodiscard]] bool bears_out() const {
+    const std::size_t k = step_of_run();
+    const double further = static_cast<double>(pilot_.settings_.iterations) / static_cast<double>(steps_[k]);
+    return std::ranges::all_of(std::array{Figure::mse, Figure::trace}, [&](Figure figure) {
+      if (!misses(k, figure)) return true;
+      const double rate = closing_rate(figure);
+      return further > 1 && rate > 0 && gap(k, figure) * std::pow(further, -rate) < kPilotTolerance;
+    });
+  }
+
+  [[nodiscard]] bool misses_last_step() const { return misses(last(), Figure::mse) || misses(last(), Figure::trace); }
+
+  // A pilot speaks of a limit only where theory has the rule near it, and a few wild paths say nothing of it.
+  [[nodiscard]] bool misses_limit(const Prediction& prediction) const {
+    constexpr double kSlowestClosing = 0.2;
+    constexpr double kNear = 3;
+    if (!misses_last_step() || closing_rate(Figure::mse) > kSlowestClosing) return false;
+    const PredictedError& latest = errors_[last()];
+    if (ratio(last(), Figure::mse) > 1 + kPilotTolerance && scale(last()) * points_[last()].trimmed_mse < latest.mse)
+      return false;
+    const double limit = prediction.covariance ? prediction.covariance->trace() : HUGE_VAL;
+    const auto growth = [&](Figure figure) {
+      return measured(last(), figure).value * std::pow(4, exponent_) / measured(pilot_.earlier_, figure).value;
+    };
+    if (limit == 0 && growth(Figure::trace) < 0.7) return false;
+    if (prediction.status == PredictionStatus::infinite && growth(Figure::mse) > 1.3) return false;
+    if (prediction.status == PredictionStatus::unstable && !(growth(Figure::mse) < std::pow(4, exponent_)))
+      return false;
+    return !(limit < HUGE_VAL && (latest.trace > kNear * limit || kNear * latest.trace < limit));
+  }
+
+  // With the ratio of the mean-square error, or of the variance if it is the variance that is off.
+  [[nodiscard]] Diagnosis diagnosis(Obstacle obstacle, std::size_t k) const {
+    const double of_mse = ratio(k, Figure::mse);
+    const double shown = std::abs(std::log(of_mse)) > kPilotTolerance ? of_mse : ratio(k, Figure::trace);
+    return {obstacle,
+            {static_cast<double>(steps_[k]), std::isfinite(points_[k].mse.value) ? std::min(shown, 1e300) : HUGE_VAL}};
+  }
+
+  [[nodiscard]] std::size_t last() const { return steps_.size() - 1; }
+
+ private:
+  enum class Figure : std::uint8_t { mse, trace };
+  // A mean over the replications.
+  struct Mean {
+    double value, relative_error;
   };
-  allowance_.count(count * estimate_seconds(fitted_, instance_, steps_.back()));
-  Points points;
-  run_trial(
-      instance_, fitted_, settings, replications_, steps_, [&](std::int64_t /*n*/, const Eigen::MatrixXd& errors) {
-        allowance_.spend(0);
-        Eigen::ArrayXd squares = errors.colwise().squaredNorm();
-        squares = squares.isNaN().select(HUGE_VAL, squares);
-        const Mean mse = mean_of(squares);
-        std::sort(squares.begin(), squares.end());
-        const Eigen::ArrayXd about_mean =
-            (errors.colwise() - Eigen::VectorXd(errors.rowwise().mean())).colwise().squaredNorm();
-        points.push_back(
-            {mse, mean_of(about_mean * count / (count - 1)), squares.head(std::lround((1 - kTrimmed) * count)).mean()});
-        return true;
-      });
-  return points;
-}
+  struct Point {
+    Mean mse, trace;
+    double trimmed_mse;  // without the largest errors
+  };
 
-const Pilot::Points& Pilot::from_start() {
-  if (from_start_.empty()) from_start_ = measure(settings_);
-  return from_start_;
-}
+  static Point point_of(const Eigen::MatrixXd& errors, double count) {
+    constexpr double kTrimmed = 0.02;
+    const auto mean_of = [&](const Eigen::ArrayXd& x) {
+      const double value = x.mean();
+      return std::isfinite(value)
+                 ? Mean{value, value > 0 ? std::sqrt(((x / value).square().mean() - 1 + 1e-12) / count) : 0}
+                 : Mean{HUGE_VAL, 0};
+    };
+    Eigen::ArrayXd squares = errors.colwise().squaredNorm();
+    squares = squares.isNaN().select(HUGE_VAL, squares);
+    const Mean mse = mean_of(squares);
+    std::sort(squares.begin(), squares.end());
+    const Eigen::ArrayXd about_mean =
+        (errors.colwise() - Eigen::VectorXd(errors.rowwise().mean())).colwise().squaredNorm();
+    return {mse, mean_of(about_mean * count / (count - 1)), squares.head(std::lround((1 - kTrimmed) * count)).mean()};
+  }
 
-std::size_t Pilot::step_of_run() const {
-  return std::ranges::upper_bound(steps_, settings_.iterations) - steps_.begin() - 1;
-}
+  [[nodiscard]] double scale(std::size_t k) const { return std::pow(static_cast<double>(steps_[k]), exponent_); }
+  [[nodiscard]] const Mean& measured(std::size_t k, Figure figure) const {
+    return figure == Figure::mse ? points_[k].mse : points_[k].trace;
+  }
+  [[nodiscard]] double claimed(std::size_t k, Figure figure) const {
+    return figure == Figure::mse ? errors_[k].mse : errors_[k].trace;
+  }
+  [[nodiscard]] double ratio(std::size_t k, Figure figure) const {
+    return scale(k) * (measured(k, figure).value / claimed(k, figure));
+  }
+  [[nodiscard]] double gap(std::size_t k, Figure figure) const {
+    const double own = ratio(k, figure);
+    return std::max(own, 1 / own) - 1;
+  }
 
-double Pilot::ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent,
-                    Figure figure) const {
-  return std::pow(static_cast<double>(steps_[k]), scaling_exponent) *
-         (figure == Figure::mse ? points[k].mse.value / errors[k].mse : points[k].trace.value / errors[k].trace);
-}
-
-double Pilot::shown_ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent) const {
-  const double of_mse = ratio(points, errors, k, scaling_exponent);
-  const double of_trace = ratio(points, errors, k, scaling_exponent, Figure::trace);
-  const double shown = std::abs(std::log(of_mse)) > kPilotTolerance ? of_mse : of_trace;
-  return std::isfinite(points[k].mse.value) ? std::min(shown, 1e300) : HUGE_VAL;
-}
-
-double Pilot::miss(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
-                   double scaling_exponent, Figure figure) const {
-  constexpr double kFewestEvents = 200;
-  constexpr double kWidestError = 0.2;  // a mean that is known less well rests on a few wild paths
-  const auto n = static_cast<double>(steps_[k]);
-  const double scale = std::pow(n, scaling_exponent);
-  const double rounding = 1e-10 * magnitude_of(instance_, initial_theta(instance_.problem, settings_));
-  const bool sees_all = claim.rarest * n * static_cast<double>(replications_) >= kFewestEvents;
-  const auto factor = [&](const Mean& found, double claimed, double slack) {
+  // Whether step k is off the claim, beyond the tolerance and noise.
+  [[nodiscard]] bool misses(std::size_t k, Figure figure) const {
+    constexpr double kFewestEvents = 200;
+    constexpr double kWidestError = 0.2;  // a mean that is known less well rests on a few wild paths
+    const Instance& instance = pilot_.instance_;
+    const double rounding = 1e-10 * magnitude_of(instance, initial_theta(instance.problem, pilot_.settings_));
+    // A variance that is a speck beside the bias is not what the run shows.
+    const double slack = rounding + (figure == Figure::mse ? kPilotErrors * claim_.mean_error : 1e-3 * errors_[k].bias);
+    const bool sees_all =
+        claim_.rarest * static_cast<double>(steps_[k]) * static_cast<double>(pilot_.replications_) >= kFewestEvents;
+    const Mean& found = measured(k, figure);
     const double room =
         (1 + kPilotTolerance) *
-        std::exp(kPilotErrors * std::hypot(std::min(found.relative_error, kWidestError), claim.variance_error));
-    const double root = std::sqrt(std::max(claimed, 0.0) / scale);
+        std::exp(kPilotErrors * std::hypot(std::min(found.relative_error, kWidestError), claim_.variance_error));
+    const double root = std::sqrt(std::max(claimed(k, figure), 0.0) / scale(k));
     const double most = room * std::pow(root + slack, 2);
     const double least = sees_all ? std::pow(std::max(root - slack, 0.0), 2) / room : 0;
-    return found.value / std::clamp(found.value, least, most);
-  };
-  // A variance that is a speck beside the bias is not what the run shows.
-  const double found = figure == Figure::mse
-                           ? factor(points[k].mse, errors[k].mse, rounding + kPilotErrors * claim.mean_error)
-                           : factor(points[k].trace, errors[k].trace, rounding + 1e-3 * errors[k].bias);
-  return std::isnan(found) ? 1 : found;
+    const double factor = found.value / std::clamp(found.value, least, most);
+    return !std::isnan(factor) && factor != 1;
+  }
+
+  // The power of n by which the gap has lately fallen.
+  [[nodiscard]] double closing_rate(Figure figure) const {
+    const double noise = 2 * std::min(measured(last(), figure).relative_error, 0.2);
+    const double rate =
+        std::log(gap(pilot_.earlier_, figure) / ((gap(last(), figure) + 1) * (1 + noise) - 1)) / std::log(4);
+    return std::isfinite(rate) ? std::max(rate, 0.0) : 0;
+  }
+
+  const Pilot& pilot_;
+  const std::vector<std::int64_t>& steps_;
+  const Claim& claim_;
+  const Errors& errors_;
+  double exponent_;
+  std::vector<Point> points_;
+};
+
+bool Pilot::bears_out(const Claim& claim) const {
+  return !claim.from_start.empty() &&
+         Run(*this, settings_, claim, claim.from_start, fitted_.scaling_exponent()).bears_out();
 }
 
-bool Pilot::misses(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
-                   double scaling_exponent) const {
-  return miss(points, errors, k, claim, scaling_exponent, Figure::mse) != 1 ||
-         miss(points, errors, k, claim, scaling_exponent, Figure::trace) != 1;
-}
-
-double Pilot::closing_rate(const Points& points, const Errors& errors, double scaling_exponent, Figure figure) const {
-  const auto gap = [&](std::size_t k) {
-    const double own = ratio(points, errors, k, scaling_exponent, figure);
-    return std::max(own, 1 / own) - 1;
-  };
-  const Mean& last = figure == Figure::mse ? points.back().mse : points.back().trace;
-  const double noise = 2 * std::min(last.relative_error, 0.2);
-  const double rate = std::log(gap(earlier_) / ((gap(steps_.size() - 1) + 1) * (1 + noise) - 1)) / std::log(4);
-  return std::isfinite(rate) ? std::max(rate, 0.0) : 0;
-}
-
-// A pilot that ends before the run does can vouch for it if each gap is closing fast enough.
-bool Pilot::bears_out(const Claim& claim, double scaling_exponent) {
-  const Points& points = from_start();
-  const std::size_t k = step_of_run();
-  const double further = static_cast<double>(settings_.iterations) / static_cast<double>(steps_[k]);
-  return std::ranges::all_of(std::array{Figure::mse, Figure::trace}, [&](Figure figure) {
-    if (miss(points, claim.from_start, k, claim, scaling_exponent, figure) == 1) return true;
-    const double own = ratio(points, claim.from_start, k, scaling_exponent, figure);
-    const double rate = closing_rate(points, claim.from_start, scaling_exponent, figure);
-    return further > 1 && rate > 0 && (std::max(own, 1 / own) - 1) * std::pow(further, -rate) < kPilotTolerance;
-  });
-}
-
-// A pilot speaks of a limit only where theory has the rule near it, and a few wild paths say nothing of it.
-std::optional<double> Pilot::misses_limit(const Points& points, const Errors& errors, const Claim& claim,
-                                          const Prediction& prediction) const {
-  constexpr double kSlowestClosing = 0.2;
-  constexpr double kNear = 3;
-  const double exponent = prediction.scaling_exponent;
-  const std::size_t last = steps_.size() - 1;
-  if (!misses(points, errors, last, claim, exponent) || closing_rate(points, errors, exponent) > kSlowestClosing)
-    return std::nullopt;
-  const double scale = std::pow(static_cast<double>(steps_.back()), exponent);
-  const double own = ratio(points, errors, last, exponent);
-  if (own > 1 + kPilotTolerance && scale * points[last].trimmed_mse < errors[last].mse) return std::nullopt;
-  const double limit = prediction.covariance ? prediction.covariance->trace() : HUGE_VAL;
-  const auto growth = [&](Mean Point::*size) {
-    return (points[last].*size).value * std::pow(4, exponent) / (points[earlier_].*size).value;
-  };
-  if (limit == 0 && growth(&Point::trace) < 0.7) return std::nullopt;
-  if (prediction.status == PredictionStatus::infinite && growth(&Point::mse) > 1.3) return std::nullopt;
-  if (prediction.status == PredictionStatus::unstable && !(growth(&Point::mse) < std::pow(4, exponent)))
-    return std::nullopt;
-  if (limit < HUGE_VAL && (errors[last].trace > kNear * limit || kNear * errors[last].trace < limit))
-    return std::nullopt;
-  return shown_ratio(points, errors, last, exponent);
-}
-
-void Pilot::check(const Claim& claim, Prediction& prediction) {
+void Pilot::check(const Claim& claim, Prediction& prediction) const {
   if (steps_.empty()) {
     prediction.caveat =
         joined(prediction.caveat, "A step costs so much that no pilot run has checked this prediction.");
     return;
   }
   if (claim.from_start.empty()) return;
-  const double exponent = prediction.scaling_exponent;
-  if (prediction.at_n && !bears_out(claim, exponent)) {
-    const std::size_t k = step_of_run();
-    withhold_at_n(prediction,
-                  {Obstacle::pilot_misses_start,
-                   {static_cast<double>(steps_[k]), shown_ratio(from_start(), claim.from_start, k, exponent)}});
-  }
-  if (prediction.status == PredictionStatus::skipped) return;
-  const Points& points = from_start();
-  const std::size_t last = steps_.size() - 1;
-  if (!misses(points, claim.from_start, last, claim, exponent)) return;
+  const Run from_start(*this, settings_, claim, claim.from_start, prediction.scaling_exponent);
+  if (prediction.at_n && !from_start.bears_out())
+    withhold_at_n(prediction, from_start.diagnosis(Obstacle::pilot_misses_start, from_start.step_of_run()));
+  if (prediction.status == PredictionStatus::skipped || !from_start.misses_last_step()) return;
   // The limit does not depend on the start, which may be all that is wrong.
   Settings at_solution = settings_;
   at_solution.initial_theta = instance_.theta_star;
   instance_.problem.flip_if_cost(at_solution.initial_theta);
   const Errors errors = claim.from_solution();
   if (errors.empty()) return;
-  if (const std::optional<double> factor = misses_limit(measure(at_solution), errors, claim, prediction))
-    withhold(prediction, {Obstacle::pilot_misses_limit, {static_cast<double>(steps_.back()), *factor}});
+  const Run from_solution(*this, at_solution, claim, errors, prediction.scaling_exponent);
+  if (from_solution.misses_limit(prediction))
+    withhold(prediction, from_solution.diagnosis(Obstacle::pilot_misses_limit, from_solution.last()));
 }
 
 }  // namespace lyapsim

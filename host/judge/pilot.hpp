@@ -30,42 +30,13 @@ class Pilot {
   };
 
   // Takes from the prediction what it contradicts.
-  void check(const Claim& claim, Prediction& prediction);
+  void check(const Claim& claim, Prediction& prediction) const;
 
-  // Whether the errors from the run's own start are as claimed.
-  [[nodiscard]] bool bears_out(const Claim& claim, double scaling_exponent);
+  // Whether there is a claim for the run's own start, and the errors from there are as it says.
+  [[nodiscard]] bool bears_out(const Claim& claim) const;
 
  private:
-  // A mean over the replications.
-  struct Mean {
-    double value, relative_error;
-  };
-  struct Point {
-    Mean mse, trace;
-    double trimmed_mse;  // without the largest errors
-  };
-  using Points = std::vector<Point>;
-  enum class Figure : std::uint8_t { mse, trace };
-
-  [[nodiscard]] Points measure(const Settings& settings) const;
-  const Points& from_start();
-  // The factor by which step k is off the claim, beyond the tolerance and noise; or 1.
-  [[nodiscard]] double miss(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
-                            double scaling_exponent, Figure figure) const;
-  [[nodiscard]] bool misses(const Points& points, const Errors& errors, std::size_t k, const Claim& claim,
-                            double scaling_exponent) const;
-  // Its figure over the claimed one.
-  [[nodiscard]] double ratio(const Points& points, const Errors& errors, std::size_t k, double scaling_exponent,
-                             Figure figure = Figure::mse) const;
-  // That of the mean-square error, or of the variance if it is the variance that is off.
-  [[nodiscard]] double shown_ratio(const Points& points, const Errors& errors, std::size_t k,
-                                   double scaling_exponent) const;
-  // The power of n by which the gap between the two has lately fallen.
-  [[nodiscard]] double closing_rate(const Points& points, const Errors& errors, double scaling_exponent,
-                                    Figure figure = Figure::mse) const;
-  [[nodiscard]] std::size_t step_of_run() const;
-  [[nodiscard]] std::optional<double> misses_limit(const Points& points, const Errors& errors, const Claim& claim,
-                                                   const Prediction& prediction) const;
+  class Run;
 
   const Instance& instance_;
   const FittedAlgorithm& fitted_;
@@ -74,7 +45,6 @@ class Pilot {
   std::int64_t replications_;
   std::vector<std::int64_t> steps_;
   std::size_t earlier_ = 0;  // of those, the one at a quarter of the last
-  Points from_start_;
 };
 
 }  // namespace lyapsim

@@ -116,7 +116,7 @@ void Predictions::predict_built_in_rule(std::size_t a, const std::vector<std::in
   add_circumstances(a);
   advise(a);
   if (instance_.problem.written() == nullptr) return;
-  Pilot pilot(instance_, all_fitted_[a], settings_, allowance_);
+  const Pilot pilot(instance_, all_fitted_[a], settings_, allowance_);
   check_by_pilot(a, pilot, [&] { return advisor_.claim_of(all_fitted_[a], pilot); });
 }
 
@@ -143,7 +143,7 @@ void Predictions::predict_written_rule(std::size_t a, const std::vector<std::int
   WrittenTheory theory(part ? part->theory.linear().instance : instance_,
                        part ? part->theory.moments() : coordinates_.rescaled().moments_for_user(),
                        *(on_part ? *on_part : all_fitted_[a]).from_equations, request, allowance_);
-  Pilot pilot(instance_, all_fitted_[a], settings_, allowance_);
+  const Pilot pilot(instance_, all_fitted_[a], settings_, allowance_);
   WrittenPrediction found = theory.predict(part ? part->theory.basis.from_user(start) : start, pilot.steps());
   theory.add_increments(found.prediction);
   if (part) found.prediction = TheoryCoordinates::for_user(*part, std::move(found.prediction));
@@ -176,7 +176,7 @@ void Predictions::predict_written_rule(std::size_t a, const std::vector<std::int
   });
 }
 
-void Predictions::check_by_pilot(std::size_t a, Pilot& pilot, const std::function<Pilot::Claim()>& make_claim) {
+void Predictions::check_by_pilot(std::size_t a, const Pilot& pilot, const std::function<Pilot::Claim()>& make_claim) {
   Entry& entry = entries[a];
   Prediction& p = entry.prediction;
   const bool has_limit = p.status == PredictionStatus::finite || p.status == PredictionStatus::infinite;

@@ -55,7 +55,7 @@ class Predictions {
   [[nodiscard]] FiniteRequest request_for(std::size_t a, const std::vector<std::int64_t>& checkpoints) const;
   void predict_built_in_rule(std::size_t a, const std::vector<std::int64_t>& checkpoints);
   void predict_written_rule(std::size_t a, const std::vector<std::int64_t>& checkpoints);
-  void check_by_pilot(std::size_t a, Pilot& pilot, const std::function<Pilot::Claim()>& make_claim);
+  void check_by_pilot(std::size_t a, const Pilot& pilot, const std::function<Pilot::Claim()>& make_claim);
   void allow_for_sampling(std::size_t a);
   void advise(std::size_t a);
   [[nodiscard]] double search_seconds(std::size_t a) const;
