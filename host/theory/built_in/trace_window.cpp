@@ -3,9 +3,7 @@
 #include <map>
 #include <tuple>
 
-#include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/dense.hpp"
-#include "host/base/text/wording.hpp"
 #include "host/model/problems/rank_one.hpp"
 
 namespace lyapsim {
@@ -44,31 +42,6 @@ struct History {
     return trace;
   }
 };
-
-// The largest relative change of a coordinate's variance, or of its mean beside its root-mean-square error.
-double largest_change(const PredictionAtN& before, const PredictionAtN& after, double scale) {
-  const Eigen::ArrayXd variance = view(after.covariance).diagonal();
-  const Eigen::ArrayXd mean = view(after.mean_error);
-  const double of_variance =
-      ((view(before.covariance).diagonal().array() - variance) / variance.max(1e-300)).abs().maxCoeff();
-  const Eigen::ArrayXd error = (variance / scale + mean.square()).sqrt().max(1e-300);
-  return std::max(of_variance, ((view(before.mean_error).array() - mean) / error).abs().maxCoeff());
-}
-
-// What a window adds to the noise may be negative, and outweigh it in the first steps. Those checkpoints are left out.
-void follow_window(Theory& theory, const TraceWindow& window, const FittedAlgorithm& algorithm, BuiltInRequest& request,
-                   Allowance& allowance, Prediction& prediction) {
-  for (std::vector<std::int64_t>& checkpoints = request.moments.checkpoints;; checkpoints.erase(checkpoints.begin())) {
-    BuiltInRecursion rule(theory, window.linear(), algorithm, request);
-    MomentsAtN moments_at_n(rule, request.moments, checkpoints.back(), allowance);
-    try {
-      if (!moments_at_n.add_moments_to(prediction, theory.basis.to_user)) throw Unpredictable(Obstacle::overflow);
-      return;
-    } catch (const Inaccurate&) {
-      if (checkpoints.size() == 1 || checkpoints.front() > 100) throw;
-    }
-  }
-}
 
 }  // namespace
 
@@ -115,45 +88,6 @@ TraceWindow::TraceWindow(const Theory& theory, Chain chain, std::vector<MatrixXd
   linear_ = linearise_list(instance_, std::move(samples));
   linear_->gaussian = theory.noise().long_run - plain->noise().long_run;
   linear_->exact = false;
-}
-
-void follow_in_windows(Theory& theory, const FittedAlgorithm& algorithm, BuiltInRequest request, Allowance& allowance,
-                       Prediction& prediction) {
-  constexpr int kMostModes = 1000;
-  constexpr double kGoal = 0.005;
-  constexpr double kMostError = 0.05;
-  const DecisionProblem& problem = *theory.linear().instance.problem.decision();
-  const double scale = std::pow(static_cast<double>(request.moments.checkpoints.back()), prediction.scaling_exponent);
-  const MatrixXd step = theory.lasting_step(algorithm);
-  const Allowance::Limit limit(allowance, 3 * request.moments.seconds);
-  std::optional<PredictionAtN> last;
-  double change = HUGE_VAL;
-  double error = HUGE_VAL;
-  for (int depth = TraceWindow::kWhite, added = 1; error > kGoal; depth += added = std::max(1, depth / 3)) {
-    const std::unique_ptr<TraceWindow> window = TraceWindow::of_depth(theory, depth, step, kMostModes);
-    if (!window) break;
-    Prediction own{.scaling_exponent = prediction.scaling_exponent};
-    try {
-      follow_window(theory, *window, algorithm, request, allowance, own);
-    } catch (const Unpredictable&) {
-      if (depth <= 0) throw;
-      break;
-    } catch (const OutOfWork&) {
-      if (depth <= 0) throw;
-      break;
-    }
-    if (last) {
-      const double before = std::exchange(change, largest_change(*last, own.at_n.value(), scale));
-      const double seen = std::isfinite(before) && before > 0 ? change / before : 0.5;
-      const double decay = std::min(std::pow(problem.lambda * problem.mdp.discount, added), 0.98);
-      const double ratio = std::clamp(seen, decay, (1 + decay) / 2);
-      error = change * ratio / (1 - ratio);
-    }
-    last = std::move(own.at_n);
-  }
-  const bool by_zeta = algorithm.parameters.exponent > 0 && algorithm.declared().sample_momentum();
-  if (error > kMostError) throw Unpredictable(Obstacle::long_trace, {}, by_zeta ? "zeta" : "gain");
-  prediction.at_n = std::move(last);
 }
 
 }  // namespace lyapsim

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "host/theory/built_in/built_in_recursion.hpp"
+#include "host/theory/built_in/theory.hpp"
 
 namespace lyapsim {
 
@@ -29,10 +29,5 @@ class TraceWindow {
   Instance instance_;
   std::unique_ptr<Linearisation> linear_;
 };
-
-// A step that stays long feels all of a trace's past. Ever deeper windows stand in for it, until the changes that are
-// still to come, which fall geometrically, are small. Adds the moments at finite n, or throws Unpredictable.
-void follow_in_windows(Theory& theory, const FittedAlgorithm& algorithm, BuiltInRequest request, Allowance& allowance,
-                       Prediction& prediction);
 
 }  // namespace lyapsim

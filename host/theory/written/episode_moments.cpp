@@ -1,10 +1,10 @@
-#include "host/theory/written/episode_moments.hpp"
-
+// The moments of a written rule at the ends of episodes.
 #include <numeric>
 
 #include "host/base/linear_algebra/units.hpp"
 #include "host/theory/outcomes.hpp"
 #include "host/theory/written/sampled_step.hpp"
+#include "host/theory/written/written_prediction.hpp"
 
 namespace lyapsim {
 namespace {
@@ -102,24 +102,35 @@ SampledStep::Step constant_step(RuleMap& map, const VectorXd& z) {
 
 }  // namespace
 
-void add_episode_moments(RuleMap& map, const EpisodeStart& start, const FiniteRequest& request, Allowance& allowance,
-                         Prediction& prediction) {
+void WrittenTheory::follow_episodes(const std::vector<double>& initial_theta) {
   constexpr double kUsualSeconds = 5;
   constexpr double kEpisodesToSettle = 1000;  // by estimate, since it stops once the moments stand still
-  if (start.episode_limit > 0 && map.reads_ended) throw Unpredictable(Obstacle::cut_episodes);
-  const VectorXd first = map.first_states(start.initial_theta).row(0);
+  out_.needs_pilot = false;
+  try {
+    map_.emplace(instance_, algorithm_, field_, allowance_);
+  } catch (const Unpredictable& why) {
+    if (why.diagnosis.obstacle == Obstacle::varying_behaviour || why.diagnosis.obstacle == Obstacle::counts_episodes)
+      throw Unpredictable(Obstacle::inexact_episodes);
+    throw;
+  }
+  RuleMap& map = *map_;
+  Prediction& prediction = out_.prediction;
+  withhold(prediction, {Obstacle::by_episodes});
+  const std::int64_t episode_limit = instance_.acting.episode_limit;
+  if (episode_limit > 0 && map.reads_ended) throw Unpredictable(Obstacle::cut_episodes);
+  const VectorXd first = map.first_states(initial_theta).row(0);
   const Chain& chain = map.points().chain;
-  const EpisodeRecursion recursion(chain, map.endings(), constant_step(map, first), start.episode_limit);
+  const EpisodeRecursion recursion(chain, map.endings(), constant_step(map, first), episode_limit);
   const int restart = chain.restart;
 
-  const double budget = std::isfinite(request.budget.seconds) ? kUsualSeconds : HUGE_VAL;
-  const Allowance::Limit limit(allowance, 2 * budget);
+  const double budget = std::isfinite(request_.budget.seconds) ? kUsualSeconds : HUGE_VAL;
+  const Allowance::Limit limit(allowance_, 2 * budget);
   const std::vector<int> slots = slots_of(map.parts);
   const auto size = static_cast<Eigen::Index>(slots.size() + 1);
-  const double seconds = recursion.step_seconds * static_cast<double>(recursion.length_from(restart, allowance)) *
-                         std::min(static_cast<double>(request.checkpoints.back()), kEpisodesToSettle);
-  if (const double bytes = 16.0 * chain.modes() * std::pow(size, 2); seconds > budget || bytes > request.budget.bytes)
-    throw Unpredictable(too_costly("The moments by episode", seconds, bytes, request.budget));
+  const double seconds = recursion.step_seconds * static_cast<double>(recursion.length_from(restart, allowance_)) *
+                         std::min(static_cast<double>(request_.checkpoints.back()), kEpisodesToSettle);
+  if (const double bytes = 16.0 * chain.modes() * std::pow(size, 2); seconds > budget || bytes > request_.budget.bytes)
+    throw Unpredictable(too_costly("The moments by episode", seconds, bytes, request_.budget));
 
   MatrixXd moments = MatrixXd::Zero(size, size);
   moments(size - 1, size - 1) = 1;
@@ -128,10 +139,10 @@ void add_episode_moments(RuleMap& map, const EpisodeStart& start, const FiniteRe
   PredictionAtN at_n{.exact = true};
   std::int64_t done = 0;
   bool has_settled = false;
-  for (const std::int64_t episode : request.checkpoints) {
+  for (const std::int64_t episode : request_.checkpoints) {
     for (; done < episode && !has_settled; ++done) {
       const MatrixXd before =
-          std::exchange(moments, recursion.after_episode(moments, done == 0 ? chain.start : restart, allowance));
+          std::exchange(moments, recursion.after_episode(moments, done == 0 ? chain.start : restart, allowance_));
       has_settled =
           done > 0 && ((moments - before).array().abs() <=
                        1e-13 * before.array().abs().max(1e-3 * before.topLeftCorner(size - 1, size - 1).trace() /
@@ -142,7 +153,7 @@ void add_episode_moments(RuleMap& map, const EpisodeStart& start, const FiniteRe
     MatrixXd covariance = symmetrised(moments.block(estimate, estimate, d, d)) - moved * moved.transpose();
     clear_rounding(covariance, 100 * moved.cwiseAbs2());
     covariance = map.centred_covariance(covariance);
-    const VectorXd mean = start.sign * map.centred(first.segment(map.estimate, d) + moved - view(map.solution()));
+    const VectorXd mean = algorithm_.sign * map.centred(first.segment(map.estimate, d) + moved - view(map.solution()));
     at_n.checkpoints.push_back({episode, covariance.trace(), covariance.trace() + mean.squaredNorm(), mean.norm()});
     prediction.finite_n.push_back(
         {episode, at_n.mean_error = to_vector(mean), at_n.covariance = to_matrix(covariance)});

@@ -7,7 +7,6 @@
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/theory/written/episode_moments.hpp"
 
 namespace lyapsim {
 namespace {
@@ -200,23 +199,6 @@ void WrittenTheory::follow(const std::vector<double>& initial_theta, const std::
     withhold_at_n(p, {Obstacle::correlated_samples});
   allow_for_rest();
   check_spread_of_policy();
-}
-
-void WrittenTheory::follow_episodes(const std::vector<double>& initial_theta) {
-  Prediction& p = out_.prediction;
-  out_.needs_pilot = false;
-  const auto why_not = [&](const Unpredictable& why) {
-    return why.diagnosis.obstacle == Obstacle::varying_behaviour || why.diagnosis.obstacle == Obstacle::counts_episodes
-               ? Diagnosis{Obstacle::inexact_episodes}
-               : why.diagnosis;
-  };
-  try {
-    map_.emplace(instance_, algorithm_, field_, allowance_);
-  } catch (const Unpredictable& why) {
-    throw Unpredictable(why_not(why));
-  }
-  withhold(p, {Obstacle::by_episodes});
-  add_episode_moments(*map_, {initial_theta, algorithm_.sign, instance_.acting.episode_limit}, request_, allowance_, p);
 }
 
 // At some points that have the covariance of the run's last iterates.

@@ -40,6 +40,8 @@ class WrittenTheory {
   // At as many as its distance from the edge of stability asks for. Returns false if it is surely past that.
   bool linearise_finely_enough(const std::vector<double>& initial_theta);
   void follow(const std::vector<double>& initial_theta, const std::vector<std::int64_t>& probes);
+  // The exact moments at the ends of the request's episodes, for an affine rule with constant steps and a fixed
+  // behaviour.
   void follow_episodes(const std::vector<double>& initial_theta);
   void check_spread_of_policy();
   // Returns false if the moments overflow.
