@@ -2,13 +2,11 @@
 
 #include <algorithm>
 
-#include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/sparse_system.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/model/problems/rank_one.hpp"
 #include "host/model/problems/rescaling.hpp"
-#include "host/theory/linearising/list_linearisation.hpp"
 
 namespace lyapsim {
 namespace {
@@ -271,7 +269,7 @@ MatrixXd Linearisation::accumulate(const MatrixXd& arriving) const {
   return sums - VectorXd(sums.rowwise().sum()).lazyProduct(view(instance.stationary).transpose());
 }
 
-Linearisation::Noise Linearisation::noise_by_outcomes() const {
+Linearisation::Noise Linearisation::noise() const {
   MatrixXd gains = MatrixXd::Zero(dimension(), modes());
   MatrixXd arriving = gains;
   MatrixXd deviations =
@@ -342,10 +340,6 @@ std::unique_ptr<Linearisation> linearise(const Instance& instance) {
   std::unique_ptr<Linearisation> linear = linearise_list(instance, std::move(K));
   if (const Matrix* covariance = instance.problem.gaussian_noise()) linear->gaussian = view(*covariance);
   return linear;
-}
-
-std::unique_ptr<Linearisation> linearise_list(const Instance& instance, std::vector<MatrixXd> K) {
-  return std::make_unique<ListLinearisation>(instance, std::move(K));
 }
 
 }  // namespace lyapsim

@@ -43,7 +43,8 @@ class Linearisation {
   [[nodiscard]] bool curved() const { return instance.problem.info().curved(); }
 
   [[nodiscard]] virtual Eigen::MatrixXd mean_matrix() const = 0;
-  [[nodiscard]] virtual Noise noise() const = 0;
+  // By default, from `noise_of` and the Gaussian noise.
+  [[nodiscard]] virtual Noise noise() const;
   [[nodiscard]] virtual Eigen::VectorXd noise_of(int outcome) const = 0;
   [[nodiscard]] virtual LaterNoise later_noise() const;
 
@@ -76,9 +77,6 @@ class Linearisation {
  protected:
   explicit Linearisation(const Instance& own) : instance(own), chain(own.chain) {}
 
-  // From `noise_of` and the Gaussian noise.
-  [[nodiscard]] Noise noise_by_outcomes() const;
-
   // Given the mean of a step's gain from each mode, a column each, the sums over all later steps, up to a constant.
   [[nodiscard]] Eigen::MatrixXd solve_poisson(const Eigen::MatrixXd& gains) const;
   // Given E[Δ·1{j}] for the noise of the last step, a column for each mode j, the same for that of all steps so far.
@@ -94,5 +92,7 @@ std::unique_ptr<Linearisation> linearise(const Instance& instance);
 
 // With these K_e for the outcomes of the instance's chain.
 std::unique_ptr<Linearisation> linearise_list(const Instance& instance, std::vector<Eigen::MatrixXd> K);
+// Of a written problem. Each outcome of its chain stands for a sample.
+std::unique_ptr<Linearisation> linearise_written(const Instance& instance);
 
 }  // namespace lyapsim

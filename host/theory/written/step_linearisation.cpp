@@ -22,8 +22,6 @@ StepLinearisation::StepLinearisation(const Instance& own, RestPath::Step step)
 
 VectorXd StepLinearisation::noise_of(int outcome) const { return step_.changes.row(outcome).transpose() - mean_change; }
 
-Linearisation::Noise StepLinearisation::noise() const { return noise_by_outcomes(); }
-
 MatrixXd StepLinearisation::matrix_of(int outcome) const {
   MatrixXd K = MatrixXd::Zero(dimension(), dimension() + 1);
   for (const SparseEntry& e : step_.own[outcome]) K(e.row, e.column) = e.value;

@@ -12,7 +12,6 @@ class StepLinearisation final : public Linearisation {
   StepLinearisation(const Instance& own, RestPath::Step step);
 
   [[nodiscard]] Eigen::MatrixXd mean_matrix() const override { return step_.mean_slope; }
-  [[nodiscard]] Noise noise() const override;
   [[nodiscard]] Eigen::VectorXd noise_of(int outcome) const override;
   [[nodiscard]] Eigen::MatrixXd matrix_of(int outcome) const override;
   void add_product(int outcome, double scale, const ConstBlock& R, Block T) const override;
