@@ -116,7 +116,7 @@ bool hangs_on_estimates(const Theory& theory, const FittedAlgorithm& algorithm, 
   if (problem == nullptr || !problem->random_matrix || !theory.available() || !keeps_samples(algorithm)) return false;
   const Recursion recursion = recursion_of(algorithm, theory.field());
   const SampleMoments samples(linear, 50);
-  const LateStep late(MomentRecursion(samples, recursion, MomentRecursion::Covariance::by_mode), kLate, allowance);
+  const LateStep late(MomentRecursion(samples, recursion, Sampler::by_mode, 0), kLate, allowance);
   return !late.is_resolved_by(static_cast<double>(linear.chain.events.size()));
 }
 

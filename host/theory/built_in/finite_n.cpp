@@ -90,10 +90,8 @@ class BuiltInRecursion final : public LinearisedRule {
                                    : sampler == Sampler::white
                                        ? samples_.emplace(theory_.field().A, theory_.noise().long_run)
                                        : samples_.emplace(linear_);
-    using enum MomentRecursion::Covariance;
-    MomentRecursion& moments = moments_.emplace(samples, recursion_, sampler == Sampler::by_mode ? by_mode : pooled);
-    moments.step_seconds = moment_costs(linear_, recursion_, sampler).step;
-    return {moments, scalar_ ? Eigen::VectorXd(one) : request_.initial_error};
+    return {moments_.emplace(samples, recursion_, sampler, moment_costs(linear_, recursion_, sampler).step),
+            scalar_ ? Eigen::VectorXd(one) : request_.initial_error};
   }
 
   BlockMoments answer(std::int64_t n, BlockMoments moments) override {

@@ -18,14 +18,12 @@ class FixedPointSolver {
   FixedPointSolver(const Linearisation& linear, const Recursion& recursion, std::int64_t n, Allowance& allowance)
       : samples_(linear),
         moments_(samples_, recursion,
-                 recursion.matrix == Recursion::Matrix::unused ? MomentRecursion::Covariance::pooled
-                                                               : MomentRecursion::Covariance::by_mode),
+                 recursion.matrix == Recursion::Matrix::unused ? Sampler::pooled : Sampler::by_mode,
+                 moment_costs(linear, recursion, Sampler::by_mode).step),
         allowance_(allowance),
         late_(1'000'000'000'000'000 / samples_.period * samples_.period + n % samples_.period),
         now_(moments_.start(VectorXd::Zero(recursion.dimension), late_law(linear.instance, n))),
-        period_(moments_.period_after(late_, now_.law, samples_.period)) {
-    moments_.step_seconds = moment_costs(linear, recursion, Sampler::by_mode).step;
-  }
+        period_(moments_.period_after(late_, now_.law, samples_.period)) {}
 
   // The operator is positive, and so stable just when X = step(X) + I has a positive definite solution.
   std::optional<bool> is_stable() {

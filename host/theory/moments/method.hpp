@@ -4,13 +4,6 @@
 
 namespace lyapsim {
 
-// How the samples are modelled, from the dearest to the cheapest.
-enum class Sampler : std::uint8_t {
-  by_mode,  // all moments are kept by mode: exact
-  pooled,   // the mean alone is: right to first order in the step
-  white,    // the mean matrix and the long-run noise stand in for the chain, which loses the Markov bias
-};
-
 // Estimates of the nominal seconds for a single step, and for a block of many.
 struct MomentCosts {
   double step, block;

@@ -28,12 +28,16 @@ struct Moments {
   Eigen::MatrixXd mean, covariance;
 };
 
+// How the samples are modelled, from the dearest to the cheapest.
+enum class Sampler : std::uint8_t {
+  by_mode,  // all moments are kept by mode: exact
+  pooled,   // the mean alone is: exact with one mode, and right to first order in the step
+  white,    // the mean matrix and the long-run noise stand in for the chain, which loses the Markov bias
+};
+
 // The exact step of those moments. docs/mathematics.md has the equations.
 class MomentRecursion {
  public:
-  // Whether the covariance is kept by mode. Pooling it is exact with one mode, and right to first order in the step.
-  enum class Covariance : std::uint8_t { by_mode, pooled };
-
   // What a step has in place of the recursion's drift and of the samples, where those change with n.
   struct Varying {
     std::vector<SparseEntry> drift;
@@ -54,9 +58,13 @@ class MomentRecursion {
   // The steps of one period of the chain, or of two, over which the moments change smoothly.
   using Period = std::vector<Stage>;
 
-  // The samples and the recursion must outlive it.
-  MomentRecursion(const SampleMoments& own_samples, const Recursion& own_recursion, Covariance covariance)
-      : samples(own_samples), recursion(own_recursion), by_mode_(covariance == Covariance::by_mode) {}
+  // The samples and the recursion must outlive it. `step_seconds` is the estimated cost of a step of the covariance.
+  MomentRecursion(const SampleMoments& own_samples, const Recursion& own_recursion, Sampler sampler,
+                  double step_seconds)
+      : samples(own_samples),
+        recursion(own_recursion),
+        step_seconds(step_seconds),
+        by_mode_(sampler == Sampler::by_mode) {}
 
   // With no spread, and θ − θ* at this error.
   [[nodiscard]] Moments start(const Eigen::VectorXd& error, ModeLaw law) const;
@@ -89,7 +97,7 @@ class MomentRecursion {
 
   const SampleMoments& samples;
   const Recursion& recursion;
-  double step_seconds = 0;                         // of the covariance, by estimate
+  double step_seconds;
   std::function<Varying(std::int64_t n)> varying;  // if so, `samples` gives only the start and the period
 
  private:

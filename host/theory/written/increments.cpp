@@ -27,29 +27,27 @@ WrittenRecursion::Increment WrittenRecursion::increment(std::int64_t n, Accuracy
   outline.period = static_cast<int>(steps);
   const int first = rest_.position_of(map_.estimate);
   const int d = map_.theta().size;
-  const auto of_estimate = [&](MomentRecursion::Covariance covariance) -> MatrixXd {
-    MomentRecursion moments(outline, recursion, covariance);
+  const auto of_estimate = [&](Sampler sampler) -> MatrixXd {
+    const MomentMethod method(moment_costs(linear, recursion, sampler, kUsesIfConstant), sampler, 1e-4, false);
+    MomentRecursion moments(outline, recursion, sampler, method.costs.step);
     moments.varying = [&](std::int64_t k) { return held[k % map_.period]; };
-    const bool by_mode = covariance == MomentRecursion::Covariance::by_mode;
-    const MomentMethod method(
-        moment_costs(linear, recursion, by_mode ? Sampler::by_mode : Sampler::pooled, kUsesIfConstant),
-        Sampler::by_mode, 1e-4, false);
+    const bool by_mode = sampler == Sampler::by_mode;
     if (by_mode && method.seconds_to(kSettlingSteps) > allowance.left()) throw OutOfWork();
-    allowance.spend(static_cast<double>(steps + 2 * window) * (moments.step_seconds = method.costs.step));
+    allowance.spend(static_cast<double>(steps + 2 * window) * method.costs.step);
     std::int64_t k = (kSettlingSteps / steps + 1) * steps + n % steps;
     Moments now = by_mode ? MomentPath(moments, late.at(n).mean, method.control, allowance).whole_at(k)
                           : moments.start(late.at(n).mean, late_law(instance_, n));
     for (const std::int64_t end = k + steps - window; k < end;) moments.step(now, ++k);
     return map_.centred_covariance(moments.increment_covariance(now, k, window).block(first, first, d, d));
   };
-  const MatrixXd pooled = of_estimate(MomentRecursion::Covariance::pooled);
+  const MatrixXd pooled = of_estimate(Sampler::pooled);
   const MatrixXd from_state = sandwich(linear.mean_matrix().middleRows(first, d), recursion.first_covariance);
   const bool has_memory =
       lasting || map_.period > 1 || (from_state.diagonal().array() > 1e-3 * pooled.diagonal().array()).any();
   if (accuracy == Accuracy::rough || !has_memory || linear.modes() == 1) return {pooled, has_memory};
   const auto [instant, long_run] = linear.noise();
   const bool is_white = !lasting && steps == 1 && long_run.isApprox(instant, 1e-6);
-  return {is_white ? pooled : of_estimate(MomentRecursion::Covariance::by_mode), true};
+  return {is_white ? pooled : of_estimate(Sampler::by_mode), true};
 }
 
 void WrittenTheory::add_increments(Prediction& prediction) try {

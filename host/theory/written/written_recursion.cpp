@@ -93,9 +93,7 @@ LinearisedRule::Start WrittenRecursion::start(Sampler sampler) {
   apart.colwise() -= mean;
   recursion_.first_covariance = apart * MatrixXd(apart.transpose()) / static_cast<double>(firsts.rows());
 
-  using enum MomentRecursion::Covariance;
-  MomentRecursion& moments = moments_.emplace(outline_, recursion_, sampler == Sampler::by_mode ? by_mode : pooled);
-  moments.step_seconds = step_seconds_.at(sampler);
+  MomentRecursion& moments = moments_.emplace(outline_, recursion_, sampler, step_seconds_.at(sampler));
   moments.varying = [this, steps, skipped, sampler](std::int64_t n) {
     if (rest_.is_constant_between_switches()) {
       const std::ptrdiff_t passed = std::ranges::lower_bound(map_.switches, skipped + n) - map_.switches.begin();
