@@ -46,6 +46,13 @@ double rounded_up(double x) {
   return near >= x * (1 - 1e-9) ? near : two_digits(near + std::pow(10, std::floor(std::log10(x)) - 1));
 }
 
+// For steps that fall.
+double least_offset(const Theory& theory, const FittedAlgorithm& fitted) {
+  if (!theory.available()) return 0;
+  const double offset = std::pow(fitted.parameters.gain / theory.safe_step(fitted), 1 / fitted.parameters.exponent);
+  return offset <= 1 ? 0 : std::min(rounded_up(offset), 1e15);
+}
+
 std::vector<double> multiples(double value, std::initializer_list<double> factors) {
   std::vector<double> values;
   for (const double factor : factors) values.push_back(two_digits(factor * value));
@@ -171,14 +178,6 @@ bool Advisor::is_clearly_better(const Candidate& a, const Candidate& b) {
   return a.lag <= kSettled || *a.error < 0.98 * *b.error || (a.lag < 0.8 * b.lag && *a.error < 1.02 * *b.error);
 }
 
-double Advisor::least_offset(const Algorithm& algorithm) {
-  const auto [theory, fitted] = coordinates_.with_theory(fit(algorithm, instance_));
-  const Parameters& p = fitted.parameters;
-  if (p.exponent == 0 || !theory.available()) return 0;
-  const double offset = std::pow(p.gain / theory.safe_step(fitted), 1 / p.exponent);
-  return offset <= 1 ? 0 : std::min(rounded_up(offset), 1e15);
-}
-
 std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& algorithm) {
   constexpr int kMostRaises = 8;
   const auto [theory, fitted] = coordinates_.with_theory(fit(algorithm, instance_));
@@ -188,7 +187,7 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
   const auto n = static_cast<double>(settings_.iterations);
   std::optional<Candidate> best;
   // A user may divide by the offset.
-  double offset = std::max(least_offset(algorithm), fitted.is_written() ? 1.0 : 0.0);
+  double offset = std::max(least_offset(theory, fitted), fitted.is_written() ? 1.0 : 0.0);
   bool has_margin = false;
   for (int k = 0; k < kMostRaises && offset <= 1e15 && (!best || offset <= n / 10); ++k) {
     const std::optional<double> allowed = in_range(algorithm, "offset", offset);

@@ -78,7 +78,6 @@ class Advisor {
                                                  const std::vector<double>& values);
   [[nodiscard]] std::optional<Candidate> retuned(const Algorithm& algorithm, const Prediction& prediction);
   [[nodiscard]] std::optional<Candidate> retuned_written(const Algorithm& algorithm, const Prediction& prediction);
-  [[nodiscard]] double least_offset(const Algorithm& algorithm);
   [[nodiscard]] bool is_calm(const Algorithm& algorithm) const;
   // Nothing if a pilot run finds that it does not help.
   [[nodiscard]] std::optional<Suggestion> describe(const Candidate& candidate, const Algorithm& original);

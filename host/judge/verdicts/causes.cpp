@@ -119,7 +119,7 @@ class Explainer {
     }
     const std::string why = exact_ ? "The cause is a slow start: the exact moments are not at their limit yet either."
                                    : "The cause is a slow start, which the linearised theory predicts too.";
-    return {Verdict::transient, Cause::slow_start, known_.explosion ? known_.explosion->sentence : why, outlook()};
+    return slow_start(known_.explosion ? known_.explosion->sentence : why, outlook());
   }
 
   [[nodiscard]] Found heavy_tail() const {
@@ -166,8 +166,7 @@ class Explainer {
   // A constant step forgets its samples, so that more of them cannot help.
   [[nodiscard]] Found rare_samples() const {
     if (!known_.rare_samples || p_.scaling_exponent == 0) return std::nullopt;
-    return Explanation{Verdict::transient, Cause::slow_start, known_.rare_samples->sentence,
-                       remedy_for(*known_.rare_samples)};
+    return slow_start(known_.rare_samples->sentence, remedy_for(*known_.rare_samples));
   }
 
   [[nodiscard]] Found rare_pair() const { return known_.rare_pair ? rare_samples() : std::nullopt; }
@@ -228,8 +227,7 @@ class Explainer {
       if (!(before.gap - now.gap > kStandardErrors * std::sqrt(before.gap_variance + now.gap_variance)))
         return std::nullopt;
     }
-    return Explanation{Verdict::transient, Cause::slow_start,
-                       "The cause is a slow start: the gap shrank over the last decade.", std::string(kRunLonger)};
+    return slow_start("The cause is a slow start: the gap shrank over the last decade.", std::string(kRunLonger));
   }
 
   // Far from θ* a logistic loss pulls more weakly than its linearisation, so that the scaled error can even grow.

@@ -13,6 +13,10 @@ struct Explanation {
   std::string why, remedy;  // a sentence each
 };
 
+inline Explanation slow_start(std::string why, std::string remedy = "") {
+  return {Verdict::transient, Cause::slow_start, std::move(why), std::move(remedy)};
+}
+
 // How a run is off its limit.
 struct Miss {
   const Whitener& limit;

@@ -201,9 +201,7 @@ class Judge {
     if (measured > std::min(0.1 - exponent_, predicted - 0.1 - noise))
       return {found, {Verdict::infinite, {}, why, remedy}};
     if (matches_at_n().value_or(false) || e_.circumstances.explosion || measured < -exponent_ - 0.1 - noise)
-      return {found,
-              {Verdict::transient, Cause::slow_start,
-               "The error that the first steps left is still dying away, and hides that rate.", why}};
+      return {found, slow_start("The error that the first steps left is still dying away, and hides that rate.", why)};
     return {found,
             {prediction_.linearised ? Verdict::inconclusive : Verdict::disagrees, Cause::unknown,
              "So the run does not show that the covariance is infinite."}};
@@ -223,7 +221,9 @@ class Judge {
     const bool quiet_matches = quiet_coordinates_match(limit, e_);
     const bool matches = spread_matches && now.offset <= 1 && quiet_matches;
     comparison_.matches = matches;
-    if (!matches) look_for_a_tail(limit, spread_matches);
+    const std::optional<Bulk> bulk =
+        spread_matches ? std::nullopt : compare_bulk(limit, sample_, exponent_, e_.tolerance);
+    if (bulk && (bulk->matches || bulk->outlier_share > 0.5)) comparison_.bulk = bulk;
     const double bias = limit.in_deviations(limit.bias(), e_.last.iteration);
     if (bias <= std::sqrt(e_.tolerance) && matches &&
         bias_is_small(limit, sample_, view(e_.last.mean_error), e_.tolerance))
@@ -242,11 +242,10 @@ class Judge {
     if (spread_matches && !quiet_matches && now.offset <= 1 && !comparison_.matches_finite_n.value_or(false) &&
         rate_.value_or(0) < 0)
       return {found,
-              {Verdict::transient, Cause::slow_start,
-               "The cause is a slow start: the error there has not died away yet.", "Run more iterations."}};
+              slow_start("The cause is a slow start: the error there has not died away yet.", "Run more iterations.")};
     if (spread_matches && !quiet_matches && !prediction_.linearised && !prediction_.caveat.empty() &&
         comparison_.matches_finite_n.value_or(false))
-      return {found, {Verdict::transient, Cause::slow_start, prediction_.caveat}};
+      return {found, slow_start(prediction_.caveat)};
     Explanation why = explain(e_, {limit, now, spread_matches, comparison_.matches_finite_n, comparison_.bulk});
     if (why.verdict == Verdict::biased && !shows_bias(limit)) why.verdict = Verdict::inconclusive;
     return {found, why};
@@ -263,10 +262,8 @@ class Judge {
         ratio->value);
     const std::optional<PredictionAtN>& at_n = prediction_.at_n;
     if (at_n && limit.distance(view(at_n->mean_error), view(at_n->covariance), e_.last.iteration, e_.tolerance) > 1)
-      return {found,
-              {Verdict::transient, Cause::slow_start,
-               "The cause is a slow start: the predicted moments are not at their limit yet either.",
-               "Run more iterations."}};
+      return {found, slow_start("The cause is a slow start: the predicted moments are not at their limit yet either.",
+                                "Run more iterations.")};
     return {found, {Verdict::inconclusive, {}, "", "More replications would decide."}};
   }
 
@@ -306,12 +303,6 @@ class Judge {
                                   : figure(lambda[0]);
     return fmt::format("The run is off its limit{}: its variance is {} times the predicted one, and its mean is {}.",
                        where, range, mean);
-  }
-
-  void look_for_a_tail(const Whitener& limit, bool spread_matches) {
-    if (spread_matches) return;
-    const std::optional<Bulk> bulk = compare_bulk(limit, sample_, exponent_, e_.tolerance);
-    if (bulk && (bulk->matches || bulk->outlier_share > 0.5)) comparison_.bulk = bulk;
   }
 
   [[nodiscard]] double reported_offset() const {
@@ -360,19 +351,16 @@ class Judge {
     }
     comparison_.matches = error <= negligible;
     if (*comparison_.matches) return {found, {Verdict::agrees, {}, "That is negligible.", geometric_fall()}};
-    const auto slow_start = [&](const std::string& why) {
-      return Conclusion{found, {Verdict::transient, Cause::slow_start, why}};
-    };
     if (comparison_.matches_finite_n.value_or(false))
-      return slow_start("That is what is left of the start, as the exact moments predict.");
+      return {found, slow_start("That is what is left of the start, as the exact moments predict.")};
     // n^ρ times the mean-square error must be on its way to zero.
     if (rate_.value_or(0) < -exponent_)
-      return slow_start("That is left from the start, and falls faster than noise would.");
+      return {found, slow_start("That is left from the start, and falls faster than noise would.")};
     for (const std::optional<Doubt>& doubt : {e_.circumstances.explosion, e_.circumstances.rare_samples}) {
-      if (doubt) return slow_start(doubt->sentence);
+      if (doubt) return {found, slow_start(doubt->sentence)};
     }
     const bool lags = prediction_.at_n && prediction_.at_n->checkpoints.back().mse > 1e-2 * e_.reported.last.mse.value;
-    if (lags) return slow_start("That is left from the start, as the linearised theory predicts.");
+    if (lags) return {found, slow_start("That is left from the start, as the linearised theory predicts.")};
     return {found,
             {e_.circumstances.agrees_within_doubt ? Verdict::inconclusive : Verdict::disagrees, Cause::unknown,
              "It falls no faster than noise would."}};

@@ -10,19 +10,6 @@ constexpr double kLeastChance = 1e-12;
 
 }  // namespace
 
-Instance with_own_chain(const Instance& instance, bool has_behaviour, bool reads_next_action) {
-  const Mdp& mdp = instance.problem.decision()->mdp;
-  std::vector<double> chances(mdp.dimension());
-  for (int pair = 0; pair < mdp.dimension(); ++pair)
-    chances[pair] = has_behaviour ? 1.0 / mdp.action_count(mdp.state_of(pair)) : mdp.chance_of(pair);
-  Instance own = instance;
-  ActingChain acting = acting_chain(mdp, chances, reads_next_action);
-  own.chain = std::move(acting.chain);
-  own.moves = std::move(acting.moves);
-  own.stationary = stationary_law(own.chain);
-  return own;
-}
-
 ActingLaw::ActingLaw(const Instance& instance, SamplePoints& points, Formula chance, std::vector<Slope> slopes,
                      Allowance& allowance)
     : instance_(instance),

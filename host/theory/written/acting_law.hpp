@@ -5,10 +5,6 @@
 
 namespace lyapsim {
 
-// The instance as theory samples it for a rule that has its own path. With a behaviour it has every action, and the
-// chances are still to be set.
-Instance with_own_chain(const Instance& instance, bool has_behaviour, bool reads_next_action);
-
 // The law of the samples under a behaviour that depends on a rule's states z. With stationary weights w_e(z) of the
 // points, the mean change is Σ w_e(z)·c_e(z), and so its slope has the term Σ c_e·∂w_e besides the usual one.
 class ActingLaw {
@@ -19,7 +15,7 @@ class ActingLaw {
     std::optional<Formula> formula;
   };
 
-  // The instance is that of `with_own_chain`, and the formula gives the chance of a point's own action.
+  // The instance is that of `instance_for_points`, and the formula gives the chance of a point's own action.
   ActingLaw(const Instance& instance, SamplePoints& points, Formula chance, std::vector<Slope> slopes,
             Allowance& allowance);
 

@@ -6,7 +6,6 @@
 #include "host/equations/derivatives.hpp"
 #include "host/model/problems/as_equations.hpp"
 #include "host/theory/outcomes.hpp"
-#include "host/theory/written/acting_law.hpp"
 
 namespace lyapsim {
 namespace {
@@ -48,6 +47,21 @@ Term mean_for_pair(const Mdp& mdp, Term outcome, Term term) {
   }
 }
 
+// With a behaviour it has every action, and the chances are still to be set.
+Instance with_own_chain(const Instance& instance, const RuleEquations& algorithm) {
+  const bool has_behaviour = algorithm.behaviour || algorithm.script->has_behaviour();
+  const Mdp& mdp = instance.problem.decision()->mdp;
+  std::vector<double> chances(mdp.dimension());
+  for (int pair = 0; pair < mdp.dimension(); ++pair)
+    chances[pair] = has_behaviour ? 1.0 / mdp.action_count(mdp.state_of(pair)) : mdp.chance_of(pair);
+  Instance own = instance;
+  ActingChain acting = acting_chain(mdp, chances, algorithm.reads_next_action);
+  own.chain = std::move(acting.chain);
+  own.moves = std::move(acting.moves);
+  own.stationary = stationary_law(own.chain);
+  return own;
+}
+
 }  // namespace
 
 StepSamples step_samples_of(const Instance& instance, const RuleEquations& algorithm) {
@@ -64,9 +78,7 @@ StepSamples step_samples_of(const Instance& instance, const RuleEquations& algor
 
 std::optional<Instance> instance_for_points(const Instance& instance, const RuleEquations& algorithm,
                                             StepSamples samples) {
-  if (algorithm.has_own_path)
-    return with_own_chain(instance, algorithm.behaviour || algorithm.script->has_behaviour(),
-                          algorithm.reads_next_action);
+  if (algorithm.has_own_path) return with_own_chain(instance, algorithm);
   if (samples != StepSamples::drawn) return std::nullopt;
   Instance own = instance;
   own.chain = independent_chain(std::array{1.0});

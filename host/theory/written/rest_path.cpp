@@ -155,9 +155,8 @@ void RestPath::take_more_points(const Averages& late) {
   constexpr double kSeconds = 0.4;
   constexpr double kMostPoints = 1U << 18U;
   const SamplePoints& points = map_.points();
-  const bool is_exact = points.covers_rule && (points.covers_problem || map_.missing_noise_is_independent);
   const bool is_linear = map_.linear_in_noise || (late.mean.cwiseAbs() - 1e-9 * late.noise).maxCoeff() <= 0;
-  if (is_exact || (is_linear && !points.has_rule_draws && !map_.jumps)) return;
+  if (map_.has_exact_points() || (is_linear && !points.has_rule_draws && !map_.jumps)) return;
   const auto few = static_cast<double>(points.weights.size());
   const double count = std::min(few * std::max(kSeconds / coarse().seconds() / static_cast<double>(map_.period), 4.0),
                                 kMostPoints / std::sqrt(map_.period));
@@ -321,6 +320,13 @@ VectorXd RestPath::noise_of(const Step& step) const {
   VectorXd variances = map_.points().mean(step.changes.cwiseAbs2());
   if (step.gaussian.size() > 0) variances += step.gaussian.diagonal();
   return variances.cwiseAbs().cwiseSqrt();
+}
+
+VectorXd RestPath::largest_noise(double n) const {
+  VectorXd noise = VectorXd::Zero(size());
+  for (std::int64_t phase = 0; phase < map_.period; ++phase)
+    noise = noise.cwiseMax(noise_of(step(n + static_cast<double>(phase), Slopes::mean)));
+  return noise;
 }
 
 // The problem's own coordinates bound how uneven they are, so that a speck of rounding cannot pass for a small unit.

@@ -31,6 +31,8 @@ class RestPath {
 
   // The root-mean-square change of each entry.
   [[nodiscard]] Eigen::VectorXd noise_of(const Step& step) const;
+  // The largest of those over the period that begins with step n.
+  [[nodiscard]] Eigen::VectorXd largest_noise(double n) const;
   // Of each entry beside the largest of its part, by the noise that reaches it in step n.
   [[nodiscard]] Eigen::VectorXd relative_sizes(double n) const;
 

@@ -65,8 +65,13 @@ class RuleMap {
   [[nodiscard]] const SamplePoints& points() const { return *points_; }
   // The points are the problem's own samples, which need no corrections.
   [[nodiscard]] bool has_all_samples() const;
+  // More points would change nothing.
+  [[nodiscard]] bool has_exact_points() const {
+    return points().covers_rule && (points().covers_problem || missing_noise_is_independent);
+  }
   // Their chain is that of the steps, and not only of single samples that have the same noise in the long run.
   [[nodiscard]] bool has_true_chain() const;
+  [[nodiscard]] bool is_curved() const { return !dependence.affine && !dependence.chooses; }
   [[nodiscard]] int slots() const { return program_.slots; }
   [[nodiscard]] const Part& theta() const { return parts.front(); }
   [[nodiscard]] const std::vector<double>& solution() const { return solution_; }

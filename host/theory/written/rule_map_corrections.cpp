@@ -64,7 +64,7 @@ Pairs RuleMap::measure(const Corrections& corrections) {
 
   const Pairs at_solution{{program_.sample.point, program_.sample.solution}};
   const VectorXd none = VectorXd::Zero(slots());
-  MatrixXd noise = at(formula({substituted(plain_f_, at_solution)}), 1, none);
+  MatrixXd noise = at(this->noise(), 1, none);
   const Formula slope =
       formula({substituted(derivative(plain_f_, {{program_.sample.point, direction_of({.size = d})}}), at_solution)});
   MatrixXd lack = field_.A;

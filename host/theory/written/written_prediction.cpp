@@ -137,7 +137,7 @@ LateStep WrittenTheory::linearise(int points, const std::vector<double>& initial
   rest_.reset();
   RuleMap& map = map_.emplace(instance_, algorithm_, field_, allowance_, points);
   p.linearised = !map.dependence.affine;
-  out_.curved = p.linearised && !map.dependence.chooses;
+  out_.curved = map.is_curved();
   out_.loses_memory = map.points().loses_memory;
   out_.rarest = map.points().rarest;
   if (map.jumps && map.points().covers_problem && map.points().covers_rule) throw Unpredictable(Obstacle::finite_jumps);
@@ -161,9 +161,8 @@ bool WrittenTheory::linearise_finely_enough(const std::vector<double>& initial_t
   LateStep fewer;
   for (int refinements = 0, asked = 0, asked_before = 0;; ++refinements) {
     const LateStep late = linearise(asked, initial_theta);
-    const SamplePoints& points = map_.value().points();
-    const auto count = static_cast<int>(points.weights.size());
-    const bool is_exact = points.covers_rule && (points.covers_problem || map_.value().missing_noise_is_independent);
+    const auto count = static_cast<int>(map_.value().points().weights.size());
+    const bool is_exact = map_.value().has_exact_points();
     if (late.stability == unstable || (is_exact && late.stability == barely_unstable)) return false;
     if (is_exact || (late.stability == unknown && refinements == 0)) return true;
     if (late.stability == stable && late.amplification < 1.25) return true;

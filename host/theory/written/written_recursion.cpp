@@ -31,10 +31,7 @@ Recursion recursion_on(const RestPath& rest, const RuleMap& map) {
                       .at = [identities](std::int64_t /*n*/) { return identities; }};
   for (const RuleMap::Part& part : rest.kept) recursion.like_sized.push_back(part.size);
   recursion.relative_sizes = rest.relative_sizes(map.late);
-  for (std::int64_t phase = 0; map.period > 1 && phase < map.period; ++phase) {
-    const VectorXd noise = rest.noise_of(rest.step(map.late + static_cast<double>(phase), RestPath::Slopes::mean));
-    recursion.step_noise = phase == 0 ? noise : recursion.step_noise.cwiseMax(noise);
-  }
+  if (map.period > 1) recursion.step_noise = rest.largest_noise(map.late);
   return recursion;
 }
 
@@ -179,8 +176,6 @@ MomentRecursion::Varying WrittenRecursion::step_at(std::int64_t n, Sampler sampl
   return {{}, std::make_shared<const SampleMoments>(linear.mean_matrix(), linear.noise().long_run, linear.mean_change)};
 }
 
-bool WrittenRecursion::is_curved() const { return !map_.dependence.affine && !map_.dependence.chooses; }
-
 BlockMoments WrittenRecursion::after_step(double n, const BlockMoments& before) const {
   const StepLinearisation linear(instance_, rest_.step(n, RestPath::Slopes::mean));
   const MatrixXd carry = linear.mean_matrix() + MatrixXd::Identity(rest_.size(), rest_.size());
@@ -195,7 +190,7 @@ VectorXd WrittenRecursion::curvature_bias(std::int64_t n, const BlockMoments& mo
   const MatrixXd& covariance = moments.covariance;
   const auto spread = [&](const MatrixXd& all) { return all.topLeftCorner(d, d).trace(); };
   VectorXd push = VectorXd::Zero(rest_.size());
-  if (!is_curved() || map_.jumps || last_n_ == 0 || !(spread(last_covariance_) > 0)) return push;
+  if (!map_.is_curved() || map_.jumps || last_n_ == 0 || !(spread(last_covariance_) > 0)) return push;
   const double decay = std::log(spread(last_covariance_) / spread(covariance)) /
                        std::log(static_cast<double>(n) / static_cast<double>(last_n_));
   if (!(decay < 0.9)) return push;
@@ -257,7 +252,7 @@ BlockMoments WrittenRecursion::answer(std::int64_t n, BlockMoments all) {
 }
 
 double WrittenRecursion::nonlinearity() const {
-  if (!is_curved()) return 0;
+  if (!map_.is_curved()) return 0;
   const auto n = static_cast<double>(last_n_);
   const MatrixXd columns = square_root(last_covariance_);
   const MatrixXd slope = rest_.mean_slope(n);
@@ -278,15 +273,9 @@ double WrittenRecursion::nonlinearity() const {
 void WrittenRecursion::check_lasting_spreads() const {
   constexpr double kDeviations = 3;
   constexpr double kLargestBend = 1e-5;  // as a share of a step's own size
-  if (!is_curved() || map_.jumps) return;
-  const auto noise_from = [&](double n) {
-    VectorXd noise = VectorXd::Zero(rest_.size());
-    for (std::int64_t phase = 0; phase < map_.period; ++phase)
-      noise = noise.cwiseMax(rest_.noise_of(rest_.step(n + static_cast<double>(phase), RestPath::Slopes::mean)));
-    return noise;
-  };
-  const VectorXd sooner = noise_from(map_.late / 1e4);
-  const VectorXd noise = noise_from(map_.late);
+  if (!map_.is_curved() || map_.jumps) return;
+  const VectorXd sooner = rest_.largest_noise(map_.late / 1e4);
+  const VectorXd noise = rest_.largest_noise(map_.late);
   const auto keeps_noise = [&](const RuleMap::Part& part) {
     const int first = rest_.position_of(part.slot);
     return part.moves_theta && noise.segment(first, part.size).norm() > 0.7 * sooner.segment(first, part.size).norm();

@@ -56,7 +56,6 @@ class WrittenRecursion final : public LinearisedRule {
 
   [[nodiscard]] MomentRecursion::Varying step_at(std::int64_t n, Sampler sampler, double uses) const;
   [[nodiscard]] Eigen::VectorXd curvature_bias(std::int64_t n, const BlockMoments& moments);
-  [[nodiscard]] bool is_curved() const;
   // With the mean slope, and white noise.
   [[nodiscard]] BlockMoments after_step(double n, const BlockMoments& before) const;
 
