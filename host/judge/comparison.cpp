@@ -1,9 +1,7 @@
 #include "host/judge/comparison.hpp"
 
 #include <algorithm>
-#include <cmath>
 
-#include "host/base/linear_algebra/units.hpp"
 #include "host/base/text/diagnosis.hpp"
 #include "host/judge/verdicts/match.hpp"
 #include "host/judge/verdicts/rates.hpp"

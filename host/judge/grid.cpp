@@ -1,7 +1,6 @@
 #include "host/judge/grid.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <functional>
 #include <map>

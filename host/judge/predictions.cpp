@@ -14,7 +14,6 @@
 #include "host/simulate/run_time.hpp"
 #include "host/theory/linearising/rare_samples.hpp"
 #include "host/theory/linearising/ties.hpp"
-#include "host/theory/written/written_prediction.hpp"
 
 namespace lyapsim {
 

@@ -1,6 +1,5 @@
 #include "host/judge/slowness.hpp"
 
-#include <algorithm>
 #include <cmath>
 
 #include "host/base/text/wording.hpp"

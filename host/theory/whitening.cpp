@@ -39,11 +39,10 @@ std::int64_t replications_needed(Eigen::Index rank) {
 }
 
 Whitener::Whitener(const Matrix& covariance, const std::vector<double>& bias, double scaling_exponent)
-    : bias_(view(bias)), diagonal_(view(covariance).diagonal().cwiseMax(0)), scaling_exponent_(scaling_exponent) {
-  Whitening whitening = whitening_of(view(covariance));
-  variances_ = std::move(whitening.variances);
-  transform_ = std::move(whitening.transform);
-}
+    : bias_(view(bias)),
+      diagonal_(view(covariance).diagonal().cwiseMax(0)),
+      scaling_exponent_(scaling_exponent),
+      transform_(whitening_of(view(covariance)).transform) {}
 
 VectorXd Whitener::deviations(std::int64_t iteration) const {
   return (diagonal_ / std::pow(static_cast<double>(iteration), scaling_exponent_)).cwiseSqrt();
@@ -82,19 +81,17 @@ Whitened Whitener::whiten(const Checkpoint& checkpoint, std::int64_t replication
   const MatrixXd measured = view(checkpoint.error.covariance.value());  // NOLINT(bugprone-unchecked-optional-access)
   const MatrixXd half = transform_ * measured;
   const MatrixXd W = half * transform_.transpose();
-  const Spectrum spectrum = symmetric_spectrum(W);
+  const VectorXd eigenvalues = symmetric_spectrum(W).values;
   const VectorXd miss = view(checkpoint.mean_error) - bias_;
   const VectorXd mean =
       std::pow(static_cast<double>(checkpoint.iteration), scaling_exponent_ / 2) * (transform_ * miss);
-  const Eigen::ArrayXd lambda = spectrum.values.cwiseMax(1e-12);
+  const Eigen::ArrayXd lambda = eigenvalues.cwiseMax(1e-12);
   const auto n = static_cast<double>(replications - checkpoint.overflowed);
   const auto d = static_cast<double>(rank());
   // The gap's variance by the delta algorithm, and the part that remains when the prediction is exact.
   const double slope_part = (2 * (lambda - 1).square().sum() + 4 * mean.dot(W * mean)) / n;
   const double null_part = d * (d + 3) / (n * n);
-  const VectorXd shares = spectrum.vectors.cwiseAbs2().transpose() * variances_;
-  return {.eigenvalues = spectrum.values.cwiseMax(0),
-          .shares = shares / variances_.sum(),
+  return {.eigenvalues = eigenvalues.cwiseMax(0),
           .offset = in_deviations(miss, checkpoint.iteration),
           .gap = (lambda - lambda.log() - 1).sum() + mean.squaredNorm(),
           .gap_variance = slope_part + null_part};

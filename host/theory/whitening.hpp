@@ -17,7 +17,6 @@ bool enough_replications(Eigen::Index rank, std::int64_t replications);
 // A checkpoint in the coordinates in which the prediction is a standard Gaussian.
 struct Whitened {
   Eigen::VectorXd eigenvalues;  // of the measured covariance, ascending
-  Eigen::VectorXd shares;       // that each eigenvector carries, of the coordinates' variances over their predictions
   double offset = 0;            // the largest distance of a coordinate's mean from its limit, in predicted deviations
   double gap = 0;               // twice the Kullback–Leibler divergence of the measured Gaussian from the predicted
   double gap_variance = 0;      // from sampling noise
@@ -28,7 +27,7 @@ class Whitener {
  public:
   Whitener(const Matrix& covariance, const std::vector<double>& bias, double scaling_exponent);
 
-  [[nodiscard]] Eigen::Index rank() const { return variances_.size(); }
+  [[nodiscard]] Eigen::Index rank() const { return transform_.rows(); }
   [[nodiscard]] const Eigen::MatrixXd& transform() const { return transform_; }
   [[nodiscard]] const Eigen::VectorXd& bias() const { return bias_; }
 
@@ -51,7 +50,6 @@ class Whitener {
  private:
   Eigen::VectorXd bias_, diagonal_;
   double scaling_exponent_;
-  Eigen::VectorXd variances_;  // the eigenvalues of the prediction's correlation matrix, on its range
   Eigen::MatrixXd transform_;
 };
 

@@ -61,7 +61,7 @@ struct Evidence {
   Advice advice;
 
   // The same in the user's coordinates, for the figures that are reported.
-  struct Reported {
+  struct {
     const Prediction& prediction;
     const Checkpoint& last;
     const Checkpoint* earlier;

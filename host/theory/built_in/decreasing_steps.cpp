@@ -1,5 +1,4 @@
 // The limits that Lyapunov equations give: those of steps that fall to zero.
-#include <algorithm>
 #include <cmath>
 
 #include "host/base/linear_algebra/decompositions.hpp"

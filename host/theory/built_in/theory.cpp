@@ -2,7 +2,6 @@
 #include "host/theory/built_in/theory.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/units.hpp"

@@ -31,7 +31,6 @@ class Formula {
   using Rows = Eigen::Ref<const Eigen::MatrixXd>;
   using Visitor = std::function<void(Eigen::Index direction, Eigen::Index first, const Rows& rows)>;
 
-  Formula() = default;
   // The results follow each other. It is made for about this many directions at a time.
   Formula(const std::vector<equations::Term>& terms, const equations::Program& program, int directions = 1);
 

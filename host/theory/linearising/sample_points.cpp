@@ -1,7 +1,6 @@
 #include "host/theory/linearising/sample_points.hpp"
 
 #include <bit>
-#include <numeric>
 
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/equations/counters.hpp"

@@ -1,7 +1,6 @@
 #include "host/theory/moments/fixed_point.hpp"
 
 #include "host/base/linear_algebra/decompositions.hpp"
-#include "host/base/linear_algebra/dense.hpp"
 #include "host/theory/moments/implicit_step.hpp"
 #include "host/theory/moments/method.hpp"
 

@@ -1,7 +1,6 @@
 #include "host/theory/moments/implicit_step.hpp"
 
 #include "host/base/linear_algebra/decompositions.hpp"
-#include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/units.hpp"
 
 namespace lyapsim {

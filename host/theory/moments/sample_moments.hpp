@@ -34,7 +34,6 @@ class SampleMoments {
   };
   static Cost cost(const Linearisation& linear, double uses = HUGE_VAL);
 
-  [[nodiscard]] int modes() const { return static_cast<int>(links_from_.size()); }
   [[nodiscard]] const std::vector<Link>& links_from(int mode) const { return links_from_[mode]; }
 
   // T += scale·Σ p R K_eᵀ, and T += scale·Σ p A_e W A_eᵀ. If R has only d columns, A_e stands for K_e.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <numeric>
-#include <set>
 
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/equations/counters.hpp"
@@ -20,7 +19,6 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 using equations::Op;
-using equations::Pairs;
 using equations::Term;
 
 constexpr int kUsualPoints = 1024;

@@ -1,7 +1,6 @@
 #include "host/theory/written/sampled_step.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/units.hpp"
