@@ -46,6 +46,13 @@ double rounded_up(double x) {
   return near >= x * (1 - 1e-9) ? near : two_digits(near + std::pow(10, std::floor(std::log10(x)) - 1));
 }
 
+// For steps that fall.
+double least_offset(const Theory& theory, const FittedAlgorithm& fitted) {
+  if (!theory.available()) return 0;
+  const double offset = std::pow(fitted.parameters.gain / theory.safe_step(fitted), 1 / fitted.parameters.exponent);
+  return offset <= 1 ? 0 : std::min(rounded_up(offset), 1e15);
+}
+
 std::vector<double> multiples(double value, std::initializer_list<double> factors) {
   std::vector<double> values;
   for (const double factor : factors) values.push_back(two_digits(factor * value));
@@ -106,9 +113,8 @@ bool Advisor::vouches_for(const Algorithm& algorithm) {
   const std::optional<Candidate> candidate = evaluate(algorithm);
   if (!candidate || !candidate->trusted || !is_calm(algorithm)) return false;
   const FittedAlgorithm fitted = fit(algorithm, instance_);
-  Pilot pilot(instance_, fitted, settings_, allowance_);
-  const Pilot::Claim claim = claim_of(fitted, pilot);
-  return !claim.from_start.empty() && pilot.bears_out(claim, fitted.scaling_exponent());
+  const Pilot pilot(instance_, fitted, settings_, allowance_);
+  return pilot.bears_out(claim_of(fitted, pilot));
 }
 
 Pilot::Claim Advisor::claim_of(const FittedAlgorithm& fitted, const Pilot& pilot) {
@@ -172,14 +178,6 @@ bool Advisor::is_clearly_better(const Candidate& a, const Candidate& b) {
   return a.lag <= kSettled || *a.error < 0.98 * *b.error || (a.lag < 0.8 * b.lag && *a.error < 1.02 * *b.error);
 }
 
-double Advisor::least_offset(const Algorithm& algorithm) {
-  const auto [theory, fitted] = coordinates_.with_theory(fit(algorithm, instance_));
-  const Parameters& p = fitted.parameters;
-  if (p.exponent == 0 || !theory.available()) return 0;
-  const double offset = std::pow(p.gain / theory.safe_step(fitted), 1 / p.exponent);
-  return offset <= 1 ? 0 : std::min(rounded_up(offset), 1e15);
-}
-
 std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& algorithm) {
   constexpr int kMostRaises = 8;
   const auto [theory, fitted] = coordinates_.with_theory(fit(algorithm, instance_));
@@ -189,7 +187,7 @@ std::optional<Advisor::Candidate> Advisor::with_best_offset(const Algorithm& alg
   const auto n = static_cast<double>(settings_.iterations);
   std::optional<Candidate> best;
   // A user may divide by the offset.
-  double offset = std::max(least_offset(algorithm), fitted.is_written() ? 1.0 : 0.0);
+  double offset = std::max(least_offset(theory, fitted), fitted.is_written() ? 1.0 : 0.0);
   bool has_margin = false;
   for (int k = 0; k < kMostRaises && offset <= 1e15 && (!best || offset <= n / 10); ++k) {
     const std::optional<double> allowed = in_range(algorithm, "offset", offset);
@@ -294,12 +292,9 @@ std::optional<Suggestion> Advisor::describe(const Candidate& candidate, const Al
   const std::string& label = candidate.algorithm.label();
   const FittedAlgorithm fitted = fit(candidate.algorithm, instance_);
   allowance_.begin("the error of " + label, fitted.is_written() ? budget_.seconds : budget_.search_seconds);
-  Pilot pilot(instance_, fitted, settings_, allowance_);
+  const Pilot pilot(instance_, fitted, settings_, allowance_);
   const bool needs_pilot = fitted.from_equations && !candidate.exact && !pilot.steps().empty();
-  if (needs_pilot) {
-    const Pilot::Claim claim = claim_of(fitted, pilot);
-    if (claim.from_start.empty() || !pilot.bears_out(claim, fitted.scaling_exponent())) return std::nullopt;
-  }
+  if (needs_pilot && !pilot.bears_out(claim_of(fitted, pilot))) return std::nullopt;
   // Only exact moments show that a covariance is finite. Rare paths can make it infinite beside a Gaussian limit.
   std::string sentence = fmt::format("Use {}, whose {} and whose first steps are stable", spelled("algorithm", label),
                                      candidate.exact ? "covariance is finite" : "linearisation has a limit");

@@ -7,7 +7,6 @@
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/theory/written/episode_moments.hpp"
 
 namespace lyapsim {
 namespace {
@@ -138,7 +137,7 @@ LateStep WrittenTheory::linearise(int points, const std::vector<double>& initial
   rest_.reset();
   RuleMap& map = map_.emplace(instance_, algorithm_, field_, allowance_, points);
   p.linearised = !map.dependence.affine;
-  out_.curved = p.linearised && !map.dependence.chooses;
+  out_.curved = map.is_curved();
   out_.loses_memory = map.points().loses_memory;
   out_.rarest = map.points().rarest;
   if (map.jumps && map.points().covers_problem && map.points().covers_rule) throw Unpredictable(Obstacle::finite_jumps);
@@ -162,9 +161,8 @@ bool WrittenTheory::linearise_finely_enough(const std::vector<double>& initial_t
   LateStep fewer;
   for (int refinements = 0, asked = 0, asked_before = 0;; ++refinements) {
     const LateStep late = linearise(asked, initial_theta);
-    const SamplePoints& points = map_.value().points();
-    const auto count = static_cast<int>(points.weights.size());
-    const bool is_exact = points.covers_rule && (points.covers_problem || map_.value().missing_noise_is_independent);
+    const auto count = static_cast<int>(map_.value().points().weights.size());
+    const bool is_exact = map_.value().has_exact_points();
     if (late.stability == unstable || (is_exact && late.stability == barely_unstable)) return false;
     if (is_exact || (late.stability == unknown && refinements == 0)) return true;
     if (late.stability == stable && late.amplification < 1.25) return true;
@@ -200,23 +198,6 @@ void WrittenTheory::follow(const std::vector<double>& initial_theta, const std::
     withhold_at_n(p, {Obstacle::correlated_samples});
   allow_for_rest();
   check_spread_of_policy();
-}
-
-void WrittenTheory::follow_episodes(const std::vector<double>& initial_theta) {
-  Prediction& p = out_.prediction;
-  out_.needs_pilot = false;
-  const auto why_not = [&](const Unpredictable& why) {
-    return why.diagnosis.obstacle == Obstacle::varying_behaviour || why.diagnosis.obstacle == Obstacle::counts_episodes
-               ? Diagnosis{Obstacle::inexact_episodes}
-               : why.diagnosis;
-  };
-  try {
-    map_.emplace(instance_, algorithm_, field_, allowance_);
-  } catch (const Unpredictable& why) {
-    throw Unpredictable(why_not(why));
-  }
-  withhold(p, {Obstacle::by_episodes});
-  add_episode_moments(*map_, {initial_theta, algorithm_.sign, instance_.acting.episode_limit}, request_, allowance_, p);
 }
 
 // At some points that have the covariance of the run's last iterates.
