@@ -8,7 +8,7 @@
 namespace lyapsim {
 
 // How a rule answers the noise, if each sample's matrix is replaced by the mean: z_n = (I + drift) z_{n−1} + gain·Δ_n,
-// with Δ in the coordinates of the coordinates's rescaled theory. It need only be close to the rule.
+// with Δ in the coordinates of the rescaled theory. It need only be close to the rule.
 class Response {
  public:
   // Over several steps, z becomes carry·z + gain·(the sum of their Δ).
