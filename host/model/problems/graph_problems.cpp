@@ -15,9 +15,9 @@ constexpr double kGoalReward = 100;
 constexpr double kMoveReward = -5;
 
 // Nodes are numbered from 1. An action names a neighbour or the node itself.
-class Graph {
+class Network {
  public:
-  explicit Graph(int nodes) : targets_(nodes + 1) {
+  explicit Network(int nodes) : targets_(nodes + 1) {
     for (int node = 1; node <= nodes; ++node) targets_[node].push_back(node);
   }
 
@@ -51,7 +51,7 @@ class Graph {
 };
 
 Model six_state(const ParameterValues& parameters, std::optional<double> discount) {
-  Graph graph(6);
+  Network graph(6);
   for (const auto& [a, b] : {std::pair{1, 5}, {2, 4}, {2, 6}, {3, 4}, {4, 5}, {5, 6}}) graph.join(a, b);
   return graph.shortest_path(
       discount, [&](int node, int aim) { return node == 4 && aim == 5 ? parameters.at("reward-4-5") : kMoveReward; });
@@ -66,7 +66,7 @@ Model random_graph(const ParameterValues& parameters, std::optional<double> disc
     refuse("A graph with nodes={} and p={} has about {} transitions, and the limit is {}. Lower nodes or p.", nodes, p,
            figure(transitions), figure(MdpBuilder::kMaxTransitions));
   }
-  Graph graph(nodes);
+  Network graph(nodes);
   for (int a = 1; a <= nodes; ++a) {
     for (int b = a + 1; b <= nodes; ++b) {
       if (b == a + 1 || philox::word(seed, kModelSubsequence + a, b) < p * 0x1p32) graph.join(a, b);

@@ -12,7 +12,7 @@ namespace {
 
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
-using Term = RankOneSamples::Term;
+using RankOneTerms = std::vector<RankOneSamples::Term>;
 
 Eigen::Map<const MatrixXd> features_of(const Problem::Definition& problem) {
   const auto* regression = std::get_if<Regression>(&problem.model);
@@ -20,10 +20,10 @@ Eigen::Map<const MatrixXd> features_of(const Problem::Definition& problem) {
   return {rows.values.data(), static_cast<Eigen::Index>(rows.columns), static_cast<Eigen::Index>(rows.rows)};
 }
 
-std::vector<Term> terms_of(const Regression& regression, const VectorXd& theta) {
+RankOneTerms terms_of(const Regression& regression, const VectorXd& theta) {
   const VectorXd scores = view(regression.x) * theta;
   const double rounding = 1e-13 * view(regression.y).cwiseAbs().maxCoeff();
-  std::vector<Term> terms;
+  RankOneTerms terms;
   for (int row = 0; row < scores.size(); ++row) {
     const auto [error, slope] = regression.loss_info().at(regression.y[row], scores[row], rounding);
     terms.push_back({row, row, slope, 0, error, 0});
@@ -31,9 +31,9 @@ std::vector<Term> terms_of(const Regression& regression, const VectorXd& theta) 
   return terms;
 }
 
-std::vector<Term> terms_of(const DecisionProblem& problem, const VectorXd& theta) {
+RankOneTerms terms_of(const DecisionProblem& problem, const VectorXd& theta) {
   const Solution at = approximation(problem, theta);
-  std::vector<Term> terms;
+  RankOneTerms terms;
   terms.reserve(problem.mdp.outcomes.size());
   for (const Mdp::Outcome& o : problem.mdp.outcomes) {
     const double discount = problem.mdp.discount_after(o);

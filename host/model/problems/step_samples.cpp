@@ -19,7 +19,7 @@ equations::Term next_in_pass(int count, Sampling sampling, Program& program) {
   State& turn = program.add_state("turn", {}, Owner::problem, graph.number(0));
   turn.next = select(turn.now + 1 < count, turn.now + 1, turn.first);
   if (sampling == Sampling::clock) return turn.now;
-  State& order = program.add_state("order", Shape::vector(count), Owner::problem, graph.positions(count));
+  State& order = program.add_state("order", equations::Shape::vector(count), Owner::problem, graph.positions(count));
   const auto place = turn.now + apply(Op::floor, program.draw(Owner::problem, Law::uniform, 1) * (count - turn.now));
   const auto taken = entry(order.now, place);
   order.next =

@@ -32,7 +32,7 @@ void WrittenProblem::add_to(equations::Program& program, const equations::Arrays
   const auto as_seam = [](equations::Term x, const std::vector<equations::Term>& operands) {
     return is_comparison(x->op) ? x.graph->make(x->op, operands, {.is_seam = true}) : remade(x, operands);
   };
-  sample.single.f = sample.f = mapped({&sample.f, 1}, {}, as_seam).front();
+  sample.single.f = sample.f = equations::mapped({&sample.f, 1}, {}, as_seam).front();
 }
 
 WrittenProblem written_problem(const equations::Script& script, const equations::Given& given,
