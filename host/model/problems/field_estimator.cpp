@@ -7,7 +7,6 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/model/problems/field_root.hpp"
-#include "host/model/problems/large_root.hpp"
 
 namespace lyapsim {
 namespace {
@@ -27,21 +26,19 @@ double first_of_passes(double most) {
 
 class FieldEstimator {
  public:
-  FieldEstimator(equations::Program& program, const WrittenProblem& problem, std::vector<std::string>& warnings)
-      : program_(program),
-        problem_(problem),
-        warnings_(warnings),
+  FieldEstimator(equations::Program& program, const WrittenProblem& problem)
+      : problem_(problem),
         d_(program.dimension),
         sampler_(program),
         field_(sampler_, d_, problem.smooth),
         root_(program, problem, sampler_, field_),
-        slope_(problem, sampler_, field_, d_) {
+        slope_(problem, sampler_, field_) {
     sampler_.is_strict = false;  // a search may stray where f is not defined
   }
 
-  FieldEstimates estimate() && {
+  FieldEstimates estimate(std::vector<std::string>& warnings) && {
     if (!problem_.has_matrices()) return without_matrices();
-    if (problem_.has_no_root || !root_.find(warnings_)) return without_root();
+    if (problem_.has_no_root || !root_.find(warnings)) return without_root();
     const VectorXd& theta = root_.theta;
     slope_.estimate(theta, problem_.affine ? kMostOperations / 2 : kMostOperations / 100);
     root_.settle(slope_);
@@ -88,7 +85,7 @@ class FieldEstimator {
 
   FieldEstimates without_matrices() {
     FieldEstimates found = without_root();
-    if (const auto root = problem_.has_no_root ? std::nullopt : root_without_matrices(program_, problem_, sampler_))
+    if (const auto root = problem_.has_no_root ? std::nullopt : root_.without_matrices())
       found.theta_star = to_vector(*root), found.has_root = true;
     return found;
   }
@@ -105,7 +102,7 @@ class FieldEstimator {
       noise = means.long_batches.combined(2, means.short_batches, -1);
       const VectorXd variances = noise.mean().diagonal();
       if (!variances.allFinite()) refuse_as_not_finite(problem_, root_.theta);
-      if (samples == most || largest_share(noise.error().diagonal(), variances) < matrix_goal(problem_, d_) / 2) break;
+      if (samples == most || largest_share(noise.error().diagonal(), variances) < matrix_goal(problem_) / 2) break;
       earlier = typical(means.instant) + 3 * means.instant.error().diagonal();
     }
     const VectorXd instant = means.instant.mean().diagonal();
@@ -176,9 +173,7 @@ class FieldEstimator {
     return medians;
   }
 
-  const equations::Program& program_;
   const WrittenProblem& problem_;
-  std::vector<std::string>& warnings_;
   FieldEstimates out_;
   int d_;
   FieldSampler sampler_;
@@ -191,7 +186,7 @@ class FieldEstimator {
 
 FieldEstimates estimate_field(equations::Program& program, const WrittenProblem& problem,
                               std::vector<std::string>& warnings) {
-  return FieldEstimator(program, problem, warnings).estimate();
+  return FieldEstimator(program, problem).estimate(warnings);
 }
 
 }  // namespace lyapsim

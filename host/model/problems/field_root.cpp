@@ -20,6 +20,45 @@ constexpr double kThetaGoal = 1e-4;  // of one sample's deviation: a tenth of a 
 
 std::string vector_text(const VectorXd& x) { return point_text(to_vector(x)); }
 
+[[noreturn]] void refuse_stated(const WrittenProblem& problem, const VectorXd& mean, const std::string& hint = "") {
+  refuse("{}: the stated solution is wrong, since the mean of f there is {}, and not 0.{} Correct it, or remove it.",
+         problem.source.name, vector_text(mean), hint);
+}
+
+// By Anderson's method, which fits the root to the last few steps. One that makes f much larger is shortened.
+std::optional<VectorXd> root_of_sum(FieldSampler& sampler, Eigen::Index d) {
+  constexpr int kRemembered = 40;
+  constexpr int kMostSteps = 3000;
+  constexpr double kMostWork = 3e10;
+  const auto means_at = [&](const VectorXd& x) { return sampler.at(x, 1, Wanted::mean); };
+  VectorXd theta = VectorXd::Zero(d);
+  FieldSampler::Means means = means_at(theta);
+  VectorXd f = means.f.mean();
+  const double first = f.norm();
+  double gain = 1e-3 / (first + 1e-300);
+  MatrixXd moves = MatrixXd::Zero(d, kRemembered);
+  MatrixXd changes = moves;
+  for (int k = 0; k < kMostSteps && sampler.work < kMostWork && f.allFinite(); ++k) {
+    // Where the mean only tends to zero, as for classes that a plane separates, nothing pulls back from further out.
+    if (f.norm() <= 1e-13 * std::max(means.deviations.norm(), first))
+      return theta.isZero(0) || means_at(1.01 * theta).f.mean().norm() > 1e-8 * first ? std::optional(theta)
+                                                                                      : std::nullopt;
+    const MatrixXd turned = changes.transpose();
+    MatrixXd squares = turned * changes;
+    squares.diagonal().array() += 1e-12;
+    const VectorXd weights = solve_if_regular(squares, turned * f).value_or(VectorXd::Zero(kRemembered));
+    VectorXd move = gain * VectorXd(f - changes * weights) - moves * weights;
+    for (int tries = 0; !((means = means_at(theta + move)).f.mean().norm() < 2 * f.norm()) && tries < 30; ++tries)
+      move /= 3;
+    const VectorXd change = means.f.mean() - f;
+    theta += move, f += change;
+    if (!(change.norm() > 0)) continue;
+    moves.col(k % kRemembered) = move / change.norm(), changes.col(k % kRemembered) = change / change.norm();
+    if (const double along = -move.dot(change); along > 0) gain = along / change.squaredNorm();
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 FieldRoot::FieldRoot(const equations::Program& program, const WrittenProblem& problem, FieldSampler& sampler,
@@ -46,6 +85,15 @@ bool FieldRoot::find(std::vector<std::string>& warnings) {
     if (sampler_.batch_length == length || stated) break;
   }
   return true;
+}
+
+std::optional<VectorXd> FieldRoot::without_matrices() {
+  constexpr double kOperations = 3e8;
+  if (!stated) return sampler_.sums() ? root_of_sum(sampler_, problem_.dimension) : std::nullopt;
+  const FieldSampler::Means means = sampler_.at(theta, sampler_.affordable(kOperations, Wanted::mean), Wanted::mean);
+  if (means.f.mean().norm() <= 3 * means.f.error().norm() + 1e-4 * means.deviations.norm() + 1e-9 * theta.norm())
+    return theta;
+  refuse_stated(problem_, means.f.mean());
 }
 
 // A stable root is taken before an unstable one, and otherwise the first.
@@ -165,8 +213,7 @@ void FieldRoot::check_stated(FieldSlope& slope) {
   means = sampler_.at(theta, 2 * most, Wanted::mean);
   if ((first * is_off(means) <= 0).all()) return;
   samples = means.samples;
-  refuse("{}: the stated solution is wrong, since the mean of f there is {}, and not 0.{} Correct it, or remove it.",
-         problem_.source.name, vector_text(means.f.mean()), nearest_root());
+  refuse_stated(problem_, means.f.mean(), nearest_root());
 }
 
 // A sentence that names it, closely enough for it to pass as the solution.

@@ -17,6 +17,10 @@ class FieldRoot {
   // Given the slope at that rough root, refines it, or checks the stated one. Throws InputError.
   void settle(FieldSlope& slope);
 
+  // In place of those two, for a problem that has too many dimensions for its matrices: the stated root, or else that
+  // of an exact sum, if the search from 0 finds it. Throws InputError if a stated one is wrong.
+  std::optional<Eigen::VectorXd> without_matrices();
+
   bool stated;
   Eigen::VectorXd theta, error;
   double samples = 0;   // behind it

@@ -38,11 +38,12 @@ std::vector<const equations::State*> problem_states_behind(const equations::Prog
   return states;
 }
 
-Strata strata_of(const equations::Program& program, equations::Term f) {
+Strata strata_of(const equations::Program& program, equations::Term f,
+                 const std::vector<const equations::State*>& states) {
   constexpr std::size_t kMostSummed = 65'536;
   constexpr std::size_t kMostStrata = 64;
   std::vector<equations::Term> terms{f, program.fault};
-  for (const equations::State* state : problem_states_behind(program, f)) terms.push_back(state->next);
+  for (const equations::State* state : states) terms.push_back(state->next);
   return {cells_of(terms, program.draws), kMostSummed, kMostStrata};
 }
 
@@ -135,7 +136,7 @@ FieldSampler::FieldSampler(equations::Program& program)
       f_(substituted(program.sample.f, {{program.sample.point, program.theta().now}})),
       states_(problem_states_behind(program, f_)),
       counters_(program, equations::Owner::problem),
-      strata_(strata_of(program, f_)),
+      strata_(strata_of(program, f_, states_)),
       weight_(program.slots),
       fault_(weight_ + 1),
       total_(fault_ + 1) {

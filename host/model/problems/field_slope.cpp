@@ -14,8 +14,8 @@ using Eigen::VectorXd;
 using Wanted = FieldSampler::Wanted;
 
 // A trace averages the errors of its entries. Noise that is only added is cheap, and can give exact moments.
-double matrix_goal(const WrittenProblem& problem, int dimension) {
-  return 1e-3 * (problem.random_matrix ? std::sqrt(dimension) : 1);
+double matrix_goal(const WrittenProblem& problem) {
+  return 1e-3 * (problem.random_matrix ? std::sqrt(problem.dimension) : 1);
 }
 
 void refuse_as_not_finite(const WrittenProblem& problem, const VectorXd& theta) {
@@ -25,13 +25,13 @@ void refuse_as_not_finite(const WrittenProblem& problem, const VectorXd& theta) 
       problem.source.name, point_text(to_vector(theta)));
 }
 
-FieldSlope::FieldSlope(const WrittenProblem& problem, FieldSampler& sampler, SampledField& field, int dimension)
-    : drift(MatrixXd::Zero(dimension, dimension)),
+FieldSlope::FieldSlope(const WrittenProblem& problem, FieldSampler& sampler, SampledField& field)
+    : drift(MatrixXd::Zero(problem.dimension, problem.dimension)),
       problem_(problem),
       sampler_(sampler),
       field_(field),
-      d_(dimension),
-      beside_tie_(VectorXd::Zero(dimension)) {}
+      d_(problem.dimension),
+      beside_tie_(VectorXd::Zero(d_)) {}
 
 // Each entry of A counts by what it does to A⁻¹, which is free of units.
 double FieldSlope::relative_size(const MatrixXd& change) const {
@@ -47,7 +47,7 @@ void FieldSlope::estimate(const VectorXd& theta, double most_operations) {
     samples = field_.slope(theta + beside_tie_, operations);
     if (!samples.mean().allFinite()) refuse_as_not_finite(problem_, theta);
     inverse = solve_if_regular(samples.mean(), MatrixXd::Identity(d_, d_)).value_or(MatrixXd::Zero(d_, d_));
-    const double miss = relative_size(samples.error()) / matrix_goal(problem_, d_);
+    const double miss = relative_size(samples.error()) / matrix_goal(problem_);
     if (miss < 1 || operations == most) break;
     // Sobol's points at best cut an error in proportion to their number.
     operations *= std::max(miss, 5.0);

@@ -10,7 +10,7 @@ inline constexpr double kMostOperations = 2.4e9;
 inline constexpr double kSamplesPerCoordinate = 200;  // behind a matrix, whatever they cost
 
 // The relative error that is sought in A and Σ^Δ.
-double matrix_goal(const WrittenProblem& problem, int dimension);
+double matrix_goal(const WrittenProblem& problem);
 
 [[noreturn]] void refuse_as_not_finite(const WrittenProblem& problem, const Eigen::VectorXd& theta);
 
@@ -18,7 +18,7 @@ double matrix_goal(const WrittenProblem& problem, int dimension);
 class FieldSlope {
  public:
   // All must outlive it.
-  FieldSlope(const WrittenProblem& problem, FieldSampler& sampler, SampledField& field, int dimension);
+  FieldSlope(const WrittenProblem& problem, FieldSampler& sampler, SampledField& field);
 
   // To the goal, or as nearly as about this much work allows.
   void estimate(const Eigen::VectorXd& theta, double most_operations);
