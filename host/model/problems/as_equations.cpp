@@ -42,8 +42,7 @@ class DecisionEquations final : public equations::Environment {
     serves_theory = samples == Samples::theory;
     if (samples == Samples::own_path) next_pair_ = own_.emplace(mdp_, instance.acting, lookups_, program).next_pair;
     if (problem_.features) features_ = graph_.table(problem_.features->values);
-    const bool may_end = std::ranges::any_of(mdp_.outcomes, &Mdp::Outcome::ends);
-    goes_on_ = may_end ? by_outcome([](const Mdp::Outcome& o) { return o.ends ? 0 : 1; }) : graph_.number(1);
+    goes_on_ = mdp_.may_end() ? by_outcome([](const Mdp::Outcome& o) { return o.ends ? 0 : 1; }) : graph_.number(1);
     add_sample(samples != Samples::theory && mdp_.has_noisy_rewards());
   }
 
@@ -97,8 +96,7 @@ class DecisionEquations final : public equations::Environment {
     return episode_ = number.now;
   }
   Term importance_ratio() override {
-    const bool has_ratios = std::ranges::any_of(mdp_.outcomes, [](const Mdp::Outcome& o) { return o.ratio != 1; });
-    return has_ratios ? by_outcome([](const Mdp::Outcome& o) { return o.ratio; }) : graph_.number(1);
+    return mdp_.has_importance_ratios() ? by_outcome([](const Mdp::Outcome& o) { return o.ratio; }) : graph_.number(1);
   }
 
   [[nodiscard]] bool reads_action(Term term) const override {

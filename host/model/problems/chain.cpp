@@ -9,20 +9,6 @@
 namespace lyapsim {
 namespace {
 
-// In the order of their distance from `start`.
-std::vector<int> reachable(const std::vector<std::vector<int>>& links, int start) {
-  std::vector<bool> seen(links.size());
-  std::vector<int> found{start};
-  seen[start] = true;
-  for (std::size_t k = 0; k < found.size(); ++k) {
-    for (const int next : links[found[k]]) {
-      if (!seen[next]) found.push_back(next);
-      seen[next] = true;
-    }
-  }
-  return found;
-}
-
 // A set of modes that the chain can enter and never leave, all of which then recur.
 std::vector<int> closed_class(const Chain& chain) {
   std::vector<std::vector<int>> forward(chain.modes());
@@ -32,9 +18,9 @@ std::vector<int> closed_class(const Chain& chain) {
     backward[event.to].push_back(event.from);
   }
   for (int root = chain.start;;) {
-    std::vector<int> ahead = reachable(forward, root);
+    std::vector<int> ahead = reachable(forward, {root});
     std::vector<bool> returns(chain.modes());
-    for (const int mode : reachable(backward, root)) returns[mode] = true;
+    for (const int mode : reachable(backward, {root})) returns[mode] = true;
     const auto escape = std::find_if(ahead.rbegin(), ahead.rend(), [&](int mode) { return !returns[mode]; });
     if (escape == ahead.rend()) return ahead;
     root = *escape;
@@ -88,12 +74,24 @@ ActingChain chain_of_pairs(const Mdp& mdp, std::span<const double> chances) {
       const bool is_fixed = mode == chain.start && mdp.start.empty();
       take(pair, (is_fixed ? (state == mdp.state_of(0) ? 1 : 0) : start[state]) * chances[pair]);
     }
-    chain.first_event.push_back(static_cast<int>(chain.events.size()));
+    chain.close_mode();
   }
   return acting;
 }
 
 }  // namespace
+
+std::vector<int> reachable(const std::vector<std::vector<int>>& links, const std::vector<int>& starts) {
+  std::vector<bool> seen(links.size());
+  std::vector<int> found;
+  const auto reach = [&](int place) {
+    if (!seen[place]) found.push_back(place);
+    seen[place] = true;
+  };
+  std::ranges::for_each(starts, reach);
+  for (std::size_t done = 0; done < found.size();) std::ranges::for_each(links[found[done++]], reach);
+  return found;
+}
 
 ActingChain acting_chain(const Mdp& mdp, std::span<const double> chances, bool draws_ahead) {
   if (draws_ahead) return chain_of_pairs(mdp, chances);
@@ -113,16 +111,15 @@ Chain make_chain(const Mdp& mdp, Sampling sampling) {
       chain.events.push_back({chain.modes(), next_mode(mdp.outcomes[k]), probability * mdp.outcomes[k].probability, k});
     }
   };
-  const auto close_mode = [&] { chain.first_event.push_back(static_cast<int>(chain.events.size())); };
   const int d = mdp.dimension();
 
   if (sampling == Sampling::iid) {
     offer(0, d, 1.0 / d, [](const Mdp::Outcome& /*outcome*/) { return 0; });
-    close_mode();
+    chain.close_mode();
   } else if (sampling == Sampling::clock) {
     for (int pair = 0; pair < d; ++pair) {
       offer(pair, pair + 1, 1, [&](const Mdp::Outcome& /*outcome*/) { return (pair + 1) % d; });
-      close_mode();
+      chain.close_mode();
     }
   } else {
     std::vector<int> live_states;
@@ -143,24 +140,24 @@ Chain make_chain(const Mdp& mdp, Sampling sampling) {
     };
     for (const int state : live_states) {
       act_in(state, 1);
-      close_mode();
+      chain.close_mode();
     }
     if (!mdp.start.empty()) chain.start = restart;
-    if (!mdp.start.empty() || std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends)) {
+    if (!mdp.start.empty() || mdp.may_end()) {
       chain.restart = restart;
       for (const int state : live_states) act_in(state, mdp.start.empty() ? 1.0 / restart : mdp.start[state]);
-      close_mode();
+      chain.close_mode();
     }
   }
   return chain;
 }
 
 Chain independent_chain(std::span<const double> law) {
-  Chain chain{.sampling = Sampling::iid};
+  Chain chain{.sampling = Sampling::iid, .first_event = {0}};
   for (int k = 0; k < std::ssize(law); ++k) {
     if (law[k] > 0) chain.events.push_back({0, 0, law[k], k});
   }
-  chain.first_event = {0, static_cast<int>(chain.events.size())};
+  chain.close_mode();
   return chain;
 }
 
@@ -171,7 +168,7 @@ Chain markov_chain(const Matrix& transition) {
     for (int to = 0; to < size; ++to) {
       if (transition(from, to) > 0) chain.events.push_back({from, to, transition(from, to), from});
     }
-    chain.first_event.push_back(static_cast<int>(chain.events.size()));
+    chain.close_mode();
   }
   return chain;
 }

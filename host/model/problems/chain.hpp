@@ -29,7 +29,12 @@ struct Chain {
   [[nodiscard]] std::span<const Event> events_from(int mode) const {
     return std::span(events).subspan(first_event[mode], first_event[mode + 1] - first_event[mode]);
   }
+  // The events that were added since the last mode become those of the next.
+  void close_mode() { first_event.push_back(static_cast<int>(events.size())); }
 };
+
+// The starts, and all that the links lead to from them, in the order of their distance.
+std::vector<int> reachable(const std::vector<std::vector<int>>& links, const std::vector<int>& starts);
 
 Chain make_chain(const Mdp& mdp, Sampling sampling);
 

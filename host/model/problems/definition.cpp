@@ -97,7 +97,7 @@ DecisionProblem decision_problem(Mdp mdp, std::optional<Matrix> features, double
   if (lambda > 0 && (!features || mdp.most_actions() > 1)) {
     refuse("lambda applies to TD alone: a chain with features and no choice of action. Drop it.");
   }
-  if (lambda > 0 && std::ranges::any_of(mdp.outcomes, [](const Mdp::Outcome& o) { return o.ratio != 1; }))
+  if (lambda > 0 && mdp.has_importance_ratios())
     refuse("A target is evaluated by TD(0) alone. Drop lambda, or write a rule that keeps a trace of its own.");
   if (features && mdp.averages_reward)
     refuse("{} is for tabular problems, since features have no single differential solution. Drop one of the two.",

@@ -83,6 +83,10 @@ struct Problem::Definition {
     const auto* system = std::get_if<LinearSystem>(&model);
     return system != nullptr && system->A.size() == 1;
   }
+  // For a problem that has them: a row for each pair, or for each observation.
+  [[nodiscard]] const Matrix& features() const {
+    return decision() != nullptr ? decision()->features.value() : std::get<Regression>(model).x;
+  }
   // The covariance of the Gaussian noise that is added to each sample, or null.
   [[nodiscard]] const Matrix* gaussian_noise() const;
   // Of θ's coordinates.

@@ -52,11 +52,6 @@ Chain choose_chain(const DecisionProblem& problem, std::optional<Sampling> sampl
   return chain;
 }
 
-void require_independent(std::optional<Sampling> sampling, std::string_view what) {
-  if (sampling.value_or(Sampling::iid) == Sampling::iid) return;
-  refuse("{} does not apply: {} independently. Drop it.", spelled("sampling", name(*sampling)), what);
-}
-
 Chain choose_chain(const Regression& regression, std::optional<Sampling> sampling, const Warn& /*warn*/) {
   if (sampling.value_or(Sampling::iid) != Sampling::iid && !takes_passes(sampling))
     refuse("{} does not apply to the rows of a data table. Use iid, shuffle or clock.",
@@ -66,7 +61,9 @@ Chain choose_chain(const Regression& regression, std::optional<Sampling> samplin
 
 Chain choose_chain(const LinearSystem& system, std::optional<Sampling> sampling, const Warn& /*warn*/) {
   if (system.law.rows == 1) {
-    require_independent(sampling, "this linear problem's samples are drawn");
+    if (sampling.value_or(Sampling::iid) != Sampling::iid)
+      refuse("{} does not apply: this linear problem's samples are drawn independently. Drop it.",
+             spelled("sampling", name(sampling.value())));
     return independent_chain(system.law.values);
   }
   if (takes_passes(sampling) || sampling == Sampling::sweep)
@@ -108,12 +105,12 @@ std::vector<double> solve_linear(const LinearSystem& system, const Instance& ins
   for (const Chain::Event& e : instance.chain.events) weights[e.outcome] += instance.weight(e);
   Eigen::MatrixXd A = Eigen::MatrixXd::Zero(system.b.columns, system.b.columns);
   Eigen::VectorXd b = Eigen::VectorXd::Zero(A.rows());
+  Eigen::VectorXd terms = Eigen::VectorXd::Zero(A.rows());
   for (std::size_t k = 0; k < weights.size(); ++k) {
     A += weights[k] * view(system.A[k % system.A.size()]);
     b += weights[k] * view(system.b).row(k).transpose();
+    terms += weights[k] * view(system.b).row(k).cwiseAbs().transpose();
   }
-  Eigen::VectorXd terms = Eigen::VectorXd::Zero(A.rows());
-  for (std::size_t k = 0; k < weights.size(); ++k) terms += weights[k] * view(system.b).row(k).cwiseAbs().transpose();
   b = (b.array().abs() > 1e-15 * terms.array()).select(b, 0);
   const std::optional<Eigen::MatrixXd> theta = solve_if_regular(A, b);
   if (!theta) {
@@ -152,8 +149,7 @@ Acting acting_in(const Instance& instance, const Settings& settings) {
   if (acting.counts_episodes && acting.episode_limit == 0 && decision->mdp.averages_reward)
     refuse("Under {}, an episode's end is a step like any other. Use {}, or give {}.", spelled("average-reward"),
            spelled("iterations"), spelled("episode-limit"));
-  if (acting.counts_episodes && acting.episode_limit == 0 &&
-      std::ranges::none_of(decision->mdp.outcomes, &Mdp::Outcome::ends)) {
+  if (acting.counts_episodes && acting.episode_limit == 0 && !decision->mdp.may_end()) {
     refuse("No episode of {} ever ends. Mark its terminal states, as in {}, or cut episodes short with {}.",
            quote(instance.problem.name), spelled("array", "terminal=2,5"), spelled("episode-limit"));
   }

@@ -24,14 +24,17 @@ std::vector<double> Mdp::restart_law() const {
   return law;
 }
 
+bool Mdp::may_end() const { return std::ranges::any_of(outcomes, &Outcome::ends); }
+
+bool Mdp::has_importance_ratios() const {
+  return std::ranges::any_of(outcomes, [](const Outcome& o) { return o.ratio != 1; });
+}
+
 bool Mdp::has_noisy_rewards() const {
   return std::ranges::any_of(outcomes, [](const Outcome& o) { return o.deviation != 0; });
 }
 
-bool Mdp::needs_equations() const {
-  return averages_reward || has_noisy_rewards() ||
-         std::ranges::any_of(outcomes, [](const Outcome& o) { return o.ratio != 1; });
-}
+bool Mdp::needs_equations() const { return averages_reward || has_noisy_rewards() || has_importance_ratios(); }
 
 std::vector<int> Mdp::left_out_states() const {
   std::vector<bool> is_entered(states.size());

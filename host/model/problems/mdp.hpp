@@ -54,6 +54,9 @@ struct Mdp {
   [[nodiscard]] double chance_of(int pair) const {
     return policy.empty() ? 1.0 / action_count(state_of(pair)) : policy[pair];
   }
+  // Some outcome ends an episode.
+  [[nodiscard]] bool may_end() const;
+  [[nodiscard]] bool has_importance_ratios() const;
   [[nodiscard]] bool has_noisy_rewards() const;
   // It has more than the kernels of the built-in rules know of.
   [[nodiscard]] bool needs_equations() const;

@@ -25,8 +25,7 @@ OwnPath::OwnPath(const Mdp& mdp, const Acting& acting, Lookups& lookups, equatio
                            uniform(std::ssize(mdp.outcomes) > mdp.dimension()));
   next_state =
       lookups_.by_index(outcome, table_of(mdp.outcomes, [&](const Mdp::Outcome& o) { return mdp.following(o); }));
-  const bool may_end = std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends);
-  ended = may_end
+  ended = mdp.may_end()
               ? lookups_.by_index(outcome, table_of(mdp.outcomes, [](const Mdp::Outcome& o) { return o.ends ? 1 : 0; }))
               : zero;
   if (acting.counts_episodes || acting.episode_limit > 0) {

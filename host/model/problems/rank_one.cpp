@@ -15,8 +15,7 @@ using Eigen::VectorXd;
 using RankOneTerms = std::vector<RankOneSamples::Term>;
 
 Eigen::Map<const MatrixXd> features_of(const Problem::Definition& problem) {
-  const auto* regression = std::get_if<Regression>(&problem.model);
-  const Matrix& rows = regression != nullptr ? regression->x : problem.decision()->features.value();
+  const Matrix& rows = problem.features();
   return {rows.values.data(), static_cast<Eigen::Index>(rows.columns), static_cast<Eigen::Index>(rows.rows)};
 }
 
@@ -72,12 +71,10 @@ std::optional<VectorXd> newton(const Instance& instance, double length, int most
 
 Solution approximation(const DecisionProblem& problem, const VectorXd& theta) {
   const Mdp& mdp = problem.mdp;
-  Solution at{to_vector(view(problem.features.value()) * theta), std::vector<double>(mdp.state_count())};
+  Solution at{to_vector(view(problem.features.value()) * theta), std::vector<double>(mdp.state_count()),
+              std::vector<int>(mdp.state_count())};
   at.rounding = 1e-12 * view(at.q).cwiseAbs().maxCoeff();
-  for (int state = 0; state < mdp.state_count(); ++state) {
-    at.best_pair.push_back(greedy_pair(mdp, at.q, state, at.rounding));
-    if (at.best_pair.back() >= 0) at.values[state] = at.q[at.best_pair.back()];
-  }
+  at.choose_greedily(mdp, at.rounding);
   return at;
 }
 

@@ -60,8 +60,10 @@ Problem::Definition with_features(Problem::Definition problem, const MatrixXd& f
   return problem;
 }
 
-std::shared_ptr<Rescaling> solved(const Instance& instance, const MatrixXd& features, Basis basis) {
-  auto rescaling = std::make_shared<Rescaling>(with_features(instance.problem, features), instance, std::move(basis));
+std::shared_ptr<Rescaling> solved(const Instance& instance, const MatrixXd& columns, const MatrixXd& R,
+                                  const MatrixXd& T) {
+  Basis basis{Transform::dense(T), Transform::dense(R), Transform::dense(R.transpose())};
+  auto rescaling = std::make_shared<Rescaling>(with_features(instance.problem, columns), instance, std::move(basis));
   rescaling->instance.theta_star = solve_with_features(rescaling->instance);
   return rescaling;
 }
@@ -92,8 +94,8 @@ Basis identified_basis(const Instance& instance, const MatrixXd& R, const std::v
   return {Transform::dense(axes), Transform::dense(axes.transpose()), Transform::dense(axes), spectrum.values};
 }
 
-std::shared_ptr<const Rescaling> whiten_dependent(const Instance& instance, const Matrix& features,
-                                                  const Orthonormal& found) {
+std::shared_ptr<const Rescaling> whiten_dependent(const Instance& instance, const Orthonormal& found) {
+  const Matrix& features = instance.problem.features();
   std::vector<int> kept;
   for (int k = 0; k < found.R.rows(); ++k) {
     if (!std::ranges::binary_search(found.dependent, k)) kept.push_back(k);
@@ -111,8 +113,7 @@ std::shared_ptr<const Rescaling> whiten_dependent(const Instance& instance, cons
 
   // Any solution serves for the scaling, which depends on θ only through the predictions.
   const MatrixXd T = found.T(Eigen::all, kept);
-  const std::shared_ptr<Rescaling> whitened =
-      solved(instance, columns, {Transform::dense(T), Transform::dense(R), Transform::dense(R.transpose())});
+  const std::shared_ptr<Rescaling> whitened = solved(instance, columns, R, T);
   const std::vector<double> some_solution = whitened->basis.to_user(whitened->instance.theta_star);
   Basis basis = identified_basis(instance, R, some_solution);
   const MatrixXd axes = basis.to_user * MatrixXd::Identity(R.rows(), R.rows());
@@ -140,16 +141,14 @@ const Identified* identified_part(const Instance& instance) {
 
 std::shared_ptr<const Rescaling> whiten_features(const Instance& instance) {
   const DecisionProblem* decision = instance.problem.decision();
-  const Matrix& features =
-      decision != nullptr ? decision->features.value() : std::get<Regression>(instance.problem.model).x;
+  const Matrix& features = instance.problem.features();
   VectorXd law = VectorXd::Zero(static_cast<Eigen::Index>(features.rows));
   for (const Chain::Event& e : instance.chain.events)
     law[decision != nullptr ? decision->mdp.outcomes[e.outcome].pair : e.outcome] += instance.weight(e);
   const Orthonormal found = orthonormalise(features, law);
   const auto& [columns, R, T, dependent] = found;
-  if (!dependent.empty()) return whiten_dependent(instance, features, found);
-  const std::shared_ptr<Rescaling> whitened =
-      solved(instance, columns, {Transform::dense(T), Transform::dense(R), Transform::dense(R.transpose())});
+  if (!dependent.empty()) return whiten_dependent(instance, found);
+  const std::shared_ptr<Rescaling> whitened = solved(instance, columns, R, T);
   const auto d = static_cast<double>(R.rows());
   whitened->far_from_user = T.squaredNorm() > 1e3 * d || R.squaredNorm() > 1e3 * d;
   return whitened;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <span>
 #include <vector>
 
 #include "host/model/problems/mdp.hpp"
@@ -18,10 +17,10 @@ struct Solution {
 
   // The temporal difference at Q*: the noise Δ that this outcome brings.
   [[nodiscard]] double noise(const Mdp& mdp, const Mdp::Outcome& outcome) const;
-};
 
-// The state's first pair within `rounding` of its best, or −1 if it is terminal.
-int greedy_pair(const Mdp& mdp, std::span<const double> q, int state, double rounding);
+  // Gives each state its first pair within this margin of its best Q, and the value of that.
+  void choose_greedily(const Mdp& mdp, double margin);
+};
 
 // By policy iteration, so exactly but for rounding. Throws InputError if a discount of 1 leaves Q* infinite.
 Solution solve(const Mdp& mdp);
