@@ -36,10 +36,12 @@ Value over_actions(Value result, std::span<const Value> arguments) {
   return result;
 }
 
+Value for_each_action(Environment& environment, When when, Term x) {
+  return {.shape = Shape::vector(environment.actions), .term = x, .available = environment.available(when)};
+}
+
 Value action_values(Environment& environment, When when, Term x) {
-  return filled_with(0, {.shape = Shape::vector(environment.actions),
-                         .term = environment.values(when, x),
-                         .available = environment.available(when)});
+  return filled_with(0, for_each_action(environment, when, environment.values(when, x)));
 }
 
 Value action_features(Environment& environment, When when) {
@@ -109,10 +111,7 @@ Policy policy_of(Environment& environment, When when, const Value& weights) {
                                                       weights.size() == environment.actions &&
                                                       weights.available == environment.available(when))
     return {law->sums, law->chances, either(weights.fault, law->fault)};
-  const Term own = filled_with(0, {.shape = Shape::vector(environment.actions),
-                                   .term = repeated(weights.term, environment.actions),
-                                   .available = environment.available(when)})
-                       .term;
+  const Term own = filled_with(0, for_each_action(environment, when, repeated(weights.term, environment.actions))).term;
   std::vector<Term> sums = running_sums(own);
   const Term total = sums.back();
   const Term fault = either(apply(Op::largest, own < 0), 1 - (0 < total) * (total < HUGE_VAL));

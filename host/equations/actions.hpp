@@ -13,6 +13,8 @@ std::vector<Value> without_lacking(std::string_view function, std::vector<Value>
 // Its result, which is over the actions too if it was computed entry by entry.
 Value over_actions(Value result, std::span<const Value> arguments);
 
+// The term as such a vector.
+Value for_each_action(Environment& environment, When when, Term x);
 Value action_values(Environment& environment, When when, Term x);
 Value action_features(Environment& environment, When when);
 // Nothing unless one of the two is the matrix of the actions' features, and the other a vector that fits it.

@@ -6,16 +6,6 @@
 #include "host/equations/coordinates.hpp"
 
 namespace lyapsim::equations {
-namespace {
-
-// Of each node: the index of the innermost loop that it is in, or −1.
-std::vector<int> loops_of(const Routine& routine) {
-  std::vector<int> loops(routine.nodes.size(), -1);
-  for (const auto& [index, loop] : routine.loops) std::fill(loops.begin() + index, loops.begin() + loop.end, index);
-  return loops;
-}
-
-}  // namespace
 
 InMemory::InMemory(const Routine& routine) {
   for (const Node& node : routine.nodes) {
@@ -43,7 +33,7 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
   constexpr int kDeepest = 12;
   const bool on_gpu = std::holds_alternative<GpuTeam>(target);
   const bool across_coordinates = !on_gpu && std::get<Across>(target) == Across::coordinates;
-  const std::vector<int> loops = loops_of(routine);
+  const std::vector<int> loops = routine.innermost_loops();
   const std::vector<Node>& nodes = routine.nodes;
   std::vector<int> reads(nodes.size());
   std::set<int> kept = InMemory(routine).nodes;
@@ -78,7 +68,7 @@ std::set<int> fused_nodes(const Routine& routine, const std::vector<Stage>& stag
 
 std::map<int, int> computed_in_place(const Routine& routine, const std::set<int>& fused, int largest_local) {
   const std::vector<Node>& nodes = routine.nodes;
-  const std::vector<int> loops = loops_of(routine);
+  const std::vector<int> loops = routine.innermost_loops();
   std::map<int, int> targets;
   const auto try_write = [&](const Routine::Write& write, int target, int loop, int end) {
     if (write.in_place || write.size <= largest_local || !is_by_element(nodes[write.value].op) ||
@@ -117,7 +107,7 @@ std::map<int, std::vector<int>> rare_sides(const Routine& routine, const std::se
   constexpr int kMany = -2;
   const std::vector<Node>& nodes = routine.nodes;
   std::vector<int> owners(nodes.size(), kUnread);
-  const std::vector<int> loops = loops_of(routine);
+  const std::vector<int> loops = routine.innermost_loops();
   int overwritten = static_cast<int>(nodes.size());  // the next node after which an array may have changed
   for (const Routine::Write& write : routine.all_writes())
     owners[write.value] = owners[write.in_place ? write.index : write.value] = kMany;

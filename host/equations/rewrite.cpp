@@ -48,6 +48,33 @@ Term by_windows(Term next, Term now) {
   return join(parts);
 }
 
+// x − now, or none unless x comes from `now` within this many operations.
+Term added_to(Term now, Term x, int depth) {
+  if (x == now) return zeros(*now.graph, now.size());
+  if (depth == 0 || x.size() != now.size()) return {};
+  const auto added_in = [&](std::size_t k) { return added_to(now, x.operand(k), depth - 1); };
+  if (x->op == Op::select || x->op == Op::minimum || x->op == Op::maximum) {
+    const std::size_t k = x->op == Op::select ? 1 : 0;  // the first of the two sides
+    Term first = added_in(k);
+    Term second = added_in(k + 1);
+    if (!first && !second) return {};
+    if (!first) first = x.operand(k) - now;
+    if (!second) second = x.operand(k + 1) - now;
+    return x->op == Op::select ? select(x.operand(0), first, second) : apply(x->op, first, second);
+  }
+  for (std::size_t k = 0; x->op == Op::multiply && k < 2; ++k) {
+    const Term factor = x.operand(k);
+    if ((factor->op != Op::add && factor->op != Op::subtract) || !factor.operand(0).is(1)) continue;
+    if (const Term inner = added_in(1 - k)) return apply(factor->op, factor * inner, factor.operand(1) * now);
+  }
+  if (x->op == Op::join || x->op == Op::set_window) return by_windows(x, now);
+  if (x->op != Op::add && x->op != Op::subtract && x->op != Op::add_at) return {};
+  if (const Term first = added_in(0))
+    return x->op == Op::add_at ? add_at(first, x.operand(1), x.operand(2)) : apply(x->op, first, x.operand(1));
+  const Term second = x->op == Op::add ? added_in(1) : Term{};
+  return second ? x.operand(0) + second : second;
+}
+
 }  // namespace
 
 std::vector<Term> ancestors(std::span<const Term> roots, const Test& is_left_out) {
@@ -147,35 +174,7 @@ std::vector<Term> with_inverses(std::span<const Term> terms, const std::function
 }
 
 Term change_from(Term now, Term next) {
-  const std::function<Term(Term, int)> added = [&](Term x, int depth) -> Term {
-    if (x == now) return zeros(*now.graph, now.size());
-    if (depth == 0 || x.size() != now.size()) return {};
-    if (x->op == Op::select) {
-      const Term yes = added(x.operand(1), depth - 1);
-      const Term no = added(x.operand(2), depth - 1);
-      if (!yes && !no) return {};
-      return select(x.operand(0), yes ? yes : x.operand(1) - now, no ? no : x.operand(2) - now);
-    }
-    if (x->op == Op::minimum || x->op == Op::maximum) {
-      const Term first = added(x.operand(0), depth - 1);
-      const Term second = added(x.operand(1), depth - 1);
-      if (!first && !second) return {};
-      return apply(x->op, first ? first : x.operand(0) - now, second ? second : x.operand(1) - now);
-    }
-    for (std::size_t k = 0; x->op == Op::multiply && k < 2; ++k) {
-      const Term factor = x.operand(k);
-      if ((factor->op != Op::add && factor->op != Op::subtract) || !factor.operand(0).is(1)) continue;
-      if (const Term inner = added(x.operand(1 - k), depth - 1))
-        return apply(factor->op, factor * inner, factor.operand(1) * now);
-    }
-    if (x->op == Op::join || x->op == Op::set_window) return by_windows(x, now);
-    if (x->op != Op::add && x->op != Op::subtract && x->op != Op::add_at) return {};
-    if (const Term first = added(x.operand(0), depth - 1))
-      return x->op == Op::add_at ? add_at(first, x.operand(1), x.operand(2)) : apply(x->op, first, x.operand(1));
-    const Term second = x->op == Op::add ? added(x.operand(1), depth - 1) : Term{};
-    return second ? x.operand(0) + second : second;
-  };
-  const Term change = added(next, 12);
+  const Term change = added_to(now, next, 12);
   return change ? change : next - now;
 }
 

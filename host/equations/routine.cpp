@@ -52,8 +52,9 @@ class Builder {
 
   // A loop that is all that reads a state needs no copy of it, if the step gives that state a whole new value.
   void carry_states_in_place() {
+    const std::vector<int> outer = routine_.innermost_loops();
     for (auto& [index, loop] : routine_.loops) {
-      for (int k = loop.first_variable; k < index && !is_in_loop(k); ++k) {
+      for (int k = loop.first_variable; k < index && outer[k] < 0; ++k) {
         const int state = nodes_[k].operands[0];
         const int slot = nodes_[state].layout.first;
         const auto last = std::ranges::find(routine_.writes, slot, &Write::slot);
@@ -76,10 +77,6 @@ class Builder {
 
  private:
   [[nodiscard]] int next() const { return static_cast<int>(nodes_.size()); }
-
-  [[nodiscard]] bool is_in_loop(int k) const {
-    return std::ranges::any_of(routine_.loops, [&](const auto& own) { return k > own.first && k < own.second.end; });
-  }
 
   void add_loop(Term x, Positions at, std::vector<int> entered) {
     const Term index = x.operand(1);
@@ -169,6 +166,12 @@ std::optional<int> Routine::node_of_state(int slot) const {
 
 std::ptrdiff_t Routine::count_readers(int node) const {
   return std::ranges::count_if(nodes, [&](const Node& other) { return std::ranges::count(other.operands, node) > 0; });
+}
+
+std::vector<int> Routine::innermost_loops() const {
+  std::vector<int> indices(nodes.size(), -1);
+  for (const auto& [index, loop] : loops) std::fill(indices.begin() + index, indices.begin() + loop.end, index);
+  return indices;
 }
 
 std::vector<Write> Routine::all_writes() const {

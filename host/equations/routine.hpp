@@ -54,6 +54,8 @@ struct Routine {
   [[nodiscard]] std::optional<int> node_of_state(int slot) const;
   // How many nodes have this one as an operand.
   [[nodiscard]] std::ptrdiff_t count_readers(int node) const;
+  // Of each node: the index of the innermost loop that it is in, or −1.
+  [[nodiscard]] std::vector<int> innermost_loops() const;
 
   // Those of the loops, and then the last ones.
   [[nodiscard]] std::vector<Write> all_writes() const;

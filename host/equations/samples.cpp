@@ -215,9 +215,7 @@ Pairs FurtherSamples::pairs_for(std::span<const Term> terms, Term k, const All& 
   return pairs;
 }
 
-Sample FurtherSamples::at(Term k, int count) {
-  const Sample& own = program_.sample;
-  Sample one{.point = own.point, .f = own.f, .fault = own.fault, .matrix = own.matrix, .is_of_many = own.is_of_many};
+Sample FurtherSamples::at(Sample one, Term k, int count) {
   program_.further_samples = std::max(program_.further_samples, count);
   replace_at(terms_of(one), pairs_for(values_at(terms_of(one)), k, [&](Term leaf, int each) {
                if (std::int64_t{each} * count > 2 * kMostEntries)

@@ -27,8 +27,8 @@ class FurtherSamples {
 
   explicit FurtherSamples(Program& program);
 
-  // Of sample k, which is below `count`.
-  [[nodiscard]] Sample at(Term k, int count);
+  // These terms of the problem's own sample, as those of sample k, which is below `count`.
+  [[nodiscard]] Sample at(Sample one, Term k, int count);
   // Gives them their draws and states, once it is known how many there are.
   void finish();
 

@@ -193,7 +193,7 @@ Value Scope::of_environment(const std::string& name) {
   if (name == "ended") return when_ == When::now ? Value{{}, own.ended()} : unknown_at_next({});
   if (script_.has_behaviour() && program_.behaviour.empty()) mistake("This needs the behaviour. Put its line above.");
   const Term chances = program_.behaviour.empty() ? own.policy(when_) : program_.behaviour.at(when_).chances;
-  return {.shape = Shape::vector(own.actions), .term = chances, .available = own.available(when_)};
+  return for_each_action(own, when_, chances);
 }
 
 Value Scope::importance_ratio() {

@@ -71,7 +71,7 @@ Sample Scope::sample_in(const Expression& call) {
         call.word, figure(FurtherSamples::kMost));
   }
   if (!further_) further_.emplace(program_);
-  return further_->at(k.term, static_cast<int>(range->second) + 1);
+  return further_->at(one, k.term, static_cast<int>(range->second) + 1);
 }
 
 // jacobian(x) @ v is one derivative, where the matrix would take d of them.

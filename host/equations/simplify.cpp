@@ -200,10 +200,8 @@ Term simple_gather(Term array, Term index, const Layout& layout, int size) {
   }
   const bool in_order = layout.rows == 1 || layout.row_stride == layout.columns;
   if (size == array.size() && in_order && layout.column_stride == 1) return array;
-  if (size == 1 && array->op == Op::gather && array->layout.rows == 1 && !index) {
-    const Term inner = array->operands.size() > 1 ? array.operand(1) : Term{};
-    return entries(array.operand(0), inner, array->layout.place(layout.first), 1);
-  }
+  if (size == 1 && array->op == Op::gather && array->layout.rows == 1 && !index)
+    return entries(array.operand(0), index_in(array), array->layout.place(layout.first), 1);
   // What lies at such a place is one load for all replications.
   if (index && index->op == Op::select && size <= kWidestChosenWindow &&
       is_among_shared_places(index, array.size() - layout.place(size - 1)))

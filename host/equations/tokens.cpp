@@ -185,8 +185,7 @@ void refuse_at(const Source& source, Place place, const std::string& cause) {
   const std::size_t skipped = column > kShown ? column - kShown : 0;
   std::string shown;
   for (std::size_t k = skipped; k < std::min(line.size(), column + kShown); ++k) shown += line[k];
-  refuse("{}, line {}, column {}: {}\n    {}\n    {}^", source.name,
-         1 + std::ranges::count(text.substr(0, first), '\n'), column + 1, cause, shown,
+  refuse("{}, line {}, column {}: {}\n    {}\n    {}^", source.name, source.line_of(place), column + 1, cause, shown,
          std::string(column - skipped, ' '));
 }
 

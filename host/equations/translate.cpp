@@ -252,11 +252,9 @@ class Translator {
       mistake(
           "The action is drawn from the behaviour, which therefore cannot read it, or phi, reward, f, visits or a "
           "state that they have moved. Put this line above those that move the states.");
-    const auto chances = [&](When when, const Value& own) -> Value {
+    const auto chances = [&](When when, const Value& own) {
       const Policy& policy = program_.behaviour[when] = policy_of(environment, when, own);
-      return {.shape = Shape::vector(environment.actions),
-              .term = policy.chances,
-              .available = environment.available(when)};
+      return for_each_action(environment, when, policy.chances);
     };
     const Value next = scope_.at_next(weights);
     assign(name, chances(When::now, now), chances(When::next, next));
