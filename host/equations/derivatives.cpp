@@ -4,7 +4,6 @@
 #include <cmath>
 #include <map>
 #include <ranges>
-#include <utility>
 
 #include "host/equations/loops.hpp"
 #include "host/equations/simplify.hpp"

@@ -1,7 +1,6 @@
 #include "host/equations/functions.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "host/equations/actions.hpp"
 #include "host/equations/loops.hpp"

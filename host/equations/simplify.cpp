@@ -1,7 +1,6 @@
 #include "host/equations/simplify.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 namespace lyapsim::equations {

@@ -1,10 +1,7 @@
 #include "host/equations/syntax.hpp"
 
 #include <algorithm>
-#include <cmath>
-#include <functional>
 
-#include "host/base/text/number.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/equations/tokens.hpp"
 

@@ -1,7 +1,6 @@
 #include "host/model/problems/instance.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/dense.hpp"

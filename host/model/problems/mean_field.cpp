@@ -2,11 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "host/base/linear_algebra/decompositions.hpp"
-#include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/lyapunov.hpp"
-#include "host/base/linear_algebra/units.hpp"
 
 namespace lyapsim {
 namespace {

@@ -1,7 +1,6 @@
 #include "host/model/problems/own_path.hpp"
 
 #include "host/equations/actions.hpp"
-#include "host/equations/rewrite.hpp"
 
 namespace lyapsim {
 

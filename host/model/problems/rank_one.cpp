@@ -1,7 +1,5 @@
 #include "host/model/problems/rank_one.hpp"
 
-#include <cmath>
-
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/sparse_system.hpp"
