@@ -1,7 +1,5 @@
 #include "host/model/problems/rank_one.hpp"
 
-#include <cmath>
-
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/sparse_system.hpp"
@@ -12,18 +10,17 @@ namespace {
 
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
-using Term = RankOneSamples::Term;
+using RankOneTerms = std::vector<RankOneSamples::Term>;
 
 Eigen::Map<const MatrixXd> features_of(const Problem::Definition& problem) {
-  const auto* regression = std::get_if<Regression>(&problem.model);
-  const Matrix& rows = regression != nullptr ? regression->x : problem.decision()->features.value();
+  const Matrix& rows = problem.features();
   return {rows.values.data(), static_cast<Eigen::Index>(rows.columns), static_cast<Eigen::Index>(rows.rows)};
 }
 
-std::vector<Term> terms_of(const Regression& regression, const VectorXd& theta) {
+RankOneTerms terms_of(const Regression& regression, const VectorXd& theta) {
   const VectorXd scores = view(regression.x) * theta;
   const double rounding = 1e-13 * view(regression.y).cwiseAbs().maxCoeff();
-  std::vector<Term> terms;
+  RankOneTerms terms;
   for (int row = 0; row < scores.size(); ++row) {
     const auto [error, slope] = regression.loss_info().at(regression.y[row], scores[row], rounding);
     terms.push_back({row, row, slope, 0, error, 0});
@@ -31,9 +28,9 @@ std::vector<Term> terms_of(const Regression& regression, const VectorXd& theta) 
   return terms;
 }
 
-std::vector<Term> terms_of(const DecisionProblem& problem, const VectorXd& theta) {
+RankOneTerms terms_of(const DecisionProblem& problem, const VectorXd& theta) {
   const Solution at = approximation(problem, theta);
-  std::vector<Term> terms;
+  RankOneTerms terms;
   terms.reserve(problem.mdp.outcomes.size());
   for (const Mdp::Outcome& o : problem.mdp.outcomes) {
     const double discount = problem.mdp.discount_after(o);
@@ -72,12 +69,10 @@ std::optional<VectorXd> newton(const Instance& instance, double length, int most
 
 Solution approximation(const DecisionProblem& problem, const VectorXd& theta) {
   const Mdp& mdp = problem.mdp;
-  Solution at{to_vector(view(problem.features.value()) * theta), std::vector<double>(mdp.state_count())};
+  Solution at{to_vector(view(problem.features.value()) * theta), std::vector<double>(mdp.state_count()),
+              std::vector<int>(mdp.state_count())};
   at.rounding = 1e-12 * view(at.q).cwiseAbs().maxCoeff();
-  for (int state = 0; state < mdp.state_count(); ++state) {
-    at.best_pair.push_back(greedy_pair(mdp, at.q, state, at.rounding));
-    if (at.best_pair.back() >= 0) at.values[state] = at.q[at.best_pair.back()];
-  }
+  at.choose_greedily(mdp, at.rounding);
   return at;
 }
 
