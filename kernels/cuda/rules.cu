@@ -20,11 +20,11 @@ void add_team(GenericKernels<Model>& kernels) {
 }
 
 template <template <class> class Update, class Model, Cost kCost>
-GenericKernels<Model> kernels_for(Representation representation) {
+GenericKernels<Model> kernels_for() {
   using Solo = Update<SoloSpace<Model>>;
   constexpr bool kTabular = SoloSpace<Model>::kTabular;
   GenericKernels<Model> kernels{
-      representation, kCost, count_slots<Update, Model>, [](const Model& /*model*/) { return std::int64_t{0}; }, {}};
+      kCost, count_slots<Update, Model>, [](const Model& /*model*/) { return std::int64_t{0}; }, {}};
   if constexpr (requires { Solo::scratch_bytes; }) kernels.scratch_bytes = Solo::scratch_bytes;
   if constexpr (kCost != Cost::matrix) add_team<Update, Model, TeamKind::thread>(kernels);
   if constexpr (kCost != Cost::constant && kTabular) add_team<Update, Model, TeamKind::warp>(kernels);
@@ -35,7 +35,7 @@ GenericKernels<Model> kernels_for(Representation representation) {
 template <class Model, class First, class... Rest>
 GenericKernels<Model> kernels_among(std::string_view rule, RuleList<First, Rest...> /*rules*/) {
   if constexpr (RunsOn<First, Model>) {
-    if (rule == First::kName) return kernels_for<First::template Update, Model, First::kCost>(Representation::plain);
+    if (rule == First::kName) return kernels_for<First::template Update, Model, First::kCost>();
   }
   if constexpr (sizeof...(Rest) > 0) {
     GenericKernels<Model> later = kernels_among<Model>(rule, RuleList<Rest...>{});
@@ -51,15 +51,12 @@ GenericKernels<Model> kernels_among(std::string_view rule, RuleList<First, Rest.
 template <class Model>
 GenericKernels<Model> generic_kernels(std::string_view rule, [[maybe_unused]] Representation representation) {
   if constexpr (std::is_same_v<Model, TabularModel<double>>) {
-    if (representation == Representation::frozen) return kernels_for<ParallelSnr, Model, Cost::matrix>(representation);
-    if (representation == Representation::tracking)
-      return kernels_for<ParallelTrackingSnr, Model, Cost::matrix>(representation);
-    if (representation == Representation::drifting)
-      return kernels_for<DriftingNesa, Model, Cost::constant>(representation);
+    if (representation == Representation::frozen) return kernels_for<ParallelSnr, Model, Cost::matrix>();
+    if (representation == Representation::tracking) return kernels_for<ParallelTrackingSnr, Model, Cost::matrix>();
+    if (representation == Representation::drifting) return kernels_for<DriftingNesa, Model, Cost::constant>();
   }
   if constexpr (std::is_same_v<Model, FeatureModel>) {
-    if (representation == Representation::counting)
-      return kernels_for<ParallelLstd, Model, Cost::matrix>(representation);
+    if (representation == Representation::counting) return kernels_for<ParallelLstd, Model, Cost::matrix>();
   }
   return kernels_among<Model>(rule, BuiltInRules{});
 }

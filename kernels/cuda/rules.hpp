@@ -14,7 +14,6 @@ namespace lyapsim::cuda {
 
 template <class Model>
 struct GenericKernels {
-  Representation representation;
   Cost cost;
   std::int64_t (*slots)(const Model& model);
   std::int64_t (*scratch_bytes)(const Model& model);

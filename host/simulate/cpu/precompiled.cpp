@@ -20,14 +20,14 @@ class PrecompiledKernel final : public GroupKernel {
         job_{plan.tables_for<Tables>(algorithm).place(memory),
              place_setup<Number>(plan, algorithm, memory, Division::fast), &fast_tables},
         kernel_(generic_kernel(build, *algorithm.runs_as)) {
-    [[maybe_unused]] const FastPath path = fast_path_of(plan, algorithm);
+    const FastPath path = fast_path_of(plan, algorithm);
     if constexpr (std::is_same_v<Tables, FeatureTables>)
       build.fast_paths->take_with_features(path, job_.model, kernel_);
     if constexpr (std::is_same_v<Tables, TabularTables<double>>) {
       build.fast_paths->take_tabular(path, kernel_);
       if (is_sparse_polsa(path.loop)) code_bytes = kMostPasses * CompiledPass::most_bytes(job_.model);
     }
-    representation = kernel_.representation;
+    representation = path.representation;
     interleaving = kernel_.interleaving;
     slots = job_.slots = kernel_.slots(job_.model);
     scratch_slots =
@@ -64,9 +64,9 @@ class PrecompiledKernel final : public GroupKernel {
 
  private:
   static RuleKernel<Tables> generic_kernel(const Build& build, const Rule& rule) {
-    const auto [first, count] = static_cast<const RuleKernels<Tables>&>(*build.generic);
-    const auto* found = std::find_if(first, first + count, [&](const auto& named) { return named.rule == rule.name; });
-    LYAPSIM_EXPECT(found != first + count && found->kernel.advance != nullptr);
+    const RuleKernels<Tables>& all = *build.generic;
+    const auto found = std::ranges::find(all, rule.name, &NamedKernel<Tables>::rule);
+    LYAPSIM_EXPECT(found != all.end() && found->kernel.advance != nullptr);
     return found->kernel;
   }
 
@@ -87,21 +87,22 @@ class PrecompiledKernel final : public GroupKernel {
 
 }  // namespace
 
-PrecompiledKernels::PrecompiledKernels(const Plan& plan, const Build& build) : plan_(plan), build_(build) {
+FastTables place_fast_tables(const Plan& plan, TableMemory& at) {
   std::vector<FastLoopKind> loops;
   for (const FittedAlgorithm& algorithm : plan.algorithms) loops.push_back(fast_path_of(plan, algorithm).loop);
   if (const auto* tables = std::get_if<TabularTables<double>>(&plan.model))
-    fast_tables_ = place_fast_tables(loops, *tables, memory_);
-  if (const auto* tables = std::get_if<FeatureTables>(&plan.model))
-    fast_tables_ = place_fast_tables(loops, *tables, memory_);
+    return place_fast_tables(loops, *tables, at);
+  if (const auto* tables = std::get_if<FeatureTables>(&plan.model)) return place_fast_tables(loops, *tables, at);
+  return {};
 }
 
-std::unique_ptr<GroupKernel> PrecompiledKernels::make(const FittedAlgorithm& algorithm) {
+std::unique_ptr<GroupKernel> make_precompiled(const Plan& plan, const FittedAlgorithm& algorithm, const Build& build,
+                                              const FastTables& fast_tables, TableMemory& memory) {
   return std::visit(
       [&]<class Tables>(const Tables& /*tables*/) -> std::unique_ptr<GroupKernel> {
-        return std::make_unique<PrecompiledKernel<Tables>>(plan_, algorithm, build_, fast_tables_, memory_);
+        return std::make_unique<PrecompiledKernel<Tables>>(plan, algorithm, build, fast_tables, memory);
       },
-      plan_.model);
+      plan.model);
 }
 
 }  // namespace lyapsim::cpu

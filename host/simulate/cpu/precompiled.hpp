@@ -12,18 +12,11 @@ namespace lyapsim::cpu {
 // Of an algorithm: one for each vector of a group.
 inline constexpr int kMostPasses = kLanes / kNarrowestVector;
 
-// Gives built-in rules the kernels that were compiled with lyapsim. It and the plan must outlive them.
-class PrecompiledKernels {
- public:
-  PrecompiledKernels(const Plan& plan, const Build& build);
+// Those that the fast loops of the plan's algorithms read.
+FastTables place_fast_tables(const Plan& plan, TableMemory& at);
 
-  std::unique_ptr<GroupKernel> make(const FittedAlgorithm& algorithm);
-
- private:
-  const Plan& plan_;
-  const Build& build_;
-  HostMemory memory_;
-  FastTables fast_tables_;
-};
+// A built-in rule's kernel, which was compiled with lyapsim. All that it is given must outlive it.
+std::unique_ptr<GroupKernel> make_precompiled(const Plan& plan, const FittedAlgorithm& algorithm, const Build& build,
+                                              const FastTables& fast_tables, TableMemory& memory);
 
 }  // namespace lyapsim::cpu

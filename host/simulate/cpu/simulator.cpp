@@ -34,7 +34,7 @@ class GroupSimulator final : public Simulator {
         d_(plan.dimension()),
         alias_(place_branchless_alias(plan.sampler, memory_)),
         gaussian_(plan.sampler.place_noise(memory_)),
-        precompiled_(plan, build),
+        fast_tables_(place_fast_tables(plan, memory_)),
         draws_path_(plan.sampler.modes > 1 && !std::ranges::all_of(plan.algorithms, &FittedAlgorithm::has_own_path)) {
     const auto take = [&](std::int64_t slots) { return std::exchange(group_slots_, group_slots_ + slots); };
     for (const FittedAlgorithm& algorithm : plan.algorithms) {
@@ -44,7 +44,7 @@ class GroupSimulator final : public Simulator {
         if (execution != Execution::evaluated) compiled_.add(algorithms_.size(), *generated);
         made = std::move(generated);
       } else {
-        made = precompiled_.make(algorithm);
+        made = make_precompiled(plan, algorithm, build, fast_tables_, memory_);
       }
       const GroupKernel& kernel = *made;
       algorithms_.push_back(
@@ -146,8 +146,8 @@ class GroupSimulator final : public Simulator {
       Measurement chunk{static_cast<int>(task % algorithms), first_ + offset,
                         std::min(kSmallestChunk, count_ - offset)};
       const int partner = plan_.algorithms[chunk.algorithm].partner;
-      const Snapshot partners = partner >= 0 ? rows(algorithms_[partner], offset, chunk.count) : Snapshot{};
-      measure_chunk(plan_, request, rows(algorithms_[chunk.algorithm], offset, chunk.count),
+      const Snapshot partners = partner >= 0 ? snapshot_of(partner, offset, chunk.count) : Snapshot{};
+      measure_chunk(plan_, request, snapshot_of(chunk.algorithm, offset, chunk.count),
                     partner >= 0 ? &partners : nullptr, chunk);
       const std::scoped_lock lock(one_at_a_time);
       sink(std::move(chunk));
@@ -155,7 +155,25 @@ class GroupSimulator final : public Simulator {
   }
 
   [[nodiscard]] Snapshot snapshot_of(int algorithm, std::int64_t offset, std::int64_t count) override {
-    return rows(algorithms_[algorithm], offset, std::min(count, count_ - offset));
+    const PlacedAlgorithm& placed = algorithms_[algorithm];
+    count = std::min(count, count_ - offset);
+    const std::vector<double> origin = in_floats(placed) ? plan_.origin() : std::vector<double>(d_);
+    Snapshot rows{std::vector<double>(count * d_), std::vector<double>(count * d_), std::vector<double>(count)};
+    for (std::int64_t r = 0; r < count; ++r) {
+      const std::vector<Lanes>& slots = groups_[(offset + r) / kLanes].slots;
+      const std::int64_t lane = (offset + r) % kLanes;
+      const auto coordinate = [&](std::int64_t first, int i) {
+        return users_coordinate(placed.to_user, d_, i, [&](int j) { return slots[first + j].lane[lane]; });
+      };
+      for (int i = 0; i < d_; ++i) {
+        rows.theta[r * d_ + i] = origin[i] + coordinate(placed.theta, i);
+        rows.increment[r * d_ + i] = coordinate(placed.increment, i);
+      }
+      rows.guarded[r] = slots[placed.guarded].lane[lane];
+      for (std::int64_t k = placed.kernel->slots - placed.kernel->measures; k < placed.kernel->slots; ++k)
+        rows.measures.push_back(slots[placed.state + k].lane[lane]);
+    }
+    return rows;
   }
 
  private:
@@ -309,33 +327,13 @@ class GroupSimulator final : public Simulator {
     });
   }
 
-  [[nodiscard]] Snapshot rows(const PlacedAlgorithm& placed, std::int64_t offset, std::int64_t count) const {
-    const std::vector<double> origin = in_floats(placed) ? plan_.origin() : std::vector<double>(d_);
-    Snapshot rows{std::vector<double>(count * d_), std::vector<double>(count * d_), std::vector<double>(count)};
-    for (std::int64_t r = 0; r < count; ++r) {
-      const std::vector<Lanes>& slots = groups_[(offset + r) / kLanes].slots;
-      const std::int64_t lane = (offset + r) % kLanes;
-      const auto coordinate = [&](std::int64_t first, int i) {
-        return users_coordinate(placed.to_user, d_, i, [&](int j) { return slots[first + j].lane[lane]; });
-      };
-      for (int i = 0; i < d_; ++i) {
-        rows.theta[r * d_ + i] = origin[i] + coordinate(placed.theta, i);
-        rows.increment[r * d_ + i] = coordinate(placed.increment, i);
-      }
-      rows.guarded[r] = slots[placed.guarded].lane[lane];
-      for (std::int64_t k = placed.kernel->slots - placed.kernel->measures; k < placed.kernel->slots; ++k)
-        rows.measures.push_back(slots[placed.state + k].lane[lane]);
-    }
-    return rows;
-  }
-
   const Plan& plan_;
   const PathKernels& paths_;
   int threads_, d_;
   HostMemory memory_;
   BranchlessAlias alias_;
   normal::Noise gaussian_;
-  PrecompiledKernels precompiled_;
+  FastTables fast_tables_;
   CompiledEquations compiled_;
   std::vector<PlacedAlgorithm> algorithms_;
   std::vector<Bundle> bundles_;

@@ -19,11 +19,9 @@
 #include "kernels/cpu/fast_paths/dense_polsa.hpp"
 #include "kernels/cpu/fast_paths/few_features.hpp"
 #include "kernels/cpu/fast_paths/frozen.hpp"
-#include "kernels/cpu/fast_paths/frozen_loop.hpp"
 #include "kernels/cpu/fast_paths/many_features.hpp"
 #include "kernels/cpu/fast_paths/pairwise.hpp"
 #include "kernels/cpu/fast_paths/sparse_polsa.hpp"
-#include "kernels/cpu/fast_paths/tracking.hpp"
 #define LYAPSIM_HAS_FAST_LOOPS
 #endif
 
@@ -31,11 +29,6 @@ namespace lyapsim::cpu::HWY_NAMESPACE {
 namespace {
 
 using Tables = TabularTables<double>;
-
-template <template <class> class Update>
-constexpr TabularKernel in_rows(Representation representation = Representation::plain) {
-  return OneByOne<Update, Tables>::kernel(representation);
-}
 
 #ifdef LYAPSIM_HAS_FAST_LOOPS
 template <class Loop, class OwnTables>
@@ -105,18 +98,16 @@ void take_feature_loop(const FeatureModel& /*model*/, RuleKernel<FeatureTables>&
 #endif
 
 void take_tabular(const FastPath& path, TabularKernel& kernel) {
-  if (path.representation == Representation::frozen) kernel = in_rows<FrozenSnr>(path.representation);
-  if (path.representation == Representation::tracking)
-    kernel = OneByOne<TrackingSnr, Tables, RowTeam>::kernel(path.representation);
-  if (path.representation == Representation::drifting) kernel = in_rows<DriftingNesa>(path.representation);
-  if (path.loop == FastLoopKind::dense_polsa) kernel = in_rows<Polsa::Update>();
-  if (path.loop == FastLoopKind::dense_polsa_d) kernel = in_rows<PolsaD::Update>();
+  if (path.representation == Representation::frozen) kernel = OneByOne<FrozenSnr, Tables>::kKernel;
+  if (path.representation == Representation::tracking) kernel = OneByOne<TrackingSnr, Tables, RowTeam>::kKernel;
+  if (path.representation == Representation::drifting) kernel = OneByOne<DriftingNesa, Tables>::kKernel;
+  if (path.loop == FastLoopKind::dense_polsa) kernel = OneByOne<Polsa::Update, Tables>::kKernel;
+  if (path.loop == FastLoopKind::dense_polsa_d) kernel = OneByOne<PolsaD::Update, Tables>::kKernel;
   take_loop(path.loop, kernel);
 }
 
 void take_with_features(const FastPath& path, const FeatureModel& model, RuleKernel<FeatureTables>& kernel) {
-  if (path.representation == Representation::counting)
-    kernel = OnLanes<CountingLstd, FeatureTables>::kernel(path.representation);
+  if (path.representation == Representation::counting) kernel = OnLanes<CountingLstd, FeatureTables>::kKernel;
   if (path.loop == FastLoopKind::feature_sa) take_feature_loop<false>(model, kernel);
   if (path.loop == FastLoopKind::feature_averaged) take_feature_loop<true>(model, kernel);
 }

@@ -15,18 +15,18 @@ constexpr RuleKernel<Tables> kernel_of() {
     return {};
   } else if constexpr (std::is_same_v<typename Model::Number, float> ||
                        (SoloSpace<Model>::kTabular && !Rule::kInLanes)) {
-    return OneByOne<Rule::template Update, Tables>::kernel(Representation::plain);
+    return OneByOne<Rule::template Update, Tables>::kKernel;
   } else {
-    return OnLanes<Rule::template Update, Tables>::kernel(Representation::plain);
+    return OnLanes<Rule::template Update, Tables>::kKernel;
   }
 }
 
 template <class Tables, class... Rules>
-constexpr typename RuleKernels<Tables>::Named kNamed[]{{Rules::kName, kernel_of<Rules, Tables>()}...};
+constexpr NamedKernel<Tables> kNamed[]{{Rules::kName, kernel_of<Rules, Tables>()}...};
 
 template <class Tables, class... Rules>
 constexpr RuleKernels<Tables> kernels_of(RuleList<Rules...> /*rules*/) {
-  return {kNamed<Tables, Rules...>, sizeof...(Rules)};
+  return kNamed<Tables, Rules...>;
 }
 
 template <class... Tables>

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <variant>
 
 #include "kernels/cpu/generic/group.hpp"
@@ -60,7 +61,6 @@ struct FastLoop {
 
 template <class Tables>
 struct RuleKernel {
-  Representation representation;
   Interleaving interleaving;
   std::int64_t (*slots)(const typename Tables::Model& model);
   void (*start)(const Job<Tables>& job, const double* initial_theta);
@@ -69,16 +69,15 @@ struct RuleKernel {
   FastLoop<Tables> loop{};
 };
 
+template <class Tables>
+struct NamedKernel {
+  const char* rule;
+  RuleKernel<Tables> kernel;  // null if the rule does not run on these tables
+};
+
 // The generic kernels of the built-in rules on one kind of tables.
 template <class Tables>
-struct RuleKernels {
-  struct Named {
-    const char* rule;
-    RuleKernel<Tables> kernel;  // null if the rule does not run on them
-  };
-  const Named* first;
-  int count;
-};
+using RuleKernels = std::span<const NamedKernel<Tables>>;
 
 template <class... Tables>
 struct EachRuleKernels;

@@ -34,9 +34,7 @@ struct OnLanes {
     LaneTeam::store(out->guarded, 0, update.guarded());
   }
 
-  static constexpr RuleKernel<Tables> kernel(Representation representation) {
-    return {representation, Interleaving::lanes, slots_of<Update, Tables>, start, advance};
-  }
+  static constexpr RuleKernel<Tables> kKernel{Interleaving::lanes, slots_of<Update, Tables>, start, advance};
 };
 
 }  // namespace lyapsim::cpu::HWY_NAMESPACE

@@ -46,9 +46,7 @@ struct OneByOne {
     }
   }
 
-  static constexpr RuleKernel<Tables> kernel(Representation representation) {
-    return {representation, Interleaving::rows, slots_of<Update, Tables>, start, advance};
-  }
+  static constexpr RuleKernel<Tables> kKernel{Interleaving::rows, slots_of<Update, Tables>, start, advance};
 };
 
 }  // namespace lyapsim::cpu::HWY_NAMESPACE
