@@ -1,6 +1,3 @@
-#include <thrust/device_malloc_allocator.h>
-#include <thrust/device_vector.h>
-
 #include <algorithm>
 #include <cstdlib>
 #include <stdexcept>
@@ -52,17 +49,6 @@ auto event_on(const Stream& stream) {
 }
 
 }  // namespace
-
-// Says why an allocation fails, and launches no kernel to fill the memory.
-struct CheckedAllocator : thrust::device_malloc_allocator<unsigned char> {
-  static pointer allocate(size_type bytes) {
-    void* data = nullptr;
-    check(cudaMalloc(&data, bytes), "allocating memory");
-    return pointer(static_cast<unsigned char*>(data));
-  }
-  // A destructor cannot report, and a fault that this would show has already ended the run.
-  static void deallocate(pointer data, size_type /*bytes*/) noexcept { cudaFree(data.get()); }
-};
 
 void fail(const std::string& doing, const std::string& cause) {
   give_up(doing, cause, suspects() + "Run `lyapsim selftest` to check the GPU");
@@ -120,18 +106,11 @@ double seconds_on_device(int device, const std::function<void()>& work) {
   return milliseconds / 1e3;
 }
 
-struct Buffer::Owner {
-  thrust::device_vector<unsigned char, CheckedAllocator> bytes;
-};
-
-Buffer::Buffer(std::size_t bytes) : owner_(std::make_unique<Owner>()), bytes_(bytes) {
-  owner_->bytes.reserve(bytes);
-  data_ = thrust::raw_pointer_cast(owner_->bytes.data());
+Buffer::Buffer(std::size_t bytes) : bytes_(bytes) {
+  void* data = nullptr;
+  if (bytes > 0) check(cudaMalloc(&data, bytes), "allocating memory");
+  data_.reset(data);
 }
-
-Buffer::~Buffer() = default;
-Buffer::Buffer(Buffer&& other) noexcept = default;
-Buffer& Buffer::operator=(Buffer&& other) noexcept = default;
 
 Stream::Stream(Priority priority) {
   int least = 0;

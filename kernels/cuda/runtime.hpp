@@ -40,9 +40,6 @@ double seconds_on_device(int device, const std::function<void()>& work);
 class Buffer {
  public:
   explicit Buffer(std::size_t bytes = 0);
-  ~Buffer();
-  Buffer(Buffer&& other) noexcept;
-  Buffer& operator=(Buffer&& other) noexcept;
 
   // Room for at least this many, which loses the content if the buffer has to grow.
   template <class Entry>
@@ -55,13 +52,12 @@ class Buffer {
   }
   template <class Entry>
   [[nodiscard]] Entry* as() const {
-    return static_cast<Entry*>(data_);
+    return static_cast<Entry*>(data_.get());
   }
 
  private:
-  struct Owner;
-  std::unique_ptr<Owner> owner_;
-  void* data_ = nullptr;
+  // A destructor cannot report, and a fault that freeing would show has already ended the run.
+  std::unique_ptr<void, cudaError_t (*)(void*)> data_{nullptr, cudaFree};
   std::size_t bytes_ = 0;
 };
 
