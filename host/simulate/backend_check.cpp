@@ -6,6 +6,7 @@
 #include <optional>
 #include <set>
 
+#include "host/base/system/stopwatch.hpp"
 #include "host/base/text/wording.hpp"
 #include "host/model/algorithms/algorithm.hpp"
 #include "host/simulate/backends.hpp"
@@ -140,17 +141,17 @@ bool statistics_agree(const Plan& plan, Simulator& simulator) {
 }
 
 double measure_speed(Simulator& simulator, std::int64_t replications) {
-  using namespace std::chrono_literals;
+  constexpr double kSecondsOfCall = 0.015;
   simulator.start({0, replications});
-  StepsPerCall per_call(15ms, 1 << 20);
+  StepsPerCall per_call(kSecondsOfCall, 1 << 20);
   double best = 0;
-  for (const auto end = StepsPerCall::Clock::now() + 50ms; StepsPerCall::Clock::now() < end;) {
+  for (const Stopwatch whole; whole.seconds() < 0.05;) {
     const std::int64_t steps = per_call.steps();
-    const auto start = StepsPerCall::Clock::now();
+    const Stopwatch call;
     simulator.advance(steps);
-    const auto elapsed = StepsPerCall::Clock::now() - start;
-    per_call.record(steps, elapsed);
-    best = std::max(best, static_cast<double>(steps * replications) / std::chrono::duration<double>(elapsed).count());
+    const double seconds = call.seconds();
+    per_call.record(steps, seconds);
+    best = std::max(best, static_cast<double>(steps * replications) / seconds);
   }
   return best;
 }

@@ -15,7 +15,7 @@ namespace {
 constexpr int kLargestWithAllCovariances = 128;  // above it, most checkpoints keep variances alone
 constexpr std::int64_t kFinalParameterBytes = 32 << 20;
 constexpr std::int64_t kFinalParameterRows = 65'536;
-constexpr std::chrono::milliseconds kBetweenPauses(250);
+constexpr double kSecondsBetweenPauses = 0.25;
 
 }  // namespace
 
@@ -123,16 +123,17 @@ void Simulation::run_batch(std::size_t range) {
   // At a given n, every replication is at the same position of a clock. The predictions average over the positions.
   const std::int64_t positions = settings_.sampling == Sampling::clock ? plan_.sampler.modes : 1;
   // A pause has a cost for each algorithm, so the largest grids pause less often.
-  StepsPerCall per_call(kBetweenPauses * (1 + plan_.algorithms.size() / 1000), std::int64_t{1} << 40U);
+  const std::size_t thousands = plan_.algorithms.size() / 1000;
+  StepsPerCall per_call(kSecondsBetweenPauses * static_cast<double>(thousands + 1), std::int64_t{1} << 40U);
   const std::vector<std::int64_t>& checkpoints = progress_.checkpoints;
   for (std::size_t k = std::ranges::upper_bound(checkpoints, batch.steps) - checkpoints.begin(); k < checkpoints.size();
        ++k) {
     const std::int64_t window = std::min({positions, checkpoints[k] - batch.steps, batch.first + batch.count});
     for (pause(range); batch.steps < checkpoints[k] - window; pause(range)) {
       const std::int64_t steps = std::min(per_call.steps(), checkpoints[k] - window - batch.steps);
-      const auto start = StepsPerCall::Clock::now();
+      const Stopwatch call;
       simulator_->advance(steps);
-      per_call.record(steps, StepsPerCall::Clock::now() - start);
+      per_call.record(steps, call.seconds());
       batch.steps += steps;
     }
     simulator_->observe(window);
@@ -172,8 +173,7 @@ void Simulation::pause(std::size_t range) {
   if (saves) {
     simulator_->flush();
     if (batch.steps > 0) batch = simulator_->save();
-    const auto now = StepsPerCall::Clock::now();
-    progress_.seconds += std::chrono::duration<double>(now - std::exchange(counted_until_, now)).count();
+    progress_.seconds += std::exchange(uncounted_, {}).seconds();
   }
   if (stop) throw Interrupted("The run was stopped.");
   if (!saves) return;

@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "host/base/system/stopwatch.hpp"
 #include "host/simulate/plan/simulator.hpp"
 #include "host/simulate/plan/steps_per_call.hpp"
 #include "host/simulate/progress.hpp"
@@ -74,7 +75,7 @@ class Simulation {
   Progress& progress_;
   ProgressStore* store_;
   const Monitor& monitor_;
-  StepsPerCall::Clock::time_point counted_until_ = StepsPerCall::Clock::now();
+  Stopwatch uncounted_;  // the time that the progress does not have yet
 };
 
 }  // namespace lyapsim

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "host/base/system/stopwatch.hpp"
 #include "host/model/algorithms/rule_equations.hpp"
 #include "host/simulate/cuda/generated.hpp"
 #include "host/simulate/cuda/precompiled.hpp"
@@ -18,7 +19,7 @@
 namespace lyapsim::cuda {
 namespace {
 
-constexpr std::chrono::milliseconds kLaunchTime(100);  // well within a display's watchdog
+constexpr double kLaunchSeconds = 0.1;  // well within a display's watchdog
 
 // A written problem makes its own draws.
 bool reads_path(const Plan& plan) {
@@ -83,7 +84,7 @@ class DeviceSimulator final : public Simulator {
       algorithm.start(batch.first, batch.count, batch.algorithms.empty() ? nullptr : &batch.algorithms[m]);
       longest_launch_ = std::min(longest_launch_, algorithm.longest_launch);
     }
-    per_launch_ = StepsPerCall(kLaunchTime, longest_launch_);
+    per_launch_ = StepsPerCall(kLaunchSeconds, longest_launch_);
     wait();
   }
 
@@ -166,10 +167,10 @@ class DeviceSimulator final : public Simulator {
 
   void run(std::int64_t steps, int window) {
     std::int64_t timed_steps = 0;  // of the launch under way, unless statistics are taken beside it
-    StepsPerCall::Clock::time_point start;
+    Stopwatch since_launch;
     const auto finish = [&] {
       wait();
-      if (timed_steps > 0) per_launch_.record(timed_steps, StepsPerCall::Clock::now() - start);
+      if (timed_steps > 0) per_launch_.record(timed_steps, since_launch.seconds());
     };
     for (std::int64_t done = 0, count = 0; done < steps; done += count) {
       count = std::min({fixed_steps_ > 0 ? fixed_steps_ : per_launch_.steps(), longest_launch_, steps - done});
@@ -178,7 +179,7 @@ class DeviceSimulator final : public Simulator {
       if (fixed_steps_ == 0 && count > 4 && count < steps - done) count -= count % 4;
       prepare(static_cast<int>(count), window, window > 0 ? static_cast<int>(done) : 0, done + count == steps);
       finish();
-      start = StepsPerCall::Clock::now();
+      since_launch = {};
       timed_steps = pending_ ? 0 : count;
       for (const auto& algorithm : algorithms_) algorithm->enqueue();
       flush();
@@ -202,7 +203,7 @@ class DeviceSimulator final : public Simulator {
   std::vector<std::unique_ptr<DeviceAlgorithm>> algorithms_;
   Capacity capacity_;
   BatchState batch_;  // without its state, which is on the device
-  StepsPerCall per_launch_{kLaunchTime, 1};
+  StepsPerCall per_launch_{kLaunchSeconds, 1};
   std::int64_t longest_launch_ = 1;
   std::optional<std::pair<MeasureRequest, MeasurementSink>> pending_;
 };

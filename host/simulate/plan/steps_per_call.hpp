@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <chrono>
 #include <cstdint>
 
 namespace lyapsim {
@@ -9,21 +8,19 @@ namespace lyapsim {
 // Finds how many steps take about a given time, as it goes.
 class StepsPerCall {
  public:
-  using Clock = std::chrono::steady_clock;
-
-  StepsPerCall(std::chrono::duration<double> target, std::int64_t most) : target_(target), most_(most) {}
+  StepsPerCall(double seconds, std::int64_t most) : target_(seconds), most_(most) {}
 
   [[nodiscard]] std::int64_t steps() const { return steps_; }
 
   // It grows by degrees, since a few steps are a poor guide to many.
-  void record(std::int64_t steps, Clock::duration elapsed) {
-    const double fitting = static_cast<double>(steps) * (target_ / (elapsed + std::chrono::microseconds(1)));
-    if (steps < steps_ && elapsed < target_) return;
+  void record(std::int64_t steps, double seconds) {
+    const double fitting = static_cast<double>(steps) * (target_ / (seconds + 1e-6));
+    if (steps < steps_ && seconds < target_) return;
     steps_ = static_cast<std::int64_t>(std::clamp(fitting, 1.0, static_cast<double>(std::min(4 * steps_, most_))));
   }
 
  private:
-  std::chrono::duration<double> target_;
+  double target_;
   std::int64_t most_;
   std::int64_t steps_ = 1;
 };
