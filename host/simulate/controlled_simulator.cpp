@@ -14,13 +14,6 @@ namespace {
 
 using Eigen::MatrixXd;
 
-// The modes in their order, which is that of their first cells.
-std::vector<std::int32_t> first_cells(const Chain& chain) {
-  std::vector<std::int32_t> cells;
-  for (const Mode& mode : modes_of(chain)) cells.push_back(mode.first_cell);
-  return cells;
-}
-
 // A second simulator sums the noise on the same paths. It stops at the end of each block, where the host moves the
 // control variates, and the algorithms need not stop with it.
 class ControlledSimulator final : public Simulator {
@@ -30,7 +23,7 @@ class ControlledSimulator final : public Simulator {
       : control_(std::move(control)),
         d_(plan.dimension()),
         threads_(hardware.threads),
-        first_cells_(first_cells(instance.chain)),
+        modes_(modes_of(instance.chain)),
         noise_plan_(make_noise_plan(instance, plan)),
         algorithms_(std::move(algorithms)),
         noise_(make_simulator(noise_plan_, hardware, cpu::Execution::compiled, {kNoiseShareOfGpu})),
@@ -135,7 +128,7 @@ class ControlledSimulator final : public Simulator {
     MatrixXd later = MatrixXd::Zero(control_->dimension, sums.cols());
     std::ranges::copy(noise.theta, sums.data());
     for (std::int64_t r = 0; r < position_.count && h.size() > 0; ++r) {
-      const auto mode = std::ranges::lower_bound(first_cells_, modes[r].first_cell) - first_cells_.begin();
+      const auto mode = std::ranges::lower_bound(modes_, modes[r].first_cell, {}, &Mode::first_cell) - modes_.begin();
       later.col(r) = h.col(mode);
       if (g.size() > 0) sums.col(r) += g[mode] * view(noise.increment).segment(r * d_, d_);
     }
@@ -163,7 +156,7 @@ class ControlledSimulator final : public Simulator {
 
   std::shared_ptr<const Control> control_;
   int d_, threads_;
-  std::vector<std::int32_t> first_cells_;
+  std::vector<Mode> modes_;  // the chain's, in their order, which is that of their first cells
   Plan noise_plan_;
   std::unique_ptr<Simulator> algorithms_, noise_;
   // A replication's column has the martingale, and then the state of each variate.

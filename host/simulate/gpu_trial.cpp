@@ -37,12 +37,13 @@ bool runs_in_single(const Instance& instance, const std::vector<Algorithm>& algo
          std::ranges::all_of(fitted, lasts);
 }
 
-}  // namespace
-
+// Of the settings' replications, on each rank.
 std::int64_t share_of_rank(const Settings& settings) {
   const int ranks = communicator_of(settings) != nullptr ? communicator_of(settings)->size : 1;
   return (settings.replications + ranks - 1) / ranks;
 }
+
+}  // namespace
 
 void check_gpu(Simulator& gpu, const Hardware& hardware, const Plan& plan, std::int64_t replications) {
   // A small part of the run, and of a second on the CPU.

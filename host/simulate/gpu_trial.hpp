@@ -36,7 +36,4 @@ ChosenGpu choose_backend(const Instance& instance, const std::vector<Algorithm>&
                          const std::vector<FittedAlgorithm>& fitted, Settings& settings, const Warn& warn,
                          const RunTimer& seconds = seconds_of_run);
 
-// Of the settings' replications, on each rank.
-std::int64_t share_of_rank(const Settings& settings);
-
 }  // namespace lyapsim

@@ -225,18 +225,15 @@ void DeviceStatistics::measure(const Measurement& batch, const std::string& titl
       part.theta.assign(rows, rows + rows_below(request.theta_rows, part) * d_);
       if (c == 0) part.distributions = distributions_of(batch, title, snapshot, request);
     }
-    const auto sum = [&](MomentSums ChunkSums::*member, const Rows& rows, Detail detail) {
-      sum_moments(title, rows, first, chunks.begin(end) - chunks.begin(first), detail,
-                  [&](std::int64_t c, MomentSums sums) {
-                    sums.count = parts[c].count - parts[c].sums.tally.overflowed;
-                    sums.fourth_count = sums.count < 2 ? 0 : sums.count;
-                    parts[c].sums.*member = std::move(sums);
-                  });
+    const auto rows_of_parts = [&, offset = chunks.begin(first)](const double* rows, int width, const double* origin) {
+      return Columns{rows + offset * width, chunks.begin(end) - offset, width, origin, tallies_.as<Tally>() + offset};
     };
-    sum(&ChunkSums::error, {snapshot.theta, theta_star_, d_}, request.details[batch.algorithm]);
-    sum(&ChunkSums::increment, {snapshot.increment, nullptr, d_}, request.details[batch.algorithm]);
+    const Detail detail = request.details[batch.algorithm];
+    sum_moments(title, rows_of_parts(snapshot.theta, d_, theta_star_), detail, parts, &ChunkSums::error);
+    sum_moments(title, rows_of_parts(snapshot.increment, d_, nullptr), detail, parts, &ChunkSums::increment);
     if (const int width = snapshot.measure_count; width > 0) {
-      sum(&ChunkSums::measures, {snapshot.measures, nullptr, width}, Detail::variances);
+      sum_moments(title, rows_of_parts(snapshot.measures, width, nullptr), Detail::variances, parts,
+                  &ChunkSums::measures);
       const std::vector<double> counts = stream_.download(not_finite_.as<double>(), (end - first) * width);
       for (std::int64_t c = 0; c < end - first; ++c)
         parts[c].sums.not_finite.assign(counts.begin() + c * width, counts.begin() + (c + 1) * width);
@@ -264,12 +261,10 @@ Distributions DeviceStatistics::distributions_of(const Measurement& batch, const
   return all;
 }
 
-void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk,
-                                   std::int64_t count, Detail detail,
-                                   const std::function<void(std::int64_t, MomentSums)>& take) {
-  const int d = rows.width;
-  const Chunks chunks{chunk_, count};
-  const std::int64_t offset = first_chunk * chunk_;
+void DeviceStatistics::sum_moments(const std::string& title, const Columns& columns, Detail detail,
+                                   std::span<Measurement> parts, MomentSums ChunkSums::*member) {
+  const int d = columns.width;
+  const Chunks chunks{chunk_, columns.rows};
   const bool full = detail == Detail::covariances;
   const std::int64_t size = full ? std::int64_t{d} * d : d;  // of a product
   auto* products = products_.room_for<double>(padded(2 * chunks.count()) * size);
@@ -277,8 +272,8 @@ void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, s
   launch({"centre", "a thread for each coordinate of each chunk", erased(centre),
           thread_for_each(chunks.count() * d, kThreads)},
          title, stream_,
-         Centring{rows.first + offset * d, rows.origin, tallies_.as<Tally>() + offset, chunks, d, centred_.as<double>(),
-                  squares, means_.as<double>(), not_finite_.as<double>(), full ? nullptr : products});
+         Centring{columns.first, columns.origin, columns.tallies, chunks, d, centred_.as<double>(), squares,
+                  means_.as<double>(), not_finite_.as<double>(), full ? nullptr : products});
   for (std::int64_t first = 0; full && first < 2 * chunks.count(); first += products_of_call_) {
     // A replication's row is a column to cuBLAS, so that YYᵀ is the sum of the yyᵀ. It has no batched Dsyrk.
     const double one = 1;
@@ -301,13 +296,15 @@ void DeviceStatistics::sum_moments(const std::string& title, const Rows& rows, s
     for (std::int64_t j = 1; full && j < d; ++j) std::fill_n(lower.begin() + j * d, j, 0);
     return lower;
   };
-  for (std::int64_t c = 0; c < chunks.count(); ++c)
-    take(c, {0,
-             {means.data() + c * d, means.data() + (c + 1) * d},
-             product(c),
-             0,
-             product(chunks.count() + c),
-             fourths[c]});
+  for (std::int64_t c = 0; c < chunks.count(); ++c) {
+    MomentSums& own = parts[c].sums.*member;
+    own.count = parts[c].count - parts[c].sums.tally.overflowed;
+    own.mean.assign(means.begin() + c * d, means.begin() + (c + 1) * d);
+    own.second = product(c);
+    own.fourth_count = own.count < 2 ? 0 : own.count;
+    own.fourth = product(chunks.count() + c);
+    own.fourth_of_norm = fourths[c];
+  }
 }
 
 }  // namespace lyapsim::cuda

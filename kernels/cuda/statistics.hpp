@@ -39,15 +39,10 @@ class DeviceStatistics {
                const MeasureRequest& request, const MeasurementSink& sink);
 
  private:
-  // The errors, the increments or the measures.
-  struct Rows {
-    const double* first;
-    const double* origin;  // or null
-    int width;
-  };
-  // Hands each chunk's sums to `take`, but for their counts, and leaves in `not_finite_` how many values are so.
-  void sum_moments(const std::string& title, const Rows& rows, std::int64_t first_chunk, std::int64_t count,
-                   Detail detail, const std::function<void(std::int64_t, MomentSums)>& take);
+  // Gives each part this member of its sums, from the rows of all the parts, and leaves in `not_finite_` how many
+  // values are so.
+  void sum_moments(const std::string& title, const Columns& columns, Detail detail, std::span<Measurement> parts,
+                   MomentSums ChunkSums::*member);
   // Once the batch has been inspected.
   Distributions distributions_of(const Measurement& batch, const std::string& title, const DeviceSnapshot& snapshot,
                                  const MeasureRequest& request);

@@ -1,5 +1,7 @@
 #include "host/base/text/wording.hpp"
 
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <array>
 #include <cctype>
@@ -67,17 +69,11 @@ std::string joined(std::string first, const std::string& second) {
 }
 
 std::string point_text(const std::vector<double>& x) {
-  std::string text;
-  for (std::size_t k = 0; k < std::min<std::size_t>(x.size(), 6); ++k)
-    text += fmt::format("{}{:.6g}", k > 0 ? ", " : "", x[k]);
+  const std::string text = fmt::format("{:.6g}", fmt::join(x.begin(), x.size() > 6 ? x.begin() + 6 : x.end(), ", "));
   return x.size() == 1 ? text : "(" + text + (x.size() > 6 ? ", ...)" : ")");
 }
 
-std::string shape_text(const std::vector<std::size_t>& shape) {
-  std::string text;
-  for (const std::size_t size : shape) text += fmt::format("{}{}", text.empty() ? "" : ", ", size);
-  return "(" + text + ")";
-}
+std::string shape_text(const std::vector<std::size_t>& shape) { return fmt::format("({})", fmt::join(shape, ", ")); }
 
 std::string figure(double x) {
   if (!(std::abs(x) >= 99.95 && std::abs(x) < 1e12)) return fmt::format("{:.3g}", x);

@@ -16,8 +16,7 @@ std::vector<double> products(const Eigen::MatrixXd& columns, Detail detail) {
   return sums;
 }
 
-}  // namespace
-
+// Of observations that follow each other in `rows`.
 MomentSums moment_sums(std::span<const double> rows, int dimension, Detail detail) {
   const Eigen::Index count = std::ssize(rows) / dimension;
   Eigen::MatrixXd y = Eigen::Map<const Eigen::MatrixXd>(rows.data(), dimension, count);
@@ -37,9 +36,10 @@ MomentSums moment_sums(std::span<const double> rows, int dimension, Detail detai
   return sums;
 }
 
+}  // namespace
+
 void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapshot& own, const Snapshot* partner,
                    Measurement& chunk) {
-  const std::span measures(own.measures);
   const int d = plan.dimension();
   HostMemory memory;
   const BellmanModel model = plan.bellman.place(memory, d);
@@ -47,7 +47,7 @@ void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapsh
   std::vector<double> errors;
   std::vector<double> increments;
   std::vector<double> measured;
-  const auto width = static_cast<int>(std::ssize(measures) / chunk.count);
+  const auto width = static_cast<int>(std::ssize(own.measures) / chunk.count);
   Distributions& distributions = chunk.distributions;
   errors.reserve(own.theta.size());
   increments.reserve(own.theta.size());
@@ -65,7 +65,7 @@ void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapsh
     kept_and_counted += r < counted ? 1 : 0;
     for (int k = 0; k < d; ++k) errors.push_back(one.theta[k] - plan.theta_star[k]);
     increments.insert(increments.end(), one.increment, one.increment + d);
-    std::ranges::copy(measures.subspan(r * width, width), std::back_inserter(measured));
+    std::copy_n(own.measures.begin() + r * width, width, std::back_inserter(measured));
   }
   distributions.measures = histograms_of(std::span(measured).subspan(kept_and_counted * width), width);
   if (request.has_coordinates(chunk.algorithm))

@@ -6,9 +6,6 @@
 
 namespace lyapsim::cpu {
 
-// Of observations that follow each other in `rows`.
-MomentSums moment_sums(std::span<const double> rows, int dimension, Detail detail);
-
 // Fills in a chunk whose algorithm and replications are set, from their snapshot and that of the algorithm's partner.
 void measure_chunk(const Plan& plan, const MeasureRequest& request, const Snapshot& own, const Snapshot* partner,
                    Measurement& chunk);

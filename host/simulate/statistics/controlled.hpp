@@ -12,7 +12,7 @@ namespace lyapsim {
 ControlSums control_sums(const Eigen::MatrixXd& theta, const Eigen::MatrixXd& control, Detail detail);
 void merge(ControlSums& sums, const ControlSums& next);
 
-// `exact` is Cov(Z). The sums have no overflowed replication, and `plain` is what they give without the control.
+// `known` is Cov(Z). The sums have no overflowed replication, and `plain` is what they give without the control.
 Controlled controlled_estimate(const ChunkSums& sums, const Eigen::MatrixXd& known, double relative_error,
                                const Spread& plain, double scale);
 

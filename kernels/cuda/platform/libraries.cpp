@@ -14,14 +14,8 @@ namespace {
 
 constexpr int kMajorVersion = CUDART_VERSION / 1000;
 
-struct Folders {
-  std::mutex mutex;
-  std::vector<std::string> list;
-};
-Folders& folders() {
-  static Folders all;
-  return all;
-}
+std::mutex folders_mutex;
+std::vector<std::string> other_folders;
 
 // cuBLAS and NVRTC each ask for a second library by name alone, which Linux may not find where the first was.
 void load_companion(const std::filesystem::path& folder, const std::string& stem) {
@@ -31,16 +25,12 @@ void load_companion(const std::filesystem::path& folder, const std::string& stem
   }
 }
 
-struct Loaded {
-  void* handle;
-};
-
-Loaded open(const std::string& stem, const std::string& companion, const std::string& title) {
+void* open(const std::string& stem, const std::string& companion, const std::string& title) {
   const std::string version = ".so." + std::to_string(kMajorVersion);
   void* handle = dlopen((stem + version).c_str(), RTLD_LAZY);
   const std::string cause = handle == nullptr ? dlerror() : "";
-  std::unique_lock lock(folders().mutex);
-  const std::vector<std::string> others = folders().list;
+  std::unique_lock lock(folders_mutex);
+  const std::vector<std::string> others = other_folders;
   lock.unlock();
   for (const std::filesystem::path folder : others) {
     if (handle != nullptr || !exists(folder / (stem + version))) continue;
@@ -54,25 +44,25 @@ Loaded open(const std::string& stem, const std::string& companion, const std::st
   }
   std::array<char, 4096> origin{};
   if (dlinfo(handle, RTLD_DI_ORIGIN, origin.data()) == 0) load_companion(origin.data(), companion + version);
-  return {handle};
+  return handle;
 }
 
 // The runtime has loaded the driver by the time that anything calls it.
 void* handle_of(Library library) {
   if (library == Library::driver) return dlopen("libcuda.so.1", RTLD_LAZY);
   if (library == Library::cublas) {
-    static const Loaded kCublas = open("libcublas", "libcublasLt", "cuBLAS");
-    return kCublas.handle;
+    static void* const kCublas = open("libcublas", "libcublasLt", "cuBLAS");
+    return kCublas;
   }
-  static const Loaded kNvrtc = open("libnvrtc", "libnvrtc-builtins", "NVRTC");
-  return kNvrtc.handle;
+  static void* const kNvrtc = open("libnvrtc", "libnvrtc-builtins", "NVRTC");
+  return kNvrtc;
 }
 
 }  // namespace
 
 void look_for_libraries_in(std::vector<std::string> list) {
-  const std::scoped_lock lock(folders().mutex);
-  folders().list = std::move(list);
+  const std::scoped_lock lock(folders_mutex);
+  other_folders = std::move(list);
 }
 
 void load(Library library) { handle_of(library); }
