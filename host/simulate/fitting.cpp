@@ -47,8 +47,7 @@ double prior_of(const Instance& instance) {
     const double slowest = 1 / balanced_size(rough_inverse(A));
     return kTiny * std::min(balanced_size(entry_sizes(*system)), 1e3 * slowest);
   }
-  const Matrix& features =
-      problem.decision() != nullptr ? problem.decision()->features.value() : std::get<Regression>(problem.model).x;
+  const Matrix& features = problem.features();
   return kTiny * std::exp(view(features).array().square().colwise().mean().log().mean());
 }
 

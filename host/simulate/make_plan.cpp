@@ -81,7 +81,7 @@ TabularTables<Number> tabular_tables(const DecisionProblem& problem, bool keeps_
     tables.advantage.push_back(
         static_cast<Number>(solution.q[pair] - solution.q[solution.best_pair[mdp.state_of(pair)]]));
   }
-  tables.episodes_end = std::ranges::any_of(mdp.outcomes, &Mdp::Outcome::ends);
+  tables.episodes_end = mdp.may_end();
   if (!keeps_matrix) return tables;
   add_pattern(mdp, tables);
   const std::vector<bool> indifferent = indifferent_states(mdp, solution);

@@ -6,6 +6,7 @@
 #include "host/base/linear_algebra/decompositions.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/base/text/wording.hpp"
+#include "host/theory/built_in/mode_equations.hpp"
 #include "host/theory/outcomes.hpp"
 
 namespace lyapsim {
