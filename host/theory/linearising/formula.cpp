@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <set>
-
 #include <utility>
+
 #include "host/equations/rewrite.hpp"
 
 namespace lyapsim {

@@ -185,12 +185,12 @@ VectorXd SamplePoints::clear_mean(const MatrixXd& rows, double share) const {
   return (own.array().abs() < share * mean(rows.cwiseAbs()).array()).select(0, own);
 }
 
-MatrixXd SamplePoints::covariance(const MatrixXd& rows) const {
+// The rows may take many megabytes, so they are not copied.
+MatrixXd SamplePoints::covariance(MatrixXd rows) const {
   const VectorXd means = mean(rows);
-  MatrixXd apart = rows;
-  for (Eigen::Index k = 0; k < rows.cols(); ++k)
-    apart.col(k) = (rows.col(k).array() - means[k]) * weights.array().sqrt();
-  return MatrixXd(apart.transpose()) * apart;
+  const Eigen::ArrayXd roots = weights.array().sqrt();
+  for (Eigen::Index k = 0; k < rows.cols(); ++k) rows.col(k) = (rows.col(k).array() - means[k]) * roots;
+  return rows.transpose() * rows;
 }
 
 }  // namespace lyapsim

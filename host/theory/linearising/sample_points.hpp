@@ -37,7 +37,7 @@ class SamplePoints {
   [[nodiscard]] Eigen::VectorXd mean(const Eigen::MatrixXd& rows) const;
   // With 0 for an entry that is under this share of the mean of its sizes.
   [[nodiscard]] Eigen::VectorXd clear_mean(const Eigen::MatrixXd& rows, double share) const;
-  [[nodiscard]] Eigen::MatrixXd covariance(const Eigen::MatrixXd& rows) const;
+  [[nodiscard]] Eigen::MatrixXd covariance(Eigen::MatrixXd rows) const;
 
   Chain chain;  // whose outcomes are the points
   std::vector<double> stationary;
