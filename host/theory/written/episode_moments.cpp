@@ -3,8 +3,8 @@
 
 #include "host/base/linear_algebra/units.hpp"
 #include "host/theory/outcomes.hpp"
-#include "host/theory/written/sampled_step.hpp"
 #include "host/theory/written/written_prediction.hpp"
+#include "host/theory/written_step/sampled_step.hpp"
 
 namespace lyapsim {
 namespace {

@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "host/theory/outcomes.hpp"
-#include "host/theory/written/gain_path.hpp"
-#include "host/theory/written/sampled_step.hpp"
+#include "host/theory/written_step/gain_path.hpp"
+#include "host/theory/written_step/sampled_step.hpp"
 
 namespace lyapsim {
 

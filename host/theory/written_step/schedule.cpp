@@ -1,4 +1,4 @@
-#include "host/theory/written/schedule.hpp"
+#include "host/theory/written_step/schedule.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "host/model/algorithms/recursion.hpp"
-#include "host/theory/written/rule_map.hpp"
+#include "host/theory/written_step/rule_map.hpp"
 
 namespace lyapsim {
 

@@ -1,4 +1,4 @@
-#include "host/theory/written/many_samples.hpp"
+#include "host/theory/written_step/many_samples.hpp"
 
 #include <cmath>
 

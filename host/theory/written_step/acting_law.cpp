@@ -1,4 +1,4 @@
-#include "host/theory/written/acting_law.hpp"
+#include "host/theory/written_step/acting_law.hpp"
 
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/theory/outcomes.hpp"

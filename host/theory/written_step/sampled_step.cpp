@@ -1,4 +1,4 @@
-#include "host/theory/written/sampled_step.hpp"
+#include "host/theory/written_step/sampled_step.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "host/theory/written/gain_path.hpp"
+#include "host/theory/written_step/gain_path.hpp"
 
 #include <algorithm>
 #include <cmath>

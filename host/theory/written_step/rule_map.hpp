@@ -5,8 +5,8 @@
 #include "host/theory/allowance.hpp"
 #include "host/theory/linearising/linearisation.hpp"
 #include "host/theory/linearising/sample_points.hpp"
-#include "host/theory/written/acting_law.hpp"
-#include "host/theory/written/many_samples.hpp"
+#include "host/theory/written_step/acting_law.hpp"
+#include "host/theory/written_step/many_samples.hpp"
 
 namespace lyapsim {
 

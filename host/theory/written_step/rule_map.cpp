@@ -1,4 +1,4 @@
-#include "host/theory/written/rule_map.hpp"
+#include "host/theory/written_step/rule_map.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -11,7 +11,7 @@
 #include "host/model/problems/draws.hpp"
 #include "host/model/problems/step_samples.hpp"
 #include "host/theory/outcomes.hpp"
-#include "host/theory/written/schedule.hpp"
+#include "host/theory/written_step/schedule.hpp"
 
 namespace lyapsim {
 namespace {

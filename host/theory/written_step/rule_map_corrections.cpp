@@ -3,7 +3,7 @@
 #include "host/base/linear_algebra/units.hpp"
 #include "host/equations/derivatives.hpp"
 #include "host/theory/outcomes.hpp"
-#include "host/theory/written/rule_map.hpp"
+#include "host/theory/written_step/rule_map.hpp"
 
 namespace lyapsim {
 namespace {

@@ -3,7 +3,7 @@
 #include <Eigen/Core>
 #include <map>
 
-#include "host/theory/written/rule_map.hpp"
+#include "host/theory/written_step/rule_map.hpp"
 
 namespace lyapsim {
 
