@@ -15,7 +15,9 @@ using testing::HasSubstr;
 const std::string kHeader = "state,action,next_state,probability,reward\n";
 const std::string kRows = "0,0,0,0.25,1.5\n0,0,1,0.75,-2\n0,1,1,1,0\n1,0,0,1,3\n";
 
-Problem load(const std::string& bytes) { return Problem::load(Scratch().write("model.csv", bytes), {.discount = 0.5}); }
+Problem from_text(const std::string& bytes) {
+  return Problem::load(Scratch().write("model.csv", bytes), {.discount = 0.5});
+}
 
 std::string wide(const std::string& ascii, bool little_endian) {
   std::string bytes = little_endian ? "\xFF\xFE" : "\xFE\xFF";
@@ -24,7 +26,7 @@ std::string wide(const std::string& ascii, bool little_endian) {
 }
 
 TEST(TransitionTable, EveryUsualWayOfSavingGivesTheSameModel) {
-  const std::vector<double> expected = load(kHeader + kRows).definition().decision()->solution.q;
+  const std::vector<double> expected = from_text(kHeader + kRows).definition().decision()->solution.q;
   EXPECT_THAT(expected, testing::Pointwise(testing::DoubleNear(1e-12), {0.625, 2.0, 4.0}));
   for (
       const std::string& text : std::vector<std::string>{
@@ -39,13 +41,15 @@ TEST(TransitionTable, EveryUsualWayOfSavingGivesTheSameModel) {
               "\n0, \"0\" ,0,0,0.25,1.5,\n1,0,0,1,.75,-2\n2,0,1,1,1,0\n3,1,0,0,1,3\n",
           "idstatefrom idaction  idstateto probability reward\n 0 0 0 0.25 1.5 \n0 0 1 0.75 -2\n0 1 1 1 0\n1 0 0 1 3\n",
       }) {
-    const Problem problem = load(text);
+    const Problem problem = from_text(text);
     EXPECT_EQ(problem.definition().decision()->solution.q, expected) << text;
     EXPECT_THAT(problem.definition().remarks.warnings, testing::IsEmpty()) << text;
   }
 }
 
-std::vector<std::string> states_of(const std::string& bytes) { return load(bytes).definition().decision()->mdp.states; }
+std::vector<std::string> states_of(const std::string& bytes) {
+  return from_text(bytes).definition().decision()->mdp.states;
+}
 
 // A statistical detector takes several of these for Central European text.
 TEST(TransitionTable, OneAccentIsReadRightlyInEachEncoding) {
@@ -67,44 +71,46 @@ TEST(TransitionTable, OneAccentIsReadRightlyInEachEncoding) {
 }
 
 TEST(TransitionTable, AnAccentIsOneCharacterOrTwo) {
-  const Problem problem = load(kHeader + "caf\u00E9,\u00E0,cafe\u0301,0.5,1\ncafe\u0301,a\u0300,caf\u00E9,0.5,3\n");
+  const Problem problem =
+      from_text(kHeader + "caf\u00E9,\u00E0,cafe\u0301,0.5,1\ncafe\u0301,a\u0300,caf\u00E9,0.5,3\n");
   EXPECT_THAT(problem.definition().decision()->mdp.states, testing::ElementsAre("caf\u00E9"));
   EXPECT_THAT(problem.definition().decision()->solution.q, testing::ElementsAre(testing::DoubleNear(4, 1e-12)));
 }
 
 TEST(TransitionTable, RowsThatBeginWithAHashAreReadWhereNamesOrIdsDo) {
   using testing::ElementsAre;
-  const auto values = [](const std::string& text) { return load(text).definition().decision()->solution.q; };
+  const auto values = [](const std::string& text) { return from_text(text).definition().decision()->solution.q; };
   const auto near = [](double x) { return testing::DoubleNear(x, 1e-12); };
   EXPECT_THAT(values(kHeader + "0,0,#1,1,0\n#1,0,0,1,3\n"), ElementsAre(near(2), near(4)));
   EXPECT_THAT(values(kHeader + "#f00,0,#0f0,1,3\n# a comment\n#0f0,0,#f00,1,0\n"), ElementsAre(near(2), near(4)));
   EXPECT_THAT(values("id," + kHeader + "t1,0,0,1,1,0\n#t2,1,0,0,1,3\n"), ElementsAre(near(2), near(4)));
   EXPECT_THAT(values(kHeader + "0,0,0,1,1\n#0,1,0,1,9\n"), ElementsAre(near(2)));
-  EXPECT_THAT(load(kHeader + "0,0,0,1,1\n#0,1,0,1,9\n").definition().remarks.warnings,
+  EXPECT_THAT(from_text(kHeader + "0,0,0,1,1\n#0,1,0,1,9\n").definition().remarks.warnings,
               ElementsAre(HasSubstr("1 in all")));
   EXPECT_THAT(values("," + kHeader + "0,0,0,0,1,1\n#1,0,1,0,1,9\n"), ElementsAre(near(2)));
 }
 
 TEST(TransitionTable, NamesKeepTheirCharacters) {
-  EXPECT_THAT(load(kHeader + "\"a, \"\"b\"\"\",x,caf\xE9,1,0\n").definition().decision()->mdp.states,
+  EXPECT_THAT(from_text(kHeader + "\"a, \"\"b\"\"\",x,caf\xE9,1,0\n").definition().decision()->mdp.states,
               testing::ElementsAre("a, \"b\"", "caf\u00E9"));
 }
 
 TEST(TransitionTable, ReadsCostsAndTerminations) {
   const Problem problem =
-      load("state,action,next_state,probability,cost,terminated\n0,0,0,1,3,True\n0,1,0,1,2,false\n");
+      from_text("state,action,next_state,probability,cost,terminated\n0,0,0,1,3,True\n0,1,0,1,2,false\n");
   EXPECT_THAT(predict(problem).problem.theta_star, testing::ElementsAre(3, 3.5));
 }
 
 TEST(TransitionTable, RoundedProbabilitiesAreRenormalisedWithAWarning) {
-  const Problem problem = load(kHeader + "0,0,0,0.333,0\n0,0,0,0.333,3\n0,0,0,0.333,6\n");
+  const Problem problem = from_text(kHeader + "0,0,0,0.333,0\n0,0,0,0.333,3\n0,0,0,0.333,6\n");
   EXPECT_NEAR(problem.definition().decision()->solution.q[0], 6, 1e-12);
   EXPECT_THAT(problem.definition().remarks.warnings, Contains(HasSubstr("renormalised")));
 }
 
 TEST(TransitionTable, AnUnknownColumnIsNamed) {
-  EXPECT_THAT(load("state,action,next_state,probability,reward,gamma\n0,0,0,1,1,0.9\n").definition().remarks.warnings,
-              Contains(HasSubstr("'gamma'")));
+  EXPECT_THAT(
+      from_text("state,action,next_state,probability,reward,gamma\n0,0,0,1,1,0.9\n").definition().remarks.warnings,
+      Contains(HasSubstr("'gamma'")));
 }
 
 TEST(TransitionTable, AFaultIsNamedWithItsPlace) {
@@ -140,7 +146,7 @@ TEST(TransitionTable, AFaultIsNamedWithItsPlace) {
            {kHeader + "\x81\x8D,0,0,1,0\n", "model.csv", "Save it as UTF-8"},
            {"s,a,to,idoutcome,p,reward\n0,0,0,0,1,1\n0,0,0,1,1,1\n", "line 3", "several models"},
        }) {
-    EXPECT_THAT(refusal([&] { load(c.text); }), AllOf(HasSubstr(c.place), HasSubstr(c.cause))) << c.text;
+    EXPECT_THAT(refusal([&] { from_text(c.text); }), AllOf(HasSubstr(c.place), HasSubstr(c.cause))) << c.text;
   }
 }
 
@@ -156,7 +162,7 @@ TEST(TransitionTable, DamagedFilesAreReadOrRefused) {
       text.replace(random() % text.size(), random() % 3, random() % 2, kBytes[random() % kBytes.size()]);
     }
     if (trial % 5 == 0) text.resize(random() % text.size());
-    refused += refusal([&] { load(text); }) == "(accepted)" ? 0 : 1;
+    refused += refusal([&] { from_text(text); }) == "(accepted)" ? 0 : 1;
   }
   EXPECT_GT(refused, 500);
   EXPECT_LT(refused, 1500);

@@ -28,7 +28,7 @@ std::span<const BuiltIn> graph_problems();
 std::span<const BuiltIn> published_problems();
 
 template <int kLeast, int kMost>
-constexpr bool is_whole(double x) {
+constexpr bool is_whole_between(double x) {
   return x >= kLeast && x <= kMost && x == std::floor(x);
 }
 

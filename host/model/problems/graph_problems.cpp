@@ -80,7 +80,7 @@ constexpr std::array kSixStateParameters{
                   [](double x) { return std::abs(x) <= 1e30; }, "a number from -1e30 to 1e30"}};
 
 constexpr std::array kGraphParameters{
-    ParameterInfo{"nodes", "how many nodes", 25, is_whole<2, 10'000>, "a whole number from 2 to 10,000"},
+    ParameterInfo{"nodes", "how many nodes", 25, is_whole_between<2, 10'000>, "a whole number from 2 to 10,000"},
     ParameterInfo{"p", "the probability of each edge, besides every (i, i+1)", 0.08,
                   [](double x) { return x >= 0 && x <= 1; }, "a number from 0 to 1"},
     kSeedParameter};

@@ -124,13 +124,13 @@ Model maximisation_bias(const ParameterValues& p, std::optional<double> discount
   return decision_problem(starting_in(0, built(std::move(builder), discount.value_or(1))));
 }
 
-constexpr std::array kWalk{
-    ParameterInfo{"states", "how many, between the two ends", 19, is_whole<1, 1000>, "a whole number from 1 to 1,000"},
-    kLambdaParameter};
+constexpr std::array kWalk{ParameterInfo{"states", "how many, between the two ends", 19, is_whole_between<1, 1000>,
+                                         "a whole number from 1 to 1,000"},
+                           kLambdaParameter};
 constexpr std::array kBias{
-    ParameterInfo{"actions", "how many state B has", 10, is_whole<1, 100>, "a whole number from 1 to 100"}};
+    ParameterInfo{"actions", "how many state B has", 10, is_whole_between<1, 100>, "a whole number from 1 to 100"}};
 constexpr std::array kBaird{
-    ParameterInfo{"states", "how many states", 7, is_whole<2, 1000>, "a whole number from 2 to 1,000"}};
+    ParameterInfo{"states", "how many states", 7, is_whole_between<2, 1000>, "a whole number from 2 to 1,000"}};
 constexpr std::array kBoyan{kLambdaParameter};
 constexpr std::array<double, 8> kBairdsStart{1, 1, 1, 1, 1, 1, 10, 1};
 

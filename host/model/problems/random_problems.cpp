@@ -156,10 +156,10 @@ Model regression(const ParameterValues& p, std::optional<double> /*discount*/) {
 }
 
 constexpr ParameterInfo count_of(std::string_view name, std::string_view meaning, double fallback) {
-  return {name, meaning, fallback, is_whole<1, 1'000'000>, "a whole number from 1 to 1,000,000"};
+  return {name, meaning, fallback, is_whole_between<1, 1'000'000>, "a whole number from 1 to 1,000,000"};
 }
 constexpr ParameterInfo size_of(std::string_view name, std::string_view meaning, double fallback) {
-  return {name, meaning, fallback, is_whole<1, kLargestDense>, "a whole number from 1 to 2,000"};
+  return {name, meaning, fallback, is_whole_between<1, kLargestDense>, "a whole number from 1 to 2,000"};
 }
 constexpr ParameterInfo share_of(std::string_view name, std::string_view meaning) {
   return {name, meaning, 0, [](double x) { return x >= 0 && x < 1; }, "at least 0 and below 1"};
@@ -177,7 +177,7 @@ constexpr std::array kGarnet{count_of("states", "how many states", 20),
                              count_of("actions", "how many actions in each", 3),
                              kBranching,
                              ParameterInfo{"features", "how many random features; 0 is tabular", 0,
-                                           is_whole<0, kLargestDense>, "a whole number from 0 to 2,000"},
+                                           is_whole_between<0, kLargestDense>, "a whole number from 0 to 2,000"},
                              share_of("skew", "the behaviour policy takes action a in proportion to (1 - skew)^a"),
                              kSeedParameter};
 constexpr std::array kTd{count_of("states", "how many states", 10), kBranching,

@@ -49,7 +49,7 @@ bool can_count(const Parameters& p, const Plan& plan) {
          std::ssize(tables.outcomes) <= std::max(kMostOutcomes, std::int64_t{tables.dimension} * tables.dimension);
 }
 
-struct Row {
+struct Case {
   std::string_view rule;
   bool (*applies)(const Parameters& p, const Plan& plan);
   FastPath path;
@@ -60,28 +60,28 @@ using enum FastLoopKind;
 
 // The first row that applies is taken.
 constexpr std::array kFastPaths{
-    Row{"sa", is_tabular, {plain, pairwise_sa}},
-    Row{"watkins", harmonic, {plain, pairwise_harmonic_watkins}},
-    Row{"watkins", is_tabular, {plain, pairwise_watkins}},
-    Row{"nesa", drifts, {drifting, pairwise_nesa}},
-    Row{"noise-sum", is_tabular, {plain, pairwise_noise_sum}},
-    Row{"snr", should_track, {tracking, tracking_snr}},
-    Row{"snr", can_freeze, {frozen, frozen_snr}},
-    Row{"snr", is_tabular, {plain, live_snr}},
-    Row{"zap", is_tabular, {plain, live_zap}},
-    Row{"polsa", is_dense, {plain, dense_polsa}},
-    Row{"polsa", is_tabular, {plain, sparse_polsa}},
-    Row{"polsa-d", is_dense, {plain, dense_polsa_d}},
-    Row{"polsa-d", is_tabular, {plain, sparse_polsa_d}},
-    Row{"sa", has_no_choice_or_trace, {plain, feature_sa}},
-    Row{"averaged", has_no_choice_or_trace, {plain, feature_averaged}},
-    Row{"snr", can_count, {counting, none}},
+    Case{"sa", is_tabular, {plain, pairwise_sa}},
+    Case{"watkins", harmonic, {plain, pairwise_harmonic_watkins}},
+    Case{"watkins", is_tabular, {plain, pairwise_watkins}},
+    Case{"nesa", drifts, {drifting, pairwise_nesa}},
+    Case{"noise-sum", is_tabular, {plain, pairwise_noise_sum}},
+    Case{"snr", should_track, {tracking, tracking_snr}},
+    Case{"snr", can_freeze, {frozen, frozen_snr}},
+    Case{"snr", is_tabular, {plain, live_snr}},
+    Case{"zap", is_tabular, {plain, live_zap}},
+    Case{"polsa", is_dense, {plain, dense_polsa}},
+    Case{"polsa", is_tabular, {plain, sparse_polsa}},
+    Case{"polsa-d", is_dense, {plain, dense_polsa_d}},
+    Case{"polsa-d", is_tabular, {plain, sparse_polsa_d}},
+    Case{"sa", has_no_choice_or_trace, {plain, feature_sa}},
+    Case{"averaged", has_no_choice_or_trace, {plain, feature_averaged}},
+    Case{"snr", can_count, {counting, none}},
 };
 
 }  // namespace
 
 FastPath fast_path_of(const Plan& plan, const FittedAlgorithm& algorithm) {
-  const auto* row = std::ranges::find_if(kFastPaths, [&](const Row& one) {
+  const auto* row = std::ranges::find_if(kFastPaths, [&](const Case& one) {
     return one.rule == algorithm.runs_as->name && one.applies(algorithm.parameters, plan);
   });
   if (row == kFastPaths.end()) return {};

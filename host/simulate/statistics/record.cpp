@@ -45,7 +45,7 @@ void add_quantiles(const std::vector<Histogram>& entries, std::int64_t count, st
   }
 }
 
-Estimate coupling_of(const Tally& tally, double scale) {
+Estimate mean_coupling(const Tally& tally, double scale) {
   const auto n = static_cast<double>(tally.coupled);
   const double mean = tally.distance / n;
   const double error = std::sqrt(std::max(tally.distance_squared / n - mean * mean, 0.0) / (n - 1));
@@ -148,7 +148,7 @@ Checkpoint Record::finish(std::int64_t iteration, const Extras& extras) const {
   }
   if (extras.has_choice)
     checkpoint.optimal_share = static_cast<double>(sums.tally.optimal) / static_cast<double>(count);
-  if (sums.tally.coupled > 1) checkpoint.coupling = coupling_of(sums.tally, n * n);
+  if (sums.tally.coupled > 1) checkpoint.coupling = mean_coupling(sums.tally, n * n);
   const auto norm = law_of(distributions.error_norm, std::min(count, Distributions::kExactNorms));
   if (norm) checkpoint.error_quantiles = norm->quantiles();
   checkpoint.mse = mean_square_error(checkpoint, count, extras.scaling_exponent, norm);
