@@ -16,7 +16,7 @@ class GpuCode(ProgramTest):
     def written(self, *arguments):
         need_package("nvidia.cu13")
         need_module("cuda")
-        command = [sys.executable, "-B", TOOL, *arguments, "--arch", "sm_80", "--out", self.folder]
+        command = [sys.executable, TOOL, *arguments, "--arch", "sm_80", "--out", self.folder]
         return subprocess.run(command, capture_output=True, text=True, check=False)
 
     def listed(self, *arguments):
@@ -48,7 +48,7 @@ class GpuCode(ProgramTest):
             (("six-state", "-a", "polsa-d", "--replications", "100000"), "advance_polsa_pattern"),
             (("streaming-logistic.problem:d=50", "-a", "averaged.rule", "--replications", "100000"), "lyapsim_steps"),
         ]:
-            (kernel,) = (k for k in self.listed(*arguments)["kernels"] if k["role"] == "steps")
+            (kernel,) = self.listed(*arguments, "--steps-only")["kernels"]
             self.assertEqual((kernel["entry"], kernel["generic_accesses"]), (entry, 0))
             self.assertEqual((self.folder / f"{kernel['file']}.ptx").read_text().count(".local"), 0, arguments)
 
@@ -63,8 +63,8 @@ class GpuCode(ProgramTest):
         self.assertEqual({path.read_bytes()[:4] for path in self.folder.glob("*.cubin")}, {b"\x7fELF"})
 
     def test_extended_a_controlled_run_has_the_kernel_that_sums_the_noise(self):
-        kernels = self.listed("six-state", "-a", "snr", "--estimator", "controlled")["kernels"]
-        self.assertEqual([k["user"] for k in kernels if k["role"] == "steps"], ["snr", "the control"])
+        kernels = self.listed("six-state", "-a", "snr", "--estimator", "controlled", "--steps-only")["kernels"]
+        self.assertEqual([k["user"] for k in kernels], ["snr", "the control"])
 
     def test_extended_a_bad_option_is_named(self):
         self.assertIn("zapp", self.written("six-state", "-a", "zapp").stderr)

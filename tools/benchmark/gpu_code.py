@@ -122,7 +122,7 @@ def statistics_kernels(everything: str) -> list[Kernel]:
     return [Kernel("all", "statistics", "sized at launch", name, entry, 1, 128, 0) for entry, name in found]
 
 
-def kernels_of(run: list[str], architecture: str, out: Path) -> list[Kernel]:
+def kernels_of(run: list[str], architecture: str, out: Path, steps_only: bool) -> list[Kernel]:
     card = CARDS[architecture]
     limits = (card.multiprocessors, card.threads, card.shared_kib << 10, card.block_kib << 10, card.gigabytes * 10**9)
     listed = json.loads(output_of(BUILD / "lyapsim_gpu_kernels", architecture[3:], *limits, out, "run", *run))
@@ -134,7 +134,7 @@ def kernels_of(run: list[str], architecture: str, out: Path) -> list[Kernel]:
     for fields in listed:
         place = fields.pop("place")
         kernels.append(Kernel(entry=symbols[place] if isinstance(place, int) else place, **fields))
-    kernels += statistics_kernels(everything)
+    kernels = [k for k in kernels if k.role == "steps"] if steps_only else kernels + statistics_kernels(everything)
     for kernel in kernels:
         ptx, cubin = (out / f"{kernel.file}.{suffix}" for suffix in ("ptx", "cubin"))
         if f".entry {kernel.entry}(" in everything:  # or else NVRTC has written its code already
@@ -159,9 +159,10 @@ def main() -> None:
     parser = argparse.ArgumentParser("tools/benchmark/gpu", description=__doc__, allow_abbrev=False)
     parser.add_argument("--arch", choices=CARDS, default="sm_80")
     parser.add_argument("--out", type=Path, required=True, help="a folder for the code, and for kernels.json")
+    parser.add_argument("--steps-only", action="store_true", help="list only the kernels that take the steps")
     options, run = parser.parse_known_args()
     card = CARDS[options.arch]
-    kernels = kernels_of(run, options.arch, options.out)
+    kernels = kernels_of(run, options.arch, options.out, options.steps_only)
     shares = shares_at_once(kernels, card)
     (options.out / "kernels.json").write_text(
         json.dumps({"kernels": list(map(asdict, kernels)), "at_once": shares}, indent=2)
