@@ -13,8 +13,8 @@ if(NOT LYAPSIM_SANITIZE)  # but for that of drawing millions of Gaussians
   set_source_files_properties(statistics/verdict_test.cpp PROPERTIES COMPILE_OPTIONS -O1)
 endif()
 target_link_libraries(lyapsim_tests PRIVATE lyapsim::lyapsim lyapsim_internal GTest::gmock_main nlohmann_json::nlohmann_json)
-# The linker keeps the first copy of each of Eigen's functions, which must be the library's optimised one.
-target_link_options(lyapsim_tests PRIVATE $<TARGET_OBJECTS:lyapsim_theory> $<TARGET_OBJECTS:lyapsim_base>)
+# The linker keeps the first copy of each template's function, which must be the library's optimised one.
+target_link_options(lyapsim_tests PRIVATE LINKER:--whole-archive,$<TARGET_FILE:lyapsim_library>,--no-whole-archive)
 # Tests with Long in their names take too long under the sanitizers. Those with Extended are left to CI and to --full.
 function(add_tests_of target)
   gtest_discover_tests(${target} TEST_FILTER "-*Long*:*Extended*" NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
@@ -83,7 +83,10 @@ function(has_numpy result candidate)
 endfunction()
 find_program(LYAPSIM_PYTHON python3 VALIDATOR has_numpy REQUIRED)
 
-# Each Python test is one of CTest's own, so that a skip shows as a skip.
+# Each Python test is one of CTest's own, so that a skip shows as a skip. Their compiled modules are kept outside the
+# source, and NumPy keeps to one thread, since its others spin while they wait.
+set(python_variables LYAPSIM=$<TARGET_FILE:lyapsim> LYAPSIM_BUILD=${PROJECT_BINARY_DIR}
+                     PYTHONPYCACHEPREFIX=${PROJECT_BINARY_DIR}/pycache OPENBLAS_NUM_THREADS=1)
 file(GLOB scripts CONFIGURE_DEPENDS architecture/test_*.py tools/test_*.py)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${scripts})
 foreach(script ${scripts})
@@ -93,9 +96,8 @@ foreach(script ${scripts})
       set(class ${CMAKE_MATCH_1})
     elseif(line MATCHES "def (test_[a-z0-9_]+)")
       set(name ${class}.${CMAKE_MATCH_1})
-      add_test(NAME ${name} COMMAND ${LYAPSIM_PYTHON} -B ${script} ${name})
-      set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "OK \\(skipped" ENVIRONMENT
-        "LYAPSIM=$<TARGET_FILE:lyapsim>;LYAPSIM_BUILD=${PROJECT_BINARY_DIR}")
+      add_test(NAME ${name} COMMAND ${LYAPSIM_PYTHON} ${script} ${name})
+      set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "OK \\(skipped" ENVIRONMENT "${python_variables}")
       if(name MATCHES "test_extended")
         set_tests_properties(${name} PROPERTIES LABELS extended)
       elseif(NOT script MATCHES "test_(containers|results)")

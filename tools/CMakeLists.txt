@@ -20,15 +20,15 @@ if(benchmark_FOUND AND PROJECT_IS_TOP_LEVEL)
   target_include_directories(lyapsim_kernels PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_options(lyapsim_kernels PRIVATE -march=native -ffp-contract=fast)
   set_target_properties(lyapsim_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-  add_executable(lyapsim_simulation_timer EXCLUDE_FROM_ALL benchmark/simulation.cpp cli/arguments.cpp)
-  target_link_libraries(lyapsim_simulation_timer PRIVATE lyapsim::lyapsim lyapsim_internal CLI11::CLI11)
+  add_executable(lyapsim_simulation_timer EXCLUDE_FROM_ALL benchmark/simulation.cpp)
+  target_link_libraries(lyapsim_simulation_timer PRIVATE lyapsim_cli lyapsim::lyapsim lyapsim_internal)
   set_target_properties(lyapsim_simulation_timer PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 endif()
 
 if(CMAKE_CUDA_COMPILER AND with_cuda AND PROJECT_IS_TOP_LEVEL AND NOT LYAPSIM_SANITIZE)
-  add_executable(lyapsim_gpu_kernels EXCLUDE_FROM_ALL benchmark/gpu_kernels.cpp cli/arguments.cpp 
+  add_executable(lyapsim_gpu_kernels EXCLUDE_FROM_ALL benchmark/gpu_kernels.cpp
                  ../kernels/cuda/platform/compiled_kernels.cpp ../kernels/cuda/platform/libraries.cpp)
-  target_link_libraries(lyapsim_gpu_kernels PRIVATE lyapsim::lyapsim lyapsim_internal CLI11::CLI11 nlohmann_json::nlohmann_json
+  target_link_libraries(lyapsim_gpu_kernels PRIVATE lyapsim_cli lyapsim::lyapsim lyapsim_internal nlohmann_json::nlohmann_json
                         ${CUDA_nvrtc_LIBRARY})
   target_include_directories(lyapsim_gpu_kernels SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
   target_compile_options(lyapsim_gpu_kernels PRIVATE -O0)

@@ -121,7 +121,7 @@ TEST(LongProblem, PairsThatDoNotRecurOnlineNeedAnotherSampling) {
 TEST(Problem, TiedActionsGetAWarningThatNamesTheState) {
   const Problem problem =
       Problem::from_transitions({{"x", "0", "x", 1, 1}, {"x", "1", "x", 0.5, 0}, {"x", "1", "x", 0.5, 2}}, 0.9);
-  EXPECT_THAT(predict(problem).warnings, Contains(HasSubstr("tie in state x")));
+  EXPECT_THAT(predict(problem, experiment_with({"snr"})).warnings, Contains(HasSubstr("tie in state x")));
   EXPECT_THAT(predict(uneven()).warnings, testing::IsEmpty());
 }
 

@@ -16,8 +16,13 @@ EXAMPLES = DATA.parent.parent / "examples"
 UNEVEN = [str(DATA / "uneven.csv"), "--discount", "0.6"]
 SMALL = ["--replications", "70", "--iterations", "2_000"]
 SANITIZED = b"__asan_init" in Path(PROGRAM).read_bytes()
-# Most tests have no use for figures, which take a second.
-NO_FIGURES = {"PATH": "/nonexistent"}
+# Most tests have no use for figures, which take a second. So they find no gnuplot, but do find the compiler.
+NO_FIGURES = {
+    "PATH": "/nonexistent",
+    "LYAPSIM_CXX": shutil.which("c++"),
+    "COMPILER_PATH": str(Path(shutil.which("ld")).parent),
+}
+NO_COMPILER = NO_FIGURES | {"LYAPSIM_CXX": ""}
 
 
 def lyapsim(*arguments, limit=None, env=NO_FIGURES, launcher=()):

@@ -1,12 +1,9 @@
 """Runs from a line of text, and their moments against a reference."""
 
-import os
 import shlex
 
 import numpy as np
 from program import DATA, ProgramTest, document, lyapsim
-
-COMPILING = {"PATH": os.environ["PATH"]}
 
 
 def words(line):

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 from acting_reference import Learner, Mdp
-from program import DATA, document, lyapsim, need_program, stand_in
-from runs import COMPILING, RunTest, first, words
+from program import DATA, NO_COMPILER, document, lyapsim, need_program, stand_in
+from runs import RunTest, first, words
 from test_clusters import WITH_MPI, Cluster
 
 EXPECTED = json.loads((DATA / "acting-expected.json").read_text())
@@ -39,15 +39,15 @@ class NaiveSimulation(RunTest):
 
     def test_the_evaluator_gives_its_iterates_on_random_mdps(self):
         for seed in range(12):
-            self.expect_reference(seed, "--backend", "cpu")
+            self.expect_reference(seed, "--backend", "cpu", env=NO_COMPILER)
 
     def test_extended_generated_code_gives_them(self):
         for seed in range(12) if "LYAPSIM_FULL_TESTS" in os.environ else (2, 5):
-            self.expect_reference(seed, "--backend", "cpu", env=COMPILING)
+            self.expect_reference(seed, "--backend", "cpu")
 
     def test_extended_the_gpu_gives_them(self):
         for seed in range(12) if "LYAPSIM_FULL_TESTS" in os.environ else (1,):
-            self.expect_reference(seed, "--backend", "cuda", env=stand_in() | COMPILING)
+            self.expect_reference(seed, "--backend", "cuda", env=stand_in())
 
 
 class ActingTheory(RunTest):
@@ -63,7 +63,7 @@ class ActingTheory(RunTest):
         runs = [EXPECTED[name]["run"] for name in EXPECTED if "," in name]
         for line in (*runs, f"{TABULAR} -a actor-critic.rule"):
             with self.subTest(line):
-                found = first(f"run {line} --iterations 1e5", env=COMPILING)
+                found = first(f"run {line} --iterations 1e5")
                 at_n = found["prediction"]["at_n"]
                 self.expect_moments(found, at_n["mean_error"], at_n["covariance"])
 
@@ -173,7 +173,7 @@ class ActingModels(RunTest):
         self.assertEqual(found["comparison"]["directions"], 5)
 
     def test_extended_an_episode_that_will_not_end_fails_its_replication(self):
-        found = first("run cliff -a sa --behaviour 'vector(1, 0, 0, 0)' --episodes 2 --replications 3", env=COMPILING)
+        found = first("run cliff -a sa --behaviour 'vector(1, 0, 0, 0)' --episodes 2 --replications 3")
         self.assertEqual((found["empirical"]["failed"], found["verdict"]), (3, "diverged"))
 
     def test_a_lacking_action_is_not_drawn_where_all_values_are_infinite(self):
@@ -223,7 +223,7 @@ class Textbook(RunTest):
         need_program("gnuplot")
         expected = EXPECTED["cliff"]["mean_return_of_episodes_401_to_500"]
         rules = " ".join(f"-a {name}.rule" for name in expected)
-        found = self.arrays(f"run cliff --episodes 500 {rules}", env=COMPILING)
+        found = self.arrays(f"run cliff --episodes 500 {rules}", env={})
         for k, figure in enumerate(expected.values()):
             # This run is at least as precise as the reference.
             mean = found[f"algorithm{k}/measures/return"][400:].mean()

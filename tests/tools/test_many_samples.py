@@ -8,8 +8,8 @@ from itertools import islice
 
 import numpy as np
 from acting_reference import uniforms
-from program import document, lyapsim, stand_in
-from runs import COMPILING, RunTest, first, words
+from program import NO_COMPILER, document, lyapsim, stand_in
+from runs import RunTest, first, words
 from test_clusters import WITH_MPI, Cluster
 
 ROWS = 37
@@ -58,12 +58,12 @@ class NaiveBatches(Table):
     def test_the_evaluator_takes_the_rows_in_each_order(self):
         for sampling in ("iid", "shuffle", "clock"):
             for batch in (1, 2, 50):
-                self.expect_adam(sampling, batch, "--backend", "cpu")
+                self.expect_adam(sampling, batch, "--backend", "cpu", env=NO_COMPILER)
 
     def test_extended_generated_code_does_on_both_back_ends(self):
         for sampling, batch in (("shuffle", 50), ("iid", 16)):
-            self.expect_adam(sampling, batch, "--backend", "cpu", env=COMPILING)
-            self.expect_adam(sampling, batch, "--backend", "cuda", env=stand_in() | COMPILING)
+            self.expect_adam(sampling, batch, "--backend", "cpu")
+            self.expect_adam(sampling, batch, "--backend", "cuda", env=stand_in())
 
     def test_each_further_sample_has_its_agent_and_its_own_states(self):
         problem = self.write(

@@ -5,7 +5,7 @@ import unittest
 
 import numpy as np
 from program import DATA, document
-from runs import COMPILING, first, words
+from runs import first, words
 from test_many_samples import ROWS, Table
 
 EXPECTED = json.loads((DATA / "many-samples-expected.json").read_text())
@@ -13,9 +13,7 @@ EXPECTED = json.loads((DATA / "many-samples-expected.json").read_text())
 
 class ManySamplesTheory(Table):
     def test_extended_a_sweep_has_the_references_trace(self):
-        result = document(
-            "run", *words(EXPECTED["sweeps"]["run"]), "-a", "sa:gain=10,offset=10", "--iterations", 2e4, env=COMPILING
-        )
+        result = document("run", *words(EXPECTED["sweeps"]["run"]), "-a", "sa:gain=10,offset=10", "--iterations", 2e4)
         averaged, plain = result["algorithms"]
         for trace in (averaged["prediction"]["trace"], np.trace(result["problem"]["optimal_covariance"])):
             self.assertAlmostEqual(trace / EXPECTED["sweeps"]["trace"], 1, delta=1e-3)

@@ -6,7 +6,7 @@ import itertools
 import unittest
 
 import numpy as np
-from program import DATA, SMALL, ProgramTest, document, lyapsim, need_module
+from program import DATA, NO_COMPILER, SMALL, ProgramTest, document, lyapsim, need_module
 
 CASES = DATA / "cases"
 
@@ -130,7 +130,7 @@ class Arithmetic(ProgramTest):
     def test_nan_spreads_as_in_numpy_compiled_or_not(self):
         rule = "x = log(-1 - theta^2)\nv = vector(0, x, 5, x)\n"
         rule += "m = measure(vector(max(v), min(v), sign(x), argmax(v), argmin(v)))"
-        for how in ({}, {"env": {}}):
+        for how in ({}, {"env": NO_COMPILER}):
             self.assertEqual(self.measures(rule, *SMALL, **how)["measures"]["m"]["mean"], [None, None, None, 1, 1])
         self.assert_refused(["run", CASES / "nan.problem", "-a", "sa"], "nan.problem", "not a finite number")
 

@@ -16,9 +16,9 @@ TRIGGERED = "sent = state(theta)\ntheta += 2 * f(sent) / n\nsent = where(norm(th
 
 
 def command(line):
-    """Files of the cases are named as they are. The compiler is found, since pilot runs are long."""
+    """Files of the cases are named as they are."""
     words = [str(CASES / word) if (CASES / word.split(":")[0]).is_file() else word for word in line.split()]
-    return document(*words, env={})
+    return document(*words)
 
 
 def first(line):
@@ -245,7 +245,7 @@ class OfRules(Predictions):
 
 class Calibration(unittest.TestCase):
     def test_extended_a_sample_of_idioms_and_problems_meets_every_aim(self):
-        command = [sys.executable, "-B", DATA.parent.parent / "tools/calibration/calibrate.py", PROGRAM]
+        command = [sys.executable, DATA.parent.parent / "tools/calibration/calibrate.py", PROGRAM]
         done = subprocess.run(
             [*command, "--first", "2", "--pairs", "15", "--learners", "10", "--many", "5"],
             capture_output=True,

@@ -139,7 +139,7 @@ class OneProcess(Survival):
 
     def test_extended_a_checkpoint_of_each_format_resumes_on_the_gpu(self):
         names = "*" if "LYAPSIM_FULL_TESTS" in os.environ else "[rw]*"  # the others take minutes on the stand-in
-        self.expect_samples_to_resume(names, "--backend", "cuda", env=stand_in() | {"PATH": os.environ["PATH"]})
+        self.expect_samples_to_resume(names, "--backend", "cuda", env=stand_in())
 
     def test_a_regression_of_format_one_stays_in_its_coordinates_when_it_is_saved_again(self):
         sample = DATA / "checkpoint-1" / "regression"
