@@ -7,13 +7,9 @@
 #include "host/base/linear_algebra/dense.hpp"
 #include "host/base/linear_algebra/units.hpp"
 #include "host/base/text/wording.hpp"
-#include "host/equations/rewrite.hpp"
-#include "host/equations/value.hpp"
 #include "host/model/algorithms/algorithm.hpp"
-#include "host/model/algorithms/rule_equations.hpp"
-#include "host/model/problems/as_equations.hpp"
 #include "host/model/problems/rescaling.hpp"
-#include "host/model/problems/step_samples.hpp"
+#include "host/simulate/fitting_equations.hpp"
 #include "host/theory/linearising/linearisation.hpp"
 
 namespace lyapsim {
@@ -85,6 +81,47 @@ void find_partners(std::vector<FittedAlgorithm>& all_fitted) {
       own->partner = static_cast<int>(partner - all_fitted.begin());
   }
 }
+
+}  // namespace
+
+bool needs_inverse(const Algorithm& algorithm) {
+  const Algorithm::Definition& own = algorithm.definition();
+  return own.rule.dynamics.newton() || own.asks_for_newton();
+}
+
+std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision) {
+  if (const Identified* identified = identified_part(instance)) {
+    const Algorithm::Definition& own = algorithm.definition();
+    if (needs_inverse(algorithm)) {
+      return fmt::format(
+          "{} Remove it, since {} inverts the mean matrix. Or use rules that need no inverse, such as {} or {}.",
+          identified->cause, quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "averaged"));
+    }
+    if (!own.script && own.matrices.contains(own.text_of("momentum"))) {
+      return fmt::format(
+          "{} Remove it, or give {} a number for its momentum: a matrix would mix in the part that is not identified.",
+          identified->cause, quote(algorithm.label()));
+    }
+  }
+  const Rule& rule = rule_that_runs(algorithm.definition(), instance.problem);
+  const bool tabular = instance.problem.info().tabular();
+  if (rule.tabular_only && !tabular) {
+    return fmt::format("{} works pair by pair on a table of Q, and this problem is not tabular. Use {} or {}.",
+                       quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "nesa"));
+  }
+  if (rule.dynamics.by_sweeps() && instance.sampling != Sampling::clock) {
+    return fmt::format("{} takes the pairs one at a time, in turn. Use {}.", rule.name, spelled("sampling", "clock"));
+  }
+  if (precision == Precision::double_precision) return std::nullopt;
+  if (!tabular)
+    return fmt::format("{} is built and tested for tabular Q-learning alone. Use {}.", spelled("precision", "single"),
+                       spelled("precision", "double"));
+  if (rule.single_fault.empty() || rule.most_single_steps > 0) return std::nullopt;
+  return fmt::format("{} cannot run in single precision: {}. Leave it out, or use {}.", quote(algorithm.label()),
+                     rule.single_fault, spelled("precision", "double"));
+}
+
+namespace {
 
 Eigen::MatrixXd mean_matrix_for(const Algorithm::Definition& algorithm, const Instance& instance) {
   if (const WrittenProblem* written = instance.problem.written(); written != nullptr && !written->has_matrices()) {
@@ -161,120 +198,7 @@ RuleEquations given_to_equations(const Algorithm::Definition& algorithm, const I
   return own;
 }
 
-bool is_zero_or_one(equations::Term x) {
-  using equations::Op;
-  if (x->op == Op::gather) return is_zero_or_one(x.operand(0));
-  if (x->op != Op::select && x->op != Op::join) return x->boolean;
-  for (std::size_t k = x->op == Op::select ? 1 : 0; k < x->operands.size(); ++k) {
-    if (!is_zero_or_one(x.operand(k))) return false;
-  }
-  return true;
-}
-
-void add_mean_over_run(const Goal& goal, equations::Program& program) {
-  using namespace equations;
-  const auto title = [](const Measure& measure) { return "mean(" + measure.name + ")"; };
-  const auto found = std::ranges::find(program.measures, goal.quantity.substr(0, goal.quantity.find('[')), title);
-  if (found == program.measures.end()) return;
-  const int size = found->value.size();
-  State& sum = program.add_state("the sum of " + found->name, Shape::vector(size), Owner::rule,
-                                 program.graph.table(std::vector<double>(size)));
-  const std::optional<Episodes>& episodes = program.episodes;
-  sum.next = episodes ? select(episodes->ended, sum.now + found->value, sum.now) : sum.now + found->value;
-  program.measures.push_back({title(*found), sum.next / (episodes ? episodes->number : program.n())});
-}
-
-std::unique_ptr<equations::Program> program_of(const RuleEquations& own, const Instance& instance) {
-  auto program = std::make_unique<equations::Program>();
-  program->graph.keeps_loops = true;
-  add_problem(instance, *program, own.has_own_path ? Samples::own_path : Samples::shared_path);
-  add_order_and_batch(instance, own.script->takes_further_samples(), *program);
-  program->sample.mean_matrix = [&instance, &graph = program->graph] {
-    if (const WrittenProblem* written = instance.problem.written(); written != nullptr && !written->has_matrices())
-      equations::mistake("The mean matrix of a written problem is known only up to d = {}. Use a rule that needs none.",
-                         WrittenProblem::kLargestWithMatrices);
-    return graph.table(to_matrix(instance.pairs_in_sum() * linearise(instance)->mean_matrix()).values);
-  };
-  add_rule(*own.script, {own.parameters, own.arrays, own.behaviour.get()}, *program);
-  return program;
-}
-
-// Checks a script, with its values and arrays, against the problem, and fills in the rest. If the goal is the mean
-// of one of its measures over the run, that is a further measure. Throws InputError.
-std::shared_ptr<const RuleEquations> fit_equations(RuleEquations own, const std::string& title,
-                                                   const Instance& instance, const Goal& goal) try {
-  using namespace equations;
-  own.behaviour = instance.acting.behaviour;
-  own.has_own_path =
-      instance.acting.needs_own_paths() || (own.script->has_behaviour() && instance.problem.decision() != nullptr);
-  if (own.has_own_path) require_trajectory(instance, title + ", which draws its own actions,");
-  std::unique_ptr<Program> made = program_of(own, instance);
-  own.reads_next_action = made->reads_next_action;
-  if (own.reads_next_action && !std::exchange(own.has_own_path, true)) {
-    require_trajectory(instance, title + ", which reads the next action,");
-    made = program_of(own, instance);
-  }
-  Program& program = *made;
-  add_mean_over_run(goal, program);
-  std::vector<double> sign{1};
-  instance.problem.flip_if_cost(sign);
-  own.parameters = program.parameters;
-  own.kernel = Kernel(program);
-  own.scaling = program.scaling;
-  own.sign = sign[0];
-  own.reads_jacobian = program.reads_jacobian;
-  for (const State& state : program.states) {
-    if (state.owner == Owner::rule) own.states.push_back({state.name, state.shape});
-  }
-  for (const Measure& measure : program.measures) {
-    own.measures.push_back({measure.name, Shape::vector(measure.value.size())});
-    own.shares.push_back(is_zero_or_one(measure.value));
-  }
-  own.reads_start =
-      std::ranges::any_of(program.states, [&](const State& state) { return reads(state.first, program.start); });
-  return std::make_shared<const RuleEquations>(std::move(own));
-} catch (const equations::TooLarge& cause) {
-  refuse("{} cannot run from equations on a problem this large. {}", title, cause.what());
-}
-
 }  // namespace
-
-bool needs_inverse(const Algorithm& algorithm) {
-  const Algorithm::Definition& own = algorithm.definition();
-  return own.rule.dynamics.newton() || own.asks_for_newton();
-}
-
-std::optional<std::string> obstacle(const Algorithm& algorithm, const Instance& instance, Precision precision) {
-  if (const Identified* identified = identified_part(instance)) {
-    const Algorithm::Definition& own = algorithm.definition();
-    if (needs_inverse(algorithm)) {
-      return fmt::format(
-          "{} Remove it, since {} inverts the mean matrix. Or use rules that need no inverse, such as {} or {}.",
-          identified->cause, quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "averaged"));
-    }
-    if (!own.script && own.matrices.contains(own.text_of("momentum"))) {
-      return fmt::format(
-          "{} Remove it, or give {} a number for its momentum: a matrix would mix in the part that is not identified.",
-          identified->cause, quote(algorithm.label()));
-    }
-  }
-  const Rule& rule = rule_that_runs(algorithm.definition(), instance.problem);
-  const bool tabular = instance.problem.info().tabular();
-  if (rule.tabular_only && !tabular) {
-    return fmt::format("{} works pair by pair on a table of Q, and this problem is not tabular. Use {} or {}.",
-                       quote(algorithm.label()), spelled("algorithm", "sa"), spelled("algorithm", "nesa"));
-  }
-  if (rule.dynamics.by_sweeps() && instance.sampling != Sampling::clock) {
-    return fmt::format("{} takes the pairs one at a time, in turn. Use {}.", rule.name, spelled("sampling", "clock"));
-  }
-  if (precision == Precision::double_precision) return std::nullopt;
-  if (!tabular)
-    return fmt::format("{} is built and tested for tabular Q-learning alone. Use {}.", spelled("precision", "single"),
-                       spelled("precision", "double"));
-  if (rule.single_fault.empty() || rule.most_single_steps > 0) return std::nullopt;
-  return fmt::format("{} cannot run in single precision: {}. Leave it out, or use {}.", quote(algorithm.label()),
-                     rule.single_fault, spelled("precision", "double"));
-}
 
 // A pair of floats has the range of one, which e^x leaves at x = 89.
 std::optional<std::string> obstacle_to_single(const FittedAlgorithm& fitted) {

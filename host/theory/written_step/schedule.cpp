@@ -12,6 +12,9 @@
 namespace lyapsim {
 namespace {
 
+using equations::Op;
+using equations::Term;
+
 // The entries of a term that depends on n alone.
 class InN {
  public:
